@@ -1,0 +1,59 @@
+//! A configured monitor as a library, with no database.
+
+use std::path::Path;
+
+use crate::Invalid;
+use crate::config::Config;
+use crate::engine::{Engine, Selection};
+use crate::population::Cell;
+use crate::stats::Detector;
+
+/// One report's answers, checked against the [`Analysis`] that made them and meaningful only to it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Answers(Cell);
+
+/// The groups and the test of one monitor, fed by the caller.
+///
+/// ```
+/// let mut analysis = groundswell::Analysis::open("config/groundswell.toml".as_ref(), None)?;
+/// let report = analysis.answers([("age", "24"), ("sex", "male")])?;
+/// while analysis.observe(report).is_empty() {}
+/// assert_eq!(analysis.evidence()["groups"][0]["id"], "age=18-29,sex=male");
+/// # Ok::<(), groundswell::Invalid>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Analysis(Engine);
+
+impl Analysis {
+    /// The named monitor of a config file, or its first, before any report.
+    pub fn open(config: &Path, monitor: Option<&str>) -> Result<Self, Invalid> {
+        let model = Config::load(config).and_then(|config| Ok(config.monitor(monitor)?.model.clone()));
+        Ok(Self(Engine::new(model.map_err(|error| Invalid::new("config", format!("{error:#}")))?)))
+    }
+
+    /// Checks pairs of feature name and value. A feature left out is unknown.
+    pub fn answers<'a>(&self, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Answers, Invalid> {
+        self.0.model().schema.cell(pairs).map(Answers)
+    }
+
+    /// Takes the next report, and returns the indices of the groups that it flags.
+    #[inline]
+    pub fn observe(&mut self, answers: Answers) -> &[u32] {
+        self.0.observe(answers.0)
+    }
+
+    /// The groups' ids, in the order of their indices.
+    pub fn group_ids(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.0.model().groups.formed.iter().map(|group| group.id.as_str())
+    }
+
+    /// The state of every group's test.
+    pub fn detector(&self) -> &Detector {
+        self.0.detector()
+    }
+
+    /// The evidence document, as `groundswell analyze --format json` prints it.
+    pub fn evidence(&self) -> serde_json::Value {
+        serde_json::json!(self.0.evidence(&Selection::default()))
+    }
+}

@@ -1,0 +1,72 @@
+//! `analyze`: the engine on a file.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+
+use super::options::{Global, Reading};
+use super::output::{self, Format};
+use super::progress;
+use crate::engine::{Engine, Selection};
+use crate::stats::{Correction, Settings, Test};
+use crate::table::{Step, visit_in_effect};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// CSV, TSV, JSON, JSON Lines or xlsx, plain or in gzip; - for standard input
+    file: PathBuf,
+    /// Use this test in place of the config's
+    #[arg(long)]
+    test: Option<Test>,
+    /// Use this beta in place of the config's
+    #[arg(long, allow_negative_numbers = true)]
+    beta: Option<f64>,
+    /// Use this alpha in place of the config's
+    #[arg(long, allow_negative_numbers = true)]
+    alpha: Option<f64>,
+    /// Use this correction in place of the config's
+    #[arg(long)]
+    correction: Option<Correction>,
+    #[command(flatten)]
+    reading: Reading,
+    /// Leave bad rows out and go on
+    #[arg(long)]
+    skip_invalid: bool,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub fn run(global: &Global, args: Args) -> Result<()> {
+    let monitor = global.load_monitor()?;
+    let configured = monitor.model.settings;
+    let settings = Settings {
+        test: args.test.unwrap_or(configured.test),
+        beta: args.beta.unwrap_or(configured.beta),
+        alpha: args.alpha.unwrap_or(configured.alpha),
+        correction: args.correction.unwrap_or(configured.correction),
+        ..configured
+    };
+    let mut engine = Engine::with_settings(monitor.model.clone(), settings)?;
+    let file = args.reading.open(&args.file, &monitor)?;
+
+    let mut tick = progress::reading("analyzing", &file.table.source);
+    let (mut notes, rejects) = visit_in_effect(&file, |step| {
+        tick();
+        match step {
+            Step::Report(cell, date) => drop(engine.observe_dated(cell, date)),
+            Step::Baseline(baseline) => engine.rebase(baseline)?,
+        }
+        Ok(())
+    })?;
+    drop(tick);
+    match rejects.into_result() {
+        Err(rejects) if args.skip_invalid => notes.push(format!("Left out: {rejects}")),
+        Err(rejects) => bail!(
+            "{rejects}\nCorrect them, add the values to `aliases` or `unknown` in the config, or pass --skip-invalid."
+        ),
+        Ok(()) => {}
+    }
+    notes.iter().for_each(|note| eprintln!("note: {note}"));
+    output::evidence(&mut output::stdout(), args.format, &engine.evidence(&Selection::default()))
+}

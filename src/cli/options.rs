@@ -1,0 +1,62 @@
+//! Flags that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::config::{Config, MonitorConfig};
+use crate::table::{Condition, DateOrder, Layout, ReportFile, Source};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Every command")]
+pub struct Global {
+    /// The config file
+    #[arg(
+        long,
+        short,
+        global = true,
+        value_name = "FILE",
+        env = "GROUNDSWELL_CONFIG",
+        default_value = "groundswell.toml"
+    )]
+    pub config: PathBuf,
+    /// The monitor to work on [default: the first in the config]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub monitor: Option<String>,
+}
+
+impl Global {
+    pub fn load(&self) -> Result<Config> {
+        Config::load(&self.config)
+    }
+
+    pub fn load_monitor(&self) -> Result<MonitorConfig> {
+        self.load()?.monitor(self.monitor.as_deref()).cloned()
+    }
+}
+
+/// How to read a report file.
+#[derive(clap::Args)]
+pub struct Reading {
+    /// Keep only rows with COL=VALUE, COL!=VALUE or COL~TEXT (contains); repeatable
+    #[arg(long = "where", value_name = "COL=VALUE")]
+    pub conditions: Vec<Condition>,
+    /// How to read 01/02/2021, where the date column does not show it
+    #[arg(long, value_name = "ORDER")]
+    pub date_order: Option<DateOrder>,
+    /// The sheet to read, where several of a workbook's have the needed columns
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+}
+
+impl Reading {
+    pub fn open(&self, path: &Path, monitor: &MonitorConfig) -> Result<ReportFile> {
+        let layout = Layout {
+            conditions: self.conditions.clone(),
+            date_order: self.date_order.or(monitor.layout.date_order),
+            sheet: self.sheet.clone(),
+            ..monitor.layout.clone()
+        };
+        ReportFile::open(Source::open(path)?, monitor.model.clone(), layout)
+    }
+}

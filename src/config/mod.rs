@@ -1,0 +1,94 @@
+//! The TOML file, turned into checked types.
+
+mod monitor;
+mod server;
+mod syntax;
+mod webhook;
+
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde::Deserialize;
+
+pub use monitor::{MonitorConfig, Publish};
+pub use server::{RateLimit, ServerConfig};
+pub use webhook::{WebhookConfig, WebhookFormat};
+
+use crate::table::{Source, decode};
+use crate::text::{listed, quoted};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(default)]
+    monitor: Vec<monitor::Section>,
+    #[serde(default)]
+    webhook: Vec<WebhookConfig>,
+    #[serde(default)]
+    server: ServerConfig,
+}
+
+pub struct Config {
+    /// At least one.
+    pub monitors: Vec<MonitorConfig>,
+    pub webhooks: Vec<WebhookConfig>,
+    pub server: ServerConfig,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self> {
+        ensure!(
+            path.exists(),
+            "there is no config at {}; name one with --config, or write a starter with `groundswell init`",
+            path.display()
+        );
+        let source = Source::open(path)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        decode(&source).and_then(|text| Self::parse(&text, folder)).context(source.name)
+    }
+
+    fn parse(text: &str, folder: &Path) -> Result<Self> {
+        let file: File = syntax::parse(text)?;
+        ensure!(!file.monitor.is_empty(), "it has no [[monitor]]; `groundswell init` writes an example");
+        file.server.validate().map_err(|error| error.under("server"))?;
+        let mut monitors: Vec<MonitorConfig> = Vec::new();
+        for section in file.monitor {
+            let name = section.name.clone();
+            ensure!(
+                monitors.iter().all(|earlier| earlier.name() != name),
+                "two monitors have the name {}; rename one",
+                quoted(&name)
+            );
+            monitors.push(section.build(folder).with_context(|| format!("monitor {}", quoted(&name)))?);
+        }
+        let names: Vec<_> = monitors.iter().map(MonitorConfig::name).collect();
+        for (index, webhook) in file.webhook.iter().enumerate() {
+            webhook.validate(&names).with_context(|| format!("webhook {}", index + 1))?;
+            let repeated = file.webhook[..index].iter().any(|earlier| earlier.id() == webhook.id());
+            ensure!(
+                !repeated,
+                "webhook {} has the name or url of an earlier one; remove it, or give each its own name",
+                index + 1
+            );
+        }
+        Ok(Self { monitors, webhooks: file.webhook, server: file.server })
+    }
+
+    /// The named monitor, or the first.
+    pub fn monitor(&self, name: Option<&str>) -> Result<&MonitorConfig> {
+        let found = self.monitors.iter().find(|monitor| name.is_none_or(|name| monitor.name() == name));
+        found.ok_or_else(|| {
+            anyhow!(
+                "the config has no monitor {}; it has {}",
+                quoted(name.unwrap_or_default()),
+                listed(self.monitors.iter().map(MonitorConfig::name))
+            )
+        })
+    }
+}
+
+/// Whether a name is safe in a URL, a log line and a metric's label.
+pub fn is_plain_name(name: &str) -> bool {
+    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+    name.starts_with(|c: char| c.is_ascii_alphanumeric()) && name.len() <= 64 && name.bytes().all(plain)
+}

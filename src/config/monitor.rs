@@ -1,0 +1,147 @@
+//! `[[monitor]]`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+use super::is_plain_name;
+use crate::engine::Model;
+use crate::invalid::require;
+use crate::population::{Feature, FeatureSpec, Formation, NamedGroup, Schema, Scheme};
+use crate::stats::{Assumptions, Correction, Settings, Test};
+use crate::table::{DateOrder, Layout, PopulationFile, Source, read_population};
+use crate::text::quoted;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Section {
+    pub name: String,
+    title: Option<String>,
+    help: Option<String>,
+    alpha: f64,
+    beta: f64,
+    #[serde(default)]
+    test: Test,
+    #[serde(default)]
+    correction: Correction,
+    min_reports: Option<u64>,
+    population: PathBuf,
+    population_sheet: Option<String>,
+    #[serde(default)]
+    groups: Scheme,
+    max_depth: Option<usize>,
+    #[serde(default)]
+    min_share: f64,
+    date_column: Option<String>,
+    date_order: Option<DateOrder>,
+    id_column: Option<String>,
+    description_column: Option<String>,
+    #[serde(default)]
+    require_codes: bool,
+    text_retention_days: Option<f64>,
+    publish: Option<Publish>,
+    #[serde(default)]
+    assumptions: Assumptions,
+    #[serde(default)]
+    feature: Vec<FeatureSpec>,
+    #[serde(default)]
+    group: Vec<NamedGroup>,
+}
+
+/// `[monitor.publish]`.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Publish {
+    enabled: bool,
+    /// A flagged group with fewer reports than this stays hidden.
+    pub min_reports: u64,
+}
+
+impl Default for Publish {
+    fn default() -> Self {
+        Self { enabled: true, min_reports: 20 }
+    }
+}
+
+#[derive(Clone)]
+pub struct MonitorConfig {
+    pub model: Arc<Model>,
+    pub title: String,
+    /// Shown above the form.
+    pub help: Option<String>,
+    pub layout: Layout,
+    pub population: Arc<PopulationFile>,
+    pub population_path: PathBuf,
+    pub population_sheet: Option<String>,
+    pub require_codes: bool,
+    pub text_retention_days: Option<f64>,
+    pub publish: Option<Publish>,
+}
+
+impl MonitorConfig {
+    pub fn name(&self) -> &str {
+        &self.model.name
+    }
+}
+
+impl Section {
+    pub fn build(self, folder: &Path) -> Result<MonitorConfig> {
+        require!(
+            is_plain_name(&self.name),
+            "name",
+            "it stands in URLs, so use up to 64 letters, digits, `-`, `_` or `.`"
+        );
+        require!(
+            self.text_retention_days.is_none_or(|days| days > 0.0 && days <= 36_500.0),
+            "text_retention_days",
+            "use a number of days above 0 and up to 36,500, or leave the key out to keep texts"
+        );
+        require!(
+            self.publish.is_none_or(|publish| publish.min_reports >= 5),
+            "publish.min_reports",
+            "fewer than 5 reports can point at a person; use 5 or more"
+        );
+        let mut settings =
+            Settings { test: self.test, correction: self.correction, ..Settings::new(self.alpha, self.beta) };
+        settings.min_reports = self.min_reports.unwrap_or(settings.min_reports);
+        settings.validate()?;
+
+        let features = self.feature.into_iter().map(|spec| {
+            let name = quoted(&spec.name);
+            Feature::new(spec).with_context(|| format!("feature {name}"))
+        });
+        let schema = Schema::new(features.collect::<Result<_>>()?)?;
+        let population_path = folder.join(&self.population);
+        let source = Source::open(&population_path).context("population (a path relative to the config)")?;
+        let population = read_population(source, &schema, self.population_sheet.as_deref()).context("population")?;
+        let formation =
+            Formation { scheme: self.groups, max_depth: self.max_depth, min_share: self.min_share, named: self.group };
+        Ok(MonitorConfig {
+            title: self.title.unwrap_or_else(|| self.name.clone()),
+            model: Arc::new(Model::new(
+                self.name,
+                settings,
+                self.assumptions,
+                schema,
+                &formation,
+                &population.population,
+            )?),
+            help: self.help,
+            layout: Layout {
+                date_column: self.date_column,
+                id_column: self.id_column,
+                description_column: self.description_column,
+                date_order: self.date_order,
+                ..Layout::default()
+            },
+            population: Arc::new(population),
+            population_path,
+            population_sheet: self.population_sheet,
+            require_codes: self.require_codes,
+            text_retention_days: self.text_retention_days,
+            publish: self.publish.filter(|publish| publish.enabled),
+        })
+    }
+}

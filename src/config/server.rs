@@ -1,0 +1,69 @@
+//! `[server]`.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Deserializer};
+
+use crate::invalid::{Invalid, require};
+use crate::text::quoted;
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct ServerConfig {
+    /// The peers whose `X-Forwarded-For` is believed.
+    #[serde(deserialize_with = "networks")]
+    pub trusted_proxies: Vec<IpNet>,
+    pub cors_origins: Vec<String>,
+    pub rate_limit: RateLimit,
+}
+
+/// What one client may ask of the public routes.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct RateLimit {
+    pub enabled: bool,
+    pub burst: u32,
+    pub per_minute: u32,
+}
+
+impl Default for RateLimit {
+    /// Six requests each for 200 people behind one address.
+    fn default() -> Self {
+        Self { enabled: true, burst: 1_200, per_minute: 120 }
+    }
+}
+
+fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
+    let parse = |text: String| {
+        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        network.map_err(|_| {
+            serde::de::Error::custom(format!(
+                "{} is not an address or a range; write it like \"127.0.0.1\" or \"10.0.0.0/8\"",
+                quoted(&text)
+            ))
+        })
+    };
+    Vec::deserialize(deserializer)?.into_iter().map(parse).collect()
+}
+
+impl ServerConfig {
+    pub(super) fn validate(&self) -> Result<(), Invalid> {
+        let RateLimit { burst, per_minute, .. } = self.rate_limit;
+        require!(
+            burst > 0 && per_minute > 0,
+            "rate_limit",
+            "burst and per_minute must be above 0; to turn the limit off, set enabled = false"
+        );
+        for origin in self.cors_origins.iter().filter(|&origin| origin != "*") {
+            let exact = reqwest::Url::parse(origin).is_ok_and(|url| url.origin().ascii_serialization() == *origin);
+            require!(
+                exact,
+                "cors_origins",
+                "{} is not an origin; write it like \"https://example.org\", with no path or final slash",
+                quoted(origin)
+            );
+        }
+        Ok(())
+    }
+}

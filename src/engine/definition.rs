@@ -1,0 +1,93 @@
+//! The part of a model that may not change once reports have been seen.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use crate::population::{Baseline, Cell};
+use crate::stats::{Settings, Test};
+use crate::text::listed;
+
+/// Stored as JSON with the monitor, so a field is never renamed, and a new one needs a default.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Definition {
+    pub settings: Settings,
+    pub features: Vec<FeatureDefinition>,
+    /// Each group's id and the cells in it.
+    groups: Vec<(String, Vec<Cell>)>,
+    pub baseline: Baseline,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FeatureDefinition {
+    pub name: String,
+    pub levels: Vec<String>,
+}
+
+impl Definition {
+    pub fn of(model: &Model) -> Self {
+        let features = model.schema.features().iter();
+        Self {
+            settings: model.settings,
+            features: features
+                .map(|feature| FeatureDefinition { name: feature.name.clone(), levels: feature.levels.clone() })
+                .collect(),
+            groups: model.groups.formed.iter().map(|group| (group.id.clone(), group.cells.clone())).collect(),
+            baseline: (*model.baseline).clone(),
+        }
+    }
+
+    /// How `new` differs from this one, a line for each key.
+    pub fn differences(&self, new: &Self) -> Vec<String> {
+        let mut lines = Vec::new();
+        let mut compare = |key: &str, was: String, is: String| {
+            if was != is {
+                lines.push(format!("{key} was {was} and is now {is}"));
+            }
+        };
+        let (was, is) = (self.settings, new.settings);
+        compare("alpha", was.alpha.to_string(), is.alpha.to_string());
+        compare("beta", was.beta.to_string(), is.beta.to_string());
+        compare("test", was.test.to_string(), is.test.to_string());
+        compare("correction", was.correction.to_string(), is.correction.to_string());
+        if was.test == Test::ZAsymptotic {
+            compare("min_reports", was.min_reports.to_string(), is.min_reports.to_string());
+        }
+        if self.features != new.features {
+            lines.push(format!(
+                "the features were {} and are now {}",
+                self.describe_features(),
+                new.describe_features()
+            ));
+        } else if self.groups != new.groups {
+            lines.push(format!(
+                "the groups differ: {} only before, {} only now",
+                self.groups_not_in(new),
+                new.groups_not_in(self)
+            ));
+        } else {
+            lines.extend(self.share_difference(new));
+        }
+        lines
+    }
+
+    fn describe_features(&self) -> String {
+        let features = self.features.iter().map(|feature| format!("{} [{}]", feature.name, listed(&feature.levels)));
+        features.collect::<Vec<_>>().join(", ")
+    }
+
+    fn groups_not_in(&self, other: &Self) -> String {
+        let others: HashSet<_> = other.groups.iter().collect();
+        format!("[{}]", listed(self.groups.iter().filter(|group| !others.contains(group)).map(|(id, _)| id)))
+    }
+
+    /// Saving a file again can move a share's last digits, which is no change.
+    fn share_difference(&self, new: &Self) -> Option<String> {
+        let mut shares = self.groups.iter().zip(self.baseline.shares.iter().zip(&new.baseline.shares));
+        let ((id, _), (was, is)) = shares.find(|(_, (was, is))| (*was - *is).abs() > 1e-9 * *was)?;
+        Some(format!(
+            "population shares differ: {id} was {was} and is now {is}; a new population goes to POST /baselines, and the config keeps the first"
+        ))
+    }
+}

@@ -1,0 +1,59 @@
+//! What a monitor tests: everything that is settled before its first report.
+
+use std::sync::Arc;
+
+use crate::invalid::Invalid;
+use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Schema};
+use crate::stats::{Assumptions, Settings};
+
+#[derive(Debug, Clone)]
+pub struct Model {
+    pub name: String,
+    pub settings: Settings,
+    pub assumptions: Assumptions,
+    pub schema: Schema,
+    pub groups: Groups,
+    /// The population at the start of the log.
+    pub baseline: Arc<Baseline>,
+    pub index: CellIndex,
+    pub(super) empty_index: CellIndex,
+}
+
+impl Model {
+    pub fn new(
+        name: String,
+        settings: Settings,
+        assumptions: Assumptions,
+        schema: Schema,
+        formation: &Formation,
+        population: &Population,
+    ) -> Result<Self, Invalid> {
+        settings.validate()?;
+        assumptions.validate().map_err(|error| error.under("assumptions"))?;
+        let groups = formation.form(&schema, population)?;
+        let baseline = Baseline::new(&schema, &groups, population).map_err(|why| Invalid::new("population", why))?;
+        Ok(Self {
+            name,
+            settings,
+            assumptions,
+            schema,
+            baseline: Arc::new(baseline),
+            index: CellIndex::new(&groups.formed),
+            empty_index: CellIndex::new(&groups.empty),
+            groups,
+        })
+    }
+
+    pub fn group(&self, index: u32) -> &Group {
+        &self.groups.formed[index as usize]
+    }
+
+    pub fn group_count(&self) -> u32 {
+        self.groups.formed.len() as u32
+    }
+
+    /// The index of the group with this id.
+    pub fn find(&self, id: &str) -> Option<u32> {
+        self.groups.formed.iter().position(|group| group.id == id).map(|index| index as u32)
+    }
+}

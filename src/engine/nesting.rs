@@ -1,0 +1,52 @@
+//! Flagged groups inside flagged groups, so that one finding does not read as two.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Engine;
+
+/// How many nested groups are listed for one group.
+const MAX_LISTED: usize = 10;
+
+/// A flagged group inside another, and what is left of the outer one without it.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Part {
+    pub id: String,
+    /// The outer group's reports outside this part, including those that leave its features unknown.
+    pub remainder_reports: u64,
+    /// Their ratio; null when the population has nobody in the remainder.
+    pub remainder_ratio: Option<f64>,
+    #[serde(skip)]
+    pub(super) group: u32,
+}
+
+impl Engine {
+    pub(super) fn flagged_around(&self, group: u32) -> Vec<String> {
+        let model = self.model();
+        let others = self.detector().flagged().filter(|&other| other != group).map(|other| model.group(other));
+        others
+            .filter(|other| model.group(group).is_within(other))
+            .take(MAX_LISTED)
+            .map(|other| other.id.clone())
+            .collect()
+    }
+
+    /// The parts that explain the most come first.
+    pub(super) fn flagged_parts(&self, group: u32) -> Vec<Part> {
+        let (model, detector) = (self.model(), self.detector());
+        let mut inner: Vec<_> = detector
+            .flagged()
+            .filter(|&other| other != group && model.group(other).is_within(model.group(group)))
+            .collect();
+        let excess = |group| detector.hits(group) as f64 - detector.expected(group);
+        inner.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
+        let part = |part: u32| {
+            let remainder_reports = detector.hits(group) - detector.hits(part);
+            let expected = detector.expected(group) - detector.expected(part);
+            let remainder_ratio =
+                (expected > 1e-9 * detector.expected(group)).then(|| remainder_reports as f64 / expected);
+            Part { id: model.group(part).id.clone(), remainder_reports, remainder_ratio, group: part }
+        };
+        inner.into_iter().take(MAX_LISTED).map(part).collect()
+    }
+}

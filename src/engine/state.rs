@@ -1,0 +1,120 @@
+//! A model with the reports that it has seen.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use crate::invalid::Invalid;
+use crate::population::{Baseline, Cell};
+use crate::stats::{Detector, Settings};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct State {
+    #[serde(with = "Detector")]
+    pub detector: Detector,
+    pub baseline: Arc<Baseline>,
+    /// For each feature, the reports that leave it unknown.
+    pub unknown: Vec<u64>,
+    /// Reports in groups that the population says are empty, in all and by the group's id.
+    pub stray_reports: u64,
+    pub strays: BTreeMap<String, u64>,
+    pub flag_dates: BTreeMap<u32, DateTime<Utc>>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Engine {
+    model: Arc<Model>,
+    pub(super) state: State,
+    scratch: Vec<u32>,
+}
+
+impl Engine {
+    /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
+    pub const SAVED_VERSION: i32 = 1;
+
+    pub fn new(model: Arc<Model>) -> Self {
+        let settings = model.settings;
+        Self::with_settings(model, settings).expect("a model's settings and shares are checked when it is made")
+    }
+
+    /// An engine that tests the model's groups in another way.
+    pub fn with_settings(model: Arc<Model>, settings: Settings) -> Result<Self, Invalid> {
+        let state = State {
+            detector: Detector::new(settings, &model.baseline.shares)?,
+            baseline: model.baseline.clone(),
+            unknown: vec![0; model.schema.features().len()],
+            stray_reports: 0,
+            strays: BTreeMap::new(),
+            flag_dates: BTreeMap::new(),
+        };
+        Ok(Self { model, state, scratch: Vec::new() })
+    }
+
+    pub fn model(&self) -> &Arc<Model> {
+        &self.model
+    }
+
+    pub fn detector(&self) -> &Detector {
+        &self.state.detector
+    }
+
+    /// Takes the next report and returns the groups that it flags.
+    #[inline]
+    pub fn observe(&mut self, cell: Cell) -> &[u32] {
+        for (count, mask) in self.state.unknown.iter_mut().zip(self.model.schema.masks()) {
+            *count += u64::from(cell.0 & mask == 0);
+        }
+        if !self.model.groups.empty.is_empty() {
+            self.count_stray(cell);
+        }
+        self.state.detector.observe(self.model.index.members(cell, &mut self.scratch))
+    }
+
+    /// [`Self::observe`] for a report whose date is at hand.
+    #[inline]
+    pub fn observe_dated(&mut self, cell: Cell, date: Option<DateTime<Utc>>) -> Vec<u32> {
+        let flagged = self.observe(cell).to_vec();
+        if let Some(date) = date {
+            flagged.iter().for_each(|&group| self.date_flag(group, date));
+        }
+        flagged
+    }
+
+    /// Records the date of the report that flagged a group.
+    pub fn date_flag(&mut self, group: u32, date: DateTime<Utc>) {
+        self.state.flag_dates.insert(group, date);
+    }
+
+    /// Uses another population from the next report on.
+    pub fn rebase(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
+        self.state.detector.set_shares(&baseline.shares)?;
+        self.state.baseline = baseline;
+        Ok(())
+    }
+
+    pub fn save(&self) -> Vec<u8> {
+        postcard::to_stdvec(&self.state).expect("the state holds only numbers, text and sized collections")
+    }
+
+    /// The engine that was saved, unless the bytes are not one for this model.
+    pub fn restore(model: Arc<Model>, saved: &[u8]) -> Option<Self> {
+        let state: State = postcard::from_bytes(saved).ok()?;
+        let fits = *state.detector.settings() == model.settings && state.baseline.fits(&model.schema, &model.groups);
+        fits.then(|| Self { model, state, scratch: Vec::new() })
+    }
+
+    fn count_stray(&mut self, cell: Cell) {
+        let mut stray = false;
+        for &index in self.model.empty_index.members(cell, &mut self.scratch) {
+            let id = &self.model.groups.empty[index as usize].id;
+            if self.state.baseline.filled.binary_search(id).is_err() {
+                *self.state.strays.entry(id.clone()).or_default() += 1;
+                stray = true;
+            }
+        }
+        self.state.stray_reports += u64::from(stray);
+    }
+}

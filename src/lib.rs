@@ -1,0 +1,19 @@
+//! A reporting database: it tests, after every report of harm, whether any group of people is
+//! over-represented, and keeps the chance of ever raising a false alarm at or below alpha.
+//!
+//! [`stats::Detector`] is the statistics alone. [`Analysis`] runs a configured monitor in memory.
+//! [`run`] is the `groundswell` command.
+
+mod analysis;
+mod cli;
+mod config;
+mod engine;
+mod invalid;
+mod population;
+pub mod stats;
+mod table;
+mod text;
+
+pub use analysis::{Analysis, Answers};
+pub use cli::run;
+pub use invalid::Invalid;

@@ -1,0 +1,188 @@
+//! One thing that is asked of each reporter, and the spellings of its answers.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use serde::Deserialize;
+
+use super::bins::Bins;
+use crate::invalid::{Invalid, require};
+use crate::text::{folded, listed, quoted};
+
+/// A value written as text, a number or a boolean.
+#[derive(Debug, Clone)]
+pub struct Scalar(pub String);
+
+impl<'de> Deserialize<'de> for Scalar {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use serde_json::Value;
+        match Value::deserialize(deserializer)? {
+            Value::String(text) => Ok(Self(text)),
+            Value::Null => Ok(Self(String::new())),
+            value @ (Value::Number(_) | Value::Bool(_)) => Ok(Self(value.to_string())),
+            _ => Err(serde::de::Error::custom("expected one value, as text or a number")),
+        }
+    }
+}
+
+/// A feature as a config declares it.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FeatureSpec {
+    pub name: String,
+    pub column: Option<String>,
+    pub levels: Option<Vec<Scalar>>,
+    pub bins: Option<Vec<f64>>,
+    #[serde(default)]
+    pub aliases: BTreeMap<String, Vec<Scalar>>,
+    #[serde(default)]
+    pub unknown: Vec<Scalar>,
+    pub label: Option<String>,
+    pub help: Option<String>,
+    #[serde(default)]
+    pub labels: BTreeMap<String, String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Feature {
+    pub name: String,
+    pub column: Option<String>,
+    /// The question on the form.
+    pub label: String,
+    pub help: Option<String>,
+    pub levels: Vec<String>,
+    /// How the form words each level.
+    pub labels: Vec<String>,
+    pub bins: Option<Bins>,
+    /// Each spelling, as declared and in its canonical form. `None` is unknown.
+    spellings: HashMap<String, Option<usize>>,
+}
+
+/// Names that report files, population files and filters use for something else.
+const RESERVED: [&str; 9] = [
+    "share",
+    "count",
+    "report",
+    "report_state",
+    "description",
+    "external_id",
+    "occurred_at",
+    "received_at",
+    "features",
+];
+
+impl Feature {
+    pub fn new(spec: FeatureSpec) -> Result<Self, Invalid> {
+        let name = spec.name.trim().to_owned();
+        require!(
+            !name.is_empty() && !name.contains(|c: char| c.is_control() || matches!(c, '=' | ',')),
+            "name",
+            "{} cannot stand in a group's id; use a name without `=` or `,`",
+            quoted(&name)
+        );
+        require!(
+            !RESERVED.contains(&folded(&name).as_str()),
+            "name",
+            "{} is reserved; choose another name, and set column = {0} if files call it that",
+            quoted(&name)
+        );
+        let (levels, bins) = match (spec.levels, spec.bins) {
+            (Some(levels), None) => (levels.iter().map(|level| level.0.trim().to_owned()).collect(), None),
+            (None, Some(edges)) => {
+                let bins = Bins::new(edges)?;
+                (bins.labels(), Some(bins))
+            }
+            _ => {
+                return Err(Invalid::new(
+                    "levels",
+                    "give either levels = [\"a\", \"b\"] or bins = [0, 18, 65], and not both",
+                ));
+            }
+        };
+        require!(!levels.is_empty(), "levels", "is empty; list the possible answers");
+        let mut feature = Self {
+            label: spec.label.unwrap_or_else(|| name.clone()),
+            name,
+            column: spec.column,
+            help: spec.help,
+            labels: levels.clone(),
+            levels: levels.clone(),
+            bins,
+            spellings: HashMap::from_iter([(String::new(), None)]),
+        };
+        for (index, level) in levels.iter().enumerate() {
+            require!(!level.contains(char::is_control), "levels", "{} holds a control character", quoted(level));
+            feature.add_spelling("levels", level, Some(index))?;
+        }
+        for (level, label) in spec.labels {
+            let index = feature.declared_level("labels", &level)?;
+            feature.labels[index] = label;
+        }
+        for (level, aliases) in &spec.aliases {
+            let index = feature.declared_level("aliases", level)?;
+            aliases.iter().try_for_each(|alias| feature.add_spelling("aliases", &alias.0, Some(index)))?;
+        }
+        spec.unknown.iter().try_for_each(|value| feature.add_spelling("unknown", &value.0, None))?;
+        feature.spellings.entry("null".into()).or_insert(None);
+        Ok(feature)
+    }
+
+    /// The index of the level that `value` spells, or `None` if it is unknown.
+    pub fn level(&self, value: &str) -> Result<Option<usize>, String> {
+        if let Some(&level) = self.spellings.get(value) {
+            return Ok(level);
+        }
+        let value = Self::canonical(value);
+        if let Some(&level) = self.spellings.get(&value) {
+            return Ok(level);
+        }
+        let binned = || self.bins.as_ref()?.find(value.parse().ok().filter(|number: &f64| number.is_finite())?);
+        binned().map(Some).ok_or_else(|| match &self.bins {
+            Some(bins) => format!("is not a number from {} up, nor one of {}", bins.edges()[0], listed(&self.levels)),
+            None => format!("is not one of {}", listed(&self.levels)),
+        })
+    }
+
+    /// The index of a level that a config refers to under `key`.
+    pub fn declared_level(&self, key: &str, value: &str) -> Result<usize, Invalid> {
+        let declared = self.spellings.get(&Self::canonical(value)).copied().flatten();
+        declared.ok_or_else(|| {
+            Invalid::new(
+                key,
+                format!("{} is not a level of {}; use one of {}", quoted(value), self.name, listed(&self.levels)),
+            )
+        })
+    }
+
+    /// The form in which values are compared: folded, with plain dashes, and `5.0` or `5,0` as `5`.
+    pub fn canonical(value: &str) -> String {
+        let value = folded(value).replace(['–', '—', '−', '‑'], "-");
+        // With three digits after it, a comma may be a thousands separator, so it is left alone.
+        let decimal = match value.split_once(',') {
+            Some((whole, fraction)) if fraction.len() != 3 => format!("{whole}.{fraction}"),
+            _ => value.clone(),
+        };
+        // Longer runs of digits are codes, which a double would round into each other.
+        let plain = decimal.len() <= 16 && decimal.bytes().all(|byte| byte.is_ascii_digit() || b"+-.".contains(&byte));
+        match decimal.parse::<f64>() {
+            Ok(number) if plain => (number + 0.0).to_string(),
+            _ => value,
+        }
+    }
+
+    fn add_spelling(&mut self, key: &str, spelling: &str, level: Option<usize>) -> Result<(), Invalid> {
+        let canonical = Self::canonical(spelling);
+        require!(canonical != "*", key, "\"*\" means any level in a population file, so it cannot be a value");
+        if let Some(&earlier) = self.spellings.get(&canonical).filter(|&&earlier| earlier != level) {
+            let meaning =
+                earlier.map_or("unknown".into(), |index| format!("the level {}", quoted(&self.levels[index])));
+            return Err(Invalid::new(
+                key,
+                format!("{} already means {meaning}; give each value one meaning", quoted(spelling)),
+            ));
+        }
+        self.spellings.insert(canonical, level);
+        self.spellings.insert(spelling.to_owned(), level);
+        Ok(())
+    }
+}

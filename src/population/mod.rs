@@ -1,0 +1,21 @@
+//! Features, the groups they form, and each group's share of the population. Free of I/O.
+
+mod baseline;
+mod bins;
+mod feature;
+mod formation;
+mod group;
+mod index;
+mod schema;
+mod shares;
+mod table;
+#[cfg(test)]
+pub mod tests;
+
+pub use baseline::Baseline;
+pub use feature::{Feature, FeatureSpec, Scalar};
+pub use formation::{Formation, Groups, Scheme};
+pub use group::{Group, NamedGroup};
+pub use index::CellIndex;
+pub use schema::{Cell, Schema};
+pub use table::{Population, PopulationBuilder, Weights};

@@ -1,0 +1,103 @@
+//! The choices that must be made before any report is seen.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::invalid::{Invalid, require};
+
+/// A sequential test.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Test {
+    /// Likelihood ratios averaged over effect sizes and starting times.
+    #[default]
+    Mixture,
+    /// Log-wealth of a bet tuned by Online Newton Step.
+    Betting,
+    /// The count against a bound that holds at every sample size.
+    ZFinite,
+    /// The count against a normal approximation, which does not hold alpha.
+    ZAsymptotic,
+}
+
+impl Test {
+    pub(crate) const ALL: [Self; 4] = [Self::Mixture, Self::Betting, Self::ZFinite, Self::ZAsymptotic];
+}
+
+impl fmt::Display for Test {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// How alpha is shared among the groups.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Correction {
+    /// Each of K groups is tested at alpha/K.
+    #[default]
+    Bonferroni,
+    /// Each group is tested at alpha, so alpha does not hold for all of them together.
+    None,
+}
+
+impl fmt::Display for Correction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// What is tested, and how strictly.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The highest chance of ever raising a false alarm.
+    pub alpha: f64,
+    /// The factor by which a group must exceed its population share.
+    pub beta: f64,
+    /// The test.
+    pub test: Test,
+    /// How alpha is shared among the groups.
+    pub correction: Correction,
+    /// `z-asymptotic` is silent before this many reports.
+    pub min_reports: u64,
+}
+
+impl Settings {
+    /// The `mixture` test with the Bonferroni correction.
+    pub fn new(alpha: f64, beta: f64) -> Self {
+        Self { alpha, beta, test: Test::default(), correction: Correction::default(), min_reports: 25 }
+    }
+
+    /// Whether the chance of any false alarm is provably at most alpha.
+    pub fn guarantees_alpha(&self) -> bool {
+        self.test != Test::ZAsymptotic && self.correction == Correction::Bonferroni
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Invalid> {
+        let Self { alpha, beta, .. } = self;
+        require!(
+            (1e-12..1.0).contains(alpha),
+            "alpha",
+            "{alpha} is out of range; use a chance below 1 and no less than 1e-12, such as 0.05"
+        );
+        require!(
+            (1.0..=1e6).contains(beta),
+            "beta",
+            "{beta} is out of range; use a factor from 1 to 1,000,000, such as 1.5"
+        );
+        Ok(())
+    }
+
+    /// 1/δ, the reciprocal of the level at which each group is tested.
+    pub(crate) fn inverse_level(&self, groups: usize) -> f64 {
+        match self.correction {
+            Correction::Bonferroni => groups as f64 / self.alpha,
+            Correction::None => 1.0 / self.alpha,
+        }
+    }
+}

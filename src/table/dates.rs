@@ -1,0 +1,248 @@
+//! Dates as people write them. A time with no zone is taken as UTC.
+
+use std::cell::OnceCell;
+
+use anyhow::{Result, bail};
+use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveTime, SubsecRound, TimeDelta, Timelike, Utc};
+use serde::Deserialize;
+
+use super::Table;
+use crate::text::quoted;
+
+/// How to read `01/02/2021`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, clap::ValueEnum, utoipa::ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum DateOrder {
+    #[serde(alias = "dmy")]
+    #[value(alias = "dmy")]
+    DayFirst,
+    #[serde(alias = "mdy")]
+    #[value(alias = "mdy")]
+    MonthFirst,
+}
+
+type Time = DateTime<Utc>;
+
+/// A text read day first and month first. The two are equal where the order does not matter.
+type Readings = (Option<Time>, Option<Time>);
+
+/// A time that can be read in only one way.
+pub fn parse_time(text: &str) -> Option<Time> {
+    let (day_first, month_first) = readings(text);
+    day_first.filter(|_| day_first == month_first)
+}
+
+fn readings(text: &str) -> Readings {
+    let text = text.trim();
+    let exact = DateTime::parse_from_rfc3339(text).ok().map(|time| time.to_utc()).or_else(|| numeric(text));
+    let (day_first, month_first) = match exact {
+        Some(time) => (Some(time), Some(time)),
+        None => spelled(text).unwrap_or_default(),
+    };
+    // What Postgres keeps and RFC 3339 can write: microseconds, no leap second, four-digit years.
+    let storable = |time: Time| {
+        DateTime::from_timestamp_micros(time.trunc_subsecs(6).timestamp_micros())
+            .filter(|time| (1..=9999).contains(&time.year()))
+    };
+    (day_first.and_then(storable), month_first.and_then(storable))
+}
+
+/// `20210111`, a spreadsheet's day number, or Unix seconds or milliseconds.
+fn numeric(text: &str) -> Option<Time> {
+    if !text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.' || byte == b',') {
+        return None;
+    }
+    let number: f64 = text.replace(',', ".").parse().ok()?;
+    match number as i64 {
+        10_000..80_000 => DateTime::from_timestamp(((number - 25_569.0) * 86_400.0).round() as i64, 0),
+        packed @ 18_000_101..22_000_000 => {
+            NaiveDate::from_ymd_opt(packed as i32 / 10_000, packed as u32 / 100 % 100, packed as u32 % 100)
+                .map(|date| date.and_time(NaiveTime::MIN).and_utc())
+        }
+        100_000_000..5_000_000_000 => DateTime::from_timestamp_millis((number * 1e3).round() as i64),
+        milliseconds @ 100_000_000_000..5_000_000_000_000 => DateTime::from_timestamp_millis(milliseconds),
+        _ => None,
+    }
+}
+
+fn spelled(text: &str) -> Option<Readings> {
+    let text = text.to_lowercase();
+    let (date, time) = match text.find(':') {
+        Some(colon) => text.split_at(text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len()),
+        None => (text.as_str(), ""),
+    };
+    let since_midnight = if time.is_empty() { TimeDelta::zero() } else { time_of_day(time)? };
+    let (day_first, month_first) = calendar_day(date)?;
+    let at = |date: NaiveDate| date.and_time(NaiveTime::MIN).and_utc().checked_add_signed(since_midnight);
+    Some((day_first.and_then(at), month_first.and_then(at)))
+}
+
+/// `13:45`, `1:45:10.5 pm`, `13:45 utc`, `13:45+01:00`, as time since midnight UTC.
+fn time_of_day(text: &str) -> Option<TimeDelta> {
+    let (clock, rest) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(text.len()));
+    let mut time =
+        NaiveTime::parse_from_str(clock, "%H:%M:%S%.f").or_else(|_| NaiveTime::parse_from_str(clock, "%H:%M")).ok()?;
+    let mut rest = rest.trim_start();
+    for (mark, hours) in [("am", 0), ("a.m.", 0), ("pm", 12), ("p.m.", 12)] {
+        if let Some(after) = rest.strip_prefix(mark) {
+            time = time.with_hour(time.hour() % 12 + hours).filter(|_| time.hour() <= 12)?;
+            rest = after.trim_start();
+        }
+    }
+    let zone = rest.trim_start_matches("utc").trim_start_matches("gmt");
+    let offset = match zone {
+        "" | "z" => 0,
+        hours if hours.len() == 3 => format!("{hours}00").parse::<FixedOffset>().ok()?.local_minus_utc(),
+        offset => offset.parse::<FixedOffset>().ok()?.local_minus_utc(),
+    };
+    Some(time - NaiveTime::MIN - TimeDelta::seconds(offset.into()))
+}
+
+fn calendar_day(text: &str) -> Option<(Option<NaiveDate>, Option<NaiveDate>)> {
+    let (mut numbers, mut month) = (Vec::new(), None);
+    for part in text.split(|c: char| !c.is_alphanumeric()) {
+        for token in part.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+            match str::from_utf8(token).ok()? {
+                digits if token[0].is_ascii_digit() => numbers.push(digits),
+                "st" | "nd" | "rd" | "th" | "of" | "at" | "t" => {}
+                "sept" => month = Some(9),
+                word if word.parse::<chrono::Weekday>().is_ok() => {}
+                word => month = Some(word.parse::<chrono::Month>().ok()?.number_from_month()),
+            }
+        }
+    }
+    let date = |year: &str, month: Option<u32>, day: &str| {
+        let year = match (year.len(), year.parse::<i32>().ok()?) {
+            (2, short) => short + if short < 69 { 2000 } else { 1900 },
+            (4, year) => year,
+            _ => return None,
+        };
+        NaiveDate::from_ymd_opt(year, month?, day.parse().ok()?)
+    };
+    let only = match (&numbers[..], month) {
+        (&[year, day], Some(_)) if year.len() == 4 => date(year, month, day),
+        (&[day, year], Some(_)) => date(year, month, day),
+        (&[year, month, day], None) if year.len() == 4 => date(year, month.parse().ok(), day),
+        (&[a, b, year], None) => return Some((date(year, b.parse().ok(), a), date(year, a.parse().ok(), b))),
+        _ => None,
+    };
+    Some((only, only))
+}
+
+/// Reads one column's dates. The first whose order matters sends it through the whole column, once.
+pub struct DateColumn<'a> {
+    table: &'a Table,
+    pub column: usize,
+    order: OnceCell<DateOrder>,
+}
+
+impl<'a> DateColumn<'a> {
+    pub fn new(table: &'a Table, column: usize, order: Option<DateOrder>) -> Self {
+        Self { table, column, order: order.map(OnceCell::from).unwrap_or_default() }
+    }
+
+    /// `None` if the text is not a date; an error if the column does not settle its order.
+    pub fn parse(&self, text: &str, line: u64) -> Result<Option<Time>> {
+        let (day_first, month_first) = readings(text);
+        let order = match self.order.get() {
+            _ if day_first == month_first => return Ok(day_first),
+            Some(&order) => order,
+            None => {
+                let settled = self.settle(text, line)?;
+                *self.order.get_or_init(|| settled)
+            }
+        };
+        Ok(if order == DateOrder::DayFirst { day_first } else { month_first })
+    }
+
+    fn settle(&self, text: &str, line: u64) -> Result<DateOrder> {
+        let (mut day_first, mut month_first, mut previous) = (None, None, String::new());
+        self.table.rows(|row| {
+            let text = row.get(self.column);
+            if text != previous && row.fault.is_none() {
+                let example = || format!("{} on line {}", quoted(text), row.line);
+                match readings(text) {
+                    (Some(_), None) => _ = day_first.get_or_insert_with(example),
+                    (None, Some(_)) => _ = month_first.get_or_insert_with(example),
+                    _ => {}
+                }
+                text.clone_into(&mut previous);
+            }
+            Ok(())
+        })?;
+        let place = format!("{}, column {}", self.table.source.name, quoted(self.table.column_name(self.column)));
+        let fix = "say which with --date-order day-first or --date-order month-first, or with date_order in the config or the query";
+        match (day_first, month_first) {
+            (Some(_), None) => Ok(DateOrder::DayFirst),
+            (None, Some(_)) => Ok(DateOrder::MonthFirst),
+            (Some(day), Some(month)) => {
+                bail!("{place}: {day} has the day first but {month} has the month first; correct one, or {fix}")
+            }
+            (None, None) => bail!(
+                "{place}: {} on line {line} is ambiguous, and no date in the column shows whether the day or the month comes first; {fix}",
+                quoted(text)
+            ),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_usual_spellings_are_read() {
+        let midnight = [
+            "2021-01-11",
+            "2021/1/11",
+            "20210111",
+            "44207",
+            "11 Jan 2021",
+            "11-JAN-21",
+            "11JAN2021",
+            "Monday, January 11th, 2021",
+        ];
+        for text in midnight {
+            assert_eq!(
+                parse_time(text).map(|time| time.to_rfc3339()).as_deref(),
+                Some("2021-01-11T00:00:00+00:00"),
+                "{text}"
+            );
+        }
+        let afternoon = [
+            "2021-01-11T13:45:00Z",
+            "2021-01-11 14:45+01",
+            "2021-01-11T13:45",
+            "Jan 11, 2021 1:45 PM",
+            "Mon, 11 Jan 2021 08:45:00 -0500",
+            "2021-01-11 13:45:00.000 UTC",
+            "1610372700",
+            "1610372700000",
+        ];
+        for text in afternoon {
+            assert_eq!(
+                parse_time(text).map(|time| time.to_rfc3339()).as_deref(),
+                Some("2021-01-11T13:45:00+00:00"),
+                "{text}"
+            );
+        }
+    }
+
+    #[test]
+    fn what_is_not_one_date_is_refused() {
+        for text in [
+            "01/02/2021",
+            "2021-02-30",
+            "2021",
+            "Jan 2021",
+            "soon",
+            "2021-01-11 25:00",
+            "2021-01-11 10:00 EST",
+            "é:",
+            "0000-01-01T00:00:00+10:00",
+        ] {
+            assert_eq!(parse_time(text), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! CSV and its relatives.
+
+use std::collections::VecDeque;
+use std::io::{self, Read};
+
+use anyhow::Result;
+use csv::StringRecord;
+
+use super::reader::Visit;
+use super::{MAX_COLUMNS, MAX_ROW_BYTES};
+
+pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+
+pub fn scan(text: impl Read, delimiter: u8, visit: Visit) -> Result<()> {
+    let guard = Guard {
+        text,
+        delimiter,
+        state: State::LineStart,
+        line: 1,
+        after_cr: false,
+        row: Extent::default(),
+        row_lines: VecDeque::new(),
+        fault: None,
+    };
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .buffer_capacity(1 << 16)
+        .from_reader(guard);
+    let mut record = StringRecord::new();
+    while reader.read_record(&mut record)? {
+        let line = reader.get_mut().row_lines.pop_front().unwrap_or(0);
+        if visit(line, &record, None)?.is_break() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    LineStart,
+    FieldStart,
+    Plain,
+    Quoted,
+    /// Just after a quote inside a quoted field: it either closes the field or is doubled.
+    Closing,
+}
+
+#[derive(Default)]
+struct Extent {
+    line: u64,
+    bytes: usize,
+    delimiters: usize,
+    /// The line on which the latest quoted field opened.
+    quote_line: u64,
+}
+
+/// Watches the bytes on their way to the parser, which forgives too much: it lets a stray quote
+/// swallow the rows after it, buffers a row of any size, and miscounts blank lines.
+struct Guard<R> {
+    text: R,
+    delimiter: u8,
+    state: State,
+    line: u64,
+    after_cr: bool,
+    row: Extent,
+    /// The first line of each row that the parser has yet to return.
+    row_lines: VecDeque<u64>,
+    /// Held back until the parser has had the rows before it.
+    fault: Option<String>,
+}
+
+impl<R> Guard<R> {
+    #[inline]
+    fn step(&mut self, byte: u8) -> Result<(), String> {
+        let line_end = byte == b'\n' || byte == b'\r';
+        if self.state == State::LineStart && !line_end {
+            self.row = Extent { line: self.line, ..Extent::default() };
+            self.row_lines.push_back(self.line);
+        }
+        self.row.bytes += usize::from(self.state != State::LineStart);
+        self.state = match self.state {
+            State::Quoted if byte == b'"' => State::Closing,
+            State::Quoted => State::Quoted,
+            _ if line_end => State::LineStart,
+            _ if byte == self.delimiter => {
+                self.row.delimiters += 1;
+                State::FieldStart
+            }
+            State::Closing if byte == b'"' => State::Quoted,
+            State::Closing if self.row.quote_line < self.line && byte != b' ' => return Err(self.unclosed()),
+            State::LineStart | State::FieldStart if byte == b'"' => {
+                self.row.quote_line = self.line;
+                State::Quoted
+            }
+            _ => State::Plain,
+        };
+        self.line += u64::from(byte == b'\r' || (byte == b'\n' && !self.after_cr));
+        self.after_cr = byte == b'\r';
+        if self.row.bytes > MAX_ROW_BYTES || self.row.delimiters >= MAX_COLUMNS {
+            return Err(self.oversized());
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn unclosed(&self) -> String {
+        format!(
+            "the quote that opens on line {} is not closed at the end of its field; close it, or double it if it is part of the text",
+            self.row.quote_line
+        )
+    }
+
+    #[cold]
+    fn oversized(&self) -> String {
+        if self.row.bytes > MAX_ROW_BYTES {
+            format!(
+                "the row on line {} is longer than the limit of 16 MiB; look there for an unclosed quote",
+                self.row.line
+            )
+        } else {
+            format!("the row on line {} has more than the limit of {MAX_COLUMNS} columns", self.row.line)
+        }
+    }
+}
+
+impl<R: Read> Read for Guard<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if let Some(fault) = self.fault.take() {
+            return Err(io::Error::other(fault));
+        }
+        let read = self.text.read(buffer)?;
+        if read == 0 && self.state == State::Quoted {
+            return Err(io::Error::other(self.unclosed()));
+        }
+        for (passed, &byte) in buffer[..read].iter().enumerate() {
+            if let Err(fault) = self.step(byte) {
+                self.fault = Some(fault);
+                return if passed == 0 { self.read(buffer) } else { Ok(passed) };
+            }
+        }
+        Ok(read)
+    }
+}

@@ -1,0 +1,36 @@
+//! Reading the files that people really have, and writing files that are safe to open.
+//!
+//! Bytes ([`Source`]) become rows of text ([`Table`]) whatever their format, and rows become
+//! reports ([`ReportFile`]) or a population ([`read_population`]). A source can be read many times,
+//! which is how a whole column settles an ambiguity in constant memory.
+
+mod answers;
+mod dates;
+mod delimited;
+mod encoding;
+mod filter;
+mod follow_ups;
+mod json;
+mod numbers;
+mod population;
+mod reader;
+mod rejects;
+mod reports;
+mod source;
+mod write;
+mod xlsx;
+
+pub use dates::{DateOrder, parse_time};
+pub use encoding::decode;
+pub use filter::Condition;
+pub use follow_ups::{Step, visit_in_effect};
+pub use population::{PopulationFile, read_population};
+pub use reader::{Row, Table, Wanted};
+pub use rejects::{Rejects, RejectsFile};
+pub use reports::{BASELINE_COLUMN, Item, Layout, Report, ReportFile, check_external_id};
+pub use source::Source;
+pub use write::{Value, write_csv_row};
+
+/// The longest row, in bytes.
+const MAX_ROW_BYTES: usize = 16 << 20;
+const MAX_COLUMNS: usize = 16_384;

@@ -1,0 +1,229 @@
+//! Any supported format as a header and rows of text.
+
+use std::io::Read;
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use csv::StringRecord;
+use encoding_rs::{Encoding, WINDOWS_1252};
+
+use super::write::unguarded;
+use super::xlsx::Workbook;
+use super::{Source, delimited, encoding, json};
+use crate::text::{folded, listed, quoted};
+
+/// How many title rows may stand above the header.
+const MAX_TITLE_ROWS: usize = 100;
+
+/// Takes a row's line, its fields, and what is wrong with it if it could not be parsed.
+pub(super) type Visit<'a> = &'a mut dyn FnMut(u64, &StringRecord, Option<&str>) -> Result<ControlFlow<()>>;
+
+/// The names that one needed column may go by, best first.
+pub type Wanted = Vec<String>;
+
+#[derive(Clone)]
+enum Format {
+    Delimited(&'static Encoding, u8),
+    Json(&'static Encoding, json::Keys),
+    Xlsx(Workbook, String),
+}
+
+pub struct Table {
+    pub source: Source,
+    format: Format,
+    header: StringRecord,
+    header_line: u64,
+}
+
+pub struct Row<'a> {
+    pub line: u64,
+    pub fields: &'a StringRecord,
+    /// Why the row does not fit the header.
+    pub fault: Option<&'a str>,
+    guarded: bool,
+}
+
+impl<'a> Row<'a> {
+    pub fn get(&self, column: usize) -> &'a str {
+        let field = self.fields.get(column).unwrap_or_default();
+        if self.guarded { unguarded(field) } else { field }
+    }
+}
+
+impl Table {
+    /// Works out the format, and takes as the header the row that names the most `wanted` columns.
+    pub fn open(source: Source, wanted: &[Wanted], sheet: Option<&str>) -> Result<Self> {
+        let name = source.name.clone();
+        Self::detect(source, wanted, sheet).context(name)
+    }
+
+    fn detect(source: Source, wanted: &[Wanted], sheet: Option<&str>) -> Result<Self> {
+        let formats: Vec<_> = if source.head(4)? == b"PK\x03\x04" {
+            let workbook = Workbook::open(&source)?;
+            let all = workbook.sheets()?;
+            let chosen: Vec<_> =
+                all.iter().filter(|name| sheet.is_none_or(|sheet| folded(sheet) == folded(name))).collect();
+            ensure!(
+                !chosen.is_empty(),
+                "it has no sheet {}; its sheets are {}",
+                quoted(sheet.unwrap_or_default()),
+                listed(&all)
+            );
+            chosen.into_iter().map(|name| Format::Xlsx(workbook.clone(), name.clone())).collect()
+        } else {
+            let encoding = encoding::detect(&source)?;
+            let mut head = Vec::new();
+            encoding::text(&source, encoding).take(4096).read_to_end(&mut head)?;
+            if json::looks_like(&String::from_utf8_lossy(&head)) {
+                let keys = json::Keys::collect(encoding::text(&source, encoding))?;
+                return Ok(Self {
+                    source,
+                    header: keys.names.iter().collect(),
+                    format: Format::Json(encoding, keys),
+                    header_line: 0,
+                });
+            }
+            delimited::DELIMITERS.map(|delimiter| Format::Delimited(encoding, delimiter)).into()
+        };
+
+        let (mut candidates, mut failure) = (Vec::new(), None);
+        for format in formats {
+            let mut table = Self { source: source.clone(), format, header: StringRecord::new(), header_line: 0 };
+            let (score, scanned) = table.find_header(wanted);
+            failure = failure.or(scanned.err());
+            candidates.extend(score.map(|score| (score, table)));
+        }
+        candidates.sort_by_key(|(score, _)| std::cmp::Reverse(*score));
+        let complete = candidates.iter().filter(|((found, _), _)| *found == wanted.len());
+        let sheets: Vec<_> = complete.filter_map(|(_, table)| table.sheet()).collect();
+        ensure!(
+            sheets.len() < 2,
+            "the sheets {} all have the needed columns; choose one with --sheet, or population_sheet in the config",
+            listed(sheets)
+        );
+        match (candidates.into_iter().next(), failure) {
+            (Some(((0, _), _)) | None, Some(failure)) => Err(failure),
+            (Some((_, table)), _) => Ok(table),
+            (None, None) => bail!("it is empty; it needs a header row that names its columns"),
+        }
+    }
+
+    /// The score is how many wanted columns the header names, then how many columns it has.
+    fn find_header(&mut self, wanted: &[Wanted]) -> (Option<(usize, usize)>, Result<()>) {
+        let wanted: Vec<Vec<_>> = wanted.iter().map(|names| names.iter().map(|name| folded(name)).collect()).collect();
+        let (mut best, mut rows) = (None::<((usize, usize), u64, StringRecord)>, 0);
+        let scanned = self.scan(&mut |line, fields, _| {
+            let names: Vec<_> =
+                fields.iter().map(|name| folded(unguarded(name))).filter(|name| !name.is_empty()).collect();
+            let score = (wanted.iter().filter(|any| any.iter().any(|name| names.contains(name))).count(), names.len());
+            if !names.is_empty() && best.as_ref().is_none_or(|best| score > best.0) {
+                best = Some((score, line, fields.clone()));
+            }
+            rows += 1;
+            Ok(if rows > MAX_TITLE_ROWS { Break(()) } else { Continue(()) })
+        });
+        let Some((score, line, header)) = best else { return (None, scanned) };
+        (self.header_line, self.header) = (line, header);
+        (Some(score), scanned)
+    }
+
+    fn scan(&self, visit: Visit) -> Result<()> {
+        match &self.format {
+            Format::Delimited(encoding, delimiter) => {
+                delimited::scan(encoding::text(&self.source, encoding), *delimiter, visit)
+            }
+            Format::Json(encoding, keys) => keys.scan(encoding::text(&self.source, encoding), visit),
+            Format::Xlsx(workbook, sheet) => workbook.scan(sheet, visit),
+        }
+    }
+
+    /// Visits the rows under the header, and returns how many it passed over for having only
+    /// empty fields. Copies of the header, as in files that were joined, are passed over too.
+    pub fn rows(&self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<u64> {
+        let (is_json, guarded) = (matches!(self.format, Format::Json(..)), self.delimiter().is_some());
+        let is_blank = |field: &str| field.trim_matches(|c: char| c.is_whitespace() || c == '\u{1a}').is_empty();
+        let named_columns = self.header.len() - self.header.iter().rev().take_while(|name| is_blank(name)).count();
+        let (mut empty_rows, mut failure) = (0, None);
+        let scanned = self.scan(&mut |line, fields, fault| {
+            if line <= self.header_line || (!is_json && self.repeats_header(fields)) {
+                return Ok(Continue(()));
+            }
+            if !is_json && is_blank(fields.as_slice()) {
+                empty_rows += u64::from(fields.len() > 1);
+                return Ok(Continue(()));
+            }
+            let ragged =
+                guarded && (fields.len() < named_columns || !fields.iter().skip(self.header.len()).all(is_blank));
+            let width =
+                ragged.then(|| format!("has {} fields where the header has {}", fields.len(), self.header.len()));
+            failure = visit(&Row { line, fields, fault: fault.or(width.as_deref()), guarded }).err();
+            Ok(if failure.is_some() { Break(()) } else { Continue(()) })
+        });
+        scanned.with_context(|| self.source.name.clone())?;
+        failure.map_or(Ok(empty_rows), Err)
+    }
+
+    fn repeats_header(&self, fields: &StringRecord) -> bool {
+        fields.as_slice().trim_start_matches('\u{feff}') == self.header.as_slice()
+    }
+
+    pub fn header(&self) -> impl Iterator<Item = &str> {
+        self.header.iter().map(|name| unguarded(name).trim())
+    }
+
+    pub fn column_name(&self, column: usize) -> &str {
+        self.header().nth(column).unwrap_or_default()
+    }
+
+    /// The column with the first of `names` that the header has.
+    pub fn find(&self, names: &[impl AsRef<str>]) -> Result<Option<usize>> {
+        for name in names {
+            let wanted = folded(name.as_ref());
+            let columns: Vec<_> = self.header().enumerate().filter(|(_, name)| folded(name) == wanted).collect();
+            match columns[..] {
+                [] => {}
+                [(column, _)] => return Ok(Some(column)),
+                [(first, _), (second, _), ..] => bail!(
+                    "{}: columns {} and {} are both named {}; rename or remove one",
+                    self.source.name,
+                    first + 1,
+                    second + 1,
+                    quoted(name.as_ref())
+                ),
+            }
+        }
+        Ok(None)
+    }
+
+    /// [`Self::find`] for a column that must be there. `fix` says what else the user can do.
+    pub fn require(&self, names: &[impl AsRef<str>], fix: &str) -> Result<usize> {
+        self.find(names)?.ok_or_else(|| {
+            let names: Vec<_> = names.iter().map(|name| quoted(name.as_ref())).collect();
+            anyhow!(
+                "{} has no column {}; its columns are {}. {fix}",
+                self.source.name,
+                names.join(" or "),
+                listed(self.header())
+            )
+        })
+    }
+
+    pub fn delimiter(&self) -> Option<u8> {
+        if let Format::Delimited(_, delimiter) = self.format { Some(delimiter) } else { None }
+    }
+
+    fn sheet(&self) -> Option<&str> {
+        if let Format::Xlsx(_, sheet) = &self.format { Some(sheet) } else { None }
+    }
+
+    /// For JSON whose rows keep their answers in a `features` object, or that has no rows: the keys there.
+    pub fn feature_keys(&self) -> Option<&[String]> {
+        let Format::Json(_, keys) = &self.format else { return None };
+        keys.features.as_deref().or(keys.names.is_empty().then_some(&[]))
+    }
+
+    /// Whether the encoding is the fallback, and not one that the file marks or proves.
+    pub fn assumed_windows_1252(&self) -> bool {
+        matches!(self.format, Format::Delimited(encoding, _) | Format::Json(encoding, _) if encoding == WINDOWS_1252)
+    }
+}

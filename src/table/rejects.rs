@@ -1,0 +1,137 @@
+//! Bad rows: a summary for people, and a file to correct.
+
+use std::fmt;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use tempfile::NamedTempFile;
+
+use super::{Row, Table, Value, write_csv_row};
+use crate::text::{counted, printable, quoted, thousands};
+
+const MAX_CAUSES: usize = 20;
+const MAX_EXAMPLES: usize = 10;
+
+/// One thing wrong with a row.
+pub struct Fault {
+    /// The column's name and the value in it, unless the row as a whole is at fault.
+    pub place: Option<(String, String)>,
+    pub cause: String,
+}
+
+impl Fault {
+    pub fn of_row(cause: &str) -> Self {
+        Self { place: None, cause: cause.into() }
+    }
+
+    pub fn of_value(table: &Table, row: &Row, column: usize, cause: impl Into<String>) -> Self {
+        Self { place: Some((table.column_name(column).into(), quoted(row.get(column)))), cause: cause.into() }
+    }
+
+    fn heading(&self) -> String {
+        match &self.place {
+            Some((column, _)) => format!("column {}: the value {}", quoted(column), self.cause),
+            None => format!("the row {}", printable(&self.cause)),
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Cause {
+    heading: String,
+    rows: u64,
+    examples: Vec<String>,
+}
+
+/// A file's bad rows, grouped by cause, in bounded memory.
+#[derive(Debug)]
+pub struct Rejects {
+    file: String,
+    pub rows: u64,
+    causes: Vec<Cause>,
+    more_causes: bool,
+}
+
+impl Rejects {
+    pub fn new(table: &Table) -> Self {
+        Self { file: table.source.name.clone(), rows: 0, causes: Vec::new(), more_causes: false }
+    }
+
+    pub fn add(&mut self, line: u64, faults: &[Fault]) {
+        self.rows += 1;
+        for fault in faults {
+            let heading = fault.heading();
+            let index = self.causes.iter().position(|cause| cause.heading == heading).unwrap_or(self.causes.len());
+            if index == MAX_CAUSES {
+                self.more_causes = true;
+                continue;
+            }
+            if index == self.causes.len() {
+                self.causes.push(Cause { heading, rows: 0, examples: Vec::new() });
+            }
+            let cause = &mut self.causes[index];
+            cause.rows += 1;
+            if cause.examples.len() < MAX_EXAMPLES {
+                cause.examples.push(
+                    fault.place.as_ref().map_or(format!("line {line}"), |(_, value)| format!("line {line}: {value}")),
+                );
+            }
+        }
+    }
+
+    pub fn into_result(self) -> Result<(), Self> {
+        if self.rows == 0 { Ok(()) } else { Err(self) }
+    }
+}
+
+impl fmt::Display for Rejects {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} has {}:", self.file, counted(self.rows, "bad row"))?;
+        for cause in &self.causes {
+            write!(f, "\n  {} ({})", cause.heading, counted(cause.rows, "row"))?;
+            cause.examples.iter().try_for_each(|example| write!(f, "\n    {example}"))?;
+            if cause.rows > cause.examples.len() as u64 {
+                write!(f, "\n    and {} more", thousands(cause.rows - cause.examples.len() as u64))?;
+            }
+        }
+        if self.more_causes { f.write_str("\n  and further causes") } else { Ok(()) }
+    }
+}
+
+impl std::error::Error for Rejects {}
+
+/// The bad rows as CSV, each behind its line and cause. Once corrected, it can be imported as it is.
+pub struct RejectsFile {
+    path: PathBuf,
+    draft: BufWriter<NamedTempFile>,
+}
+
+impl RejectsFile {
+    pub fn create(path: &Path, table: &Table) -> Result<Self> {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let draft = NamedTempFile::new_in(folder)
+            .with_context(|| format!("cannot write {}; choose another place with --rejects", path.display()))?;
+        let mut draft = BufWriter::new(draft);
+        write_csv_row(
+            &mut draft,
+            ["rejected_line", "rejected_because"].into_iter().chain(table.header()).map(Value::from),
+        )?;
+        Ok(Self { path: path.into(), draft })
+    }
+
+    pub fn add(&mut self, row: &Row, faults: &[Fault]) -> Result<()> {
+        let causes: Vec<_> = faults.iter().map(Fault::heading).collect();
+        let fields = (0..row.fields.len()).map(|column| row.get(column).into());
+        Ok(write_csv_row(&mut self.draft, [row.line.into(), causes.join("; ").into()].into_iter().chain(fields))?)
+    }
+
+    pub fn finish(mut self) -> Result<PathBuf> {
+        self.draft.flush()?;
+        self.draft
+            .into_inner()?
+            .persist(&self.path)
+            .with_context(|| format!("cannot write {}", self.path.display()))?;
+        Ok(self.path)
+    }
+}

@@ -1,0 +1,4 @@
+//! The real binary, against real files, real Postgres and a real browser.
+
+#[path = "../support/mod.rs"]
+mod support;
