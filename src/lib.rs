@@ -5,14 +5,20 @@
 //! [`run`] is the `groundswell` command.
 
 mod analysis;
+mod api;
 mod cli;
 mod config;
 mod engine;
 mod invalid;
+mod monitor;
 mod population;
+mod secret;
 pub mod stats;
+mod store;
 mod table;
 mod text;
+mod web;
+mod webhook;
 
 pub use analysis::{Analysis, Answers};
 pub use cli::run;

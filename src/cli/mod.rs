@@ -2,9 +2,17 @@
 //! logs to standard error.
 
 mod analyze;
+mod backup;
+mod database;
+mod demo;
+mod export;
+mod import;
+mod logging;
 mod options;
 mod output;
 mod progress;
+mod serve;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -24,6 +32,20 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the service
+    Serve(serve::Args),
+    /// Run the service on a simulated stream that ends in an alarm; needs no files
+    Demo(demo::Args),
+    /// Add a file of reports to a monitor
+    Import(import::Args),
+    /// Write out a monitor's reports, evidence or alarms
+    Export(export::Args),
+    /// Replay each log whole, and compare it with the stored alarms and checkpoints
+    Verify(verify::Args),
+    /// Write the whole database to a file, also while the service runs
+    Backup(backup::Args),
+    /// Fill an empty database from a backup
+    Restore(backup::Args),
     /// Test a file of reports, in file order, with no database
     Analyze(analyze::Args),
 }
@@ -31,7 +53,15 @@ enum Command {
 /// Runs the `groundswell` command with the process's arguments.
 pub fn run() -> ExitCode {
     let Cli { global, command } = Cli::parse();
+    logging::start(global.log_format);
     let result = match command {
+        Command::Serve(args) => serve::run(&global, args),
+        Command::Demo(args) => demo::run(args),
+        Command::Import(args) => import::run(&global, args),
+        Command::Export(args) => export::run(&global, args),
+        Command::Verify(args) => verify::run(&global, args),
+        Command::Backup(args) => backup::backup(args),
+        Command::Restore(args) => backup::restore(args),
         Command::Analyze(args) => analyze::run(&global, args),
     };
     match result {

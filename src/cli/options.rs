@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::logging::LogFormat;
 use crate::config::{Config, MonitorConfig};
 use crate::table::{Condition, DateOrder, Layout, ReportFile, Source};
 
@@ -23,6 +24,9 @@ pub struct Global {
     /// The monitor to work on [default: the first in the config]
     #[arg(long, global = true, value_name = "NAME")]
     pub monitor: Option<String>,
+    /// How to write the log
+    #[arg(long, global = true, value_enum, value_name = "FORMAT", env = "GROUNDSWELL_LOG_FORMAT", default_value_t)]
+    pub log_format: LogFormat,
 }
 
 impl Global {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::invalid::Invalid;
 use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Schema};
-use crate::stats::{Assumptions, Settings};
+use crate::stats::{Assumptions, Settings, Test};
 
 #[derive(Debug, Clone)]
 pub struct Model {
@@ -50,6 +50,12 @@ impl Model {
 
     pub fn group_count(&self) -> u32 {
         self.groups.formed.len() as u32
+    }
+
+    /// About how long the engine takes over this many reports. Only `betting` visits every group.
+    pub fn nanoseconds_for(&self, reports: usize) -> u64 {
+        let sweep = if self.settings.test == Test::Betting { u64::from(self.group_count()) } else { 0 };
+        reports as u64 * (200 + sweep)
     }
 
     /// The index of the group with this id.

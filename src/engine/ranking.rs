@@ -37,7 +37,7 @@ impl Selection {
 
 impl Engine {
     /// One page of groups, and the number on all pages.
-    pub(super) fn select(&self, selection: &Selection) -> (Vec<u32>, usize) {
+    pub fn select(&self, selection: &Selection) -> (Vec<u32>, usize) {
         let (model, detector) = (self.model(), self.detector());
         let mut groups: Vec<u32> = match selection.flagged {
             Some(true) => detector.flagged().collect(),

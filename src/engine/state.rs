@@ -88,6 +88,11 @@ impl Engine {
         self.state.flag_dates.insert(group, date);
     }
 
+    /// The position and date of the report that flagged a group.
+    pub fn crossing(&self, group: u32) -> Option<(u64, Option<DateTime<Utc>>)> {
+        Some((self.detector().flag(group)?.at_report, self.state.flag_dates.get(&group).copied()))
+    }
+
     /// Uses another population from the next report on.
     pub fn rebase(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
         self.state.detector.set_shares(&baseline.shares)?;

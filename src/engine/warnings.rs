@@ -1,12 +1,16 @@
 //! Reasons to doubt the evidence.
 
-use super::Engine;
-use crate::stats::{Correction, Test};
+use super::{Engine, Model};
+use crate::stats::{Correction, Settings, Test};
 use crate::text::{counted, listed, percent};
 
-impl Engine {
+impl Model {
+    /// Those that hold before any report.
     pub fn warnings(&self) -> Vec<String> {
-        let (model, settings) = (self.model(), self.detector().settings());
+        self.warnings_under(&self.settings)
+    }
+
+    fn warnings_under(&self, settings: &Settings) -> Vec<String> {
         let mut warnings = Vec::new();
         if settings.test == Test::ZAsymptotic {
             warnings.push("alpha (α) is not guaranteed: z-asymptotic raises false alarms far more often than alpha when groups are small.".into());
@@ -14,12 +18,20 @@ impl Engine {
         if settings.correction == Correction::None {
             warnings.push("alpha (α) is not guaranteed: with correction = \"none\" it holds for each group alone, not for all of them together.".into());
         }
-        if !model.groups.unstated.is_empty() {
+        if !self.groups.unstated.is_empty() {
             warnings.push(format!(
                 "The population gives no share for {}, so no group is formed there.",
-                listed(&model.groups.unstated)
+                listed(&self.groups.unstated)
             ));
         }
+        warnings
+    }
+}
+
+impl Engine {
+    pub fn warnings(&self) -> Vec<String> {
+        let model = self.model();
+        let mut warnings = model.warnings_under(self.detector().settings());
         warnings.extend(self.stray_warning());
         warnings.extend(self.vanished_warning());
         warnings.extend((0..model.schema.features().len()).filter_map(|feature| self.unknown_warning(feature)));

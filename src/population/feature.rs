@@ -10,7 +10,7 @@ use crate::invalid::{Invalid, require};
 use crate::text::{folded, listed, quoted};
 
 /// A value written as text, a number or a boolean.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
 pub struct Scalar(pub String);
 
 impl<'de> Deserialize<'de> for Scalar {

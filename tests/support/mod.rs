@@ -2,3 +2,5 @@
 
 pub mod command;
 pub mod data;
+pub mod service;
+pub mod starter;

@@ -1,0 +1,126 @@
+//! Who is calling, and whether their role allows it. A handler's extractor is its access rule.
+
+use axum::extract::FromRequestParts;
+use axum::http::StatusCode;
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::problem::{Problem, Result};
+use super::{App, Service};
+use crate::secret;
+use crate::store::audit::Act;
+use crate::store::tokens::{self, Role};
+
+/// What the audit trail calls the admin token.
+pub const ADMIN_NAME: &str = "admin";
+/// Marks tokens that we made, for secret scanners.
+pub const TOKEN_PREFIX: &str = "gs_";
+
+pub fn token_hash(token: &str) -> Uuid {
+    secret::hash(&[b"token", token.as_bytes()])
+}
+
+pub fn new_token() -> String {
+    format!("{TOKEN_PREFIX}{}", secret::random_word())
+}
+
+#[derive(Clone)]
+pub struct Caller {
+    pub name: String,
+    pub role: Role,
+    /// `None` for the admin token.
+    pub token_id: Option<i32>,
+    /// A secret of the caller's that nothing stored can give.
+    pub pepper: Uuid,
+}
+
+impl Caller {
+    /// Hashes are compared and not tokens, so timing tells nothing about a token.
+    pub async fn with_token(service: &Service, token: &str) -> Result<Option<Self>> {
+        let (hash, pepper) = (token_hash(token), secret::hash(&[b"pepper", token.as_bytes()]));
+        if hash == service.admin_token_hash {
+            return Ok(Some(Self { name: ADMIN_NAME.into(), role: Role::Admin, token_id: None, pepper }));
+        }
+        if !token.starts_with(TOKEN_PREFIX) {
+            return Ok(None);
+        }
+        let found = tokens::find(&mut *service.db.quick().await?, hash).await?;
+        Ok(found.map(|token| Self { name: token.name, role: token.role, token_id: Some(token.id), pepper }))
+    }
+
+    pub fn act(&self, action: &'static str, details: Value) -> Act {
+        Act { actor: self.name.clone(), action, details }
+    }
+}
+
+pub fn require_role(held: Role, needed: Role) -> Result<()> {
+    let refusal = match needed {
+        _ if held == needed || held == Role::Admin => return Ok(()),
+        Role::Read => "this needs a token with the role read or admin",
+        Role::Submit => "this needs a token with the role submit or admin",
+        Role::Admin => "this needs a token with the role admin",
+    };
+    Err(Problem::new(StatusCode::FORBIDDEN, refusal))
+}
+
+fn unauthorized(message: &str) -> Problem {
+    Problem::of_field(StatusCode::UNAUTHORIZED, "Authorization", message)
+}
+
+/// Anyone: within the rate limit, or with a token of any role.
+pub struct Anyone(pub Option<Caller>);
+
+impl FromRequestParts<App> for Anyone {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let credentials = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        let token =
+            credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
+        if let Some(token) = token
+            && let Some(caller) = Caller::with_token(app, token).await?
+        {
+            return Ok(Self(Some(caller)));
+        }
+        app.clients.admit(parts)?;
+        if token.is_some() { Err(unauthorized("the token is wrong or has been revoked")) } else { Ok(Self(None)) }
+    }
+}
+
+async fn caller_with(role: Role, parts: &mut Parts, app: &App) -> Result<Caller> {
+    let caller = Anyone::from_request_parts(parts, app)
+        .await?
+        .0
+        .ok_or_else(|| unauthorized("this route needs the header `Authorization: Bearer TOKEN`"))?;
+    require_role(caller.role, role).map(|()| caller)
+}
+
+pub struct Reader;
+pub struct Submitter(pub Caller);
+pub struct Admin(pub Caller);
+
+impl FromRequestParts<App> for Reader {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        caller_with(Role::Read, parts, app).await.map(|_| Self)
+    }
+}
+
+impl FromRequestParts<App> for Submitter {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        caller_with(Role::Submit, parts, app).await.map(Self)
+    }
+}
+
+impl FromRequestParts<App> for Admin {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        caller_with(Role::Admin, parts, app).await.map(Self)
+    }
+}

@@ -1,0 +1,122 @@
+//! Choosing reports, the same way for browsing, exporting and retracting.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::extract::from_pairs;
+use super::problem::Result;
+use crate::engine::{Clock, Model};
+use crate::invalid::{Invalid, require};
+use crate::population::Scalar;
+use crate::store::reports::{Filter, ReportState};
+use crate::table::{check_external_id, parse_time};
+use crate::text::quoted;
+
+/// Conditions on reports, all of which must hold.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct ReportFilter {
+    /// The earliest time, in RFC 3339 or as a date.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<String>,
+    /// The latest time, included. A date means the end of that day.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<String>,
+    /// Which time `from` and `to` are about; `received_at` by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[param(inline)]
+    pub by: Option<Clock>,
+    /// A group's id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
+    /// One report's id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub external_id: Option<String>,
+    /// The highest report id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub through: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[param(inline)]
+    pub state: Option<ReportState>,
+    /// Answers that a report must give; null matches unknown.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = Object)]
+    #[param(ignore, value_type = Object)]
+    pub features: BTreeMap<String, Scalar>,
+}
+
+impl ReportFilter {
+    const KEYS: [&str; 8] = ["from", "to", "by", "group", "id", "external_id", "through", "state"];
+
+    /// Takes a filter out of a query or form, and leaves the other pairs. An answer is written
+    /// `features.age=18-29`, or `age=18-29` where the name is not otherwise taken.
+    pub fn take(model: &Model, pairs: &mut Vec<(String, String)>) -> Result<Self> {
+        let mut filter: Self =
+            from_pairs(pairs.extract_if(.., |(key, _)| Self::KEYS.contains(&key.as_str())).collect())?;
+        let is_answer = |key: &str| {
+            key.starts_with("features.")
+                || (model.schema.find(key).is_ok() && !["limit", "cursor", "order", "format", "reason"].contains(&key))
+        };
+        for (key, value) in pairs.extract_if(.., |(key, _)| is_answer(key)) {
+            filter.features.insert(key.strip_prefix("features.").unwrap_or(&key).into(), Scalar(value));
+        }
+        Ok(filter)
+    }
+
+    /// Whether it would match every report.
+    pub fn is_empty(&self) -> bool {
+        Self { by: None, state: None, through: None, ..self.clone() } == Self::default()
+    }
+
+    pub fn resolve(&self, model: &Model) -> Result<Filter, Invalid> {
+        let (from, mut to) = (time("from", self.from.as_deref())?, time("to", self.to.as_deref())?);
+        if self.to.as_ref().is_some_and(|text| text.trim().parse::<NaiveDate>().is_ok()) {
+            to = to.map(|midnight| midnight + TimeDelta::days(1) - TimeDelta::microseconds(1));
+        }
+        require!(from.zip(to).is_none_or(|(from, to)| from <= to), "from", "is later than `to`");
+        if let Some(id) = &self.external_id {
+            check_external_id(id).map_err(|why| Invalid::new("external_id", why))?;
+        }
+        let mut answers = Vec::new();
+        for (name, value) in &self.features {
+            let cell =
+                model.schema.cell([(name.as_str(), value.0.as_str())]).map_err(|error| error.under("features"))?;
+            answers.push((model.schema.masks()[model.schema.find(name)?], vec![cell]));
+        }
+        if let Some(id) = &self.group {
+            let group = model.group(
+                model.find(id).ok_or_else(|| Invalid::new("group", format!("there is no group {}", quoted(id))))?,
+            );
+            answers.push((group.mask, group.cells.clone()));
+        }
+        Ok(Filter {
+            ids: self.id.map(|id| vec![id]),
+            external_ids: self.external_id.clone().map(|id| vec![id]),
+            answers,
+            from,
+            to,
+            by: self.by.unwrap_or_default(),
+            state: self.state,
+            after: None,
+            before: self.through.map(|id| id.saturating_add(1)),
+        })
+    }
+}
+
+pub fn time(field: &str, text: Option<&str>) -> Result<Option<DateTime<Utc>>, Invalid> {
+    let parse = |text| {
+        parse_time(text).ok_or_else(|| {
+            Invalid::new(
+                field,
+                format!("{} is not a time such as 2021-03-23T14:00:00Z or a date such as 2021-03-23", quoted(text)),
+            )
+        })
+    };
+    text.filter(|text| !text.trim().is_empty()).map(parse).transpose()
+}

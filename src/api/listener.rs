@@ -1,0 +1,77 @@
+//! Accepting connections, within limits that keep slow clients from using them all.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::server::graceful::GracefulShutdown;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+use tower::Service;
+
+use super::client::Peer;
+
+const MAX_CONNECTIONS: u64 = 10_000;
+/// Descriptors kept back for the database, webhooks and files.
+const RESERVED_FILES: u64 = 128;
+/// For a request's headers to arrive, which is also how long an idle connection is kept.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(15);
+/// For a client to take what has been written to it.
+#[cfg(target_os = "linux")]
+const WRITE_TIMEOUT_MILLISECONDS: u32 = 60_000;
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// Serves until `stop`, then finishes the requests that are under way.
+pub async fn serve(listener: TcpListener, router: Router, stop: impl Future<Output = ()>) {
+    let (slots, graceful) = (Arc::new(Semaphore::new(connection_limit())), GracefulShutdown::new());
+    let mut http = http1::Builder::new();
+    http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(64 << 10);
+    let accept = async {
+        while let Ok(slot) = slots.clone().acquire_owned().await {
+            let (stream, peer) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    tracing::warn!(%error, "accepting a connection failed");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    continue;
+                }
+            };
+            let _ = stream.set_nodelay(true);
+            #[cfg(target_os = "linux")]
+            let _ = nix::sys::socket::setsockopt(
+                &stream,
+                nix::sys::socket::sockopt::TcpUserTimeout,
+                &WRITE_TIMEOUT_MILLISECONDS,
+            );
+            let router = router.clone();
+            let service = hyper::service::service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+                request.extensions_mut().insert(Peer(peer.ip()));
+                router.clone().call(request)
+            });
+            let connection = graceful.watch(http.serve_connection(TokioIo::new(stream), service));
+            tokio::spawn(async move {
+                let _ = connection.await;
+                drop(slot);
+            });
+        }
+    };
+    tokio::select! {
+        () = accept => {}
+        () = stop => {}
+    }
+    drop(listener);
+    if tokio::time::timeout(DRAIN_TIMEOUT, graceful.shutdown()).await.is_err() {
+        tracing::warn!("some requests were still open after 20 seconds and were cut off");
+    }
+}
+
+/// Raises the limit on open files as far as is needed and allowed.
+fn connection_limit() -> usize {
+    let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE).unwrap_or((1_024, 1_024));
+    let wanted = hard.min(MAX_CONNECTIONS + RESERVED_FILES);
+    let files = if soft >= wanted || setrlimit(Resource::RLIMIT_NOFILE, wanted, hard).is_ok() { wanted } else { soft };
+    files.saturating_sub(RESERVED_FILES).max(16) as usize
+}

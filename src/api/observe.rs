@@ -1,0 +1,61 @@
+//! What is noted about every request: an id, metrics and a log line.
+//!
+//! Only a route's pattern is recorded. Its path can hold a receipt, and the client's address is
+//! never passed in here.
+
+use std::time::{Duration, Instant};
+
+use axum::extract::{MatchedPath, Request};
+use axum::http::header::{CACHE_CONTROL, HeaderName, X_CONTENT_TYPE_OPTIONS};
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};
+
+use super::problem::Problem;
+use crate::config::is_plain_name;
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+/// The last resort. Each slow step has a shorter limit of its own.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(180);
+
+pub fn install_metrics() -> anyhow::Result<PrometheusHandle> {
+    let seconds = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0];
+    let reports = [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 1024.0];
+    Ok(PrometheusBuilder::new()
+        .set_buckets(&seconds)?
+        .set_buckets_for_metric(Matcher::Suffix("_reports".into()), &reports)?
+        .install_recorder()?)
+}
+
+pub async fn request(request: Request, next: Next) -> Response {
+    let (start, method, route) =
+        (Instant::now(), request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
+    let given = request.headers().get(REQUEST_ID).filter(|id| id.to_str().is_ok_and(is_plain_name)).cloned();
+    let id = given.unwrap_or_else(|| {
+        HeaderValue::try_from(format!("{:016x}", rand::random::<u64>())).expect("hexadecimal digits")
+    });
+
+    let timed_out = |_| Problem::unavailable("the request took too long").into_response();
+    let mut response = tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await.unwrap_or_else(timed_out);
+
+    let (status, route) = (response.status(), route.as_ref().map_or("none", MatchedPath::as_str));
+    metrics::counter!("groundswell_http_requests_total", "route" => route.to_owned(), "status" => status.as_str().to_owned()).increment(1);
+    macro_rules! log {
+        ($level:ident) => {{
+            let cause = response.extensions().get::<Problem>().and_then(|problem| problem.cause.as_deref());
+            let milliseconds = start.elapsed().as_millis() as u64;
+            tracing::$level!(request_id = id.to_str().ok(), %method, route, status = status.as_u16(), milliseconds, cause, "request")
+        }};
+    }
+    match status {
+        StatusCode::INTERNAL_SERVER_ERROR => log!(error),
+        StatusCode::SERVICE_UNAVAILABLE => log!(warn),
+        _ => log!(debug),
+    }
+    let headers = response.headers_mut();
+    headers.insert(REQUEST_ID, id);
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    response
+}

@@ -1,0 +1,88 @@
+//! `/alarms`, and the deliveries of their webhooks.
+
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::api::auth::{Admin, Reader};
+use crate::api::extract::{Id, Json, Paging, Query, Target, cut_page, free_text};
+use crate::api::problem::{Problem, Result};
+use crate::api::retraction::MAX_NOTE_CHARS;
+use crate::store::alarms::{self, Alarm};
+use crate::store::deliveries::Delivery;
+
+#[derive(Serialize, ToSchema)]
+pub struct AlarmPage {
+    /// False under `z-asymptotic` and without the correction.
+    alpha_guaranteed: bool,
+    alarms: Vec<Alarm>,
+    next_cursor: Option<String>,
+}
+
+/// Every alarm, standing or withdrawn
+///
+/// Oldest first.
+#[utoipa::path(get, path = "/alarms", tag = "alarms", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "The alarms.", body = AlarmPage)))]
+pub async fn list_alarms(
+    _: Reader,
+    Target(monitor): Target,
+    Query(paging): Query<Paging>,
+) -> Result<axum::Json<AlarmPage>> {
+    let limit = paging.limit()?;
+    let mut alarms = alarms::list(&mut *monitor.db.quick().await?, monitor.id, paging.cursor, false, limit + 1).await?;
+    let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
+    Ok(axum::Json(AlarmPage { alpha_guaranteed: monitor.model().settings.guarantees_alpha(), alarms, next_cursor }))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Acknowledgement {
+    #[schema(max_length = 2_000)]
+    note: Option<String>,
+}
+
+/// Acknowledge an alarm
+///
+/// It records who has seen the alarm, and changes no evidence.
+#[utoipa::path(post, path = "/alarms/{id}/acknowledge", tag = "alarms", security(("token" = [])), params(("id" = i64, Path, example = 1)),
+    request_body = Acknowledgement, responses((status = 204, description = "Recorded.")))]
+pub async fn acknowledge_alarm(
+    Admin(caller): Admin,
+    Target(monitor): Target,
+    Id { id }: Id<i64>,
+    Json(body): Json<Acknowledgement>,
+) -> Result<StatusCode> {
+    let found = monitor.acknowledge(&caller.name, id, free_text("note", body.note, MAX_NOTE_CHARS)?.as_deref()).await?;
+    found.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::not_found(format!("there is no alarm {id}")))
+}
+
+/// Send a webhook again
+///
+/// It keeps its `webhook-id`. An endpoint that answered 410 is enabled again.
+#[utoipa::path(post, path = "/deliveries/{id}/redeliver", tag = "alarms", security(("token" = [])), params(("id" = Uuid, Path)),
+    responses((status = 202, description = "Queued.")))]
+pub async fn redeliver(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Uuid>) -> Result<StatusCode> {
+    monitor
+        .redeliver(&caller.name, id)
+        .await?
+        .then_some(StatusCode::ACCEPTED)
+        .ok_or_else(|| Problem::not_found(format!("there is no delivery {id}")))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Queued {
+    deliveries: Vec<Delivery>,
+}
+
+/// Send a test event
+///
+/// Each of the monitor's endpoints gets a `webhook.test`. One that answered 410 is enabled again.
+#[utoipa::path(post, path = "/webhooks/test", tag = "alarms", security(("token" = [])), responses((status = 202, description = "Queued.", body = Queued)))]
+pub async fn send_test_event(
+    Admin(caller): Admin,
+    Target(monitor): Target,
+) -> Result<(StatusCode, axum::Json<Queued>)> {
+    Ok((StatusCode::ACCEPTED, axum::Json(Queued { deliveries: monitor.send_test_event(&caller.name).await? })))
+}

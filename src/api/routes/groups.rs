@@ -1,0 +1,122 @@
+//! `/groups` and `/published`.
+
+use std::sync::Arc;
+
+use axum::Json;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use crate::api::auth::{Anyone, Reader};
+use crate::api::extract::{Id, Query, Target, find_group, page_size};
+use crate::api::problem::{Problem, Result};
+use crate::engine::{Evidence, GroupEvidence, History, Selection};
+use crate::monitor::{Finding, Monitor};
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Listing {
+    /// Test the whole log again at this beta. It raises no alarm.
+    #[param(minimum = 1, maximum = 1_000_000)]
+    beta: Option<f64>,
+    /// The most groups on a page; 1,000 by default.
+    #[param(minimum = 1)]
+    limit: Option<u64>,
+    /// The previous page's `next_cursor`.
+    #[param(value_type = Option<String>, pattern = "^[0-9]{1,18}$")]
+    cursor: Option<usize>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Retest {
+    /// Test the whole log again at this beta. It raises no alarm.
+    #[param(minimum = 1, maximum = 1_000_000)]
+    beta: Option<f64>,
+}
+
+async fn list(monitor: Arc<Monitor>, listing: Listing, selection: Selection) -> Result<Json<Evidence>> {
+    let selection =
+        Selection { offset: listing.cursor.unwrap_or(0), limit: Some(page_size(listing.limit, 500_000)?), ..selection };
+    Ok(Json(monitor.read_at(listing.beta, move |engine| engine.evidence(&selection)).await?))
+}
+
+/// The evidence for every group
+///
+/// Strongest first. The order can shift between pages while reports arrive.
+#[utoipa::path(get, path = "/groups", tag = "evidence", security(("token" = [])), params(Listing),
+    responses((status = 200, description = "The evidence document.", body = Evidence)))]
+pub async fn list_groups(_: Reader, Target(monitor): Target, Query(listing): Query<Listing>) -> Result<Json<Evidence>> {
+    list(monitor, listing, Selection::default()).await
+}
+
+/// The evidence for the flagged groups
+#[utoipa::path(get, path = "/groups/flagged", tag = "evidence", security(("token" = [])), params(Listing),
+    responses((status = 200, description = "The evidence document.", body = Evidence)))]
+pub async fn list_flagged_groups(
+    _: Reader,
+    Target(monitor): Target,
+    Query(listing): Query<Listing>,
+) -> Result<Json<Evidence>> {
+    list(monitor, listing, Selection::flagged()).await
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Caveated<T: ToSchema> {
+    #[serde(flatten)]
+    #[schema(inline)]
+    subject: T,
+    /// False under `z-asymptotic` and without the correction.
+    alpha_guaranteed: bool,
+}
+
+fn caveated<T: ToSchema>(monitor: &Monitor, subject: T) -> Json<Caveated<T>> {
+    Json(Caveated { subject, alpha_guaranteed: monitor.model().settings.guarantees_alpha() })
+}
+
+/// The evidence for one group
+#[utoipa::path(get, path = "/groups/{id}", tag = "evidence", security(("token" = [])), params(("id" = String, Path), Retest),
+    responses((status = 200, description = "The group.", body = Caveated<GroupEvidence>)))]
+pub async fn get_group(
+    _: Reader,
+    Target(monitor): Target,
+    Id { id }: Id<String>,
+    Query(Retest { beta }): Query<Retest>,
+) -> Result<Json<Caveated<GroupEvidence>>> {
+    let group = find_group(&monitor, &id)?;
+    Ok(caveated(&monitor, monitor.read_at(beta, move |engine| engine.group_evidence(group)).await?))
+}
+
+/// One group's evidence over the log
+///
+/// At most about 400 points.
+#[utoipa::path(get, path = "/groups/{id}/history", tag = "evidence", security(("token" = [])), params(("id" = String, Path), Retest),
+    responses((status = 200, description = "The history.", body = Caveated<History>)))]
+pub async fn get_group_history(
+    _: Reader,
+    Target(monitor): Target,
+    Id { id }: Id<String>,
+    Query(Retest { beta }): Query<Retest>,
+) -> Result<Json<Caveated<History>>> {
+    Ok(caveated(&monitor, monitor.history(find_group(&monitor, &id)?, beta).await?))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Published {
+    monitor: String,
+    beta: f64,
+    groups: Vec<Finding>,
+}
+
+/// The published findings
+///
+/// Flagged groups with enough reports to hide any one person. 404 unless the monitor publishes.
+#[utoipa::path(get, path = "/published", tag = "reporting", responses((status = 200, description = "The findings.", body = Caveated<Published>)))]
+pub async fn list_published_groups(_: Anyone, Target(monitor): Target) -> Result<Json<Caveated<Published>>> {
+    let groups = monitor
+        .findings(None)
+        .await?
+        .ok_or_else(|| Problem::not_found("this monitor does not publish its findings"))?;
+    Ok(caveated(&monitor, Published { monitor: monitor.name().into(), beta: monitor.model().settings.beta, groups }))
+}

@@ -1,0 +1,50 @@
+//! One file for each resource. A handler's doc comment is its entry in the OpenAPI document.
+
+mod alarms;
+mod codes;
+mod groups;
+mod health;
+mod monitors;
+mod receipts;
+mod reports;
+mod retractions;
+mod tokens;
+mod uploads;
+
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::App;
+
+pub fn per_monitor() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(reports::add_report, reports::list_reports))
+        .routes(routes!(reports::get_report))
+        .routes(routes!(reports::erase_text))
+        .routes(routes!(uploads::add_batch))
+        .routes(routes!(uploads::set_baseline))
+        .routes(routes!(receipts::get_receipt, receipts::withdraw_report))
+        .routes(routes!(retractions::retract_reports))
+        .routes(routes!(groups::list_groups))
+        .routes(routes!(groups::list_flagged_groups))
+        .routes(routes!(groups::get_group))
+        .routes(routes!(groups::get_group_history))
+        .routes(routes!(groups::list_published_groups))
+        .routes(routes!(alarms::list_alarms))
+        .routes(routes!(alarms::acknowledge_alarm))
+        .routes(routes!(alarms::redeliver))
+        .routes(routes!(alarms::send_test_event))
+        .routes(routes!(codes::issue_codes, codes::revoke_codes))
+        .routes(routes!(monitors::get_schema))
+}
+
+pub fn global() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(monitors::list_monitors))
+        .routes(routes!(tokens::create_token, tokens::list_tokens))
+        .routes(routes!(tokens::revoke_token))
+        .routes(routes!(tokens::list_audit_records))
+        .routes(routes!(health::check_alive))
+        .routes(routes!(health::check_ready))
+        .routes(routes!(health::get_metrics))
+}

@@ -1,0 +1,118 @@
+//! `/monitors` and `/schema`.
+
+use axum::Json;
+use axum::extract::State;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::api::App;
+use crate::api::auth::{Anyone, Reader};
+use crate::api::extract::{Paging, Query, Target};
+use crate::api::problem::Result;
+use crate::monitor::Monitor;
+use crate::stats::{Assumptions, Settings};
+
+#[derive(Serialize, ToSchema)]
+pub struct Question {
+    name: String,
+    label: String,
+    help: Option<String>,
+    levels: Vec<String>,
+    /// How to word each level, in the same order.
+    labels: Vec<String>,
+    /// Each level's lower edge, for a feature that also takes numbers.
+    bins: Option<Vec<f64>>,
+}
+
+fn questions(monitor: &Monitor) -> Vec<Question> {
+    let features = monitor.model().schema.features().iter().cloned();
+    let question = |feature: crate::population::Feature| Question {
+        bins: feature.bins.map(|bins| bins.edges().to_vec()),
+        name: feature.name,
+        label: feature.label,
+        help: feature.help,
+        levels: feature.levels,
+        labels: feature.labels,
+    };
+    features.map(question).collect()
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct FormSchema {
+    monitor: String,
+    title: String,
+    help: Option<String>,
+    features: Vec<Question>,
+    require_codes: bool,
+    text_retention_days: Option<f64>,
+}
+
+/// What a report may say
+///
+/// Everything that is needed to build a form.
+#[utoipa::path(get, path = "/schema", tag = "reporting", responses((status = 200, description = "The monitor's questions.", body = FormSchema)))]
+pub async fn get_schema(_: Anyone, Target(monitor): Target) -> Json<FormSchema> {
+    let config = &monitor.config;
+    Json(FormSchema {
+        monitor: monitor.name().into(),
+        title: config.title.clone(),
+        help: config.help.clone(),
+        features: questions(&monitor),
+        require_codes: config.require_codes,
+        text_retention_days: config.text_retention_days,
+    })
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct MonitorSummary {
+    name: String,
+    title: String,
+    #[serde(flatten)]
+    settings: Settings,
+    alpha_guaranteed: bool,
+    assumptions: Assumptions,
+    features: Vec<Question>,
+    /// How many groups it has.
+    groups: u32,
+    /// How many of them are flagged.
+    flagged: usize,
+    reports: u64,
+    warnings: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct MonitorPage {
+    monitors: Vec<MonitorSummary>,
+    next_cursor: Option<String>,
+}
+
+/// The monitors, with their definitions and warnings
+#[utoipa::path(get, path = "/monitors", tag = "evidence", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "In the config's order.", body = MonitorPage)))]
+pub async fn list_monitors(
+    _: Reader,
+    State(app): State<App>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<MonitorPage>> {
+    let (offset, mut monitors) = (paging.cursor.unwrap_or(0).max(0) as usize, Vec::new());
+    for monitor in app.monitors.iter().skip(offset).take(paging.limit()?) {
+        let (reports, flagged, warnings) = monitor
+            .read(|engine| (engine.detector().reports(), engine.detector().flagged().count(), engine.warnings()))
+            .await?;
+        let model = monitor.model();
+        monitors.push(MonitorSummary {
+            name: model.name.clone(),
+            title: monitor.config.title.clone(),
+            settings: model.settings,
+            alpha_guaranteed: model.settings.guarantees_alpha(),
+            assumptions: model.assumptions,
+            features: questions(monitor),
+            groups: model.group_count(),
+            flagged,
+            reports,
+            warnings,
+        });
+    }
+    let end = offset + monitors.len();
+    Ok(Json(MonitorPage { monitors, next_cursor: (end < app.monitors.len()).then(|| end.to_string()) }))
+}

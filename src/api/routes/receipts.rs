@@ -1,0 +1,74 @@
+//! `/receipts`.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::api::App;
+use crate::api::auth::Anyone;
+use crate::api::extract::{Id, Target};
+use crate::api::holding::Holding;
+use crate::api::problem::Result;
+use crate::monitor::{Features, Finding};
+use crate::store::reports::ReportState;
+
+/// A report as its holder sees it.
+#[derive(Serialize, ToSchema)]
+pub struct HeldReport {
+    monitor: String,
+    state: ReportState,
+    received_at: DateTime<Utc>,
+    occurred_at: Option<DateTime<Utc>>,
+    features: Features,
+    description: Option<String>,
+    /// Whether its text has been erased.
+    erased: bool,
+    /// The published groups that the report belongs to. Absent unless the monitor publishes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    flagged_groups: Option<Vec<Finding>>,
+}
+
+async fn show(Holding { monitor, report }: Holding) -> Result<Json<HeldReport>> {
+    Ok(Json(HeldReport {
+        monitor: monitor.name().into(),
+        state: report.state,
+        received_at: report.received_at,
+        occurred_at: report.occurred_at,
+        features: Features::new(&monitor.model().schema, report.cell),
+        description: report.description,
+        erased: report.erased,
+        flagged_groups: monitor.findings(Some(report.cell)).await?,
+    }))
+}
+
+/// See your report
+#[utoipa::path(get, path = "/receipts/{receipt}", tag = "reporting", params(("receipt" = String, Path)),
+    responses((status = 200, description = "The report.", body = HeldReport)))]
+pub async fn get_receipt(
+    _: Anyone,
+    _: Target,
+    State(app): State<App>,
+    Id { id }: Id<String>,
+) -> Result<Json<HeldReport>> {
+    show(Holding::find(&app, &id).await?).await
+}
+
+/// Withdraw your report
+///
+/// Its text is erased and it no longer counts. This cannot be undone.
+#[utoipa::path(delete, path = "/receipts/{receipt}", tag = "reporting", params(("receipt" = String, Path)), responses(
+    (status = 200, description = "Withdrawn, and out of the evidence.", body = HeldReport),
+    (status = 202, description = "Withdrawn and erased. The evidence is still being recomputed.", body = HeldReport)))]
+pub async fn withdraw_report(
+    _: Anyone,
+    _: Target,
+    State(app): State<App>,
+    Id { id }: Id<String>,
+) -> Result<(StatusCode, Json<HeldReport>)> {
+    let Holding { monitor, report } = Holding::find(&app, &id).await?;
+    let status = if monitor.withdraw(report.seq).await? { StatusCode::OK } else { StatusCode::ACCEPTED };
+    Ok((status, show(Holding::find(&app, &id).await?).await?))
+}

@@ -1,0 +1,218 @@
+//! `/reports`.
+
+use std::collections::BTreeMap;
+
+use axum::body::Body;
+use axum::extract::RawQuery;
+use axum::http::header::{ACCEPT, CONTENT_TYPE};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use crate::api::auth::{Admin, Anyone, Reader};
+use crate::api::extract::{self, Id, Json, Paging, Target, cut_page, free_text};
+use crate::api::filters::{self, ReportFilter};
+use crate::api::problem::{Problem, Result};
+use crate::api::submission::{self, Key, MAX_DESCRIPTION_CHARS};
+use crate::invalid::Invalid;
+use crate::monitor::{Draft, Encoding, Features, ReportRecord};
+use crate::population::Scalar;
+use crate::store::tokens::Role;
+use crate::store::{Seq, reports};
+use crate::table::{check_external_id, write_csv_row};
+
+const CSV: &str = "text/csv; charset=utf-8";
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewReport {
+    /// A level, alias or number for each feature. One that is null, blank or absent is unknown.
+    #[schema(value_type = Object)]
+    features: BTreeMap<String, Scalar>,
+    #[schema(max_length = 32_000)]
+    description: Option<String>,
+    /// RFC 3339, or a date.
+    occurred_at: Option<String>,
+    /// Needs a token. A report with a known one amends the earlier report.
+    #[schema(value_type = Option<String>)]
+    external_id: Option<Scalar>,
+    /// A single-use reporting code.
+    code: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Accepted {
+    /// Shown once. Whoever holds it can see and withdraw the report.
+    receipt: String,
+    /// Whether this was a follow-up to an earlier report.
+    amended: bool,
+}
+
+/// Send a report
+///
+/// The answer comes once the report is on disk. After a 503 or a lost connection it may or may not
+/// be stored, so send it again with the same `Idempotency-Key`.
+#[utoipa::path(post, path = "/reports", tag = "reporting", security((), ("token" = [])), request_body = NewReport,
+    params(("Idempotency-Key" = Option<String>, Header, description = "Random, such as a UUID. A retry gets the same receipt and counts once.")),
+    responses((status = 201, description = "Stored.", body = Accepted)))]
+pub async fn add_report(
+    Anyone(caller): Anyone,
+    Target(monitor): Target,
+    headers: HeaderMap,
+    Json(report): Json<NewReport>,
+) -> Result<(StatusCode, axum::Json<Accepted>)> {
+    let trusted = caller.as_ref().is_some_and(|caller| caller.role != Role::Read);
+    let external_id = report.external_id.map(|id| id.0.trim().to_owned());
+    if let Some(id) = &external_id {
+        if !trusted {
+            return Err(Problem::of_field(
+                StatusCode::FORBIDDEN,
+                "external_id",
+                "needs a token with the role submit or admin",
+            ));
+        }
+        check_external_id(id).map_err(|why| Invalid::new("external_id", why))?;
+    }
+    let answers = report.features.iter().map(|(name, value)| (name.as_str(), value.0.as_str()));
+    let draft = Draft {
+        cell: monitor.model().schema.cell(answers).map_err(|error| error.under("features"))?,
+        occurred_at: filters::time("occurred_at", report.occurred_at.as_deref())?,
+        description: free_text("description", report.description, MAX_DESCRIPTION_CHARS)?,
+        external_id,
+        ..Draft::default()
+    };
+    let key = Key::from_header(&headers, &monitor, caller.as_ref())?;
+    let (receipt, amended) = submission::submit(&monitor, draft, report.code.as_deref(), key, trusted).await?;
+    Ok((StatusCode::CREATED, axum::Json(Accepted { receipt: receipt.reveal(), amended })))
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum ListFormat {
+    Json,
+    Csv,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum Direction {
+    Asc,
+    Desc,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Presentation {
+    /// CSV with no `limit`, `cursor` or `order` is every matching report.
+    #[param(inline)]
+    format: Option<ListFormat>,
+    /// By id; `asc` by default.
+    #[param(inline)]
+    order: Option<Direction>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ReportPage {
+    reports: Vec<ReportRecord>,
+    next_cursor: Option<String>,
+}
+
+/// Browse reports
+///
+/// Besides these parameters, `features.NAME=LEVEL` keeps the reports with that answer. A page of
+/// CSV has its `next_cursor` in the header `X-Next-Cursor`.
+#[utoipa::path(get, path = "/reports", tag = "reports", security(("token" = [])), params(ReportFilter, Presentation, Paging),
+    responses((status = 200, description = "The reports.", content((ReportPage = "application/json"), (String = "text/csv")))))]
+pub async fn list_reports(
+    _: Reader,
+    Target(monitor): Target,
+    headers: HeaderMap,
+    RawQuery(query): RawQuery,
+) -> Result<Response> {
+    let mut pairs = extract::pairs(query.unwrap_or_default().as_bytes());
+    let chosen = ReportFilter::take(monitor.model(), &mut pairs)?;
+    let Presentation { format, order } =
+        extract::from_pairs(pairs.extract_if(.., |(key, _)| key == "format" || key == "order").collect())?;
+    let (paged, paging): (_, Paging) = (!pairs.is_empty() || order.is_some(), extract::from_pairs(pairs)?);
+    let csv = format.map_or_else(
+        || headers.get(ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(b"text/csv")),
+        |format| format == ListFormat::Csv,
+    );
+    let mut filter = chosen.resolve(monitor.model())?;
+    if csv && !paged {
+        return Ok((
+            [(CONTENT_TYPE, CSV)],
+            Body::from_stream(monitor.export(filter, Encoding::Csv, chosen.is_empty()).await?),
+        )
+            .into_response());
+    }
+
+    let (limit, newest_first, schema) = (paging.limit()?, order == Some(Direction::Desc), &monitor.model().schema);
+    if newest_first {
+        filter.before = filter.before.into_iter().chain(paging.cursor).min();
+    } else {
+        filter.after = paging.cursor;
+    }
+    let mut stored =
+        reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, newest_first, limit + 1).await?;
+    let next_cursor = cut_page(&mut stored, limit, |report| report.seq);
+    let mut records = stored.into_iter().map(|report| ReportRecord::new(schema, report));
+    if !csv {
+        return Ok(axum::Json(ReportPage { reports: records.collect(), next_cursor }).into_response());
+    }
+    let mut body = Vec::new();
+    let written = write_csv_row(&mut body, ReportRecord::header(schema))
+        .and_then(|()| records.try_for_each(|record| write_csv_row(&mut body, record.into_row())));
+    written.expect("writing to memory cannot fail");
+    Ok((next_cursor.map(|cursor| [("x-next-cursor", cursor)]), [(CONTENT_TYPE, CSV)], body).into_response())
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ReportVersion {
+    received_at: DateTime<Utc>,
+    occurred_at: Option<DateTime<Utc>>,
+    features: Features,
+    description: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ReportWithVersions {
+    #[serde(flatten)]
+    report: ReportRecord,
+    /// As first sent, then each follow-up.
+    versions: Vec<ReportVersion>,
+}
+
+fn no_report(id: Seq) -> Problem {
+    Problem::not_found(format!("there is no report {id}"))
+}
+
+/// See a report and its versions
+#[utoipa::path(get, path = "/reports/{id}", tag = "reports", security(("token" = [])), params(("id" = i64, Path, example = 1)),
+    responses((status = 200, description = "The report.", body = ReportWithVersions)))]
+pub async fn get_report(
+    _: Reader,
+    Target(monitor): Target,
+    Id { id }: Id<Seq>,
+) -> Result<axum::Json<ReportWithVersions>> {
+    let (mut conn, schema) = (monitor.db.quick().await?, &monitor.model().schema);
+    let report = reports::get(&mut conn, monitor.id, id).await?.ok_or_else(|| no_report(id))?;
+    let versions = reports::versions(&mut conn, monitor.id, id).await?.into_iter().map(|version| ReportVersion {
+        received_at: version.received_at,
+        occurred_at: version.occurred_at,
+        features: Features::new(schema, version.cell),
+        description: version.description,
+    });
+    Ok(axum::Json(ReportWithVersions { report: ReportRecord::new(schema, report), versions: versions.collect() }))
+}
+
+/// Erase a report's text
+///
+/// Every version loses its text. The report still counts.
+#[utoipa::path(delete, path = "/reports/{id}/description", tag = "reports", security(("token" = [])), params(("id" = i64, Path, example = 1)),
+    responses((status = 204, description = "Erased.")))]
+pub async fn erase_text(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Seq>) -> Result<StatusCode> {
+    monitor.erase_text(&caller.name, id).await?.then_some(StatusCode::NO_CONTENT).ok_or_else(|| no_report(id))
+}

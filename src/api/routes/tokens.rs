@@ -1,0 +1,114 @@
+//! `/tokens` and `/audit`.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use crate::api::App;
+use crate::api::auth::{ADMIN_NAME, Admin, new_token, token_hash};
+use crate::api::extract::{Id, Json, Paging, Query, cut_page};
+use crate::api::problem::{Problem, Result};
+use crate::config::is_plain_name;
+use crate::invalid::require;
+use crate::store::audit::{self, AuditRecord};
+use crate::store::tokens::{self, Role, Token};
+use crate::text::quoted;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewToken {
+    /// Who holds it, for the audit trail. A name is never used twice.
+    #[schema(pattern = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", example = "dashboard")]
+    name: String,
+    role: Role,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct CreatedToken {
+    #[serde(flatten)]
+    record: Token,
+    /// Shown once.
+    token: String,
+}
+
+/// Make a named token
+///
+/// It holds for every monitor.
+#[utoipa::path(post, path = "/tokens", tag = "access", security(("token" = [])), request_body = NewToken,
+    responses((status = 201, description = "Made.", body = CreatedToken)))]
+pub async fn create_token(
+    Admin(caller): Admin,
+    State(app): State<App>,
+    Json(NewToken { name, role }): Json<NewToken>,
+) -> Result<(StatusCode, axum::Json<CreatedToken>)> {
+    require!(
+        is_plain_name(&name) && name != ADMIN_NAME,
+        "name",
+        "use up to 64 letters, digits, `-`, `_` or `.`, other than \"{ADMIN_NAME}\""
+    );
+    let (token, mut tx) = (new_token(), app.db.begin().await?);
+    let taken = || crate::Invalid::new("name", "belongs to another token, live or revoked; choose a new one");
+    let record = tokens::create(&mut tx, &name, role, token_hash(&token)).await?.ok_or_else(taken)?;
+    audit::record(&mut tx, None, &caller.act("token.create", json!({"name": name, "role": role}))).await?;
+    tx.commit().await?;
+    Ok((StatusCode::CREATED, axum::Json(CreatedToken { record, token })))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct TokenPage {
+    tokens: Vec<Token>,
+    next_cursor: Option<String>,
+}
+
+/// The named tokens
+#[utoipa::path(get, path = "/tokens", tag = "access", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "Live and revoked, without their secrets.", body = TokenPage)))]
+pub async fn list_tokens(
+    _: Admin,
+    State(app): State<App>,
+    Query(paging): Query<Paging>,
+) -> Result<axum::Json<TokenPage>> {
+    let limit = paging.limit()?;
+    let mut tokens = tokens::list(&mut *app.db.quick().await?, paging.cursor.unwrap_or(0), limit + 1).await?;
+    Ok(axum::Json(TokenPage { next_cursor: cut_page(&mut tokens, limit, |token| token.id.into()), tokens }))
+}
+
+/// Revoke a token
+///
+/// It stops working at once in every process, and so do its sign-ins.
+#[utoipa::path(delete, path = "/tokens/{id}", tag = "access", security(("token" = [])), params(("id" = String, Path, description = "The token's name.")),
+    responses((status = 204, description = "Revoked.")))]
+pub async fn revoke_token(
+    Admin(caller): Admin,
+    State(app): State<App>,
+    Id { id: name }: Id<String>,
+) -> Result<StatusCode> {
+    let mut tx = app.db.begin().await?;
+    if !is_plain_name(&name) || tokens::revoke(&mut tx, &name).await?.is_none() {
+        return Err(Problem::not_found(format!("there is no token named {}", quoted(&name))));
+    }
+    audit::record(&mut tx, None, &caller.act("token.revoke", json!({"name": name}))).await?;
+    tx.commit().await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct AuditPage {
+    records: Vec<AuditRecord>,
+    next_cursor: Option<String>,
+}
+
+/// The audit trail
+#[utoipa::path(get, path = "/audit", tag = "access", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "Newest first.", body = AuditPage)))]
+pub async fn list_audit_records(
+    _: Admin,
+    State(app): State<App>,
+    Query(paging): Query<Paging>,
+) -> Result<axum::Json<AuditPage>> {
+    let limit = paging.limit()?;
+    let mut records = audit::list(&mut *app.db.quick().await?, paging.cursor, limit + 1).await?;
+    Ok(axum::Json(AuditPage { next_cursor: cut_page(&mut records, limit, |record| record.id), records }))
+}

@@ -1,0 +1,100 @@
+//! `demo`: the starter monitor on a throwaway database, fed by a simulated stream.
+
+use std::io::IsTerminal;
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::database::Database;
+use super::serve::{Listen, Server, token_from_environment};
+use crate::api::auth;
+use crate::config::Config;
+use crate::engine::{Model, Selection};
+use crate::monitor::{Draft, Monitor};
+use crate::population::Cell;
+use crate::store::private::{IfRunning, PrivatePostgres};
+
+/// Reports that follow the population before the harm begins.
+const QUIET_REPORTS: usize = 250;
+/// From then on, this group makes this share of the reports on top of its own.
+const HARMED: (&str, f64) = ("age=18-29,sex=male", 0.25);
+const REPORTS_AFTER_ALARM: usize = 120;
+const PACE: Duration = Duration::from_millis(30);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    listen: Listen,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let listener = args.listen.bind()?;
+    let folder = tempfile::Builder::new().prefix("groundswell-demo-").tempdir()?;
+    let path = folder.path().join("groundswell.toml");
+    std::fs::write(&path, [include_str!("../../config/groundswell.toml"), "\n[monitor.publish]\n"].concat())?;
+    std::fs::write(folder.path().join("population.csv"), include_str!("../../config/population.csv"))?;
+    let mut config = Config::load(&path)?;
+    config.monitors[0].title = "Demo: side effects (simulated reports)".into();
+
+    let token = token_from_environment().unwrap_or_else(auth::new_token);
+    let database = Database::Private(PrivatePostgres::start(folder.path(), IfRunning::Refuse)?);
+    Server { database, config, endpoints: Vec::new(), listener, admin_token: token.clone() }.run(|app, address| {
+        let watch = format!("http://{address}/admin/sign-in#{token}");
+        println!("Simulated reports are arriving. Nothing is kept after Ctrl-C.\n\n  Watch:   {watch}\n  Report:  http://{address}/\n  API:     http://{address}/docs\n  Token:   {token}\n");
+        if std::io::stdout().is_terminal() {
+            let opener = if cfg!(target_os = "macos") { "open" } else { "xdg-open" };
+            let _ = Command::new(opener).arg(watch).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        }
+        let monitor = app.monitors[0].clone();
+        tokio::spawn(async move { stream(monitor).await.inspect_err(|error| tracing::error!("the simulated stream stopped: {error}")) });
+    })
+}
+
+async fn stream(monitor: Arc<Monitor>) -> Result<()> {
+    let model = monitor.model();
+    let harmed = model.group(model.find(HARMED.0).expect("the starter config forms this group"));
+    let (mut rng, mut pace, mut last) = (ChaCha8Rng::seed_from_u64(1), tokio::time::interval(PACE), None);
+    for report in 0.. {
+        pace.tick().await;
+        let mut cell = person(model, &mut rng);
+        if report >= QUIET_REPORTS && rng.random_bool(HARMED.1) {
+            cell = Cell(cell.0 & !harmed.mask | harmed.cells[0].0);
+        }
+        let complaint = if harmed.contains(cell) && report >= QUIET_REPORTS {
+            "chest pain"
+        } else {
+            ["a headache", "a sore arm", "a fever", "tiredness"][report % 4]
+        };
+        monitor
+            .submit(Draft { cell, description: Some(format!("Simulated report of {complaint}.")), ..Draft::default() })
+            .await?;
+        let flagged = monitor.read(|engine| engine.evidence(&Selection::flagged()).groups).await?;
+        if let (None, Some(group)) = (last, flagged.first()) {
+            println!("Alarm at report {}: {}\n", report + 1, group.summary.as_deref().unwrap_or_default());
+            last = Some(report + REPORTS_AFTER_ALARM);
+        }
+        if last == Some(report) {
+            break;
+        }
+    }
+    println!("The stream has ended. The service runs until Ctrl-C.");
+    Ok(())
+}
+
+/// Someone drawn from the population, whose table gives each feature by itself.
+fn person(model: &Model, rng: &mut ChaCha8Rng) -> Cell {
+    let answers = model.schema.masks().iter().map(|&mask| {
+        let mut left: f64 = rng.random();
+        let mut levels = model.groups.formed.iter().zip(&model.baseline.shares).filter(|(group, _)| group.mask == mask);
+        let drawn = levels.find(|&(_, share)| {
+            left -= share;
+            left < 0.0
+        });
+        drawn.map_or(0, |(group, _)| group.cells[0].0)
+    });
+    Cell(answers.sum())
+}

@@ -1,0 +1,127 @@
+//! `export`: reports, evidence or alarms out of a monitor.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use futures_util::TryStreamExt;
+
+use super::database::{Location, stored_monitor};
+use super::options::Global;
+use super::output::{self, Format};
+use crate::engine::Selection;
+use crate::monitor::{Encoding, Monitor};
+use crate::store::alarms::{self, Alarm};
+use crate::store::reports::{Filter, ReportState};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Subject {
+    /// The reports that count, with any baselines, as `import` reads them
+    Reports,
+    /// Every group's evidence
+    Evidence,
+    /// Every alarm, standing or withdrawn
+    Alarms,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(value_enum, default_value = "reports", value_name = "WHAT")]
+    subject: Subject,
+    /// How to write it [default: json for an --output that ends in .json, else csv]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// Write to this file and not to standard output
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Include retracted and withdrawn reports, which `import` passes over
+    #[arg(long)]
+    all: bool,
+    #[command(flatten)]
+    location: Location,
+}
+
+pub fn run(global: &Global, args: Args) -> Result<()> {
+    let is_json =
+        args.output.as_ref().is_some_and(|path| path.extension().is_some_and(|extension| extension == "json"));
+    let format = args.format.unwrap_or(if is_json { Format::Json } else { Format::Csv });
+    ensure!(
+        (args.subject, format) != (Subject::Reports, Format::Table),
+        "--format: reports are exported as csv or json"
+    );
+    let config = global.load()?;
+    let chosen = config.monitor(global.monitor.as_deref())?;
+    args.location.join_existing()?.run(async |db| {
+        let monitor = stored_monitor(&db, &config, chosen).await?;
+        let Some(path) = &args.output else { return write(&mut output::stdout(), &monitor, &args, format).await };
+        let mut draft = BufWriter::new(draft_of(path)?);
+        write(&mut draft, &monitor, &args, format).await?;
+        draft.into_inner()?.persist(path).map(drop).with_context(|| format!("cannot write {}", path.display()))
+    })
+}
+
+/// A private file beside `path`, to be moved there once it is whole.
+pub fn draft_of(path: &Path) -> Result<tempfile::NamedTempFile> {
+    ensure!(path.is_file() || !path.exists(), "{} is not a regular file", path.display());
+    let folder = std::path::absolute(path)?.with_file_name("");
+    tempfile::NamedTempFile::new_in(folder).with_context(|| format!("cannot write {}", path.display()))
+}
+
+async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format: Format) -> Result<()> {
+    match args.subject {
+        Subject::Evidence => {
+            output::evidence(out, format, &monitor.read(|engine| engine.evidence(&Selection::default())).await?)
+        }
+        Subject::Alarms => write_alarms(
+            out,
+            format,
+            alarms::list(&mut *monitor.db.bulk().await?, monitor.id, None, false, i32::MAX as usize).await?,
+        ),
+        Subject::Reports => {
+            let filter = Filter { state: (!args.all).then_some(ReportState::Counted), ..Filter::default() };
+            let encoding = if format == Format::Json { Encoding::Json } else { Encoding::Csv };
+            let mut pages = std::pin::pin!(monitor.export(filter, encoding, true).await?);
+            while let Some(page) = pages.try_next().await? {
+                out.write_all(&page)?;
+            }
+            Ok(out.flush()?)
+        }
+    }
+}
+
+fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Result<()> {
+    const COLUMNS: [&str; 15] = [
+        "id",
+        "group_id",
+        "state",
+        "flagged_at_report",
+        "flagged_at",
+        "raised_at",
+        "withdrawn_at",
+        "group/ratio",
+        "group/ratio_lower_bound",
+        "group/summary",
+        "burst/from",
+        "burst/to",
+        "acknowledged_at",
+        "acknowledged_by",
+        "note",
+    ];
+    let row = |alarm: Alarm| {
+        let state = if alarm.withdrawn_at.is_some() { "withdrawn" } else { "raised" };
+        vec![
+            alarm.group_id,
+            state.into(),
+            alarm.flagged_at.map(|date| date.date_naive().to_string()).unwrap_or_default(),
+            alarm.flagged_at_report.to_string(),
+        ]
+    };
+    match format {
+        Format::Json => output::json(out, &serde_json::json!({"alarms": alarms})),
+        Format::Csv => output::csv(out, &COLUMNS, alarms),
+        Format::Table => {
+            output::table(out, &["group", "state", "date", "flagged at report"], 3, alarms.into_iter().map(row))
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! `import`: a file into a monitor, checked whole and then stored in parts.
+//!
+//! Each part commits together with a note of its rows. So a running service waits for one part at
+//! most, and running the same import again takes only the rows that are missing.
+
+mod spool;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use serde::Serialize;
+use serde_json::json;
+use tokio::task::block_in_place;
+
+use super::database::Location;
+use super::options::{Global, Reading};
+use super::output::{self, Format};
+use super::progress;
+use crate::monitor::{Change, ImportPart, Monitor, Once, Tally};
+use crate::store::audit::Act;
+use crate::store::imports;
+use crate::store::private::IfRunning;
+use crate::table::{RejectsFile, ReportFile};
+use crate::text::{counted, listed, thousands};
+use spool::Spool;
+
+const PART_ROWS: usize = 20_000;
+/// A part has fewer rows where the engine would take longer than this over it.
+const PART_NANOSECONDS: u64 = 200_000_000;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// CSV, TSV, JSON, JSON Lines or xlsx, plain or in gzip; - for standard input
+    file: PathBuf,
+    /// Check the file and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Take the good rows, and write the bad ones to a file
+    #[arg(long)]
+    skip_invalid: bool,
+    /// Where the bad rows go [default: FILE's name with .rejects.csv, in the current folder]
+    #[arg(long, value_name = "FILE", requires = "skip_invalid")]
+    rejects: Option<PathBuf>,
+    /// These are other people, although the rows equal those of a file imported before
+    #[arg(long)]
+    as_new: bool,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    location: Location,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+#[derive(Default, Serialize)]
+struct Summary {
+    dry_run: bool,
+    rows: u64,
+    excluded: u64,
+    rejected: u64,
+    rejects_file: Option<PathBuf>,
+    /// A dry run counts a row with a known id as added, since it compares no content.
+    #[serde(flatten)]
+    tally: Tally,
+}
+
+pub fn run(global: &Global, args: Args) -> Result<()> {
+    let config = global.load()?;
+    let chosen = config.monitor(global.monitor.as_deref())?;
+    let file = args.reading.open(&args.file, chosen)?;
+    if args.dry_run && !args.location.exists() {
+        let (spool, mut summary) = check(&file, &[], &args)?;
+        summary.tally.added = spool.items;
+        return print(&summary, args.format);
+    }
+    let summary = args.location.start(IfRunning::Join)?.run(async |db| {
+        let stored = Monitor::find(&db, chosen.clone(), &config.webhooks).await?;
+        let known = match &stored {
+            Some(monitor) if !args.as_new => imports::known(&mut *db.bulk().await?, monitor.id).await?,
+            _ => Vec::new(),
+        };
+        let (mut spool, mut summary) = block_in_place(|| check(&file, &known, &args))?;
+        if args.as_new {
+            spool.digest = uuid::Uuid::from_bytes(rand::random());
+        }
+        summary.tally = match stored {
+            stored if args.dry_run => forecast(stored.as_deref(), spool).await?,
+            Some(monitor) => store(&monitor, spool, &file.table.source.name).await?,
+            None => {
+                store(&Monitor::open(&db, chosen.clone(), &config.webhooks).await?, spool, &file.table.source.name)
+                    .await?
+            }
+        };
+        Ok(summary)
+    })?;
+    print(&summary, args.format)
+}
+
+fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<(Spool, Summary)> {
+    let stem = args.file.file_stem().filter(|&stem| stem != "-").unwrap_or("stdin".as_ref());
+    let path = args.rejects.clone().unwrap_or_else(|| Path::new(stem).with_added_extension("rejects.csv"));
+    let mut rejects_file =
+        (args.skip_invalid && !args.dry_run).then(|| RejectsFile::create(&path, &file.table)).transpose()?;
+    let (spool, rejects) = Spool::fill(file, known, rejects_file.as_mut())?;
+    spool.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    let mut summary = Summary {
+        dry_run: args.dry_run,
+        rows: spool.rows,
+        excluded: spool.excluded,
+        rejected: rejects.rows,
+        ..Summary::default()
+    };
+    if let Err(rejects) = rejects.into_result() {
+        if !args.skip_invalid {
+            bail!(
+                "{rejects}\nNothing was imported. Correct them, add the values to `aliases` or `unknown` in the config, or pass --skip-invalid."
+            );
+        }
+        eprintln!("note: {rejects}");
+        summary.rejects_file = rejects_file.map(RejectsFile::finish).transpose()?;
+    }
+    Ok((spool, summary))
+}
+
+async fn forecast(monitor: Option<&Monitor>, mut spool: Spool) -> Result<Tally> {
+    let mut unchanged = 0;
+    if let Some(monitor) = monitor {
+        let taken = imports::taken(&mut *monitor.db.bulk().await?, monitor.id, &spool.predecessors).await?;
+        while let rows @ [_, ..] = &spool.next_part(PART_ROWS)?.0[..] {
+            unchanged += rows.iter().filter(|&&row| taken.contains(row)).count() as u64;
+        }
+    }
+    Ok(Tally { added: spool.items - unchanged, unchanged, ..Tally::default() })
+}
+
+async fn store(monitor: &Arc<Monitor>, mut spool: Spool, name: &str) -> Result<Tally> {
+    let limit = PART_ROWS.min((PART_NANOSECONDS / monitor.model().nanoseconds_for(1)) as usize);
+    let lineage: Vec<_> = spool.predecessors.iter().copied().chain([spool.digest]).collect();
+    let (bar, mut tally) = (progress::bar("storing", spool.items), Tally::default());
+    let mut part = spool.next_part(limit)?;
+    while !part.0.is_empty() {
+        let ((rows, items), act) =
+            (part, Act { actor: "command line".into(), action: "reports.import", details: json!({"file": name}) });
+        bar.inc(rows.len() as u64);
+        let once =
+            Once::Import(ImportPart { digest: spool.digest, file_rows: spool.rows, lineage: lineage.clone(), rows });
+        let commit =
+            monitor.commit(Change { items, from_file: true, once: Some(once), act: Some(act), ..Change::default() });
+        let (committed, next) = tokio::join!(biased; commit, async { spool.next_part(limit) });
+        tally.absorb(
+            committed.context("the import stopped part of the way; run it again to take the remaining rows")?.tally,
+        );
+        part = next?;
+    }
+    if tally.added + tally.amended > 0 {
+        monitor.checkpoint().await?;
+    }
+    output::warn(&monitor.read(|engine| engine.warnings()).await?);
+    Ok(tally)
+}
+
+fn print(summary: &Summary, format: Format) -> Result<()> {
+    let (mut out, tally) = (output::stdout(), &summary.tally);
+    match format {
+        Format::Json => return output::json(&mut out, summary),
+        Format::Csv => {
+            return output::csv(
+                &mut out,
+                &["dry_run", "rows", "added", "amended", "unchanged", "excluded", "rejected"],
+                [summary],
+            );
+        }
+        Format::Table => {}
+    }
+    let added = if summary.dry_run { "would be imported (dry run: nothing changed)" } else { "added" };
+    writeln!(out, "{} read: {} {added}", counted(summary.rows, "row"), counted(tally.added, "report"))?;
+    let rejected =
+        summary.rejects_file.as_ref().map_or("bad".into(), |path| format!("bad, written to {}", path.display()));
+    let others = [
+        (tally.amended, "amended an earlier report"),
+        (tally.unchanged, "imported before"),
+        (summary.excluded, "left out by --where or their state"),
+        (summary.rejected, &rejected),
+    ];
+    for (count, what) in others.into_iter().filter(|&(count, _)| count > 0) {
+        writeln!(out, "  {} {what}", thousands(count))?;
+    }
+    for (groups, what) in [(&tally.alarms_raised, "raised"), (&tally.alarms_withdrawn, "withdrawn")] {
+        if !groups.is_empty() {
+            writeln!(out, "alarms {what}: {}", listed(groups.iter().map(|id| format!("[{id}]"))))?;
+        }
+    }
+    Ok(out.flush()?)
+}

@@ -1,0 +1,95 @@
+//! The first pass of an import: every row is checked, and the good ones are set aside on disk.
+//! What is stored is then exactly what was checked, even if the file changes meanwhile.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
+
+use anyhow::{Context, Result};
+use ring::digest;
+use uuid::Uuid;
+
+use crate::cli::progress;
+use crate::monitor;
+use crate::secret::shortened;
+use crate::table::{Item, Rejects, RejectsFile, ReportFile};
+
+/// A part ends early once it holds this much text.
+const MAX_PART_BYTES: usize = 16 << 20;
+
+pub struct Spool {
+    records: BufReader<File>,
+    /// All rows, good or not.
+    pub rows: u64,
+    pub items: u64,
+    pub excluded: u64,
+    /// Of the rows' fields, so the same whatever the encoding, delimiter or line ends.
+    pub digest: Uuid,
+    /// The digests of earlier imports that the file starts with or equals.
+    pub predecessors: Vec<Uuid>,
+    pub notes: Vec<String>,
+}
+
+impl Spool {
+    /// `known` is each earlier import's number of rows and digest, shortest first.
+    pub fn fill(
+        file: &ReportFile,
+        known: &[(i64, Uuid)],
+        mut rejects_file: Option<&mut RejectsFile>,
+    ) -> Result<(Self, Rejects)> {
+        let mut records = BufWriter::with_capacity(
+            1 << 16,
+            tempfile::tempfile().context("cannot make a temporary file; set TMPDIR to a writable folder")?,
+        );
+        let (mut rejects, mut tick) = (Rejects::new(&file.table), progress::reading("checking", &file.table.source));
+        let (mut context, mut known, mut predecessors) =
+            (digest::Context::new(&digest::SHA256), known.iter().peekable(), Vec::new());
+        let (mut rows, mut items, mut excluded, mut buffer) = (0u64, 0, 0, Vec::new());
+        let notes = file.read(|row, item| {
+            tick();
+            buffer.clear();
+            // Neither byte occurs in UTF-8.
+            row.fields.iter().for_each(|field| buffer.extend(field.trim().as_bytes().iter().chain(&[0xfe])));
+            buffer.push(0xff);
+            context.update(&buffer);
+            rows += 1;
+            while let Some((_, digest)) = known.next_if(|&&(count, _)| count as u64 <= rows) {
+                predecessors.extend((shortened(context.clone().finish().as_ref()) == *digest).then_some(*digest));
+            }
+            let item = match item {
+                Item::Report(report) => monitor::Item::Report(report.into()),
+                Item::Baseline(baseline) => monitor::Item::Baseline(baseline),
+                Item::Excluded => {
+                    excluded += 1;
+                    return Ok(());
+                }
+                Item::Bad(faults) => {
+                    rejects.add(row.line, &faults);
+                    return rejects_file.as_mut().map_or(Ok(()), |file| file.add(row, &faults));
+                }
+            };
+            items += 1;
+            buffer.clear();
+            postcard::to_io(&(rows - 1, item), &mut buffer)?;
+            records.write_all(&(buffer.len() as u32).to_le_bytes())?;
+            Ok(records.write_all(&buffer)?)
+        })?;
+        let mut records = records.into_inner()?;
+        records.rewind()?;
+        let (records, digest) = (BufReader::with_capacity(1 << 16, records), shortened(context.finish().as_ref()));
+        Ok((Self { records, rows, items, excluded, digest, predecessors, notes }, rejects))
+    }
+
+    /// The next items, up to `limit`, with the row of each counted from 0. Empty at the end.
+    pub fn next_part(&mut self, limit: usize) -> Result<(Vec<u64>, Vec<monitor::Item>)> {
+        let (mut part, mut bytes, mut buffer) = ((Vec::new(), Vec::new()), 0, Vec::new());
+        while part.0.len() < limit && bytes < MAX_PART_BYTES && !self.records.fill_buf()?.is_empty() {
+            let mut length = [0; 4];
+            self.records.read_exact(&mut length)?;
+            buffer.resize(u32::from_le_bytes(length) as usize, 0);
+            self.records.read_exact(&mut buffer)?;
+            bytes += buffer.len();
+            part.extend([postcard::from_bytes::<(u64, monitor::Item)>(&buffer)?]);
+        }
+        Ok(part)
+    }
+}

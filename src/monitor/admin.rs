@@ -1,0 +1,87 @@
+//! What admins do beside the log. Each act is audited in its own transaction.
+
+use chrono::Utc;
+use serde_json::{Value, json};
+use sqlx::{Postgres, Transaction};
+use uuid::Uuid;
+
+use super::{Monitor, Result};
+use crate::invalid::require;
+use crate::secret::Code;
+use crate::store::audit::{self, Act};
+use crate::store::deliveries::{self, Delivery, Event};
+use crate::store::{Seq, alarms, codes, reports, texts};
+
+/// Methods that return a `bool` say whether their subject exists.
+impl Monitor {
+    pub async fn erase_text(&self, actor: &str, report: Seq) -> Result<bool> {
+        let mut tx = self.db.begin().await?;
+        if reports::get(&mut tx, self.id, report).await?.is_none() {
+            return Ok(false);
+        }
+        texts::erase(&mut tx, self.id, &[report]).await?;
+        self.audited(tx, actor, "text.erase", json!({"report": report})).await.map(|()| true)
+    }
+
+    pub async fn acknowledge(&self, actor: &str, alarm: i64, note: Option<&str>) -> Result<bool> {
+        let mut tx = self.db.begin().await?;
+        if !alarms::acknowledge(&mut tx, self.id, alarm, actor, note).await? {
+            return Ok(false);
+        }
+        self.audited(tx, actor, "alarm.acknowledge", json!({"alarm": alarm, "note": note})).await.map(|()| true)
+    }
+
+    pub async fn redeliver(&self, actor: &str, delivery: Uuid) -> Result<bool> {
+        let mut tx = self.db.begin().await?;
+        let Some(endpoint) = deliveries::reopen(&mut tx, self.id, delivery).await? else { return Ok(false) };
+        deliveries::resume(&mut tx, &[endpoint]).await?;
+        self.audited(tx, actor, "delivery.redeliver", json!({"delivery": delivery})).await.map(|()| true)
+    }
+
+    pub async fn send_test_event(&self, actor: &str) -> Result<Vec<Delivery>> {
+        require!(
+            !self.endpoints.is_empty(),
+            "webhook",
+            "this monitor has none; add a [[webhook]] to the config and restart"
+        );
+        let mut tx = self.db.begin().await?;
+        let event = Event {
+            kind: "webhook.test",
+            alarm_id: None,
+            timestamp: Utc::now(),
+            data: json!({"monitor": self.name()}),
+        };
+        deliveries::resume(&mut tx, &self.endpoints).await?;
+        deliveries::enqueue(&mut tx, self.id, &self.endpoints, event).await?;
+        let queued = deliveries::of_tests(&mut tx, self.id, self.endpoints.len()).await?;
+        self.audited(tx, actor, "webhook.test", json!({})).await.map(|()| queued)
+    }
+
+    pub async fn issue_codes(&self, actor: &str, count: usize) -> Result<Vec<String>> {
+        require!((1..=100_000).contains(&count), "count", "ask for 1 to 100,000 codes at a time");
+        let (hashes, codes): (Vec<_>, _) = tokio::task::block_in_place(|| {
+            (0..count).map(|_| Code::random()).map(|code| (code.hash(), code.reveal())).unzip()
+        });
+        let mut tx = self.db.begin().await?;
+        codes::issue(&mut tx, self.id, &hashes).await?;
+        self.audited(tx, actor, "codes.issue", json!({"count": count})).await.map(|()| codes)
+    }
+
+    /// Cancels every unused code, and returns how many there were.
+    pub async fn revoke_codes(&self, actor: &str) -> Result<u64> {
+        let mut tx = self.db.begin().await?;
+        let count = codes::delete(&mut tx, self.id, None).await?;
+        self.audited(tx, actor, "codes.revoke", json!({"count": count})).await.map(|()| count)
+    }
+
+    async fn audited(
+        &self,
+        mut tx: Transaction<'_, Postgres>,
+        actor: &str,
+        action: &'static str,
+        details: Value,
+    ) -> Result<()> {
+        audit::record(&mut tx, Some(self.name()), &Act { actor: actor.into(), action, details }).await?;
+        Ok(tx.commit().await?)
+    }
+}

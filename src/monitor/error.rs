@@ -1,0 +1,43 @@
+//! Why a monitor could not do something.
+
+use std::sync::Arc;
+
+use crate::invalid::Invalid;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// It can be cloned, because one failed commit is the answer to a whole batch of reports.
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error("the database failed: {0}")]
+    Database(Arc<sqlx::Error>),
+    #[error("too much work is waiting")]
+    Overloaded,
+    #[error("{0}")]
+    Internal(String),
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Database(Arc::new(error))
+    }
+}
+
+impl From<tokio::task::JoinError> for Error {
+    fn from(error: tokio::task::JoinError) -> Self {
+        Self::Internal(error.to_string())
+    }
+}
+
+impl Error {
+    /// Whether the same request may succeed later.
+    pub fn is_temporary(&self) -> bool {
+        match self {
+            Self::Database(error) => crate::store::is_outage(error),
+            Self::Overloaded => true,
+            Self::Invalid(_) | Self::Internal(_) => false,
+        }
+    }
+}

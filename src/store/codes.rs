@@ -1,0 +1,36 @@
+//! Single-use reporting codes, by their hashes.
+
+use sqlx::Result;
+use uuid::Uuid;
+
+use super::{Conn, MonitorId};
+
+/// Stores them in the order of their hashes, which says nothing of the order they are handed out in.
+pub async fn issue(conn: &mut Conn, monitor: MonitorId, hashes: &[Uuid]) -> Result<()> {
+    sqlx::query("INSERT INTO codes (monitor_id, hash) SELECT $1, unnest($2::uuid[]) ORDER BY 2")
+        .bind(monitor)
+        .bind(hashes)
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+/// Those of `hashes` that can still be used.
+pub async fn unused(conn: &mut Conn, monitor: MonitorId, hashes: &[Uuid]) -> Result<Vec<Uuid>> {
+    sqlx::query_scalar("SELECT hash FROM codes WHERE monitor_id = $1 AND hash = ANY($2)")
+        .bind(monitor)
+        .bind(hashes)
+        .fetch_all(conn)
+        .await
+}
+
+/// Deletes the given codes, or all of them, and returns how many there were.
+pub async fn delete(conn: &mut Conn, monitor: MonitorId, hashes: Option<&[Uuid]>) -> Result<u64> {
+    let query = match hashes {
+        Some(hashes) => {
+            sqlx::query("DELETE FROM codes WHERE monitor_id = $1 AND hash = ANY($2)").bind(monitor).bind(hashes)
+        }
+        None => sqlx::query("DELETE FROM codes WHERE monitor_id = $1").bind(monitor),
+    };
+    Ok(query.execute(conn).await?.rows_affected())
+}

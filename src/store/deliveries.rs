@@ -1,0 +1,171 @@
+//! The outbox of webhooks.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde_json::json;
+use sqlx::Result;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::{Conn, MonitorId};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "lowercase")]
+#[sqlx(type_name = "text", rename_all = "lowercase")]
+pub enum DeliveryState {
+    Pending,
+    Delivered,
+    /// Its endpoint answered 410. A redelivery or a test event enables it again.
+    Disabled,
+}
+
+/// One event on its way to one endpoint.
+#[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Delivery {
+    /// The `webhook-id` header.
+    pub id: Uuid,
+    #[serde(skip)]
+    pub alarm_id: Option<i64>,
+    pub endpoint: String,
+    #[schema(example = "alarm.raised")]
+    pub event: String,
+    pub state: DeliveryState,
+    pub attempts: i32,
+    pub created_at: DateTime<Utc>,
+    pub next_attempt_at: Option<DateTime<Utc>>,
+    pub delivered_at: Option<DateTime<Utc>>,
+    pub last_error: Option<String>,
+}
+
+macro_rules! select_deliveries {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, alarm_id, endpoint, event, attempts, created_at, delivered_at, last_error,
+                    CASE WHEN delivered_at IS NOT NULL THEN 'delivered' WHEN until = 'infinity' THEN 'disabled' ELSE 'pending' END AS state,
+                    CASE WHEN delivered_at IS NULL THEN nullif(greatest(next_attempt_at, until), 'infinity') END AS next_attempt_at
+             FROM deliveries LEFT JOIN paused_endpoints USING (endpoint) ",
+            $rest
+        )
+    };
+}
+
+pub struct Event<'a> {
+    pub kind: &'a str,
+    pub alarm_id: Option<i64>,
+    pub timestamp: DateTime<Utc>,
+    pub data: serde_json::Value,
+}
+
+/// Queues the event for each endpoint.
+pub async fn enqueue(conn: &mut Conn, monitor: MonitorId, endpoints: &[String], event: Event<'_>) -> Result<()> {
+    sqlx::query("INSERT INTO deliveries (monitor_id, alarm_id, event, body, endpoint) SELECT $1, $2, $3, $4, unnest($5::text[])")
+        .bind(monitor)
+        .bind(event.alarm_id)
+        .bind(event.kind)
+        .bind(json!({"type": event.kind, "timestamp": event.timestamp, "data": event.data}).to_string())
+        .bind(endpoints)
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+pub async fn of_alarms(conn: &mut Conn, alarms: &[i64]) -> Result<Vec<Delivery>> {
+    sqlx::query_as(select_deliveries!("WHERE alarm_id = ANY($1) ORDER BY position")).bind(alarms).fetch_all(conn).await
+}
+
+/// The latest test events, newest first.
+pub async fn of_tests(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Result<Vec<Delivery>> {
+    sqlx::query_as(select_deliveries!("WHERE alarm_id IS NULL AND monitor_id = $1 ORDER BY position DESC LIMIT $2"))
+        .bind(monitor)
+        .bind(limit as i64)
+        .fetch_all(conn)
+        .await
+}
+
+#[derive(sqlx::FromRow)]
+pub struct Claim {
+    pub id: Uuid,
+    pub body: String,
+    /// Counting this one.
+    pub attempts: i32,
+}
+
+/// Takes the endpoint's oldest due delivery for `lease`. No lock is held meanwhile, so a process
+/// that dies or freezes delays it by no more than that. An alarm's events keep their order.
+pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<Option<Claim>> {
+    sqlx::query_as(
+        "UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $2 * interval '1 second'
+         WHERE id = (
+             SELECT id FROM deliveries d
+             WHERE endpoint = $1 AND delivered_at IS NULL AND next_attempt_at <= now()
+               AND NOT EXISTS (SELECT FROM paused_endpoints WHERE endpoint = $1 AND until > now())
+               AND NOT EXISTS (SELECT FROM deliveries WHERE alarm_id = d.alarm_id AND endpoint = $1 AND position < d.position AND delivered_at IS NULL)
+             ORDER BY position LIMIT 1 FOR UPDATE SKIP LOCKED)
+         RETURNING id, body, attempts",
+    )
+    .bind(endpoint)
+    .bind(lease.as_secs_f64())
+    .fetch_optional(conn)
+    .await
+}
+
+pub async fn succeed(conn: &mut Conn, id: Uuid) -> Result<()> {
+    sqlx::query("UPDATE deliveries SET delivered_at = now(), last_error = NULL WHERE id = $1")
+        .bind(id)
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+pub async fn fail(conn: &mut Conn, id: Uuid, error: &str, retry_in: Duration) -> Result<()> {
+    sqlx::query("UPDATE deliveries SET last_error = $2, next_attempt_at = now() + $3 * interval '1 second' WHERE id = $1 AND delivered_at IS NULL")
+        .bind(id)
+        .bind(error)
+        .bind(retry_in.as_secs_f64())
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+/// Sends the endpoint nothing for a while, or until it is resumed.
+pub async fn pause(conn: &mut Conn, endpoint: &str, length: Option<Duration>) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO paused_endpoints (endpoint, until) VALUES ($1, coalesce(now() + $2 * interval '1 second', 'infinity'))
+         ON CONFLICT (endpoint) DO UPDATE SET until = greatest(excluded.until, paused_endpoints.until)",
+    )
+    .bind(endpoint)
+    .bind(length.map(|length| length.as_secs_f64()))
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// Ends the endpoints' pauses, and makes what has failed there due.
+pub async fn resume(conn: &mut Conn, endpoints: &[String]) -> Result<()> {
+    sqlx::query(
+        "WITH resumed AS (DELETE FROM paused_endpoints WHERE endpoint = ANY($1))
+         UPDATE deliveries SET next_attempt_at = now() WHERE endpoint = ANY($1) AND delivered_at IS NULL AND last_error IS NOT NULL",
+    )
+    .bind(endpoints)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// Makes a delivery due again under the same id, and returns its endpoint.
+pub async fn reopen(conn: &mut Conn, monitor: MonitorId, id: Uuid) -> Result<Option<String>> {
+    sqlx::query_scalar("UPDATE deliveries SET delivered_at = NULL, next_attempt_at = now() WHERE monitor_id = $1 AND id = $2 RETURNING endpoint")
+        .bind(monitor)
+        .bind(id)
+        .fetch_optional(conn)
+        .await
+}
+
+/// For each endpoint with any: how many deliveries wait, and the age of the oldest in seconds.
+pub async fn backlog(conn: &mut Conn) -> Result<Vec<(String, i64, f64)>> {
+    sqlx::query_as("SELECT endpoint, count(*), extract(epoch FROM now() - min(created_at))::float8 FROM deliveries WHERE delivered_at IS NULL GROUP BY endpoint")
+        .fetch_all(conn)
+        .await
+}

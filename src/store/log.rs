@@ -1,0 +1,152 @@
+//! Appending to a monitor's log.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use sqlx::types::Json;
+use sqlx::{AssertSqlSafe, Result};
+use uuid::Uuid;
+
+use super::{Conn, MonitorId, Seq};
+use crate::population::{Baseline, Cell};
+
+/// The values of `entries.kind`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Report = 0,
+    Amendment = 1,
+    Retraction = 2,
+    Baseline = 3,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::FromRow)]
+pub struct Head {
+    pub seq: Seq,
+    /// The latest entry that changed the meaning of earlier ones.
+    pub revised_seq: Seq,
+}
+
+#[derive(Default)]
+pub struct Entry<'a> {
+    pub kind: Kind,
+    pub cell: Option<Cell>,
+    pub occurred_at: Option<DateTime<Utc>>,
+    pub report_seq: Option<Seq>,
+    pub rewinds_to: Option<Seq>,
+    pub receipt_hash: Option<Uuid>,
+    pub key_hash: Option<Uuid>,
+    pub external_id: Option<&'a str>,
+    pub description: Option<&'a str>,
+    pub baseline: Option<Arc<Baseline>>,
+}
+
+pub async fn head(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
+    sqlx::query_as("SELECT seq, revised_seq FROM heads WHERE monitor_id = $1").bind(monitor).fetch_one(conn).await
+}
+
+/// Whether the server takes writes, which a standby does not.
+pub async fn is_writable(conn: &mut Conn) -> Result<bool> {
+    sqlx::query_scalar("SELECT NOT current_setting('transaction_read_only')::bool").fetch_one(conn).await
+}
+
+/// Opens a transaction in which the client may compute for `idle_seconds` between statements.
+///
+/// The writer ends it with [`commit`] or [`rollback`], or drops the connection.
+pub async fn begin(conn: &mut Conn, idle_seconds: u64) -> Result<()> {
+    let begin = format!("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '{idle_seconds}s'");
+    sqlx::raw_sql(AssertSqlSafe(begin)).execute(conn).await.map(drop)
+}
+
+pub async fn commit(conn: &mut Conn) -> Result<()> {
+    sqlx::raw_sql("COMMIT").execute(conn).await.map(drop)
+}
+
+pub async fn rollback(conn: &mut Conn) -> Result<()> {
+    sqlx::raw_sql("ROLLBACK").execute(conn).await.map(drop)
+}
+
+/// Keeps other writers out until the transaction ends.
+pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
+    sqlx::query_as("SELECT seq, revised_seq FROM heads WHERE monitor_id = $1 FOR NO KEY UPDATE")
+        .bind(monitor)
+        .fetch_one(conn)
+        .await
+}
+
+/// Appends `entries` after entry `after`, if that is still the end of the log, and says whether it was.
+///
+/// Reports and their texts take one statement, which outside a transaction is also their commit.
+pub async fn append(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    after: Seq,
+    entries: &[Entry<'_>],
+    received_at: DateTime<Utc>,
+    from_file: bool,
+) -> Result<bool> {
+    /// A column's values. `unnest` fills a short array with nulls, so one of only nulls is sent empty.
+    fn column<'a, T>(entries: &'a [Entry<'a>], value: impl Fn(&'a Entry<'a>) -> Option<T>) -> Vec<Option<T>> {
+        if entries.iter().any(|entry| value(entry).is_some()) {
+            entries.iter().map(value).collect()
+        } else {
+            Vec::new()
+        }
+    }
+    let numbered = || (after + 1..).zip(entries);
+    let texts: Vec<_> = numbered()
+        .filter_map(|(seq, entry)| Some((entry.report_seq.unwrap_or(seq), seq, entry.description?)))
+        .collect();
+    let appended: bool = sqlx::query_scalar(
+        "WITH moved AS (
+             UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2 RETURNING 1
+         ), logged AS (
+             INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id)
+             SELECT $1, generate_series($2 + 1, $3), $5, $6, unnest($7::int2[]), unnest($8::int8[]), unnest($9::timestamptz[]), unnest($10::int8[]),
+                    unnest($11::int8[]), unnest($12::uuid[]), unnest($13::uuid[]), unnest($14::text[])
+             FROM moved
+         ), described AS (
+             INSERT INTO texts (monitor_id, received_at, report_seq, seq, description)
+             SELECT $1, $5, unnest($15::int8[]), unnest($16::int8[]), unnest($17::text[]) FROM moved
+         )
+         SELECT EXISTS (SELECT FROM moved)",
+    )
+    .bind(monitor)
+    .bind(after)
+    .bind(after + entries.len() as Seq)
+    .bind(numbered().filter(|(_, entry)| entry.rewinds_to.is_some()).map(|(seq, _)| seq).last())
+    .bind(received_at)
+    .bind(from_file)
+    .bind(column(entries, |entry| Some(entry.kind as i16)))
+    .bind(column(entries, |entry| entry.cell.map(|cell| cell.0 as i64)))
+    .bind(column(entries, |entry| entry.occurred_at))
+    .bind(column(entries, |entry| entry.report_seq))
+    .bind(column(entries, |entry| entry.rewinds_to))
+    .bind(column(entries, |entry| entry.receipt_hash))
+    .bind(column(entries, |entry| entry.key_hash))
+    .bind(column(entries, |entry| entry.external_id))
+    .bind(texts.iter().map(|text| text.0).collect::<Vec<_>>())
+    .bind(texts.iter().map(|text| text.1).collect::<Vec<_>>())
+    .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>())
+    .fetch_one(&mut *conn)
+    .await?;
+    for (seq, baseline) in
+        numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
+    {
+        sqlx::query("INSERT INTO baselines (monitor_id, seq, baseline) VALUES ($1, $2, $3)")
+            .bind(monitor)
+            .bind(seq)
+            .bind(Json(baseline))
+            .execute(&mut *conn)
+            .await?;
+    }
+    Ok(appended)
+}
+
+/// For each key that has been used: its hash, the receipt's hash, and whether it made an amendment.
+pub async fn find_keys(conn: &mut Conn, key_hashes: &[Uuid]) -> Result<Vec<(Uuid, Uuid, bool)>> {
+    sqlx::query_as("SELECT key_hash, receipt_hash, report_seq IS NOT NULL FROM entries WHERE key_hash = ANY($1)")
+        .bind(key_hashes)
+        .fetch_all(conn)
+        .await
+}

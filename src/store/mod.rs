@@ -1,0 +1,29 @@
+//! All SQL, one file for each kind of record, and the private Postgres.
+
+pub mod alarms;
+pub mod audit;
+pub mod checkpoints;
+pub mod codes;
+mod db;
+pub mod deliveries;
+pub mod imports;
+pub mod log;
+pub mod monitors;
+pub mod private;
+pub mod replay;
+pub mod reports;
+pub mod retractions;
+pub mod texts;
+pub mod tokens;
+
+pub use db::{Db, bounded, is_outage};
+
+pub type Conn = sqlx::PgConnection;
+
+/// A monitor's row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
+#[sqlx(transparent)]
+pub struct MonitorId(i32);
+
+/// A place in a monitor's log, counted from 1. A report's place is its id.
+pub type Seq = i64;

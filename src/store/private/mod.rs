@@ -1,0 +1,177 @@
+//! A durable Postgres of the service's own, run from the installed programs and reachable only
+//! through a socket in the data folder.
+
+mod binaries;
+mod cluster;
+
+use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use sqlx::postgres::{PgConnectOptions, PgSslMode};
+
+pub use binaries::find as find_binaries;
+use cluster::Cluster;
+
+const ROLE: &str = "groundswell";
+const DATABASE: &str = "postgres";
+
+/// Given on the command line, so that no edit to the cluster's files can undo them. The last three
+/// keep what reporters wrote out of the server's log.
+const SETTINGS: [&str; 9] = [
+    "listen_addresses=",
+    "port=5432",
+    "fsync=on",
+    "full_page_writes=on",
+    "synchronous_commit=on",
+    "log_checkpoints=off",
+    "log_statement=none",
+    "log_min_error_statement=panic",
+    "log_error_verbosity=terse",
+];
+
+/// What to do when another process already runs the data folder's server.
+#[derive(Clone, Copy, PartialEq)]
+pub enum IfRunning {
+    Refuse,
+    Join,
+}
+
+/// Dropping it stops the server, if this process started it.
+pub struct PrivatePostgres {
+    cluster: Arc<Cluster>,
+    socket_folder: PathBuf,
+    supervisor: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    _lock: File,
+}
+
+impl PrivatePostgres {
+    pub fn start(data_dir: &Path, if_running: IfRunning) -> Result<Self> {
+        let home = std::path::absolute(data_dir)?.join("postgres");
+        DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(&home)
+            .with_context(|| format!("cannot make the data folder {}", data_dir.display()))?;
+        let path = home.join("data");
+        let lock = File::create(home.join("lock"))
+            .with_context(|| format!("cannot write in {}; run as the user who made it", home.display()))?;
+        let is_owner = lock.try_lock().is_ok();
+        ensure!(
+            is_owner || if_running == IfRunning::Join,
+            "another groundswell is using {}; stop it, choose another --data-dir, or give both a DATABASE_URL",
+            data_dir.display()
+        );
+        if is_owner && !path.exists() {
+            tracing::info!("creating a private Postgres in {}", home.display());
+            Cluster::create(&path)?;
+        }
+        wait_until(Duration::from_secs(30), || path.exists());
+        let cluster = Arc::new(Cluster::open(&path)?);
+        let mut postgres =
+            Self { socket_folder: cluster.socket_folder()?, cluster: cluster.clone(), supervisor: None, _lock: lock };
+        if is_owner {
+            let (stop, stopped) = mpsc::channel();
+            let (report, started) = mpsc::channel();
+            let log = home.join("postgres.log");
+            postgres.supervisor = Some((stop, thread::spawn(move || supervise(&cluster, &log, &report, &stopped))));
+            started.recv()??;
+        } else {
+            wait_until(Duration::from_secs(30), || cluster.status().is_some_and(|(_, ready)| ready));
+        }
+        Ok(postgres)
+    }
+
+    pub fn options(&self) -> PgConnectOptions {
+        PgConnectOptions::new_without_pgpass()
+            .socket(&self.socket_folder)
+            .port(5432)
+            .username(ROLE)
+            .database(DATABASE)
+            .ssl_mode(PgSslMode::Disable)
+    }
+
+    /// A client program, such as `pg_dump`, pointed at this server.
+    pub fn client(&self, program: &str) -> Command {
+        let mut command = Command::new(self.cluster.binaries.join(program));
+        command.arg("--host").arg(&self.socket_folder).args(["--port=5432", "--username", ROLE, "--dbname", DATABASE]);
+        command
+    }
+}
+
+impl Drop for PrivatePostgres {
+    fn drop(&mut self) {
+        if let Some((stop, supervisor)) = self.supervisor.take() {
+            drop(stop);
+            let _ = supervisor.join();
+        }
+    }
+}
+
+/// Reports how the first start went, then keeps the server running until `stopped` hangs up.
+fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, stopped: &mpsc::Receiver<()>) {
+    // The backends of a killed server hold its memory for a moment, and a new one will not start beside them.
+    let first = launch(cluster, log).or_else(|_| {
+        thread::sleep(Duration::from_secs(2));
+        launch(cluster, log)
+    });
+    let mut server = match first {
+        Ok(server) => server,
+        Err(error) => return drop(report.send(Err(error))),
+    };
+    let _ = report.send(Ok(()));
+    while stopped.recv_timeout(Duration::from_secs(1)) == Err(RecvTimeoutError::Timeout) {
+        if let Ok(Some(status)) = server.try_wait() {
+            tracing::error!(%status, "the private Postgres has stopped; starting it again");
+            match launch(cluster, log) {
+                Ok(restarted) => server = restarted,
+                Err(error) => tracing::error!("{error:#}"),
+            }
+        }
+    }
+    if matches!(server.try_wait(), Ok(None)) {
+        let _ = kill(Pid::from_raw(server.id() as i32), Signal::SIGINT);
+        let _ = server.wait();
+    }
+}
+
+/// Starts the server and waits, for as long as its recovery takes, until it is ready.
+fn launch(cluster: &Cluster, log: &Path) -> Result<Child> {
+    cluster.clear_leftovers()?;
+    let output = OpenOptions::new().create(true).append(true).open(log)?;
+    let mut command = cluster.command("postgres")?;
+    command
+        .arg("-k")
+        .arg(format!("\"{}\"", cluster.path_for_server().display()))
+        .args(SETTINGS.into_iter().flat_map(|setting| ["-c", setting]));
+    let mut server = command.stdout(output.try_clone()?).stderr(output).spawn().context("cannot run postgres")?;
+    while cluster.status() != Some((Pid::from_raw(server.id() as i32), true)) {
+        if server.try_wait()?.is_some() {
+            let lines = fs::read_to_string(log).unwrap_or_default();
+            let cause =
+                lines.lines().rfind(|line| line.contains("FATAL") || line.contains("PANIC")).or(lines.lines().last());
+            bail!("the private Postgres did not start: {} (see {})", cause.unwrap_or_default(), log.display());
+        }
+        thread::sleep(Duration::from_millis(5));
+    }
+    Ok(server)
+}
+
+fn wait_until(limit: Duration, mut holds: impl FnMut() -> bool) -> bool {
+    let start = Instant::now();
+    while !holds() {
+        if start.elapsed() > limit {
+            return false;
+        }
+        thread::sleep(Duration::from_millis(20));
+    }
+    true
+}

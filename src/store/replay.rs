@@ -1,0 +1,99 @@
+//! Reading a monitor's log back, a window at a time.
+
+use chrono::{DateTime, Utc};
+use sqlx::Result;
+use sqlx::types::Json;
+
+use super::{Conn, MonitorId, Seq};
+use crate::population::Baseline;
+
+/// A run of entries, with the revisions of its reports.
+#[derive(sqlx::FromRow)]
+pub struct Window {
+    /// For each entry in order: a report's cell, or -1. The log has no gaps, so places are implied.
+    pub cells: Vec<i64>,
+    /// Pairs of report and new cell, flattened, oldest first.
+    pub amendments: Vec<i64>,
+    pub retracted: Vec<Seq>,
+    pub baselines: Json<Vec<(Seq, Baseline)>>,
+}
+
+/// Entries `after + 1..=through`, as they stood when `as_of` was the end of the log.
+///
+/// Here and below, `seq + 0` keeps the planner on the index of amendments and off that of the whole log.
+pub async fn window(conn: &mut Conn, monitor: MonitorId, after: Seq, through: Seq, as_of: Seq) -> Result<Window> {
+    sqlx::query_as(
+        "SELECT ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
+                      WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 ORDER BY seq) AS cells,
+                ARRAY(SELECT unnest(ARRAY[report_seq, cell]) FROM (
+                          SELECT report_seq, cell FROM entries
+                          WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3 AND seq + 0 <= $4 ORDER BY report_seq, seq
+                      ) ordered) AS amendments,
+                ARRAY(SELECT report_seq FROM retracted
+                      WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3 AND seq <= $4) AS retracted,
+                to_jsonb(ARRAY(SELECT jsonb_build_array(seq, baseline) FROM baselines
+                               WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 ORDER BY seq)) AS baselines",
+    )
+    .bind(monitor)
+    .bind(after)
+    .bind(through)
+    .bind(as_of)
+    .fetch_one(conn)
+    .await
+}
+
+/// Whether an entry in `after + 1..=through` changes a report up to `after`.
+pub async fn is_outdated(conn: &mut Conn, monitor: MonitorId, after: Seq, through: Seq) -> Result<bool> {
+    sqlx::query_scalar(
+        "SELECT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 AND rewinds_to <= $2)",
+    )
+    .bind(monitor)
+    .bind(after)
+    .bind(through)
+    .fetch_one(conn)
+    .await
+}
+
+/// For each of the reports, as of entry `as_of`: when it occurred, if that is known, and when it was received.
+pub async fn times(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    reports: &[Seq],
+    as_of: Seq,
+) -> Result<Vec<(Seq, Option<DateTime<Utc>>, DateTime<Utc>)>> {
+    sqlx::query_as(
+        "SELECT e.seq, CASE WHEN a.seq IS NULL THEN e.occurred_at ELSE a.occurred_at END, e.received_at
+         FROM entries e
+         LEFT JOIN LATERAL (SELECT seq, occurred_at FROM entries
+                            WHERE monitor_id = $1 AND report_seq = e.seq AND seq + 0 <= $3 ORDER BY seq + 0 DESC LIMIT 1) a ON true
+         WHERE e.monitor_id = $1 AND e.seq = ANY($2)",
+    )
+    .bind(monitor)
+    .bind(reports)
+    .bind(as_of)
+    .fetch_all(conn)
+    .await
+}
+
+/// Every baseline with its place, in order.
+pub async fn baselines(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(Seq, Json<Baseline>)>> {
+    sqlx::query_as("SELECT seq, baseline FROM baselines WHERE monitor_id = $1 ORDER BY seq")
+        .bind(monitor)
+        .fetch_all(conn)
+        .await
+}
+
+/// Opens a transaction that sees the database as it is now, for as long as it takes.
+pub async fn begin_snapshot(conn: &mut Conn) -> Result<()> {
+    sqlx::raw_sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL idle_in_transaction_session_timeout = 0")
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+pub async fn last_entry(conn: &mut Conn, monitor: MonitorId) -> Result<Seq> {
+    sqlx::query_scalar("SELECT coalesce(max(seq), 0) FROM entries WHERE monitor_id = $1")
+        .bind(monitor)
+        .fetch_one(conn)
+        .await
+}

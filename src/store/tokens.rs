@@ -1,0 +1,84 @@
+//! Named tokens and the sign-ins made with them, by their hashes.
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use sqlx::Result;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::Conn;
+
+/// `read` sees evidence and reports, `submit` sends reports, and `admin` does everything.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "lowercase")]
+#[sqlx(type_name = "text", rename_all = "lowercase")]
+pub enum Role {
+    Read,
+    Submit,
+    Admin,
+}
+
+/// A named token, without its secret.
+#[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Token {
+    pub id: i32,
+    pub name: String,
+    pub role: Role,
+    pub created_at: DateTime<Utc>,
+    pub revoked_at: Option<DateTime<Utc>>,
+}
+
+/// `None` if the name is taken.
+pub async fn create(conn: &mut Conn, name: &str, role: Role, hash: Uuid) -> Result<Option<Token>> {
+    sqlx::query_as("INSERT INTO tokens (name, role, hash) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING *")
+        .bind(name)
+        .bind(role)
+        .bind(hash)
+        .fetch_optional(conn)
+        .await
+}
+
+/// The live token with this hash.
+pub async fn find(conn: &mut Conn, hash: Uuid) -> Result<Option<Token>> {
+    sqlx::query_as("SELECT * FROM tokens WHERE hash = $1 AND revoked_at IS NULL").bind(hash).fetch_optional(conn).await
+}
+
+pub async fn list(conn: &mut Conn, after: i64, limit: usize) -> Result<Vec<Token>> {
+    sqlx::query_as("SELECT * FROM tokens WHERE id > $1 ORDER BY id LIMIT $2")
+        .bind(after)
+        .bind(limit as i64)
+        .fetch_all(conn)
+        .await
+}
+
+pub async fn revoke(conn: &mut Conn, name: &str) -> Result<Option<Token>> {
+    sqlx::query_as("UPDATE tokens SET revoked_at = coalesce(revoked_at, now()) WHERE name = $1 RETURNING *")
+        .bind(name)
+        .fetch_optional(conn)
+        .await
+}
+
+pub async fn open_session(conn: &mut Conn, hash: Uuid, token: Option<i32>, seconds: i32) -> Result<()> {
+    sqlx::query(
+        "WITH expired AS (DELETE FROM sessions WHERE expires_at < now())
+         INSERT INTO sessions (hash, token_id, expires_at) VALUES ($1, $2, now() + $3 * interval '1 second')",
+    )
+    .bind(hash)
+    .bind(token)
+    .bind(seconds)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// The name and role of the live token behind a live session, which are null for the admin token.
+pub async fn find_session(conn: &mut Conn, hashes: &[Uuid]) -> Result<Option<(Option<String>, Option<Role>)>> {
+    sqlx::query_as("SELECT name, role FROM sessions s LEFT JOIN tokens t ON t.id = token_id WHERE s.hash = ANY($1) AND expires_at > now() AND revoked_at IS NULL")
+        .bind(hashes)
+        .fetch_optional(conn)
+        .await
+}
+
+pub async fn close_session(conn: &mut Conn, hashes: &[Uuid]) -> Result<()> {
+    sqlx::query("DELETE FROM sessions WHERE hash = ANY($1)").bind(hashes).execute(conn).await.map(drop)
+}

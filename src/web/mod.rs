@@ -1,0 +1,3 @@
+pub fn router(_: &crate::api::App) -> axum::Router<crate::api::App> {
+    axum::Router::new()
+}
