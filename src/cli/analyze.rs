@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 
 use super::options::{Global, Reading};
 use super::output::{self, Format};
-use super::progress;
+use super::{html, progress};
 use crate::engine::{Engine, Selection};
 use crate::stats::{Correction, Settings, Test};
 use crate::table::{Step, visit_in_effect};
@@ -32,6 +32,9 @@ pub struct Args {
     /// Leave bad rows out and go on
     #[arg(long)]
     skip_invalid: bool,
+    /// Also write the evidence, with charts, as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
     /// How to print the result
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -68,5 +71,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Ok(()) => {}
     }
     notes.iter().for_each(|note| eprintln!("note: {note}"));
-    output::evidence(&mut output::stdout(), args.format, &engine.evidence(&Selection::default()))
+    let evidence = engine.evidence(&Selection::default());
+    if let Some(path) = &args.html {
+        html::write(path, &monitor, settings, &file, &args.reading, &notes, &evidence)?;
+    }
+    output::evidence(&mut output::stdout(), args.format, &evidence)
 }

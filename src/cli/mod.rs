@@ -6,6 +6,7 @@ mod backup;
 mod database;
 mod demo;
 mod export;
+mod html;
 mod import;
 mod logging;
 mod options;

@@ -125,7 +125,7 @@ impl Server {
                 tracing::info!("stopping once open requests are answered");
             };
             let address = listener.local_addr()?;
-            let server = tokio::spawn(api::serve(listener.try_into()?, api::router(app.clone(), web::router(&app)), stop));
+            let server = tokio::spawn(api::serve(listener.try_into()?, api::router(app.clone(), web::router()), stop));
             tracing::info!("listening on http://{address}");
             started(&app, address);
             tokio::select! {

@@ -10,8 +10,8 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
-pub use monitor::{MonitorConfig, Publish};
-pub use server::{RateLimit, ServerConfig};
+pub use monitor::MonitorConfig;
+pub use server::ServerConfig;
 pub use webhook::{WebhookConfig, WebhookFormat};
 
 use crate::table::{Source, decode};

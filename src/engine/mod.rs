@@ -17,7 +17,7 @@ mod warnings;
 pub use burst::{Arrival, Burst, Clock};
 pub use definition::Definition;
 pub use evidence::{Evidence, GroupEvidence};
-pub use history::{History, Recorder};
+pub use history::{History, Point, Recorder};
 pub use model::Model;
 pub use ranking::{Order, Selection};
 pub use state::Engine;

@@ -1,3 +1,43 @@
-pub fn router(_: &crate::api::App) -> axum::Router<crate::api::App> {
-    axum::Router::new()
+//! Pages, rendered on the server. They ask nothing of other sites and work without JavaScript.
+
+mod admin;
+mod chart;
+mod figures;
+mod form;
+mod guard;
+mod layout;
+mod printable;
+mod public;
+mod session;
+
+use axum::Router;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::routing::{get, post};
+
+pub use printable::Printable;
+
+use crate::api::App;
+
+const STYLE: &str = include_str!("../../templates/site.css");
+const SCRIPT: &str = include_str!("../../templates/site.js");
+
+pub fn router() -> Router<App> {
+    let per_monitor = Router::new()
+        .route("/", get(form::show).post(form::send))
+        .route("/receipt", get(public::ask_for_receipt).post(public::open_receipt))
+        .route("/receipt/{receipt}", get(public::show_receipt).post(public::withdraw))
+        .route("/findings", get(public::show_findings))
+        .merge(admin::router());
+    let asset = |kind: &'static str, body: &'static str| {
+        get(async move || ([(CONTENT_TYPE, kind), (CACHE_CONTROL, "max-age=300")], body))
+    };
+    per_monitor
+        .clone()
+        .nest("/monitors/{name}", per_monitor)
+        .route("/monitors/{name}/", get(form::show))
+        .route("/admin/sign-in", get(session::ask_for_token).post(session::sign_in))
+        .route("/admin/sign-out", post(session::sign_out))
+        .route("/assets/site.css", asset("text/css; charset=utf-8", STYLE))
+        .route("/assets/site.js", asset("text/javascript; charset=utf-8", SCRIPT))
+        .layer(axum::middleware::from_fn(guard::protect))
 }

@@ -1,0 +1,97 @@
+//! `analyze --html`: a second pass over the file for the charts, and the page itself.
+
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use askama::Template;
+
+use super::export::draft_of;
+use super::options::Reading;
+use crate::config::MonitorConfig;
+use crate::engine::{Evidence, Recorder};
+use crate::stats::Settings;
+use crate::table::{ReportFile, Source, Step, visit_in_effect};
+use crate::text::listed;
+use crate::web::Printable;
+
+/// Flagged groups that get charts. With none flagged, the strongest three do.
+const MAX_CHARTED: usize = 20;
+
+pub fn write(
+    path: &Path,
+    monitor: &MonitorConfig,
+    settings: Settings,
+    file: &ReportFile,
+    reading: &Reading,
+    notes: &[String],
+    evidence: &Evidence,
+) -> Result<()> {
+    let (model, mut draft) = (&monitor.model, draft_of(path)?);
+    let any_flagged = evidence.groups.iter().any(|group| group.flagged);
+    let charted = evidence.groups.iter().filter(|group| group.flagged == any_flagged).take(if any_flagged {
+        MAX_CHARTED
+    } else {
+        3
+    });
+    let mut recorders = charted
+        .filter_map(|group| model.find(&group.id))
+        .map(|index| Recorder::new(model, settings, index))
+        .collect::<Result<Vec<_>, _>>()?;
+    visit_in_effect(file, |step| {
+        for recorder in &mut recorders {
+            match &step {
+                Step::Report(cell, _) => recorder.observe(*cell),
+                Step::Baseline(baseline) => recorder.rebase(baseline)?,
+            }
+        }
+        Ok(())
+    })?;
+    let histories: Vec<_> = recorders.into_iter().map(Recorder::finish).collect();
+
+    // The page is passed on, so it names files without the folders they were in.
+    let identify = |source: &Source| {
+        Ok::<_, anyhow::Error>(format!(
+            "{}, SHA-256 {}",
+            source.name.rsplit('/').next().unwrap_or_default(),
+            source.checksum()?
+        ))
+    };
+    let Settings { alpha, beta, test, correction, .. } = settings;
+    let mut definition = vec![
+        ("Reports", identify(&file.table.source)?),
+        ("Population", identify(&Source::open(&monitor.population_path)?)?),
+        (
+            "Test",
+            format!("{test}, α = {alpha}, β = {beta}, correction {correction}, over {} groups", model.group_count()),
+        ),
+    ];
+    definition.extend(
+        model
+            .schema
+            .features()
+            .iter()
+            .map(|feature| ("Feature", format!("{}: {}", feature.name, listed(&feature.levels)))),
+    );
+    definition.extend(
+        model
+            .groups
+            .formed
+            .iter()
+            .filter(|group| group.id != model.schema.id(group.cells[0]))
+            .map(|group| ("Named group", format!("{}: {}", group.id, group.describe(&model.schema)))),
+    );
+    let assumed = model.assumptions;
+    definition.extend(assumed.report_bias.map(|bias| ("Assumed", format!("report_bias = {bias}"))));
+    definition.extend(
+        assumed.true_report_rate.zip(assumed.false_report_rate).map(|(harmed, unharmed)| {
+            ("Assumed", format!("true_report_rate = {harmed}, false_report_rate = {unharmed}"))
+        }),
+    );
+    definition.extend(reading.conditions.iter().map(|condition| ("Only rows with", condition.to_string())));
+    definition.extend(notes.iter().map(|note| ("Note", note.replace(&file.table.source.name, "The file"))));
+    definition.push(("Made with", concat!("Groundswell ", env!("CARGO_PKG_VERSION")).into()));
+
+    draft.write_all(Printable::new(&monitor.title, evidence, &histories, definition).render()?.as_bytes())?;
+    draft.persist(path).map(drop).with_context(|| format!("cannot write {}", path.display()))
+}

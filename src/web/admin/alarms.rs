@@ -1,0 +1,99 @@
+//! Alarms and their deliveries.
+
+use askama::Template;
+use axum::extract::State;
+use axum::response::Redirect;
+use chrono::SecondsFormat;
+use uuid::Uuid;
+
+use crate::api::App;
+use crate::api::extract::{Id, Paging, Query, Target, cut_page, free_text};
+use crate::api::problem::{Problem, Result};
+use crate::api::retraction::MAX_NOTE_CHARS;
+use crate::engine::{Burst, Clock};
+use crate::monitor::Monitor;
+use crate::store::alarms::{self, Alarm};
+use crate::store::deliveries::{self, Delivery, DeliveryState};
+use crate::web::figures;
+use crate::web::layout::{Fields, Layout, Page, base, render};
+use crate::web::session::Viewer;
+
+const PAGE: usize = 20;
+
+#[derive(Template)]
+#[template(path = "admin/alarms.html")]
+struct Alarms {
+    layout: Layout,
+    may_change: bool,
+    warnings: Vec<String>,
+    alarms: Vec<Alarm>,
+    next: Option<String>,
+    has_endpoints: bool,
+    tests: Vec<Delivery>,
+}
+
+impl Alarms {
+    fn summary<'a>(&self, alarm: &'a Alarm) -> &'a str {
+        alarm.group["summary"].as_str().unwrap_or_default()
+    }
+
+    /// The group's reports from the start of the burst on, since it may have outlasted the alarm.
+    fn burst_query(&self, alarm: &Alarm, burst: &Burst) -> String {
+        let by = if burst.by == Clock::OccurredAt { "occurred_at" } else { "" };
+        Fields::default().query_with(&[
+            ("group", &alarm.group_id),
+            ("from", &burst.from.to_rfc3339_opts(SecondsFormat::Micros, true)),
+            ("by", by),
+        ])
+    }
+}
+
+pub async fn list(
+    viewer: Viewer,
+    State(app): State<App>,
+    Target(monitor): Target,
+    Query(paging): Query<Paging>,
+) -> Page {
+    let mut conn = monitor.db.quick().await?;
+    let mut alarms = alarms::list(&mut conn, monitor.id, paging.cursor, true, PAGE + 1).await?;
+    render(Alarms {
+        layout: Layout::admin(&app, &monitor, "Alarms", "/admin/alarms", &viewer.name),
+        may_change: viewer.is_admin(),
+        warnings: monitor.model().warnings(),
+        next: cut_page(&mut alarms, PAGE, |alarm| alarm.id),
+        alarms,
+        has_endpoints: !monitor.endpoints.is_empty(),
+        tests: deliveries::of_tests(&mut conn, monitor.id, 5).await?,
+    })
+}
+
+fn back(app: &App, monitor: &Monitor, found: bool) -> Result<Redirect> {
+    found
+        .then(|| Redirect::to(&format!("{}/admin/alarms", base(app, monitor))))
+        .ok_or_else(|| Problem::not_found("there is no such alarm or delivery"))
+}
+
+pub async fn acknowledge(
+    viewer: Viewer,
+    State(app): State<App>,
+    Target(monitor): Target,
+    Id { id }: Id<i64>,
+    fields: Fields,
+) -> Result<Redirect> {
+    let note = free_text("note", Some(fields.get("note").into()), MAX_NOTE_CHARS)?;
+    back(&app, &monitor, monitor.acknowledge(viewer.admin()?, id, note.as_deref()).await?)
+}
+
+pub async fn redeliver(
+    viewer: Viewer,
+    State(app): State<App>,
+    Target(monitor): Target,
+    Id { id }: Id<Uuid>,
+) -> Result<Redirect> {
+    back(&app, &monitor, monitor.redeliver(viewer.admin()?, id).await?)
+}
+
+pub async fn send_test_event(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Result<Redirect> {
+    monitor.send_test_event(viewer.admin()?).await?;
+    back(&app, &monitor, true)
+}

@@ -1,0 +1,24 @@
+//! The pages behind the sign-in.
+
+mod alarms;
+mod evidence;
+mod reports;
+
+use axum::Router;
+use axum::routing::{get, post};
+
+use crate::api::App;
+
+pub fn router() -> Router<App> {
+    Router::new()
+        .route("/admin", get(evidence::show_overview))
+        .route("/admin/groups/{id}", get(evidence::show_group))
+        .route("/admin/alarms", get(alarms::list))
+        .route("/admin/alarms/{id}/acknowledge", post(alarms::acknowledge))
+        .route("/admin/deliveries/{id}/redeliver", post(alarms::redeliver))
+        .route("/admin/test-event", post(alarms::send_test_event))
+        .route("/admin/reports", get(reports::list))
+        .route("/admin/reports/{id}", get(reports::show).post(reports::erase))
+        .route("/admin/export", get(reports::export))
+        .route("/admin/retract", post(reports::retract))
+}

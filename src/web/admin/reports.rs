@@ -1,0 +1,145 @@
+//! Browsing, exporting, erasing and retracting reports.
+
+use askama::Template;
+use axum::body::Body;
+use axum::extract::{RawQuery, State};
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::response::{IntoResponse, Redirect, Response};
+
+use crate::api::App;
+use crate::api::extract::{Id, Target, cut_page};
+use crate::api::filters::ReportFilter;
+use crate::api::problem::{Problem, Result};
+use crate::api::retraction::NewRetraction;
+use crate::monitor::{Encoding, Monitor, RetractionEffect};
+use crate::population::Schema;
+use crate::store::Seq;
+use crate::store::reports::{self, Filter, ReportState, StoredReport, Version};
+use crate::web::figures;
+use crate::web::layout::{Fields, Layout, Page, base, render};
+use crate::web::session::Viewer;
+
+const PAGE: usize = 50;
+
+fn filter_in(monitor: &Monitor, fields: &Fields) -> Result<ReportFilter> {
+    ReportFilter::take(monitor.model(), &mut fields.0.clone())
+}
+
+#[derive(Template)]
+#[template(path = "admin/reports.html")]
+struct Reports<'a> {
+    layout: Layout,
+    schema: &'a Schema,
+    query: Fields,
+    /// The filter alone, as a query string.
+    filter_query: String,
+    error: Option<String>,
+    reports: Vec<StoredReport>,
+    next: Option<String>,
+    may_retract: bool,
+}
+
+impl Reports<'_> {
+    fn answer(&self, feature: &str) -> &str {
+        self.query.get(&format!("features.{feature}"))
+    }
+}
+
+pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
+    let query = Fields::of_query(query);
+    let chosen = filter_in(&monitor, &query)?;
+    let (mut reports, error) = match chosen.resolve(monitor.model()) {
+        Ok(filter) => {
+            let filter = Filter { before: query.get("cursor").parse().ok().or(filter.before), ..filter };
+            (reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, true, PAGE + 1).await?, None)
+        }
+        Err(error) => (Vec::new(), Some(error.to_string())),
+    };
+    render(Reports {
+        layout: Layout::admin(&app, &monitor, "Reports", "/admin/reports", &viewer.name),
+        schema: &monitor.model().schema,
+        filter_query: query.query_with(&[("cursor", "")]),
+        next: cut_page(&mut reports, PAGE, |report| report.seq).map(|cursor| query.query_with(&[("cursor", &cursor)])),
+        may_retract: viewer.is_admin()
+            && !chosen.is_empty()
+            && reports.iter().any(|report| report.state == ReportState::Counted),
+        query,
+        error,
+        reports,
+    })
+}
+
+pub async fn export(_: Viewer, Target(monitor): Target, RawQuery(query): RawQuery) -> Result<Response> {
+    let chosen = filter_in(&monitor, &Fields::of_query(query))?;
+    let pages = monitor.export(chosen.resolve(monitor.model())?, Encoding::Csv, chosen.is_empty()).await?;
+    let headers = [
+        (CONTENT_TYPE, "text/csv; charset=utf-8".into()),
+        (CONTENT_DISPOSITION, format!("attachment; filename=\"{}-reports.csv\"", monitor.name())),
+    ];
+    Ok((headers, Body::from_stream(pages)).into_response())
+}
+
+#[derive(Template)]
+#[template(path = "admin/report.html")]
+struct ReportPage<'a> {
+    layout: Layout,
+    schema: &'a Schema,
+    report: StoredReport,
+    versions: Vec<Version>,
+    may_change: bool,
+}
+
+pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<Seq>) -> Page {
+    let mut conn = monitor.db.quick().await?;
+    render(ReportPage {
+        layout: Layout::admin(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer.name),
+        schema: &monitor.model().schema,
+        report: reports::get(&mut conn, monitor.id, id)
+            .await?
+            .ok_or_else(|| Problem::not_found(format!("there is no report {id}")))?,
+        versions: reports::versions(&mut conn, monitor.id, id).await?,
+        may_change: viewer.is_admin(),
+    })
+}
+
+pub async fn erase(
+    viewer: Viewer,
+    State(app): State<App>,
+    Target(monitor): Target,
+    Id { id }: Id<Seq>,
+) -> Result<Redirect> {
+    monitor.erase_text(viewer.admin()?, id).await?;
+    Ok(Redirect::to(&format!("{}/admin/reports/{id}", base(&app, &monitor))))
+}
+
+#[derive(Template)]
+#[template(path = "admin/retraction.html")]
+struct RetractionPage<'a> {
+    layout: Layout,
+    effect: RetractionEffect,
+    reason: &'a str,
+    confirm_query: String,
+}
+
+/// The filter is in the query. Unless the form confirms, this only previews.
+pub async fn retract(
+    viewer: Viewer,
+    State(app): State<App>,
+    Target(monitor): Target,
+    RawQuery(query): RawQuery,
+    fields: Fields,
+) -> Page {
+    let (query, reason, dry_run) = (Fields::of_query(query), fields.get("reason"), fields.get("confirm").is_empty());
+    let retraction =
+        NewRetraction { reason: reason.into(), reports: None, filter: Some(filter_in(&monitor, &query)?), dry_run };
+    let effect = retraction.carry_out(&monitor, viewer.admin()?).await?;
+    // Reports that arrive after the preview are not part of what is confirmed.
+    let confirm_query = query.query_with(&[("through", &effect.through.unwrap_or(0).to_string())]);
+    let title = if dry_run { "Preview of the retraction" } else { "Reports retracted" };
+    render(RetractionPage {
+        layout: Layout::admin(&app, &monitor, title, "/admin/reports", &viewer.name),
+        effect,
+        reason,
+        confirm_query,
+    })
+}

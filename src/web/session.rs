@@ -1,0 +1,109 @@
+//! Signing in to the admin pages. The cookie holds a random session, never the token.
+
+use askama::Template;
+use axum::extract::{FromRequestParts, State};
+use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Redirect, Response};
+use uuid::Uuid;
+
+use super::layout::{Fields, Layout, Page, render};
+use crate::api::auth::{ADMIN_NAME, Anyone, Caller, require_role};
+use crate::api::problem::{Problem, Result};
+use crate::api::{App, Service};
+use crate::secret::{self, random_word};
+use crate::store::tokens::{self, Role};
+
+const NAME: &str = "groundswell_session";
+const SECONDS: i32 = 8 * 3_600;
+
+/// A session's hash under a named token, and under the admin token, whose change so ends it.
+fn hashes(service: &Service, session: &str) -> [Uuid; 2] {
+    [
+        secret::hash(&[b"session", session.as_bytes()]),
+        secret::hash(&[b"session", session.as_bytes(), service.admin_token_hash.as_bytes()]),
+    ]
+}
+
+fn session(headers: &HeaderMap) -> Option<&str> {
+    let mut cookies =
+        headers.get_all(COOKIE).iter().filter_map(|line| line.to_str().ok()).flat_map(|line| line.split(';'));
+    cookies.find_map(|cookie| cookie.trim().strip_prefix(NAME)?.strip_prefix('='))
+}
+
+fn with_cookie(headers: &HeaderMap, value: &str, seconds: i32, to: &str) -> Response {
+    let over_tls = headers.get(ORIGIN).is_some_and(|origin| origin.as_bytes().starts_with(b"https:"))
+        || headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+    let cookie = format!(
+        "{NAME}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Strict{}",
+        if over_tls { "; Secure" } else { "" }
+    );
+    ([(SET_COOKIE, cookie)], Redirect::to(to)).into_response()
+}
+
+/// Someone signed in with the role read or admin.
+pub struct Viewer {
+    pub name: String,
+    role: Role,
+}
+
+impl Viewer {
+    pub fn is_admin(&self) -> bool {
+        self.role == Role::Admin
+    }
+
+    /// The name to act under, if the role allows changes.
+    pub fn admin(&self) -> Result<&str> {
+        require_role(self.role, Role::Admin).map(|()| self.name.as_str())
+    }
+}
+
+impl FromRequestParts<App> for Viewer {
+    type Rejection = Response;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Response> {
+        let find = async {
+            let Some(session) = session(&parts.headers) else { return Ok(None) };
+            let found = tokens::find_session(&mut *app.db.quick().await?, &hashes(app, session)).await?;
+            if found.is_none() {
+                app.clients.admit(parts)?;
+            }
+            Ok::<_, Problem>(found)
+        };
+        let (name, role) = find
+            .await
+            .map_err(IntoResponse::into_response)?
+            .ok_or_else(|| Redirect::to("/admin/sign-in").into_response())?;
+        Ok(Self { name: name.unwrap_or_else(|| ADMIN_NAME.into()), role: role.unwrap_or(Role::Admin) })
+    }
+}
+
+#[derive(Template)]
+#[template(path = "admin/sign_in.html")]
+struct SignIn {
+    layout: Layout,
+    refused: bool,
+}
+
+pub async fn ask_for_token() -> Page {
+    render(SignIn { layout: Layout::bare("Sign in"), refused: false })
+}
+
+pub async fn sign_in(_: Anyone, State(app): State<App>, headers: HeaderMap, fields: Fields) -> Result<Response> {
+    let Some(caller) =
+        Caller::with_token(&app, fields.get("token").trim()).await?.filter(|caller| caller.role != Role::Submit)
+    else {
+        return Ok((StatusCode::FORBIDDEN, render(SignIn { layout: Layout::bare("Error: sign in"), refused: true })?)
+            .into_response());
+    };
+    let session = random_word();
+    let hash = hashes(&app, &session)[usize::from(caller.token_id.is_none())];
+    tokens::open_session(&mut *app.db.quick().await?, hash, caller.token_id, SECONDS).await?;
+    Ok(with_cookie(&headers, &session, SECONDS, "/admin"))
+}
+
+pub async fn sign_out(_: Viewer, State(app): State<App>, headers: HeaderMap) -> Result<Response> {
+    tokens::close_session(&mut *app.db.quick().await?, &hashes(&app, session(&headers).unwrap_or_default())).await?;
+    Ok(with_cookie(&headers, "", 0, "/admin/sign-in"))
+}
