@@ -13,6 +13,7 @@ mod invalid;
 mod monitor;
 mod population;
 mod secret;
+mod simulate;
 pub mod stats;
 mod store;
 mod table;

@@ -10,6 +10,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::database::Database;
+use super::init::{STARTER_CONFIG, STARTER_POPULATION};
 use super::serve::{Listen, Server, token_from_environment};
 use crate::api::auth;
 use crate::config::Config;
@@ -35,8 +36,8 @@ pub fn run(args: Args) -> Result<()> {
     let listener = args.listen.bind()?;
     let folder = tempfile::Builder::new().prefix("groundswell-demo-").tempdir()?;
     let path = folder.path().join("groundswell.toml");
-    std::fs::write(&path, [include_str!("../../config/groundswell.toml"), "\n[monitor.publish]\n"].concat())?;
-    std::fs::write(folder.path().join("population.csv"), include_str!("../../config/population.csv"))?;
+    std::fs::write(&path, [STARTER_CONFIG, "\n[monitor.publish]\n"].concat())?;
+    std::fs::write(folder.path().join("population.csv"), STARTER_POPULATION)?;
     let mut config = Config::load(&path)?;
     config.monitors[0].title = "Demo: side effects (simulated reports)".into();
 

@@ -3,16 +3,20 @@
 
 mod analyze;
 mod backup;
+mod check;
 mod database;
 mod demo;
 mod export;
 mod html;
 mod import;
+mod init;
 mod logging;
 mod options;
 mod output;
+mod plan;
 mod progress;
 mod serve;
+mod simulate;
 mod verify;
 
 use std::process::ExitCode;
@@ -37,6 +41,14 @@ enum Command {
     Serve(serve::Args),
     /// Run the service on a simulated stream that ends in an alarm; needs no files
     Demo(demo::Args),
+    /// Write a starter config, or draft one from a file
+    Init(init::Args),
+    /// Validate the config, and show its groups and warnings
+    Check(check::Args),
+    /// Choose beta, and see about how many reports an excess needs
+    Plan(plan::Args),
+    /// Compare tests on seeded streams of reports
+    Simulate(Box<simulate::Args>),
     /// Add a file of reports to a monitor
     Import(import::Args),
     /// Write out a monitor's reports, evidence or alarms
@@ -58,6 +70,10 @@ pub fn run() -> ExitCode {
     let result = match command {
         Command::Serve(args) => serve::run(&global, args),
         Command::Demo(args) => demo::run(args),
+        Command::Init(args) => init::run(&global, args),
+        Command::Check(args) => check::run(&global, args),
+        Command::Plan(args) => plan::run(&global, args),
+        Command::Simulate(args) => simulate::run(&global, *args),
         Command::Import(args) => import::run(&global, args),
         Command::Export(args) => export::run(&global, args),
         Command::Verify(args) => verify::run(&global, args),

@@ -19,10 +19,7 @@ pub struct Args {
 pub fn run(global: &Global, args: Args) -> Result<()> {
     const COLUMNS: [&str; 6] = ["monitor", "entries", "reports", "alarms", "checkpoints", "problems"];
     let config = global.load()?;
-    let chosen = match global.monitor.as_deref() {
-        None => &config.monitors[..],
-        name => std::slice::from_ref(config.monitor(name)?),
-    };
+    let chosen = config.chosen(global.monitor.as_deref())?;
     let verdicts = args.location.join_existing()?.run(async |db| {
         let mut verdicts = Vec::new();
         for monitor in chosen {

@@ -74,6 +74,11 @@ impl Config {
         Ok(Self { monitors, webhooks: file.webhook, server: file.server })
     }
 
+    /// The named monitor, or all of them.
+    pub fn chosen(&self, name: Option<&str>) -> Result<&[MonitorConfig]> {
+        Ok(if name.is_some() { std::slice::from_ref(self.monitor(name)?) } else { &self.monitors })
+    }
+
     /// The named monitor, or the first.
     pub fn monitor(&self, name: Option<&str>) -> Result<&MonitorConfig> {
         let found = self.monitors.iter().find(|monitor| name.is_none_or(|name| monitor.name() == name));

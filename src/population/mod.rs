@@ -6,6 +6,7 @@ mod feature;
 mod formation;
 mod group;
 mod index;
+mod people;
 mod schema;
 mod shares;
 mod table;

@@ -25,6 +25,7 @@ mod grid;
 mod harm;
 mod mixture;
 mod onset;
+mod planning;
 mod powers;
 mod settings;
 #[cfg(test)]
@@ -33,6 +34,7 @@ mod z;
 
 pub use detector::{Detector, Flag};
 pub(crate) use harm::Assumptions;
+pub(crate) use planning::reports_needed;
 pub use settings::{Correction, Settings, Test};
 
 /// Whether a group that may hold the share `m` of reports can be tested. At 1 or more nothing is

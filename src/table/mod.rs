@@ -24,7 +24,7 @@ pub use dates::{DateOrder, parse_time};
 pub use encoding::decode;
 pub use filter::Condition;
 pub use follow_ups::{Step, visit_in_effect};
-pub use population::{PopulationFile, read_population};
+pub use population::{PopulationFile, read_population, read_weighted};
 pub use reader::{Row, Table, Wanted};
 pub use rejects::{Rejects, RejectsFile};
 pub use reports::{BASELINE_COLUMN, Item, Layout, Report, ReportFile, check_external_id};

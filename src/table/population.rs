@@ -41,9 +41,20 @@ pub struct PopulationFile {
 }
 
 pub fn read_population(source: Source, schema: &Schema, sheet: Option<&str>) -> Result<PopulationFile> {
+    read_weighted(source, schema, sheet, None)
+}
+
+/// [`read_population`], with the weights taken from the named column if there is one.
+pub fn read_weighted(
+    source: Source,
+    schema: &Schema,
+    sheet: Option<&str>,
+    weight_column: Option<&str>,
+) -> Result<PopulationFile> {
     let table = Table::open(source, &AnswerColumns::wanted(schema), sheet)?;
+    let named = weight_column.map(|name| table.require(&[name], "Correct --weight-column.")).transpose()?;
     let answers = AnswerColumns::new(&table, schema)?;
-    let weights = match (table.find(&["share"])?, table.find(&["count"])?) {
+    let weights = match (table.find(&["share"])?.filter(|_| named.is_none()), named.or(table.find(&["count"])?)) {
         (Some(column), _) => Some((Weights::Shares, column, NumberColumn::new(&table, column, Quantity::Share))),
         (None, Some(column)) => Some((Weights::Counts, column, NumberColumn::new(&table, column, Quantity::Count))),
         (None, None) => {

@@ -1,0 +1,182 @@
+//! The flags that say where reports come from, turned into scenarios.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use crate::cli::options::Reading;
+use crate::config::MonitorConfig;
+use crate::population::{Baseline, Cell};
+use crate::simulate::{Phase, ReportingModel, Scenario, first_number, with_excess};
+use crate::table::{Item, Rejects, Source, Step, read_population, read_weighted, visit_in_effect};
+use crate::text::quoted;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Where reports come from")]
+pub struct Streams {
+    /// Shuffle this report file [default: draw from the population]
+    #[arg(conflicts_with_all = ["null", "weight_column", "excess", "baseline"])]
+    file: Option<PathBuf>,
+    /// Draw from the file with replacement, so that streams can be longer than it
+    #[arg(long, requires = "file")]
+    resample: bool,
+    /// The file's column that the chance of reporting depends on
+    #[arg(long, value_name = "COL", requires_all = ["file", "model"])]
+    chance_column: Option<String>,
+    /// correlated, all-denials, anti-correlated, or NAME:KEY=CHANCE,… with lower edges or values as keys; repeatable
+    #[arg(long, requires = "chance_column")]
+    model: Vec<ReportingModel>,
+    /// Only rows whose chance column is below this count as harmed, for the true relative risk
+    #[arg(long, value_name = "NUMBER", requires = "chance_column")]
+    harm_below: Option<f64>,
+    /// Draw from the population as it is, so that every alarm is false
+    #[arg(long, conflicts_with_all = ["weight_column", "excess"])]
+    null: bool,
+    /// Draw by this column of the population file
+    #[arg(long, value_name = "COL", conflicts_with = "baseline")]
+    weight_column: Option<String>,
+    /// The id of a group that reports too often
+    #[arg(long, value_name = "GROUP", requires = "ratio")]
+    excess: Option<String>,
+    /// How many times its share that group reports
+    #[arg(long, requires = "excess", allow_negative_numbers = true)]
+    ratio: Option<f64>,
+    /// The number of quiet reports before the excess begins
+    #[arg(long, value_name = "N", requires = "excess")]
+    onset: Option<u64>,
+    /// A population that takes over, both as the baseline and as the source of reports
+    #[arg(long, value_name = "FILE", requires = "baseline_at")]
+    baseline: Option<PathBuf>,
+    /// The number of reports before it does
+    #[arg(long, value_name = "N", requires = "baseline")]
+    baseline_at: Option<u64>,
+    /// The most reports in a stream [default: the whole file, or 50,000 after any onset]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=10_000_000_000))]
+    reports: Option<u64>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+const DEFAULT_REPORTS: u64 = 50_000;
+
+impl Streams {
+    pub fn scenarios(&self, monitor: &MonitorConfig) -> Result<Vec<Scenario>> {
+        let Some(path) = &self.file else {
+            ensure!(self.reading.conditions.is_empty(), "--where needs a report file");
+            return Ok(vec![self.drawn(monitor)?]);
+        };
+        let (model, rows) = (&monitor.model, self.rows(path, monitor)?);
+        let is_harmed =
+            |value: &str| self.harm_below.is_none_or(|limit| first_number(value).is_some_and(|number| number < limit));
+        let harmed: Vec<_> = rows.iter().filter(|(_, value)| is_harmed(value)).map(|&(cell, _)| (cell, 1.0)).collect();
+        ensure!(!harmed.is_empty(), "{} has no reports, or none that --where and --harm-below keep", path.display());
+        let scenario = |name: &str, reporting: Option<&ReportingModel>| {
+            let people = rows
+                .iter()
+                .map(|(cell, value)| (*cell, reporting.map_or(1.0, |reporting| reporting.chance(value))))
+                .collect();
+            let max_reports = self.reports.unwrap_or(if self.resample { DEFAULT_REPORTS } else { rows.len() as u64 });
+            let drawn = Scenario::drawn(name, vec![Phase::new(model, 0, &model.baseline.shares, people)?], max_reports);
+            Ok(Scenario { shuffled: !self.resample, ..drawn }.with_harmed(model, &harmed))
+        };
+        if self.model.is_empty() {
+            return Ok(vec![scenario(if self.resample { "resampled" } else { "shuffled" }, None)?]);
+        }
+        self.model.iter().map(|reporting| scenario(&reporting.name, Some(reporting))).collect()
+    }
+
+    /// Each report's cell, with its value in the chance column.
+    fn rows(&self, path: &std::path::Path, monitor: &MonitorConfig) -> Result<Vec<(Cell, String)>> {
+        let (file, mut rows) = (self.reading.open(path, monitor)?, Vec::new());
+        let has_baseline = "the file holds a change of population, which a shuffle has no place for";
+        let (notes, rejects) = match &self.chance_column {
+            None => visit_in_effect(&file, |step| {
+                let Step::Report(cell, _) = step else { bail!(has_baseline) };
+                rows.push((cell, String::new()));
+                Ok(())
+            })?,
+            Some(name) => {
+                let (column, mut rejects) =
+                    (file.table.require(&[name], "Correct --chance-column.")?, Rejects::new(&file.table));
+                let notes = file.read(|row, item| {
+                    match item {
+                        Item::Report(report) => rows.push((report.cell, row.get(column).into())),
+                        Item::Bad(faults) => rejects.add(row.line, &faults),
+                        Item::Baseline(_) => bail!(has_baseline),
+                        Item::Excluded => {}
+                    }
+                    Ok(())
+                })?;
+                (notes, rejects)
+            }
+        };
+        rejects.into_result()?;
+        notes.iter().for_each(|note| eprintln!("note: {note}"));
+        Ok(rows)
+    }
+
+    fn drawn(&self, monitor: &MonitorConfig) -> Result<Scenario> {
+        let (model, schema, sheet) = (&monitor.model, &monitor.model.schema, self.reading.sheet.as_deref());
+        let max_reports = self.reports.unwrap_or(self.onset.unwrap_or(0).saturating_add(DEFAULT_REPORTS));
+        for (flag, start) in [("--onset", self.onset), ("--baseline-at", self.baseline_at)] {
+            ensure!(
+                start.is_none_or(|start| start < max_reports),
+                "{flag} must be below --reports, which is {max_reports}"
+            );
+        }
+        let weighted = self
+            .weight_column
+            .as_deref()
+            .map(|column| read_weighted(Source::open(&monitor.population_path)?, schema, sheet, Some(column)))
+            .transpose()?;
+        let first = weighted
+            .as_ref()
+            .unwrap_or(&monitor.population)
+            .population
+            .people(schema)
+            .map_err(|why| anyhow!("population: {why}"))?;
+        let mut populations = vec![(0, model.baseline.shares.clone(), first)];
+        if let Some((path, start)) = self.baseline.as_ref().zip(self.baseline_at) {
+            let (population, unusable) =
+                (read_population(Source::open(path)?, schema, sheet)?.population, |why| anyhow!("--baseline: {why}"));
+            populations.push((
+                start,
+                Baseline::new(schema, &model.groups, &population).map_err(unusable)?.shares,
+                population.people(schema).map_err(unusable)?,
+            ));
+        }
+        let excess = self
+            .excess
+            .as_ref()
+            .map(|id| {
+                model.find(id).with_context(|| {
+                    format!("--excess: there is no group {}; `groundswell check` lists them", quoted(id))
+                })
+            })
+            .transpose()?;
+
+        let starts: std::collections::BTreeSet<_> =
+            [Some(0), self.onset, self.baseline_at].into_iter().flatten().collect();
+        let mut phases = Vec::new();
+        for start in starts {
+            let (_, shares, people) =
+                populations.iter().rfind(|population| population.0 <= start).expect("the first starts at 0");
+            let people = match excess.zip(self.ratio).filter(|_| start >= self.onset.unwrap_or(0)) {
+                Some((group, ratio)) => with_excess(people, model.group(group), ratio)?,
+                None => people.clone(),
+            };
+            phases.push(Phase::new(model, start, shares, people)?);
+        }
+        let is_null = excess.is_none() && weighted.is_none();
+        if let Some(group) = (0..model.group_count())
+            .find(|&group| is_null && phases.iter().any(|phase| phase.exceeds(group as usize, 1.005)))
+        {
+            bail!(
+                "the population's rows do not determine a null: drawing from them puts {} above its share. Give it as a table of full cells",
+                model.group(group).id
+            );
+        }
+        let name = if is_null { "null" } else { self.weight_column.as_deref().unwrap_or("excess") };
+        Ok(Scenario { onset: self.onset, ..Scenario::drawn(name, phases, max_reports) })
+    }
+}

@@ -1,0 +1,78 @@
+//! A chance of reporting that depends on a column.
+
+use std::str::FromStr;
+
+use crate::population::Feature;
+use crate::text::quoted;
+
+/// The paper's models, over the debt-to-income ratio: healthy, manageable, unmanageable, struggling.
+const PRESETS: [(&str, &str); 3] = [
+    ("correlated", "0=0.9,36=0.5,43=0.3,50=0.1"),
+    ("all-denials", "*=1"),
+    ("anti-correlated", "0=0.1,36=0.5,43=0.7,50=0.9"),
+];
+
+/// `NAME:KEY=CHANCE,…`. A number as key is a lower edge, `*` is anything else, and other text is a value.
+#[derive(Debug, Clone)]
+pub struct ReportingModel {
+    pub name: String,
+    rules: Vec<(String, f64)>,
+}
+
+impl FromStr for ReportingModel {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let preset = PRESETS.into_iter().find(|(name, _)| *name == text);
+        let (name, rules) = preset
+            .or(text.split_once(':'))
+            .ok_or("use correlated, all-denials, anti-correlated, or NAME:KEY=CHANCE,KEY=CHANCE")?;
+        let rule = |rule: &str| {
+            let parsed = rule
+                .rsplit_once('=')
+                .and_then(|(key, chance)| Some((Feature::canonical(key), chance.trim().parse().ok()?)));
+            parsed
+                .filter(|(_, chance)| (0.0..=1.0).contains(chance))
+                .ok_or_else(|| format!("{} is not KEY=CHANCE with a chance from 0 to 1", quoted(rule)))
+        };
+        Ok(Self { name: name.into(), rules: rules.split(',').map(rule).collect::<Result<_, _>>()? })
+    }
+}
+
+impl ReportingModel {
+    /// 0 for a value that no rule covers.
+    pub fn chance(&self, value: &str) -> f64 {
+        let named = |key: &str| self.rules.iter().find(|rule| rule.0 == key).map(|rule| rule.1);
+        let by_edge = || {
+            let number = first_number(value)?;
+            let edges = self
+                .rules
+                .iter()
+                .filter_map(|(key, chance)| Some((key.parse::<f64>().ok().filter(|&edge| edge <= number)?, *chance)));
+            edges.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, chance)| chance)
+        };
+        named(&Feature::canonical(value)).or_else(by_edge).or_else(|| named("*")).unwrap_or(0.0)
+    }
+}
+
+/// A band such as `30%-<36%` stands for the first number in it.
+pub fn first_number(value: &str) -> Option<f64> {
+    let first_in_band =
+        || value.split(|c: char| !c.is_ascii_digit() && c != '.').find_map(|digits| digits.parse().ok());
+    Feature::canonical(value).parse().ok().or_else(first_in_band)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bands_numbers_and_words_find_their_chance() {
+        let chances = |model: &str| {
+            ["<20%", "30%-<36%", "36", "49.0", ">60%", "exempt", ""]
+                .map(|value| model.parse::<ReportingModel>().unwrap().chance(value))
+        };
+        assert_eq!(chances("correlated"), [0.9, 0.9, 0.5, 0.3, 0.1, 0.0, 0.0]);
+        assert_eq!(chances("mine:40=1,Exempt=0.5,*=0.2"), [0.2, 0.2, 0.2, 1.0, 1.0, 0.5, 0.2]);
+    }
+}

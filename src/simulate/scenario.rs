@@ -1,0 +1,110 @@
+//! Where a stream's reports come from, and so what is true of each group.
+
+use rand::RngExt;
+use rand::distr::Distribution;
+use rand::distr::weighted::WeightedIndex;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use crate::engine::Model;
+use crate::invalid::{Invalid, require};
+use crate::population::{Cell, Group};
+
+/// A stretch of a stream in which nothing changes.
+pub struct Phase {
+    /// The number of reports before it.
+    pub start: u64,
+    /// Each group's share of the population,
+    pub shares: Vec<f64>,
+    /// and its chance of making the next report.
+    pub chances: Vec<f64>,
+    people: Vec<(Cell, f64)>,
+    sampler: WeightedIndex<f64>,
+}
+
+impl Phase {
+    pub fn new(model: &Model, start: u64, shares: &[f64], people: Vec<(Cell, f64)>) -> Result<Self, Invalid> {
+        let nobody =
+            |_| Invalid::new("reports", "nobody has a chance of reporting; check the file, --where and --model");
+        let sampler = WeightedIndex::new(people.iter().map(|&(_, weight)| weight)).map_err(nobody)?;
+        Ok(Self { start, shares: shares.to_vec(), chances: group_chances(model, &people), people, sampler })
+    }
+
+    /// Whether the group's null is false, beyond the rounding of a table's figures.
+    pub fn exceeds(&self, group: usize, beta: f64) -> bool {
+        self.chances[group] > beta * self.shares[group] * (1.0 + 1e-6)
+    }
+}
+
+fn group_chances(model: &Model, people: &[(Cell, f64)]) -> Vec<f64> {
+    let (mut chances, mut scratch) = (vec![0.0; model.groups.formed.len()], Vec::new());
+    let total: f64 = people.iter().map(|(_, weight)| weight).sum();
+    for &(cell, weight) in people {
+        model.index.members(cell, &mut scratch).iter().for_each(|&group| chances[group as usize] += weight / total);
+    }
+    chances
+}
+
+/// The same people, with the group's chance multiplied by `ratio` at everyone else's expense.
+pub fn with_excess(people: &[(Cell, f64)], group: &Group, ratio: f64) -> Result<Vec<(Cell, f64)>, Invalid> {
+    let sum = |inside| {
+        people.iter().filter(|(cell, _)| group.contains(*cell) == inside).map(|(_, weight)| weight).sum::<f64>()
+    };
+    let share = sum(true) / (sum(true) + sum(false));
+    require!(
+        ratio > 0.0 && ratio * share < 1.0 && share < 1.0,
+        "--ratio",
+        "{ratio} is out of range; for {} use a factor above 0 and below {:.2}",
+        group.id,
+        1.0 / share
+    );
+    let others = (1.0 - ratio * share) / (1.0 - share);
+    Ok(people
+        .iter()
+        .map(|&(cell, weight)| (cell, weight * if group.contains(cell) { ratio } else { others }))
+        .collect())
+}
+
+pub struct Scenario {
+    pub name: String,
+    /// In order, the first starting at 0.
+    pub phases: Vec<Phase>,
+    /// Whether each person of the one phase reports at most once, with their weight as the chance.
+    pub shuffled: bool,
+    pub max_reports: u64,
+    /// The number of reports before a late excess.
+    pub onset: Option<u64>,
+    /// Each group's share of the harmed over its share of the population.
+    pub relative_risks: Vec<f64>,
+}
+
+impl Scenario {
+    /// The harmed are taken to be those who report in the last phase.
+    pub fn drawn(name: &str, phases: Vec<Phase>, max_reports: u64) -> Self {
+        let last = phases.last().expect("a scenario has a phase");
+        let relative_risks = last.chances.iter().zip(&last.shares).map(|(chance, share)| chance / share).collect();
+        Self { name: name.into(), phases, shuffled: false, max_reports, onset: None, relative_risks }
+    }
+
+    pub fn with_harmed(self, model: &Model, harmed: &[(Cell, f64)]) -> Self {
+        let relative_risks = group_chances(model, harmed)
+            .iter()
+            .zip(&model.baseline.shares)
+            .map(|(chance, share)| chance / share)
+            .collect();
+        Self { relative_risks, ..self }
+    }
+
+    /// The reports of one phase.
+    pub(super) fn reports<'a>(&'a self, index: usize, rng: &'a mut ChaCha8Rng) -> Box<dyn Iterator<Item = Cell> + 'a> {
+        let phase = &self.phases[index];
+        let end = self.phases.get(index + 1).map_or(self.max_reports, |next| next.start);
+        if !self.shuffled {
+            return Box::new((phase.start..end).map(move |_| phase.people[phase.sampler.sample(rng)].0));
+        }
+        let mut cells: Vec<_> =
+            phase.people.iter().filter(|(_, chance)| rng.random_bool(*chance)).map(|&(cell, _)| cell).collect();
+        cells.shuffle(rng);
+        Box::new(cells.into_iter().take(end as usize))
+    }
+}

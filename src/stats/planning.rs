@@ -1,0 +1,37 @@
+//! About how many reports a test needs: where its statistic's average path meets the threshold.
+
+use super::grid::GRID;
+use super::{Settings, Test, can_bet};
+
+/// The log-wealth that Online Newton Step typically gives up while it learns its bet.
+const BETTING_REGRET: f64 = 2.0;
+const MOST_REPORTS: f64 = 1e12;
+
+/// For a group, one of `groups`, that reports at `ratio` times its `share` from the start.
+/// `None` if it would never be flagged.
+pub fn reports_needed(settings: &Settings, groups: usize, share: f64, ratio: f64) -> Option<u64> {
+    let (m, p, inverse_level) = (settings.beta * share, ratio * share, settings.inverse_level(groups));
+    if !can_bet(m) || p <= m || p > 1.0 {
+        return None;
+    }
+    let psi = GRID.psi(m);
+    let bet = ((p - m) / (m * (1.0 - m))).min(1.0);
+    let growth = p * libm::log1p(bet * (1.0 - m)) + (1.0 - p) * libm::log1p(-bet * m);
+    let margin =
+        |t: f64, variance: f64| (2.07 * variance * t * libm::log((2.0 + libm::log2(t)).powi(2) * inverse_level)).sqrt();
+    let reached = |t: f64| match settings.test {
+        Test::Mixture => {
+            (0..16).map(|j| 0.8 * GRID.weight[j] * libm::exp(t * (p * GRID.eta[j] - psi[j]))).sum::<f64>()
+                >= inverse_level
+        }
+        Test::Betting => t * growth >= libm::log(inverse_level) + BETTING_REGRET,
+        Test::ZFinite => t * (p - m) >= margin(t, 0.25),
+        Test::ZAsymptotic => t >= settings.min_reports as f64 && t * (p - m) >= margin(t, m * (1.0 - m)),
+    };
+    let (mut low, mut high) = (1.0, MOST_REPORTS);
+    while high > low * 1.001 {
+        let middle = f64::sqrt(low * high);
+        *(if reached(middle) { &mut high } else { &mut low }) = middle;
+    }
+    reached(high).then_some(high.ceil() as u64)
+}
