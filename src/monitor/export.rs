@@ -82,7 +82,7 @@ impl Export {
                 let record = ReportRecord::new(&monitor.model().schema, report);
                 match self.encoding {
                     Encoding::Csv => self.write_row(record.into_row(), Value::Null),
-                    Encoding::Json => self.write_object(&json!(record)),
+                    Encoding::Json => self.write_object(&record.into_object()),
                 }
             }
         });

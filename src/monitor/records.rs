@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use crate::population::{Cell, Schema};
@@ -83,8 +83,16 @@ impl ReportRecord {
             .map(Value::from)
     }
 
+    /// The same under the same names as JSON, none of which a feature may have.
+    pub fn into_object(self) -> Value {
+        let Self { id, state, external_id, received_at, occurred_at, features, description, .. } = self;
+        json!({
+            "report": id, "report_state": state, "external_id": external_id, "received_at": received_at,
+            "occurred_at": occurred_at, "features": features, "description": description,
+        })
+    }
+
     pub fn into_row(self) -> impl Iterator<Item = Value> {
-        use serde_json::json;
         let leading = [
             self.id.into(),
             json!(self.state),

@@ -80,7 +80,12 @@ impl ReportFile {
                 .collect(),
             id: self.optional_column(&layout.id_column, "external_id")?,
             description: self.optional_column(&layout.description_column, "description")?,
-            state: table.find(&["report_state"])?,
+            // The API calls it `state`, which in a file of another kind is more likely a place.
+            state: table.find(&["report_state"])?.or(if table.feature_keys().is_some() {
+                table.find(&["state"])?
+            } else {
+                None
+            }),
             baseline: table.find(&[BASELINE_COLUMN])?,
             last_date: Default::default(),
         };

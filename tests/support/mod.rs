@@ -2,5 +2,10 @@
 
 pub mod command;
 pub mod data;
+#[allow(dead_code, reason = "the unit tests use the rest")]
+pub mod plain;
+pub mod postgres;
+pub mod proxy;
+pub mod receiver;
 pub mod service;
 pub mod starter;

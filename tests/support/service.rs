@@ -16,7 +16,7 @@ use super::command::Folder;
 
 pub const ADMIN_TOKEN: &str = "admin-token-for-tests-only";
 
-static CLIENT: LazyLock<Client> = LazyLock::new(|| {
+pub static CLIENT: LazyLock<Client> = LazyLock::new(|| {
     #[allow(deprecated)]
     let _ = rustls::crypto::ring::default_provider().install_default();
     Client::builder()
@@ -57,7 +57,13 @@ impl Service {
     pub fn command(folder: &Folder) -> Command {
         let mut command = folder.command(&["serve"]);
         command.env("GROUNDSWELL_LISTEN", "127.0.0.1:0").env("GROUNDSWELL_ADMIN_TOKEN", ADMIN_TOKEN);
+        command.env("HOOK_SECRET", super::receiver::SECRET);
         command
+    }
+
+    /// `serve` on a database of the test's own.
+    pub fn on(folder: &Folder, database_url: &str) -> Self {
+        Self::spawn(folder, Self::command(folder).env("DATABASE_URL", database_url))
     }
 
     /// Returns once the service is ready.

@@ -1,0 +1,123 @@
+//! The service under `wrk`, against `pgbench` on the same Postgres.
+
+use std::process::{Command, Stdio};
+
+use reqwest::Method;
+
+use crate::Target::{AtLeast, AtMost};
+use crate::monitor::{GROUPS_100_000, GROUPS_115, Shape};
+use crate::support::command::{Folder, Ran};
+use crate::support::postgres::{Postgres, program};
+use crate::support::service::{Ask, Service};
+use crate::{medians, row, seconds};
+
+pub const BASELINE_TABLE: &str =
+    "CREATE TABLE baseline (id bigserial PRIMARY KEY, receipt uuid UNIQUE, at timestamptz, features jsonb)";
+
+/// Posts random reports. It ends by printing its rate, its median latency in microseconds, and its errors.
+fn wrk(folder: &Folder, service: &Service, shape: Shape, connections: u32, duration: u32) -> Command {
+    let [a, b, c] = shape.levels().map(|levels| levels - 1);
+    let script = format!(
+        r#"local requests, count = {{}}, 0
+        function init() for i = 1, 50000 do
+          local body = string.format('{{"features":{{"a":"%d","b":"%d","c":"%d"}}}}', math.random(0, {a}), math.random(0, {b}), math.random(0, {c}))
+          requests[i] = wrk.format("POST", "/reports", {{["Content-Type"] = "application/json"}}, body)
+        end end
+        function request() count = count % #requests + 1; return requests[count] end
+        function done(s, latency) print(s.requests / s.duration * 1e6, latency:percentile(50), s.errors.status + s.errors.timeout + s.errors.read) end"#
+    );
+    let mut command = Command::new("wrk");
+    command.arg("-s").arg(folder.write("post.lua", script)).args([
+        "-t1",
+        &format!("-c{connections}"),
+        &format!("-d{duration}s"),
+        &service.url,
+    ]);
+    command
+}
+
+fn wrk_figures(output: &str) -> [f64; 2] {
+    let figures: Vec<f64> = output.lines().last().unwrap().split('\t').map(|figure| figure.parse().unwrap()).collect();
+    assert_eq!(figures[2], 0.0, "some requests failed");
+    [figures[0], figures[1]]
+}
+
+/// Its rate, and its median latency in microseconds.
+fn pgbench(postgres: &Postgres, clients: &str) -> [f64; 2] {
+    let folder = Folder::new();
+    folder.write("insert.sql", r#"INSERT INTO baseline (receipt, at, features) VALUES (gen_random_uuid(), now(), '{"a": "1", "b": "2", "c": "3"}');"#);
+    let mut command = program("pgbench");
+    command.current_dir(folder.path()).args([
+        "-n",
+        "-Mprepared",
+        "-finsert.sql",
+        "-T4",
+        "-j2",
+        "-c",
+        clients,
+        "--log",
+        "--sampling-rate=0.1",
+        &postgres.url(),
+    ]);
+    let output = Ran::of(&mut command).ok().stdout;
+    let logs = folder
+        .path()
+        .read_dir()
+        .unwrap()
+        .flatten()
+        .filter(|entry| entry.file_name() != "insert.sql")
+        .map(|entry| std::fs::read_to_string(entry.path()).unwrap());
+    let latencies =
+        logs.collect::<String>().lines().map(|line| line.split(' ').nth(2).unwrap().parse().unwrap()).collect();
+    [output.split("tps = ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap(), quantile(latencies, 0.5)]
+}
+
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[(values.len() as f64 * share) as usize]
+}
+
+pub fn intake() {
+    let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
+    postgres.query(BASELINE_TABLE);
+    let service = Service::on(&folder, &postgres.url());
+    let post = |connections| wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, connections, 4)).ok().stdout);
+    let [ours, theirs] = medians(|| [post(64)[0], pgbench(&postgres, "64")[0]]);
+    row("`POST /reports`, 64 connections, against pgbench", "a second", ours, theirs, AtLeast(1.2));
+    let [ours, theirs] = medians(|| [post(1)[1], pgbench(&postgres, "1")[1]]);
+    row("the same with 1 connection, median latency", "µs", ours, theirs, AtMost(3.0));
+}
+
+pub fn reads() {
+    let (postgres, folder) = (Postgres::new(), GROUPS_100_000.folder("mixture"));
+    let service = Service::on(&folder, &postgres.url());
+    // One large group and its parts are flagged, so that the read has something to show.
+    let harmed = GROUPS_100_000.people().map(|[_, b, c]| format!("0,{},{c}\n", b % 5));
+    service
+        .admin(Method::POST, "/reports/batch")
+        .body(format!("a,b,c\n{}", harmed.take(20).collect::<String>()))
+        .reply()
+        .expect(201);
+    let p99 = || {
+        let (start, mut latencies) = (std::time::Instant::now(), Vec::new());
+        while start.elapsed().as_secs() < 3 {
+            latencies
+                .push(1e3 * seconds(|| assert_eq!(service.admin(Method::GET, "/groups/flagged").reply().status, 200)));
+        }
+        quantile(latencies, 0.99)
+    };
+    let [busy, idle] = medians(|| {
+        let load = wrk(&folder, &service, GROUPS_100_000, 64, 4).stdout(Stdio::piped()).spawn().unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(500));
+        let busy = p99();
+        wrk_figures(&String::from_utf8(load.wait_with_output().unwrap().stdout).unwrap());
+        [busy, p99()]
+    });
+    row(
+        &format!("`GET /groups/flagged` ({} of 100,000), p99 in full intake against idle", service.flagged().len()),
+        "ms",
+        busy,
+        idle,
+        AtMost(10.0),
+    );
+}

@@ -1,0 +1,68 @@
+//! Each benchmark as a ratio to a baseline from the same run, with durability on.
+//!
+//! `scripts/bench [engine] [simulate] [intake] [reads] [log]` runs some or all. The data is generated.
+
+mod engine;
+mod http;
+mod log;
+mod monitor;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+use std::time::Instant;
+
+enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+}
+
+fn row(work: &str, unit: &str, measured: f64, baseline: f64, target: Target) {
+    let ratio = measured / baseline;
+    let (goal, met) = match target {
+        Target::AtLeast(goal) => (format!("≥ {goal}"), ratio >= goal),
+        Target::AtMost(goal) => (format!("≤ {goal}"), ratio <= goal),
+    };
+    let figure = |value: f64| format!("{value:.*} {unit}", (2.0 - value.log10().floor()).clamp(0.0, 4.0) as usize);
+    println!(
+        "| {work} | {} | {} | {ratio:.2} | {goal} | {} |",
+        figure(measured),
+        figure(baseline),
+        if met { "met" } else { "**missed**" }
+    );
+}
+
+fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
+    let start = Instant::now();
+    let result = work();
+    let elapsed = start.elapsed().as_secs_f64();
+    drop(std::hint::black_box(result));
+    elapsed
+}
+
+/// The median of each figure over three rounds. A round measures the work and its baseline back
+/// to back, so that both meet the same noise.
+fn medians<const N: usize>(mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let rounds = [(); 3].map(|()| round());
+    std::array::from_fn(|index| {
+        let mut figures = rounds.map(|figures| figures[index]);
+        figures.sort_by(f64::total_cmp);
+        figures[1]
+    })
+}
+
+fn main() {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    let all: [(&str, fn()); 5] = [
+        ("engine", engine::run),
+        ("simulate", engine::simulate),
+        ("intake", http::intake),
+        ("reads", http::reads),
+        ("log", log::run),
+    ];
+    println!("| work | measured | baseline | ratio | target | |\n|---|---|---|---|---|---|");
+    for (_, run) in all.into_iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|chosen| chosen == name))
+    {
+        run();
+    }
+}

@@ -1,0 +1,58 @@
+//! Generated monitors over three features with equally common levels.
+
+use rand::{RngExt, SeedableRng};
+
+use crate::support::command::Folder;
+
+pub const FEATURES: [&str; 3] = ["a", "b", "c"];
+
+/// The number of levels of each feature, and of named groups on top of their intersections.
+#[derive(Clone, Copy)]
+pub struct Shape([usize; 3], usize);
+
+pub const GROUPS_115: Shape = Shape([3, 3, 6], 4);
+pub const GROUPS_10_000: Shape = Shape([19, 19, 24], 1);
+pub const GROUPS_100_000: Shape = Shape([39, 49, 49], 1);
+
+impl Shape {
+    pub fn folder(self, test: &str) -> Folder {
+        let mut config = format!(
+            "[server.rate_limit]\nenabled = false\n[[monitor]]\nname = 'bench'\nalpha = 0.1\nbeta = 1.2\ntest = '{test}'\npopulation = 'p.csv'\n"
+        );
+        let mut population = String::from("a,b,c,share\n");
+        for (name, levels) in FEATURES.into_iter().zip(self.0) {
+            config += &format!("[[monitor.feature]]\nname = '{name}'\nlevels = {:?}\n", Vec::from_iter(0..levels));
+            let row = |level: usize| {
+                FEATURES.map(|column| if column == name { level.to_string() } else { "*".into() }).join(",")
+            };
+            population.extend((0..levels).map(|level| format!("{},{}\n", row(level), 1.0 / levels as f64)));
+        }
+        config.extend((0..self.1).map(|n| {
+            format!("[[monitor.group]]\nname = 'named-{n}'\nwhere = {{ a = 0, b = 0, c = [{n}, {}] }}\n", n + 1)
+        }));
+        let folder = Folder::new();
+        folder.write("groundswell.toml", config);
+        folder.write("p.csv", population);
+        folder
+    }
+
+    /// An endless seeded stream of people from the population.
+    pub fn people(self) -> impl Iterator<Item = [usize; 3]> {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        std::iter::repeat_with(move || self.0.map(|levels| rng.random_range(0..levels)))
+    }
+
+    /// Whether the group with this id holds the person.
+    pub fn holds(id: &str, person: [usize; 3]) -> bool {
+        match id.strip_prefix("named-") {
+            Some(n) => person[..2] == [0, 0] && person[2].wrapping_sub(n.parse().unwrap()) < 2,
+            None => id
+                .split(',')
+                .all(|condition| condition[2..].parse() == Ok(person[usize::from(condition.as_bytes()[0] - b'a')])),
+        }
+    }
+
+    pub fn levels(self) -> [usize; 3] {
+        self.0
+    }
+}

@@ -1,0 +1,148 @@
+//! Two processes and retrying clients, through a seeded run of faults. `FAULTS` and `FAULT_SEED`
+//! set its length and order.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::thread::sleep;
+use std::time::Duration;
+
+use nix::sys::signal::Signal;
+use parking_lot::Mutex;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use serde_json::json;
+
+use crate::support::command::Ran;
+use crate::support::postgres::{Postgres, url_at};
+use crate::support::proxy::Proxy;
+use crate::support::receiver::Receiver;
+use crate::support::service::{ADMIN_TOKEN, CLIENT, Service, eventually};
+use crate::support::starter;
+
+#[derive(Default)]
+struct Clients {
+    urls: Mutex<Vec<String>>,
+    next: AtomicUsize,
+    acknowledged: Mutex<BTreeSet<String>>,
+    stop: AtomicBool,
+}
+
+impl Clients {
+    /// Sends reports until stopped, each until it is acknowledged. The over-represented group
+    /// changes as it goes, so that alarms are raised throughout.
+    fn run(&self) {
+        while !self.stop.load(SeqCst) {
+            let n = self.next.fetch_add(1, SeqCst);
+            let (name, turn) = (format!("report-{n}"), n / 300);
+            let (age, sex, region) =
+                ([10, 25, 40, 55, 70][turn % 5], ["F", "M"][turn % 2], ["north", "south", "west"][turn % 3]);
+            let body = json!({"features": {"age": age, "sex": sex, "region": region}, "description": name});
+            let mut attempts = n..;
+            eventually("an acknowledgement", || {
+                let url = self.urls.lock()[attempts.next()? % 2].clone();
+                let request = CLIENT
+                    .post(url + "/reports")
+                    .timeout(Duration::from_secs(1))
+                    .bearer_auth(ADMIN_TOKEN)
+                    .header("idempotency-key", &name);
+                let status = request.json(&body).send().ok()?.status();
+                assert!(status == 201 || status == 503, "{status}");
+                (status == 201).then_some(())
+            });
+            self.acknowledged.lock().insert(name);
+        }
+    }
+
+    fn wait_for_progress(&self) {
+        let before = self.acknowledged.lock().len();
+        eventually("intake to go on", || (self.acknowledged.lock().len() > before + 20).then_some(()));
+    }
+}
+
+struct StopOnDrop<'a>(&'a Clients);
+
+impl Drop for StopOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.stop.store(true, SeqCst);
+    }
+}
+
+#[test]
+fn no_acknowledged_report_or_alarm_is_lost() {
+    let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
+    let (receiver, mut postgres, mut rng) =
+        (Receiver::new("200 OK"), Postgres::new(), rand_chacha::ChaCha8Rng::seed_from_u64(setting("FAULT_SEED", 1)));
+    let (folder, proxy) = (starter::folder("", &receiver.config("local")), Proxy::to(postgres.port));
+    let start = || {
+        (0..5)
+            .find_map(|_| {
+                Service::try_spawn(&folder, Service::command(&folder).env("DATABASE_URL", url_at(proxy.port))).ok()
+            })
+            .unwrap()
+    };
+    let mut services = vec![start(), start()];
+    let clients = Clients {
+        urls: Mutex::new(services.iter().map(|service| service.url.clone()).collect()),
+        ..Clients::default()
+    };
+    let mut faults: Vec<_> = (0..setting("FAULTS", 12)).map(|n| n % 6).collect();
+    faults.shuffle(&mut rng);
+
+    std::thread::scope(|scope| {
+        let _stop = StopOnDrop(&clients);
+        (0..6).for_each(|_| drop(scope.spawn(|| clients.run())));
+        for fault in faults {
+            clients.wait_for_progress();
+            sleep(Duration::from_millis(rng.random_range(0..40)));
+            let which = rng.random_range(0..2);
+            match fault {
+                0 => {
+                    services.remove(which).stop(Signal::SIGKILL);
+                    services.insert(which, start());
+                    clients.urls.lock()[which] = services[which].url.clone();
+                }
+                1 => {
+                    services[which].signal(Signal::SIGSTOP);
+                    // The other process must get a report in, whatever lock the frozen one holds.
+                    let request = || {
+                        services[1 - which]
+                            .admin(reqwest::Method::POST, "/reports")
+                            .json(&json!({"features": {}}))
+                            .send()
+                            .ok()
+                    };
+                    eventually("a write beside a frozen process", || request().filter(|reply| reply.status() == 201));
+                    services[which].signal(Signal::SIGCONT);
+                }
+                2 => {
+                    postgres.crash();
+                    postgres.start(&[]);
+                }
+                3 => proxy.cut_all(),
+                _ => {
+                    proxy.lose_reply_to(if fault == 4 { "COMMIT" } else { "report-" });
+                    eventually("a reply to be lost", || (!proxy.is_armed()).then_some(()));
+                }
+            }
+        }
+    });
+
+    let (acknowledged, stored) = (clients.acknowledged.into_inner(), postgres.query("SELECT description FROM texts"));
+    let lost = acknowledged.difference(&stored.lines().map(str::to_owned).collect()).count();
+    assert_eq!((lost, stored.lines().count()), (0, acknowledged.len()), "(reports lost, reports stored)");
+    assert_eq!(postgres.query("SELECT count(*) = max(seq) FROM entries"), "t");
+    eventually("every delivery", || {
+        (postgres.query("SELECT count(*) FROM deliveries WHERE delivered_at IS NULL") == "0").then_some(())
+    });
+    let (ids, alarms): (BTreeSet<_>, _) = (
+        receiver.wait_for(1).iter().map(|hook| hook.id().to_owned()).collect(),
+        postgres.query("SELECT count(*) FROM alarms"),
+    );
+    assert_eq!((ids.len().to_string(), services[0].flagged().len().to_string()), (alarms.clone(), alarms.clone()));
+    let run = |args| Ran::of(folder.command(args).env("DATABASE_URL", postgres.url()));
+    run(&["verify"]).ok();
+    postgres.query("DELETE FROM checkpoints");
+    let replayed = run(&["export", "evidence", "--format", "json"]).json();
+    assert!(services.iter().all(|service| service.get("/groups") == replayed));
+    println!("{} reports acknowledged, {alarms} alarms delivered", acknowledged.len());
+}

@@ -1,0 +1,82 @@
+//! Files into a monitor and out again.
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::support::service::{Ask, Service, eventually};
+use crate::support::starter::{self, young_man};
+
+const HEADER: &str = "age,sex,region,occurred_at,description\n";
+
+#[test]
+fn bad_rows_change_nothing_and_no_row_is_ever_taken_twice() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let file = format!("{HEADER}{}24,man,west,,=odd\n", "24,M,,2021-03-04,\n".repeat(30));
+    folder.write("a.csv", &file);
+    let import = |args: &[&str]| folder.run(&[&["import", "a.csv", "--format", "json"], args].concat());
+    import(&[]).fails_with(&["line 32: \"man\"", "Nothing was imported"]);
+    assert_eq!(import(&["--skip-invalid", "--dry-run"]).json()["added"], 30);
+    assert_eq!(service.get("/groups")["reports"], 0);
+
+    assert_eq!(import(&["--skip-invalid"]).json()["added"], 30);
+    assert!(folder.read("a.rejects.csv").ends_with("24,man,west,,'=odd\n"));
+    assert_eq!(service.get("/alarms")["alarms"][0]["flagged_at"], "2021-03-04T00:00:00Z");
+    folder.write("groundswell.toml", folder.read("groundswell.toml").replace("[\"M\"]", "[\"M\", \"man\"]"));
+    folder.write("a.csv", format!("{file}70,F,,,\n").replace('\n', "\r\n"));
+    assert_eq!([&[][..], &[], &["--as-new"]].map(|args| import(args).json()["added"].clone()), [2, 0, 32]);
+    assert_eq!(service.get("/groups")["reports"], 64);
+}
+
+#[test]
+fn an_import_that_is_killed_resumes_beside_a_running_service() {
+    let folder = starter::folder("max_depth = 1", "");
+    let service = Service::start(&folder);
+    folder.write("big.csv", HEADER.to_owned() + &"24,M,,,\n70,F,,,\n".repeat(35_000));
+    let mut import = folder.command(&["import", "big.csv"]).stdout(std::process::Stdio::null()).spawn().unwrap();
+    eventually("the first part", || (service.get("/reports?limit=1")["reports"] != json!([])).then_some(()));
+    import.kill().unwrap();
+    import.wait().unwrap();
+    service.report(young_man());
+    folder.run(&["import", "big.csv"]).ok();
+    assert_eq!(service.get("/groups")["reports"], 70_001);
+    folder.run(&["verify"]).ok();
+}
+
+#[test]
+fn an_export_and_a_backup_each_give_the_same_evidence_again() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let batch = |body: String, key| {
+        service.admin(Method::POST, "/reports/batch").header("idempotency-key", key).body(body).reply()
+    };
+    batch(format!("{HEADER}24,M,,,\n24,x,,,\n"), "1").refused(422, "line 3");
+    let rows = HEADER.to_owned() + &"24,M,,,=1+1\n70,F,west,2020-01-02,\"two\nlines\"\n".repeat(20);
+    assert_eq!(batch(rows.clone(), "1").expect(201), batch(rows.clone(), "1").expect(201));
+    batch(rows + "40,F,,,\n", "1").refused(422, "another body");
+    service
+        .admin(Method::POST, "/baselines")
+        .body(folder.read("population.csv").replace("0.52", "0.6").replace("0.48", "0.4"))
+        .reply()
+        .expect(201);
+    for age in [24, 40] {
+        service.post("/reports", &json!({"features": {"age": age}, "external_id": "-7"})).expect(201);
+    }
+    service.post("/retractions", &json!({"reports": [3], "reason": "A duplicate."})).expect(201);
+    let evidence = service.get("/groups");
+    assert_eq!(evidence["reports"], 40);
+
+    let evidence_in = |dir| folder.run(&["export", "evidence", "--format", "json", "--data-dir", dir]).json();
+    for (file, dir) in [("out.csv", "from-csv"), ("out.json", "from-json")] {
+        folder.run(&["export", "--all", "--output", file]).ok();
+        folder.run(&["import", file, "--data-dir", dir]).ok();
+        assert_eq!(evidence_in(dir), evidence);
+        assert_eq!(folder.run(&["export", "--format", "json", "--data-dir", dir]).json()[0]["description"], "=1+1");
+    }
+    assert!(folder.read("out.csv").contains(",'=1+1,") && folder.read("out.csv").contains(",'-7,"));
+    assert!(folder.run(&["export", "alarms"]).ok().stdout.contains("\"age=18-29,sex=male\",raised"));
+    folder.run(&["backup", "all.dump"]).ok();
+    folder.run(&["restore", "all.dump", "--data-dir", "restored"]).ok();
+    assert_eq!(evidence_in("restored"), evidence);
+    folder.run(&["restore", "all.dump", "--data-dir", "restored"]).fails_with(&["nothing was restored"]);
+}

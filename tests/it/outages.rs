@@ -1,0 +1,106 @@
+//! One fault at a time.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::process::Command;
+
+use nix::sys::signal::{Signal, kill};
+use reqwest::Method;
+use serde_json::json;
+
+use crate::support::command::Ran;
+use crate::support::postgres::{Postgres, url_at};
+use crate::support::proxy::Proxy;
+use crate::support::service::{Ask, Service, eventually};
+use crate::support::starter::{self, ordinary, young_man};
+
+#[test]
+fn an_outage_and_a_lost_reply_give_503_and_heal_without_a_restart() {
+    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
+    let proxy = Proxy::to(postgres.port);
+    let service = Service::on(&folder, &url_at(proxy.port));
+    let send = |words: &str| {
+        service
+            .admin(Method::POST, "/reports")
+            .header("idempotency-key", words)
+            .json(&json!({"features": {}, "description": words}))
+            .reply()
+    };
+    proxy.lose_reply_to("committed unheard");
+    send("committed unheard").refused(503, "database is unavailable");
+    assert_eq!(service.get("/groups")["reports"], 1);
+    send("committed unheard").expect(201);
+
+    postgres.crash();
+    let refused = send("while down");
+    assert!(refused.status == 503 && refused.headers.contains_key("retry-after") && !service.is_ready());
+    service.get("/healthz");
+    postgres.start(&[]);
+    eventually("readiness", || service.is_ready().then_some(()));
+    assert_eq!(service.get("/groups")["reports"], 1);
+    send("while down").expect(201);
+}
+
+#[test]
+fn the_private_postgres_is_restarted_and_broken_clients_harm_nothing() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let unfinished = || {
+        let mut stream = TcpStream::connect(service.url.trim_start_matches("http://")).unwrap();
+        stream.write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\ncontent-length: 99\r\n\r\n{\"features\": {}}").unwrap();
+        stream
+    };
+    let (mut slow, _) = (unfinished(), drop(unfinished()));
+    service.report(young_man());
+    let server = || {
+        std::fs::read_to_string(folder.path().join("groundswell-data/postgres/data/postmaster.pid"))
+            .ok()?
+            .lines()
+            .next()?
+            .parse()
+            .ok()
+    };
+    let first = server().unwrap();
+    kill(nix::unistd::Pid::from_raw(first), Signal::SIGKILL).unwrap();
+    eventually("a new server", || server().filter(|&pid| pid != first && service.is_ready()));
+    let mut status = [0; 12];
+    slow.read_exact(&mut status).unwrap();
+    assert_eq!((&status, &service.get("/groups")["reports"]), (b"HTTP/1.1 408", &json!(1)));
+}
+
+#[test]
+fn damaged_checkpoints_change_no_answer_and_verify_finds_damage() {
+    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    let start = || Service::on(&folder, &postgres.url());
+    let services =
+        std::thread::scope(|scope| [(); 3].map(|()| scope.spawn(start)).map(|starting| starting.join().unwrap()));
+    (0..60).for_each(|n| drop(services[n % 3].report(if n % 2 == 0 { young_man() } else { ordinary(n) })));
+    let evidence = services[0].get("/groups");
+    drop(services);
+    let verify = || Ran::of(folder.command(&["verify"]).env("DATABASE_URL", postgres.url()));
+    postgres.query("UPDATE checkpoints SET state = set_byte(state, 900, get_byte(state, 900) # 1)");
+    verify().fails_with(&["checkpoint at entry 60 is damaged"]);
+    assert_eq!(start().get("/groups"), evidence);
+    postgres.query("UPDATE checkpoints SET version = 0, state = ''");
+    assert_eq!(start().get("/groups"), evidence);
+    verify().ok();
+    postgres.query("UPDATE alarms SET flagged_at_report = 1");
+    verify().fails_with(&["its alarm says 1"]);
+    postgres.query("DELETE FROM entries WHERE seq = 7");
+    verify().fails_with(&["has a gap"]);
+}
+
+#[test]
+fn tls_to_postgres_is_used_and_verified() {
+    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
+    let request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout data/server.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE -out data/server.crt";
+    Ran::of(postgres.as_owner(Command::new("openssl")).args(request.split(' '))).ok();
+    folder.write("root.crt", Ran::of(postgres.as_owner(Command::new("cat")).arg("data/server.crt")).ok().stdout);
+    postgres.crash();
+    postgres.start(&["ssl=on"]);
+    let url = postgres.url() + "?sslmode=verify-full";
+    Ran::of(Service::command(&folder).env("DATABASE_URL", &url)).fails_with(&["certificate"]);
+    let service = Service::on(&folder, &(url + "&sslrootcert=root.crt"));
+    service.report(young_man());
+    assert_eq!(postgres.query("SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'groundswell'"), "t");
+}

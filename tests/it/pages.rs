@@ -1,0 +1,67 @@
+//! The pages, in a real browser and over plain HTTP.
+
+use std::process::Command;
+
+use reqwest::Method;
+
+use crate::support::command::{Folder, Ran};
+use crate::support::receiver::Receiver;
+use crate::support::service::{ADMIN_TOKEN, Ask, Service, eventually};
+use crate::support::starter;
+
+#[test]
+fn a_person_reports_and_an_admin_sees_the_alarm_and_retracts() {
+    let receiver = Receiver::new("200 OK");
+    let folder = starter::folder("", &format!("[monitor.publish]\n{}", receiver.config("on-call")));
+    let service = Service::start(&folder);
+    assert!(
+        Ran::of(Command::new("node").args(["tests/browser/journey.js", &service.url, ADMIN_TOKEN]))
+            .ok()
+            .stdout
+            .contains("the journey is complete")
+    );
+}
+
+#[test]
+fn pages_refuse_other_sites_and_keep_sessions_and_receipts_private() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let post =
+        |path: &str, origin: &str, body: String| service.public(Method::POST, path).header("origin", origin).body(body);
+    let answers = || "q0=*&q1=male&q2=west&key=a-key-too-long-to-guess".to_owned();
+    post("/", "https://other.example", answers()).reply().expect(403);
+    let [first, second] =
+        [(); 2].map(|()| post("/monitors/example", &service.url, answers()).reply().headers["location"].clone());
+    let receipt = service.public(Method::GET, first.to_str().unwrap()).reply();
+    assert_eq!((first, &service.get("/groups")["reports"]), (second, &1.into()));
+    assert_eq!([&receipt.headers["referrer-policy"], &receipt.headers["cache-control"]], ["no-referrer", "no-store"]);
+    assert!(receipt.headers["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'"));
+
+    let token = service.post("/tokens", &serde_json::json!({"name": "viewer", "role": "read"})).expect(201)["token"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    let signed_in =
+        post("/admin/sign-in", &service.url, format!("token={token}")).header("x-forwarded-proto", "https").reply();
+    let (cookie, attributes) = signed_in.headers["set-cookie"].to_str().unwrap().split_once(';').unwrap();
+    assert!(attributes.ends_with("HttpOnly; SameSite=Strict; Secure") && !cookie.contains(&token));
+    let overview = || service.public(Method::GET, "/admin").header("cookie", cookie).reply().status;
+    assert_eq!(overview(), 200);
+    post("/admin/retract?id=1", &service.url, "reason=x&confirm=yes".into())
+        .header("cookie", cookie)
+        .reply()
+        .expect(403);
+    service.admin(Method::DELETE, "/tokens/viewer").reply().expect(204);
+    assert_eq!(overview(), 303);
+    service.public(Method::GET, "/findings").reply().expect(404);
+}
+
+#[test]
+fn the_demo_needs_no_files_and_ends_in_an_alarm() {
+    let folder = Folder::new();
+    let service = Service::spawn(
+        &folder,
+        folder.command(&["demo", "--listen", "127.0.0.1:0"]).env("GROUNDSWELL_ADMIN_TOKEN", ADMIN_TOKEN),
+    );
+    assert!(eventually("an alarm", || service.flagged().into_iter().next()).0.starts_with("age=18-29"));
+}

@@ -1,0 +1,181 @@
+//! Known answers on public data.
+
+use std::collections::BTreeMap;
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+
+use crate::support::command::Folder;
+use crate::support::data::{path, rows};
+use crate::support::receiver::{Receiver, SECRET};
+use crate::support::service::Service;
+
+fn flags(evidence: &Value) -> BTreeMap<String, String> {
+    let flagged = evidence["groups"].as_array().unwrap().iter().filter(|group| group["flagged"] == true);
+    flagged.map(|group| (group["id"].as_str().unwrap().into(), group["flagged_at_report"].to_string())).collect()
+}
+
+fn group<'a>(evidence: &'a Value, id: &str) -> &'a Value {
+    evidence["groups"].as_array().unwrap().iter().find(|group| group["id"] == id).unwrap()
+}
+
+fn myocarditis(args: &[&str]) -> Value {
+    let (config, reports) = (path("vaers-myocarditis/groundswell.toml"), path("vaers-myocarditis/reports.csv"));
+    Folder::new().run(&[&["analyze", &reports, "--config", &config, "--format", "json"], args].concat()).json()
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn analyze_gives_every_expected_alarm_and_final_figure() {
+    let mut runs: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
+    for row in rows(path("vaers-myocarditis/expected-alarms.csv")) {
+        runs.entry(["test", "correction", "beta"].map(|key| row[key].clone()))
+            .or_default()
+            .insert(row["group"].clone(), row["flagged_at_report"].clone());
+    }
+    assert_eq!(runs.len(), 18);
+    for ([test, correction, beta], expected) in runs {
+        assert_eq!(
+            flags(&myocarditis(&["--test", &test, "--correction", &correction, "--beta", &beta])),
+            expected,
+            "{test} {correction} {beta}"
+        );
+    }
+    for test in ["betting", "mixture"] {
+        let (evidence, statistic) = (myocarditis(&["--test", test]), format!("{test}_statistic"));
+        assert_eq!(evidence["total_groups"], 29);
+        for row in rows(path("vaers-myocarditis/expected-final.csv")) {
+            for (field, column) in [
+                ("reports", "reports"),
+                ("base_share", "base_share"),
+                ("ratio_lower_bound", "ratio_lower_bound"),
+                ("statistic", &statistic),
+            ] {
+                let (found, expected) =
+                    (group(&evidence, &row["group"])[field].as_f64(), row[column].parse::<f64>().ok());
+                assert!(
+                    found.zip(expected).map_or(found == expected, |(a, b)| (a - b).abs() < 1e-6),
+                    "{} {column}: {found:?}",
+                    row["group"]
+                );
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_vaccine_stream_survives_kills_and_a_retracted_flood() {
+    let (folder, receiver) = (Folder::new(), Receiver::new("200 OK"));
+    let read = |name| std::fs::read_to_string(path(&format!("vaers-myocarditis/{name}"))).unwrap();
+    folder.write("groundswell.toml", read("groundswell.toml") + &receiver.config("local"));
+    folder.write("population.csv", read("population.csv"));
+    let figures = |evidence: Value| -> Vec<_> {
+        evidence["groups"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|group| {
+                ["id", "reports", "statistic", "ratio_lower_bound", "flagged_at_report"]
+                    .map(|field| group[field].clone())
+            })
+            .collect()
+    };
+    let (mut service, mut flood) = (Service::start(&folder), Vec::new());
+    for (index, row) in rows(path("vaers-myocarditis/reports.csv")).iter().enumerate() {
+        service.report(json!({"age": row["Age"], "sex": row["Sex"]}));
+        if index == 1_000 {
+            let hooks = receiver.wait_for(4);
+            let raised: Vec<_> = hooks
+                .iter()
+                .map(|hook| hook.verified(SECRET)["data"]["group"].clone())
+                .map(|group| format!("{} {}", group["id"], group["flagged_at_report"]))
+                .collect();
+            assert_eq!(
+                raised,
+                [r#""age=18-29,sex=M" 60"#, r#""age=18-29" 102"#, r#""age=12-17,sex=M" 240"#, r#""age=12-17" 307"#]
+            );
+            let before = service.get("/groups");
+            service.stop(Signal::SIGKILL);
+            service = Service::start(&folder);
+            assert_eq!(service.get("/groups"), before);
+        }
+        for _ in 0..if (2_000..2_100).contains(&index) { 7 } else { 0 } {
+            service.report(json!({"age": "75+", "sex": "F"}));
+            flood.push(index + flood.len() + 2);
+        }
+    }
+    assert!(service.flagged().iter().any(|(id, _)| id == "age=75+,sex=F"));
+    let effect = service.post("/retractions", &json!({"reports": flood, "reason": "A flood."})).expect(201);
+    assert_eq!((&effect["retracted"], &effect["reports"]), (&json!(700), &json!(3_472)));
+    assert!(effect["alarms_withdrawn"].as_array().unwrap().contains(&json!("age=75+,sex=F")));
+    let restored = service.get("/groups");
+    assert_eq!(figures(restored.clone()), figures(myocarditis(&[])));
+    service.stop(Signal::SIGKILL);
+    assert_eq!(Service::start(&folder).get("/groups"), restored);
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_raw_vaers_download_is_read_untouched_and_imported_once() {
+    let (folder, file) = (Folder::new(), path("vaers-raw/2021VAERSDATA.csv"));
+    folder.run(&["init", "--from", &file, "--features", "AGE_YRS,SEX"]).ok();
+    let config =
+        folder.read("groundswell.toml").replace("# date_column", "date_column").replace("# id_column", "id_column");
+    folder.write("groundswell.toml", config.replace("[0, 18, 30, 50, 65]", "[0, 5, 12, 18, 30, 40, 50, 65, 75]"));
+    let ages = ["0-4", "5-11", "12-17", "18-29", "30-39", "40-49", "50-64", "65-74", "75+"];
+    folder.write(
+        "population.csv",
+        format!("age_yrs,sex,count\n*,F,9\n*,M,9\n{}", ages.map(|age| format!("{age},*,2\n")).concat()),
+    );
+    let evidence = folder.run(&["analyze", &file, "--format", "json"]).json();
+    let count = |id: &str| group(&evidence, id)["reports"].as_u64().unwrap();
+    assert_eq!(ages.map(|age| count(&format!("age_yrs={age}"))), [8, 3, 2, 228, 393, 398, 572, 263, 482]);
+    assert_eq!((count("sex=F"), count("sex=M")), (1_882, 877));
+    assert_eq!(
+        [(); 2].map(|()| folder.run(&["import", &file, "--format", "json"]).json()["added"].clone()),
+        [2_946, 0]
+    );
+    assert_eq!(folder.run(&["export", "evidence", "--format", "json"]).json(), evidence);
+}
+
+fn experiment(name: &str) -> Folder {
+    let folder = Folder::new();
+    folder.write("groundswell.toml", std::fs::read(format!("config/experiments/{name}.toml")).unwrap());
+    std::os::unix::fs::symlink(path("."), folder.path().join("reference")).unwrap();
+    folder
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_mortgage_files_make_their_groups_and_alarms() {
+    let texas = experiment("hmda-texas");
+    for test in ["betting", "mixture"] {
+        let evidence = texas
+            .run(&[
+                "analyze",
+                "reference/hmda-texas/applications.csv",
+                "--where",
+                "approved=0",
+                "--test",
+                test,
+                "--format",
+                "json",
+            ])
+            .json();
+        let expected = rows(path("hmda-texas/expected-alarms.csv")).into_iter().filter(|row| row["test"] == test);
+        assert_eq!(
+            flags(&evidence),
+            expected.map(|row| (row["group"].clone(), row["flagged_at_report"].clone())).collect()
+        );
+        assert_eq!(evidence["total_groups"], 101);
+    }
+    let national = experiment("hmda-2019");
+    let ids = || national.run(&["check", "--format", "csv"]).ok().stdout.lines().count() - 1;
+    assert_eq!(ids(), 115);
+    national.write(
+        "groundswell.toml",
+        national.read("groundswell.toml").replace("cells.csv\"", "groups.csv\"\ngroups = 'listed'"),
+    );
+    assert_eq!(ids(), 115);
+}

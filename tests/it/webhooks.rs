@@ -1,0 +1,98 @@
+//! Deliveries to receivers that behave, and to those that do not.
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+
+use crate::support::receiver::{Receiver, SECRET};
+use crate::support::service::{Service, eventually};
+use crate::support::starter;
+
+fn raise_one_alarm(service: &Service) {
+    while service.flagged().is_empty() {
+        service.post("/reports", &json!({"features": {"age": 24}, "description": "private words"})).expect(201);
+    }
+}
+
+fn delivery(service: &Service, endpoint: &str, holds: impl Fn(&Value) -> bool) -> Value {
+    let find = || {
+        service.get("/alarms")["alarms"][0]["deliveries"]
+            .as_array()?
+            .iter()
+            .find(|delivery| delivery["endpoint"] == endpoint && holds(delivery))
+            .cloned()
+    };
+    eventually("a delivery's state", find)
+}
+
+#[test]
+fn each_receiver_is_treated_on_its_own() {
+    const NEW_SECRET: &str = "whsec_Z2VuZXJhdGVkLWZvci10ZXN0cy1vbmx5LTI=";
+    let answers = [
+        ("slow", ""),
+        ("moved", "307 Moved\r\nlocation: /hook"),
+        ("busy", "429 Busy\r\nretry-after: 1"),
+        ("gone", "410 Gone"),
+        ("good", "204 OK"),
+        ("chat", "200 OK"),
+    ];
+    let receivers = answers.map(|(_, answer)| Receiver::new(answer));
+    let config: String = receivers.iter().zip(answers).map(|(receiver, (name, _))| receiver.config(name)).collect();
+    let [slow, _, busy, gone, good, chat] = &receivers;
+    let folder = starter::folder("", &(config + "format = 'slack'"));
+    let service =
+        Service::spawn(&folder, Service::command(&folder).env("HOOK_SECRET", format!("{NEW_SECRET} {SECRET}")));
+    raise_one_alarm(&service);
+
+    let hook = &good.wait_for(1)[0];
+    assert_eq!(
+        (hook.verified(SECRET), &hook.verified(SECRET)["type"]),
+        (hook.verified(NEW_SECRET), &json!("alarm.raised"))
+    );
+    assert!(!hook.body.contains("private words"));
+    assert!(chat.wait_for(1)[0].body.starts_with("{\"text\":\"Alarm in example: age=18-29"));
+    slow.wait_for(1);
+    assert_eq!(delivery(&service, "slow", |_| true)["state"], "pending");
+    delivery(&service, "moved", |delivery| {
+        delivery["last_error"].as_str().is_some_and(|error| error.starts_with("HTTP 307"))
+    });
+    let retries = busy.wait_for(2);
+    assert_eq!(retries[0].id(), retries[1].id());
+
+    let disabled = delivery(&service, "gone", |delivery| delivery["state"] == "disabled");
+    gone.answer("200 OK");
+    service.post(&format!("/deliveries/{}/redeliver", disabled["id"].as_str().unwrap()), &json!({})).expect(202);
+    delivery(&service, "gone", |delivery| delivery["state"] == "delivered");
+    service.post("/webhooks/test", &json!({})).expect(202);
+    assert_eq!(good.wait_for(2)[1].verified(SECRET)["type"], "webhook.test");
+}
+
+#[test]
+fn an_event_outlives_a_kill_and_an_alarm_can_be_withdrawn_and_raised_again() {
+    let receiver = Receiver::new("500 Down");
+    let folder = starter::folder("", &receiver.config("flaky"));
+    let service = Service::start(&folder);
+    raise_one_alarm(&service);
+    delivery(&service, "flaky", |delivery| delivery["last_error"] == "HTTP 500");
+    let retraction = json!({"filter": {"features": {"age": "18-29"}}, "reason": "A script."});
+    assert_eq!(
+        service.post("/retractions?dry_run=true", &retraction).expect(200)["alarms_withdrawn"],
+        json!(["age=18-29"])
+    );
+    assert_eq!(service.flagged().len(), 1);
+    service.post("/retractions", &retraction).expect(201);
+    service.stop(Signal::SIGKILL);
+
+    let failed = receiver.wait_for(1).len();
+    receiver.answer("200 OK");
+    let service = Service::start(&folder);
+    let hooks = receiver.wait_for(failed + 2);
+    assert_eq!(
+        (hooks[failed].id(), &hooks[failed + 1].verified(SECRET)["type"]),
+        (hooks[0].id(), &json!("alarm.withdrawn"))
+    );
+    raise_one_alarm(&service);
+    assert_ne!(receiver.wait_for(failed + 3)[failed + 2].id(), hooks[0].id());
+    let states: Vec<_> =
+        service.get("/alarms")["alarms"].as_array().unwrap().iter().map(|alarm| alarm["state"].clone()).collect();
+    assert_eq!(states, ["withdrawn", "raised"]);
+}

@@ -1,0 +1,108 @@
+//! A Postgres on loopback, with fsync on, that a test can crash and look into.
+
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::{Pid, Uid, User};
+
+use super::command::{Folder, Ran};
+use super::service::eventually;
+
+pub struct Postgres {
+    folder: Folder,
+    server: Option<Child>,
+    pub port: u16,
+}
+
+pub fn program(name: &str) -> Command {
+    let installed =
+        std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten().map(|entry| entry.path().join("bin"));
+    let folder = std::env::var_os("GROUNDSWELL_POSTGRES_BIN")
+        .map(PathBuf::from)
+        .or(installed.filter(|bin| bin.join("initdb").exists()).max());
+    Command::new(folder.unwrap_or_default().join(name))
+}
+
+impl Postgres {
+    pub fn new() -> Self {
+        // Below the range of outgoing ports, so that nothing takes it while the server is down.
+        let port = std::iter::repeat_with(|| rand::random_range(20_000..30_000))
+            .find(|&port| std::net::TcpListener::bind(("127.0.0.1", port)).is_ok());
+        let mut postgres = Self { folder: Folder::new(), server: None, port: port.unwrap() };
+        if let Some(user) = Self::account() {
+            nix::unistd::chown(postgres.folder.path(), Some(user.uid), Some(user.gid)).unwrap();
+        }
+        Ran::of(postgres.as_owner(program("initdb")).args([
+            "-D",
+            "data",
+            "-U",
+            "test",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--locale=C",
+        ]))
+        .ok();
+        postgres.start(&[]);
+        postgres
+    }
+
+    fn account() -> Option<User> {
+        ["postgres", "nobody"]
+            .into_iter()
+            .find_map(|name| User::from_name(name).unwrap())
+            .filter(|_| Uid::effective().is_root())
+    }
+
+    /// Makes the command run as the server's user, in its folder.
+    pub fn as_owner(&self, mut command: Command) -> Command {
+        if let Some(user) = Self::account() {
+            command.uid(user.uid.as_raw()).gid(user.gid.as_raw());
+        }
+        command.current_dir(self.folder.path());
+        command
+    }
+
+    pub fn start(&mut self, settings: &[&str]) {
+        let mut command = self.as_owner(program("postgres"));
+        command
+            .args(["-D", "data", "-h", "127.0.0.1", "-k", "", "-p", &self.port.to_string()])
+            .args(settings.iter().flat_map(|setting| ["-c", setting]));
+        self.server = Some(command.stderr(Stdio::null()).spawn().unwrap());
+        eventually("Postgres", || self.psql("SELECT 1").success.then_some(()));
+    }
+
+    /// Ends it with no checkpoint, so that the next start recovers from the write-ahead log.
+    pub fn crash(&mut self) {
+        if let Some(mut server) = self.server.take() {
+            kill(Pid::from_raw(server.id() as i32), Signal::SIGQUIT).unwrap();
+            server.wait().unwrap();
+        }
+    }
+
+    pub fn url(&self) -> String {
+        url_at(self.port)
+    }
+
+    fn psql(&self, sql: &str) -> Ran {
+        Ran::of(program("psql").args(["-XqAt", "-d", &self.url(), "-c", sql]))
+    }
+
+    #[track_caller]
+    pub fn query(&self, sql: &str) -> String {
+        self.psql(sql).ok().stdout.trim().to_owned()
+    }
+}
+
+pub fn url_at(port: u16) -> String {
+    format!("postgres://test@127.0.0.1:{port}/postgres")
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.crash();
+    }
+}

@@ -1,0 +1,71 @@
+//! A loopback proxy to Postgres that cuts connections.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use parking_lot::Mutex;
+
+#[derive(Clone)]
+pub struct Proxy {
+    pub port: u16,
+    clients: Arc<Mutex<Vec<TcpStream>>>,
+    trigger: Arc<Mutex<Option<Vec<u8>>>>,
+}
+
+impl Proxy {
+    pub fn to(upstream: u16) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let proxy =
+            Self { port: listener.local_addr().unwrap().port(), clients: Arc::default(), trigger: Arc::default() };
+        let shared = proxy.clone();
+        std::thread::spawn(move || {
+            for client in listener.incoming().flatten() {
+                if let Ok(server) = TcpStream::connect(("127.0.0.1", upstream)) {
+                    shared.join(client, server);
+                }
+            }
+        });
+        proxy
+    }
+
+    fn join(&self, client: TcpStream, server: TcpStream) {
+        let copy = |stream: &TcpStream| stream.try_clone().unwrap();
+        let (doomed, trigger) = (Arc::new(AtomicBool::new(false)), self.trigger.clone());
+        let is_doomed = doomed.clone();
+        self.clients.lock().push(copy(&client));
+        pump(copy(&server), copy(&client), move |_| !is_doomed.load(SeqCst));
+        pump(client, server, move |bytes| {
+            doomed.fetch_or(
+                trigger.lock().take_if(|text| bytes.windows(text.len()).any(|window| window == text)).is_some(),
+                SeqCst,
+            );
+            true
+        });
+    }
+
+    pub fn cut_all(&self) {
+        self.clients.lock().drain(..).for_each(|client| drop(client.shutdown(Shutdown::Both)));
+    }
+
+    /// The next request that holds `text` reaches Postgres, and its connection is cut at the reply.
+    pub fn lose_reply_to(&self, text: &str) {
+        *self.trigger.lock() = Some(text.into());
+    }
+
+    pub fn is_armed(&self) -> bool {
+        self.trigger.lock().is_some()
+    }
+}
+
+fn pump(mut from: TcpStream, mut to: TcpStream, passes: impl Fn(&[u8]) -> bool + Send + 'static) {
+    std::thread::spawn(move || {
+        let (mut buffer, _) = (vec![0; 1 << 16], to.set_nodelay(true));
+        while let Ok(read @ 1..) = from.read(&mut buffer)
+            && passes(&buffer[..read])
+            && to.write_all(&buffer[..read]).is_ok()
+        {}
+        let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
+    });
+}
