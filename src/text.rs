@@ -6,6 +6,14 @@ pub fn folded(text: &str) -> String {
     words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
+/// The words of a name such as `AGE_YRS` or `caseId`, in lower case.
+pub fn words(name: &str) -> Vec<String> {
+    let letters: Vec<_> = name.chars().collect();
+    let runs =
+        letters.chunk_by(|a, b| a.is_alphabetic() && b.is_alphabetic() && !(a.is_lowercase() && b.is_uppercase()));
+    runs.filter(|run| run[0].is_alphabetic()).map(|run| String::from_iter(run).to_lowercase()).collect()
+}
+
 /// Someone's text as it may stand in a message: quoted, escaped and cut short.
 pub fn quoted(text: &str) -> String {
     match text.char_indices().nth(60) {

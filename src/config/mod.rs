@@ -36,7 +36,20 @@ pub struct Config {
 }
 
 impl Config {
+    /// Reads the file, and logs any doubts about its population files.
     pub fn load(path: &Path) -> Result<Self> {
+        let config = Self::load_quietly(path)?;
+        for monitor in &config.monitors {
+            monitor
+                .population
+                .warnings
+                .iter()
+                .for_each(|warning| tracing::warn!(monitor = monitor.name(), "{warning}"));
+        }
+        Ok(config)
+    }
+
+    pub fn load_quietly(path: &Path) -> Result<Self> {
         ensure!(
             path.exists(),
             "there is no config at {}; name one with --config, or write a starter with `groundswell init`",
@@ -47,7 +60,8 @@ impl Config {
         decode(&source).and_then(|text| Self::parse(&text, folder)).context(source.name)
     }
 
-    fn parse(text: &str, folder: &Path) -> Result<Self> {
+    /// `folder` is what the paths in `text` are relative to.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self> {
         let file: File = syntax::parse(text)?;
         ensure!(!file.monitor.is_empty(), "it has no [[monitor]]; `groundswell init` writes an example");
         file.server.validate().map_err(|error| error.under("server"))?;

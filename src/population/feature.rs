@@ -81,7 +81,7 @@ impl Feature {
             quoted(&name)
         );
         require!(
-            !RESERVED.contains(&folded(&name).as_str()),
+            !Self::is_reserved(&name),
             "name",
             "{} is reserved; choose another name, and set column = {0} if files call it that",
             quoted(&name)
@@ -125,6 +125,10 @@ impl Feature {
         spec.unknown.iter().try_for_each(|value| feature.add_spelling("unknown", &value.0, None))?;
         feature.spellings.entry("null".into()).or_insert(None);
         Ok(feature)
+    }
+
+    pub fn is_reserved(name: &str) -> bool {
+        RESERVED.contains(&folded(name).as_str())
     }
 
     /// The index of the level that `value` spells, or `None` if it is unknown.

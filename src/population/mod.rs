@@ -14,6 +14,7 @@ mod table;
 pub mod tests;
 
 pub use baseline::Baseline;
+pub use bins::Bins;
 pub use feature::{Feature, FeatureSpec, Scalar};
 pub use formation::{Formation, Groups, Scheme};
 pub use group::{Group, NamedGroup};

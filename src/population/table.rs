@@ -1,6 +1,6 @@
 //! The rows of a population file, summed and checked against each other.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Cell, Schema};
 use crate::text::listed;
@@ -50,6 +50,29 @@ impl PopulationBuilder {
         if row.lines.len() < 4 {
             row.lines.push(line);
         }
+    }
+
+    /// Refuses a table of shares or counts whose blanks, which mean unknown, seem meant as `*`.
+    pub fn check_blanks(&self, schema: &Schema) -> Result<(), String> {
+        for (&mask, margin) in &self.margins {
+            let known = || margin.rows.iter().filter(|(cell, _)| cell.0 != 0);
+            let masks: BTreeSet<_> = known().map(|(&cell, _)| schema.mask_of(cell)).collect();
+            if masks.len() > 1 && !masks.contains(&mask) {
+                return Err(format!(
+                    "{} each leave a feature blank, which means unknown; write * where any value is meant",
+                    lines(known().map(|(_, row)| row))
+                ));
+            }
+            let others: f64 = known().map(|(_, row)| row.weight).sum();
+            let is_total = |row: &&Row| known().count() > 1 && others > 0.0 && (row.weight / others - 1.0).abs() < 1e-3;
+            if let Some(total) = margin.rows.get(&Cell::default()).filter(is_total) {
+                return Err(format!(
+                    "the row on {} has no known value and equals the sum of the others, so it looks like a total; delete it, or write * for each feature",
+                    lines([total])
+                ));
+            }
+        }
+        Ok(())
     }
 
     pub fn finish(mut self, schema: &Schema, weights: Weights) -> Result<Population, String> {

@@ -32,6 +32,11 @@ pub fn parse_time(text: &str) -> Option<Time> {
     day_first.filter(|_| day_first == month_first)
 }
 
+/// Whether the text is a date in either order of day and month.
+pub fn could_be_date(text: &str) -> bool {
+    readings(text) != (None, None)
+}
+
 fn readings(text: &str) -> Readings {
     let text = text.trim();
     let exact = DateTime::parse_from_rfc3339(text).ok().map(|time| time.to_utc()).or_else(|| numeric(text));

@@ -1,22 +1,18 @@
 //! A report file as a monitor would count it: a repeated id amends its first row and is not a report.
 
-use std::collections::HashMap;
-use std::fs::File;
-use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use chrono::{DateTime, Utc};
-use ring::digest::{SHA256, digest};
 
+use super::ids::fingerprint;
+use super::sorter::{Sorted, Sorter};
 use super::{Item, Rejects, ReportFile};
 use crate::population::{Baseline, Cell};
 use crate::text::counted;
 
-/// Ids are spread over this many temporary files, so that only a sliver of them is ever in memory.
-const PARTITIONS: usize = 200;
-
-type Content = (Cell, Option<DateTime<Utc>>);
+/// In place of a cell, which has only 63 bits: the row is a follow-up.
+const FOLLOW_UP: u64 = u64::MAX;
 
 pub enum Step {
     Report(Cell, Option<DateTime<Utc>>),
@@ -25,16 +21,21 @@ pub enum Step {
 
 /// Visits the file's reports and baselines in order, and returns its notes and bad rows.
 pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<()>) -> Result<(Vec<String>, Rejects)> {
-    let changes = if file.has_ids()? { find_follow_ups(file)? } else { HashMap::new() };
+    let mut changes = find_follow_ups(file)?;
+    let mut change = changes.next()?;
     let (mut rejects, mut reports, mut follow_ups) = (Rejects::new(&file.table), 0, 0);
     let mut notes = file.read(|row, item| {
         match item {
             Item::Report(report) => {
                 reports += 1;
-                match changes.get(&reports).copied().unwrap_or(Some((report.cell, report.occurred_at))) {
-                    Some((cell, date)) => visit(Step::Report(cell, date))?,
-                    None => follow_ups += 1,
+                match change.take_if(|[position, ..]| *position == reports) {
+                    None => return visit(Step::Report(report.cell, report.occurred_at)),
+                    Some([_, FOLLOW_UP, _]) => follow_ups += 1,
+                    Some([_, cell, date]) => {
+                        visit(Step::Report(Cell(cell), DateTime::from_timestamp_micros(date as i64)))?
+                    }
                 }
+                change = changes.next()?;
             }
             Item::Baseline(baseline) => visit(Step::Baseline(baseline))?,
             Item::Bad(faults) => rejects.add(row.line, &faults),
@@ -52,46 +53,30 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
     Ok((notes, rejects))
 }
 
-/// By position among the reports: the final content of an amended one, or `None` for a follow-up.
-fn find_follow_ups(file: &ReportFile) -> Result<HashMap<u64, Option<Content>>> {
-    let partition = |_| {
-        tempfile::tempfile()
-            .map(BufWriter::new)
-            .context("cannot make a temporary file; set TMPDIR to a writable folder")
-    };
-    let mut partitions = (0..PARTITIONS).map(partition).collect::<Result<Vec<_>>>()?;
-    let mut position = 0u64;
-    file.read(|_, item| {
-        let Item::Report(report) = item else { return Ok(()) };
-        position += 1;
-        if let Some(id) = report.external_id {
-            let id = digest(&SHA256, id.as_bytes());
-            let (key, spread) = id.as_ref().split_at(16);
+/// Each follow-up and each amended report, as its position among the reports and its final cell and
+/// date. Sorting by id and then by position keeps memory flat however many ids repeat.
+fn find_follow_ups(file: &ReportFile) -> Result<Sorted<3>> {
+    let (mut by_id, mut changes, mut position) = (Sorter::default(), Sorter::default(), 0);
+    if file.has_ids()? {
+        file.read(|_, item| {
+            let Item::Report(report) = item else { return Ok(()) };
+            position += 1;
+            let Some([high, low]) = report.external_id.map(fingerprint) else { return Ok(()) };
             let date = report.occurred_at.map_or(i64::MIN, |date| date.timestamp_micros());
-            let record = [key, &position.to_le_bytes(), &report.cell.0.to_le_bytes(), &date.to_le_bytes()].concat();
-            partitions[(usize::from(spread[0]) << 8 | usize::from(spread[1])) % PARTITIONS].write_all(&record)?;
-        }
-        Ok(())
-    })?;
-    let mut changes = HashMap::new();
-    for partition in partitions {
-        pair_up(partition.into_inner()?, &mut changes)?;
+            by_id.push([high, low, position, report.cell.0, date as u64])
+        })?;
     }
-    Ok(changes)
-}
-
-fn pair_up(mut partition: File, changes: &mut HashMap<u64, Option<Content>>) -> Result<()> {
-    partition.rewind()?;
-    let (mut records, mut first_positions) = (BufReader::new(partition), HashMap::new());
-    while !records.fill_buf()?.is_empty() {
-        let mut words = [[0; 8]; 5];
-        records.read_exact(words.as_flattened_mut())?;
-        let [key_low, key_high, position, cell, date] = words.map(u64::from_le_bytes);
-        let first = *first_positions.entry((key_low, key_high)).or_insert(position);
-        if first != position {
-            changes.insert(position, None);
-            changes.insert(first, Some((Cell(cell), DateTime::from_timestamp_micros(date as i64))));
+    let mut by_id = by_id.finish()?;
+    let mut next = by_id.next()?;
+    while let Some([high, low, first, ..]) = next {
+        let mut amended = None;
+        next = by_id.next()?;
+        while let Some([.., position, cell, date]) = next.filter(|record| record[..2] == [high, low]) {
+            changes.push([position, FOLLOW_UP, 0])?;
+            amended = Some([first, cell, date]);
+            next = by_id.next()?;
         }
+        amended.map_or(Ok(()), |amended| changes.push(amended))?;
     }
-    Ok(())
+    changes.finish()
 }

@@ -10,12 +10,16 @@ mod delimited;
 mod encoding;
 mod filter;
 mod follow_ups;
+mod ids;
 mod json;
 mod numbers;
 mod population;
+mod profile;
+mod proposal;
 mod reader;
 mod rejects;
 mod reports;
+mod sorter;
 mod source;
 mod write;
 mod xlsx;
@@ -24,13 +28,24 @@ pub use dates::{DateOrder, parse_time};
 pub use encoding::decode;
 pub use filter::Condition;
 pub use follow_ups::{Step, visit_in_effect};
-pub use population::{PopulationFile, read_population, read_weighted};
+pub use ids::check_external_id;
+pub use population::{PLACEHOLDER_MARK, PopulationFile, read_population, read_weighted};
+pub use profile::{Profile, count_levels};
+pub use proposal::{Proposal, propose_columns};
 pub use reader::{Row, Table, Wanted};
 pub use rejects::{Rejects, RejectsFile};
-pub use reports::{BASELINE_COLUMN, Item, Layout, Report, ReportFile, check_external_id};
+pub use reports::{BASELINE_COLUMN, Item, Layout, Report, ReportFile};
 pub use source::Source;
 pub use write::{Value, write_csv_row};
 
 /// The longest row, in bytes.
 const MAX_ROW_BYTES: usize = 16 << 20;
 const MAX_COLUMNS: usize = 16_384;
+
+/// Whether a field is blank, or is how some program writes a missing value.
+pub fn is_missing(field: &str) -> bool {
+    const MARKS: [&str; 15] =
+        ["", "null", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "\\n", "unknown", "missing", "-", ".", "?"];
+    let field = field.trim();
+    !field.starts_with(|c: char| c.is_ascii_digit()) && MARKS.iter().any(|mark| field.eq_ignore_ascii_case(mark))
+}

@@ -70,6 +70,10 @@ impl Written {
     }
 }
 
+pub fn is_number(text: &str) -> bool {
+    Written::new(text).is_some_and(|written| written.value('.').or(written.value(',')).is_some())
+}
+
 fn is_group(digits: &str) -> bool {
     digits.len() == 3 && digits.bytes().all(|byte| byte.is_ascii_digit())
 }
@@ -89,6 +93,11 @@ impl<'a> NumberColumn<'a> {
 
     /// `None` if the text is not a number; an error if the column does not settle which it is.
     pub fn parse(&self, text: &str, line: u64) -> Result<Option<f64>> {
+        // Most numbers are digits with at most a point, and too few or many decimals to be thousands.
+        let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+        if fraction.len() != 3 && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
+            return Ok(text.parse().ok().filter(|number: &f64| number.is_finite()));
+        }
         let Some(written) = Written::new(text).filter(|written| !written.percent || self.quantity == Quantity::Share)
         else {
             return Ok(None);

@@ -1,15 +1,19 @@
 //! A population file: a table of shares or counts, or one row a person.
 
 use std::collections::HashSet;
+use std::hash::BuildHasher;
 
 use anyhow::{Result, anyhow, bail};
 
 use super::answers::AnswerColumns;
-use super::numbers::{NumberColumn, Quantity};
+use super::numbers::{NumberColumn, Quantity, is_number};
 use super::rejects::Fault;
 use super::{Rejects, Source, Table};
 use crate::population::{Population, PopulationBuilder, Schema, Weights};
-use crate::text::{folded, quoted};
+use crate::text::{counted, quoted, words};
+
+/// How the title of a population file starts when its figures are only there to be replaced.
+pub const PLACEHOLDER_MARK: &str = "PLACEHOLDER";
 
 /// Words in the name of a column that probably holds a share or count.
 const WEIGHT_WORDS: [&str; 18] = [
@@ -38,6 +42,10 @@ pub struct PopulationFile {
     pub rows: u64,
     /// `None` for one row a person.
     pub weights: Option<Weights>,
+    /// What kind of file it was taken for.
+    pub format: String,
+    /// Reasons to doubt that it says what the user means.
+    pub warnings: Vec<String>,
 }
 
 pub fn read_population(source: Source, schema: &Schema, sheet: Option<&str>) -> Result<PopulationFile> {
@@ -54,18 +62,19 @@ pub fn read_weighted(
     let table = Table::open(source, &AnswerColumns::wanted(schema), sheet)?;
     let named = weight_column.map(|name| table.require(&[name], "Correct --weight-column.")).transpose()?;
     let answers = AnswerColumns::new(&table, schema)?;
+    let mut warnings = Vec::new();
     let weights = match (table.find(&["share"])?.filter(|_| named.is_none()), named.or(table.find(&["count"])?)) {
         (Some(column), _) => Some((Weights::Shares, column, NumberColumn::new(&table, column, Quantity::Share))),
         (None, Some(column)) => Some((Weights::Counts, column, NumberColumn::new(&table, column, Quantity::Count))),
         (None, None) => {
-            refuse_unnamed_weights(&table, &answers)?;
+            warnings.extend(look_for_unnamed_weights(&table, &answers)?);
             None
         }
     };
 
     let everything: u64 = schema.masks().iter().sum();
     let (mut builder, mut rejects, mut rows) = (PopulationBuilder::default(), Rejects::new(&table), 0);
-    table.rows(|row| {
+    let empty_rows = table.rows(|row| {
         rows += 1;
         let mut faults = Vec::from_iter(row.fault.map(Fault::of_row));
         if faults.is_empty() {
@@ -87,36 +96,61 @@ pub fn read_weighted(
         Ok(())
     })?;
     rejects.into_result()?;
-    let weights = weights.map(|(weights, ..)| weights);
-    let population = builder
-        .finish(schema, weights.unwrap_or(Weights::Counts))
-        .map_err(|why| anyhow!("{}: {why}", table.source.name))?;
-    Ok(PopulationFile { population, rows, weights })
+    let (name, weights) = (&table.source.name, weights.map(|(weights, ..)| weights));
+    if weights.is_some() {
+        builder.check_blanks(schema).map_err(|why| anyhow!("{name}: {why}"))?;
+    } else if empty_rows > 0 {
+        warnings.push(format!("has {} with only empty fields, left out", counted(empty_rows, "row")));
+    }
+    if table.title().starts_with(PLACEHOLDER_MARK) {
+        warnings.push("is a placeholder, so no result means anything until it holds the real population".into());
+    }
+    Ok(PopulationFile {
+        population: builder
+            .finish(schema, weights.unwrap_or(Weights::Counts))
+            .map_err(|why| anyhow!("{name}: {why}"))?,
+        rows,
+        weights,
+        format: table.describe(),
+        warnings: warnings.into_iter().map(|warning| format!("{name} {warning}.")).collect(),
+    })
 }
 
 /// A table whose weights go by another name would pass for one person in each cell. People repeat
-/// each other's answers, and such a table never does.
-fn refuse_unnamed_weights(table: &Table, answers: &AnswerColumns) -> Result<()> {
-    let is_weight = |name: &str| {
-        name.contains('%') || folded(name).split(|c: char| !c.is_alphabetic()).any(|word| WEIGHT_WORDS.contains(&word))
-    };
-    let unused = |column: &usize| answers.columns().all(|used| used != *column);
-    let Some((_, name)) = table.header().enumerate().find(|(column, name)| unused(column) && is_weight(name)) else {
-        return Ok(());
-    };
-    let (mut seen, mut like_people) = (HashSet::new(), false);
+/// each other's answers, so a file with a column of numbers and no two rows alike is refused. A
+/// table with a further breakdown does repeat them, and can only be warned about.
+fn look_for_unnamed_weights(table: &Table, answers: &AnswerColumns) -> Result<Option<String>> {
+    let has_word = |name: &str, any: &[&str]| words(name).iter().any(|word| any.contains(&word.as_str()));
+    let mut suspects: Vec<_> = table
+        .header()
+        .enumerate()
+        .filter(|&(column, name)| answers.columns().all(|used| used != column) && !name.is_empty())
+        .filter(|(_, name)| !has_word(name, &["id", "index", "row", "unnamed"]))
+        .collect();
+    let is_weight = |name: &str| name.contains('%') || has_word(name, &WEIGHT_WORDS);
+    suspects.sort_by_key(|(_, name)| !is_weight(name));
+    let plain = suspects.iter().find(|(_, name)| is_weight(name) && words(name).len() <= 1).map(|(_, name)| *name);
+    if suspects.is_empty() {
+        return Ok(None);
+    }
+
+    let (mut seen, hasher, mut like_people) = (HashSet::new(), foldhash::quality::FixedState::default(), false);
     table.rows(|row| {
-        like_people = like_people
-            || seen.len() > 100_000
-            || !seen.insert(answers.columns().map(|column| row.get(column).to_owned()).collect::<Vec<_>>());
+        if !like_people {
+            let answers: Vec<_> = answers.columns().map(|column| row.get(column)).collect();
+            like_people = seen.len() > 100_000 || !seen.insert(hasher.hash_one(answers));
+            suspects.retain(|&(column, name)| is_weight(name) || is_number(row.get(column)));
+        }
         Ok(())
     })?;
-    if !like_people {
-        bail!(
+    match suspects.first() {
+        Some((_, name)) if !like_people && !seen.is_empty() => bail!(
             "{}: it has no column named share or count, yet no two rows are alike, so it is not one row a person; if {} holds the share or count, rename it so",
             table.source.name,
             quoted(name)
-        );
+        ),
+        _ => Ok(plain.map(|name| {
+            format!("was read as one row a person; if {} holds a share or count, rename it so", quoted(name))
+        })),
     }
-    Ok(())
 }

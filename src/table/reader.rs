@@ -33,6 +33,8 @@ pub struct Table {
     format: Format,
     header: StringRecord,
     header_line: u64,
+    /// The start of the first row, if it stands above the header.
+    title: String,
 }
 
 pub struct Row<'a> {
@@ -81,6 +83,7 @@ impl Table {
                     header: keys.names.iter().collect(),
                     format: Format::Json(encoding, keys),
                     header_line: 0,
+                    title: String::new(),
                 });
             }
             delimited::DELIMITERS.map(|delimiter| Format::Delimited(encoding, delimiter)).into()
@@ -88,7 +91,13 @@ impl Table {
 
         let (mut candidates, mut failure) = (Vec::new(), None);
         for format in formats {
-            let mut table = Self { source: source.clone(), format, header: StringRecord::new(), header_line: 0 };
+            let mut table = Self {
+                source: source.clone(),
+                format,
+                header: StringRecord::new(),
+                header_line: 0,
+                title: String::new(),
+            };
             let (score, scanned) = table.find_header(wanted);
             failure = failure.or(scanned.err());
             candidates.extend(score.map(|score| (score, table)));
@@ -112,7 +121,9 @@ impl Table {
     fn find_header(&mut self, wanted: &[Wanted]) -> (Option<(usize, usize)>, Result<()>) {
         let wanted: Vec<Vec<_>> = wanted.iter().map(|names| names.iter().map(|name| folded(name)).collect()).collect();
         let (mut best, mut rows) = (None::<((usize, usize), u64, StringRecord)>, 0);
+        let mut first = None;
         let scanned = self.scan(&mut |line, fields, _| {
+            first.get_or_insert_with(|| (line, fields.as_slice().chars().take(80).collect()));
             let names: Vec<_> =
                 fields.iter().map(|name| folded(unguarded(name))).filter(|name| !name.is_empty()).collect();
             let score = (wanted.iter().filter(|any| any.iter().any(|name| names.contains(name))).count(), names.len());
@@ -124,6 +135,7 @@ impl Table {
         });
         let Some((score, line, header)) = best else { return (None, scanned) };
         (self.header_line, self.header) = (line, header);
+        self.title = first.filter(|&(first, _)| first < line).map(|(_, title)| title).unwrap_or_default();
         (Some(score), scanned)
     }
 
@@ -149,7 +161,7 @@ impl Table {
                 return Ok(Continue(()));
             }
             if !is_json && is_blank(fields.as_slice()) {
-                empty_rows += u64::from(fields.len() > 1);
+                empty_rows += u64::from(fields.len() > 1 || self.header.len() == 1);
                 return Ok(Continue(()));
             }
             let ragged =
@@ -206,6 +218,28 @@ impl Table {
                 listed(self.header())
             )
         })
+    }
+
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// What the file was taken for: `semicolon-separated, UTF-8, header on line 3`.
+    pub fn describe(&self) -> String {
+        let kind = match &self.format {
+            Format::Delimited(encoding, delimiter) => {
+                let name = match delimiter {
+                    b',' => "comma",
+                    b';' => "semicolon",
+                    b'\t' => "tab",
+                    _ => "bar",
+                };
+                format!("{name}-separated, {}", encoding.name())
+            }
+            Format::Json(encoding, _) => format!("JSON, {}", encoding.name()),
+            Format::Xlsx(_, sheet) => format!("xlsx, sheet {}", quoted(sheet)),
+        };
+        if self.header_line > 1 { format!("{kind}, header on line {}", self.header_line) } else { kind }
     }
 
     pub fn delimiter(&self) -> Option<u8> {

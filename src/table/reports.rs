@@ -8,8 +8,9 @@ use chrono::{DateTime, Utc};
 use super::answers::AnswerColumns;
 use super::dates::DateColumn;
 use super::filter::Filter;
+use super::ids::read_id;
 use super::rejects::Fault;
-use super::{Condition, DateOrder, Row, Source, Table};
+use super::{Condition, DateOrder, Row, Source, Table, is_missing};
 use crate::engine::Model;
 use crate::population::{Baseline, Cell};
 use crate::text::{counted, quoted};
@@ -48,11 +49,6 @@ pub struct ReportFile {
     pub table: Table,
     pub model: Arc<Model>,
     layout: Layout,
-}
-
-pub fn check_external_id(id: &str) -> Result<(), &'static str> {
-    let usable = !id.is_empty() && id.len() <= 256 && !id.contains(char::is_control);
-    if usable { Ok(()) } else { Err("is not an id of 1 to 256 bytes without control characters") }
 }
 
 impl ReportFile {
@@ -170,7 +166,7 @@ impl Columns<'_> {
                 self.last_date = (text.into(), dates.parse(text, row.line)?);
             }
             occurred_at = self.last_date.1;
-            if occurred_at.is_none() && !text.trim().eq_ignore_ascii_case("null") {
+            if occurred_at.is_none() && !is_missing(text) {
                 faults.push(Fault::of_value(
                     table,
                     row,
@@ -179,23 +175,12 @@ impl Columns<'_> {
                 ));
             }
         }
-        let external_id =
-            filled(self.id).filter(|(_, id)| !id.trim().eq_ignore_ascii_case("null")).map(|(column, id)| {
-                // Spreadsheets and data frames turn the id 5 into 5.0, and a long one into 1.2E+15.
-                let id = id.trim();
-                let id = id
-                    .strip_suffix(".0")
-                    .filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()))
-                    .unwrap_or(id);
-                let rounded = id.contains("E+") && id.replace(',', ".").parse::<f64>().is_ok();
-                let cause = if rounded {
-                    Some("is an id that a spreadsheet has rounded; save the column as text")
-                } else {
-                    check_external_id(id).err()
-                };
-                faults.extend(cause.map(|cause| Fault::of_value(table, row, column, cause)));
-                id
-            });
+        let external_id = self.id.and_then(|column| {
+            read_id(row.get(column)).unwrap_or_else(|cause| {
+                faults.push(Fault::of_value(table, row, column, cause));
+                None
+            })
+        });
         let description = filled(self.description).map(|(column, text)| {
             faults.extend(text.contains('\0').then(|| Fault::of_value(table, row, column, "holds a NUL character")));
             text

@@ -44,12 +44,14 @@ fn a_draft_reads_the_file_it_came_from_and_too_many_groups_are_refused() {
     folder.run(&["init", "--from", "file.csv", "--features", "note"]).fails_with(&["free text"]);
     folder.run(&["init", "--from", "file.csv", "--features", "income,Kind"]).ok();
     assert!(
-        folder.read("groundswell.toml").contains("bins = [0, 300, 600, 900, 1200]")
+        folder.read("groundswell.toml").contains("bins = [0, 280, 560, 840, 1100]")
             && folder.read("groundswell.toml").contains("unknown = [\"N/A\"]")
     );
     assert_eq!(folder.run(&["analyze", "file.csv", "--format", "json"]).json()["total_groups"], 17);
     folder
         .run(&["init", "--from", "file.csv", "--features", "team,site,room", "--config", "wide/groundswell.toml"])
         .ok();
+    folder.run(&["check", "--config", "wide/groundswell.toml"]).ok();
+    folder.write("wide/groundswell.toml", folder.read("wide/groundswell.toml").replace("max_depth", "# max_depth"));
     folder.run(&["check", "--config", "wide/groundswell.toml"]).fails_with(&["limit of 500,000 groups", "max_depth"]);
 }

@@ -1,106 +1,203 @@
-//! A feature guessed from the values in a column.
+//! A config drafted from a report file, and tried on that file before it is handed over.
 
-use std::collections::BTreeMap;
+use std::fmt::Write as _;
+use std::io::Write as _;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
-use toml::Value;
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
 
-use crate::population::{Feature, FeatureSpec};
-use crate::text::{folded, quoted};
+use super::feature::{Guess, guess};
+use super::{Args, POPULATION_FILE};
+use crate::config::{Config, is_plain_name};
+use crate::population::{Feature, FeatureSpec, Scalar, Schema};
+use crate::table::{
+    Layout, PLACEHOLDER_MARK, Profile, Proposal, ReportFile, Source, Table, Value, Wanted, count_levels,
+    propose_columns, visit_in_effect, write_csv_row,
+};
+use crate::text::{folded, printable, quoted};
 
-const MAX_LEVELS: usize = 100;
-/// Up to this many whole numbers are taken as codes, and more as a measure.
-const MAX_CODES: usize = 20;
-const UNKNOWN: [&str; 14] = [
-    "u",
-    "unk",
-    "unknown",
-    "na",
-    "n/a",
-    "nan",
-    "none given",
-    "not given",
-    "missing",
-    "prefer not to say",
-    "?",
-    "-",
-    ".",
-    "#n/a",
-];
+/// A draft with more groups than this gets a `max_depth`.
+const MAX_GROUPS: f64 = 20_000.0;
 
-/// What a column holds, in bounded memory.
-#[derive(Default)]
-pub struct Values {
-    /// The first spelling of each, by its canonical form.
-    words: BTreeMap<String, String>,
-    numbers: Vec<f64>,
-    range: Option<(f64, f64)>,
+pub struct Draft {
+    pub config: String,
+    /// The population file to write, when the user gave none.
+    pub placeholder: Option<Vec<u8>>,
+    pub notes: Vec<String>,
 }
 
-impl Values {
-    pub fn add(&mut self, text: &str) {
-        let canonical = Feature::canonical(text);
-        match canonical.parse::<f64>().ok().filter(|number| number.is_finite()) {
-            Some(number) => {
-                self.range =
-                    Some(self.range.map_or((number, number), |(low, high)| (low.min(number), high.max(number))));
-                if self.numbers.len() <= MAX_CODES && !self.numbers.contains(&number) {
-                    self.numbers.push(number);
-                }
-            }
-            None if matches!(canonical.as_str(), "" | "null" | "*") || self.words.len() > MAX_LEVELS => {}
-            None => drop(self.words.entry(canonical).or_insert_with(|| text.trim().into())),
-        }
-    }
+/// `folder` is where the config will stand.
+pub fn draft(from: &Path, args: &Args, monitor: Option<&str>, folder: &Path) -> Result<Draft> {
+    let wanted = args.features.iter().map(|feature| names(feature)).collect::<Result<Vec<_>>>()?;
+    let source = Source::open(from)?;
+    let table = Table::open(source.clone(), &wanted, args.sheet.as_deref())?;
+    let guesses = guess_features(&table, &wanted, args)?;
+    let features = guesses.iter().map(|Guess { spec, .. }| {
+        Feature::new(spec.clone()).with_context(|| format!("feature {}", quoted(&spec.name)))
+    });
+    let schema = Schema::new(features.collect::<Result<_>>()?)?;
+    let placeholder = args.population.is_none().then(|| placeholder(&table, &schema)).transpose()?;
 
-    /// The feature's section of the config, and the feature that it makes.
-    pub fn draft(mut self, column: &str) -> Result<(String, Feature)> {
-        ensure!(
-            self.words.len() <= MAX_LEVELS,
-            "the column {} has over {MAX_LEVELS} different values, so it looks like free text; choose one with a few possible answers",
-            quoted(column)
-        );
-        let name = folded(column).replace(|c: char| !c.is_alphanumeric(), "_");
-        let is_measure = self.numbers.len() > MAX_CODES || self.numbers.iter().any(|number| number.fract() != 0.0);
-        let (unknown, words): (Vec<_>, Vec<_>) =
-            self.words.into_iter().partition(|(word, _)| is_measure || UNKNOWN.contains(&word.as_str()));
-        let mut lines =
-            vec![format!("name = {}", Value::from(name.as_str())), format!("column = {}", Value::from(column))];
-        match self.range.filter(|_| is_measure) {
-            Some(range) => lines.push(
-                format!("bins = {:?}    # lower edges", edges(&name, range)).replace(".0,", ",").replace(".0]", "]"),
-            ),
-            None => {
-                self.numbers.sort_by(f64::total_cmp);
-                let levels: Vec<_> = self
-                    .numbers
-                    .iter()
-                    .map(f64::to_string)
-                    .chain(words.into_iter().map(|(_, spelling)| spelling))
-                    .collect();
-                ensure!(!levels.is_empty(), "the column {} holds no answers", quoted(column));
-                lines.push(format!("levels = {}", Value::from(levels)));
+    let (dates, ids) = propose_columns(&table, &schema, args.date_order)?;
+    let mut keys = String::new();
+    if let Some(sheet) = &args.population_sheet {
+        writeln!(keys, "population_sheet = {}", string(sheet))?;
+    }
+    if let Some(depth) = max_depth(&schema) {
+        writeln!(keys, "max_depth = {depth}                   # deeper intersections would make very many groups")?;
+    }
+    let mut notes = Vec::new();
+    for (key, proposal) in [("date_column", dates), ("id_column", ids)] {
+        let Some(Proposal { column, doubt }) = proposal else { continue };
+        match doubt {
+            None => writeln!(keys, "{key} = {}", string(&column))?,
+            Some(doubt) => {
+                writeln!(keys, "# {key} = {}  # {doubt}", string(&column))?;
+                notes.push(format!("{key} = {} is commented out: {doubt}.", quoted(&column)));
             }
         }
-        if !unknown.is_empty() {
-            lines.push(format!(
-                "unknown = {}    # a guess: check it",
-                Value::from(unknown.into_iter().map(|(_, spelling)| spelling).collect::<Vec<_>>())
-            ));
-        }
-        let section = lines.join("\n");
-        Ok((format!("\n[[monitor.feature]]\n{section}\n"), Feature::new(toml::from_str::<FeatureSpec>(&section)?)?))
     }
+    if let Some(order) = args.date_order.and_then(|order| order.to_possible_value()) {
+        writeln!(keys, "date_order = {}", string(order.get_name()))?;
+    }
+    for Guess { spec, remark } in &guesses {
+        notes.extend(remark.as_ref().map(|remark| format!("{}: {remark}.", printable(&spec.name))));
+        keys += &feature_table(spec, remark.as_deref());
+    }
+    let name = monitor.map_or_else(|| monitor_name(from), str::to_owned);
+    let text = |population: &Path| config(&name, &source.name, population, placeholder.is_some(), &keys);
+
+    let mut staged = tempfile::NamedTempFile::new().context("cannot make a temporary file; set TMPDIR")?;
+    staged.write_all(placeholder.as_deref().unwrap_or_default())?;
+    let trial = Config::parse(&text(args.population.as_deref().unwrap_or(staged.path())), Path::new(""))
+        .context("no usable config can be drafted")?;
+    notes.extend(try_reading(&trial, source.clone(), args.sheet.clone())?);
+
+    let population = args.population.as_deref().map_or(Ok(POPULATION_FILE.into()), |path| relative(path, folder))?;
+    Ok(Draft { config: text(&population), placeholder, notes })
 }
 
-fn edges(name: &str, (low, high): (f64, f64)) -> Vec<f64> {
-    if name.split('_').any(|word| word == "age") && low >= 0.0 {
-        return vec![0.0, 18.0, 30.0, 50.0, 65.0];
+/// A feature's column, and then its name.
+fn names(feature: &str) -> Result<Wanted> {
+    let (name, column) = feature.split_once('=').unwrap_or((feature, feature));
+    ensure!(
+        !folded(name).is_empty() && !folded(column).is_empty(),
+        "--features has an empty name; write it like age,sex"
+    );
+    let name = folded(&printable(name));
+    let name = if Feature::is_reserved(&name) { format!("{name}_value") } else { name };
+    Ok(vec![column.trim().into(), name])
+}
+
+fn guess_features(reports: &Table, wanted: &[Wanted], args: &Args) -> Result<Vec<Guess>> {
+    let columns =
+        |table: &Table, fix: &str| -> Result<Vec<_>> { wanted.iter().map(|names| table.require(names, fix)).collect() };
+    let mut profiles = vec![Profile::default(); wanted.len()];
+    let in_reports = columns(reports, "Name some of those in --features.")?;
+    Profile::fill(&mut profiles, reports, &in_reports, false)?;
+    if let Some(path) = &args.population {
+        ensure!(path != Path::new("-"), "--population must be a file, because the config refers to it");
+        let table = Table::open(Source::open(path)?, wanted, args.population_sheet.as_deref())?;
+        let fix = "Where the population calls a column NAME, write NAME=COLUMN in --features.";
+        Profile::fill(&mut profiles, &table, &columns(&table, fix)?, true)?;
     }
-    let rough = ((high - low) / 5.0).max(1e-6);
-    let power = 10f64.powf(rough.log10().floor());
-    let step = (rough / power).ceil() * power;
-    ((low / step).floor() as i64..=(high / step).floor() as i64)
-        .map(|index| (index as f64 * step * 1e6).round() / 1e6)
+    let features = wanted.iter().zip(in_reports).zip(&profiles);
+    features
+        .map(|((names, column), profile)| {
+            guess(&names[1], reports.column_name(column), profile).with_context(|| reports.source.name.clone())
+        })
         .collect()
+}
+
+/// The reports' own counts, against which no level stands out.
+fn placeholder(table: &Table, schema: &Schema) -> Result<Vec<u8>> {
+    let (total, counts) = count_levels(table, schema)?;
+    let mut csv = format!(
+        "{PLACEHOLDER_MARK}: these are the reports' own counts. Put in those of the people who use the system and delete this line.\n"
+    )
+    .into_bytes();
+    let features = schema.features();
+    write_csv_row(&mut csv, features.iter().map(|feature| feature.name.as_str()).chain(["count"]).map(Value::from))?;
+    write_csv_row(&mut csv, features.iter().map(|_| "*".into()).chain([total.into()]))?;
+    for (index, counts) in counts.iter().enumerate() {
+        for (level, &count) in features[index].levels.iter().zip(counts) {
+            let answers = (0..features.len()).map(|other| if other == index { level.as_str() } else { "*" });
+            write_csv_row(&mut csv, answers.map(Value::from).chain([count.into()]))?;
+        }
+    }
+    Ok(csv)
+}
+
+/// The depth that keeps the groups few, unless all of them are.
+fn max_depth(schema: &Schema) -> Option<usize> {
+    let mut by_depth = vec![0.0; schema.features().len() + 1];
+    by_depth[0] = 1.0;
+    for feature in schema.features() {
+        for depth in (1..by_depth.len()).rev() {
+            by_depth[depth] += by_depth[depth - 1] * feature.levels.len() as f64;
+        }
+    }
+    (2..by_depth.len()).find(|&depth| by_depth[1..=depth].iter().sum::<f64>() > MAX_GROUPS).map(|depth| depth - 1)
+}
+
+/// What `analyze` will have to say about the file.
+fn try_reading(config: &Config, source: Source, sheet: Option<String>) -> Result<Vec<String>> {
+    let monitor = config.monitor(None)?;
+    let file = ReportFile::open(source, monitor.model.clone(), Layout { sheet, ..monitor.layout.clone() })?;
+    let (mut notes, rejects) = visit_in_effect(&file, |_| Ok(()))?;
+    notes.extend(rejects.into_result().err().map(|bad| format!("{bad}\nCorrect them, or pass --skip-invalid.")));
+    Ok(notes)
+}
+
+fn monitor_name(from: &Path) -> String {
+    let stem = from.file_prefix().unwrap_or_default().to_string_lossy().to_lowercase();
+    let parts: Vec<_> = stem.split(|c: char| !c.is_ascii_alphanumeric()).filter(|part| !part.is_empty()).collect();
+    Some(parts.join("-")).filter(|name| is_plain_name(name)).unwrap_or("reports".into())
+}
+
+/// The path from the config's folder to a file at or below it, or else the absolute one.
+fn relative(path: &Path, folder: &Path) -> Result<PathBuf> {
+    let path = path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
+    let inside = folder.canonicalize().ok().and_then(|folder| Some(path.strip_prefix(folder).ok()?.to_owned()));
+    Ok(inside.unwrap_or(path))
+}
+
+fn config(name: &str, from: &str, population: &Path, is_placeholder: bool, keys: &str) -> String {
+    let (name, population) = (string(name), string(&population.to_string_lossy()));
+    let warning = if is_placeholder { "   # a PLACEHOLDER: replace it before you rely on any result" } else { "" };
+    format!(
+        "# Drafted from {from}. Levels, bins and unknown values are guesses.
+# alpha, beta, the test, the features and the groups are fixed when the monitor first starts.
+
+[[monitor]]
+name = {name}
+alpha = 0.05                    # the chance of ever raising a false alarm
+beta = 1.5                      # flag groups that report over 1.5 times their share
+population = {population}{warning}
+{keys}"
+    )
+}
+
+fn feature_table(spec: &FeatureSpec, remark: Option<&str>) -> String {
+    let list =
+        |values: &[Scalar]| format!("[{}]", Vec::from_iter(values.iter().map(|value| string(&value.0))).join(", "));
+    let edge = |edge: &f64| if edge.abs() < 1e15 { edge.to_string() } else { format!("{edge:e}") };
+    let aliases: Vec<_> =
+        spec.aliases.iter().map(|(level, all)| format!("{} = {}", string(level), list(all))).collect();
+    let lines = [
+        Some(format!("\n[[monitor.feature]]\nname = {}", string(&spec.name))),
+        spec.column.as_ref().map(|column| format!("column = {}", string(column))),
+        remark.map(|remark| format!("# {remark}")),
+        spec.levels.as_ref().map(|levels| format!("levels = {}", list(levels))),
+        spec.bins.as_ref().map(|edges| format!("bins = [{}]", Vec::from_iter(edges.iter().map(edge)).join(", "))),
+        (!aliases.is_empty()).then(|| format!("aliases = {{ {} }}", aliases.join(", "))),
+        (!spec.unknown.is_empty()).then(|| format!("unknown = {}", list(&spec.unknown))),
+    ];
+    lines.into_iter().flatten().map(|line| line + "\n").collect()
+}
+
+/// A TOML string on one line. JSON's escapes are all valid in TOML, which also needs one for DEL.
+fn string(text: &str) -> String {
+    Value::from(text).to_string().replace('\u{7f}', "\\u007f")
 }

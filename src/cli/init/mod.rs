@@ -1,128 +1,121 @@
-//! `init`: a first config, from the starter or from a file's own columns.
+//! `init`: a config to start from, either the starter or one drafted from a file.
 
+mod bins;
 mod draft;
+mod feature;
 
+use std::fs::{self, Permissions};
 use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use toml::Value;
 
-use super::export::draft_of;
 use super::options::Global;
-use crate::population::Feature;
-use crate::table::{Source, Table, write_csv_row};
-use crate::text::folded;
-use draft::Values;
+use super::output;
+use crate::table::DateOrder;
+use crate::text::printable;
 
 pub const STARTER_CONFIG: &str = include_str!("../../../config/groundswell.toml");
 pub const STARTER_POPULATION: &str = include_str!("../../../config/population.csv");
+const POPULATION_FILE: &str = "population.csv";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Draft the config from this report file
+    /// The folder to write to; made if it is missing [default: the current one]
+    dir: Option<PathBuf>,
+    /// Draft the config from this report file's columns and values
     #[arg(long, value_name = "FILE", requires = "features")]
     from: Option<PathBuf>,
-    /// The file's columns to form groups from, separated by commas
+    /// The columns that form the groups, each as COLUMN or NAME=COLUMN
     #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "from")]
     features: Vec<String>,
-    /// The population file [default: write a placeholder]
+    /// The population file [default: a placeholder to be replaced]
     #[arg(long, value_name = "FILE", requires = "from")]
     population: Option<PathBuf>,
-    /// The sheet to read, where several of a workbook's have those columns
+    /// How to read 01/02/2021, where the date column does not show it
+    #[arg(long, value_name = "ORDER", requires = "from")]
+    date_order: Option<DateOrder>,
+    /// The sheet to read, where several of the report file's have the columns
     #[arg(long, value_name = "NAME", requires = "from")]
     sheet: Option<String>,
+    /// The same for the population file
+    #[arg(long, value_name = "NAME", requires = "population")]
+    population_sheet: Option<String>,
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    let (config, population) = match &args.from {
-        Some(path) => drafted(path, &args)?,
-        None => (STARTER_CONFIG.into(), Some(STARTER_POPULATION.into())),
+    let config = args.dir.as_deref().unwrap_or(Path::new("")).join(&global.config);
+    let population = config.with_file_name(POPULATION_FILE);
+    refuse_existing(&config, "name another folder, or another file with --config")?;
+    if args.population.is_none() {
+        let fix =
+            if args.from.is_some() { "pass it as --population, or name another folder" } else { "name another folder" };
+        refuse_existing(&population, fix)?;
+    }
+    let flag =
+        if config == Path::new("groundswell.toml") { String::new() } else { format!(" --config {}", word(&config)) };
+
+    let mut out = output::stdout();
+    let Some(from) = &args.from else {
+        write_all(&[(&population, STARTER_POPULATION.as_bytes()), (&config, STARTER_CONFIG.as_bytes())])?;
+        writeln!(out, "Wrote {} and {}, whose shares are invented.", word(&config), word(&population))?;
+        writeln!(
+            out,
+            "Edit them to describe your system, then run:\n  groundswell check{flag}\n  groundswell serve{flag}"
+        )?;
+        return Ok(out.flush()?);
     };
-    let invented = population.is_some();
-    let mut files =
-        Vec::from_iter(population.map(|population| (global.config.with_file_name("population.csv"), population)));
-    files.push((global.config.clone(), config.into_bytes()));
-    for (path, _) in files.iter().rev() {
-        ensure!(
-            !path.exists(),
-            "{} exists already, and init overwrites nothing; move it, or name another place with --config",
-            path.display()
-        );
+    let draft = draft::draft(from, &args, global.monitor.as_deref(), folder_of(&config))?;
+    let mut files = Vec::from_iter(draft.placeholder.as_deref().map(|csv| (population.as_path(), csv)));
+    files.push((&config, draft.config.as_bytes()));
+    write_all(&files)?;
+    draft.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    writeln!(out, "Wrote {}. Its levels, bins and unknown values are guesses, so read it.", word(&config))?;
+    if draft.placeholder.is_some() {
+        writeln!(
+            out,
+            "Wrote {}, a PLACEHOLDER that holds the reports' own counts. Replace it with the people who use the system.",
+            word(&population)
+        )?;
     }
-    std::fs::create_dir_all(std::path::absolute(&global.config)?.with_file_name(""))?;
-    for (path, content) in files {
-        let mut draft = draft_of(&path)?;
-        draft.write_all(&content)?;
-        // A config holds no secret, and a container's user must be able to read it.
-        draft.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
-        draft.persist_noclobber(&path).with_context(|| format!("cannot write {}", path.display()))?;
-        eprintln!("wrote {}", path.display());
-    }
-    if invented {
-        eprintln!("The population's shares are invented. Put in the real ones before you rely on an alarm.");
-    }
-    eprintln!("Next: `groundswell check`, then `groundswell serve` or `groundswell analyze FILE`.");
+    let sheet = args.sheet.as_ref().map(|sheet| format!(" --sheet {}", word(sheet.as_ref()))).unwrap_or_default();
+    writeln!(out, "Then run:\n  groundswell check{flag}\n  groundswell analyze {}{sheet}{flag}", word(from))?;
+    Ok(out.flush()?)
+}
+
+fn refuse_existing(path: &Path, fix: &str) -> Result<()> {
+    ensure!(path.symlink_metadata().is_err(), "{} exists already, and init never overwrites; {fix}", word(path));
     Ok(())
 }
 
-/// The config, and a placeholder population unless a real one was named.
-fn drafted(path: &Path, args: &Args) -> Result<(String, Option<Vec<u8>>)> {
-    let wanted: Vec<_> = args.features.iter().map(|name| vec![name.clone()]).collect();
-    let mut tables = vec![Table::open(Source::open(path)?, &wanted, args.sheet.as_deref())?];
-    if let Some(population) = &args.population {
-        tables.push(Table::open(Source::open(population)?, &wanted, args.sheet.as_deref())?);
-    }
-    let mut values: Vec<_> = wanted.iter().map(|_| Values::default()).collect();
-    for table in &tables {
-        let columns =
-            wanted.iter().map(|names| table.require(names, "Correct --features.")).collect::<Result<Vec<_>>>()?;
-        table.rows(|row| {
-            values
-                .iter_mut()
-                .zip(&columns)
-                .filter(|_| row.fault.is_none())
-                .for_each(|(values, &column)| values.add(row.get(column)));
-            Ok(())
-        })?;
-    }
-    let (sections, features): (String, Vec<_>) = values
-        .into_iter()
-        .zip(&args.features)
-        .map(|(values, column)| values.draft(column.trim()))
-        .collect::<Result<_>>()?;
-
-    let population = args.population.as_ref().map_or(Ok("population.csv".into()), std::path::absolute)?;
-    let mut config = format!(
-        "# A draft. Settle alpha, beta and the features before you look at any result.\n\n[[monitor]]\nname = \"reports\"\nalpha = 0.05\nbeta = 1.5\npopulation = {}\n",
-        Value::from(population.display().to_string())
-    );
-    // A wrong id column would merge different people, so these are only offered.
-    let likely = |word: &str| {
-        tables[0].header().find(|name| {
-            folded(name)
-                .split(|c: char| !c.is_alphabetic())
-                .any(|part| part == word || (word == "date" && part.ends_with(word)))
-        })
-    };
-    for (key, column) in [("date_column", likely("date")), ("id_column", likely("id"))] {
-        config.extend(
-            column
-                .filter(|name| !name.contains(char::is_control))
-                .map(|name| format!("# {key} = {}\n", Value::from(name))),
-        );
-    }
-    Ok((config + &sections, args.population.is_none().then(|| placeholder(&features)).transpose()?))
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn placeholder(features: &[Feature]) -> Result<Vec<u8>> {
-    let mut csv = b"Generated placeholder: replace these equal shares with the real ones\n".to_vec();
-    write_csv_row(&mut csv, features.iter().map(|feature| feature.name.as_str()).chain(["share"]).map(Into::into))?;
-    for (index, feature) in features.iter().enumerate() {
-        for level in &feature.levels {
-            let answers = (0..features.len()).map(|column| if column == index { level.as_str() } else { "*" }.into());
-            write_csv_row(&mut csv, answers.chain([(1.0 / feature.levels.len() as f64).into()]))?;
+/// Writes every file whole, or none of them.
+fn write_all(files: &[(&Path, &[u8])]) -> Result<()> {
+    for (index, (path, content)) in files.iter().enumerate() {
+        if let Err(error) = write_new(path, content) {
+            files[..index].iter().for_each(|(written, _)| drop(fs::remove_file(written)));
+            return Err(error).with_context(|| format!("cannot write {}", word(path)));
         }
     }
-    Ok(csv)
+    Ok(())
+}
+
+fn write_new(path: &Path, content: &[u8]) -> std::io::Result<()> {
+    fs::create_dir_all(folder_of(path))?;
+    let mut file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder_of(path))?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    file.persist_noclobber(path)?;
+    Ok(())
+}
+
+/// A path as one word of a shell command.
+fn word(path: &Path) -> String {
+    let text = printable(&path.to_string_lossy());
+    let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+".contains(c));
+    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
