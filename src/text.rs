@@ -2,8 +2,50 @@
 
 /// The form in which names are compared: lower case, with single spaces and none at the ends.
 pub fn folded(text: &str) -> String {
+    let mut spaced = String::with_capacity(text.len());
     let words = text.split(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
-    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ").to_lowercase()
+    for word in words.filter(|word| !word.is_empty()) {
+        spaced.extend([if spaced.is_empty() { "" } else { " " }, word]);
+    }
+    if spaced.is_ascii() {
+        spaced.make_ascii_lowercase();
+        return spaced;
+    }
+    composed(&spaced.to_lowercase())
+}
+
+/// Lower-case text with one character for a Latin letter and its accent, which macOS writes as two,
+/// and with ASCII for the full-width forms of East Asian keyboards.
+fn composed(text: &str) -> String {
+    const ACCENTS: [(char, &str, &str); 14] = [
+        ('\u{300}', "aeiou", "àèìòù"),
+        ('\u{301}', "aeiouyclnrsz", "áéíóúýćĺńŕśź"),
+        ('\u{302}', "aeioucghjswy", "âêîôûĉĝĥĵŝŵŷ"),
+        ('\u{303}', "anoiu", "ãñõĩũ"),
+        ('\u{304}', "aeiou", "āēīōū"),
+        ('\u{306}', "aegiou", "ăĕğĭŏŭ"),
+        ('\u{307}', "cegz", "ċėġż"),
+        ('\u{308}', "aeiouy", "äëïöüÿ"),
+        ('\u{30a}', "au", "åů"),
+        ('\u{30b}', "ou", "őű"),
+        ('\u{30c}', "cdelnrstz", "čďěľňřšťž"),
+        ('\u{326}', "st", "șț"),
+        ('\u{327}', "cgklnrst", "çģķļņŗşţ"),
+        ('\u{328}', "aeiu", "ąęįų"),
+    ];
+    let mut composed = String::with_capacity(text.len());
+    for c in text.chars() {
+        let accented = ACCENTS
+            .iter()
+            .find(|(accent, ..)| *accent == c)
+            .and_then(|(_, letters, accented)| accented.chars().nth(letters.find(composed.chars().next_back()?)?));
+        if accented.is_some() {
+            composed.pop();
+        }
+        let narrow = ('！'..='～').contains(&c).then(|| char::from((c as u32 - 0xfee0) as u8));
+        composed.push(accented.or(narrow).unwrap_or(c));
+    }
+    composed
 }
 
 /// The words of a name such as `AGE_YRS` or `caseId`, in lower case.

@@ -40,9 +40,16 @@ fn explain(text: &str, error: &toml::de::Error, path: Option<String>) -> anyhow:
             "the line holds a no-break or invisible space; type it again".into()
         }
         None if source.contains('\\') => format!("{message}; write a path with / or in 'single quotes'"),
+        None if has_decimal_comma(source) => "write the number with a decimal point, and no thousands separator".into(),
         None => message.into(),
     };
     let place =
         path.filter(|path| path != ".").unwrap_or_else(|| format!("`{}`", source.chars().take(80).collect::<String>()));
     anyhow!("{}", printable(&format!("line {line}: {place}: {advice}")))
+}
+
+/// `beta = 1,5`.
+fn has_decimal_comma(line: &str) -> bool {
+    let value = line.split_once('=').map_or("", |(_, value)| value.trim_start());
+    value.split_once(',').is_some_and(|(whole, _)| whole.parse::<u64>().is_ok())
 }

@@ -56,6 +56,8 @@ pub struct Feature {
     pub bins: Option<Bins>,
     /// Each spelling, as declared and in its canonical form. `None` is unknown.
     spellings: HashMap<String, Option<usize>>,
+    /// The spellings that are numbers, which come before the bins.
+    codes: Vec<(f64, Option<usize>)>,
 }
 
 /// Names that report files, population files and filters use for something else.
@@ -109,6 +111,7 @@ impl Feature {
             levels: levels.clone(),
             bins,
             spellings: HashMap::from_iter([(String::new(), None)]),
+            codes: Vec::new(),
         };
         for (index, level) in levels.iter().enumerate() {
             require!(!level.contains(char::is_control), "levels", "{} holds a control character", quoted(level));
@@ -140,11 +143,21 @@ impl Feature {
         if let Some(&level) = self.spellings.get(&value) {
             return Ok(level);
         }
-        let binned = || self.bins.as_ref()?.find(value.parse().ok().filter(|number: &f64| number.is_finite())?);
-        binned().map(Some).ok_or_else(|| match &self.bins {
+        let number = value.parse().ok().filter(|number: &f64| number.is_finite() && self.bins.is_some());
+        number.map_or_else(|| Err(self.refusal()), |number| self.level_of_number(number))
+    }
+
+    /// [`Self::level`] for a finite number.
+    pub fn level_of_number(&self, number: f64) -> Result<Option<usize>, String> {
+        let coded = self.codes.iter().find(|&&(code, _)| code == number).map(|&(_, level)| level);
+        coded.or_else(|| self.bins.as_ref()?.find(number).map(Some)).ok_or_else(|| self.refusal())
+    }
+
+    fn refusal(&self) -> String {
+        match &self.bins {
             Some(bins) => format!("is not a number from {} up, nor one of {}", bins.edges()[0], listed(&self.levels)),
             None => format!("is not one of {}", listed(&self.levels)),
-        })
+        }
     }
 
     /// The index of a level that a config refers to under `key`.
@@ -158,9 +171,12 @@ impl Feature {
         })
     }
 
-    /// The form in which values are compared: folded, with plain dashes, and `5.0` or `5,0` as `5`.
+    /// The form in which values are compared: folded, with plain dashes and apostrophes, and `5.0` or `5,0` as `5`.
     pub fn canonical(value: &str) -> String {
-        let value = folded(value).replace(['–', '—', '−', '‑'], "-");
+        let mut value = folded(value);
+        if !value.is_ascii() {
+            value = value.replace(['–', '—', '−', '‑'], "-").replace(['‘', '’'], "'");
+        }
         // With three digits after it, a comma may be a thousands separator, so it is left alone.
         let decimal = match value.split_once(',') {
             Some((whole, fraction)) if fraction.len() != 3 => format!("{whole}.{fraction}"),
@@ -185,6 +201,7 @@ impl Feature {
                 format!("{} already means {meaning}; give each value one meaning", quoted(spelling)),
             ));
         }
+        self.codes.extend(canonical.parse().ok().map(|code| (code, level)));
         self.spellings.insert(canonical, level);
         self.spellings.insert(spelling.to_owned(), level);
         Ok(())

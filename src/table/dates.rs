@@ -39,6 +39,9 @@ pub fn could_be_date(text: &str) -> bool {
 
 fn readings(text: &str) -> Readings {
     let text = text.trim();
+    if let Some(readings) = plain_day(text) {
+        return readings;
+    }
     let exact = DateTime::parse_from_rfc3339(text).ok().map(|time| time.to_utc()).or_else(|| numeric(text));
     let (day_first, month_first) = match exact {
         Some(time) => (Some(time), Some(time)),
@@ -50,6 +53,23 @@ fn readings(text: &str) -> Readings {
             .filter(|time| (1..=9999).contains(&time.year()))
     };
     (day_first.and_then(storable), month_first.and_then(storable))
+}
+
+/// `2021-01-11` and `1/11/2021`, which most files use, without the allocations of [`spelled`].
+fn plain_day(text: &str) -> Option<Readings> {
+    let mut parts = text.split(['-', '/', '.']).map(|part| {
+        let digits = (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit());
+        part.parse::<u32>().ok().filter(|_| digits)
+    });
+    let (a, b, c) = (parts.next()??, parts.next()??, parts.next()??);
+    let day = |year: u32, month, day| {
+        Some(NaiveDate::from_ymd_opt(year as i32, month, day)?.and_time(NaiveTime::MIN).and_utc())
+    };
+    match parts.next() {
+        None if a >= 1000 => Some((day(a, b, c), day(a, b, c))),
+        None if c >= 1000 => Some((day(c, b, a), day(c, a, b))),
+        _ => None,
+    }
 }
 
 /// `20210111`, a spreadsheet's day number, or Unix seconds or milliseconds.

@@ -105,6 +105,21 @@ impl<R> Guard<R> {
         Ok(())
     }
 
+    /// Passes over the bytes inside a field that change nothing but the row's length, and counts them.
+    #[inline]
+    fn skip_text(&mut self, bytes: &[u8]) -> usize {
+        let end = match self.state {
+            State::Plain => self.delimiter,
+            State::Quoted if !self.after_cr => b'"',
+            _ => return 0,
+        };
+        let bytes = &bytes[..bytes.len().min(MAX_ROW_BYTES - self.row.bytes)];
+        let length =
+            bytes.iter().position(|&byte| byte == end || byte == b'\n' || byte == b'\r').unwrap_or(bytes.len());
+        self.row.bytes += length;
+        length
+    }
+
     #[cold]
     fn unclosed(&self) -> String {
         format!(
@@ -135,11 +150,14 @@ impl<R: Read> Read for Guard<R> {
         if read == 0 && self.state == State::Quoted {
             return Err(io::Error::other(self.unclosed()));
         }
-        for (passed, &byte) in buffer[..read].iter().enumerate() {
-            if let Err(fault) = self.step(byte) {
+        let mut passed = 0;
+        while passed < read {
+            if let Err(fault) = self.step(buffer[passed]) {
                 self.fault = Some(fault);
                 return if passed == 0 { self.read(buffer) } else { Ok(passed) };
             }
+            passed += 1;
+            passed += self.skip_text(&buffer[passed..read]);
         }
         Ok(read)
     }

@@ -49,7 +49,7 @@ impl std::fmt::Display for Condition {
 struct Bound {
     column: usize,
     condition: Condition,
-    /// Where the value is a level of the feature that the column holds, any spelling of it matches.
+    /// Where the value names a level of the feature that the column holds, any spelling of it matches.
     level: Option<(Feature, usize)>,
 }
 
@@ -59,17 +59,20 @@ pub struct Filter(Vec<Bound>);
 impl Filter {
     pub fn new(table: &Table, schema: &Schema, conditions: &[Condition]) -> Result<Self> {
         let bind = |condition: &Condition| {
-            let feature = schema.find(&condition.column).ok().map(|index| &schema.features()[index]);
+            let holds = |feature: &&Feature| feature.column.as_deref().map(folded) == Some(folded(&condition.column));
+            let named = schema.find(&condition.column).ok().map(|index| &schema.features()[index]);
+            let feature = named.or_else(|| schema.features().iter().find(holds));
             let names: Vec<_> = [Some(&condition.column), feature.and_then(|feature| feature.column.as_ref())]
                 .into_iter()
                 .flatten()
                 .collect();
             let column = table.require(&names, &format!("Correct the condition {condition}."))?;
             let level = feature.and_then(|feature| {
-                Some((
-                    feature.clone(),
-                    feature.levels.iter().position(|level| Feature::canonical(level) == condition.value)?,
-                ))
+                // A numeric alias is one of the file's own codes, and stands for itself alone.
+                let is_code = condition.value.parse::<f64>().is_ok();
+                let level = feature.declared_level("where", &condition.value).ok()?;
+                (!is_code || Feature::canonical(&feature.levels[level]) == condition.value)
+                    .then(|| (feature.clone(), level))
             });
             Ok(Bound { column, condition: condition.clone(), level })
         };

@@ -1,19 +1,21 @@
 //! JSON and JSON Lines as a table: an object a row, in a list, in a wrapped list or one after another.
 
-use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read};
 use std::ops::ControlFlow;
 
 use anyhow::{Result, bail, ensure};
 use csv::StringRecord;
+use foldhash::HashMap;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::reader::Visit;
-use super::{MAX_COLUMNS, MAX_ROW_BYTES};
+use super::{MAX_COLUMNS, MAX_ROW_BYTES, Wanted};
 use crate::text::{folded, quoted};
 
-/// The keys under which a document may hold its rows.
+/// How many of a document's lists are searched for its rows.
+const MAX_LISTS: usize = 20;
+/// The keys that are taken to hold the rows when no list has a wanted key, as when it is empty.
 const WRAPPERS: [&str; 7] = ["reports", "population", "rows", "records", "data", "items", "results"];
 
 /// Whether a text that starts so is JSON, and not a table whose title starts with a bracket.
@@ -29,12 +31,41 @@ pub struct Keys {
     /// Where rows have a `features` object: the keys in it.
     pub features: Option<Vec<String>>,
     columns: HashMap<String, usize>,
+    by_folded_name: HashMap<String, usize>,
+    /// The key under which the document holds its rows.
+    wrapper: Option<String>,
 }
 
 impl Keys {
-    pub fn collect(text: impl Read) -> Result<Self> {
-        let mut keys = Self::default();
-        split(text, |_, object| {
+    /// The rows are the outermost objects, unless a list inside the first has more `wanted` keys.
+    pub fn find<R: Read>(text: impl Fn() -> R, wanted: &[Wanted]) -> Result<Self> {
+        let score = |keys: &Result<Self>| {
+            let names: Vec<_> = keys.iter().flat_map(|keys| &keys.names).map(|name| folded(name)).collect();
+            wanted.iter().filter(|any| any.iter().any(|name| names.contains(&folded(name)))).count()
+        };
+        let mut outermost = Splitter::new(None);
+        let mut best = Self::collect(text(), &mut outermost);
+        if score(&best) == wanted.len() {
+            return best;
+        }
+        let mut chosen: Option<&str> = None;
+        for list in &outermost.lists {
+            let keys = Self::collect(text(), &mut Splitter::new(Some(list)));
+            let (found, most) = (score(&keys), score(&best));
+            if let Some(earlier) = chosen.filter(|_| found == most && found > 0) {
+                bail!("the lists {} and {} both have the needed keys; keep one", quoted(earlier), quoted(list));
+            }
+            let unclaimed = most == 0 && chosen.is_none() && !best.as_ref().is_ok_and(|keys| keys.features.is_some());
+            if found > most || (unclaimed && WRAPPERS.contains(&folded(list).as_str())) {
+                (best, chosen) = (keys, Some(list.as_str()));
+            }
+        }
+        best
+    }
+
+    fn collect(text: impl Read, splitter: &mut Splitter) -> Result<Self> {
+        let mut keys = Self { wrapper: splitter.wrapper.clone(), ..Self::default() };
+        split(text, splitter, |_, object| {
             if let Ok(Flat { fields, features_from }) = flatten(object) {
                 if features_from.is_some() {
                     keys.features.get_or_insert_default();
@@ -56,7 +87,7 @@ impl Keys {
             self.columns.len() < MAX_COLUMNS && key.len() <= 1024,
             "its rows use more than the limit of {MAX_COLUMNS} keys, or a key of over 1,024 bytes"
         );
-        let column = self.names.iter().position(|name| name.eq_ignore_ascii_case(&key)).unwrap_or(self.names.len());
+        let column = *self.by_folded_name.entry(folded(&key)).or_insert(self.names.len());
         if column == self.names.len() {
             self.names.push(key.clone());
         }
@@ -68,9 +99,11 @@ impl Keys {
     }
 
     pub fn scan(&self, text: impl Read, visit: Visit) -> Result<()> {
-        split(text, |line, object| match flatten(object).and_then(|flat| self.record(flat)) {
-            Ok(record) => visit(line, &record, None),
-            Err(fault) => visit(line, &StringRecord::from(vec![String::from_utf8_lossy(object)]), Some(&fault)),
+        split(text, &mut Splitter::new(self.wrapper.as_deref()), |line, object| {
+            match flatten(object).and_then(|flat| self.record(flat)) {
+                Ok(record) => visit(line, &record, None),
+                Err(fault) => visit(line, &StringRecord::from(vec![String::from_utf8_lossy(object)]), Some(&fault)),
+            }
         })
     }
 
@@ -139,9 +172,12 @@ impl<'de> Visitor<'de> for Members<'de> {
 
 /// Cuts the text into rows without parsing them, so that one row at a time is in memory and a
 /// malformed one is a bad row, not the end of the file.
-fn split(text: impl Read, mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>) -> Result<()> {
+fn split(
+    text: impl Read,
+    splitter: &mut Splitter,
+    mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlow<()>>,
+) -> Result<()> {
     let mut text = BufReader::with_capacity(1 << 16, text);
-    let mut splitter = Splitter { line: 1, ..Splitter::default() };
     loop {
         let bytes = text.fill_buf()?;
         if bytes.is_empty() {
@@ -164,6 +200,11 @@ fn split(text: impl Read, mut visit: impl FnMut(u64, &[u8]) -> Result<ControlFlo
 
 #[derive(Default)]
 struct Splitter {
+    /// The key whose list holds the rows.
+    wrapper: Option<String>,
+    /// The keys of the first object that hold lists.
+    lists: Vec<String>,
+    objects: u64,
     line: u64,
     depth: usize,
     /// The depth of the list that holds the rows: 0 for JSON Lines, 1 for a list, 2 for a wrapped one.
@@ -177,6 +218,10 @@ struct Splitter {
 }
 
 impl Splitter {
+    fn new(wrapper: Option<&str>) -> Self {
+        Self { wrapper: wrapper.map(str::to_owned), line: 1, ..Self::default() }
+    }
+
     /// Whether `byte` completes a row.
     fn step(&mut self, byte: u8) -> Result<bool> {
         self.line += u64::from(byte == b'\n');
@@ -192,8 +237,9 @@ impl Splitter {
             b'\\' if self.in_string => self.escaped = true,
             b'"' => self.in_string = !self.in_string,
             _ if self.in_string => {}
-            b'[' if self.depth == 1 && self.list_depth == 0 && !self.trailing && self.opens_wrapped_list() => {
-                (self.depth, self.list_depth) = (2, 2)
+            b'[' if self.depth == 1 && self.list_depth == 0 && !self.trailing => {
+                self.depth = 2;
+                self.list_depth = if self.opens_wrapped_list() { 2 } else { 0 };
             }
             b'{' | b'[' => self.depth += 1,
             b'}' | b']' => {
@@ -213,6 +259,7 @@ impl Splitter {
                 self.row.clear();
                 self.row.push(byte);
                 self.row_line = self.line;
+                self.objects += 1;
                 self.depth += 1;
             }
             b'[' if self.depth == 0 => (self.depth, self.list_depth) = (1, 1),
@@ -227,9 +274,12 @@ impl Splitter {
         Ok(())
     }
 
-    /// Whether the text so far ends like `"reports": [`.
-    fn opens_wrapped_list(&self) -> bool {
-        let key = self.row.rsplit(|&byte| byte == b'"').nth(1).unwrap_or_default();
-        WRAPPERS.contains(&folded(&String::from_utf8_lossy(key)).as_str())
+    /// Takes note of the key before the list that has just opened, and says whether it is the wrapper.
+    fn opens_wrapped_list(&mut self) -> bool {
+        let key = String::from_utf8_lossy(self.row.rsplit(|&byte| byte == b'"').nth(1).unwrap_or_default());
+        if self.objects == 1 && self.lists.len() < MAX_LISTS && key.len() <= 1024 {
+            self.lists.push(key.to_string());
+        }
+        self.wrapper.as_deref() == Some(&key)
     }
 }

@@ -29,13 +29,22 @@ enum Decimal {
     Open(char),
 }
 
+fn is_spacing(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\'' | '’')
+}
+
 fn other(separator: char) -> char {
     if separator == '.' { ',' } else { '.' }
 }
 
 impl Written {
     fn new(text: &str) -> Option<Self> {
-        let digits: String = text.chars().filter(|&c| !c.is_whitespace() && !matches!(c, '\'' | '’')).collect();
+        // A space or an apostrophe stands between thousands, so `18 29` is not 1829.
+        let mut groups = text.trim().trim_end_matches('%').trim_end().split(is_spacing).skip(1);
+        if groups.any(|group| group.bytes().take_while(u8::is_ascii_digit).count() != 3) {
+            return None;
+        }
+        let digits: String = text.chars().filter(|&c| !is_spacing(c)).collect();
         let (digits, percent) = digits.strip_suffix('%').map_or((digits.as_str(), false), |digits| (digits, true));
         let numeric = digits.contains(|c: char| c.is_ascii_digit())
             && digits.bytes().all(|byte| byte.is_ascii_digit() || b"+-.,eE".contains(&byte));

@@ -63,7 +63,8 @@ pub fn read_weighted(
     let named = weight_column.map(|name| table.require(&[name], "Correct --weight-column.")).transpose()?;
     let answers = AnswerColumns::new(&table, schema)?;
     let mut warnings = Vec::new();
-    let weights = match (table.find(&["share"])?.filter(|_| named.is_none()), named.or(table.find(&["count"])?)) {
+    let find = |name| anyhow::Ok(table.find(&[name])?.filter(|&column| answers.columns().all(|used| used != column)));
+    let weights = match (find("share")?.filter(|_| named.is_none()), named.or(find("count")?)) {
         (Some(column), _) => Some((Weights::Shares, column, NumberColumn::new(&table, column, Quantity::Share))),
         (None, Some(column)) => Some((Weights::Counts, column, NumberColumn::new(&table, column, Quantity::Count))),
         (None, None) => {

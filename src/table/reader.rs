@@ -5,10 +5,10 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use csv::StringRecord;
-use encoding_rs::{Encoding, WINDOWS_1252};
 
+use super::encoding::Charset;
 use super::write::unguarded;
-use super::xlsx::Workbook;
+use super::xlsx::{Sheet, Workbook};
 use super::{Source, delimited, encoding, json};
 use crate::text::{folded, listed, quoted};
 
@@ -23,9 +23,9 @@ pub type Wanted = Vec<String>;
 
 #[derive(Clone)]
 enum Format {
-    Delimited(&'static Encoding, u8),
-    Json(&'static Encoding, json::Keys),
-    Xlsx(Workbook, String),
+    Delimited(Charset, u8),
+    Json(Charset, json::Keys),
+    Xlsx(Sheet),
 }
 
 pub struct Table {
@@ -71,13 +71,13 @@ impl Table {
                 quoted(sheet.unwrap_or_default()),
                 listed(&all)
             );
-            chosen.into_iter().map(|name| Format::Xlsx(workbook.clone(), name.clone())).collect()
+            chosen.into_iter().map(|name| workbook.sheet(name).map(Format::Xlsx)).collect::<Result<_>>()?
         } else {
             let encoding = encoding::detect(&source)?;
             let mut head = Vec::new();
             encoding::text(&source, encoding).take(4096).read_to_end(&mut head)?;
             if json::looks_like(&String::from_utf8_lossy(&head)) {
-                let keys = json::Keys::collect(encoding::text(&source, encoding))?;
+                let keys = json::Keys::find(|| encoding::text(&source, encoding), wanted)?;
                 return Ok(Self {
                     source,
                     header: keys.names.iter().collect(),
@@ -142,10 +142,10 @@ impl Table {
     fn scan(&self, visit: Visit) -> Result<()> {
         match &self.format {
             Format::Delimited(encoding, delimiter) => {
-                delimited::scan(encoding::text(&self.source, encoding), *delimiter, visit)
+                delimited::scan(encoding::text(&self.source, *encoding), *delimiter, visit)
             }
-            Format::Json(encoding, keys) => keys.scan(encoding::text(&self.source, encoding), visit),
-            Format::Xlsx(workbook, sheet) => workbook.scan(sheet, visit),
+            Format::Json(encoding, keys) => keys.scan(encoding::text(&self.source, *encoding), visit),
+            Format::Xlsx(sheet) => sheet.scan(visit),
         }
     }
 
@@ -153,7 +153,7 @@ impl Table {
     /// empty fields. Copies of the header, as in files that were joined, are passed over too.
     pub fn rows(&self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<u64> {
         let (is_json, guarded) = (matches!(self.format, Format::Json(..)), self.delimiter().is_some());
-        let is_blank = |field: &str| field.trim_matches(|c: char| c.is_whitespace() || c == '\u{1a}').is_empty();
+        let is_blank = |field: &str| field.chars().all(|c| c.is_whitespace() || matches!(c, '\u{1a}' | '\u{feff}'));
         let named_columns = self.header.len() - self.header.iter().rev().take_while(|name| is_blank(name)).count();
         let (mut empty_rows, mut failure) = (0, None);
         let scanned = self.scan(&mut |line, fields, fault| {
@@ -237,7 +237,7 @@ impl Table {
                 format!("{name}-separated, {}", encoding.name())
             }
             Format::Json(encoding, _) => format!("JSON, {}", encoding.name()),
-            Format::Xlsx(_, sheet) => format!("xlsx, sheet {}", quoted(sheet)),
+            Format::Xlsx(sheet) => format!("xlsx, sheet {}", quoted(&sheet.name)),
         };
         if self.header_line > 1 { format!("{kind}, header on line {}", self.header_line) } else { kind }
     }
@@ -247,7 +247,7 @@ impl Table {
     }
 
     fn sheet(&self) -> Option<&str> {
-        if let Format::Xlsx(_, sheet) = &self.format { Some(sheet) } else { None }
+        if let Format::Xlsx(sheet) = &self.format { Some(&sheet.name) } else { None }
     }
 
     /// For JSON whose rows keep their answers in a `features` object, or that has no rows: the keys there.
@@ -256,8 +256,11 @@ impl Table {
         keys.features.as_deref().or(keys.names.is_empty().then_some(&[]))
     }
 
-    /// Whether the encoding is the fallback, and not one that the file marks or proves.
-    pub fn assumed_windows_1252(&self) -> bool {
-        matches!(self.format, Format::Delimited(encoding, _) | Format::Json(encoding, _) if encoding == WINDOWS_1252)
+    /// What was assumed about the encoding, where the file neither marks nor proves one.
+    pub fn assumed_encoding(&self) -> Option<&'static str> {
+        match self.format {
+            Format::Delimited(charset, _) | Format::Json(charset, _) => charset.assumption(),
+            Format::Xlsx(_) => None,
+        }
     }
 }

@@ -105,9 +105,7 @@ impl ReportFile {
                 notes.push(format!("has no column {} ({key} in the config), so its reports go without", quoted(name)));
             }
         }
-        if table.assumed_windows_1252() {
-            notes.push("is not UTF-8 and was read as Windows-1252".into());
-        }
+        notes.extend(table.assumed_encoding().map(String::from));
         if empty_rows > 0 {
             notes.push(format!("has {} with only empty fields, left out", counted(empty_rows, "row")));
         }
@@ -138,6 +136,23 @@ struct Columns<'a> {
 }
 
 impl Columns<'_> {
+    /// A spreadsheet pads the lines under a table to its width, so they would pass for reports
+    /// with unknown answers.
+    fn is_footer(&self, row: &Row, cell: Cell) -> bool {
+        let schema = &self.file.model.schema;
+        let answered = schema.depth(schema.mask_of(cell));
+        if answered > 1 || answered == schema.features().len() {
+            return false;
+        }
+        let mut filled = row.fields.iter().enumerate().filter(|(_, text)| !text.trim().is_empty());
+        let is_read = |column| Some(column) == self.description || self.answers.columns().any(|used| used == column);
+        let Some((_, label)) = filled.next().filter(|&(column, _)| !is_read(column)) else { return false };
+        let label = label.trim().to_lowercase();
+        let starts = |marks: &[&str]| marks.iter().any(|mark| label.starts_with(mark));
+        matches!(label.trim_end_matches(':'), "total" | "totals" | "subtotal" | "grand total" | "sum")
+            || (filled.next().is_none() && starts(&["total ", "source:", "sources:", "note:", "notes:", "# ", "* "]))
+    }
+
     fn item<'r>(&mut self, row: &Row<'r>) -> Result<Item<'r>> {
         let (table, model) = (&self.file.table, &self.file.model);
         let filled = |column: Option<usize>| {
@@ -174,6 +189,9 @@ impl Columns<'_> {
                     "is not a date such as 2021-03-23, in the column's order of day and month",
                 ));
             }
+        }
+        if occurred_at.is_none() && self.is_footer(row, cell) {
+            faults.push(Fault::of_row("looks like a total or a footnote and not a report; delete it"));
         }
         let external_id = self.id.and_then(|column| {
             read_id(row.get(column)).unwrap_or_else(|cause| {

@@ -1,5 +1,6 @@
 //! Excel workbooks, a cell at a time.
 
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Cursor, Read};
 use std::sync::Arc;
 
@@ -20,11 +21,10 @@ pub struct Workbook(Arc<[u8]>);
 
 impl Workbook {
     pub fn open(source: &Source) -> Result<Self> {
+        let too_large = "it is larger than the limit of 512 MiB for a workbook; save it as CSV";
+        ensure!(source.progress().1 <= MAX_HELD_BYTES, too_large);
         let bytes = source.head(MAX_HELD_BYTES + 1)?;
-        ensure!(
-            bytes.len() as u64 <= MAX_HELD_BYTES,
-            "it is larger than the limit of 512 MiB for a workbook; save it as CSV"
-        );
+        ensure!(bytes.len() as u64 <= MAX_HELD_BYTES, too_large);
         let workbook = Self(bytes.into());
         workbook.check_unpacked_size(source.max_unpacked())?;
         Ok(workbook)
@@ -76,37 +76,85 @@ impl Workbook {
             .collect())
     }
 
-    pub fn scan(&self, sheet: &str, visit: Visit) -> Result<()> {
-        let mut reader = self.reader()?;
-        let mut cells = reader.worksheet_cells_reader(sheet)?;
-        let (mut record, mut current) = (StringRecord::new(), 0);
-        while let Some(cell) = cells.next_cell()? {
-            let (row, column) = cell.get_position();
-            if row != current {
-                if !record.is_empty() && visit(u64::from(current) + 1, &record, None)?.is_break() {
+    pub fn sheet(&self, name: &str) -> Result<Sheet> {
+        let merges = self.reader()?.merge_cells_by_sheet_name(name).context("it is a damaged xlsx file")?;
+        let tall = merges.into_iter().filter(|merge| merge.end.0 > merge.start.0);
+        let merged = Arc::new(tall.map(|merge| (merge.start, merge.end.0)).collect());
+        Ok(Sheet { workbook: self.clone(), name: name.into(), merged })
+    }
+}
+
+#[derive(Clone)]
+pub struct Sheet {
+    workbook: Workbook,
+    pub name: String,
+    /// For each cell that is merged with those below it, the last row that it covers.
+    merged: Arc<HashMap<(u32, u32), u32>>,
+}
+
+impl Sheet {
+    /// A merged cell's value is stored once but shown in each of its rows, so each row gets it.
+    pub fn scan(&self, visit: Visit) -> Result<()> {
+        let mut reader = self.workbook.reader()?;
+        let mut cells = reader.worksheet_cells_reader(&self.name)?;
+        let mut row = Cells::default();
+        let mut record = StringRecord::new();
+        loop {
+            let cell = cells.next_cell()?;
+            let position = cell.as_ref().map(|cell| cell.get_position());
+            if position.is_none_or(|(index, _)| index != row.index) {
+                if row.write(&mut record) && visit(u64::from(row.index) + 1, &record, None)?.is_break() {
                     return Ok(());
                 }
-                record.clear();
-                current = row;
+                row.advance(position.unwrap_or_default().0);
             }
-            let text = text(cell.get_value());
-            if text.is_empty() {
-                continue;
-            }
-            let fits = (record.len()..MAX_COLUMNS).contains(&(column as usize))
-                && record.as_slice().len() + text.len() <= MAX_ROW_BYTES;
-            ensure!(
-                fits,
-                "row {} has cells out of order, or passes the limits of {MAX_COLUMNS} columns and 16 MiB",
-                u64::from(row) + 1
-            );
-            (record.len()..column as usize).for_each(|_| record.push_field(""));
-            record.push_field(&text);
+            let (Some(cell), Some(position)) = (cell, position) else { return Ok(()) };
+            let last_row = self.merged.get(&position).copied().unwrap_or(row.index);
+            row.add(position.1 as usize, text(cell.get_value()), last_row)?;
         }
-        if !record.is_empty() {
-            let _ = visit(u64::from(current) + 1, &record, None)?;
+    }
+}
+
+/// The row that is being gathered.
+#[derive(Default)]
+struct Cells {
+    index: u32,
+    /// By column: the text, and the last row that it stands in.
+    texts: BTreeMap<usize, (String, u32)>,
+    bytes: usize,
+    has_own: bool,
+}
+
+impl Cells {
+    fn add(&mut self, column: usize, text: String, last_row: u32) -> Result<()> {
+        self.bytes += text.len();
+        ensure!(
+            column < MAX_COLUMNS && self.bytes <= MAX_ROW_BYTES,
+            "row {} passes the limits of {MAX_COLUMNS} columns and 16 MiB",
+            u64::from(self.index) + 1
+        );
+        if !text.is_empty() {
+            self.texts.entry(column).or_insert((text, last_row));
+            self.has_own = true;
         }
         Ok(())
+    }
+
+    /// Whether the row holds anything of its own.
+    fn write(&self, record: &mut StringRecord) -> bool {
+        record.clear();
+        for (&column, (text, _)) in &self.texts {
+            (record.len()..column).for_each(|_| record.push_field(""));
+            record.push_field(text);
+        }
+        self.has_own
+    }
+
+    fn advance(&mut self, index: u32) {
+        let above = self.index;
+        self.texts.retain(|_, (_, last_row)| above < index && index <= *last_row);
+        self.bytes = self.texts.values().map(|(text, _)| text.len()).sum();
+        (self.index, self.has_own) = (index, false);
     }
 }
 

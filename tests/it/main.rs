@@ -3,15 +3,19 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod check;
 mod config;
 mod faults;
+mod file_traps;
 mod files;
 mod import;
+mod init;
 mod intake;
 mod model;
 mod openapi;
 mod outages;
 mod pages;
+mod populations;
 mod protection;
 mod reference;
 mod simulate;
