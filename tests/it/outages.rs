@@ -104,3 +104,18 @@ fn tls_to_postgres_is_used_and_verified() {
     service.report(young_man());
     assert_eq!(postgres.query("SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'groundswell'"), "t");
 }
+
+#[test]
+fn sigterm_lets_an_open_request_finish() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let (mut stream, mut status) = (TcpStream::connect(service.url.trim_start_matches("http://")).unwrap(), [0; 25]);
+    stream.write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 16\r\n\r\n").unwrap();
+    stream.read_exact(&mut status).unwrap();
+    service.signal(Signal::SIGTERM);
+    eventually("the port to close", || (!service.is_ready()).then_some(()));
+    stream.write_all(b"{\"features\": {}}").unwrap();
+    stream.read_exact(&mut status).unwrap();
+    assert!(status.starts_with(b"HTTP/1.1 201") && service.stop(Signal::SIGTERM).success());
+    assert_eq!(Service::start(&folder).get("/groups")["reports"], 1);
+}
