@@ -21,6 +21,11 @@ pub(super) type Visit<'a> = &'a mut dyn FnMut(u64, &StringRecord, Option<&str>) 
 /// The names that one needed column may go by, best first.
 pub type Wanted = Vec<String>;
 
+/// `Occurred At` names the column `occurred_at`.
+fn column_key(name: &str) -> String {
+    folded(&name.replace('_', " "))
+}
+
 #[derive(Clone)]
 enum Format {
     Delimited(Charset, u8),
@@ -119,13 +124,14 @@ impl Table {
 
     /// The score is how many wanted columns the header names, then how many columns it has.
     fn find_header(&mut self, wanted: &[Wanted]) -> (Option<(usize, usize)>, Result<()>) {
-        let wanted: Vec<Vec<_>> = wanted.iter().map(|names| names.iter().map(|name| folded(name)).collect()).collect();
+        let wanted: Vec<Vec<_>> =
+            wanted.iter().map(|names| names.iter().map(|name| column_key(name)).collect()).collect();
         let (mut best, mut rows) = (None::<((usize, usize), u64, StringRecord)>, 0);
         let mut first = None;
         let scanned = self.scan(&mut |line, fields, _| {
             first.get_or_insert_with(|| (line, fields.as_slice().chars().take(80).collect()));
             let names: Vec<_> =
-                fields.iter().map(|name| folded(unguarded(name))).filter(|name| !name.is_empty()).collect();
+                fields.iter().map(|name| column_key(unguarded(name))).filter(|name| !name.is_empty()).collect();
             let score = (wanted.iter().filter(|any| any.iter().any(|name| names.contains(name))).count(), names.len());
             if !names.is_empty() && best.as_ref().is_none_or(|best| score > best.0) {
                 best = Some((score, line, fields.clone()));
@@ -190,8 +196,8 @@ impl Table {
     /// The column with the first of `names` that the header has.
     pub fn find(&self, names: &[impl AsRef<str>]) -> Result<Option<usize>> {
         for name in names {
-            let wanted = folded(name.as_ref());
-            let columns: Vec<_> = self.header().enumerate().filter(|(_, name)| folded(name) == wanted).collect();
+            let wanted = column_key(name.as_ref());
+            let columns: Vec<_> = self.header().enumerate().filter(|(_, name)| column_key(name) == wanted).collect();
             match columns[..] {
                 [] => {}
                 [(column, _)] => return Ok(Some(column)),

@@ -71,6 +71,7 @@ fn forms(rows: &Rows) -> Vec<(&'static str, Vec<u8>)> {
         ("semicolons and decimal commas", joined(rows, ";", "\n").replace('.', ",").into()),
         ("titles and empty rows", format!("Generated; by age\n\n,,\n{}", joined(rows, ",", "\n\n,,,\n")).into()),
         ("case and spaces", joined(rows, " , ", " \n").to_uppercase().into()),
+        ("words for headers", csv.replace("occurred_at", "Occurred At").into()),
         ("repeated unused headers", joined(rows, ",", ",x,x\n").into()),
         ("json", serde_json::to_vec_pretty(&objects).unwrap()),
         ("wrapped json", json!({"meta": {"a": [1]}, "data": objects, "next": null}).to_string().into()),

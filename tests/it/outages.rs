@@ -110,7 +110,9 @@ fn sigterm_lets_an_open_request_finish() {
     let folder = starter::folder("", "");
     let service = Service::start(&folder);
     let (mut stream, mut status) = (TcpStream::connect(service.url.trim_start_matches("http://")).unwrap(), [0; 25]);
-    stream.write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 16\r\n\r\n").unwrap();
+    stream
+        .write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 16\r\n\r\n")
+        .unwrap();
     stream.read_exact(&mut status).unwrap();
     service.signal(Signal::SIGTERM);
     eventually("the port to close", || (!service.is_ready()).then_some(()));
