@@ -12,6 +12,10 @@ mod support;
 
 use std::time::Instant;
 
+/// The allocator that the binary uses.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 enum Target {
     AtLeast(f64),
     AtMost(f64),

@@ -53,12 +53,11 @@ impl Engine {
     }
 
     fn vanished_warning(&self) -> Option<String> {
-        let (model, detector) = (self.model(), self.detector());
-        if !detector.has_impossible_hits() {
+        let hits = self.detector().impossible_hits();
+        if hits.is_empty() {
             return None;
         }
-        let hit = (0..model.group_count()).filter(|&group| detector.impossible_hits(group) > 0);
-        let named = hit.map(|group| format!("{} ({})", model.group(group).id, detector.impossible_hits(group)));
+        let named = hits.iter().map(|(&group, count)| format!("{} ({count})", self.model().group(group).id));
         Some(format!(
             "Reports fell in groups to which a baseline gave a share of 0: {}. They are left out of those groups' tests and ratios.",
             listed(named)

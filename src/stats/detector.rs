@@ -13,6 +13,9 @@ use super::z::ZTest;
 use super::{Settings, Test, bound, can_bet};
 use crate::invalid::{Invalid, require};
 
+/// Up to about this many groups, their state stays in the processor's nearer caches.
+const CACHED_GROUPS: usize = 2_000;
+
 /// When a group's statistic first reached its threshold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -24,12 +27,13 @@ pub struct Flag {
     hits_before_onset: u64,
 }
 
+/// Exactly two cache lines, since with many groups a hit's cost is that of fetching them.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[repr(C, align(128))]
 struct Tally {
     onset: Onset,
+    /// Less the impossible ones.
     hits: u64,
-    /// Hits made while the group's share was 0. They stay out of its ratio.
-    impossible_hits: u64,
     absent: bool,
     flagged: bool,
     ever_tested: bool,
@@ -50,7 +54,8 @@ pub(crate) struct State {
     reports: u64,
     exposure: Exposure,
     tallies: Vec<Tally>,
-    has_impossible_hits: bool,
+    /// Hits made while a group's share was 0. They stay out of its test and its ratio.
+    impossible_hits: BTreeMap<u32, u64>,
     statistics: Statistics,
     flags: BTreeMap<u32, Flag>,
     #[serde(skip)]
@@ -80,7 +85,7 @@ impl Detector {
             reports: 0,
             exposure: Exposure::default(),
             tallies: vec![Tally::default(); groups],
-            has_impossible_hits: false,
+            impossible_hits: BTreeMap::new(),
             statistics: match settings.test {
                 Test::Mixture => Statistics::Mixture(vec![Mixture::default(); groups]),
                 Test::Betting => Statistics::Betting(Betting::new(groups)),
@@ -128,7 +133,7 @@ impl Detector {
 
     /// The number of reports that belong to the group.
     pub fn hits(&self, group: u32) -> u64 {
-        self.0.tallies[group as usize].hits
+        self.possible_hits(group) + self.0.impossible_hits.get(&group).unwrap_or(&0)
     }
 
     /// The group's statistic, or `None` if β times its share has always left nothing to test.
@@ -198,12 +203,8 @@ impl Detector {
         Some((self.statistic(group)? - start) / (self.threshold(group)? - start))
     }
 
-    pub(crate) fn has_impossible_hits(&self) -> bool {
-        self.0.has_impossible_hits
-    }
-
-    pub(crate) fn impossible_hits(&self, group: u32) -> u64 {
-        self.0.tallies[group as usize].impossible_hits
+    pub(crate) fn impossible_hits(&self) -> &BTreeMap<u32, u64> {
+        &self.0.impossible_hits
     }
 
     pub(crate) fn flagged(&self) -> impl Iterator<Item = u32> + Clone {
@@ -211,7 +212,7 @@ impl Detector {
     }
 
     fn possible_hits(&self, group: u32) -> u64 {
-        self.hits(group) - self.impossible_hits(group)
+        self.0.tallies[group as usize].hits
     }
 
     fn has_statistic(&self, group: u32) -> bool {
@@ -240,15 +241,17 @@ fn observe_with_best_instructions(state: &mut State, members: &[u32]) {
 impl State {
     #[inline(always)]
     fn observe(&mut self, members: &[u32]) {
+        self.fetch(members);
         let Self { tallies, crossed, inverse_level: target, .. } = self;
         crossed.clear();
         for &group in members {
             let tally = &mut tallies[group as usize];
             if tally.absent {
-                tally.impossible_hits += 1;
-                self.has_impossible_hits = true;
-            } else if !tally.flagged {
-                tally.onset.before_hit(self.reports, tally.hits - tally.impossible_hits);
+                *self.impossible_hits.entry(group).or_default() += 1;
+                continue;
+            }
+            if !tally.flagged {
+                tally.onset.before_hit(self.reports, tally.hits);
             }
             tally.hits += 1;
         }
@@ -258,9 +261,14 @@ impl State {
         match &mut self.statistics {
             Statistics::Mixture(groups) => {
                 let grid = &*GRID;
-                for &group in members {
-                    if groups[group as usize].hit(grid, t, tallies[group as usize].hits, *target) && open(group) {
-                        crossed.push(group);
+                // Reserves first, eight at a time, so that their divisions overlap.
+                for members in members.chunks(8) {
+                    let hits = std::array::from_fn(|lane| tallies[members[lane.min(members.len() - 1)] as usize].hits);
+                    let reserves = Mixture::reserves_after(grid, hits);
+                    for (&group, left) in members.iter().zip(reserves) {
+                        if groups[group as usize].hit(grid, t, left, *target) && open(group) {
+                            crossed.push(group);
+                        }
                     }
                 }
             }
@@ -284,12 +292,26 @@ impl State {
         }
     }
 
+    /// Reads a word from each cache line that `mixture` will need, so that the waits for memory
+    /// overlap and do not follow one another.
+    #[inline(always)]
+    fn fetch(&self, members: &[u32]) {
+        let Statistics::Mixture(groups) = &self.statistics else { return };
+        if groups.len() <= CACHED_GROUPS {
+            return;
+        }
+        let words = members.iter().map(|&group| {
+            let tally = &self.tallies[group as usize];
+            tally.hits ^ tally.onset.sample() ^ groups[group as usize].sample()
+        });
+        std::hint::black_box(words.fold(0, |all, word| all ^ word));
+    }
+
     #[cold]
     fn flag_crossed(&mut self) {
         for &group in &self.crossed {
             let tally = &mut self.tallies[group as usize];
-            let (reports_before, hits_before_onset) =
-                tally.onset.estimate(self.reports, tally.hits - tally.impossible_hits);
+            let (reports_before, hits_before_onset) = tally.onset.estimate(self.reports, tally.hits);
             tally.flagged = true;
             self.flags
                 .insert(group, Flag { at_report: self.reports, onset_report: reports_before + 1, hits_before_onset });

@@ -4,6 +4,8 @@ use std::array::from_fn;
 use std::f64::consts::LOG2_E;
 use std::sync::LazyLock;
 
+use super::powers::Logarithms;
+
 /// One number for each effect size.
 pub type Lanes = [f64; 16];
 
@@ -16,6 +18,7 @@ pub struct Grid {
     pub odds_excess: Lanes,
     /// The prior: log-normal around η = 0.7, with 5% spread evenly so that no size is starved.
     pub weight: Lanes,
+    pub logarithms: Logarithms,
 }
 
 pub static GRID: LazyLock<Grid> = LazyLock::new(|| {
@@ -30,6 +33,7 @@ pub static GRID: LazyLock<Grid> = LazyLock::new(|| {
         eta_bits: eta.map(|eta| eta * LOG2_E),
         odds_excess: eta.map(libm::expm1),
         weight: bell.map(|b| 0.95 * b / total + 0.05 / 16.0),
+        logarithms: Logarithms::new(),
     }
 });
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 const SLOPES: [f64; 4] = [1.0, 1.2, 1.6, 3.0];
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[repr(C, align(32))]
+#[repr(C)]
 pub struct Onset {
     /// Under each slope: the lowest point of hits − slope·allowed so far,
     low: [f64; 4],
@@ -31,20 +31,28 @@ impl Onset {
         self.null = m;
     }
 
+    /// A word from each cache line of the state, read only to have it fetched.
+    #[inline(always)]
+    pub fn sample(&self) -> u64 {
+        self.low[0].to_bits()
+    }
+
     /// Considers the point just before a hit.
     #[inline(always)]
     pub fn before_hit(&mut self, reports: u64, hits: u64) {
         let (reports, hits) = (reports as i64 as f64, hits as i64 as f64);
         let allowed = self.offset + reports * self.null;
-        // Masks, because whether a point is a new low cannot be predicted.
-        let pick = |mask: u64, new: f64, old: f64| f64::from_bits(new.to_bits() & mask | old.to_bits() & !mask);
-        for (lane, slope) in SLOPES.into_iter().enumerate() {
-            let height = hits - slope * allowed;
-            let is_low = u64::from(height < self.low[lane]).wrapping_neg();
-            self.low[lane] = pick(is_low, height, self.low[lane]);
-            self.reports[lane] = pick(is_low, reports, self.reports[lane]);
-            self.hits[lane] = pick(is_low, hits, self.hits[lane]);
+        // Whether a point is a new low cannot be predicted, and any way of choosing compiles to
+        // masked stores, which are slow. So it is done by arithmetic.
+        let (mut low, mut low_reports, mut low_hits) = (self.low, self.reports, self.hits);
+        for lane in 0..4 {
+            let height = hits - SLOPES[lane] * allowed;
+            let is_low = if height < low[lane] { 1.0 } else { 0.0 };
+            low_reports[lane] += is_low * (reports - low_reports[lane]);
+            low_hits[lane] += is_low * (hits - low_hits[lane]);
+            low[lane] += is_low * (height - low[lane]);
         }
+        (self.low, self.reports, self.hits) = (low, low_reports, low_hits);
     }
 
     /// The reports and hits before the likeliest onset, given `hits` in `t` reports.

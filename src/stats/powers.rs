@@ -1,4 +1,4 @@
-//! Powers of two without branches, tables or fused operations, so that the compiler can work on
+//! Powers of two and logarithms without branches or fused operations, so that the compiler can work on
 //! several at once and every instruction set rounds them alike.
 
 use std::f64::consts::LN_2;
@@ -62,9 +62,37 @@ pub fn split(x: f64) -> (f64, f64) {
     (f64::from_bits(bits & SIGNIFICAND | 1f64.to_bits()), exponent)
 }
 
+/// Logarithms of numbers from 1 up, in a few operations that need no call.
+pub struct Logarithms([(f64, f64); 256]);
+
+impl Logarithms {
+    pub fn new() -> Self {
+        Self(std::array::from_fn(|step| 1.0 + step as f64 / 256.0).map(|anchor| (libm::log(anchor), 1.0 / anchor)))
+    }
+
+    #[inline(always)]
+    pub fn ln(&self, x: f64) -> f64 {
+        let (significand, exponent) = split(x);
+        let (ln_anchor, inverse) = self.0[(x.to_bits() >> 44) as usize % 256];
+        let u = (significand - f64::from_bits(significand.to_bits() >> 44 << 44)) * inverse;
+        // ln(1 + u) for u < 1/256. The first term left out is below 2e-18.
+        let u2 = u * u;
+        let rest = u + u2 * ((u * (1.0 / 3.0) - 0.5) + u2 * ((u * 0.2 - 0.25) - u2 * (1.0 / 6.0)));
+        exponent * LN_2 + (ln_anchor + rest)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn logarithms_agree_with_libm() {
+        let logarithms = Logarithms::new();
+        for x in (2..50_000).map(f64::from).flat_map(|x| [x, x * x + 1.0]) {
+            assert!((logarithms.ln(x) / libm::log(x) - 1.0).abs() < 4e-16, "ln {x}");
+        }
+    }
 
     #[test]
     fn powers_agree_with_libm() {
