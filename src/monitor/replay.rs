@@ -13,7 +13,7 @@ use crate::store::replay::{self, Window};
 use crate::store::{Conn, Seq, bounded};
 
 /// Entries fetched at a time.
-const WINDOW: Seq = 32_768;
+const WINDOW: Seq = 8_192;
 
 /// Revisions that are not in the log, to be replayed as if they were.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -30,6 +30,8 @@ pub struct ZTest {
     asymptotic: bool,
     silent_below: u64,
     inverse_level: f64,
+    /// The squared margin is never below this times the variance.
+    least_margin: f64,
     stretch_start: u64,
     /// The reports of this stretch at which some group's silence ends.
     wakings: Vec<u64>,
@@ -43,6 +45,7 @@ impl ZTest {
             asymptotic,
             silent_below: if asymptotic { settings.min_reports } else { 0 },
             inverse_level,
+            least_margin: 2.0 * libm::log(4.0 * inverse_level),
             stretch_start: 0,
             wakings: Vec::new(),
         }
@@ -79,7 +82,11 @@ impl ZTest {
     #[inline(always)]
     pub fn reached(&self, group: usize, t: u64) -> bool {
         let (count, sums) = (self.statistic(group), self.sums(group, t));
-        count > sums.mean && sums.reports >= self.silent_below && count >= self.threshold(group, t)
+        let excess = count - sums.mean;
+        // Nearly every hit fails this first test, which needs no logarithm and is easy to predict.
+        excess * excess.abs() > self.least_margin * self.variance(sums)
+            && sums.reports >= self.silent_below
+            && count >= self.threshold(group, t)
     }
 
     pub fn statistic(&self, group: usize) -> f64 {
@@ -97,10 +104,13 @@ impl ZTest {
         if sums.reports == 0 {
             sums = self.sums(group, t + 1);
         }
-        let reports = sums.reports.max(1) as f64;
-        let variance = if self.asymptotic { sums.variance } else { reports / 4.0 };
-        let epochs = 2.0 + libm::log2(reports);
+        let (variance, epochs) = (self.variance(sums), 2.0 + libm::log2(sums.reports.max(1) as f64));
         sums.mean + (2.07 * variance * libm::log(epochs * epochs * self.inverse_level)).sqrt()
+    }
+
+    #[inline(always)]
+    fn variance(&self, sums: Sums) -> f64 {
+        if self.asymptotic { sums.variance } else { sums.reports.max(1) as f64 / 4.0 }
     }
 
     #[inline(always)]
