@@ -116,6 +116,11 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
 
     let mut warnings = engine.warnings();
     warnings.extend(file.warnings.iter().cloned());
+    for (feature, _) in
+        model.schema.features().iter().zip(&model.baseline.unknown).filter(|(_, share)| **share == Some(1.0))
+    {
+        warnings.push(format!("{} is unknown for the whole population, so it forms no group.", feature.name));
+    }
     if groups.iter().all(|group| !group.testable) {
         warnings.push("No group can be flagged, since beta times each share is 1 or more. Lower beta.".into());
     }

@@ -1,5 +1,6 @@
 //! JSON and JSON Lines as a table: an object a row, in a list, in a wrapped list or one after another.
 
+use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read};
 use std::ops::ControlFlow;
 
@@ -9,7 +10,7 @@ use foldhash::HashMap;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::reader::Visit;
+use super::reader::{Visit, column_key};
 use super::{MAX_COLUMNS, MAX_ROW_BYTES, Wanted};
 use crate::text::{folded, quoted};
 
@@ -31,7 +32,7 @@ pub struct Keys {
     /// Where rows have a `features` object: the keys in it.
     pub features: Option<Vec<String>>,
     columns: HashMap<String, usize>,
-    by_folded_name: HashMap<String, usize>,
+    by_column_key: HashMap<String, usize>,
     /// The key under which the document holds its rows.
     wrapper: Option<String>,
 }
@@ -40,8 +41,8 @@ impl Keys {
     /// The rows are the outermost objects, unless a list inside the first has more `wanted` keys.
     pub fn find<R: Read>(text: impl Fn() -> R, wanted: &[Wanted]) -> Result<Self> {
         let score = |keys: &Result<Self>| {
-            let names: Vec<_> = keys.iter().flat_map(|keys| &keys.names).map(|name| folded(name)).collect();
-            wanted.iter().filter(|any| any.iter().any(|name| names.contains(&folded(name)))).count()
+            let names: Vec<_> = keys.iter().flat_map(|keys| &keys.names).map(|name| column_key(name)).collect();
+            wanted.iter().filter(|any| any.iter().any(|name| names.contains(&column_key(name)))).count()
         };
         let mut outermost = Splitter::new(None);
         let mut best = Self::collect(text(), &mut outermost);
@@ -71,7 +72,7 @@ impl Keys {
                     keys.features.get_or_insert_default();
                 }
                 for (index, (key, _)) in fields.into_iter().enumerate() {
-                    keys.add(key, features_from.is_some_and(|from| index >= from))?;
+                    keys.add(&key, features_from.is_some_and(|from| index >= from))?;
                 }
             }
             Ok(ControlFlow::Continue(()))
@@ -79,79 +80,90 @@ impl Keys {
         Ok(keys)
     }
 
-    fn add(&mut self, key: String, is_feature: bool) -> Result<()> {
-        if self.columns.contains_key(&key) {
+    fn add(&mut self, key: &str, is_feature: bool) -> Result<()> {
+        if self.columns.contains_key(key) {
             return Ok(());
         }
         ensure!(
             self.columns.len() < MAX_COLUMNS && key.len() <= 1024,
             "its rows use more than the limit of {MAX_COLUMNS} keys, or a key of over 1,024 bytes"
         );
-        let column = *self.by_folded_name.entry(folded(&key)).or_insert(self.names.len());
+        let column = *self.by_column_key.entry(column_key(key)).or_insert(self.names.len());
         if column == self.names.len() {
-            self.names.push(key.clone());
+            self.names.push(key.into());
         }
         if is_feature {
-            self.features.get_or_insert_default().push(key.clone());
+            self.features.get_or_insert_default().push(key.into());
         }
-        self.columns.insert(key, column);
+        self.columns.insert(key.into(), column);
         Ok(())
     }
 
     pub fn scan(&self, text: impl Read, visit: Visit) -> Result<()> {
+        let mut record = StringRecord::new();
         split(text, &mut Splitter::new(self.wrapper.as_deref()), |line, object| {
-            match flatten(object).and_then(|flat| self.record(flat)) {
-                Ok(record) => visit(line, &record, None),
+            match flatten(object).and_then(|flat| self.fill(&mut record, flat)) {
+                Ok(()) => visit(line, &record, None),
                 Err(fault) => visit(line, &StringRecord::from(vec![String::from_utf8_lossy(object)]), Some(&fault)),
             }
         })
     }
 
-    fn record(&self, flat: Flat) -> Result<StringRecord, String> {
+    fn fill(&self, record: &mut StringRecord, flat: Flat) -> Result<(), String> {
         let mut values = vec![None; self.names.len()];
         for (key, value) in flat.fields {
-            let column = *self.columns.get(&key).ok_or("changed while it was being read")?;
+            let column = *self.columns.get(&*key).ok_or("changed while it was being read")?;
+            let value = match value.get() {
+                "null" => "".into(),
+                string if !string.starts_with('"') => string.into(),
+                string if !string.contains('\\') => string[1..string.len() - 1].into(),
+                escaped => Cow::Owned(serde_json::from_str(escaped).map_err(cause)?),
+            };
             if values[column].as_ref().is_some_and(|earlier| *earlier != value) {
                 return Err(format!("gives {} twice", quoted(&key)));
             }
             values[column] = Some(value);
         }
-        Ok(values.into_iter().map(Option::unwrap_or_default).collect())
+        record.clear();
+        record.extend(values.iter().map(|value| value.as_deref().unwrap_or_default()));
+        Ok(())
     }
 }
 
-struct Flat {
-    fields: Vec<(String, String)>,
+type Member<'a> = (Cow<'a, str>, &'a RawValue);
+
+struct Flat<'a> {
+    fields: Vec<Member<'a>>,
     /// Where the fields lifted out of a `features` object start.
     features_from: Option<usize>,
 }
 
-fn flatten(object: &[u8]) -> Result<Flat, String> {
-    let cause = |error: serde_json::Error| {
-        format!("is not a JSON object: {}", error.to_string().split(" at line").next().unwrap_or_default())
-    };
-    let Members(members) = serde_json::from_slice(object).map_err(cause)?;
-    let (nested, mut members): (Vec<_>, Vec<_>) =
-        members.into_iter().partition(|(key, value)| key == "features" && value.get().starts_with('{'));
-    let features_from = (!nested.is_empty()).then_some(members.len());
+fn flatten(object: &[u8]) -> Result<Flat<'_>, String> {
+    let object = str::from_utf8(object).map_err(|_| "changed while it was being read")?;
+    let Members(mut fields) = serde_json::from_str(object).map_err(cause)?;
+    let nested: Vec<_> =
+        fields.extract_if(.., |(key, value)| key == "features" && value.get().starts_with('{')).collect();
+    let features_from = (!nested.is_empty()).then_some(fields.len());
     for (_, features) in nested {
-        members.extend(serde_json::from_str::<Members>(features.get()).map_err(cause)?.0);
+        fields.extend(serde_json::from_str::<Members>(features.get()).map_err(cause)?.0);
     }
-    let text = |value: &RawValue| match value.get() {
-        "null" => Ok(String::new()),
-        string if string.starts_with('"') => serde_json::from_str(string).map_err(cause),
-        other => Ok(other.to_owned()),
-    };
-    let fields = members.into_iter().map(|(key, value)| Ok((key, text(value)?))).collect::<Result<_, String>>()?;
     Ok(Flat { fields, features_from })
 }
 
+fn cause(error: serde_json::Error) -> String {
+    format!("is not a JSON object: {}", error.to_string().split(" at line").next().unwrap_or_default())
+}
+
 /// An object's members in order, repeats included, with numbers as they were written.
-struct Members<'a>(Vec<(String, &'a RawValue)>);
+struct Members<'a>(Vec<Member<'a>>);
+
+/// A key that is copied only if it holds an escape.
+#[derive(serde::Deserialize)]
+struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl<'de> Deserialize<'de> for Members<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Members(Vec::new()))
+        deserializer.deserialize_map(Members(Vec::with_capacity(16)))
     }
 }
 
@@ -163,8 +175,8 @@ impl<'de> Visitor<'de> for Members<'de> {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some(member) = map.next_entry()? {
-            self.0.push(member);
+        while let Some((Key(key), value)) = map.next_entry()? {
+            self.0.push((key, value));
         }
         Ok(self)
     }
@@ -188,10 +200,12 @@ fn split(
             );
             return Ok(());
         }
-        for &byte in bytes {
+        let mut rest = bytes;
+        while let Some((&byte, after)) = rest.split_first() {
             if splitter.step(byte)? && visit(splitter.row_line, &splitter.row)?.is_break() {
                 return Ok(());
             }
+            rest = splitter.copy_text(after);
         }
         let length = bytes.len();
         text.consume(length);
@@ -251,6 +265,16 @@ impl Splitter {
             _ => {}
         }
         Ok(false)
+    }
+
+    /// Takes the bytes of a string up to the next that matters, and returns what follows them.
+    fn copy_text<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
+        if !self.in_string || self.escaped {
+            return bytes;
+        }
+        let length = bytes.iter().position(|byte| matches!(byte, b'"' | b'\\' | b'\n')).unwrap_or(bytes.len());
+        self.row.extend(&bytes[..length]);
+        &bytes[length..]
     }
 
     fn between_rows(&mut self, byte: u8) -> Result<()> {

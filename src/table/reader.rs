@@ -22,7 +22,7 @@ pub(super) type Visit<'a> = &'a mut dyn FnMut(u64, &StringRecord, Option<&str>) 
 pub type Wanted = Vec<String>;
 
 /// `Occurred At` names the column `occurred_at`.
-fn column_key(name: &str) -> String {
+pub(super) fn column_key(name: &str) -> String {
     folded(&name.replace('_', " "))
 }
 

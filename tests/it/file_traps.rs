@@ -21,6 +21,7 @@ fn a_list_inside_a_json_row_is_not_taken_for_the_rows() {
     let (plain, clean) = (row(""), analyze(&folder, "age,sex,region\n24,M,west\n24,M,west\n", &[]).json());
     for form in [
         format!("{plain}\n{}\n", row(r#", "items": []"#)),
+        format!("{plain}\n{}\n", row(r#", "a\"]}": "\\\"}\\""#).replace("es", r"\u0065s").replace("ex", r"\u0065x")),
         format!("{}\n{plain}\n", row(r#", "results": [{"test": 1}], "data": [1]"#)),
         format!(r#"{{"items": [], "tags": ["a"], "cases": [{plain}, {plain}]}}"#),
         format!("{{\"data\": [{plain}]}}\n{{\"data\": [{plain}]}}\n"),

@@ -93,6 +93,13 @@ fn repeated_cells_beside_a_likely_count_are_warned_about() {
 }
 
 #[test]
+fn a_feature_with_no_values_is_warned_about() {
+    assert!(
+        check("age,sex,count\n0-49,,10\n50+,,30\n").ok().stderr.contains("sex is unknown for the whole population")
+    );
+}
+
+#[test]
 fn more_unknowns_in_the_population_than_in_the_reports_is_a_warning() {
     let folder = folder(format!("{CELLS}50+,U,2500\n"));
     let warnings = |rows: &str| {
