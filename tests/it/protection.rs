@@ -121,7 +121,7 @@ fn findings_hide_small_groups_bursts_are_pointed_out_and_texts_expire() {
         )
     };
     let bystander =
-        (1..=28).map(|day| send(ordinary(day), format!("2021-02-{day:02}T09:00:00Z"))).collect::<Vec<_>>().remove(0);
+        (1..=28).map(|day| send(ordinary(day), format!("2021-02-{day:02}T09:00:00Z"))).collect::<Vec<_>>().remove(1);
     let flood = |seconds: std::ops::Range<u32>| {
         seconds.map(|second| send(young_man(), format!("2021-03-01T12:00:{second:02}Z"))).collect::<Vec<_>>().remove(0)
     };
