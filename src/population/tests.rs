@@ -130,21 +130,25 @@ fn contradictions_name_their_rows() {
 }
 
 #[test]
-fn both_index_layouts_agree_with_asking_each_group() {
+fn every_index_layout_agrees_with_asking_each_group() {
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(2);
-    for sizes in [&[3, 4, 2][..], &[300, 300, 300]] {
-        let schema = schema(sizes);
+    // Small enough to list, large enough for bitmaps, and too large for some of those.
+    for sizes in [[3, 4, 2], [70, 70, 70], [600, 600, 600]] {
+        let schema = schema(&sizes);
         let mut cell = || {
             (0..3).fold(Cell::default(), |cell, index| {
-                schema.with(cell, index, rng.random_range(0..3usize).checked_sub(1))
+                let levels = [None, Some(0), Some(sizes[index] / 2), Some(sizes[index] - 1)];
+                schema.with(cell, index, levels[rng.random_range(0..4)])
             })
         };
-        let groups: Vec<_> = (0..30).map(|_| Group::matching(&schema, cell())).collect();
+        let mut groups: Vec<_> = (0..60).map(|_| Group::matching(&schema, cell())).collect();
+        groups[..50].sort_by_key(|group| (group.mask, group.cells[0]));
+        groups.push(Group::named(&schema, &toml::from_str("name = 'n'\nwhere = { a = [0, 1] }").unwrap()).unwrap());
         let index = CellIndex::new(&groups);
-        for cell in (0..200).map(|_| cell()) {
+        for cell in (0..300).map(|_| cell()) {
             let mut found = index.members(cell, &mut Vec::new()).to_vec();
             found.sort_unstable();
-            assert_eq!(found, (0..30).filter(|&group| groups[group as usize].contains(cell)).collect::<Vec<_>>());
+            assert_eq!(found, (0..61).filter(|&group| groups[group as usize].contains(cell)).collect::<Vec<_>>());
         }
     }
 }

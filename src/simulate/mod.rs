@@ -37,11 +37,12 @@ impl Experiment<'_> {
             .map(|&settings| Detector::new(settings, &self.model.baseline.shares))
             .collect::<Result<Vec<_>, _>>()?;
         let run = |number| {
-            let trial = trial::run(self, scenario, &fresh, number);
+            let trial = trial::run(self, scenario, &fresh, number as u64);
             finished_one();
             trial
         };
-        let trials: Vec<_> = (0..self.trials).into_par_iter().map(run).collect();
+        // One at a time, so that no thread is left with a long list while the others are idle.
+        let trials: Vec<_> = (0..self.trials as usize).into_par_iter().with_max_len(1).map(run).collect();
         Ok((0..self.arms.len()).map(|arm| Summary::new(self, scenario, arm, &trials)).collect())
     }
 }

@@ -1,20 +1,12 @@
-//! One test run on many groups at once.
+//! One test run on many groups at once, and what can be read from it.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::betting::Betting;
-use super::exposure::Exposure;
-use super::grid::GRID;
-use super::mixture::Mixture;
-use super::onset::Onset;
-use super::z::ZTest;
-use super::{Settings, Test, bound, can_bet};
+use super::state::{State, Statistics};
+use super::{Settings, bound, can_bet};
 use crate::invalid::{Invalid, require};
-
-/// Up to about this many groups, their state stays in the processor's nearer caches.
-const CACHED_GROUPS: usize = 2_000;
 
 /// When a group's statistic first reached its threshold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,42 +16,7 @@ pub struct Flag {
     pub at_report: u64,
     /// The report at which the excess most likely began, as estimated at the crossing.
     pub onset_report: u64,
-    hits_before_onset: u64,
-}
-
-/// Exactly two cache lines, since with many groups a hit's cost is that of fetching them.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[repr(C, align(128))]
-struct Tally {
-    onset: Onset,
-    /// Less the impossible ones.
-    hits: u64,
-    absent: bool,
-    flagged: bool,
-    ever_tested: bool,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-enum Statistics {
-    Mixture(Vec<Mixture>),
-    Betting(Betting),
-    Z(ZTest),
-}
-
-/// Everything a detector remembers. Only checkpoints serialise it, so its layout is free to change.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct State {
-    settings: Settings,
-    inverse_level: f64,
-    reports: u64,
-    exposure: Exposure,
-    tallies: Vec<Tally>,
-    /// Hits made while a group's share was 0. They stay out of its test and its ratio.
-    impossible_hits: BTreeMap<u32, u64>,
-    statistics: Statistics,
-    flags: BTreeMap<u32, Flag>,
-    #[serde(skip)]
-    crossed: Vec<u32>,
+    pub(super) hits_before_onset: u64,
 }
 
 /// Tests groups, which may overlap, for being over-represented in a stream of reports.
@@ -78,43 +35,17 @@ impl Detector {
     pub(crate) fn among(settings: Settings, shares: &[f64], all_groups: usize) -> Result<Self, Invalid> {
         settings.validate()?;
         require!(!shares.is_empty(), "shares", "at least one group is needed");
-        let (groups, inverse_level) = (shares.len(), settings.inverse_level(all_groups));
-        let mut detector = Self(State {
-            settings,
-            inverse_level,
-            reports: 0,
-            exposure: Exposure::default(),
-            tallies: vec![Tally::default(); groups],
-            impossible_hits: BTreeMap::new(),
-            statistics: match settings.test {
-                Test::Mixture => Statistics::Mixture(vec![Mixture::default(); groups]),
-                Test::Betting => Statistics::Betting(Betting::new(groups)),
-                Test::ZFinite | Test::ZAsymptotic => Statistics::Z(ZTest::new(&settings, groups, inverse_level)),
-            },
-            flags: Default::default(),
-            crossed: Vec::new(),
-        });
+        let mut detector = Self(State::new(settings, shares.len(), all_groups));
         detector.set_shares(shares)?;
         Ok(detector)
     }
 
     /// Uses new population shares from the next report on.
     pub fn set_shares(&mut self, shares: &[f64]) -> Result<(), Invalid> {
-        let State { settings, reports: t, exposure, tallies, statistics, .. } = &mut self.0;
-        require!(shares.len() == tallies.len(), "shares", "{} given for {} groups", shares.len(), tallies.len());
+        let groups = self.0.tallies.len();
+        require!(shares.len() == groups, "shares", "{} given for {groups} groups", shares.len());
         require!(shares.iter().all(|share| (0.0..=1.0).contains(share)), "shares", "each must lie between 0 and 1");
-        let nulls = shares.iter().map(|share| settings.beta * share);
-        for (group, (tally, m)) in tallies.iter_mut().zip(nulls.clone()).enumerate() {
-            tally.ever_tested |= *t > 0 && can_bet(settings.beta * exposure.current_share(group));
-            tally.absent = m == 0.0;
-            tally.onset.set_null(*t, m);
-        }
-        match statistics {
-            Statistics::Mixture(groups) => groups.iter_mut().zip(nulls).for_each(|(group, m)| group.set_null(*t, m)),
-            Statistics::Betting(betting) => nulls.enumerate().for_each(|(group, m)| betting.set_null(group, m)),
-            Statistics::Z(z) => z.set_nulls(*t, nulls),
-        }
-        exposure.push(*t, shares);
+        self.0.set_shares(shares);
         Ok(())
     }
 
@@ -122,7 +53,7 @@ impl Detector {
     /// that it flags.
     #[inline]
     pub fn observe(&mut self, members: &[u32]) -> &[u32] {
-        observe_with_best_instructions(&mut self.0, members);
+        self.0.observe(members);
         &self.0.crossed
     }
 
@@ -229,92 +160,6 @@ impl Detector {
 
     #[cfg(test)]
     pub(super) fn observe_portably(&mut self, members: &[u32]) {
-        self.0.observe(members);
-    }
-}
-
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn observe_with_best_instructions(state: &mut State, members: &[u32]) {
-    state.observe(members);
-}
-
-impl State {
-    #[inline(always)]
-    fn observe(&mut self, members: &[u32]) {
-        self.fetch(members);
-        let Self { tallies, crossed, inverse_level: target, .. } = self;
-        crossed.clear();
-        for &group in members {
-            let tally = &mut tallies[group as usize];
-            if tally.absent {
-                *self.impossible_hits.entry(group).or_default() += 1;
-                continue;
-            }
-            if !tally.flagged {
-                tally.onset.before_hit(self.reports, tally.hits);
-            }
-            tally.hits += 1;
-        }
-        self.reports += 1;
-        let t = self.reports;
-        let open = |group: u32| !tallies[group as usize].flagged;
-        match &mut self.statistics {
-            Statistics::Mixture(groups) => {
-                let grid = &*GRID;
-                // Reserves first, eight at a time, so that their divisions overlap.
-                for members in members.chunks(8) {
-                    let hits = std::array::from_fn(|lane| tallies[members[lane.min(members.len() - 1)] as usize].hits);
-                    let reserves = Mixture::reserves_after(grid, hits);
-                    for (&group, left) in members.iter().zip(reserves) {
-                        if groups[group as usize].hit(grid, t, left, *target) && open(group) {
-                            crossed.push(group);
-                        }
-                    }
-                }
-            }
-            Statistics::Betting(betting) => {
-                betting.observe(t, members);
-                crossed
-                    .extend(members.iter().filter(|&&group| betting.reached(group as usize, *target) && open(group)));
-            }
-            Statistics::Z(z) => {
-                members.iter().for_each(|&group| z.hit(group as usize));
-                let crosses = |group: &u32| open(*group) && z.reached(*group as usize, t);
-                if z.wakes_at(t) {
-                    crossed.extend((0..tallies.len() as u32).filter(crosses));
-                } else {
-                    crossed.extend(members.iter().copied().filter(crosses));
-                }
-            }
-        }
-        if !crossed.is_empty() {
-            self.flag_crossed();
-        }
-    }
-
-    /// Reads a word from each cache line that `mixture` will need, so that the waits for memory
-    /// overlap and do not follow one another.
-    #[inline(always)]
-    fn fetch(&self, members: &[u32]) {
-        let Statistics::Mixture(groups) = &self.statistics else { return };
-        if groups.len() <= CACHED_GROUPS {
-            return;
-        }
-        let words = members.iter().map(|&group| {
-            let tally = &self.tallies[group as usize];
-            tally.hits ^ tally.onset.sample() ^ groups[group as usize].sample()
-        });
-        std::hint::black_box(words.fold(0, |all, word| all ^ word));
-    }
-
-    #[cold]
-    fn flag_crossed(&mut self) {
-        for &group in &self.crossed {
-            let tally = &mut self.tallies[group as usize];
-            let (reports_before, hits_before_onset) = tally.onset.estimate(self.reports, tally.hits);
-            tally.flagged = true;
-            self.flags
-                .insert(group, Flag { at_report: self.reports, onset_report: reports_before + 1, hits_before_onset });
-        }
+        self.0.step(members);
     }
 }

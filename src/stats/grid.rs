@@ -1,7 +1,7 @@
 //! The effect sizes that the mixture test and the lower bound average over.
 
 use std::array::from_fn;
-use std::f64::consts::LOG2_E;
+use std::f64::consts::{LN_2, LOG2_E};
 use std::sync::LazyLock;
 
 use super::powers::Logarithms;
@@ -18,7 +18,7 @@ pub struct Grid {
     pub odds_excess: Lanes,
     /// The prior: log-normal around η = 0.7, with 5% spread evenly so that no size is starved.
     pub weight: Lanes,
-    pub logarithms: Logarithms,
+    logarithms: Logarithms,
 }
 
 pub static GRID: LazyLock<Grid> = LazyLock::new(|| {
@@ -38,6 +38,12 @@ pub static GRID: LazyLock<Grid> = LazyLock::new(|| {
 });
 
 impl Grid {
+    /// The stake that is still kept back for later starts after this many hits.
+    #[inline(always)]
+    pub fn reserve(&self, hits: u64) -> f64 {
+        0.2 * LN_2 / self.logarithms.ln((hits + 2) as i64 as f64)
+    }
+
     /// ψ = ln E[exp(η·x)] for a report that falls in the group with chance `m`.
     pub fn psi(&self, m: f64) -> Lanes {
         self.odds_excess.map(|excess| libm::log1p(m * excess))

@@ -9,41 +9,16 @@
 
 use std::array::from_fn;
 use std::f64::consts::{LN_2, LOG2_E};
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::can_bet;
 use super::grid::{GRID, Grid, Lanes};
-use super::powers::{fractional_power, larger, nearest_integer, split, whole_power};
+use super::powers::{FLOOR, fractional_power, larger, nearest_integer, power, split, whole_power};
+use super::tables::{CachedTables, TABULATE_FROM, TABULATED_RUNS, Tables};
 
 /// From this e-value on, each effect size keeps its own exponent. It is far above any threshold.
 const SCALE_FROM: f64 = 1e120;
-/// Factors below 2^FLOOR are raised to it. What they multiply is under 1e125 and what is added
-/// is over 1e-20, so the difference is lost to rounding anyway.
-const FLOOR: f64 = -900.0;
-
-/// Groups from this m up keep [`Factors`]. They take most of the hits, and there can be only a
-/// few hundred of them for each set of features.
-const TABULATE_FROM: f64 = 1.0 / 256.0;
-/// The runs of misses that [`Factors`] cover.
-const TABULATED_RUNS: u64 = 512;
-
-/// The factor for a run of misses and the hit that ends it, as the product of three rows: one for
-/// each octal digit of the run's length. It spares a large group its 16 exponentials.
-#[derive(Debug, Clone)]
-#[repr(align(64))]
-struct Factors([[Lanes; 8]; 3]);
-
-impl Factors {
-    fn new(cost: &Lanes) -> Self {
-        let log_factor = |place: usize, digit: usize, j: usize| {
-            let hit = if place == 0 { GRID.eta_bits[j] - cost[j] } else { 0.0 };
-            hit - (digit << (3 * place)) as f64 * cost[j]
-        };
-        Self(from_fn(|place| from_fn(|digit| from_fn(|j| libm::exp2(log_factor(place, digit, j))))))
-    }
-}
 
 /// One group's bets.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -54,7 +29,9 @@ pub struct Mixture {
     scale: Option<Box<Lanes>>,
     /// Made at the first hit that can use them.
     #[serde(skip)]
-    factors: Option<Arc<Factors>>,
+    tables: CachedTables,
+    /// Runs of misses shorter than this come from the tables.
+    tabulated_runs: u64,
     settled: u64,
     reserve: f64,
     null: f64,
@@ -64,57 +41,64 @@ pub struct Mixture {
 
 impl Default for Mixture {
     fn default() -> Self {
-        Self { wealth: [0.8; 16], scale: None, factors: None, settled: 0, reserve: 0.2, null: 0.0, cost: [0.0; 16] }
+        Self {
+            wealth: [0.8; 16],
+            scale: None,
+            tables: CachedTables::default(),
+            tabulated_runs: 0,
+            settled: 0,
+            reserve: 0.2,
+            null: 0.0,
+            cost: [0.0; 16],
+        }
     }
 }
 
 impl Mixture {
     /// Uses `m` for the reports after report `t`.
-    pub fn set_null(&mut self, t: u64, m: f64) {
+    pub fn set_null(&mut self, t: u64, m: f64, may_tabulate: bool) {
         self.advance(t, &[0.0; 16], 0.0);
-        (self.null, self.factors) = (if can_bet(m) { m } else { 0.0 }, None);
+        (self.null, self.tables) = (if can_bet(m) { m } else { 0.0 }, CachedTables::default());
+        self.tabulated_runs = if may_tabulate && self.null >= TABULATE_FROM { TABULATED_RUNS } else { 0 };
         self.cost = GRID.psi(self.null).map(|psi| psi * LOG2_E);
     }
 
-    /// A word from each cache line of the state, read only to have it fetched.
+    /// Takes the group's `hits`-th hit, at report `t`, and says whether the e-value reached `target`.
     #[inline(always)]
-    pub fn sample(&self) -> u64 {
-        [self.wealth[0], self.wealth[8], self.cost[0], self.cost[8], self.cost[15]]
-            .iter()
-            .fold(self.settled, |all, word| all ^ word.to_bits())
-    }
-
-    /// The reserve that each number of `hits` leaves.
-    #[inline(always)]
-    pub fn reserves_after(grid: &Grid, hits: [u64; 8]) -> [f64; 8] {
-        let mut reserves = [0.0; 8];
-        for (reserve, hits) in reserves.iter_mut().zip(hits) {
-            *reserve = 0.2 * LN_2 / grid.logarithms.ln((hits + 2) as i64 as f64);
-        }
-        reserves
-    }
-
-    /// Takes a hit at report `t` that leaves the reserve `left`, and says whether the e-value reached `target`.
-    #[inline(always)]
-    pub fn hit(&mut self, grid: &Grid, t: u64, left: f64, target: f64) -> bool {
-        let (stake, misses) = (self.reserve - left, t - self.settled - 1);
-        self.reserve = left;
-        if misses < TABULATED_RUNS && self.null >= TABULATE_FROM && self.scale.is_none() {
-            let Factors([ones, eights, sixty_fours]) =
-                &**self.factors.get_or_insert_with(|| Arc::new(Factors::new(&self.cost)));
-            let (misses, mut wealth) = (misses as usize, self.wealth);
-            let (a, b, c) = (&ones[misses % 8], &eights[misses / 8 % 8], &sixty_fours[misses / 64]);
+    pub fn hit(&mut self, grid: &Grid, t: u64, hits: u64, target: f64) -> bool {
+        let misses = t - self.settled - 1;
+        let wealth;
+        if misses < self.tabulated_runs && self.scale.is_none() {
+            let tables = self.tables.0.get_or_insert_with(|| Tables::new(&self.cost));
+            let left = tables.reserve(grid, hits);
+            let (stake, [a, b]) = (self.reserve - left, tables.factors(misses));
+            let mut next = self.wealth;
             for j in 0..16 {
-                wealth[j] = wealth[j] * (a[j] * b[j] * c[j]) + stake;
+                next[j] = next[j] * (a[j] * b[j]) + stake;
             }
-            (self.wealth, self.settled) = (wealth, t);
+            wealth = next;
+            (self.wealth, self.settled, self.reserve) = (wealth, t, left);
         } else {
-            self.advance(t, if self.null > 0.0 { &grid.eta_bits } else { &[0.0; 16] }, stake);
+            let left = grid.reserve(hits);
+            self.advance(t, if self.null > 0.0 { &grid.eta_bits } else { &[0.0; 16] }, self.reserve - left);
+            self.reserve = left;
             if self.scale.is_some() {
                 return true;
             }
+            wealth = self.wealth;
         }
-        let e_value = left + dot(&grid.weight, &self.wealth);
+        // The weights sum to 1, the reserve is at most 0.2 and the target is above 1, so the e-value
+        // cannot reach it before some R is near. Nearly every hit ends here, without the slow sum.
+        let mut near = false;
+        for j in 0..4 {
+            near |= larger(larger(wealth[j], wealth[j + 4]), larger(wealth[j + 8], wealth[j + 12])) > 0.75 * target;
+        }
+        near && self.reached(target)
+    }
+
+    #[inline(never)]
+    fn reached(&mut self, target: f64) -> bool {
+        let e_value = self.reserve + dot(&GRID.weight, &self.wealth);
         if e_value > SCALE_FROM {
             self.scale = Some(Box::new([0.0; 16]));
         }
@@ -143,8 +127,7 @@ impl Mixture {
         match &mut self.scale {
             None => {
                 for j in 0..16 {
-                    let x = larger(gain[j] - reports * cost[j], FLOOR);
-                    wealth[j] = wealth[j] * whole_power(x) * fractional_power(x - nearest_integer(x)) + stake;
+                    wealth[j] = wealth[j] * power(gain[j] - reports * cost[j]) + stake;
                 }
             }
             Some(scale) => {

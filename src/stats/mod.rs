@@ -27,7 +27,10 @@ mod mixture;
 mod onset;
 mod planning;
 mod powers;
+mod prefetch;
 mod settings;
+mod state;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod z;

@@ -31,12 +31,6 @@ impl Onset {
         self.null = m;
     }
 
-    /// A word from each cache line of the state, read only to have it fetched.
-    #[inline(always)]
-    pub fn sample(&self) -> u64 {
-        self.low[0].to_bits()
-    }
-
     /// Considers the point just before a hit.
     #[inline(always)]
     pub fn before_hit(&mut self, reports: u64, hits: u64) {

@@ -8,6 +8,10 @@ use std::f64::consts::LN_2;
 const SHIFTER: f64 = 6_755_399_441_055_744.0;
 const SIGNIFICAND: u64 = (1 << 52) - 1;
 
+/// Factors below 2^FLOOR are raised to it. What they multiply is under 1e125 and what is added
+/// is over 1e-20, so the difference is lost to rounding anyway.
+pub const FLOOR: f64 = -900.0;
+
 /// Taylor coefficients of 2^x. The first term left out is below 2e-16 for |x| ≤ ½.
 const TAYLOR: [f64; 13] = {
     let mut terms = [1.0; 13];
@@ -54,6 +58,13 @@ pub fn fractional_power(x: f64) -> f64 {
     1.0 + x * (low + (middle + high * x4) * x4)
 }
 
+/// 2^x for x up to 1023, and never below 2^[`FLOOR`].
+#[inline(always)]
+pub fn power(x: f64) -> f64 {
+    let x = larger(x, FLOOR);
+    whole_power(x) * fractional_power(x - nearest_integer(x))
+}
+
 /// Splits a positive normal number exactly into a significand in [1, 2) and an exponent.
 #[inline(always)]
 pub fn split(x: f64) -> (f64, f64) {
@@ -98,7 +109,7 @@ mod tests {
     fn powers_agree_with_libm() {
         for step in -90_000..=1_000 {
             let x = f64::from(step) * 0.009_973;
-            let power = whole_power(x) * fractional_power(x - nearest_integer(x));
+            let power = power(x);
             assert!((power / libm::exp2(x) - 1.0).abs() < 6e-16, "2^{x}");
             let (significand, exponent) = split(power);
             assert_eq!(significand * whole_power(exponent), power);

@@ -30,11 +30,12 @@ fn every_test_equals_its_formula_across_baselines() {
         ([0.03, 0.8, 0.7, 0.1, 0.002], [0.0, 0.9, 0.7, 0.1, 0.02]),
         ([0.02, 0.2, 0.5, 0.2, 0.001], [0.01, 0.5, 0.9, 0.1, 0.001]),
     ];
-    for test in Test::ALL {
+    // Among very many groups, `mixture` keeps no tables.
+    for (test, all_groups) in Test::ALL.map(|test| (test, 5)).into_iter().chain([(Test::Mixture, 5_000)]) {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
-        let mut fast = Detector::new(settings(test, 1.5), &stretches[0].0).unwrap();
+        let mut fast = Detector::among(settings(test, 1.5), &stretches[0].0, all_groups).unwrap();
         let mut portable = fast.clone();
-        let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / 5.0); 5];
+        let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / all_groups as f64); 5];
         for (shares, chances) in stretches {
             fast.set_shares(&shares).unwrap();
             portable.set_shares(&shares).unwrap();

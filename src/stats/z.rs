@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::prefetch::prefetch;
 use super::{Settings, Test, can_bet};
 
 /// Sums over the reports that a group was tested on.
@@ -17,9 +18,9 @@ struct Sums {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Group {
+    hits: u64,
     /// m, or 0 for a group that places no bet.
     null: f64,
-    hits: u64,
     /// As of the start of the current stretch.
     earlier: Sums,
 }
@@ -65,6 +66,11 @@ impl ZTest {
         self.wakings.sort_unstable();
         self.wakings.dedup();
         self.stretch_start = t;
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, group: usize) {
+        prefetch(&self.groups[group]);
     }
 
     #[inline(always)]
