@@ -1,6 +1,7 @@
 //! The HTTP service: JSON routes, who may call them, and how much.
 
 pub mod auth;
+pub mod body;
 mod client;
 pub mod extract;
 pub mod filters;
@@ -8,10 +9,12 @@ pub mod holding;
 mod listener;
 mod observe;
 mod openapi;
+pub mod paging;
 pub mod problem;
 pub mod retraction;
 mod routes;
 pub mod submission;
+mod upload;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 
 use crate::invalid::Invalid;
 use crate::monitor;
+use crate::store::Seq;
 
 pub type Result<T, E = Problem> = std::result::Result<T, E>;
 
@@ -48,6 +49,14 @@ impl Problem {
 
     pub fn not_found(detail: impl Into<String>) -> Self {
         Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    pub fn no_report(id: Seq) -> Self {
+        Self::not_found(format!("there is no report {id}"))
+    }
+
+    pub fn unpublished() -> Self {
+        Self::not_found("this monitor does not publish its findings")
     }
 
     pub fn unavailable(detail: &str) -> Self {

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::extract::free_text;
+use super::body::free_text;
 use super::filters::ReportFilter;
 use super::problem::Result;
 use crate::invalid::{Invalid, require};

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use percent_encoding::percent_decode_str;
 
 use super::database::{self, Database, Location};
-use super::export::draft_of;
+use super::whole_file::WholeFile;
 use crate::store::private::{IfRunning, find_binaries};
 
 #[derive(clap::Args)]
@@ -19,15 +19,14 @@ pub struct Args {
 }
 
 pub fn backup(args: Args) -> Result<()> {
-    let (draft, database) = (draft_of(&args.file)?, args.location.join_existing()?);
+    let (file, database) = (WholeFile::private(&args.file)?, args.location.join_existing()?);
     let mut dump = client(&database, "pg_dump")?;
     run(
         dump.args(["--format=custom", "--exclude-table-data=checkpoints", "--exclude-table-data=sessions"])
-            .stdout(draft.reopen()?),
+            .stdout(file.handle()?),
         "nothing was written",
     )?;
-    draft.as_file().sync_all()?;
-    draft.persist(&args.file).with_context(|| format!("cannot write {}", args.file.display()))?;
+    file.finish()?;
     eprintln!("wrote {}", args.file.display());
     Ok(())
 }

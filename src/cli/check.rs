@@ -189,9 +189,6 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
     let row =
         |group: &Group| vec![group.id.into(), percent(group.base_share), word(group.imputed), word(group.testable)];
     output::table(out, &["group", "share", "imputed", "testable"], 1, groups.iter().take(MAX_TABLE_ROWS).map(row))?;
-    if groups.len() > MAX_TABLE_ROWS {
-        let more = thousands((groups.len() - MAX_TABLE_ROWS) as u64);
-        writeln!(out, "and {more} more; --format csv or json lists them all")?;
-    }
+    output::rows_left_out(out, groups.len().saturating_sub(MAX_TABLE_ROWS))?;
     Ok(out.flush()?)
 }

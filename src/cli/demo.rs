@@ -9,9 +9,10 @@ use anyhow::Result;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::admin_token;
 use super::database::Database;
 use super::init::{STARTER_CONFIG, STARTER_POPULATION};
-use super::serve::{Listen, Server, token_from_environment};
+use super::server::{Listen, Server};
 use crate::api::auth;
 use crate::config::Config;
 use crate::engine::{Model, Selection};
@@ -41,7 +42,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut config = Config::load(&path)?;
     config.monitors[0].title = "Demo: side effects (simulated reports)".into();
 
-    let token = token_from_environment().unwrap_or_else(auth::new_token);
+    let token = admin_token::from_environment().unwrap_or_else(auth::new_token);
     let database = Database::Private(PrivatePostgres::start(folder.path(), IfRunning::Refuse)?);
     Server { database, config, endpoints: Vec::new(), listener, admin_token: token.clone() }.run(|app, address| {
         let watch = format!("http://{address}/admin/sign-in#{token}");

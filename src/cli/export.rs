@@ -1,15 +1,17 @@
 //! `export`: reports, evidence or alarms out of a monitor.
 
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use futures_util::TryStreamExt;
 
 use super::database::{Location, stored_monitor};
+use super::evidence;
 use super::options::Global;
 use super::output::{self, Format};
+use super::whole_file::WholeFile;
 use crate::engine::Selection;
 use crate::monitor::{Encoding, Monitor};
 use crate::store::alarms::{self, Alarm};
@@ -55,23 +57,16 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     args.location.join_existing()?.run(async |db| {
         let monitor = stored_monitor(&db, &config, chosen).await?;
         let Some(path) = &args.output else { return write(&mut output::stdout(), &monitor, &args, format).await };
-        let mut draft = BufWriter::new(draft_of(path)?);
-        write(&mut draft, &monitor, &args, format).await?;
-        draft.into_inner()?.persist(path).map(drop).with_context(|| format!("cannot write {}", path.display()))
+        let mut file = WholeFile::private(path)?;
+        write(&mut file, &monitor, &args, format).await?;
+        file.finish()
     })
-}
-
-/// A private file beside `path`, to be moved there once it is whole.
-pub fn draft_of(path: &Path) -> Result<tempfile::NamedTempFile> {
-    ensure!(path.is_file() || !path.exists(), "{} is not a regular file", path.display());
-    let folder = std::path::absolute(path)?.with_file_name("");
-    tempfile::NamedTempFile::new_in(folder).with_context(|| format!("cannot write {}", path.display()))
 }
 
 async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format: Format) -> Result<()> {
     match args.subject {
         Subject::Evidence => {
-            output::evidence(out, format, &monitor.read(|engine| engine.evidence(&Selection::default())).await?)
+            evidence::print(out, format, &monitor.read(|engine| engine.evidence(&Selection::default())).await?)
         }
         Subject::Alarms => write_alarms(
             out,

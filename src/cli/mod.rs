@@ -1,13 +1,14 @@
 //! The command line, one file for each command. Results go to standard output, and progress and
 //! logs to standard error.
 
+mod admin_token;
 mod analyze;
 mod backup;
 mod check;
 mod database;
 mod demo;
+mod evidence;
 mod export;
-mod html;
 mod import;
 mod init;
 mod logging;
@@ -16,8 +17,10 @@ mod output;
 mod plan;
 mod progress;
 mod serve;
+mod server;
 mod simulate;
 mod verify;
+mod whole_file;
 
 use std::process::ExitCode;
 
@@ -45,22 +48,22 @@ enum Command {
     Init(init::Args),
     /// Validate the config, and show its groups and warnings
     Check(check::Args),
-    /// Choose beta, and see about how many reports an excess needs
-    Plan(plan::Args),
-    /// Compare tests on seeded streams of reports
-    Simulate(Box<simulate::Args>),
+    /// Test a file of reports, in file order, with no database
+    Analyze(analyze::Args),
     /// Add a file of reports to a monitor
     Import(import::Args),
     /// Write out a monitor's reports, evidence or alarms
     Export(export::Args),
+    /// Choose beta, and see about how many reports an excess needs
+    Plan(plan::Args),
+    /// Compare tests on seeded streams of reports
+    Simulate(Box<simulate::Args>),
     /// Replay each log whole, and compare it with the stored alarms and checkpoints
     Verify(verify::Args),
     /// Write the whole database to a file, also while the service runs
     Backup(backup::Args),
     /// Fill an empty database from a backup
     Restore(backup::Args),
-    /// Test a file of reports, in file order, with no database
-    Analyze(analyze::Args),
 }
 
 /// Runs the `groundswell` command with the process's arguments.

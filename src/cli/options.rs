@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::logging::LogFormat;
 use crate::config::{Config, MonitorConfig};
-use crate::table::{Condition, DateOrder, Layout, ReportFile, Source};
+use crate::table::{Condition, DateOrder, ReportFile, Source};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Every command")]
@@ -21,7 +21,7 @@ pub struct Global {
         default_value = "groundswell.toml"
     )]
     pub config: PathBuf,
-    /// The monitor to work on [default: the first in the config]
+    /// The monitor to work on [default: the first in the config; all of them for check and verify]
     #[arg(long, global = true, value_name = "NAME")]
     pub monitor: Option<String>,
     /// How to write the log
@@ -55,12 +55,7 @@ pub struct Reading {
 
 impl Reading {
     pub fn open(&self, path: &Path, monitor: &MonitorConfig) -> Result<ReportFile> {
-        let layout = Layout {
-            conditions: self.conditions.clone(),
-            date_order: self.date_order.or(monitor.layout.date_order),
-            sheet: self.sheet.clone(),
-            ..monitor.layout.clone()
-        };
+        let layout = monitor.layout.with(self.conditions.clone(), self.date_order, self.sheet.clone());
         ReportFile::open(Source::open(path)?, monitor.model.clone(), layout)
     }
 }

@@ -5,9 +5,8 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::engine::{Evidence, GroupEvidence};
 use crate::table::{Value, write_csv_row};
-use crate::text::{at_least, counted, percent, printable, thousands};
+use crate::text::{printable, thousands};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -28,6 +27,11 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 
 pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+}
+
+/// What the user might not expect, though nothing is wrong.
+pub fn note(notes: &[String]) {
+    notes.iter().for_each(|note| eprintln!("note: {note}"));
 }
 
 pub fn json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
@@ -74,76 +78,15 @@ pub fn table(
     Ok(out.flush()?)
 }
 
+/// Says how many rows a table lacks, if any.
+pub fn rows_left_out(out: &mut dyn Write, rows: usize) -> io::Result<()> {
+    if rows == 0 {
+        return Ok(());
+    }
+    writeln!(out, "and {} more; --format csv or json lists them all", thousands(rows as u64))
+}
+
 /// A figure to two decimals, or a dash.
 pub fn figure(value: Option<f64>) -> String {
     value.map_or("-".into(), |value| format!("{value:.2}"))
-}
-
-pub fn evidence(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result<()> {
-    const COLUMNS: [&str; 17] = [
-        "id",
-        "reports",
-        "base_share",
-        "imputed",
-        "testable",
-        "ratio",
-        "ratio_lower_bound",
-        "statistic",
-        "threshold",
-        "flagged",
-        "flagged_at_report",
-        "flagged_at",
-        "onset_report",
-        "ratio_since_onset",
-        "relative_risk_lower_bound",
-        "incidence_lower_bound",
-        "summary",
-    ];
-    warn(&evidence.warnings);
-    match format {
-        Format::Json => json(out, evidence),
-        Format::Csv => csv(out, &COLUMNS, &evidence.groups),
-        Format::Table => evidence_table(out, evidence),
-    }
-}
-
-fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
-    const MAX_ROWS: usize = 40;
-    let Evidence { monitor, test, alpha, beta, groups, .. } = evidence;
-    let summaries: Vec<_> = groups.iter().filter_map(|group| group.summary.as_deref()).collect();
-    let (reports, all) = (counted(evidence.reports, "report"), counted(groups.len() as u64, "group"));
-    writeln!(out, "{monitor}: {reports}, {} of {all} flagged ({test}, alpha {alpha}, beta {beta})\n", summaries.len())?;
-    let row = |group: &GroupEvidence| {
-        let date = group.flagged_at.map(|date| date.format(" (%F)").to_string()).unwrap_or_default();
-        vec![
-            group.id.clone(),
-            thousands(group.reports),
-            format!("{}{}", if group.imputed { "~" } else { "" }, percent(group.base_share)),
-            figure(group.ratio),
-            at_least(group.ratio_lower_bound),
-            figure(group.statistic),
-            figure(group.threshold),
-            group.flagged_at_report.map(|report| thousands(report) + &date).unwrap_or_default(),
-        ]
-    };
-    let shown: Vec<_> = groups
-        .iter()
-        .enumerate()
-        .filter(|&(rank, group)| rank < MAX_ROWS || group.flagged)
-        .map(|(_, group)| group)
-        .collect();
-    let header = ["group", "reports", "share", "ratio", "at least", "statistic", "threshold", "flagged at report"];
-    table(out, &header, 1, shown.iter().copied().map(row))?;
-    if shown.len() < groups.len() {
-        writeln!(
-            out,
-            "and {} more; --format csv or json lists them all",
-            thousands((groups.len() - shown.len()) as u64)
-        )?;
-    }
-    if shown.iter().any(|group| group.imputed) {
-        writeln!(out, "~ imputed from wider shares")?;
-    }
-    summaries.iter().try_for_each(|summary| writeln!(out, "\n{}", printable(summary)))?;
-    Ok(out.flush()?)
 }

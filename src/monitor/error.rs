@@ -1,6 +1,7 @@
 //! Why a monitor could not do something.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::invalid::Invalid;
 
@@ -40,4 +41,9 @@ impl Error {
             Self::Invalid(_) | Self::Internal(_) => false,
         }
     }
+}
+
+/// Waits for a turn or an answer. If none comes within `patience`, the monitor is overloaded.
+pub async fn in_time<T, E>(patience: Duration, wait: impl Future<Output = Result<T, E>>) -> Result<T> {
+    tokio::time::timeout(patience, wait).await.ok().and_then(Result::ok).ok_or(Error::Overloaded)
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
 
-use super::{Change, Draft, Error, Item, Monitor, Outcome, Result};
+use super::{Change, Draft, Error, Item, Monitor, Outcome, Result, in_time};
 
 pub const QUEUE_LENGTH: usize = 4_096;
 const MAX_BATCH: usize = 1_024;
@@ -23,8 +23,7 @@ impl Monitor {
         let follow_up = draft.external_id.is_some().then(|| draft.clone());
         let (reply, answer) = oneshot::channel();
         self.queue.try_send(Submission { draft, reply }).map_err(|_| Error::Overloaded)?;
-        let outcome =
-            tokio::time::timeout(PATIENCE, answer).await.ok().and_then(Result::ok).ok_or(Error::Overloaded)??;
+        let outcome = in_time(PATIENCE, answer).await??;
         match follow_up.filter(|_| outcome == Outcome::Deferred) {
             Some(draft) => {
                 Ok(self.commit(Change { items: vec![Item::Report(draft)], ..Change::default() }).await?.outcomes[0])

@@ -9,16 +9,19 @@ mod alarms;
 mod change;
 mod error;
 mod export;
+mod findings;
 mod intake;
 mod plan;
 mod reads;
 mod records;
 mod replay;
 mod replica;
-mod revisions;
+mod retractions;
+mod session;
 mod upkeep;
 mod verify;
 mod view;
+mod withdrawals;
 mod writer;
 
 use std::sync::Arc;
@@ -28,11 +31,11 @@ use anyhow::{Context, ensure};
 use tokio::sync::{Mutex, Notify, Semaphore, mpsc, watch};
 
 pub use change::{Change, Draft, ImportPart, Item, Once, Outcome, Tally};
-pub use error::{Error, Result};
+pub use error::{Error, Result, in_time};
 pub use export::Encoding;
-pub use reads::Finding;
+pub use findings::Finding;
 pub use records::{Features, ReportRecord};
-pub use revisions::RetractionEffect;
+pub use retractions::RetractionEffect;
 
 use crate::config::{MonitorConfig, WebhookConfig};
 use crate::engine::{Definition, Model};
@@ -44,7 +47,7 @@ pub struct Monitor {
     pub db: Db,
     /// The webhooks that get its alarms.
     pub endpoints: Vec<String>,
-    writer: Mutex<writer::Writer>,
+    writer: Mutex<session::Writer>,
     view: view::View,
     queue: mpsc::Sender<intake::Submission>,
     queued: Mutex<mpsc::Receiver<intake::Submission>>,

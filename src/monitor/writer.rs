@@ -6,7 +6,6 @@
 //! up under it, so intake goes on meanwhile.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use chrono::{DateTime, SubsecRound, Utc};
 
@@ -15,28 +14,14 @@ use super::change::Committed;
 use super::plan::Plan;
 use super::replay::{Follower, Overlay};
 use super::replica::Replica;
+use super::session::Session;
 use super::{Change, Monitor, Once, Outcome, Result};
 use crate::engine::{Engine, GroupEvidence};
-use crate::store::log::{self, Head, Kind};
+use crate::store::log::{self, Kind};
 use crate::store::{Conn, Seq, bounded, checkpoints, imports};
 
-/// How long after seeing another process's entries the writer keeps locking first.
-const CONTENTION_MEMORY: Duration = Duration::from_secs(2);
 /// How often a revision is recomputed because another overtook it, before it holds the lock throughout.
 const MAX_PREPARATIONS: usize = 3;
-
-#[derive(Default)]
-pub struct Writer {
-    /// Taken out while in use and put back only on success. After an error, a cancellation or a
-    /// panic it is gone, and the next use starts again from the log.
-    session: Option<Session>,
-}
-
-struct Session {
-    conn: Conn,
-    replica: Replica,
-    others_seen: Option<Instant>,
-}
 
 /// Evidence recomputed for a revision, good until the log gets another.
 struct Prepared {
@@ -67,7 +52,7 @@ impl Monitor {
                 let mut writer = self.writer.lock().await;
                 let mut session = self.take_session(&mut writer).await?;
                 let mut attempt = Attempt::Overtaken;
-                if plain && session.others_seen.is_none_or(|seen| seen.elapsed() > CONTENTION_MEMORY) {
+                if plain && !session.has_rivals() {
                     attempt = self.write_hopefully(&mut session, change).await?;
                 }
                 if matches!(attempt, Attempt::Overtaken) {
@@ -92,40 +77,6 @@ impl Monitor {
             prepared = Some(Prepared { overlay, revised_seq: head.revised_seq, replica });
             preparations += 1;
         }
-    }
-
-    /// Brings the view to the end of the log, or at least to entry `needed`.
-    pub(super) async fn sync(&self, needed: Option<Seq>) -> Result<()> {
-        let mut writer = self.writer.lock().await;
-        if needed.is_some() && self.view.seq() >= needed {
-            return Ok(());
-        }
-        let mut session = self.take_session(&mut writer).await?;
-        let head = bounded(log::head(&mut session.conn, self.id)).await?;
-        self.follow(&mut session, head).await?;
-        writer.session = Some(session);
-        Ok(())
-    }
-
-    async fn take_session(&self, writer: &mut Writer) -> Result<Session> {
-        if let Some(session) = writer.session.take() {
-            return Ok(session);
-        }
-        let mut conn = self.db.connect().await?;
-        let head = bounded(log::head(&mut conn, self.id)).await?;
-        let mut replica = self.rebuild(&mut conn, head.seq, &Overlay::default()).await?;
-        self.view.publish(&mut replica);
-        Ok(Session { conn, replica, others_seen: None })
-    }
-
-    /// Takes in what other processes have appended.
-    async fn follow(&self, session: &mut Session, head: Head) -> Result<()> {
-        if head.seq != session.replica.seq {
-            session.others_seen = Some(Instant::now());
-            self.catch_up(&mut session.conn, &mut session.replica, head.seq).await?;
-            self.view.publish(&mut session.replica);
-        }
-        Ok(())
     }
 
     async fn write_hopefully(&self, session: &mut Session, change: &Change) -> Result<Attempt> {

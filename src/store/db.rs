@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, ensure};
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection, PgPool, Postgres, Result, Transaction};
 
 use super::Conn;
+use super::schema::migrate;
 
 const STARTUP_PATIENCE: Duration = Duration::from_secs(10);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -92,34 +92,6 @@ impl Db {
 
 async fn configure(conn: &mut Conn) -> Result<()> {
     sqlx::raw_sql(SESSION).execute(conn).await.map(drop)
-}
-
-async fn migrate(mut conn: Conn) -> anyhow::Result<()> {
-    let (version, fsync, encoding): (i32, bool, String) = sqlx::query_as(
-        "SELECT current_setting('server_version_num')::int, current_setting('fsync')::bool, current_setting('server_encoding')",
-    )
-    .fetch_one(&mut conn)
-    .await?;
-    ensure!(version >= 140_000, "the server is Postgres {}; Groundswell needs 14 or later", version / 10_000);
-    ensure!(
-        matches!(&*encoding, "UTF8" | "SQL_ASCII"),
-        "the database's encoding is {encoding}; create one with ENCODING 'UTF8'"
-    );
-    if !fsync {
-        tracing::warn!("Postgres runs with fsync off, so a power cut can lose acknowledged reports");
-    }
-    // The migrator holds a session lock, which a frozen process must not keep.
-    let patience = "SET idle_session_timeout = '5s'; SET lock_timeout = 0; SET statement_timeout = 0; SET client_min_messages = warning";
-    sqlx::raw_sql(patience).execute(&mut conn).await?;
-    match sqlx::migrate!().run(&mut conn).await {
-        Err(sqlx::migrate::MigrateError::VersionMissing(version)) => {
-            anyhow::bail!(
-                "the database has migration {version}, from a later release of Groundswell; run that release or a newer one"
-            )
-        }
-        migrated => migrated.context("cannot migrate the database")?,
-    }
-    Ok(conn.close().await?)
 }
 
 /// Gives up on a server that neither answers nor hangs up.

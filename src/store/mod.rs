@@ -13,6 +13,8 @@ pub mod private;
 pub mod replay;
 pub mod reports;
 pub mod retractions;
+mod schema;
+pub mod sessions;
 pub mod texts;
 pub mod tokens;
 

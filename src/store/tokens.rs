@@ -1,4 +1,4 @@
-//! Named tokens and the sign-ins made with them, by their hashes.
+//! Named tokens, by their hashes.
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -56,29 +56,4 @@ pub async fn revoke(conn: &mut Conn, name: &str) -> Result<Option<Token>> {
         .bind(name)
         .fetch_optional(conn)
         .await
-}
-
-pub async fn open_session(conn: &mut Conn, hash: Uuid, token: Option<i32>, seconds: i32) -> Result<()> {
-    sqlx::query(
-        "WITH expired AS (DELETE FROM sessions WHERE expires_at < now())
-         INSERT INTO sessions (hash, token_id, expires_at) VALUES ($1, $2, now() + $3 * interval '1 second')",
-    )
-    .bind(hash)
-    .bind(token)
-    .bind(seconds)
-    .execute(conn)
-    .await
-    .map(drop)
-}
-
-/// The name and role of the live token behind a live session, which are null for the admin token.
-pub async fn find_session(conn: &mut Conn, hashes: &[Uuid]) -> Result<Option<(Option<String>, Option<Role>)>> {
-    sqlx::query_as("SELECT name, role FROM sessions s LEFT JOIN tokens t ON t.id = token_id WHERE s.hash = ANY($1) AND expires_at > now() AND revoked_at IS NULL")
-        .bind(hashes)
-        .fetch_optional(conn)
-        .await
-}
-
-pub async fn close_session(conn: &mut Conn, hashes: &[Uuid]) -> Result<()> {
-    sqlx::query("DELETE FROM sessions WHERE hash = ANY($1)").bind(hashes).execute(conn).await.map(drop)
 }

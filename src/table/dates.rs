@@ -1,27 +1,8 @@
 //! Dates as people write them. A time with no zone is taken as UTC.
 
-use std::cell::OnceCell;
-
-use anyhow::{Result, bail};
 use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveTime, SubsecRound, TimeDelta, Timelike, Utc};
-use serde::Deserialize;
 
-use super::Table;
-use crate::text::quoted;
-
-/// How to read `01/02/2021`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, clap::ValueEnum, utoipa::ToSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum DateOrder {
-    #[serde(alias = "dmy")]
-    #[value(alias = "dmy")]
-    DayFirst,
-    #[serde(alias = "mdy")]
-    #[value(alias = "mdy")]
-    MonthFirst,
-}
-
-type Time = DateTime<Utc>;
+pub type Time = DateTime<Utc>;
 
 /// A text read day first and month first. The two are equal where the order does not matter.
 type Readings = (Option<Time>, Option<Time>);
@@ -37,7 +18,7 @@ pub fn could_be_date(text: &str) -> bool {
     readings(text) != (None, None)
 }
 
-fn readings(text: &str) -> Readings {
+pub fn readings(text: &str) -> Readings {
     let text = text.trim();
     if let Some(readings) = plain_day(text) {
         return readings;
@@ -153,63 +134,6 @@ fn calendar_day(text: &str) -> Option<(Option<NaiveDate>, Option<NaiveDate>)> {
         _ => None,
     };
     Some((only, only))
-}
-
-/// Reads one column's dates. The first whose order matters sends it through the whole column, once.
-pub struct DateColumn<'a> {
-    table: &'a Table,
-    pub column: usize,
-    order: OnceCell<DateOrder>,
-}
-
-impl<'a> DateColumn<'a> {
-    pub fn new(table: &'a Table, column: usize, order: Option<DateOrder>) -> Self {
-        Self { table, column, order: order.map(OnceCell::from).unwrap_or_default() }
-    }
-
-    /// `None` if the text is not a date; an error if the column does not settle its order.
-    pub fn parse(&self, text: &str, line: u64) -> Result<Option<Time>> {
-        let (day_first, month_first) = readings(text);
-        let order = match self.order.get() {
-            _ if day_first == month_first => return Ok(day_first),
-            Some(&order) => order,
-            None => {
-                let settled = self.settle(text, line)?;
-                *self.order.get_or_init(|| settled)
-            }
-        };
-        Ok(if order == DateOrder::DayFirst { day_first } else { month_first })
-    }
-
-    fn settle(&self, text: &str, line: u64) -> Result<DateOrder> {
-        let (mut day_first, mut month_first, mut previous) = (None, None, String::new());
-        self.table.rows(|row| {
-            let text = row.get(self.column);
-            if text != previous && row.fault.is_none() {
-                let example = || format!("{} on line {}", quoted(text), row.line);
-                match readings(text) {
-                    (Some(_), None) => _ = day_first.get_or_insert_with(example),
-                    (None, Some(_)) => _ = month_first.get_or_insert_with(example),
-                    _ => {}
-                }
-                text.clone_into(&mut previous);
-            }
-            Ok(())
-        })?;
-        let place = format!("{}, column {}", self.table.source.name, quoted(self.table.column_name(self.column)));
-        let fix = "say which with --date-order day-first or --date-order month-first, or with date_order in the config or the query";
-        match (day_first, month_first) {
-            (Some(_), None) => Ok(DateOrder::DayFirst),
-            (None, Some(_)) => Ok(DateOrder::MonthFirst),
-            (Some(day), Some(month)) => {
-                bail!("{place}: {day} has the day first but {month} has the month first; correct one, or {fix}")
-            }
-            (None, None) => bail!(
-                "{place}: {} on line {line} is ambiguous, and no date in the column shows whether the day or the month comes first; {fix}",
-                quoted(text)
-            ),
-        }
-    }
 }
 
 #[cfg(test)]

@@ -5,8 +5,10 @@
 //! which is how a whole column settles an ambiguity in constant memory.
 
 mod answers;
+mod date_column;
 mod dates;
 mod delimited;
+mod detect;
 mod encoding;
 mod filter;
 mod follow_ups;
@@ -24,7 +26,8 @@ mod source;
 mod write;
 mod xlsx;
 
-pub use dates::{DateOrder, parse_time};
+pub use date_column::DateOrder;
+pub use dates::parse_time;
 pub use encoding::decode;
 pub use filter::Condition;
 pub use follow_ups::{Step, visit_in_effect};
@@ -33,9 +36,9 @@ pub use population::{PLACEHOLDER_MARK, PopulationFile, read_population, read_wei
 pub use profile::{Profile, count_levels};
 pub use proposal::{Proposal, propose_columns};
 pub use reader::{Row, Table, Wanted};
-pub use rejects::{Rejects, RejectsFile};
+pub use rejects::{Fault, Rejects};
 pub use reports::{BASELINE_COLUMN, Item, Layout, Report, ReportFile};
-pub use source::Source;
+pub use source::{Source, scratch_file};
 pub use write::{Value, write_csv_row};
 
 /// The longest row, in bytes.

@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 use anyhow::Result;
 
 use super::answers::AnswerColumns;
-use super::dates::{DateColumn, could_be_date};
+use super::date_column::DateColumn;
+use super::dates::could_be_date;
 use super::ids::{fingerprint, read_id};
 use super::sorter::Sorter;
 use super::{DateOrder, Table, is_missing};

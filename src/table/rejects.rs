@@ -1,13 +1,10 @@
-//! Bad rows: a summary for people, and a file to correct.
+//! Bad rows, summarised for people.
 
 use std::fmt;
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use tempfile::NamedTempFile;
+use anyhow::Result;
 
-use super::{Row, Table, Value, write_csv_row};
+use super::{Row, Table};
 use crate::text::{counted, printable, quoted, thousands};
 
 const MAX_CAUSES: usize = 20;
@@ -29,7 +26,8 @@ impl Fault {
         Self { place: Some((table.column_name(column).into(), quoted(row.get(column)))), cause: cause.into() }
     }
 
-    fn heading(&self) -> String {
+    /// The cause and its column, without the value.
+    pub fn heading(&self) -> String {
         match &self.place {
             Some((column, _)) => format!("column {}: the value {}", quoted(column), self.cause),
             None => format!("the row {}", printable(&self.cause)),
@@ -100,38 +98,3 @@ impl fmt::Display for Rejects {
 }
 
 impl std::error::Error for Rejects {}
-
-/// The bad rows as CSV, each behind its line and cause. Once corrected, it can be imported as it is.
-pub struct RejectsFile {
-    path: PathBuf,
-    draft: BufWriter<NamedTempFile>,
-}
-
-impl RejectsFile {
-    pub fn create(path: &Path, table: &Table) -> Result<Self> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let draft = NamedTempFile::new_in(folder)
-            .with_context(|| format!("cannot write {}; choose another place with --rejects", path.display()))?;
-        let mut draft = BufWriter::new(draft);
-        write_csv_row(
-            &mut draft,
-            ["rejected_line", "rejected_because"].into_iter().chain(table.header()).map(Value::from),
-        )?;
-        Ok(Self { path: path.into(), draft })
-    }
-
-    pub fn add(&mut self, row: &Row, faults: &[Fault]) -> Result<()> {
-        let causes: Vec<_> = faults.iter().map(Fault::heading).collect();
-        let fields = (0..row.fields.len()).map(|column| row.get(column).into());
-        Ok(write_csv_row(&mut self.draft, [row.line.into(), causes.join("; ").into()].into_iter().chain(fields))?)
-    }
-
-    pub fn finish(mut self) -> Result<PathBuf> {
-        self.draft.flush()?;
-        self.draft
-            .into_inner()?
-            .persist(&self.path)
-            .with_context(|| format!("cannot write {}", self.path.display()))?;
-        Ok(self.path)
-    }
-}

@@ -6,7 +6,7 @@ use anyhow::Result;
 use chrono::{DateTime, Utc};
 
 use super::answers::AnswerColumns;
-use super::dates::DateColumn;
+use super::date_column::DateColumn;
 use super::filter::Filter;
 use super::ids::read_id;
 use super::rejects::Fault;
@@ -27,6 +27,13 @@ pub struct Layout {
     pub date_order: Option<DateOrder>,
     pub sheet: Option<String>,
     pub conditions: Vec<Condition>,
+}
+
+impl Layout {
+    /// This layout with what a caller says about one file.
+    pub fn with(&self, conditions: Vec<Condition>, date_order: Option<DateOrder>, sheet: Option<String>) -> Self {
+        Self { conditions, date_order: date_order.or(self.date_order), sheet, ..self.clone() }
+    }
 }
 
 pub struct Report<'a> {

@@ -18,6 +18,11 @@ const MAX_UPLOAD_BYTES: u64 = 128 << 20;
 /// Real tables shrink about tenfold, so past 1 GiB a higher ratio than this marks a bomb.
 const MAX_RATIO: u64 = 200;
 
+/// A file with no name, which is gone once it is closed.
+pub fn scratch_file() -> Result<File> {
+    tempfile::tempfile().context("cannot make a temporary file; set TMPDIR to a writable folder")
+}
+
 #[derive(Clone)]
 enum Store {
     File(Arc<File>),
@@ -55,7 +60,7 @@ impl Source {
     }
 
     fn spool(name: String, stream: impl Read) -> Result<Self> {
-        let mut file = tempfile::tempfile().context("cannot make a temporary file; set TMPDIR to a writable folder")?;
+        let mut file = scratch_file()?;
         io::copy(&mut stream.take(MAX_FILE_BYTES + 1), &mut file)
             .with_context(|| format!("cannot copy {name} to a temporary file"))?;
         Self::from_file(name, file)

@@ -6,8 +6,10 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Redirect, Response};
 
-use super::layout::{Fields, Layout, Page, base, render};
-use crate::api::extract::{Target, free_text};
+use super::fields::Fields;
+use super::layout::{Layout, Page, base, render};
+use crate::api::body::free_text;
+use crate::api::extract::Target;
 use crate::api::problem::{Problem, Result};
 use crate::api::submission::{self, KEY_HEADER, Key, MAX_DESCRIPTION_CHARS};
 use crate::api::{App, Service, filters};

@@ -1,13 +1,11 @@
-//! The frame around every page, and what handlers share to fill it.
+//! The frame around every page.
 
 use askama::Template;
-use axum::extract::{FromRequest, Request};
 use axum::response::Html;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::api::extract::{self, BODY_TIMEOUT, MAX_BODY_BYTES, read_body};
-use crate::api::problem::{Problem, Result};
-use crate::api::{App, Service};
+use crate::api::Service;
+use crate::api::problem::Result;
 use crate::monitor::Monitor;
 
 pub struct Link {
@@ -80,39 +78,4 @@ pub type Page = Result<Html<String>>;
 
 pub fn render(template: impl Template) -> Page {
     Ok(Html(template.render()?))
-}
-
-/// The filled fields of a posted form or a query.
-#[derive(Clone, Default)]
-pub struct Fields(pub Vec<(String, String)>);
-
-impl Fields {
-    pub fn of_query(query: Option<String>) -> Self {
-        Self(extract::pairs(query.unwrap_or_default().as_bytes()))
-    }
-
-    /// Empty if the field is absent.
-    pub fn get(&self, name: &str) -> &str {
-        self.0.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value)
-    }
-
-    /// These fields as a query string, with some replaced, or removed by an empty value.
-    pub fn query_with(&self, changes: &[(&str, &str)]) -> String {
-        let kept = self
-            .0
-            .iter()
-            .map(|(key, value)| (key.as_str(), value.as_str()))
-            .filter(|(key, _)| changes.iter().all(|(changed, _)| changed != key));
-        let changed = changes.iter().copied().filter(|(_, value)| !value.is_empty());
-        form_urlencoded::Serializer::for_suffix("?".to_owned(), 1).extend_pairs(kept.chain(changed)).finish()
-    }
-}
-
-impl FromRequest<App> for Fields {
-    type Rejection = Problem;
-
-    async fn from_request(request: Request, _: &App) -> Result<Self> {
-        // A form spells each byte outside ASCII with three.
-        Ok(Self(extract::pairs(&read_body(request.into_body(), 3 * MAX_BODY_BYTES, BODY_TIMEOUT).await?)))
-    }
 }

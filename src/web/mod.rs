@@ -2,12 +2,14 @@
 
 mod admin;
 mod chart;
+mod fields;
 mod figures;
+mod findings;
 mod form;
 mod guard;
 mod layout;
 mod printable;
-mod public;
+mod receipts;
 mod session;
 
 use axum::Router;
@@ -24,9 +26,9 @@ const SCRIPT: &str = include_str!("../../templates/site.js");
 pub fn router() -> Router<App> {
     let per_monitor = Router::new()
         .route("/", get(form::show).post(form::send))
-        .route("/receipt", get(public::ask_for_receipt).post(public::open_receipt))
-        .route("/receipt/{receipt}", get(public::show_receipt).post(public::withdraw))
-        .route("/findings", get(public::show_findings))
+        .route("/receipt", get(receipts::ask_for_receipt).post(receipts::open_receipt))
+        .route("/receipt/{receipt}", get(receipts::show_receipt).post(receipts::withdraw))
+        .route("/findings", get(findings::show))
         .merge(admin::router());
     let asset = |kind: &'static str, body: &'static str| {
         get(async move || ([(CONTENT_TYPE, kind), (CACHE_CONTROL, "max-age=300")], body))

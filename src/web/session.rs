@@ -8,12 +8,14 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use uuid::Uuid;
 
-use super::layout::{Fields, Layout, Page, render};
+use super::fields::Fields;
+use super::layout::{Layout, Page, render};
 use crate::api::auth::{ADMIN_NAME, Anyone, Caller, require_role};
 use crate::api::problem::{Problem, Result};
 use crate::api::{App, Service};
 use crate::secret::{self, random_word};
-use crate::store::tokens::{self, Role};
+use crate::store::sessions;
+use crate::store::tokens::Role;
 
 const NAME: &str = "groundswell_session";
 const SECONDS: i32 = 8 * 3_600;
@@ -65,7 +67,7 @@ impl FromRequestParts<App> for Viewer {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Response> {
         let find = async {
             let Some(session) = session(&parts.headers) else { return Ok(None) };
-            let found = tokens::find_session(&mut *app.db.quick().await?, &hashes(app, session)).await?;
+            let found = sessions::find(&mut *app.db.quick().await?, &hashes(app, session)).await?;
             if found.is_none() {
                 app.clients.admit(parts)?;
             }
@@ -99,11 +101,11 @@ pub async fn sign_in(_: Anyone, State(app): State<App>, headers: HeaderMap, fiel
     };
     let session = random_word();
     let hash = hashes(&app, &session)[usize::from(caller.token_id.is_none())];
-    tokens::open_session(&mut *app.db.quick().await?, hash, caller.token_id, SECONDS).await?;
+    sessions::open(&mut *app.db.quick().await?, hash, caller.token_id, SECONDS).await?;
     Ok(with_cookie(&headers, &session, SECONDS, "/admin"))
 }
 
 pub async fn sign_out(_: Viewer, State(app): State<App>, headers: HeaderMap) -> Result<Response> {
-    tokens::close_session(&mut *app.db.quick().await?, &hashes(&app, session(&headers).unwrap_or_default())).await?;
+    sessions::close(&mut *app.db.quick().await?, &hashes(&app, session(&headers).unwrap_or_default())).await?;
     Ok(with_cookie(&headers, "", 0, "/admin/sign-in"))
 }

@@ -6,7 +6,9 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::api::auth::{Admin, Reader};
-use crate::api::extract::{Id, Json, Paging, Query, Target, cut_page, free_text};
+use crate::api::body::{Json, free_text};
+use crate::api::extract::{Id, Query, Target};
+use crate::api::paging::{Paging, cut_page};
 use crate::api::problem::{Problem, Result};
 use crate::api::retraction::MAX_NOTE_CHARS;
 use crate::store::alarms::{self, Alarm};

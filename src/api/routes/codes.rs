@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::api::auth::Admin;
-use crate::api::extract::{Json, Target};
+use crate::api::body::Json;
+use crate::api::extract::Target;
 use crate::api::problem::Result;
 
 #[derive(Deserialize, ToSchema)]

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::api::auth::{Anyone, Reader};
-use crate::api::extract::{Id, Query, Target, find_group, page_size};
+use crate::api::extract::{Id, Query, Target, find_group};
+use crate::api::paging::page_size;
 use crate::api::problem::{Problem, Result};
 use crate::engine::{Evidence, GroupEvidence, History, Selection};
 use crate::monitor::{Finding, Monitor};
@@ -114,9 +115,6 @@ pub struct Published {
 /// Flagged groups with enough reports to hide any one person. 404 unless the monitor publishes.
 #[utoipa::path(get, path = "/published", tag = "reporting", responses((status = 200, description = "The findings.", body = Caveated<Published>)))]
 pub async fn list_published_groups(_: Anyone, Target(monitor): Target) -> Result<Json<Caveated<Published>>> {
-    let groups = monitor
-        .findings(None)
-        .await?
-        .ok_or_else(|| Problem::not_found("this monitor does not publish its findings"))?;
+    let groups = monitor.findings(None).await?.ok_or_else(Problem::unpublished)?;
     Ok(caveated(&monitor, Published { monitor: monitor.name().into(), beta: monitor.model().settings.beta, groups }))
 }

@@ -1,19 +1,12 @@
-//! `/healthz`, `/readyz` and `/metrics`.
-
-use std::time::Duration;
+//! `/healthz` and `/readyz`.
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::IntoResponse;
-use metrics::gauge;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::api::auth::Reader;
+use crate::api::App;
 use crate::api::problem::{Problem, Result};
-use crate::api::{App, Service};
-use crate::store::deliveries;
 
 #[derive(Serialize, ToSchema)]
 pub struct Health {
@@ -36,36 +29,4 @@ pub async fn check_ready(State(app): State<App>) -> Result<Json<Health>> {
         }
     }
     Ok(Json(Health { status: "ok" }))
-}
-
-/// Metrics for Prometheus
-#[utoipa::path(get, path = "/metrics", tag = "health", security(("token" = [])),
-    responses((status = 200, description = "The text format.", body = String, content_type = "text/plain")))]
-pub async fn get_metrics(_: Reader, State(app): State<App>) -> impl IntoResponse {
-    let measured = tokio::time::timeout(Duration::from_secs(5), measure(&app)).await;
-    gauge!("groundswell_database_up").set(u8::from(matches!(measured, Ok(Ok(())))));
-    ([(CONTENT_TYPE, "text/plain; version=0.0.4")], app.metrics.render())
-}
-
-/// Gauges are read when they are asked for. With the database down they keep their last values.
-async fn measure(service: &Service) -> Result<()> {
-    let backlog = deliveries::backlog(&mut *service.db.quick().await?).await?;
-    for monitor in &service.monitors {
-        for endpoint in &monitor.endpoints {
-            let (count, age) =
-                backlog.iter().find(|(name, ..)| name == endpoint).map_or((0, 0.0), |&(_, count, age)| (count, age));
-            gauge!("groundswell_delivery_backlog", "endpoint" => endpoint.clone()).set(count as f64);
-            gauge!("groundswell_delivery_oldest_seconds", "endpoint" => endpoint.clone()).set(age);
-        }
-        let labels = [("monitor", monitor.name().to_owned())];
-        gauge!("groundswell_queued_reports", &labels).set(monitor.queue_depth() as f64);
-        if let Some(lag) = monitor.lag().await? {
-            gauge!("groundswell_lag_entries", &labels).set(lag as f64);
-            let (reports, flagged) =
-                monitor.read(|engine| (engine.detector().reports(), engine.detector().flagged().count())).await?;
-            gauge!("groundswell_counted_reports", &labels).set(reports as f64);
-            gauge!("groundswell_flagged_groups", &labels).set(flagged as f64);
-        }
-    }
-    Ok(())
 }

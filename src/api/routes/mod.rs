@@ -1,15 +1,19 @@
 //! One file for each resource. A handler's doc comment is its entry in the OpenAPI document.
 
 mod alarms;
+mod audit;
+mod baselines;
+mod batches;
 mod codes;
 mod groups;
 mod health;
+mod intake;
+mod metrics;
 mod monitors;
 mod receipts;
 mod reports;
 mod retractions;
 mod tokens;
-mod uploads;
 
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -18,11 +22,11 @@ use super::App;
 
 pub fn per_monitor() -> OpenApiRouter<App> {
     OpenApiRouter::new()
-        .routes(routes!(reports::add_report, reports::list_reports))
+        .routes(routes!(intake::add_report, reports::list_reports))
         .routes(routes!(reports::get_report))
         .routes(routes!(reports::erase_text))
-        .routes(routes!(uploads::add_batch))
-        .routes(routes!(uploads::set_baseline))
+        .routes(routes!(batches::add_batch))
+        .routes(routes!(baselines::set_baseline))
         .routes(routes!(receipts::get_receipt, receipts::withdraw_report))
         .routes(routes!(retractions::retract_reports))
         .routes(routes!(groups::list_groups))
@@ -43,8 +47,8 @@ pub fn global() -> OpenApiRouter<App> {
         .routes(routes!(monitors::list_monitors))
         .routes(routes!(tokens::create_token, tokens::list_tokens))
         .routes(routes!(tokens::revoke_token))
-        .routes(routes!(tokens::list_audit_records))
+        .routes(routes!(audit::list_audit_records))
         .routes(routes!(health::check_alive))
         .routes(routes!(health::check_ready))
-        .routes(routes!(health::get_metrics))
+        .routes(routes!(metrics::get_metrics))
 }

@@ -7,7 +7,8 @@ use utoipa::ToSchema;
 
 use crate::api::App;
 use crate::api::auth::{Anyone, Reader};
-use crate::api::extract::{Paging, Query, Target};
+use crate::api::extract::{Query, Target};
+use crate::api::paging::Paging;
 use crate::api::problem::Result;
 use crate::monitor::Monitor;
 use crate::stats::{Assumptions, Settings};

@@ -1,6 +1,4 @@
-//! `/reports`.
-
-use std::collections::BTreeMap;
+//! `/reports`, for those who read them.
 
 use axum::body::Body;
 use axum::extract::RawQuery;
@@ -11,82 +9,16 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::api::auth::{Admin, Anyone, Reader};
-use crate::api::extract::{self, Id, Json, Paging, Target, cut_page, free_text};
-use crate::api::filters::{self, ReportFilter};
+use crate::api::auth::{Admin, Reader};
+use crate::api::extract::{self, Id, Target};
+use crate::api::filters::ReportFilter;
+use crate::api::paging::{Paging, cut_page};
 use crate::api::problem::{Problem, Result};
-use crate::api::submission::{self, Key, MAX_DESCRIPTION_CHARS};
-use crate::invalid::Invalid;
-use crate::monitor::{Draft, Encoding, Features, ReportRecord};
-use crate::population::Scalar;
-use crate::store::tokens::Role;
+use crate::monitor::{Encoding, Features, ReportRecord};
 use crate::store::{Seq, reports};
-use crate::table::{check_external_id, write_csv_row};
+use crate::table::write_csv_row;
 
 const CSV: &str = "text/csv; charset=utf-8";
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct NewReport {
-    /// A level, alias or number for each feature. One that is null, blank or absent is unknown.
-    #[schema(value_type = Object)]
-    features: BTreeMap<String, Scalar>,
-    #[schema(max_length = 32_000)]
-    description: Option<String>,
-    /// RFC 3339, or a date.
-    occurred_at: Option<String>,
-    /// Needs a token. A report with a known one amends the earlier report.
-    #[schema(value_type = Option<String>)]
-    external_id: Option<Scalar>,
-    /// A single-use reporting code.
-    code: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Accepted {
-    /// Shown once. Whoever holds it can see and withdraw the report.
-    receipt: String,
-    /// Whether this was a follow-up to an earlier report.
-    amended: bool,
-}
-
-/// Send a report
-///
-/// The answer comes once the report is on disk. After a 503 or a lost connection it may or may not
-/// be stored, so send it again with the same `Idempotency-Key`.
-#[utoipa::path(post, path = "/reports", tag = "reporting", security((), ("token" = [])), request_body = NewReport,
-    params(("Idempotency-Key" = Option<String>, Header, description = "Random, such as a UUID. A retry gets the same receipt and counts once.")),
-    responses((status = 201, description = "Stored.", body = Accepted)))]
-pub async fn add_report(
-    Anyone(caller): Anyone,
-    Target(monitor): Target,
-    headers: HeaderMap,
-    Json(report): Json<NewReport>,
-) -> Result<(StatusCode, axum::Json<Accepted>)> {
-    let trusted = caller.as_ref().is_some_and(|caller| caller.role != Role::Read);
-    let external_id = report.external_id.map(|id| id.0.trim().to_owned());
-    if let Some(id) = &external_id {
-        if !trusted {
-            return Err(Problem::of_field(
-                StatusCode::FORBIDDEN,
-                "external_id",
-                "needs a token with the role submit or admin",
-            ));
-        }
-        check_external_id(id).map_err(|why| Invalid::new("external_id", why))?;
-    }
-    let answers = report.features.iter().map(|(name, value)| (name.as_str(), value.0.as_str()));
-    let draft = Draft {
-        cell: monitor.model().schema.cell(answers).map_err(|error| error.under("features"))?,
-        occurred_at: filters::time("occurred_at", report.occurred_at.as_deref())?,
-        description: free_text("description", report.description, MAX_DESCRIPTION_CHARS)?,
-        external_id,
-        ..Draft::default()
-    };
-    let key = Key::from_header(&headers, &monitor, caller.as_ref())?;
-    let (receipt, amended) = submission::submit(&monitor, draft, report.code.as_deref(), key, trusted).await?;
-    Ok((StatusCode::CREATED, axum::Json(Accepted { receipt: receipt.reveal(), amended })))
-}
 
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -185,10 +117,6 @@ pub struct ReportWithVersions {
     versions: Vec<ReportVersion>,
 }
 
-fn no_report(id: Seq) -> Problem {
-    Problem::not_found(format!("there is no report {id}"))
-}
-
 /// See a report and its versions
 #[utoipa::path(get, path = "/reports/{id}", tag = "reports", security(("token" = [])), params(("id" = i64, Path, example = 1)),
     responses((status = 200, description = "The report.", body = ReportWithVersions)))]
@@ -198,7 +126,7 @@ pub async fn get_report(
     Id { id }: Id<Seq>,
 ) -> Result<axum::Json<ReportWithVersions>> {
     let (mut conn, schema) = (monitor.db.quick().await?, &monitor.model().schema);
-    let report = reports::get(&mut conn, monitor.id, id).await?.ok_or_else(|| no_report(id))?;
+    let report = reports::get(&mut conn, monitor.id, id).await?.ok_or_else(|| Problem::no_report(id))?;
     let versions = reports::versions(&mut conn, monitor.id, id).await?.into_iter().map(|version| ReportVersion {
         received_at: version.received_at,
         occurred_at: version.occurred_at,
@@ -214,5 +142,5 @@ pub async fn get_report(
 #[utoipa::path(delete, path = "/reports/{id}/description", tag = "reports", security(("token" = [])), params(("id" = i64, Path, example = 1)),
     responses((status = 204, description = "Erased.")))]
 pub async fn erase_text(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Seq>) -> Result<StatusCode> {
-    monitor.erase_text(&caller.name, id).await?.then_some(StatusCode::NO_CONTENT).ok_or_else(|| no_report(id))
+    monitor.erase_text(&caller.name, id).await?.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::no_report(id))
 }

@@ -3,7 +3,8 @@
 use axum::http::StatusCode;
 
 use crate::api::auth::Admin;
-use crate::api::extract::{Json, Query, Target};
+use crate::api::body::Json;
+use crate::api::extract::{Query, Target};
 use crate::api::problem::Result;
 use crate::api::retraction::NewRetraction;
 use crate::monitor::RetractionEffect;

@@ -1,4 +1,4 @@
-//! `/tokens` and `/audit`.
+//! `/tokens`.
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -8,11 +8,13 @@ use utoipa::ToSchema;
 
 use crate::api::App;
 use crate::api::auth::{ADMIN_NAME, Admin, new_token, token_hash};
-use crate::api::extract::{Id, Json, Paging, Query, cut_page};
+use crate::api::body::Json;
+use crate::api::extract::{Id, Query};
+use crate::api::paging::{Paging, cut_page};
 use crate::api::problem::{Problem, Result};
 use crate::config::is_plain_name;
 use crate::invalid::require;
-use crate::store::audit::{self, AuditRecord};
+use crate::store::audit::{self};
 use crate::store::tokens::{self, Role, Token};
 use crate::text::quoted;
 
@@ -92,23 +94,4 @@ pub async fn revoke_token(
     audit::record(&mut tx, None, &caller.act("token.revoke", json!({"name": name}))).await?;
     tx.commit().await?;
     Ok(StatusCode::NO_CONTENT)
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct AuditPage {
-    records: Vec<AuditRecord>,
-    next_cursor: Option<String>,
-}
-
-/// The audit trail
-#[utoipa::path(get, path = "/audit", tag = "access", security(("token" = [])), params(Paging),
-    responses((status = 200, description = "Newest first.", body = AuditPage)))]
-pub async fn list_audit_records(
-    _: Admin,
-    State(app): State<App>,
-    Query(paging): Query<Paging>,
-) -> Result<axum::Json<AuditPage>> {
-    let limit = paging.limit()?;
-    let mut records = audit::list(&mut *app.db.quick().await?, paging.cursor, limit + 1).await?;
-    Ok(axum::Json(AuditPage { next_cursor: cut_page(&mut records, limit, |record| record.id), records }))
 }

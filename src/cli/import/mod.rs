@@ -3,6 +3,7 @@
 //! Each part commits together with a note of its rows. So a running service waits for one part at
 //! most, and running the same import again takes only the rows that are missing.
 
+mod rejects;
 mod spool;
 
 use std::io::Write;
@@ -22,8 +23,9 @@ use crate::monitor::{Change, ImportPart, Monitor, Once, Tally};
 use crate::store::audit::Act;
 use crate::store::imports;
 use crate::store::private::IfRunning;
-use crate::table::{RejectsFile, ReportFile};
+use crate::table::ReportFile;
 use crate::text::{counted, listed, thousands};
+use rejects::RejectsFile;
 use spool::Spool;
 
 const PART_ROWS: usize = 20_000;
@@ -105,7 +107,7 @@ fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<
     let mut rejects_file =
         (args.skip_invalid && !args.dry_run).then(|| RejectsFile::create(&path, &file.table)).transpose()?;
     let (spool, rejects) = Spool::fill(file, known, rejects_file.as_mut())?;
-    spool.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    output::note(&spool.notes);
     let mut summary = Summary {
         dry_run: args.dry_run,
         rows: spool.rows,
@@ -119,8 +121,8 @@ fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<
                 "{rejects}\nNothing was imported. Correct them, add the values to `aliases` or `unknown` in the config, or pass --skip-invalid."
             );
         }
-        eprintln!("note: {rejects}");
-        summary.rejects_file = rejects_file.map(RejectsFile::finish).transpose()?;
+        output::note(&[rejects.to_string()]);
+        summary.rejects_file = rejects_file.map(|file| file.finish().map(|()| path)).transpose()?;
     }
     Ok((spool, summary))
 }

@@ -4,14 +4,15 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use ring::digest;
 use uuid::Uuid;
 
+use super::rejects::RejectsFile;
 use crate::cli::progress;
 use crate::monitor;
 use crate::secret::shortened;
-use crate::table::{Item, Rejects, RejectsFile, ReportFile};
+use crate::table::{Item, Rejects, ReportFile, scratch_file};
 
 /// A part ends early once it holds this much text.
 const MAX_PART_BYTES: usize = 16 << 20;
@@ -36,10 +37,7 @@ impl Spool {
         known: &[(i64, Uuid)],
         mut rejects_file: Option<&mut RejectsFile>,
     ) -> Result<(Self, Rejects)> {
-        let mut records = BufWriter::with_capacity(
-            1 << 16,
-            tempfile::tempfile().context("cannot make a temporary file; set TMPDIR to a writable folder")?,
-        );
+        let mut records = BufWriter::with_capacity(1 << 16, scratch_file()?);
         let (mut rejects, mut tick) = (Rejects::new(&file.table), progress::reading("checking", &file.table.source));
         let (mut context, mut known, mut predecessors) =
             (digest::Context::new(&digest::SHA256), known.iter().peekable(), Vec::new());

@@ -8,13 +8,12 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use super::feature::{Guess, guess};
+use super::placeholder::placeholder;
+use super::toml_text::{config, feature_table, string};
 use super::{Args, POPULATION_FILE};
 use crate::config::{Config, is_plain_name};
-use crate::population::{Feature, FeatureSpec, Scalar, Schema};
-use crate::table::{
-    Layout, PLACEHOLDER_MARK, Profile, Proposal, ReportFile, Source, Table, Value, Wanted, count_levels,
-    propose_columns, visit_in_effect, write_csv_row,
-};
+use crate::population::{Feature, Schema};
+use crate::table::{Layout, Profile, Proposal, ReportFile, Source, Table, Wanted, propose_columns, visit_in_effect};
 use crate::text::{folded, printable, quoted};
 
 /// A draft with more groups than this gets a `max_depth`.
@@ -110,25 +109,6 @@ fn guess_features(reports: &Table, wanted: &[Wanted], args: &Args) -> Result<Vec
         .collect()
 }
 
-/// The reports' own counts, against which no level stands out.
-fn placeholder(table: &Table, schema: &Schema) -> Result<Vec<u8>> {
-    let (total, counts) = count_levels(table, schema)?;
-    let mut csv = format!(
-        "{PLACEHOLDER_MARK}: these are the reports' own counts. Put in those of the people who use the system and delete this line.\n"
-    )
-    .into_bytes();
-    let features = schema.features();
-    write_csv_row(&mut csv, features.iter().map(|feature| feature.name.as_str()).chain(["count"]).map(Value::from))?;
-    write_csv_row(&mut csv, features.iter().map(|_| "*".into()).chain([total.into()]))?;
-    for (index, counts) in counts.iter().enumerate() {
-        for (level, &count) in features[index].levels.iter().zip(counts) {
-            let answers = (0..features.len()).map(|other| if other == index { level.as_str() } else { "*" });
-            write_csv_row(&mut csv, answers.map(Value::from).chain([count.into()]))?;
-        }
-    }
-    Ok(csv)
-}
-
 /// The depth that keeps the groups few, unless all of them are.
 fn max_depth(schema: &Schema) -> Option<usize> {
     let mut by_depth = vec![0.0; schema.features().len() + 1];
@@ -161,43 +141,4 @@ fn relative(path: &Path, folder: &Path) -> Result<PathBuf> {
     let path = path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
     let inside = folder.canonicalize().ok().and_then(|folder| Some(path.strip_prefix(folder).ok()?.to_owned()));
     Ok(inside.unwrap_or(path))
-}
-
-fn config(name: &str, from: &str, population: &Path, is_placeholder: bool, keys: &str) -> String {
-    let (name, population) = (string(name), string(&population.to_string_lossy()));
-    let warning = if is_placeholder { "   # a PLACEHOLDER: replace it before you rely on any result" } else { "" };
-    format!(
-        "# Drafted from {from}. Levels, bins and unknown values are guesses.
-# alpha, beta, the test, the features and the groups are fixed when the monitor first starts.
-
-[[monitor]]
-name = {name}
-alpha = 0.05                    # the chance of ever raising a false alarm
-beta = 1.5                      # flag groups that report over 1.5 times their share
-population = {population}{warning}
-{keys}"
-    )
-}
-
-fn feature_table(spec: &FeatureSpec, remark: Option<&str>) -> String {
-    let list =
-        |values: &[Scalar]| format!("[{}]", Vec::from_iter(values.iter().map(|value| string(&value.0))).join(", "));
-    let edge = |edge: &f64| if edge.abs() < 1e15 { edge.to_string() } else { format!("{edge:e}") };
-    let aliases: Vec<_> =
-        spec.aliases.iter().map(|(level, all)| format!("{} = {}", string(level), list(all))).collect();
-    let lines = [
-        Some(format!("\n[[monitor.feature]]\nname = {}", string(&spec.name))),
-        spec.column.as_ref().map(|column| format!("column = {}", string(column))),
-        remark.map(|remark| format!("# {remark}")),
-        spec.levels.as_ref().map(|levels| format!("levels = {}", list(levels))),
-        spec.bins.as_ref().map(|edges| format!("bins = [{}]", Vec::from_iter(edges.iter().map(edge)).join(", "))),
-        (!aliases.is_empty()).then(|| format!("aliases = {{ {} }}", aliases.join(", "))),
-        (!spec.unknown.is_empty()).then(|| format!("unknown = {}", list(&spec.unknown))),
-    ];
-    lines.into_iter().flatten().map(|line| line + "\n").collect()
-}
-
-/// A TOML string on one line. JSON's escapes are all valid in TOML, which also needs one for DEL.
-fn string(text: &str) -> String {
-    Value::from(text).to_string().replace('\u{7f}', "\\u007f")
 }

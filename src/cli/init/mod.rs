@@ -3,16 +3,18 @@
 mod bins;
 mod draft;
 mod feature;
+mod placeholder;
+mod toml_text;
 
-use std::fs::{self, Permissions};
+use std::fs::{self};
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
 use super::options::Global;
 use super::output;
+use super::whole_file::{WholeFile, folder_of};
 use crate::table::DateOrder;
 use crate::text::printable;
 
@@ -70,7 +72,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let mut files = Vec::from_iter(draft.placeholder.as_deref().map(|csv| (population.as_path(), csv)));
     files.push((&config, draft.config.as_bytes()));
     write_all(&files)?;
-    draft.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    output::note(&draft.notes);
     writeln!(out, "Wrote {}. Its levels, bins and unknown values are guesses, so read it.", word(&config))?;
     if draft.placeholder.is_some() {
         writeln!(
@@ -89,28 +91,22 @@ fn refuse_existing(path: &Path, fix: &str) -> Result<()> {
     Ok(())
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 /// Writes every file whole, or none of them.
 fn write_all(files: &[(&Path, &[u8])]) -> Result<()> {
     for (index, (path, content)) in files.iter().enumerate() {
         if let Err(error) = write_new(path, content) {
             files[..index].iter().for_each(|(written, _)| drop(fs::remove_file(written)));
-            return Err(error).with_context(|| format!("cannot write {}", word(path)));
+            return Err(error);
         }
     }
     Ok(())
 }
 
-fn write_new(path: &Path, content: &[u8]) -> std::io::Result<()> {
-    fs::create_dir_all(folder_of(path))?;
-    let mut file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder_of(path))?;
+fn write_new(path: &Path, content: &[u8]) -> Result<()> {
+    fs::create_dir_all(folder_of(path)).with_context(|| format!("cannot make the folder for {}", word(path)))?;
+    let mut file = WholeFile::ordinary(path)?;
     file.write_all(content)?;
-    file.as_file().sync_all()?;
-    file.persist_noclobber(path)?;
-    Ok(())
+    file.finish_new()
 }
 
 /// A path as one word of a shell command.

@@ -5,14 +5,14 @@ mod streams;
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use askama::Template;
 use serde_json::json;
 
-use super::export::draft_of;
 use super::options::Global;
 use super::output::{self, Format, figure};
 use super::progress;
+use super::whole_file::WholeFile;
 use crate::simulate::{Experiment, StoppingChart, Summary};
 use crate::stats::{Correction, Settings, Test};
 use crate::text::{percent, thousands};
@@ -67,7 +67,8 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
             }));
         }
     }
-    let (scenarios, svg) = (args.streams.scenarios(&monitor)?, args.svg.as_deref().map(draft_of).transpose()?);
+    let (scenarios, svg) =
+        (args.streams.scenarios(&monitor)?, args.svg.as_deref().map(WholeFile::ordinary).transpose()?);
     let experiment =
         Experiment { model: &monitor.model, arms, trials: args.trials, seed: args.seed, coverage: args.coverage };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).build()?;
@@ -77,9 +78,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     }
     drop(bar);
 
-    if let Some((mut draft, path)) = svg.zip(args.svg) {
-        draft.write_all(StoppingChart::new(&summaries).render()?.as_bytes())?;
-        draft.persist(&path).with_context(|| format!("cannot write {}", path.display()))?;
+    if let Some(mut svg) = svg {
+        svg.write_all(StoppingChart::new(&summaries).render()?.as_bytes())?;
+        svg.finish()?;
     }
     const COLUMNS: [&str; 12] = [
         "scenario",

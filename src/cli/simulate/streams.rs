@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use crate::cli::options::Reading;
+use crate::cli::output;
 use crate::config::MonitorConfig;
 use crate::population::{Baseline, Cell};
 use crate::simulate::{Phase, ReportingModel, Scenario, first_number, with_excess};
@@ -111,7 +112,7 @@ impl Streams {
             }
         };
         rejects.into_result()?;
-        notes.iter().for_each(|note| eprintln!("note: {note}"));
+        output::note(&notes);
         Ok(rows)
     }
 

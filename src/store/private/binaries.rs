@@ -6,16 +6,17 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 
-const OLDEST: u32 = 14;
+use crate::store::schema::OLDEST_POSTGRES;
 
 /// The folder of the newest installed Postgres, or of the major version that made the data.
 pub fn find(major: Option<u32>) -> Result<PathBuf> {
-    let suitable =
-        |folder: &PathBuf| version(folder).is_some_and(|found| major.map_or(found >= OLDEST, |major| found == major));
+    let suitable = |folder: &PathBuf| {
+        version(folder).is_some_and(|found| major.map_or(found >= OLDEST_POSTGRES, |major| found == major))
+    };
     if let Some(folder) = candidates().into_iter().find(suitable) {
         return Ok(folder);
     }
-    let wanted = major.map_or(format!("Postgres {OLDEST} or later"), |major| {
+    let wanted = major.map_or(format!("Postgres {OLDEST_POSTGRES} or later"), |major| {
         format!("Postgres {major}, which made this data folder,")
     });
     bail!(

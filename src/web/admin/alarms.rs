@@ -7,15 +7,18 @@ use chrono::SecondsFormat;
 use uuid::Uuid;
 
 use crate::api::App;
-use crate::api::extract::{Id, Paging, Query, Target, cut_page, free_text};
+use crate::api::body::free_text;
+use crate::api::extract::{Id, Query, Target};
+use crate::api::paging::{Paging, cut_page};
 use crate::api::problem::{Problem, Result};
 use crate::api::retraction::MAX_NOTE_CHARS;
 use crate::engine::{Burst, Clock};
 use crate::monitor::Monitor;
 use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::{self, Delivery, DeliveryState};
+use crate::web::fields::Fields;
 use crate::web::figures;
-use crate::web::layout::{Fields, Layout, Page, base, render};
+use crate::web::layout::{Layout, Page, base, render};
 use crate::web::session::Viewer;
 
 const PAGE: usize = 20;

@@ -1,7 +1,8 @@
 //! The pages behind the sign-in.
 
 mod alarms;
-mod evidence;
+mod group;
+mod overview;
 mod reports;
 
 use axum::Router;
@@ -11,8 +12,8 @@ use crate::api::App;
 
 pub fn router() -> Router<App> {
     Router::new()
-        .route("/admin", get(evidence::show_overview))
-        .route("/admin/groups/{id}", get(evidence::show_group))
+        .route("/admin", get(overview::show))
+        .route("/admin/groups/{id}", get(group::show))
         .route("/admin/alarms", get(alarms::list))
         .route("/admin/alarms/{id}/acknowledge", post(alarms::acknowledge))
         .route("/admin/deliveries/{id}/redeliver", post(alarms::redeliver))

@@ -7,16 +7,18 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Redirect, Response};
 
 use crate::api::App;
-use crate::api::extract::{Id, Target, cut_page};
+use crate::api::extract::{Id, Target};
 use crate::api::filters::ReportFilter;
+use crate::api::paging::cut_page;
 use crate::api::problem::{Problem, Result};
 use crate::api::retraction::NewRetraction;
 use crate::monitor::{Encoding, Monitor, RetractionEffect};
 use crate::population::Schema;
 use crate::store::Seq;
 use crate::store::reports::{self, Filter, ReportState, StoredReport, Version};
+use crate::web::fields::Fields;
 use crate::web::figures;
-use crate::web::layout::{Fields, Layout, Page, base, render};
+use crate::web::layout::{Layout, Page, base, render};
 use crate::web::session::Viewer;
 
 const PAGE: usize = 50;
@@ -94,9 +96,7 @@ pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     render(ReportPage {
         layout: Layout::admin(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer.name),
         schema: &monitor.model().schema,
-        report: reports::get(&mut conn, monitor.id, id)
-            .await?
-            .ok_or_else(|| Problem::not_found(format!("there is no report {id}")))?,
+        report: reports::get(&mut conn, monitor.id, id).await?.ok_or_else(|| Problem::no_report(id))?,
         versions: reports::versions(&mut conn, monitor.id, id).await?,
         may_change: viewer.is_admin(),
     })

@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use askama::Template;
 
-use super::export::draft_of;
-use super::options::Reading;
+use crate::cli::options::Reading;
+use crate::cli::whole_file::WholeFile;
 use crate::config::MonitorConfig;
 use crate::engine::{Evidence, Recorder};
 use crate::stats::Settings;
@@ -27,7 +27,7 @@ pub fn write(
     notes: &[String],
     evidence: &Evidence,
 ) -> Result<()> {
-    let (model, mut draft) = (&monitor.model, draft_of(path)?);
+    let (model, mut page) = (&monitor.model, WholeFile::private(path)?);
     let any_flagged = evidence.groups.iter().any(|group| group.flagged);
     let charted = evidence.groups.iter().filter(|group| group.flagged == any_flagged).take(if any_flagged {
         MAX_CHARTED
@@ -92,6 +92,6 @@ pub fn write(
     definition.extend(notes.iter().map(|note| ("Note", note.replace(&file.table.source.name, "The file"))));
     definition.push(("Made with", concat!("Groundswell ", env!("CARGO_PKG_VERSION")).into()));
 
-    draft.write_all(Printable::new(&monitor.title, evidence, &histories, definition).render()?.as_bytes())?;
-    draft.persist(path).map(drop).with_context(|| format!("cannot write {}", path.display()))
+    page.write_all(Printable::new(&monitor.title, evidence, &histories, definition).render()?.as_bytes())?;
+    page.finish()
 }

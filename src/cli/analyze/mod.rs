@@ -1,12 +1,14 @@
 //! `analyze`: the engine on a file.
 
+mod html;
+
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
 use super::options::{Global, Reading};
 use super::output::{self, Format};
-use super::{html, progress};
+use super::{evidence, progress};
 use crate::engine::{Engine, Selection};
 use crate::stats::{Correction, Settings, Test};
 use crate::table::{Step, visit_in_effect};
@@ -70,10 +72,10 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         ),
         Ok(()) => {}
     }
-    notes.iter().for_each(|note| eprintln!("note: {note}"));
+    output::note(&notes);
     let evidence = engine.evidence(&Selection::default());
     if let Some(path) = &args.html {
         html::write(path, &monitor, settings, &file, &args.reading, &notes, &evidence)?;
     }
-    output::evidence(&mut output::stdout(), args.format, &evidence)
+    evidence::print(&mut output::stdout(), args.format, &evidence)
 }

@@ -1,19 +1,17 @@
-//! The overview, and the page for one group.
+//! The evidence for all groups.
 
 use askama::Template;
 use axum::extract::{RawQuery, State};
 use serde::Deserialize;
 
 use crate::api::App;
-use crate::api::extract::{Id, Target, find_group, from_pairs};
+use crate::api::extract::{Target, from_pairs};
 use crate::engine::{Evidence, Order, Selection};
-use crate::population::Schema;
 use crate::store::alarms;
-use crate::store::reports::{self, Filter, ReportState, StoredReport};
 use crate::text::thousands;
-use crate::web::chart::{Chart, charts};
-use crate::web::figures::{self, GroupView};
-use crate::web::layout::{Fields, Layout, Page, render};
+use crate::web::fields::Fields;
+use crate::web::figures::GroupView;
+use crate::web::layout::{Layout, Page, render};
 use crate::web::session::Viewer;
 
 const PAGE: usize = 25;
@@ -51,12 +49,7 @@ struct Overview {
     next: Option<String>,
 }
 
-pub async fn show_overview(
-    viewer: Viewer,
-    State(app): State<App>,
-    Target(monitor): Target,
-    RawQuery(query): RawQuery,
-) -> Page {
+pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
     let query = Fields::of_query(query);
     let TableOptions { q, sort, reverse, offset } = from_pairs(query.0.clone())?;
     let selections = [
@@ -130,53 +123,5 @@ pub async fn show_overview(
         query: query.clone(),
         evidence,
         layout,
-    })
-}
-
-#[derive(Template)]
-#[template(path = "admin/group.html")]
-struct GroupPage<'a> {
-    layout: Layout,
-    group: GroupView,
-    warnings: Vec<String>,
-    charts: Vec<Chart>,
-    schema: &'a Schema,
-    reports: Vec<StoredReport>,
-    reports_query: String,
-}
-
-pub async fn show_group(
-    viewer: Viewer,
-    State(app): State<App>,
-    Target(monitor): Target,
-    Id { id }: Id<String>,
-) -> Page {
-    let (index, model) = (find_group(&monitor, &id)?, monitor.model());
-    let history = monitor.history(index, None).await?;
-    let (evidence, warnings) = monitor.read(move |engine| (engine.group_evidence(index), engine.warnings())).await?;
-    let group = model.group(index);
-    let filter = Filter {
-        answers: vec![(group.mask, group.cells.clone())],
-        state: Some(ReportState::Counted),
-        ..Filter::default()
-    };
-    // Asking for no more than there are lets the scan stop at the last one.
-    let reports =
-        reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, true, evidence.reports.min(10) as usize)
-            .await?;
-    render(GroupPage {
-        layout: Layout::admin(
-            &app,
-            &monitor,
-            &format!("People with {}", group.describe(&model.schema)),
-            "/admin",
-            &viewer.name,
-        ),
-        group: GroupView::new(&evidence, String::new()),
-        warnings,
-        charts: charts(&history, model.settings.beta),
-        schema: &model.schema,
-        reports,
-        reports_query: Fields::default().query_with(&[("group", &id)]),
     })
 }

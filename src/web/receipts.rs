@@ -1,20 +1,20 @@
-//! Receipts and published findings.
+//! Seeing and withdrawing a report by its receipt.
 
 use askama::Template;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 
+use super::fields::Fields;
 use super::figures;
-use super::layout::{Fields, Layout, Page, base, render};
+use super::layout::{Layout, Page, base, render};
 use crate::api::App;
 use crate::api::auth::Anyone;
 use crate::api::extract::{Id, Target};
 use crate::api::holding::Holding;
-use crate::api::problem::{Problem, Result};
+use crate::api::problem::Result;
 use crate::monitor::Finding;
 use crate::secret::Receipt;
-use crate::stats::Settings;
 use crate::store::reports::{ReportState, StoredReport};
 
 #[derive(Template)]
@@ -78,24 +78,4 @@ pub async fn withdraw(_: Anyone, State(app): State<App>, Id { id }: Id<String>) 
     let Holding { monitor, report } = Holding::find(&app, &id).await?;
     monitor.withdraw(report.seq).await?;
     Ok(Redirect::to(&format!("{}/receipt/{}", base(&app, &monitor), canonical(&id))))
-}
-
-#[derive(Template)]
-#[template(path = "findings.html")]
-struct Findings {
-    layout: Layout,
-    settings: Settings,
-    findings: Vec<Finding>,
-}
-
-pub async fn show_findings(_: Anyone, State(app): State<App>, Target(monitor): Target) -> Page {
-    let findings = monitor
-        .findings(None)
-        .await?
-        .ok_or_else(|| Problem::not_found("this monitor does not publish its findings"))?;
-    render(Findings {
-        layout: Layout::public(&app, &monitor, "Findings", "/findings"),
-        settings: monitor.model().settings,
-        findings,
-    })
 }

@@ -1,0 +1,31 @@
+//! `/audit`.
+
+use axum::extract::State;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::api::App;
+use crate::api::auth::Admin;
+use crate::api::extract::Query;
+use crate::api::paging::{Paging, cut_page};
+use crate::api::problem::Result;
+use crate::store::audit::{self, AuditRecord};
+
+#[derive(Serialize, ToSchema)]
+pub struct AuditPage {
+    records: Vec<AuditRecord>,
+    next_cursor: Option<String>,
+}
+
+/// The audit trail
+#[utoipa::path(get, path = "/audit", tag = "access", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "Newest first.", body = AuditPage)))]
+pub async fn list_audit_records(
+    _: Admin,
+    State(app): State<App>,
+    Query(paging): Query<Paging>,
+) -> Result<axum::Json<AuditPage>> {
+    let limit = paging.limit()?;
+    let mut records = audit::list(&mut *app.db.quick().await?, paging.cursor, limit + 1).await?;
+    Ok(axum::Json(AuditPage { next_cursor: cut_page(&mut records, limit, |record| record.id), records }))
+}

@@ -1,0 +1,42 @@
+//! Where the admin token comes from.
+
+use std::fs::{self, DirBuilder};
+use std::io::Write;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use super::whole_file::WholeFile;
+use crate::api::auth;
+
+pub fn from_environment() -> Option<String> {
+    let token = std::env::var("GROUNDSWELL_ADMIN_TOKEN")
+        .ok()
+        .map(|token| token.trim().to_owned())
+        .filter(|token| !token.is_empty())?;
+    if token.len() < 16 {
+        tracing::warn!("GROUNDSWELL_ADMIN_TOKEN is short enough to guess; use the output of `openssl rand -hex 24`");
+    }
+    Some(token)
+}
+
+/// Makes one if the data folder has none.
+pub fn from_file(data_dir: &Path) -> Result<String> {
+    let path = std::path::absolute(data_dir.join("admin-token"))?;
+    let create = || -> Result<()> {
+        DirBuilder::new().recursive(true).mode(0o700).create(data_dir)?;
+        let mut file = WholeFile::private(&path)?;
+        writeln!(file, "{}", auth::new_token())?;
+        // Another process may have been quicker.
+        file.finish_new().or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
+    };
+    if !path.exists() {
+        create()
+            .with_context(|| "no admin token can be kept; choose another --data-dir, or set GROUNDSWELL_ADMIN_TOKEN")?;
+    }
+    let token = fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))?.trim().to_owned();
+    ensure!(!token.is_empty(), "{} is empty; delete it to have a new admin token made", path.display());
+    tracing::info!("the admin token is in {}", path.display());
+    Ok(token)
+}

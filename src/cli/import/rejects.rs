@@ -1,0 +1,29 @@
+//! The bad rows as CSV, each behind its line and cause. Once corrected, it can be imported as it is.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use crate::cli::whole_file::WholeFile;
+use crate::table::{Fault, Row, Table, Value, write_csv_row};
+
+pub struct RejectsFile(WholeFile);
+
+impl RejectsFile {
+    pub fn create(path: &Path, table: &Table) -> Result<Self> {
+        let mut file = WholeFile::private(path).context("the bad rows need another place; name one with --rejects")?;
+        let header = ["rejected_line", "rejected_because"].into_iter().chain(table.header());
+        write_csv_row(&mut file, header.map(Value::from))?;
+        Ok(Self(file))
+    }
+
+    pub fn add(&mut self, row: &Row, faults: &[Fault]) -> Result<()> {
+        let causes: Vec<_> = faults.iter().map(Fault::heading).collect();
+        let fields = (0..row.fields.len()).map(|column| row.get(column).into());
+        Ok(write_csv_row(&mut self.0, [row.line.into(), causes.join("; ").into()].into_iter().chain(fields))?)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.0.finish()
+    }
+}

@@ -1,0 +1,85 @@
+//! The running service, from binding its port to its last checkpoint. `serve` and `demo` share it.
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinSet;
+
+use super::database::Database;
+use crate::api::{self, App, Service};
+use crate::config::Config;
+use crate::monitor::Monitor;
+use crate::web;
+use crate::webhook::Endpoint;
+
+#[derive(clap::Args)]
+pub struct Listen {
+    /// The address to listen on; port 0 takes any free one
+    #[arg(long, value_name = "ADDR", env = "GROUNDSWELL_LISTEN", default_value = "127.0.0.1:8080")]
+    listen: String,
+}
+
+impl Listen {
+    pub fn bind(&self) -> Result<TcpListener> {
+        let bind = || {
+            let listener = TcpListener::bind(&self.listen)?;
+            // The standard library's backlog of 128 would drop a crowd that connects at once.
+            nix::sys::socket::listen(&listener, nix::sys::socket::Backlog::MAXCONN)?;
+            listener.set_nonblocking(true).map(|()| listener)
+        };
+        bind().with_context(|| {
+            format!("cannot listen on {}; choose another address with --listen HOST:PORT", self.listen)
+        })
+    }
+}
+
+pub struct Server {
+    pub database: Database,
+    pub config: Config,
+    pub endpoints: Vec<Endpoint>,
+    pub listener: TcpListener,
+    pub admin_token: String,
+}
+
+impl Server {
+    /// Serves until SIGTERM or Ctrl-C. `started` is called once requests are being taken.
+    pub fn run(self, started: impl FnOnce(&App, SocketAddr)) -> Result<()> {
+        let Self { database, config, endpoints, listener, admin_token } = self;
+        database.run(async |db| {
+            let mut monitors = Vec::new();
+            for monitor in config.monitors {
+                monitor.model.warnings().iter().for_each(|warning| tracing::warn!(monitor = monitor.name(), "{warning}"));
+                monitors.push(Monitor::open(&db, monitor, &config.webhooks).await?);
+            }
+            let app = Service::new(monitors, db.clone(), &admin_token, &config.server)?;
+            let mut tasks = JoinSet::new();
+            app.monitors.iter().for_each(|monitor| monitor.spawn_tasks(&mut tasks));
+            tasks.extend(endpoints.into_iter().map(|endpoint| endpoint.run(db.clone())));
+            tasks.spawn(app.clone().keep_tidy());
+
+            let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+            let stop = async move {
+                tokio::select! { _ = terminate.recv() => {} _ = interrupt.recv() => {} }
+                tracing::info!("stopping once open requests are answered");
+            };
+            let address = listener.local_addr()?;
+            let server = tokio::spawn(api::serve(listener.try_into()?, api::router(app.clone(), web::router()), stop));
+            tracing::info!("listening on http://{address}");
+            started(&app, address);
+            tokio::select! {
+                served = server => served?,
+                ended = tasks.join_next() => return Err(anyhow!("a background task died, so the process stops too: {ended:?}")),
+            }
+
+            for monitor in &app.monitors {
+                if !matches!(tokio::time::timeout(Duration::from_secs(5), monitor.checkpoint()).await, Ok(Ok(()))) {
+                    tracing::warn!(monitor = monitor.name(), "no checkpoint could be saved, so the next start replays more of the log");
+                }
+            }
+            tracing::info!("stopped");
+            Ok(())
+        })
+    }
+}

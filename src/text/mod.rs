@@ -1,0 +1,7 @@
+//! People's text: comparing it, and writing it back.
+
+mod matching;
+mod wording;
+
+pub use matching::{folded, nearest, words};
+pub use wording::{at_least, counted, listed, percent, printable, quoted, thousands};

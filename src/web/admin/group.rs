@@ -1,0 +1,57 @@
+//! One group, with its charts and latest reports.
+
+use askama::Template;
+use axum::extract::State;
+
+use crate::api::App;
+use crate::api::extract::{Id, Target, find_group};
+use crate::population::Schema;
+use crate::store::reports::{self, Filter, ReportState, StoredReport};
+use crate::web::chart::{Chart, charts};
+use crate::web::fields::Fields;
+use crate::web::figures::{self, GroupView};
+use crate::web::layout::{Layout, Page, render};
+use crate::web::session::Viewer;
+
+#[derive(Template)]
+#[template(path = "admin/group.html")]
+struct GroupPage<'a> {
+    layout: Layout,
+    group: GroupView,
+    warnings: Vec<String>,
+    charts: Vec<Chart>,
+    schema: &'a Schema,
+    reports: Vec<StoredReport>,
+    reports_query: String,
+}
+
+pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<String>) -> Page {
+    let (index, model) = (find_group(&monitor, &id)?, monitor.model());
+    let history = monitor.history(index, None).await?;
+    let (evidence, warnings) = monitor.read(move |engine| (engine.group_evidence(index), engine.warnings())).await?;
+    let group = model.group(index);
+    let filter = Filter {
+        answers: vec![(group.mask, group.cells.clone())],
+        state: Some(ReportState::Counted),
+        ..Filter::default()
+    };
+    // Asking for no more than there are lets the scan stop at the last one.
+    let reports =
+        reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, true, evidence.reports.min(10) as usize)
+            .await?;
+    render(GroupPage {
+        layout: Layout::admin(
+            &app,
+            &monitor,
+            &format!("People with {}", group.describe(&model.schema)),
+            "/admin",
+            &viewer.name,
+        ),
+        group: GroupView::new(&evidence, String::new()),
+        warnings,
+        charts: charts(&history, model.settings.beta),
+        schema: &model.schema,
+        reports,
+        reports_query: Fields::default().query_with(&[("group", &id)]),
+    })
+}
