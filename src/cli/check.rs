@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::options::Global;
 use super::output::{self, Format};
-use crate::config::{Config, MonitorConfig};
+use crate::config::MonitorConfig;
 use crate::engine::Engine;
 use crate::population::Weights;
 use crate::stats::Settings;
@@ -74,7 +74,7 @@ struct CsvRow<'a> {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    let config = Config::load_quietly(&global.config)?;
+    let config = global.load()?;
     let monitors: Vec<_> = config.chosen(global.monitor.as_deref())?.iter().map(check).collect();
     let webhooks = config.webhooks.iter().filter(|webhook| monitors.iter().any(|monitor| webhook.covers(monitor.name)));
     let mut warnings: Vec<_> =
@@ -114,17 +114,6 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         })
         .collect();
 
-    let mut warnings = engine.warnings();
-    warnings.extend(file.warnings.iter().cloned());
-    for (feature, _) in
-        model.schema.features().iter().zip(&model.baseline.unknown).filter(|(_, share)| **share == Some(1.0))
-    {
-        warnings.push(format!("{} is unknown for the whole population, so it forms no group.", feature.name));
-    }
-    if groups.iter().all(|group| !group.testable) {
-        warnings.push("No group can be flagged, since beta times each share is 1 or more. Lower beta.".into());
-    }
-
     let features = model.schema.features().iter().zip(&model.baseline.unknown);
     Checked {
         name: monitor.name(),
@@ -149,7 +138,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
                 unknown_share: unknown.map(|share| if share < 1e-12 { 0.0 } else { share }),
             })
             .collect(),
-        warnings,
+        warnings: engine.warnings(),
         groups,
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::admin_token;
@@ -15,15 +15,15 @@ use super::init::{STARTER_CONFIG, STARTER_POPULATION};
 use super::server::{Listen, Server};
 use crate::api::auth;
 use crate::config::Config;
-use crate::engine::{Model, Selection};
+use crate::engine::Selection;
 use crate::monitor::{Draft, Monitor};
-use crate::population::Cell;
+use crate::simulate::{Phase, with_excess};
 use crate::store::private::{IfRunning, PrivatePostgres};
 
 /// Reports that follow the population before the harm begins.
 const QUIET_REPORTS: usize = 250;
-/// From then on, this group makes this share of the reports on top of its own.
-const HARMED: (&str, f64) = ("age=18-29,sex=male", 0.25);
+/// From then on, this group reports this many times its share.
+const HARMED: (&str, f64) = ("age=18-29,sex=male", 3.6);
 const REPORTS_AFTER_ALARM: usize = 120;
 const PACE: Duration = Duration::from_millis(30);
 
@@ -59,13 +59,13 @@ pub fn run(args: Args) -> Result<()> {
 async fn stream(monitor: Arc<Monitor>) -> Result<()> {
     let model = monitor.model();
     let harmed = model.group(model.find(HARMED.0).expect("the starter config forms this group"));
+    let people = monitor.config.population.population.people(&model.schema).map_err(anyhow::Error::msg)?;
+    let phase = |people| Phase::new(model, 0, &model.baseline.shares, people);
+    let (harmful, quiet) = (phase(with_excess(&people, harmed, HARMED.1)?)?, phase(people)?);
     let (mut rng, mut pace, mut last) = (ChaCha8Rng::seed_from_u64(1), tokio::time::interval(PACE), None);
     for report in 0.. {
         pace.tick().await;
-        let mut cell = person(model, &mut rng);
-        if report >= QUIET_REPORTS && rng.random_bool(HARMED.1) {
-            cell = Cell(cell.0 & !harmed.mask | harmed.cells[0].0);
-        }
+        let cell = if report < QUIET_REPORTS { &quiet } else { &harmful }.draw(&mut rng);
         let complaint = if harmed.contains(cell) && report >= QUIET_REPORTS {
             "chest pain"
         } else {
@@ -85,18 +85,4 @@ async fn stream(monitor: Arc<Monitor>) -> Result<()> {
     }
     println!("The stream has ended. The service runs until Ctrl-C.");
     Ok(())
-}
-
-/// Someone drawn from the population, whose table gives each feature by itself.
-fn person(model: &Model, rng: &mut ChaCha8Rng) -> Cell {
-    let answers = model.schema.masks().iter().map(|&mask| {
-        let mut left: f64 = rng.random();
-        let mut levels = model.groups.formed.iter().zip(&model.baseline.shares).filter(|(group, _)| group.mask == mask);
-        let drawn = levels.find(|&(_, share)| {
-            left -= share;
-            left < 0.0
-        });
-        drawn.map_or(0, |(group, _)| group.cells[0].0)
-    });
-    Cell(answers.sum())
 }

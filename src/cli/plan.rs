@@ -19,16 +19,16 @@ pub struct Args {
     #[arg(long, value_name = "FACTOR", conflicts_with_all = ["incidence", "beta"])]
     relative_risk: Option<f64>,
     /// How many times the average a group may report for each harm [default: the config's]
-    #[arg(long, value_name = "FACTOR")]
+    #[arg(long, value_name = "FACTOR", requires = "relative_risk", conflicts_with_all = ["incidence", "beta"])]
     report_bias: Option<f64>,
     /// The highest share of a group that may be harmed; needs both reporting rates
     #[arg(long, value_name = "SHARE", conflicts_with = "beta")]
     incidence: Option<f64>,
     /// How often the harmed report, as a multiple of the average rate [default: the config's]
-    #[arg(long, value_name = "FACTOR")]
+    #[arg(long, value_name = "FACTOR", requires = "incidence", conflicts_with_all = ["relative_risk", "beta"])]
     true_report_rate: Option<f64>,
     /// How often the unharmed report, as a multiple of the average rate [default: the config's]
-    #[arg(long, value_name = "FACTOR")]
+    #[arg(long, value_name = "FACTOR", requires = "incidence", conflicts_with_all = ["relative_risk", "beta"])]
     false_report_rate: Option<f64>,
     /// Plan for this beta [default: the config's]
     #[arg(long)]
@@ -113,6 +113,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 
     let mut needs = Vec::new();
     if let Some(model) = model {
+        output::warn(&model.population_warnings);
         for (group, &base_share) in model.groups.formed.iter().zip(&model.baseline.shares) {
             needs.push(Need {
                 id: &group.id,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::task::JoinSet;
+use tokio::task::{JoinHandle, JoinSet};
 
 use super::database::Database;
 use crate::api::{self, App, Service};
@@ -50,7 +50,11 @@ impl Server {
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
-                monitor.model.warnings().iter().for_each(|warning| tracing::warn!(monitor = monitor.name(), "{warning}"));
+                monitor
+                    .model
+                    .warnings()
+                    .iter()
+                    .for_each(|warning| tracing::warn!(monitor = monitor.name(), "{warning}"));
                 monitors.push(Monitor::open(&db, monitor, &config.webhooks).await?);
             }
             let app = Service::new(monitors, db.clone(), &admin_token, &config.server)?;
@@ -68,18 +72,42 @@ impl Server {
             let server = tokio::spawn(api::serve(listener.try_into()?, api::router(app.clone(), web::router()), stop));
             tracing::info!("listening on http://{address}");
             started(&app, address);
-            tokio::select! {
-                served = server => served?,
-                ended = tasks.join_next() => return Err(anyhow!("a background task died, so the process stops too: {ended:?}")),
-            }
+            until_stopped(server, &mut tasks).await?;
 
             for monitor in &app.monitors {
                 if !matches!(tokio::time::timeout(Duration::from_secs(5), monitor.checkpoint()).await, Ok(Ok(()))) {
-                    tracing::warn!(monitor = monitor.name(), "no checkpoint could be saved, so the next start replays more of the log");
+                    tracing::warn!(
+                        monitor = monitor.name(),
+                        "no checkpoint could be saved, so the next start replays more of the log"
+                    );
                 }
             }
             tracing::info!("stopped");
             Ok(())
         })
+    }
+}
+
+/// Without any one of its `tasks`, the service would go on answering and quietly fail at its job.
+async fn until_stopped(server: JoinHandle<()>, tasks: &mut JoinSet<()>) -> Result<()> {
+    tokio::select! {
+        served = server => Ok(served?),
+        ended = tasks.join_next() => Err(anyhow!("a background task died, so the process stops too: {ended:?}")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::future::pending;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_dead_background_task_stops_the_service() {
+        let mut tasks = JoinSet::from_iter([pending()]);
+        assert!(until_stopped(tokio::spawn(async {}), &mut tasks).await.is_ok());
+        tasks.spawn(async { panic!("a broken task") });
+        let error = until_stopped(tokio::spawn(pending()), &mut tasks).await.unwrap_err();
+        assert!(error.to_string().contains("a broken task"), "{error}");
     }
 }

@@ -36,20 +36,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// Reads the file, and logs any doubts about its population files.
     pub fn load(path: &Path) -> Result<Self> {
-        let config = Self::load_quietly(path)?;
-        for monitor in &config.monitors {
-            monitor
-                .population
-                .warnings
-                .iter()
-                .for_each(|warning| tracing::warn!(monitor = monitor.name(), "{warning}"));
-        }
-        Ok(config)
-    }
-
-    pub fn load_quietly(path: &Path) -> Result<Self> {
         ensure!(
             path.exists(),
             "there is no config at {}; name one with --config, or write a starter with `groundswell init`",

@@ -117,16 +117,12 @@ impl Section {
         let population = read_population(source, &schema, self.population_sheet.as_deref()).context("population")?;
         let formation =
             Formation { scheme: self.groups, max_depth: self.max_depth, min_share: self.min_share, named: self.group };
+        let title = self.title.unwrap_or_else(|| self.name.clone());
+        let mut model = Model::new(self.name, settings, self.assumptions, schema, &formation, &population.population)?;
+        model.population_warnings = population.warnings.clone();
         Ok(MonitorConfig {
-            title: self.title.unwrap_or_else(|| self.name.clone()),
-            model: Arc::new(Model::new(
-                self.name,
-                settings,
-                self.assumptions,
-                schema,
-                &formation,
-                &population.population,
-            )?),
+            title,
+            model: Arc::new(model),
             help: self.help,
             layout: Layout {
                 date_column: self.date_column,

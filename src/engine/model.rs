@@ -15,6 +15,8 @@ pub struct Model {
     pub groups: Groups,
     /// The population at the start of the log.
     pub baseline: Arc<Baseline>,
+    /// Reasons to doubt the file that it came from.
+    pub population_warnings: Vec<String>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
 }
@@ -38,6 +40,7 @@ impl Model {
             assumptions,
             schema,
             baseline: Arc::new(baseline),
+            population_warnings: Vec::new(),
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
             groups,

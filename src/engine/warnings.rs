@@ -18,11 +18,16 @@ impl Model {
         if settings.correction == Correction::None {
             warnings.push("alpha (α) is not guaranteed: with correction = \"none\" it holds for each group alone, not for all of them together.".into());
         }
+        warnings.extend(self.population_warnings.iter().cloned());
         if !self.groups.unstated.is_empty() {
             warnings.push(format!(
                 "The population gives no share for {}, so no group is formed there.",
                 listed(&self.groups.unstated)
             ));
+        }
+        let features = self.schema.features().iter().zip(&self.baseline.unknown);
+        for (feature, _) in features.filter(|(_, share)| **share == Some(1.0)) {
+            warnings.push(format!("{} is unknown for the whole population, so it forms no group.", feature.name));
         }
         warnings
     }
@@ -32,6 +37,9 @@ impl Engine {
     pub fn warnings(&self) -> Vec<String> {
         let model = self.model();
         let mut warnings = model.warnings_under(self.detector().settings());
+        if !(0..model.group_count()).any(|group| self.detector().testable(group)) {
+            warnings.push("No group can be flagged, since beta times each share is 1 or more. Lower beta.".into());
+        }
         warnings.extend(self.stray_warning());
         warnings.extend(self.vanished_warning());
         warnings.extend((0..model.schema.features().len()).filter_map(|feature| self.unknown_warning(feature)));

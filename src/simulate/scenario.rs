@@ -30,6 +30,10 @@ impl Phase {
         Ok(Self { start, shares: shares.to_vec(), chances: group_chances(model, &people), people, sampler })
     }
 
+    pub fn draw(&self, rng: &mut ChaCha8Rng) -> Cell {
+        self.people[self.sampler.sample(rng)].0
+    }
+
     /// Whether the group's null is false, beyond the rounding of a table's figures.
     pub fn exceeds(&self, group: usize, beta: f64) -> bool {
         self.chances[group] > beta * self.shares[group] * (1.0 + 1e-6)
@@ -100,7 +104,7 @@ impl Scenario {
         let phase = &self.phases[index];
         let end = self.phases.get(index + 1).map_or(self.max_reports, |next| next.start);
         if !self.shuffled {
-            return Box::new((phase.start..end).map(move |_| phase.people[phase.sampler.sample(rng)].0));
+            return Box::new((phase.start..end).map(move |_| phase.draw(rng)));
         }
         let mut cells: Vec<_> =
             phase.people.iter().filter(|(_, chance)| rng.random_bool(*chance)).map(|&(cell, _)| cell).collect();

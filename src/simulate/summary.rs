@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::trial::Trial;
+use super::trial::Outcome;
 use super::{Experiment, Scenario};
 use crate::stats::{Correction, Test};
 
@@ -15,6 +15,7 @@ pub struct Summary {
     pub trials: u64,
     /// The trials with any alarm.
     pub stopped: usize,
+    /// The share of trials with a false alarm anywhere in the stream.
     pub false_alarm_rate: f64,
     /// To the first alarm, over the trials that stopped.
     pub mean_reports: Option<f64>,
@@ -31,8 +32,8 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn new(experiment: &Experiment, scenario: &Scenario, arm: usize, trials: &[Trial]) -> Self {
-        let (settings, outcomes) = (experiment.arms[arm], || trials.iter().map(|trial| &trial.outcomes[arm]));
+    pub(super) fn new(experiment: &Experiment, scenario: &Scenario, arm: usize, trials: &[Vec<Outcome>]) -> Self {
+        let (settings, outcomes) = (experiment.arms[arm], || trials.iter().map(|trial| &trial[arm]));
         let rate = |count: usize| count as f64 / trials.len() as f64;
         let alarms: Vec<_> = outcomes().filter_map(|outcome| outcome.first_alarm).collect();
         let mean = |value: &dyn Fn(&(u64, u32)) -> f64| {
@@ -61,7 +62,7 @@ impl Summary {
             mean_relative_risk: mean(&|&(_, group)| scenario.relative_risks[group as usize]),
             bound_coverage: experiment
                 .coverage
-                .then(|| rate(trials.iter().filter(|trial| !trial.bound_failed).count())),
+                .then(|| rate(outcomes().filter(|outcome| !outcome.bound_failed).count())),
             stopping_times,
         }
     }

@@ -4,69 +4,97 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::{Experiment, Phase, Scenario};
-use crate::stats::{Detector, Settings};
+use crate::stats::Detector;
 
-/// An arm is watched until its first true alarm, or where none is possible, its first alarm.
+/// What one arm made of one stream.
 #[derive(Debug, Clone, Default)]
 pub struct Outcome {
     /// The report and the group.
     pub first_alarm: Option<(u64, u32)>,
     pub first_true_alarm: Option<u64>,
     pub false_alarm: bool,
-    done: bool,
-}
-
-pub struct Trial {
-    pub outcomes: Vec<Outcome>,
+    /// Whether some group's lower bound passed its true ratio.
     pub bound_failed: bool,
 }
 
-pub fn run(experiment: &Experiment, scenario: &Scenario, fresh: &[Detector], number: u64) -> Trial {
-    let mut rng = ChaCha8Rng::seed_from_u64(experiment.seed);
-    rng.set_stream(number);
-    let (model, mut scratch) = (experiment.model, Vec::new());
-    let can_be_true =
-        |beta| scenario.phases.iter().any(|phase| (0..phase.shares.len()).any(|group| phase.exceeds(group, beta)));
-    let mut arms: Vec<_> = fresh
-        .iter()
-        .map(|detector| (detector.clone(), Outcome::default(), can_be_true(detector.settings().beta)))
-        .collect();
-    // The bound is the same under every test, so one detector serves.
-    let bounds = || {
-        Detector::new(Settings::new(model.settings.alpha, model.settings.beta), &model.baseline.shares)
-            .expect("the model is valid")
-    };
-    let (mut witness, mut bound_failed, mut t) = (experiment.coverage.then(bounds), false, 0);
+struct Arm {
+    detector: Detector,
+    outcome: Outcome,
+    /// Whether a true alarm is possible and has yet to come, and the same for a false one.
+    awaits_true: bool,
+    awaits_false: bool,
+}
 
-    for (index, phase) in scenario.phases.iter().enumerate() {
-        let (so_far, detectors) =
-            (&scenario.phases[..=index], arms.iter_mut().map(|arm| &mut arm.0).chain(&mut witness));
-        detectors
-            .filter(|_| index > 0)
-            .for_each(|detector| detector.set_shares(&phase.shares).expect("a phase has a share for each group"));
-        for cell in scenario.reports(index, &mut rng) {
-            t += 1;
-            let (members, mut watching) = (model.index.members(cell, &mut scratch), false);
-            for (detector, outcome, can_be_true) in arms.iter_mut().filter(|arm| !arm.1.done) {
-                let beta = detector.settings().beta;
-                for &group in detector.observe(members) {
-                    let is_true = so_far.iter().any(|phase| phase.exceeds(group as usize, beta));
-                    outcome.first_alarm.get_or_insert((t, group));
-                    outcome.false_alarm |= !is_true;
-                    outcome.first_true_alarm = outcome.first_true_alarm.or(is_true.then_some(t));
-                    outcome.done |= is_true || !*can_be_true;
-                }
-                watching = true;
-            }
-            if let Some(witness) = witness.as_mut().filter(|_| !bound_failed) {
-                witness.observe(members);
-                bound_failed = members.iter().any(|&group| bound_is_wrong(witness, so_far, group));
-            } else if !watching {
-                break;
+impl Arm {
+    fn new(fresh: &Detector, phases: &[Phase]) -> Self {
+        let exceeds = |phase: &Phase, group| phase.exceeds(group, fresh.settings().beta);
+        let mut groups = 0..phases[0].shares.len();
+        Self {
+            detector: fresh.clone(),
+            outcome: Outcome::default(),
+            awaits_true: groups.clone().any(|group| phases.iter().any(|phase| exceeds(phase, group))),
+            awaits_false: groups.any(|group| !exceeds(&phases[0], group)),
+        }
+    }
+
+    fn is_watching(&self) -> bool {
+        self.awaits_true || self.awaits_false
+    }
+
+    fn observe(&mut self, members: &[u32], phases_so_far: &[Phase]) {
+        let (beta, t) = (self.detector.settings().beta, self.detector.reports() + 1);
+        for &group in self.detector.observe(members) {
+            self.outcome.first_alarm.get_or_insert((t, group));
+            if phases_so_far.iter().any(|phase| phase.exceeds(group as usize, beta)) {
+                self.outcome.first_true_alarm.get_or_insert(t);
+                self.awaits_true = false;
+            } else {
+                (self.outcome.false_alarm, self.awaits_false) = (true, false);
             }
         }
     }
-    Trial { outcomes: arms.into_iter().map(|arm| arm.1).collect(), bound_failed }
+}
+
+/// Each arm's outcome. The stream ends early once nothing more can be learned from it.
+pub fn run(experiment: &Experiment, scenario: &Scenario, fresh: &[Detector], number: u64) -> Vec<Outcome> {
+    let mut rng = ChaCha8Rng::seed_from_u64(experiment.seed);
+    rng.set_stream(number);
+    let mut scratch = Vec::new();
+    let mut arms: Vec<_> = fresh.iter().map(|fresh| Arm::new(fresh, &scenario.phases)).collect();
+    // The bound depends on the correction alone, so one detector for each serves until its bound fails.
+    let mut witnesses: Vec<Detector> = Vec::new();
+    for detector in fresh.iter().filter(|_| experiment.coverage) {
+        if !witnesses.iter().any(|witness| same_bounds(witness, detector)) {
+            witnesses.push(detector.clone());
+        }
+    }
+
+    for (index, phase) in scenario.phases.iter().enumerate() {
+        let so_far = &scenario.phases[..=index];
+        for detector in arms.iter_mut().map(|arm| &mut arm.detector).chain(&mut witnesses).filter(|_| index > 0) {
+            detector.set_shares(&phase.shares).expect("a phase has a share for each group");
+        }
+        for cell in scenario.reports(index, &mut rng) {
+            if witnesses.is_empty() && !arms.iter().any(Arm::is_watching) {
+                break;
+            }
+            let members = experiment.model.index.members(cell, &mut scratch);
+            arms.iter_mut().filter(|arm| arm.is_watching()).for_each(|arm| arm.observe(members, so_far));
+            witnesses.retain_mut(|witness| {
+                witness.observe(members);
+                !members.iter().any(|&group| bound_is_wrong(witness, so_far, group))
+            });
+        }
+    }
+    let outcome = |Arm { detector, outcome, .. }| Outcome {
+        bound_failed: experiment.coverage && !witnesses.iter().any(|witness| same_bounds(witness, &detector)),
+        ..outcome
+    };
+    arms.into_iter().map(outcome).collect()
+}
+
+fn same_bounds(a: &Detector, b: &Detector) -> bool {
+    a.settings().correction == b.settings().correction
 }
 
 /// Whether the group's bound is above its true ratio so far. The bound rises only on a hit.

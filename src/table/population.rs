@@ -44,7 +44,7 @@ pub struct PopulationFile {
     pub weights: Option<Weights>,
     /// What kind of file it was taken for.
     pub format: String,
-    /// Reasons to doubt that it says what the user means.
+    /// Reasons to doubt that it says what the user means. They go wherever the evidence does, so they name no path.
     pub warnings: Vec<String>,
 }
 
@@ -113,7 +113,7 @@ pub fn read_weighted(
         rows,
         weights,
         format: table.describe(),
-        warnings: warnings.into_iter().map(|warning| format!("{name} {warning}.")).collect(),
+        warnings: warnings.into_iter().map(|warning| format!("The population file {warning}.")).collect(),
     })
 }
 

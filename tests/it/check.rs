@@ -59,10 +59,22 @@ fn an_unset_webhook_secret_is_a_warning_for_the_monitors_that_use_it() {
 }
 
 #[test]
-fn slips_of_typing_and_of_meaning_name_their_fix() {
+fn a_bad_config_names_the_file_the_key_and_the_fix() {
     let folder = starter::folder("", "");
     let config = folder.read("groundswell.toml");
-    let cases: [(&str, &str, &[&str]); 11] = [
+    let cases: [(&str, &str, &[&str]); 19] = [
+        ("alpha = 0.05", "alhpa = 0.05", &["line 9", "did you mean `alpha`"]),
+        ("alpha = 0.05", "alpha = 5", &["alpha: 5 is out of range"]),
+        ("beta = 1.5", "beta = \"1.5\"", &["beta", "a number without quotes"]),
+        ("beta = 1.5", "beta = 1.5\ntest = 'beting'", &["did you mean \"betting\""]),
+        ("\"population.csv\"", "\"none.csv\"", &["population", "none.csv"]),
+        ("[0, 18, 30, 50, 65]", "[18, 0]", &["feature \"age\"", "bins: edges must rise"]),
+        ("\"west\"]", "\"east\"]", &["population.csv", "line 12: \"west\""]),
+        (
+            "# [[webhook]]",
+            "[monitor.assumptions]\ntrue_report_rate = 1\nfalse_report_rate = 2",
+            &["assumptions.true_report_rate", "must be above false_report_rate"],
+        ),
         ("\"example\"", "“example”", &["line 6", "straight quotes"]),
         ("\"example\"", "\"my monitor\"", &["name: it stands in URLs"]),
         ("beta = 1.5", "", &["`beta` is missing"]),

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::{Value, json};
 
-use crate::support::command::{Folder, Ran};
+use crate::support::command::Ran;
 use crate::support::starter;
 
 type Rows = Vec<Vec<String>>;
@@ -81,15 +81,10 @@ fn forms(rows: &Rows) -> Vec<(&'static str, Vec<u8>)> {
     encodings(&csv).into_iter().chain(others).collect()
 }
 
-fn analyze(folder: &Folder, content: impl AsRef<[u8]>, args: &[&str]) -> Ran {
-    folder.write("reports", content);
-    folder.run(&[&["analyze", "reports", "--format", "json"], args].concat())
-}
-
 #[test]
 fn every_form_of_reports_population_and_config_gives_the_clean_result() {
     let (folder, csv) = (starter::folder("# café", ""), joined(&reports(), ",", "\n"));
-    let clean = analyze(&folder, &csv, &[]).json();
+    let clean = folder.analyze(&csv, &[]).json();
     assert!(clean["reports"] == 80 && clean["groups"][0]["flagged_at"].is_string());
     let piped = Ran::of(
         folder
@@ -98,7 +93,7 @@ fn every_form_of_reports_population_and_config_gives_the_clean_result() {
     );
     assert_eq!(piped.json(), clean);
     for (form, bytes) in forms(&reports()) {
-        assert!(analyze(&folder, bytes, &[]).json() == clean, "reports as {form}");
+        assert!(folder.analyze(bytes, &[]).json() == clean, "reports as {form}");
     }
     let population = folder.read("population.csv");
     let percentages = ("percent", population.replace("0.40", "40%").replace("0.12", "12 %").into());
@@ -115,11 +110,11 @@ fn every_form_of_reports_population_and_config_gives_the_clean_result() {
         .chain([percentages, ("counts", counts.into())])
     {
         folder.write("population.csv", bytes);
-        assert!(analyze(&folder, &csv, &[]).json() == clean, "population as {form}");
+        assert!(folder.analyze(&csv, &[]).json() == clean, "population as {form}");
     }
     for (form, bytes) in encodings(&folder.read("groundswell.toml")) {
         folder.write("groundswell.toml", bytes);
-        assert!(analyze(&folder, &csv, &[]).json() == clean, "config as {form}");
+        assert!(folder.analyze(&csv, &[]).json() == clean, "config as {form}");
     }
 }
 
@@ -129,23 +124,24 @@ fn the_order_of_day_and_month_is_settled_by_the_column_or_asked_for() {
     let file =
         |last: &str| format!("age,sex,region,occurred_at\n{}40,F,west,{last}\n", "24,M,west,02/03/2021\n".repeat(30));
     let date = |ran: Ran| ran.json()["groups"][0]["flagged_at"].clone();
-    assert_eq!(date(analyze(&folder, file("25/03/2021"), &[])), "2021-03-02T00:00:00Z");
-    assert_eq!(date(analyze(&folder, file("3/25/21"), &[])), "2021-02-03T00:00:00Z");
-    analyze(&folder, file(""), &[]).fails_with(&["occurred_at", "line 2", "--date-order"]);
-    assert_eq!(date(analyze(&folder, file(""), &["--date-order", "day-first"])), "2021-03-02T00:00:00Z");
-    analyze(&folder, file("25/03/2021\n40,F,west,03/25/2021"), &[])
+    assert_eq!(date(folder.analyze(file("25/03/2021"), &[])), "2021-03-02T00:00:00Z");
+    assert_eq!(date(folder.analyze(file("3/25/21"), &[])), "2021-02-03T00:00:00Z");
+    folder.analyze(file(""), &[]).fails_with(&["occurred_at", "line 2", "--date-order"]);
+    assert_eq!(date(folder.analyze(file(""), &["--date-order", "day-first"])), "2021-03-02T00:00:00Z");
+    folder
+        .analyze(file("25/03/2021\n40,F,west,03/25/2021"), &[])
         .fails_with(&["line 32 has the day first", "line 33 has the month first"]);
 }
 
 #[test]
 fn conditions_choose_rows_and_a_repeated_id_amends() {
     let (folder, csv) = (starter::folder("", ""), joined(&reports(), ",", "\n"));
-    let count = |args: &[&str]| analyze(&folder, &csv, args).json()["reports"].clone();
+    let count = |args: &[&str]| folder.analyze(&csv, args).json()["reports"].clone();
     assert_eq!(count(&["--where", "note~CAFÉ 7"]), 11);
     assert_eq!(count(&["--where", "AGE=70.0", "--where", "age=19", "--where", "sex!=female"]), 26);
-    analyze(&folder, &csv, &["--where", "nope=1"]).fails_with(&["no column \"nope\""]);
-    let amended = analyze(&folder, "external_id,age,sex,region\n1,24,M,\n2,70,F,\n1.0,40,F,west\n", &[]).json();
-    assert_eq!(amended, analyze(&folder, "age,sex,region\n40,F,west\n70,F,\n", &[]).json());
+    folder.analyze(&csv, &["--where", "nope=1"]).fails_with(&["no column \"nope\""]);
+    let amended = folder.analyze("external_id,age,sex,region\n1,24,M,\n2,70,F,\n1.0,40,F,west\n", &[]).json();
+    assert_eq!(amended, folder.analyze("age,sex,region\n40,F,west\n70,F,\n", &[]).json());
 }
 
 #[test]
@@ -168,7 +164,7 @@ fn what_cannot_be_read_safely_is_refused_with_its_cause() {
         (bomb.finish().unwrap().repeat(140), &["unpacks to more than the limit"]),
     ];
     for (content, parts) in cases {
-        analyze(&folder, content, &[]).fails_with(parts);
+        folder.analyze(content, &[]).fails_with(parts);
     }
 }
 
@@ -179,7 +175,7 @@ fn the_html_report_stands_alone_and_names_its_input() {
         "groundswell.toml",
         folder.read("groundswell.toml").replace("Report a side effect", "<script>x</script>"),
     );
-    analyze(&folder, &csv, &["--html", "out.html"]).ok();
+    folder.analyze(&csv, &["--html", "out.html"]).ok();
     let (html, checksum) = (
         folder.read("out.html"),
         data_encoding::HEXLOWER.encode(ring::digest::digest(&ring::digest::SHA256, csv.as_bytes()).as_ref()),

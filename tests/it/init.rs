@@ -1,8 +1,10 @@
 //! `init`, and the configs that it drafts from generated files.
 
+use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::support::command::Folder;
+use crate::support::service::{Ask, Service};
 
 fn generated(header: &str, rows: usize, row: impl Fn(usize) -> String) -> String {
     format!("{header}\n{}", (0..rows).map(|n| row(n) + "\n").collect::<String>())
@@ -24,10 +26,12 @@ fn entries(folder: &Folder) -> usize {
 #[test]
 fn the_starter_goes_into_a_new_folder_under_the_configs_name() {
     let folder = Folder::new();
+    folder.run(&["check"]).fails_with(&["groundswell init"]);
     let said = folder.run(&["init", "my study", "--config", "a.toml"]).ok().stdout;
     assert!(said.contains("groundswell check --config 'my study/a.toml'"), "{said}");
     assert_eq!(folder.read("my study/a.toml"), include_str!("../../config/groundswell.toml"));
-    folder.run(&["check", "--config", "my study/a.toml"]).ok();
+    let checked = folder.run(&["check", "--config", "my study/a.toml"]).ok().stdout;
+    assert!(checked.starts_with("example: 71 groups (mixture"), "{checked}");
 }
 
 #[test]
@@ -73,7 +77,14 @@ fn the_placeholder_is_warned_about_until_it_is_replaced() {
     draft(&folder, 3, &["--features", "sex"]);
     assert!(folder.read("population.csv").starts_with("PLACEHOLDER"));
     let warned = |args: &[&str]| folder.run(args).ok().stderr.contains("is a placeholder");
-    assert!(warned(&["check"]) && warned(&["analyze", "file.csv"]));
+    assert!(warned(&["check"]) && warned(&["plan"]) && warned(&["simulate", "--trials", "1", "--reports", "9"]));
+    let evidence = folder.run(&["analyze", "file.csv", "--format", "json", "--html", "out.html"]).json();
+    let service = Service::start(&folder);
+    let baseline = service.admin(Method::POST, "/baselines").body(folder.read("population.csv")).reply().expect(201);
+    for document in [evidence, service.get("/groups"), baseline] {
+        assert!(document["warnings"][0].as_str().unwrap().contains("is a placeholder"), "{document}");
+    }
+    assert!(folder.read("out.html").contains("is a placeholder"));
     folder.write("population.csv", "sex,share\nF,0.5\nM,0.5\n");
     assert!(!warned(&["check"]));
 }
@@ -132,4 +143,24 @@ fn a_column_that_cannot_be_a_feature_is_refused_and_nothing_is_written() {
         folder.run(&["init", "--from", "file.csv", "--features", features]).fails_with(parts);
     }
     assert_eq!(entries(&folder), 1);
+}
+
+#[test]
+fn a_draft_reads_the_file_it_came_from_and_too_many_groups_are_refused() {
+    let folder = Folder::new();
+    let row = |n: u32| format!("{}.5,{},t{2},s{2},r{2},text {n}\n", n * 7, ["a", "B", "N/A"][n as usize % 3], n % 90);
+    folder.write("file.csv", "Income,Kind,team,site,room,note\n".to_owned() + &(0..200).map(row).collect::<String>());
+    folder.run(&["init", "--from", "file.csv", "--features", "note"]).fails_with(&["free text"]);
+    folder.run(&["init", "--from", "file.csv", "--features", "income,Kind"]).ok();
+    assert!(
+        folder.read("groundswell.toml").contains("bins = [0, 280, 560, 840, 1100]")
+            && folder.read("groundswell.toml").contains("unknown = [\"N/A\"]")
+    );
+    assert_eq!(folder.run(&["analyze", "file.csv", "--format", "json"]).json()["total_groups"], 17);
+    folder
+        .run(&["init", "--from", "file.csv", "--features", "team,site,room", "--config", "wide/groundswell.toml"])
+        .ok();
+    folder.run(&["check", "--config", "wide/groundswell.toml"]).ok();
+    folder.write("wide/groundswell.toml", folder.read("wide/groundswell.toml").replace("max_depth", "# max_depth"));
+    folder.run(&["check", "--config", "wide/groundswell.toml"]).fails_with(&["limit of 500,000 groups", "max_depth"]);
 }

@@ -4,7 +4,6 @@
 mod support;
 
 mod check;
-mod config;
 mod faults;
 mod file_traps;
 mod files;
@@ -15,7 +14,9 @@ mod model;
 mod openapi;
 mod outages;
 mod pages;
+mod plan;
 mod populations;
+mod promises;
 mod protection;
 mod reference;
 mod simulate;

@@ -2,14 +2,15 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
 use reqwest::Method;
 use serde_json::json;
 
 use crate::support::command::Ran;
-use crate::support::postgres::{Postgres, url_at};
+use crate::support::postgres::{Postgres, program, url_at};
 use crate::support::proxy::Proxy;
 use crate::support::service::{Ask, Service, eventually};
 use crate::support::starter::{self, ordinary, young_man};
@@ -39,6 +40,41 @@ fn an_outage_and_a_lost_reply_give_503_and_heal_without_a_restart() {
     eventually("readiness", || service.is_ready().then_some(()));
     assert_eq!(service.get("/groups")["reports"], 1);
     send("while down").expect(201);
+}
+
+#[test]
+fn a_full_queue_is_refused_and_every_acknowledged_report_is_stored() {
+    // More than the queue and one batch hold together.
+    const CLIENTS: usize = 5_300;
+    let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
+    setrlimit(Resource::RLIMIT_NOFILE, most_files.min(20_000), most_files).unwrap();
+    let (folder, postgres) = (starter::folder("", "[server.rate_limit]\nenabled = false"), Postgres::new());
+    let service = Service::on(&folder, &postgres.url());
+    let mut holder = program("psql").args(["-Xq", &postgres.url()]).stdin(Stdio::piped()).spawn().unwrap();
+    holder.stdin.as_ref().unwrap().write_all(b"BEGIN; LOCK entries IN SHARE MODE;\n").unwrap();
+    let locks = "SELECT count(*) FROM pg_locks WHERE relation = 'entries'::regclass AND mode = 'ShareLock'";
+    eventually("the lock", || (postgres.query(locks) == "1").then_some(()));
+
+    let send = |_| {
+        let mut stream = TcpStream::connect(service.url.trim_start_matches("http://")).unwrap();
+        stream.write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\ncontent-length: 16\r\n\r\n{\"features\": {}}").unwrap();
+        stream
+    };
+    let streams: Vec<_> = (0..CLIENTS).map(send).collect();
+    eventually("a refusal", || service.log().contains("too much work is waiting").then_some(()));
+    drop(holder.stdin.take());
+    holder.wait().unwrap();
+
+    let mut acknowledged = 0;
+    for mut stream in streams {
+        let mut status = [0; 12];
+        stream.read_exact(&mut status).unwrap();
+        assert!(matches!(&status, b"HTTP/1.1 201" | b"HTTP/1.1 503"), "{}", status.escape_ascii());
+        acknowledged += usize::from(status.ends_with(b"201"));
+    }
+    service.report(young_man());
+    let stored = service.get("/groups")["reports"].as_u64().unwrap() as usize - 1;
+    assert!(acknowledged <= stored && acknowledged < CLIENTS, "{acknowledged} acknowledged, {stored} stored");
 }
 
 #[test]

@@ -179,3 +179,13 @@ fn the_mortgage_files_make_their_groups_and_alarms() {
     );
     assert_eq!(ids(), 115);
 }
+
+#[test]
+#[ignore = "needs the reference data"]
+fn mixture_needs_fewer_of_the_shuffled_vaccine_reports_than_betting() {
+    let (config, reports) = (path("vaers-myocarditis/groundswell.toml"), path("vaers-myocarditis/reports.csv"));
+    let arguments = ["simulate", &reports, "--config", &config, "--test", "mixture,betting", "--format", "json"];
+    let results = Folder::new().run(&arguments).json()["results"].take();
+    let mean = |arm: usize| results[arm]["mean_reports"].as_f64().unwrap();
+    assert!(results[1]["stopped"] == 100 && mean(0) < 0.8 * mean(1), "{} against {}", mean(0), mean(1));
+}

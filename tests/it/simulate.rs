@@ -1,25 +1,16 @@
-//! `simulate` and `plan`.
+//! `simulate`.
 
-use serde_json::Value;
-
-use crate::support::command::Folder;
+use crate::support::data::rows;
 use crate::support::starter;
-
-fn run(folder: &Folder, line: &str) -> Value {
-    folder.run(&[line.split(' ').collect(), vec!["--format", "json"]].concat()).json()
-}
 
 #[test]
 fn alpha_and_the_bound_hold_under_the_null_and_across_a_baseline() {
     let folder = starter::folder("max_depth = 1", "");
     folder.write("later.csv", folder.read("population.csv").replace("0.52", "0.2").replace("0.48", "0.8"));
     for change in ["", " --baseline later.csv --baseline-at 200"] {
-        let results = run(
-            &folder,
-            &format!(
-                "simulate --null --beta 1 --correction bonferroni,none --coverage --trials 100 --reports 500{change}"
-            ),
-        )["results"]
+        let results = folder.result(&format!(
+            "simulate --null --beta 1 --correction bonferroni,none --coverage --trials 100 --reports 500{change}"
+        ))["results"]
             .clone();
         let figure = |arm: usize, field: &str| results[arm][field].as_f64().unwrap();
         assert!(
@@ -27,6 +18,7 @@ fn alpha_and_the_bound_hold_under_the_null_and_across_a_baseline() {
             "{results}"
         );
         assert!(figure(4, "false_alarm_rate") > 0.05, "without the correction, false alarms must show: {results}");
+        assert!(figure(4, "bound_coverage") < 0.95, "and the bounds must fail with them: {results}");
     }
 }
 
@@ -34,8 +26,8 @@ fn alpha_and_the_bound_hold_under_the_null_and_across_a_baseline() {
 fn a_late_onset_is_found_sooner_by_mixture_on_any_number_of_threads() {
     let folder = starter::folder("max_depth = 1", "");
     let line = "simulate --excess age=0-17 --ratio 2.5 --onset 20000 --trials 5 --test mixture,betting --svg out.svg";
-    let results = run(&folder, &format!("{line} --threads 1"));
-    assert_eq!(run(&folder, &format!("{line} --threads 2")), results);
+    let results = folder.result(&format!("{line} --threads 1"));
+    assert_eq!(folder.result(&format!("{line} --threads 2")), results);
     let delay = |arm: usize| results["results"][arm]["median_delay"].as_f64().unwrap();
     assert!(0.0 < delay(0) && delay(0) < delay(1) / 2.0, "{results}");
     assert!(folder.read("out.svg").contains(">betting</text>"));
@@ -48,7 +40,7 @@ fn reporting_models_change_who_reports_and_not_who_is_harmed() {
         "denials.csv",
         "age,sex,region,debt\n".to_owned() + &"24,,,<20%\n70,,,>60%\n70,,,10\n70,,,55\n".repeat(100),
     );
-    let results = run(&folder, "simulate denials.csv --test mixture --trials 9 --chance-column debt --harm-below 36 --model low:0=1,36=0 --model high:50=1")["results"].clone();
+    let results = folder.result("simulate denials.csv --test mixture --trials 9 --chance-column debt --harm-below 36 --model low:0=1,36=0 --model high:50=1")["results"].clone();
     for result in results.as_array().unwrap() {
         assert!(
             result["stopped"] == 9 && (result["mean_relative_risk"].as_f64().unwrap() - 0.5 / 0.18).abs() < 1e-9,
@@ -59,21 +51,40 @@ fn reporting_models_change_who_reports_and_not_who_is_harmed() {
 }
 
 #[test]
-fn plan_gives_the_papers_betas_and_reports_close_to_simulation() {
-    let empty = Folder::new();
-    assert_eq!(run(&empty, "plan --relative-risk 1.4 --report-bias 1.25")["beta"], 1.75);
-    assert_eq!(run(&empty, "plan --incidence 0.5 --true-report-rate 2 --false-report-rate 1")["beta"], 1.5);
-    empty
-        .run(&["plan", "--incidence", "0.5", "--true-report-rate", "1", "--false-report-rate", "2"])
-        .fails_with(&["true_report_rate", "false_report_rate"]);
+fn false_alarms_count_after_the_first_true_one() {
+    // One group is flagged at once. The sexes and regions sit exactly at their null.
     let folder = starter::folder("max_depth = 1", "");
-    folder.run(&["simulate", "--excess", "age=0-17", "--ratio", "9"]).fails_with(&["--ratio", "below 8.33"]);
-    for result in run(&folder, "simulate --excess age=0-17 --ratio 2.2 --trials 31")["results"].as_array().unwrap() {
-        let plan = run(&folder, &format!("plan --ratio 2.2 --test {}", result["test"].as_str().unwrap()));
-        let planned = plan["groups"].as_array().unwrap().iter().find(|group| group["id"] == "age=0-17").unwrap()["reports_needed"].as_f64().unwrap();
-        assert!(
-            (0.67..1.5).contains(&(planned / result["median_reports"].as_f64().unwrap())),
-            "{planned} against {result}"
-        );
+    let line = "simulate --excess age=0-17 --ratio 8 --beta 1 --correction none --test mixture --reports 2000";
+    let result = &folder.result(line)["results"][0];
+    assert!(result["median_reports"].as_f64() < Some(10.0), "{result}");
+    assert!(result["false_alarm_rate"].as_f64() > Some(0.04), "{result}");
+}
+
+#[test]
+fn streams_come_from_a_column_of_weights_or_from_a_file_drawn_again() {
+    let folder = starter::folder("max_depth = 1", "");
+    folder.write("population.csv", "age,sex,region,share,harmed\n24,F,west,0.75,0.25\n24,M,west,0.25,0.75\n");
+    folder.write("few.csv", "age,sex,region\n24,M,west\n24,M,west\n24,M,west\n24,F,west\n");
+    let result = |source| {
+        folder.result(&format!("simulate {source} --test mixture --trials 9 --reports 500"))["results"][0].take()
+    };
+    assert_eq!(result("few.csv")["stopped"], 0);
+    for result in [result("few.csv --resample"), result("--weight-column harmed")] {
+        assert!(result["stopped"] == 9 && result["mean_relative_risk"] == 3.0, "{result}");
     }
+    folder.run(&["simulate", "--weight-column", "hurt"]).fails_with(&["no column \"hurt\"", "--weight-column"]);
+    folder.run(&["simulate", "--excess", "sex=male", "--ratio", "9"]).fails_with(&["--ratio", "below 4.00"]);
+}
+
+#[test]
+fn the_table_and_the_csv_give_the_figures_of_the_json() {
+    let folder = starter::folder("max_depth = 1", "");
+    let line = "simulate --excess age=0-17 --ratio 4 --test betting --trials 3 --reports 500";
+    let median = folder.result(line)["results"][0]["median_reports"].as_f64().unwrap();
+    let print = |format| folder.run(&[line.split(' ').collect(), vec!["--format", format]].concat()).ok().stdout;
+    let rows = rows(folder.write("out.csv", print("csv")));
+    assert_eq!((rows.len(), rows[0]["median_reports"].parse(), &*rows[0]["median_delay"]), (1, Ok(median), ""));
+    let table = print("table");
+    let cells: Vec<_> = table.lines().last().unwrap().split_whitespace().collect();
+    assert_eq!((&cells[..5], cells[7].parse()), (&["excess", "betting", "bonferroni", "1.5", "3/3"][..], Ok(median)));
 }

@@ -43,6 +43,18 @@ impl Folder {
     pub fn run(&self, args: &[&str]) -> Ran {
         Ran::of(&mut self.command(args))
     }
+
+    /// The JSON result of a command line with no spaces inside its arguments.
+    #[track_caller]
+    pub fn result(&self, line: &str) -> Value {
+        self.run(&[line.split(' ').collect(), vec!["--format", "json"]].concat()).json()
+    }
+
+    /// `analyze` on a file with this content, as JSON.
+    pub fn analyze(&self, content: impl AsRef<[u8]>, args: &[&str]) -> Ran {
+        self.write("reports", content);
+        self.run(&[&["analyze", "reports", "--format", "json"], args].concat())
+    }
 }
 
 /// A finished command.

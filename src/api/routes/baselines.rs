@@ -55,12 +55,10 @@ pub async fn set_baseline(
         let source = Source::upload(&body)?;
         let checksum = source.checksum()?;
         let file = read_population(source, &model.schema, options.sheet.as_deref())?;
-        Ok((
-            Baseline::new(&model.schema, &model.groups, &file.population).map_err(|why| anyhow!("the body: {why}"))?,
-            checksum,
-        ))
+        let baseline = Baseline::new(&model.schema, &model.groups, &file.population);
+        Ok((baseline.map_err(|why| anyhow!("the body: {why}"))?, checksum, file.warnings))
     };
-    let (baseline, checksum) = block_in_place(read).map_err(unusable)?;
+    let (baseline, checksum, mut warnings) = block_in_place(read).map_err(unusable)?;
     let emptied = baseline.shares.iter().filter(|&&share| share == 0.0).count();
     let act = caller.act("baseline.set", json!({"sha256": checksum}));
     let committed = monitor
@@ -70,7 +68,7 @@ pub async fn set_baseline(
             ..Change::default()
         })
         .await?;
-    let warnings = Vec::from_iter((emptied > 0).then(|| {
+    warnings.extend((emptied > 0).then(|| {
         format!("This population has nobody in {emptied} of the groups. They are not tested while it holds.")
     }));
     Ok((StatusCode::CREATED, Json(BaselineResult { from_report: committed.reports + 1, warnings })))

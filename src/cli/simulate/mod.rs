@@ -56,6 +56,7 @@ fn or_else<T: Clone>(given: &[T], default: &[T]) -> Vec<T> {
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let monitor = global.load_monitor()?;
+    output::warn(&monitor.model.population_warnings);
     let (configured, mut arms) = (monitor.model.settings, Vec::new());
     for beta in or_else(&args.beta, &[configured.beta]) {
         for correction in or_else(&args.correction, &[configured.correction]) {
