@@ -95,9 +95,10 @@ pub fn run() {
     ] {
         let workload = Workload::new(shape, test, reports);
         let (plain, (_, analysis)) = (workload.plain_betting(), workload.run());
+        let groups = indicatif::HumanCount(analysis.group_ids().len() as u64);
         let [fast_ns, plain_ns] = medians(|| [workload.run().0, plain().0]);
         row(
-            &format!("`{test}`, {} groups, against plain `betting`", analysis.group_ids().len()),
+            &format!("`{test}`, {groups} groups, against plain `betting`"),
             "reports/ms",
             1e6 / fast_ns,
             1e6 / plain_ns,

@@ -16,6 +16,8 @@ use std::time::Instant;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+const ROUNDS: usize = 5;
+
 enum Target {
     AtLeast(f64),
     AtMost(f64),
@@ -27,7 +29,10 @@ fn row(work: &str, unit: &str, measured: f64, baseline: f64, target: Target) {
         Target::AtLeast(goal) => (format!("≥ {goal}"), ratio >= goal),
         Target::AtMost(goal) => (format!("≤ {goal}"), ratio <= goal),
     };
-    let figure = |value: f64| format!("{value:.*} {unit}", (2.0 - value.log10().floor()).clamp(0.0, 4.0) as usize);
+    let figure = |value: f64| match value {
+        100.0.. => format!("{} {unit}", indicatif::HumanCount(value.round() as u64)),
+        _ => format!("{value:.*} {unit}", (2.0 - value.log10().floor()).min(4.0) as usize),
+    };
     println!(
         "| {work} | {} | {} | {ratio:.2} | {goal} | {} |",
         figure(measured),
@@ -44,14 +49,14 @@ fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
     elapsed
 }
 
-/// The median of each figure over three rounds. A round measures the work and its baseline back
+/// The median of each figure over the rounds. A round measures the work and its baseline back
 /// to back, so that both meet the same noise.
 fn medians<const N: usize>(mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
-    let rounds = [(); 3].map(|()| round());
+    let rounds = [(); ROUNDS].map(|()| round());
     std::array::from_fn(|index| {
         let mut figures = rounds.map(|figures| figures[index]);
         figures.sort_by(f64::total_cmp);
-        figures[1]
+        figures[ROUNDS / 2]
     })
 }
 
@@ -64,6 +69,10 @@ fn main() {
         ("reads", http::reads),
         ("log", log::run),
     ];
+    if let Some(unknown) = chosen.iter().find(|chosen| all.iter().all(|(name, _)| name != chosen)) {
+        eprintln!("there is no benchmark {unknown}; choose from {}", all.map(|(name, _)| name).join(", "));
+        std::process::exit(2);
+    }
     println!("| work | measured | baseline | ratio | target | |\n|---|---|---|---|---|---|");
     for (_, run) in all.into_iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|chosen| chosen == name))
     {

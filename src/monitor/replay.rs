@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
+use futures_util::TryStreamExt;
 
 use super::{Error, Monitor, Result};
 use crate::engine::Recorder;
@@ -12,8 +13,11 @@ use crate::population::{Baseline, Cell};
 use crate::store::replay::{self, Window};
 use crate::store::{Conn, Seq, bounded};
 
-/// Entries fetched at a time.
+/// Entries in memory at a time.
 const WINDOW: Seq = 8_192;
+/// A query asks for about as many windows as the engine gets through in this time, so that it
+/// stays far inside the limits on a statement and on a client that does not read.
+const QUERY_NANOSECONDS: u64 = 100_000_000;
 
 /// Revisions that are not in the log, to be replayed as if they were.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -55,40 +59,30 @@ impl Monitor {
         through: Seq,
         overlay: &Overlay,
     ) -> Result<()> {
-        let mut fetched = None;
-        for start in (after..through).step_by(WINDOW as usize).map(Some).chain([None]) {
-            let fetch = async {
-                let Some(start) = start else { return Ok(None) };
-                let end = through.min(start + WINDOW);
-                let window = bounded(replay::window(conn, self.id, start, end, through)).await?;
-                if window.cells.len() as Seq != end - start {
+        let span = WINDOW * (QUERY_NANOSECONDS / self.model().nanoseconds_for(WINDOW as usize)).max(1) as Seq;
+        for start in (after..through).step_by(span as usize) {
+            let mut windows = replay::windows(conn, self.id, start, through.min(start + span), WINDOW, through);
+            while let Some(window) = bounded(windows.try_next()).await? {
+                if window.cells.len() as Seq != window.through - window.after {
                     return Err(Error::Internal(format!(
-                        "the log of {} has a gap between entries {} and {end}; restore a backup",
+                        "the log of {} has a gap between entries {} and {}; restore a backup",
                         self.name(),
-                        start + 1
+                        window.after + 1,
+                        window.through
                     )));
                 }
-                Ok(Some((start, window)))
-            };
-            let previous: Option<(Seq, Window)> = fetched.take();
-            // The query is sent first, so Postgres reads the next window while this one is applied.
-            let apply = async {
-                previous.map_or(Ok(()), |(start, window)| {
-                    self.compute(window.cells.len(), || feed(follower, start, window, overlay))
-                })
-            };
-            let (next, applied) = tokio::join!(biased; fetch, apply);
-            applied.map_err(|error| Error::Internal(format!("a stored baseline does not fit its monitor: {error}")))?;
-            fetched = next?;
+                self.compute(window.cells.len(), || feed(follower, window, overlay))
+                    .map_err(|error| Error::Internal(format!("a stored baseline does not fit its monitor: {error}")))?;
+            }
         }
         Ok(())
     }
 }
 
-fn feed(follower: &mut impl Follower, after: Seq, window: Window, overlay: &Overlay) -> Result<(), Invalid> {
+fn feed(follower: &mut impl Follower, window: Window, overlay: &Overlay) -> Result<(), Invalid> {
     const NOT_A_REPORT: i64 = -1;
-    let Window { mut cells, amendments, retracted, baselines } = window;
-    let places = after + 1..=after + cells.len() as Seq;
+    let Window { after, through, mut cells, amendments, retracted, baselines } = window;
+    let places = after + 1..=through;
     let stored = amendments.as_chunks().0.iter().map(|&[seq, cell]| (seq, cell));
     let planned = overlay.amended.range(places.clone()).map(|(&seq, (cell, _))| (seq, cell.0 as i64));
     let from = overlay.retracted.partition_point(|&seq| seq <= after);

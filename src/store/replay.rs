@@ -1,15 +1,18 @@
 //! Reading a monitor's log back, a window at a time.
 
 use chrono::{DateTime, Utc};
+use futures_util::stream::BoxStream;
 use sqlx::Result;
 use sqlx::types::Json;
 
 use super::{Conn, MonitorId, Seq};
 use crate::population::Baseline;
 
-/// A run of entries, with the revisions of its reports.
+/// Entries `after + 1..=through`, with the revisions of their reports.
 #[derive(sqlx::FromRow)]
 pub struct Window {
+    pub after: Seq,
+    pub through: Seq,
     /// For each entry in order: a report's cell, or -1. The log has no gaps, so places are implied.
     pub cells: Vec<i64>,
     /// Pairs of report and new cell, flattened, oldest first.
@@ -18,28 +21,41 @@ pub struct Window {
     pub baselines: Json<Vec<(Seq, Baseline)>>,
 }
 
-/// Entries `after + 1..=through`, as they stood when `as_of` was the end of the log.
+/// Entries `after + 1..=through` in windows of `length`, as they stood when `as_of` was the end of
+/// the log. Postgres reads on while the caller works on the windows that have come.
 ///
 /// Here and below, `seq + 0` keeps the planner on the index of amendments and off that of the whole log.
-pub async fn window(conn: &mut Conn, monitor: MonitorId, after: Seq, through: Seq, as_of: Seq) -> Result<Window> {
+pub fn windows(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    after: Seq,
+    through: Seq,
+    length: Seq,
+    as_of: Seq,
+) -> BoxStream<'_, Result<Window>> {
     sqlx::query_as(
-        "SELECT ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
-                      WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 ORDER BY seq) AS cells,
+        "SELECT after, through,
+                ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
+                      WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS cells,
                 ARRAY(SELECT unnest(ARRAY[report_seq, cell]) FROM (
                           SELECT report_seq, cell FROM entries
-                          WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3 AND seq + 0 <= $4 ORDER BY report_seq, seq
+                          WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq + 0 <= $5
+                          ORDER BY report_seq, seq
                       ) ordered) AS amendments,
                 ARRAY(SELECT report_seq FROM retracted
-                      WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3 AND seq <= $4) AS retracted,
+                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq <= $5) AS retracted,
                 to_jsonb(ARRAY(SELECT jsonb_build_array(seq, baseline) FROM baselines
-                               WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 ORDER BY seq)) AS baselines",
+                               WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq)) AS baselines
+         FROM generate_series($2, $3 - 1, $4) WITH ORDINALITY AS starts (after, place),
+              LATERAL (SELECT least(after + $4, $3) AS through) ends
+         ORDER BY place",
     )
     .bind(monitor)
     .bind(after)
     .bind(through)
+    .bind(length)
     .bind(as_of)
-    .fetch_one(conn)
-    .await
+    .fetch(conn)
 }
 
 /// Whether an entry in `after + 1..=through` changes a report up to `after`.

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 
 use super::ids::fingerprint;
 use super::sorter::{Sorted, Sorter};
-use super::{Item, Rejects, ReportFile};
+use super::{Parsed, Rejects, ReportFile};
 use crate::population::{Baseline, Cell};
 use crate::text::counted;
 
@@ -24,9 +24,9 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
     let mut changes = find_follow_ups(file)?;
     let mut change = changes.next()?;
     let (mut rejects, mut reports, mut follow_ups) = (Rejects::new(&file.table), 0, 0);
-    let mut notes = file.read(|row, item| {
-        match item {
-            Item::Report(report) => {
+    let mut notes = file.read(|row, parsed| {
+        match parsed {
+            Parsed::Report(report) => {
                 reports += 1;
                 match change.take_if(|[position, ..]| *position == reports) {
                     None => return visit(Step::Report(report.cell, report.occurred_at)),
@@ -37,9 +37,9 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
                 }
                 change = changes.next()?;
             }
-            Item::Baseline(baseline) => visit(Step::Baseline(baseline))?,
-            Item::Bad(faults) => rejects.add(row.line, &faults),
-            Item::Excluded => {}
+            Parsed::Baseline(baseline) => visit(Step::Baseline(baseline))?,
+            Parsed::Bad(faults) => rejects.add(row.line, &faults),
+            Parsed::Excluded => {}
         }
         Ok(())
     })?;
@@ -58,8 +58,8 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
 fn find_follow_ups(file: &ReportFile) -> Result<Sorted<3>> {
     let (mut by_id, mut changes, mut position) = (Sorter::default(), Sorter::default(), 0);
     if file.has_ids()? {
-        file.read(|_, item| {
-            let Item::Report(report) = item else { return Ok(()) };
+        file.read(|_, parsed| {
+            let Parsed::Report(report) = parsed else { return Ok(()) };
             position += 1;
             let Some([high, low]) = report.external_id.map(fingerprint) else { return Ok(()) };
             let date = report.occurred_at.map_or(i64::MIN, |date| date.timestamp_micros());

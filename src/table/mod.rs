@@ -37,7 +37,7 @@ pub use profile::{Profile, count_levels};
 pub use proposal::{Proposal, propose_columns};
 pub use reader::{Row, Table, Wanted};
 pub use rejects::{Fault, Rejects};
-pub use reports::{BASELINE_COLUMN, Item, Layout, Report, ReportFile};
+pub use reports::{BASELINE_COLUMN, Layout, Parsed, Report, ReportFile};
 pub use source::{Source, scratch_file};
 pub use write::{Value, write_csv_row};
 

@@ -44,7 +44,7 @@ pub struct Report<'a> {
 }
 
 /// What a row turned out to be.
-pub enum Item<'a> {
+pub enum Parsed<'a> {
     Report(Report<'a>),
     Baseline(Arc<Baseline>),
     /// Left out by a condition, or marked in an export as no longer counting.
@@ -69,7 +69,7 @@ impl ReportFile {
     }
 
     /// Visits every row, and returns notes on anything about the file that the user might not expect.
-    pub fn read(&self, mut visit: impl FnMut(&Row, Item) -> Result<()>) -> Result<Vec<String>> {
+    pub fn read(&self, mut visit: impl FnMut(&Row, Parsed) -> Result<()>) -> Result<Vec<String>> {
         let (table, layout) = (&self.table, &self.layout);
         let dates = [self.optional_column(&layout.date_column, "occurred_at")?, table.find(&["received_at"])?];
         let mut columns = Columns {
@@ -94,10 +94,10 @@ impl ReportFile {
         };
         let (mut rows, mut excluded) = (0, 0);
         let empty_rows = table.rows(|row| {
-            let item = columns.item(row)?;
+            let parsed = columns.parse(row)?;
             rows += 1;
-            excluded += u64::from(matches!(item, Item::Excluded));
-            visit(row, item)
+            excluded += u64::from(matches!(parsed, Parsed::Excluded));
+            visit(row, parsed)
         })?;
 
         let mut notes = Vec::new();
@@ -160,24 +160,25 @@ impl Columns<'_> {
             || (filled.next().is_none() && starts(&["total ", "source:", "sources:", "note:", "notes:", "# ", "* "]))
     }
 
-    fn item<'r>(&mut self, row: &Row<'r>) -> Result<Item<'r>> {
+    fn parse<'r>(&mut self, row: &Row<'r>) -> Result<Parsed<'r>> {
         let (table, model) = (&self.file.table, &self.file.model);
         let filled = |column: Option<usize>| {
             column.map(|column| (column, row.get(column))).filter(|(_, text)| !text.trim().is_empty())
         };
         if let Some(fault) = row.fault {
-            return Ok(Item::Bad(vec![Fault::of_row(fault)]));
+            return Ok(Parsed::Bad(vec![Fault::of_row(fault)]));
         }
         if let Some((column, json)) = filled(self.baseline) {
             let baseline = serde_json::from_str::<Baseline>(json)
                 .ok()
                 .filter(|baseline| baseline.fits(&model.schema, &model.groups));
-            let unfit =
-                || Item::Bad(vec![Fault::of_value(table, row, column, "is not a baseline for this monitor's groups")]);
-            return Ok(baseline.map_or_else(unfit, |baseline| Item::Baseline(Arc::new(baseline))));
+            let unfit = || {
+                Parsed::Bad(vec![Fault::of_value(table, row, column, "is not a baseline for this monitor's groups")])
+            };
+            return Ok(baseline.map_or_else(unfit, |baseline| Parsed::Baseline(Arc::new(baseline))));
         }
         if matches!(filled(self.state), Some((_, "retracted" | "withdrawn"))) || !self.filter.keeps(row) {
-            return Ok(Item::Excluded);
+            return Ok(Parsed::Excluded);
         }
 
         let mut faults = Vec::new();
@@ -211,9 +212,9 @@ impl Columns<'_> {
             text
         });
         Ok(if faults.is_empty() {
-            Item::Report(Report { cell, occurred_at, external_id, description })
+            Parsed::Report(Report { cell, occurred_at, external_id, description })
         } else {
-            Item::Bad(faults)
+            Parsed::Bad(faults)
         })
     }
 }

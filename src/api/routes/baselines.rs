@@ -17,7 +17,7 @@ use crate::api::auth::Admin;
 use crate::api::extract::{Query, Target};
 use crate::api::problem::Result;
 use crate::api::upload::{receive, unusable};
-use crate::monitor::{self, Change};
+use crate::monitor::{Change, Item};
 use crate::population::Baseline;
 use crate::table::{Source, read_population};
 
@@ -62,11 +62,7 @@ pub async fn set_baseline(
     let emptied = baseline.shares.iter().filter(|&&share| share == 0.0).count();
     let act = caller.act("baseline.set", json!({"sha256": checksum}));
     let committed = monitor
-        .commit(Change {
-            items: vec![monitor::Item::Baseline(Arc::new(baseline))],
-            act: Some(act),
-            ..Change::default()
-        })
+        .commit(Change { items: vec![Item::Baseline(Arc::new(baseline))], act: Some(act), ..Change::default() })
         .await?;
     warnings.extend((emptied > 0).then(|| {
         format!("This population has nobody in {emptied} of the groups. They are not tested while it holds.")

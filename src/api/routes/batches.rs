@@ -17,10 +17,10 @@ use crate::api::problem::Result;
 use crate::api::submission::Key;
 use crate::api::upload::{receive, unusable};
 use crate::invalid::Invalid;
-use crate::monitor::{self, Change, Monitor, Once, Outcome, Tally};
+use crate::monitor::{Change, Item, Monitor, Once, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
-use crate::table::{DateOrder, Item, Layout, Rejects, ReportFile, Source};
+use crate::table::{DateOrder, Layout, Parsed, Rejects, ReportFile, Source};
 
 const MAX_BATCH_ROWS: usize = 100_000;
 
@@ -87,18 +87,18 @@ fn read_reports(
     body: &[u8],
     layout: Layout,
     role: Role,
-) -> anyhow::Result<(Vec<monitor::Item>, Vec<String>)> {
+) -> anyhow::Result<(Vec<Item>, Vec<String>)> {
     let file = ReportFile::open(Source::upload(body)?, monitor.model().clone(), layout)?;
     let (mut items, mut rejects) = (Vec::new(), Rejects::new(&file.table));
-    let notes = file.read(|row, item| {
-        match item {
-            Item::Report(report) => items.push(monitor::Item::Report(report.into())),
-            Item::Baseline(baseline) if role == Role::Admin => items.push(monitor::Item::Baseline(baseline)),
-            Item::Baseline(_) => {
+    let notes = file.read(|row, parsed| {
+        match parsed {
+            Parsed::Report(report) => items.push(Item::Report(report.into())),
+            Parsed::Baseline(baseline) if role == Role::Admin => items.push(Item::Baseline(baseline)),
+            Parsed::Baseline(_) => {
                 bail!("line {} changes the population, which needs a token with the role admin", row.line)
             }
-            Item::Bad(faults) => rejects.add(row.line, &faults),
-            Item::Excluded => {}
+            Parsed::Bad(faults) => rejects.add(row.line, &faults),
+            Parsed::Excluded => {}
         }
         ensure!(
             items.len() <= MAX_BATCH_ROWS,

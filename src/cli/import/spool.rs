@@ -10,9 +10,9 @@ use uuid::Uuid;
 
 use super::rejects::RejectsFile;
 use crate::cli::progress;
-use crate::monitor;
+use crate::monitor::Item;
 use crate::secret::shortened;
-use crate::table::{Item, Rejects, ReportFile, scratch_file};
+use crate::table::{Parsed, Rejects, ReportFile, scratch_file};
 
 /// A part ends early once it holds this much text.
 const MAX_PART_BYTES: usize = 16 << 20;
@@ -42,7 +42,7 @@ impl Spool {
         let (mut context, mut known, mut predecessors) =
             (digest::Context::new(&digest::SHA256), known.iter().peekable(), Vec::new());
         let (mut rows, mut items, mut excluded, mut buffer) = (0u64, 0, 0, Vec::new());
-        let notes = file.read(|row, item| {
+        let notes = file.read(|row, parsed| {
             tick();
             buffer.clear();
             // Neither byte occurs in UTF-8.
@@ -53,14 +53,14 @@ impl Spool {
             while let Some((_, digest)) = known.next_if(|&&(count, _)| count as u64 <= rows) {
                 predecessors.extend((shortened(context.clone().finish().as_ref()) == *digest).then_some(*digest));
             }
-            let item = match item {
-                Item::Report(report) => monitor::Item::Report(report.into()),
-                Item::Baseline(baseline) => monitor::Item::Baseline(baseline),
-                Item::Excluded => {
+            let item = match parsed {
+                Parsed::Report(report) => Item::Report(report.into()),
+                Parsed::Baseline(baseline) => Item::Baseline(baseline),
+                Parsed::Excluded => {
                     excluded += 1;
                     return Ok(());
                 }
-                Item::Bad(faults) => {
+                Parsed::Bad(faults) => {
                     rejects.add(row.line, &faults);
                     return rejects_file.as_mut().map_or(Ok(()), |file| file.add(row, &faults));
                 }
@@ -78,7 +78,7 @@ impl Spool {
     }
 
     /// The next items, up to `limit`, with the row of each counted from 0. Empty at the end.
-    pub fn next_part(&mut self, limit: usize) -> Result<(Vec<u64>, Vec<monitor::Item>)> {
+    pub fn next_part(&mut self, limit: usize) -> Result<(Vec<u64>, Vec<Item>)> {
         let (mut part, mut bytes, mut buffer) = ((Vec::new(), Vec::new()), 0, Vec::new());
         while part.0.len() < limit && bytes < MAX_PART_BYTES && !self.records.fill_buf()?.is_empty() {
             let mut length = [0; 4];
@@ -86,7 +86,7 @@ impl Spool {
             buffer.resize(u32::from_le_bytes(length) as usize, 0);
             self.records.read_exact(&mut buffer)?;
             bytes += buffer.len();
-            part.extend([postcard::from_bytes::<(u64, monitor::Item)>(&buffer)?]);
+            part.extend([postcard::from_bytes::<(u64, Item)>(&buffer)?]);
         }
         Ok(part)
     }

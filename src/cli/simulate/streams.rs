@@ -9,7 +9,7 @@ use crate::cli::output;
 use crate::config::MonitorConfig;
 use crate::population::{Baseline, Cell};
 use crate::simulate::{Phase, ReportingModel, Scenario, first_number, with_excess};
-use crate::table::{Item, Rejects, Source, Step, read_population, read_weighted, visit_in_effect};
+use crate::table::{Parsed, Rejects, Source, Step, read_population, read_weighted, visit_in_effect};
 use crate::text::quoted;
 
 #[derive(clap::Args)]
@@ -99,12 +99,12 @@ impl Streams {
             Some(name) => {
                 let (column, mut rejects) =
                     (file.table.require(&[name], "Correct --chance-column.")?, Rejects::new(&file.table));
-                let notes = file.read(|row, item| {
-                    match item {
-                        Item::Report(report) => rows.push((report.cell, row.get(column).into())),
-                        Item::Bad(faults) => rejects.add(row.line, &faults),
-                        Item::Baseline(_) => bail!(has_baseline),
-                        Item::Excluded => {}
+                let notes = file.read(|row, parsed| {
+                    match parsed {
+                        Parsed::Report(report) => rows.push((report.cell, row.get(column).into())),
+                        Parsed::Bad(faults) => rejects.add(row.line, &faults),
+                        Parsed::Baseline(_) => bail!(has_baseline),
+                        Parsed::Excluded => {}
                     }
                     Ok(())
                 })?;
