@@ -1,4 +1,4 @@
-//! The command line, one file for each command. Results go to standard output, and progress and
+//! The command line, a file or folder for each command. Results go to standard output, and progress and
 //! logs to standard error.
 
 mod admin_token;
