@@ -1,5 +1,6 @@
 //! What a monitor tests: everything that is settled before its first report.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::invalid::Invalid;
@@ -19,6 +20,8 @@ pub struct Model {
     pub population_warnings: Vec<String>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
+    /// The sets of features that groups depend on. A report belongs to about one group for each.
+    feature_sets: u64,
 }
 
 impl Model {
@@ -43,6 +46,7 @@ impl Model {
             population_warnings: Vec::new(),
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
+            feature_sets: groups.formed.iter().map(|group| group.mask).collect::<HashSet<_>>().len() as u64,
             groups,
         })
     }
@@ -55,10 +59,11 @@ impl Model {
         self.groups.formed.len() as u32
     }
 
-    /// About how long the engine takes over this many reports. Only `betting` visits every group.
+    /// About how long the engine takes over this many reports. It sizes pieces of work and timeouts.
     pub fn nanoseconds_for(&self, reports: usize) -> u64 {
+        // Only `betting` visits every group. The others' first few groups are wide, and so cached and cheap.
         let sweep = if self.settings.test == Test::Betting { u64::from(self.group_count()) } else { 0 };
-        reports as u64 * (200 + sweep)
+        reports as u64 * ((100 * self.feature_sets.saturating_sub(5)).max(200) + sweep)
     }
 
     /// The index of the group with this id.

@@ -104,6 +104,20 @@ fn a_saved_engine_goes_on_bit_for_bit() {
 }
 
 #[test]
+fn the_estimate_of_work_grows_with_the_groups_that_a_report_belongs_to() {
+    let estimate = |features: usize| {
+        let schema = schema(&vec![1; features]);
+        let population = population(&schema, Weights::Shares, &[(&vec!["0"; features].join(" "), 0.5)]).unwrap();
+        let (settings, formation) = (Settings::new(0.1, 1.5), Formation::default());
+        Model::new("m".into(), settings, Assumptions::default(), schema, &formation, &population)
+            .unwrap()
+            .nanoseconds_for(1)
+    };
+    // 1,023 groups against 7.
+    assert!(estimate(10) > 100 * estimate(3));
+}
+
+#[test]
 fn a_history_is_thinned_and_keeps_the_alarm_and_the_end() {
     let mut engine = engine(&EVEN, Assumptions::default());
     let group = engine.model().find("a=0").unwrap();

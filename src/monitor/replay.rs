@@ -13,9 +13,9 @@ use crate::population::{Baseline, Cell};
 use crate::store::replay::{self, Window};
 use crate::store::{Conn, Seq, bounded};
 
-/// Entries in memory at a time.
+/// The most entries in memory at a time.
 const WINDOW: Seq = 8_192;
-/// A query asks for about as many windows as the engine gets through in this time, so that it
+/// A query asks for about as many entries as the engine gets through in this time, so that it
 /// stays far inside the limits on a statement and on a client that does not read.
 const QUERY_NANOSECONDS: u64 = 100_000_000;
 
@@ -59,7 +59,7 @@ impl Monitor {
         through: Seq,
         overlay: &Overlay,
     ) -> Result<()> {
-        let span = WINDOW * (QUERY_NANOSECONDS / self.model().nanoseconds_for(WINDOW as usize)).max(1) as Seq;
+        let span = (QUERY_NANOSECONDS / self.model().nanoseconds_for(1)).max(1) as Seq;
         for start in (after..through).step_by(span as usize) {
             let mut windows = replay::windows(conn, self.id, start, through.min(start + span), WINDOW, through);
             while let Some(window) = bounded(windows.try_next()).await? {

@@ -45,7 +45,7 @@ impl Monitor {
                 (Ok(()), None | Some(false)) => tracing::info!(
                     monitor = self.name(),
                     entries = self.view.seq(),
-                    seconds = start.elapsed().as_secs_f32(),
+                    milliseconds = start.elapsed().as_millis() as u64,
                     "ready"
                 ),
                 (Err(error), None | Some(true)) => {

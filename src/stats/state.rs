@@ -16,6 +16,8 @@ use super::{Flag, Settings, Test, can_bet};
 /// Up to about this many groups, their state stays in the processor's nearer caches. With more,
 /// it is prefetched, and `mixture` keeps no tables, which would crowd it out and could fill the memory.
 const CACHED_GROUPS: usize = 2_000;
+/// How many of a report's groups are asked for ahead. More would push each other out of the cache.
+const PREFETCHED: usize = 12;
 
 /// Exactly two cache lines, since with many groups a hit's cost is that of fetching them.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -132,7 +134,11 @@ impl State {
         match &mut self.statistics {
             Statistics::Mixture(mixtures) => {
                 let (grid, mixtures) = (&*GRID, &mut mixtures[..]);
-                for &group in members {
+                for (index, &group) in members.iter().enumerate() {
+                    if let Some(&later) = members.get(index + PREFETCHED) {
+                        prefetch(&tallies[later as usize]);
+                        prefetch(&mixtures[later as usize]);
+                    }
                     let tally = &mut tallies[group as usize];
                     tally.hit(group, t, impossible_hits);
                     if mixtures[group as usize].hit(grid, t, tally.hits, target) && !tally.flagged {
@@ -170,14 +176,14 @@ impl State {
         }
     }
 
-    /// Asks for all the state that a report will touch, so that the waits for memory overlap with
+    /// Asks for the state that a report will touch first, so that the waits for memory overlap with
     /// each other and with the work on wide groups, which come first and are in the cache.
     #[inline(always)]
     fn prefetch(&self, members: &[u32]) {
         if self.tallies.len() <= CACHED_GROUPS {
             return;
         }
-        for &group in members.iter().rev() {
+        for &group in members.iter().take(PREFETCHED).rev() {
             prefetch(&self.tallies[group as usize]);
             match &self.statistics {
                 Statistics::Mixture(mixtures) => prefetch(&mixtures[group as usize]),

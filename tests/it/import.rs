@@ -44,6 +44,24 @@ fn an_import_that_is_killed_resumes_beside_a_running_service() {
 }
 
 #[test]
+fn revisions_at_the_edges_of_the_windows_of_a_long_replay_all_count() {
+    let folder = starter::folder("max_depth = 1", "");
+    let service = Service::start(&folder);
+    let (amended, retracted) = ([1, 8_192, 8_193, 17_000], [2, 16_384, 16_385]);
+    let row = |id: usize, region| format!("{id},{},{},{region},2021-03-04\n", id % 90, ["F", "M"][id % 2]);
+    let file = |rows: String| format!("external_id,age,sex,region,occurred_at\n{rows}");
+    for rows in [(1..=17_000).map(|id| row(id, "")).collect(), amended.map(|id| row(id, "west")).concat()] {
+        service.admin(Method::POST, "/reports/batch").body(file(rows)).reply().expect(201);
+    }
+    service.post("/retractions", &json!({"reports": retracted, "reason": "Duplicates."})).expect(201);
+
+    let kept = (1..=17_000).filter(|id| !retracted.contains(id));
+    let as_revised = file(kept.map(|id| row(id, if amended.contains(&id) { "west" } else { "" })).collect());
+    assert_eq!(service.get("/groups"), folder.analyze(as_revised, &[]).json());
+    folder.run(&["verify"]).ok();
+}
+
+#[test]
 fn an_export_and_a_backup_each_give_the_same_evidence_again() {
     let folder = starter::folder("", "");
     let service = Service::start(&folder);
