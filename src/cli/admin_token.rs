@@ -32,8 +32,7 @@ pub fn from_file(data_dir: &Path) -> Result<String> {
         file.finish_new().or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
     };
     if !path.exists() {
-        create()
-            .with_context(|| "no admin token can be kept; choose another --data-dir, or set GROUNDSWELL_ADMIN_TOKEN")?;
+        create().context("no admin token can be kept; choose another --data-dir, or set GROUNDSWELL_ADMIN_TOKEN")?;
     }
     let token = fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))?.trim().to_owned();
     ensure!(!token.is_empty(), "{} is empty; delete it to have a new admin token made", path.display());
