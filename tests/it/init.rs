@@ -78,6 +78,7 @@ fn the_placeholder_is_warned_about_until_it_is_replaced() {
     assert!(folder.read("population.csv").starts_with("PLACEHOLDER"));
     let warned = |args: &[&str]| folder.run(args).ok().stderr.contains("is a placeholder");
     assert!(warned(&["check"]) && warned(&["plan"]) && warned(&["simulate", "--trials", "1", "--reports", "9"]));
+    assert!(warned(&["import", "file.csv", "--dry-run"]));
     let evidence = folder.run(&["analyze", "file.csv", "--format", "json", "--html", "out.html"]).json();
     let service = Service::start(&folder);
     let baseline = service.admin(Method::POST, "/baselines").body(folder.read("population.csv")).reply().expect(201);

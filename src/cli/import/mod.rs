@@ -73,6 +73,10 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let config = global.load()?;
     let chosen = config.monitor(global.monitor.as_deref())?;
     let file = args.reading.open(&args.file, chosen)?;
+    // A real import ends with all of the monitor's warnings.
+    if args.dry_run {
+        output::warn(&chosen.model.population_warnings);
+    }
     if args.dry_run && !args.location.exists() {
         let (spool, mut summary) = check(&file, &[], &args)?;
         summary.tally.added = spool.items;
