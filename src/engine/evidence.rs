@@ -121,7 +121,7 @@ impl Engine {
             contains: Vec::new(),
         };
         if evidence.flagged {
-            evidence.within = self.flagged_around(group);
+            evidence.within = model.groups_around(group, detector.flagged());
             evidence.contains = self.flagged_parts(group);
             evidence.summary = Some(self.sentence(group, &evidence));
         }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Engine;
+use super::{Engine, Model};
 
 /// How many nested groups are listed for one group.
 const MAX_LISTED: usize = 10;
@@ -20,17 +20,19 @@ pub struct Part {
     pub(super) group: u32,
 }
 
-impl Engine {
-    pub(super) fn flagged_around(&self, group: u32) -> Vec<String> {
-        let model = self.model();
-        let others = self.detector().flagged().filter(|&other| other != group).map(|other| model.group(other));
+impl Model {
+    /// The ids of the first few groups `among` these that contain `group`.
+    pub fn groups_around(&self, group: u32, among: impl Iterator<Item = u32>) -> Vec<String> {
+        let others = among.filter(|&other| other != group).map(|other| self.group(other));
         others
-            .filter(|other| model.group(group).is_within(other))
+            .filter(|other| self.group(group).is_within(other))
             .take(MAX_LISTED)
             .map(|other| other.id.clone())
             .collect()
     }
+}
 
+impl Engine {
     /// The parts that explain the most come first.
     pub(super) fn flagged_parts(&self, group: u32) -> Vec<Part> {
         let (model, detector) = (self.model(), self.detector());

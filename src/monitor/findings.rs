@@ -38,11 +38,6 @@ impl Monitor {
             shown.retain(|&group| detector.hits(group) >= step);
             let finding = |&index: &u32| {
                 let group = model.group(index);
-                let around = shown
-                    .iter()
-                    .filter(|&&other| other != index)
-                    .map(|&other| model.group(other))
-                    .filter(|other| group.is_within(other));
                 Finding {
                     id: group.id.clone(),
                     group: group.describe(&model.schema),
@@ -50,7 +45,7 @@ impl Monitor {
                     base_share: detector.share(index),
                     ratio_lower_bound: (detector.ratio_lower_bound(index) * 10.0).floor() / 10.0,
                     flagged_on: engine.crossing(index).and_then(|(_, date)| Some(date?.date_naive())),
-                    within: around.take(10).map(|other| other.id.clone()).collect(),
+                    within: model.groups_around(index, shown.iter().copied()),
                 }
             };
             Some(

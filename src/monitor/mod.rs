@@ -47,7 +47,9 @@ pub struct Monitor {
     pub db: Db,
     /// The webhooks that get its alarms.
     pub endpoints: Vec<String>,
-    writer: Mutex<session::Writer>,
+    /// Taken out while in use and put back only on success. After an error, a cancellation or a
+    /// panic it is gone, and the next use starts again from the log.
+    writer: Mutex<Option<session::Session>>,
     view: view::View,
     queue: mpsc::Sender<intake::Submission>,
     queued: Mutex<mpsc::Receiver<intake::Submission>>,

@@ -11,13 +11,6 @@ use crate::store::{Conn, Seq, bounded};
 /// How long after seeing another process's entries the writer keeps locking first.
 const CONTENTION_MEMORY: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
-pub struct Writer {
-    /// Taken out while in use and put back only on success. After an error, a cancellation or a
-    /// panic it is gone, and the next use starts again from the log.
-    pub session: Option<Session>,
-}
-
 pub struct Session {
     pub conn: Conn,
     pub replica: Replica,
@@ -41,12 +34,12 @@ impl Monitor {
         let mut session = self.take_session(&mut writer).await?;
         let head = bounded(log::head(&mut session.conn, self.id)).await?;
         self.follow(&mut session, head).await?;
-        writer.session = Some(session);
+        *writer = Some(session);
         Ok(())
     }
 
-    pub(super) async fn take_session(&self, writer: &mut Writer) -> Result<Session> {
-        if let Some(session) = writer.session.take() {
+    pub(super) async fn take_session(&self, writer: &mut Option<Session>) -> Result<Session> {
+        if let Some(session) = writer.take() {
             return Ok(session);
         }
         let mut conn = self.db.connect().await?;

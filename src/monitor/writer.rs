@@ -61,7 +61,7 @@ impl Monitor {
                         .await?;
                 }
                 self.view.publish(&mut session.replica);
-                writer.session = Some(session);
+                *writer = Some(session);
                 match attempt {
                     Attempt::Done(committed) => return Ok(committed),
                     Attempt::Overtaken => continue,

@@ -6,7 +6,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use anyhow::{Context, Result, bail, ensure};
 use csv::StringRecord;
 
-use super::reader::{Format, Table, Wanted, column_key};
+use super::reader::{Format, Table, Wanted, column_key, count_wanted};
 use super::write::unguarded;
 use super::xlsx::Workbook;
 use super::{Source, delimited, encoding, json};
@@ -82,15 +82,13 @@ impl Table {
 
     /// The score is how many wanted columns the header names, then how many columns it has.
     fn find_header(&mut self, wanted: &[Wanted]) -> (Option<(usize, usize)>, Result<()>) {
-        let wanted: Vec<Vec<_>> =
-            wanted.iter().map(|names| names.iter().map(|name| column_key(name)).collect()).collect();
         let (mut best, mut rows) = (None::<((usize, usize), u64, StringRecord)>, 0);
         let mut first = None;
         let scanned = self.scan(&mut |line, fields, _| {
             first.get_or_insert_with(|| (line, fields.as_slice().chars().take(80).collect()));
             let names: Vec<_> =
                 fields.iter().map(|name| column_key(unguarded(name))).filter(|name| !name.is_empty()).collect();
-            let score = (wanted.iter().filter(|any| any.iter().any(|name| names.contains(name))).count(), names.len());
+            let score = (count_wanted(wanted, &names), names.len());
             if !names.is_empty() && best.as_ref().is_none_or(|best| score > best.0) {
                 best = Some((score, line, fields.clone()));
             }

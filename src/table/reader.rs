@@ -22,6 +22,11 @@ pub(super) fn column_key(name: &str) -> String {
     folded(&name.replace('_', " "))
 }
 
+/// How many of the `wanted` columns are among those with these [`column_key`]s.
+pub(super) fn count_wanted(wanted: &[Wanted], keys: &[String]) -> usize {
+    wanted.iter().filter(|names| names.iter().any(|name| keys.contains(&column_key(name)))).count()
+}
+
 #[derive(Clone)]
 pub(super) enum Format {
     Delimited(Charset, u8),

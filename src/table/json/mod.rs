@@ -11,7 +11,7 @@ use anyhow::{Result, bail, ensure};
 use csv::StringRecord;
 use foldhash::HashMap;
 
-use crate::table::reader::{Visit, column_key};
+use crate::table::reader::{Visit, column_key, count_wanted};
 use crate::table::{MAX_COLUMNS, Wanted};
 use crate::text::{folded, quoted};
 use object::{Flat, cause, flatten};
@@ -43,7 +43,7 @@ impl Keys {
     pub fn find<R: Read>(text: impl Fn() -> R, wanted: &[Wanted]) -> Result<Self> {
         let score = |keys: &Result<Self>| {
             let names: Vec<_> = keys.iter().flat_map(|keys| &keys.names).map(|name| column_key(name)).collect();
-            wanted.iter().filter(|any| any.iter().any(|name| names.contains(&column_key(name)))).count()
+            count_wanted(wanted, &names)
         };
         let mut outermost = Splitter::new(None);
         let mut best = Self::collect(text(), &mut outermost);
