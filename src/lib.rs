@@ -9,6 +9,7 @@ mod api;
 mod cli;
 mod config;
 mod engine;
+mod input;
 mod invalid;
 mod monitor;
 mod population;

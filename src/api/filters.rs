@@ -9,10 +9,10 @@ use utoipa::{IntoParams, ToSchema};
 use super::extract::from_pairs;
 use super::problem::Result;
 use crate::engine::{Clock, Model};
+use crate::input::{check_external_id, parse_time};
 use crate::invalid::{Invalid, require};
 use crate::population::Scalar;
 use crate::store::reports::{Filter, ReportState};
-use crate::table::{check_external_id, parse_time};
 use crate::text::quoted;
 
 /// Conditions on reports, all of which must hold.

@@ -6,7 +6,8 @@ use anyhow::Result;
 
 use super::logging::LogFormat;
 use crate::config::{Config, MonitorConfig};
-use crate::table::{Condition, DateOrder, ReportFile, Source};
+use crate::input::{Condition, DateOrder, ReportFile};
+use crate::table::Source;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Every command")]

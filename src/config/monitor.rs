@@ -8,10 +8,11 @@ use serde::Deserialize;
 
 use super::is_plain_name;
 use crate::engine::Model;
+use crate::input::{DateOrder, Layout, PopulationFile, read_population};
 use crate::invalid::require;
 use crate::population::{Feature, FeatureSpec, Formation, NamedGroup, Schema, Scheme};
 use crate::stats::{Assumptions, Correction, Settings, Test};
-use crate::table::{DateOrder, Layout, PopulationFile, Source, read_population};
+use crate::table::Source;
 use crate::text::quoted;
 
 #[derive(Deserialize)]

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::input::Report;
 use crate::population::{Baseline, Cell};
 use crate::store::Seq;
 use crate::store::audit::Act;
-use crate::table::Report;
 
 /// A checked report that is not stored yet.
 #[derive(Clone, Default, Serialize, Deserialize)]

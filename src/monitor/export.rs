@@ -7,9 +7,10 @@ use futures_util::{Stream, stream};
 use serde_json::{Value, json};
 
 use super::{Monitor, ReportRecord, Result};
+use crate::input::BASELINE_COLUMN;
 use crate::store::reports::{self, Filter};
 use crate::store::{Seq, replay};
-use crate::table::{BASELINE_COLUMN, write_csv_row};
+use crate::table::write_csv_row;
 
 const PAGE: usize = 2_000;
 

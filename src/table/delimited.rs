@@ -6,8 +6,7 @@ use std::io::{self, Read};
 use anyhow::Result;
 use csv::StringRecord;
 
-use super::reader::Visit;
-use super::{MAX_COLUMNS, MAX_ROW_BYTES};
+use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Visit};
 
 pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 

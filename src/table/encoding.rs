@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::Source;
+use super::source::Source;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Charset {

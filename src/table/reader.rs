@@ -1,46 +1,24 @@
 //! Any supported format as a header and rows of text.
 
-use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::ControlFlow::{Break, Continue};
 
 use anyhow::{Context, Result, anyhow, bail};
 use csv::StringRecord;
 
-use super::encoding::Charset;
+use super::detect::{Found, detect};
+use super::format::Format;
+use super::names::{Wanted, column_key};
+use super::source::Source;
 use super::write::unguarded;
-use super::xlsx::Sheet;
-use super::{Source, delimited, encoding, json};
-use crate::text::{folded, listed, quoted};
-
-/// Takes a row's line, its fields, and what is wrong with it if it could not be parsed.
-pub(super) type Visit<'a> = &'a mut dyn FnMut(u64, &StringRecord, Option<&str>) -> Result<ControlFlow<()>>;
-
-/// The names that one needed column may go by, best first.
-pub type Wanted = Vec<String>;
-
-/// `Occurred At` names the column `occurred_at`.
-pub(super) fn column_key(name: &str) -> String {
-    folded(&name.replace('_', " "))
-}
-
-/// How many of the `wanted` columns are among those with these [`column_key`]s.
-pub(super) fn count_wanted(wanted: &[Wanted], keys: &[String]) -> usize {
-    wanted.iter().filter(|names| names.iter().any(|name| keys.contains(&column_key(name)))).count()
-}
-
-#[derive(Clone)]
-pub(super) enum Format {
-    Delimited(Charset, u8),
-    Json(Charset, json::Keys),
-    Xlsx(Sheet),
-}
+use crate::text::{listed, quoted};
 
 pub struct Table {
     pub source: Source,
-    pub(super) format: Format,
-    pub(super) header: StringRecord,
-    pub(super) header_line: u64,
+    format: Format,
+    header: StringRecord,
+    header_line: u64,
     /// The start of the first row, if it stands above the header.
-    pub(super) title: String,
+    title: String,
 }
 
 pub struct Row<'a> {
@@ -59,14 +37,11 @@ impl<'a> Row<'a> {
 }
 
 impl Table {
-    pub(super) fn scan(&self, visit: Visit) -> Result<()> {
-        match &self.format {
-            Format::Delimited(encoding, delimiter) => {
-                delimited::scan(encoding::text(&self.source, *encoding), *delimiter, visit)
-            }
-            Format::Json(encoding, keys) => keys.scan(encoding::text(&self.source, *encoding), visit),
-            Format::Xlsx(sheet) => sheet.scan(visit),
-        }
+    /// Works out the format, and takes as the header the row that names the most `wanted` columns.
+    pub fn open(source: Source, wanted: &[Wanted], sheet: Option<&str>) -> Result<Self> {
+        let Found { format, header, header_line, title } =
+            detect(&source, wanted, sheet).with_context(|| source.name.clone())?;
+        Ok(Self { source, format, header, header_line, title })
     }
 
     /// Visits the rows under the header, and returns how many it passed over for having only
@@ -76,7 +51,7 @@ impl Table {
         let is_blank = |field: &str| field.chars().all(|c| c.is_whitespace() || matches!(c, '\u{1a}' | '\u{feff}'));
         let named_columns = self.header.len() - self.header.iter().rev().take_while(|name| is_blank(name)).count();
         let (mut empty_rows, mut failure) = (0, None);
-        let scanned = self.scan(&mut |line, fields, fault| {
+        let scanned = self.format.scan(&self.source, &mut |line, fields, fault| {
             if line <= self.header_line || (!is_json && self.repeats_header(fields)) {
                 return Ok(Continue(()));
             }
@@ -164,10 +139,6 @@ impl Table {
 
     pub fn delimiter(&self) -> Option<u8> {
         if let Format::Delimited(_, delimiter) = self.format { Some(delimiter) } else { None }
-    }
-
-    pub(super) fn sheet(&self) -> Option<&str> {
-        if let Format::Xlsx(sheet) = &self.format { Some(&sheet.name) } else { None }
     }
 
     /// For JSON whose rows keep their answers in a `features` object, or that has no rows: the keys there.

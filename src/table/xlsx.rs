@@ -9,8 +9,8 @@ use calamine::{DataRef, Reader, SheetType, Xlsx};
 use csv::StringRecord;
 use indicatif::HumanBytes;
 
-use super::reader::Visit;
-use super::{MAX_COLUMNS, MAX_ROW_BYTES, Source};
+use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Visit};
+use super::source::Source;
 use crate::text::listed;
 
 /// The packed workbook and its shared strings are held in memory; sheets are not.

@@ -17,9 +17,10 @@ use crate::api::auth::Admin;
 use crate::api::extract::{Query, Target};
 use crate::api::problem::Result;
 use crate::api::upload::{receive, unusable};
+use crate::input::read_population;
 use crate::monitor::{Change, Item};
 use crate::population::Baseline;
-use crate::table::{Source, read_population};
+use crate::table::Source;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

@@ -16,11 +16,12 @@ use crate::api::extract::{Query, Target};
 use crate::api::problem::Result;
 use crate::api::submission::Key;
 use crate::api::upload::{receive, unusable};
+use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile};
 use crate::invalid::Invalid;
 use crate::monitor::{Change, Item, Monitor, Once, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
-use crate::table::{DateOrder, Layout, Parsed, Rejects, ReportFile, Source};
+use crate::table::Source;
 
 const MAX_BATCH_ROWS: usize = 100_000;
 

@@ -12,11 +12,11 @@ use crate::api::extract::Target;
 use crate::api::filters::{self};
 use crate::api::problem::{Problem, Result};
 use crate::api::submission::{self, Key, MAX_DESCRIPTION_CHARS};
+use crate::input::check_external_id;
 use crate::invalid::Invalid;
 use crate::monitor::Draft;
 use crate::population::Scalar;
 use crate::store::tokens::Role;
-use crate::table::check_external_id;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

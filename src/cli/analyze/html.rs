@@ -10,8 +10,9 @@ use crate::cli::options::Reading;
 use crate::cli::whole_file::WholeFile;
 use crate::config::MonitorConfig;
 use crate::engine::{Evidence, Recorder};
+use crate::input::{ReportFile, Step, visit_in_effect};
 use crate::stats::Settings;
-use crate::table::{ReportFile, Source, Step, visit_in_effect};
+use crate::table::Source;
 use crate::text::listed;
 use crate::web::Printable;
 

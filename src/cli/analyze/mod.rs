@@ -10,8 +10,8 @@ use super::options::{Global, Reading};
 use super::output::{self, Format};
 use super::{evidence, progress};
 use crate::engine::{Engine, Selection};
+use crate::input::{Step, visit_in_effect};
 use crate::stats::{Correction, Settings, Test};
-use crate::table::{Step, visit_in_effect};
 
 #[derive(clap::Args)]
 pub struct Args {

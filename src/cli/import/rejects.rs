@@ -5,7 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use crate::cli::whole_file::WholeFile;
-use crate::table::{Fault, Row, Table, Value, write_csv_row};
+use crate::input::Fault;
+use crate::table::{Row, Table, Value, write_csv_row};
 
 pub struct RejectsFile(WholeFile);
 

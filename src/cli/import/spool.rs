@@ -10,9 +10,10 @@ use uuid::Uuid;
 
 use super::rejects::RejectsFile;
 use crate::cli::progress;
+use crate::input::{Parsed, Rejects, ReportFile};
 use crate::monitor::Item;
 use crate::secret::shortened;
-use crate::table::{Parsed, Rejects, ReportFile, scratch_file};
+use crate::table::scratch_file;
 
 /// A part ends early once it holds this much text.
 const MAX_PART_BYTES: usize = 16 << 20;

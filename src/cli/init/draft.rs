@@ -12,8 +12,9 @@ use super::placeholder::placeholder;
 use super::toml_text::{config, feature_table, string};
 use super::{Args, POPULATION_FILE};
 use crate::config::{Config, is_plain_name};
+use crate::input::{Layout, Profile, Proposal, ReportFile, propose_columns, visit_in_effect};
 use crate::population::{Feature, Schema};
-use crate::table::{Layout, Profile, Proposal, ReportFile, Source, Table, Wanted, propose_columns, visit_in_effect};
+use crate::table::{Source, Table, Wanted};
 use crate::text::{folded, printable, quoted};
 
 /// A draft with more groups than this gets a `max_depth`.

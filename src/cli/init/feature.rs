@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail, ensure};
 
 use super::bins;
+use crate::input::{Profile, is_missing};
 use crate::population::{Bins, Feature, FeatureSpec, Scalar};
-use crate::table::{Profile, is_missing};
 use crate::text::{folded, listed, quoted, words};
 
 /// More whole numbers than this are a measure and not a list of codes.

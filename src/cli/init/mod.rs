@@ -15,7 +15,7 @@ use anyhow::{Context, Result, ensure};
 use super::options::Global;
 use super::output;
 use super::whole_file::{WholeFile, folder_of};
-use crate::table::DateOrder;
+use crate::input::DateOrder;
 use crate::text::printable;
 
 pub const STARTER_CONFIG: &str = include_str!("../../../config/groundswell.toml");

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
+use crate::input::{PLACEHOLDER_MARK, count_levels};
 use crate::population::Schema;
-use crate::table::{PLACEHOLDER_MARK, Table, Value, count_levels, write_csv_row};
+use crate::table::{Table, Value, write_csv_row};
 
 /// The reports' own counts, against which no level stands out.
 pub fn placeholder(table: &Table, schema: &Schema) -> Result<Vec<u8>> {

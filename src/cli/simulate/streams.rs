@@ -7,9 +7,10 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use crate::cli::options::Reading;
 use crate::cli::output;
 use crate::config::MonitorConfig;
+use crate::input::{Parsed, Rejects, Step, read_population, read_weighted, visit_in_effect};
 use crate::population::{Baseline, Cell};
 use crate::simulate::{Phase, ReportingModel, Scenario, first_number, with_excess};
-use crate::table::{Parsed, Rejects, Source, Step, read_population, read_weighted, visit_in_effect};
+use crate::table::Source;
 use crate::text::quoted;
 
 #[derive(clap::Args)]

@@ -11,8 +11,8 @@ use anyhow::{Result, bail, ensure};
 use csv::StringRecord;
 use foldhash::HashMap;
 
-use crate::table::reader::{Visit, column_key, count_wanted};
-use crate::table::{MAX_COLUMNS, Wanted};
+use crate::table::names::{Wanted, column_key, count_wanted};
+use crate::table::scan::{MAX_COLUMNS, Visit};
 use crate::text::{folded, quoted};
 use object::{Flat, cause, flatten};
 use splitter::{Splitter, split};

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::table::MAX_ROW_BYTES;
+use crate::table::scan::MAX_ROW_BYTES;
 
 /// How many of a document's lists are searched for its rows.
 const MAX_LISTS: usize = 20;

@@ -6,8 +6,9 @@ use anyhow::Result;
 use chrono::{DateTime, Utc};
 
 use super::ids::fingerprint;
+use super::rejects::Rejects;
+use super::reports::{Parsed, ReportFile};
 use super::sorter::{Sorted, Sorter};
-use super::{Parsed, Rejects, ReportFile};
 use crate::population::{Baseline, Cell};
 use crate::text::counted;
 

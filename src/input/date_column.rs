@@ -5,8 +5,8 @@ use std::cell::OnceCell;
 use anyhow::{Result, bail};
 use serde::Deserialize;
 
-use super::Table;
 use super::dates::{Time, readings};
+use crate::table::Table;
 use crate::text::quoted;
 
 /// How to read `01/02/2021`.

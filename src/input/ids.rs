@@ -2,7 +2,7 @@
 
 use ring::digest::{SHA256, digest};
 
-use super::is_missing;
+use super::missing::is_missing;
 
 pub fn check_external_id(id: &str) -> Result<(), &'static str> {
     let usable = !id.is_empty() && id.len() <= 256 && !id.contains(char::is_control);

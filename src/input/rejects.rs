@@ -4,7 +4,7 @@ use std::fmt;
 
 use anyhow::Result;
 
-use super::{Row, Table};
+use crate::table::{Row, Table};
 use crate::text::{counted, printable, quoted, thousands};
 
 const MAX_CAUSES: usize = 20;

@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use super::dates::could_be_date;
 use super::numbers::{NumberColumn, Quantity};
 use super::rejects::Fault;
-use super::{Row, Table, Wanted};
 use crate::population::{Cell, Feature, Schema};
+use crate::table::{Row, Table, Wanted};
 
 /// How many of a column's spellings, of up to how many bytes, are remembered with their level.
 const MAX_KNOWN: usize = 2_048;

@@ -6,13 +6,14 @@ use anyhow::Result;
 use chrono::{DateTime, Utc};
 
 use super::answers::AnswerColumns;
-use super::date_column::DateColumn;
-use super::filter::Filter;
+use super::date_column::{DateColumn, DateOrder};
+use super::filter::{Condition, Filter};
 use super::ids::read_id;
+use super::missing::is_missing;
 use super::rejects::Fault;
-use super::{Condition, DateOrder, Row, Source, Table, is_missing};
 use crate::engine::Model;
 use crate::population::{Baseline, Cell};
+use crate::table::{Row, Source, Table};
 use crate::text::{counted, quoted};
 
 /// In an export, a row with this column filled is a change of population and not a report.

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use anyhow::{Result, bail};
 
-use super::Table;
+use crate::table::Table;
 use crate::text::quoted;
 
 /// What a column holds, which decides a number that the column itself leaves open.

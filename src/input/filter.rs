@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use anyhow::Result;
 
-use super::{Row, Table};
 use crate::population::{Feature, Schema};
+use crate::table::{Row, Table};
 use crate::text::folded;
 
 #[derive(Debug, Clone, Copy, PartialEq)]

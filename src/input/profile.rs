@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use super::Table;
 use super::answers::AnswerColumns;
 use super::numbers::{NumberColumn, Quantity};
 use crate::population::{Feature, Schema};
+use crate::table::Table;
 
 /// The most different texts, and the most different numbers, that are remembered.
 const MAX_VALUES: usize = 300;

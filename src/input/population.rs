@@ -7,9 +7,9 @@ use anyhow::{Result, anyhow, bail};
 
 use super::answers::AnswerColumns;
 use super::numbers::{NumberColumn, Quantity, is_number};
-use super::rejects::Fault;
-use super::{Rejects, Source, Table};
+use super::rejects::{Fault, Rejects};
 use crate::population::{Population, PopulationBuilder, Schema, Weights};
+use crate::table::{Source, Table};
 use crate::text::{counted, quoted, words};
 
 /// How the title of a population file starts when its figures are only there to be replaced.

@@ -5,12 +5,13 @@ use std::cmp::Reverse;
 use anyhow::Result;
 
 use super::answers::AnswerColumns;
-use super::date_column::DateColumn;
+use super::date_column::{DateColumn, DateOrder};
 use super::dates::could_be_date;
 use super::ids::{fingerprint, read_id};
+use super::missing::is_missing;
 use super::sorter::Sorter;
-use super::{DateOrder, Table, is_missing};
 use crate::population::Schema;
+use crate::table::Table;
 use crate::text::{folded, words};
 
 /// How many rows nominate the candidates. The one chosen is then tried on every row.
