@@ -6,7 +6,7 @@ use utoipa::OpenApi;
 use utoipa::openapi::OpenApi as Document;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
-use super::{App, Service, problem};
+use crate::http::{App, Service, problem};
 
 #[derive(OpenApi)]
 #[openapi(

@@ -8,7 +8,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::whole_file::WholeFile;
-use crate::api::auth;
+use crate::http::auth;
 
 pub fn from_environment() -> Option<String> {
     let token = std::env::var("GROUNDSWELL_ADMIN_TOKEN")

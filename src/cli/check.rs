@@ -9,10 +9,10 @@ use super::options::Global;
 use super::output::{self, Format};
 use crate::config::MonitorConfig;
 use crate::engine::Engine;
+use crate::notify::Endpoint;
 use crate::population::Weights;
 use crate::stats::Settings;
 use crate::text::{counted, listed, percent, printable, thousands};
-use crate::webhook::Endpoint;
 
 const MAX_TABLE_ROWS: usize = 200;
 

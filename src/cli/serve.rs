@@ -6,8 +6,8 @@ use super::admin_token;
 use super::database::Location;
 use super::options::Global;
 use super::server::{Listen, Server};
+use crate::notify::Endpoint;
 use crate::store::private::IfRunning;
-use crate::webhook::Endpoint;
 
 #[derive(clap::Args)]
 pub struct Args {

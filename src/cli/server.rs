@@ -8,11 +8,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::{JoinHandle, JoinSet};
 
 use super::database::Database;
-use crate::api::{self, App, Service};
 use crate::config::Config;
+use crate::http::{self, App, Service};
 use crate::monitor::Monitor;
-use crate::web;
-use crate::webhook::Endpoint;
+use crate::notify::Endpoint;
+use crate::{api, web};
 
 #[derive(clap::Args)]
 pub struct Listen {
@@ -69,7 +69,8 @@ impl Server {
                 tracing::info!("stopping once open requests are answered");
             };
             let address = listener.local_addr()?;
-            let server = tokio::spawn(api::serve(listener.try_into()?, api::router(app.clone(), web::router()), stop));
+            let site = http::site(app.clone(), api::router(&app).merge(web::router()));
+            let server = tokio::spawn(http::serve(listener.try_into()?, site, stop));
             tracing::info!("listening on http://{address}");
             started(&app, address);
             until_stopped(server, &mut tasks).await?;

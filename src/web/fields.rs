@@ -2,10 +2,10 @@
 
 use axum::extract::{FromRequest, Request};
 
-use crate::api::App;
-use crate::api::body::{BODY_TIMEOUT, MAX_BODY_BYTES, read_body};
-use crate::api::extract::{self};
-use crate::api::problem::{Problem, Result};
+use crate::http::App;
+use crate::http::body::{BODY_TIMEOUT, MAX_BODY_BYTES, read_body};
+use crate::http::extract::{self};
+use crate::http::problem::{Problem, Result};
 
 #[derive(Clone, Default)]
 pub struct Fields(pub Vec<(String, String)>);

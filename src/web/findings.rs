@@ -4,10 +4,10 @@ use askama::Template;
 use axum::extract::State;
 
 use super::layout::{Layout, Page, render};
-use crate::api::App;
-use crate::api::auth::Anyone;
-use crate::api::extract::Target;
-use crate::api::problem::Problem;
+use crate::http::App;
+use crate::http::auth::Anyone;
+use crate::http::extract::Target;
+use crate::http::problem::Problem;
 use crate::monitor::Finding;
 use crate::stats::Settings;
 

@@ -8,12 +8,12 @@ use axum::response::{IntoResponse, Redirect, Response};
 
 use super::fields::Fields;
 use super::layout::{Layout, Page, base, render};
-use crate::api::body::free_text;
-use crate::api::extract::Target;
-use crate::api::problem::{Problem, Result};
-use crate::api::submission::{self, KEY_HEADER, Key, MAX_DESCRIPTION_CHARS};
-use crate::api::{App, Service, filters};
 use crate::config::MonitorConfig;
+use crate::http::body::free_text;
+use crate::http::extract::Target;
+use crate::http::problem::{Problem, Result};
+use crate::http::submission::{self, KEY_HEADER, Key, MAX_DESCRIPTION_CHARS};
+use crate::http::{App, Service, filters};
 use crate::monitor::{Draft, Monitor};
 use crate::secret::random_word;
 

@@ -4,8 +4,8 @@ use askama::Template;
 use axum::response::Html;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::api::Service;
-use crate::api::problem::Result;
+use crate::http::Service;
+use crate::http::problem::Result;
 use crate::monitor::Monitor;
 
 pub struct Link {

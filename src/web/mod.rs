@@ -18,7 +18,7 @@ use axum::routing::{get, post};
 
 pub use printable::Printable;
 
-use crate::api::App;
+use crate::http::App;
 
 const STYLE: &str = include_str!("../../templates/site.css");
 const SCRIPT: &str = include_str!("../../templates/site.js");

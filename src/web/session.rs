@@ -10,9 +10,9 @@ use uuid::Uuid;
 
 use super::fields::Fields;
 use super::layout::{Layout, Page, render};
-use crate::api::auth::{ADMIN_NAME, Anyone, Caller, require_role};
-use crate::api::problem::{Problem, Result};
-use crate::api::{App, Service};
+use crate::http::auth::{ADMIN_NAME, Anyone, Caller, require_role};
+use crate::http::problem::{Problem, Result};
+use crate::http::{App, Service};
 use crate::secret::{self, random_word};
 use crate::store::sessions;
 use crate::store::tokens::Role;

@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::api::auth::{Admin, Reader};
-use crate::api::body::{Json, free_text};
-use crate::api::extract::{Id, Query, Target};
-use crate::api::paging::{Paging, cut_page};
-use crate::api::problem::{Problem, Result};
-use crate::api::retraction::MAX_NOTE_CHARS;
+use crate::http::auth::{Admin, Reader};
+use crate::http::body::{Json, free_text};
+use crate::http::extract::{Id, Query, Target};
+use crate::http::paging::{Paging, cut_page};
+use crate::http::problem::{Problem, Result};
+use crate::http::retraction::MAX_NOTE_CHARS;
 use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::Delivery;
 

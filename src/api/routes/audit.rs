@@ -4,11 +4,11 @@ use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::api::App;
-use crate::api::auth::Admin;
-use crate::api::extract::Query;
-use crate::api::paging::{Paging, cut_page};
-use crate::api::problem::Result;
+use crate::http::App;
+use crate::http::auth::Admin;
+use crate::http::extract::Query;
+use crate::http::paging::{Paging, cut_page};
+use crate::http::problem::Result;
 use crate::store::audit::{self, AuditRecord};
 
 #[derive(Serialize, ToSchema)]

@@ -12,11 +12,11 @@ use serde_json::json;
 use tokio::task::block_in_place;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::api::App;
-use crate::api::auth::Admin;
-use crate::api::extract::{Query, Target};
-use crate::api::problem::Result;
-use crate::api::upload::{receive, unusable};
+use crate::http::App;
+use crate::http::auth::Admin;
+use crate::http::extract::{Query, Target};
+use crate::http::problem::Result;
+use crate::http::upload::{receive, unusable};
 use crate::input::read_population;
 use crate::monitor::{Change, Item};
 use crate::population::Baseline;

@@ -10,12 +10,12 @@ use serde_json::json;
 use tokio::task::block_in_place;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::api::App;
-use crate::api::auth::Submitter;
-use crate::api::extract::{Query, Target};
-use crate::api::problem::Result;
-use crate::api::submission::Key;
-use crate::api::upload::{receive, unusable};
+use crate::http::App;
+use crate::http::auth::Submitter;
+use crate::http::extract::{Query, Target};
+use crate::http::problem::Result;
+use crate::http::submission::Key;
+use crate::http::upload::{receive, unusable};
 use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile};
 use crate::invalid::Invalid;
 use crate::monitor::{Change, Item, Monitor, Once, Outcome, Tally};

@@ -4,10 +4,10 @@ use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::auth::Admin;
-use crate::api::body::Json;
-use crate::api::extract::Target;
-use crate::api::problem::Result;
+use crate::http::auth::Admin;
+use crate::http::body::Json;
+use crate::http::extract::Target;
+use crate::http::problem::Result;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

@@ -6,11 +6,11 @@ use axum::Json;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::api::auth::{Anyone, Reader};
-use crate::api::extract::{Id, Query, Target, find_group};
-use crate::api::paging::page_size;
-use crate::api::problem::{Problem, Result};
 use crate::engine::{Evidence, GroupEvidence, History, Selection};
+use crate::http::auth::{Anyone, Reader};
+use crate::http::extract::{Id, Query, Target, find_group};
+use crate::http::paging::page_size;
+use crate::http::problem::{Problem, Result};
 use crate::monitor::{Finding, Monitor};
 
 #[derive(Deserialize, IntoParams)]

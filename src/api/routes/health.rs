@@ -5,8 +5,8 @@ use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::api::App;
-use crate::api::problem::{Problem, Result};
+use crate::http::App;
+use crate::http::problem::{Problem, Result};
 
 #[derive(Serialize, ToSchema)]
 pub struct Health {

@@ -6,12 +6,12 @@ use axum::http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::auth::Anyone;
-use crate::api::body::{Json, free_text};
-use crate::api::extract::Target;
-use crate::api::filters::{self};
-use crate::api::problem::{Problem, Result};
-use crate::api::submission::{self, Key, MAX_DESCRIPTION_CHARS};
+use crate::http::auth::Anyone;
+use crate::http::body::{Json, free_text};
+use crate::http::extract::Target;
+use crate::http::filters::{self};
+use crate::http::problem::{Problem, Result};
+use crate::http::submission::{self, Key, MAX_DESCRIPTION_CHARS};
 use crate::input::check_external_id;
 use crate::invalid::Invalid;
 use crate::monitor::Draft;

@@ -7,9 +7,9 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use metrics::gauge;
 
-use crate::api::auth::Reader;
-use crate::api::problem::Result;
-use crate::api::{App, Service};
+use crate::http::auth::Reader;
+use crate::http::problem::Result;
+use crate::http::{App, Service};
 use crate::store::deliveries;
 
 /// Metrics for Prometheus

@@ -18,7 +18,7 @@ mod tokens;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::App;
+use crate::http::App;
 
 pub fn per_monitor() -> OpenApiRouter<App> {
     OpenApiRouter::new()

@@ -5,11 +5,11 @@ use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::api::App;
-use crate::api::auth::{Anyone, Reader};
-use crate::api::extract::{Query, Target};
-use crate::api::paging::Paging;
-use crate::api::problem::Result;
+use crate::http::App;
+use crate::http::auth::{Anyone, Reader};
+use crate::http::extract::{Query, Target};
+use crate::http::paging::Paging;
+use crate::http::problem::Result;
 use crate::monitor::Monitor;
 use crate::stats::{Assumptions, Settings};
 

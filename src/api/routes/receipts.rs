@@ -7,11 +7,11 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::api::App;
-use crate::api::auth::Anyone;
-use crate::api::extract::{Id, Target};
-use crate::api::holding::Holding;
-use crate::api::problem::Result;
+use crate::http::App;
+use crate::http::auth::Anyone;
+use crate::http::extract::{Id, Target};
+use crate::http::holding::Holding;
+use crate::http::problem::Result;
 use crate::monitor::{Features, Finding};
 use crate::store::reports::ReportState;
 

@@ -9,11 +9,11 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::api::auth::{Admin, Reader};
-use crate::api::extract::{self, Id, Target};
-use crate::api::filters::ReportFilter;
-use crate::api::paging::{Paging, cut_page};
-use crate::api::problem::{Problem, Result};
+use crate::http::auth::{Admin, Reader};
+use crate::http::extract::{self, Id, Target};
+use crate::http::filters::ReportFilter;
+use crate::http::paging::{Paging, cut_page};
+use crate::http::problem::{Problem, Result};
 use crate::monitor::{Encoding, Features, ReportRecord};
 use crate::store::{Seq, reports};
 use crate::table::write_csv_row;

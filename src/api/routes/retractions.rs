@@ -2,11 +2,11 @@
 
 use axum::http::StatusCode;
 
-use crate::api::auth::Admin;
-use crate::api::body::Json;
-use crate::api::extract::{Query, Target};
-use crate::api::problem::Result;
-use crate::api::retraction::NewRetraction;
+use crate::http::auth::Admin;
+use crate::http::body::Json;
+use crate::http::extract::{Query, Target};
+use crate::http::problem::Result;
+use crate::http::retraction::NewRetraction;
 use crate::monitor::RetractionEffect;
 
 /// An unknown parameter is refused, so that a misplaced `?dryrun=` cannot retract for real.

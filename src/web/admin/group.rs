@@ -3,8 +3,8 @@
 use askama::Template;
 use axum::extract::State;
 
-use crate::api::App;
-use crate::api::extract::{Id, Target, find_group};
+use crate::http::App;
+use crate::http::extract::{Id, Target, find_group};
 use crate::population::Schema;
 use crate::store::reports::{self, Filter, ReportState, StoredReport};
 use crate::web::chart::{Chart, charts};

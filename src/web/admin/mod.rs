@@ -8,7 +8,7 @@ mod reports;
 use axum::Router;
 use axum::routing::{get, post};
 
-use crate::api::App;
+use crate::http::App;
 
 pub fn router() -> Router<App> {
     Router::new()

@@ -4,9 +4,9 @@ use askama::Template;
 use axum::extract::{RawQuery, State};
 use serde::Deserialize;
 
-use crate::api::App;
-use crate::api::extract::{Target, from_pairs};
 use crate::engine::{Evidence, Order, Selection};
+use crate::http::App;
+use crate::http::extract::{Target, from_pairs};
 use crate::store::alarms;
 use crate::text::thousands;
 use crate::web::fields::Fields;

@@ -6,12 +6,12 @@ use axum::extract::{RawQuery, State};
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Redirect, Response};
 
-use crate::api::App;
-use crate::api::extract::{Id, Target};
-use crate::api::filters::ReportFilter;
-use crate::api::paging::cut_page;
-use crate::api::problem::{Problem, Result};
-use crate::api::retraction::NewRetraction;
+use crate::http::App;
+use crate::http::extract::{Id, Target};
+use crate::http::filters::ReportFilter;
+use crate::http::paging::cut_page;
+use crate::http::problem::{Problem, Result};
+use crate::http::retraction::NewRetraction;
 use crate::monitor::{Encoding, Monitor, RetractionEffect};
 use crate::population::Schema;
 use crate::store::Seq;
