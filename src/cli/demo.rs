@@ -72,6 +72,7 @@ async fn stream(monitor: Arc<Monitor>) -> Result<()> {
             ["a headache", "a sore arm", "a fever", "tiredness"][report % 4]
         };
         monitor
+            .writer
             .submit(Draft { cell, description: Some(format!("Simulated report of {complaint}.")), ..Draft::default() })
             .await?;
         let flagged = monitor.read(|engine| engine.evidence(&Selection::flagged()).groups).await?;

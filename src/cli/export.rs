@@ -15,7 +15,8 @@ use super::whole_file::WholeFile;
 use crate::engine::Selection;
 use crate::monitor::{Encoding, Monitor};
 use crate::store::alarms::{self, Alarm};
-use crate::store::reports::{Filter, ReportState};
+use crate::store::reports::ReportState;
+use crate::store::search::{Direction, Filter};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Subject {
@@ -71,12 +72,12 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
         Subject::Alarms => write_alarms(
             out,
             format,
-            alarms::list(&mut *monitor.db.bulk().await?, monitor.id, None, false, i32::MAX as usize).await?,
+            alarms::list(&mut *monitor.db.bulk().await?, monitor.id, None, Direction::Asc, i32::MAX as usize).await?,
         ),
         Subject::Reports => {
             let filter = Filter { state: (!args.all).then_some(ReportState::Counted), ..Filter::default() };
             let encoding = if format == Format::Json { Encoding::Json } else { Encoding::Csv };
-            let mut pages = std::pin::pin!(monitor.export(filter, encoding, true).await?);
+            let mut pages = std::pin::pin!(monitor.reader.export(filter, encoding).await?);
             while let Some(page) = pages.try_next().await? {
                 out.write_all(&page)?;
             }

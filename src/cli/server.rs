@@ -59,9 +59,8 @@ impl Server {
             }
             let app = Service::new(monitors, db.clone(), &admin_token, &config.server)?;
             let mut tasks = JoinSet::new();
-            app.monitors.iter().for_each(|monitor| monitor.spawn_tasks(&mut tasks));
+            app.spawn_tasks(&mut tasks);
             tasks.extend(endpoints.into_iter().map(|endpoint| endpoint.run(db.clone())));
-            tasks.spawn(app.clone().keep_tidy());
 
             let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
             let stop = async move {

@@ -10,7 +10,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
-pub use monitor::MonitorConfig;
+pub use monitor::{MonitorConfig, Publish};
 pub use server::ServerConfig;
 pub use webhook::{WebhookConfig, WebhookFormat};
 

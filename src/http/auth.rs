@@ -11,7 +11,7 @@ use super::problem::{Problem, Result};
 use super::{App, Service};
 use crate::secret;
 use crate::store::audit::Act;
-use crate::store::tokens::{self, Role};
+use crate::store::tokens::Role;
 
 /// What the audit trail calls the admin token.
 pub const ADMIN_NAME: &str = "admin";
@@ -46,7 +46,7 @@ impl Caller {
         if !token.starts_with(TOKEN_PREFIX) {
             return Ok(None);
         }
-        let found = tokens::find(&mut *service.db.quick().await?, hash).await?;
+        let found = service.tokens.find(hash).await?;
         Ok(found.map(|token| Self { name: token.name, role: token.role, token_id: Some(token.id), pepper }))
     }
 

@@ -12,7 +12,8 @@ use crate::engine::{Clock, Model};
 use crate::input::{check_external_id, parse_time};
 use crate::invalid::{Invalid, require};
 use crate::population::Scalar;
-use crate::store::reports::{Filter, ReportState};
+use crate::store::reports::ReportState;
+use crate::store::search::Filter;
 use crate::text::quoted;
 
 /// Conditions on reports, all of which must hold.
@@ -97,7 +98,7 @@ impl ReportFilter {
         }
         Ok(Filter {
             ids: self.id.map(|id| vec![id]),
-            external_ids: self.external_id.clone().map(|id| vec![id]),
+            external_id: self.external_id.clone(),
             answers,
             from,
             to,

@@ -12,6 +12,7 @@ pub mod paging;
 pub mod problem;
 pub mod retraction;
 pub mod submission;
+mod tokens;
 pub mod upload;
 
 use std::sync::Arc;
@@ -21,6 +22,7 @@ use axum::Router;
 use axum::http::StatusCode;
 use metrics_exporter_prometheus::PrometheusHandle;
 use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
 use tower_http::catch_panic::CatchPanicLayer;
 use uuid::Uuid;
 
@@ -38,6 +40,7 @@ pub struct Service {
     pub db: Db,
     pub admin_token_hash: Uuid,
     pub clients: client::Clients,
+    tokens: tokens::Lookups,
     /// Files are parsed in memory, so only a few are taken at a time.
     uploads: Semaphore,
     pub metrics: PrometheusHandle,
@@ -53,14 +56,23 @@ impl Service {
             db,
             admin_token_hash: auth::token_hash(admin_token),
             clients: client::Clients::new(config),
+            tokens: tokens::Lookups::new(),
             uploads: Semaphore::new(2),
             metrics: observe::install_metrics()?,
             cors_origins: config.cors_origins.clone(),
         }))
     }
 
+    /// None of these tasks ever ends, so whoever owns `tasks` must treat one that does as fatal.
+    pub fn spawn_tasks(self: &App, tasks: &mut JoinSet<()>) {
+        self.monitors.iter().for_each(|monitor| monitor.spawn_tasks(tasks));
+        let app = self.clone();
+        tasks.spawn(async move { app.tokens.answer(&app.db).await });
+        tasks.spawn(self.clone().keep_tidy());
+    }
+
     /// Drops what would otherwise pile up between scrapes, and clients who have gone quiet.
-    pub async fn keep_tidy(self: App) {
+    async fn keep_tidy(self: App) {
         loop {
             tokio::time::sleep(Duration::from_secs(5)).await;
             self.metrics.run_upkeep();

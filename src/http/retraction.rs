@@ -12,7 +12,8 @@ use super::problem::Result;
 use crate::invalid::{Invalid, require};
 use crate::monitor::{Monitor, RetractionEffect};
 use crate::store::audit::Act;
-use crate::store::reports::{self, Filter};
+use crate::store::reports::ReportState;
+use crate::store::search::{self, Filter};
 
 pub const MAX_NOTE_CHARS: usize = 2_000;
 
@@ -39,7 +40,7 @@ impl NewRetraction {
         let filter = match (&self.reports, &self.filter) {
             (Some(ids), None) => {
                 let filter = Filter { ids: Some(ids.clone()), ..Filter::default() };
-                let found = reports::ids(&mut *monitor.db.bulk().await?, monitor.id, &filter).await?;
+                let found = search::ids(&mut *monitor.db.bulk().await?, monitor.id, &filter).await?;
                 let missing = ids.iter().find(|id| found.binary_search(id).is_err());
                 require!(
                     missing.is_none() && !ids.is_empty(),
@@ -56,7 +57,7 @@ impl NewRetraction {
                     "would match every report; give a time range, a group or features"
                 );
                 require!(
-                    filter.state.is_none_or(|state| state == reports::ReportState::Counted),
+                    filter.state.is_none_or(|state| state == ReportState::Counted),
                     "filter.state",
                     "only counted reports can be retracted"
                 );
@@ -65,13 +66,13 @@ impl NewRetraction {
             _ => return Err(Invalid::new("reports", "give either `reports`, a list of ids, or `filter`").into()),
         };
         if self.dry_run {
-            return Ok(monitor.preview_retraction(filter).await?);
+            return Ok(monitor.writer.preview_retraction(filter).await?);
         }
         let act = Act {
             actor: actor.into(),
             action: "reports.retract",
             details: json!({"reason": reason, "ids": self.reports, "filter": self.filter}),
         };
-        Ok(monitor.retract(filter, reason, act).await?)
+        Ok(monitor.writer.retract(filter, reason, act).await?)
     }
 }

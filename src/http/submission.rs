@@ -89,10 +89,9 @@ pub async fn submit(
         None => Receipt::random(),
     };
     (draft.receipt_hash, draft.key_hash) = (Some(receipt.hash()), key.map(|key| key.hash));
-    match monitor.submit(draft).await? {
-        Outcome::Added => Ok((receipt, false)),
-        Outcome::Amended => Ok((receipt, true)),
-        Outcome::Repeated { amended } => Ok((receipt, amended)),
+    match monitor.writer.submit(draft).await? {
+        Outcome::Added | Outcome::Repeated => Ok((receipt, false)),
+        Outcome::Amended | Outcome::RepeatedFollowUp => Ok((receipt, true)),
         Outcome::KeyReused => Err(Key::reused()),
         Outcome::CodeRefused => Err(not_valid()),
         Outcome::Deferred => unreachable!("a submission settles its own follow-up"),

@@ -1,66 +1,42 @@
 //! A live monitor: the log in Postgres, and the evidence in memory that follows from it.
 //!
-//! Every write is a [`Change`]. The writer plans it against the log, applies it to its own engine,
-//! and commits entries, alarms and deliveries together. Only then does it reach the view that
-//! readers see. If anything fails on the way, the writer's engine is thrown away and rebuilt.
+//! `replay` turns the log into evidence, `write` adds to the log, and `read` answers questions.
+//! Writing and reading both use replay, and neither uses the other.
 
-mod admin;
-mod alarms;
-mod change;
+mod desk;
 mod error;
-mod export;
-mod findings;
-mod intake;
-mod plan;
-mod reads;
-mod records;
+mod log;
+mod read;
 mod replay;
-mod replica;
-mod retractions;
-mod session;
 mod upkeep;
-mod verify;
-mod view;
-mod withdrawals;
-mod writer;
+mod write;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicI64;
 
 use anyhow::{Context, ensure};
-use tokio::sync::{Mutex, Notify, Semaphore, mpsc, watch};
 
-pub use change::{Change, Draft, ImportPart, Item, Once, Outcome, Tally};
+pub use desk::Desk;
 pub use error::{Error, Result, in_time};
-pub use export::Encoding;
-pub use findings::Finding;
-pub use records::{Features, ReportRecord};
-pub use retractions::RetractionEffect;
+pub use read::{Encoding, Features, Finding, Reader, ReportRecord};
+pub use write::{BatchKey, Change, Draft, ImportedFile, Item, Outcome, RetractionEffect, Row, Tally, Writer};
 
 use crate::config::{MonitorConfig, WebhookConfig};
-use crate::engine::{Definition, Model};
+use crate::engine::{Definition, Engine, Model};
 use crate::store::{self, Db, MonitorId};
+use log::Log;
+use replay::Live;
 
 pub struct Monitor {
     pub config: MonitorConfig,
     pub id: MonitorId,
     pub db: Db,
     /// The webhooks that get its alarms.
-    pub endpoints: Vec<String>,
-    /// Taken out while in use and put back only on success. After an error, a cancellation or a
-    /// panic it is gone, and the next use starts again from the log.
-    writer: Mutex<Option<session::Session>>,
-    view: view::View,
-    queue: mpsc::Sender<intake::Submission>,
-    queued: Mutex<mpsc::Receiver<intake::Submission>>,
-    /// Held by the one change at a time that recomputes evidence for a revision.
-    reviser: Mutex<()>,
-    /// Admits one replay at a time for retests, histories and previews.
-    replays: Semaphore,
-    withdrawal_waiting: Notify,
-    /// Counts the batches of withdrawals that have been settled.
-    withdrawals_settled: watch::Sender<u64>,
-    checkpointed: AtomicI64,
+    pub endpoints: Arc<[String]>,
+    pub writer: Arc<Writer>,
+    pub reader: Reader,
+    pub desk: Desk,
+    log: Arc<Log>,
+    live: Arc<Live>,
 }
 
 impl Monitor {
@@ -95,21 +71,20 @@ impl Monitor {
             let model = Arc::make_mut(&mut config.model);
             (model.baseline, model.settings) = (Arc::new(stored.baseline), stored.settings);
         }
-        let (queue, queued) = mpsc::channel(intake::QUEUE_LENGTH);
+        let endpoints: Arc<[_]> =
+            webhooks.iter().filter(|webhook| webhook.covers(config.name())).map(WebhookConfig::id).collect();
+        let log = Arc::new(Log { id, db: db.clone(), model: config.model.clone() });
+        let live = Arc::new(Live::new(log.clone()));
         Ok(Some(Arc::new(Self {
-            endpoints: webhooks.iter().filter(|webhook| webhook.covers(config.name())).map(WebhookConfig::id).collect(),
+            writer: Arc::new(Writer::new(log.clone(), live.clone(), endpoints.clone())),
+            reader: Reader::new(log.clone(), live.clone(), config.publish),
+            desk: Desk::new(log.clone(), endpoints.clone()),
             config,
             id,
             db: db.clone(),
-            writer: Mutex::default(),
-            view: view::View::default(),
-            queue,
-            queued: Mutex::new(queued),
-            reviser: Mutex::default(),
-            replays: Semaphore::new(1),
-            withdrawal_waiting: Notify::new(),
-            withdrawals_settled: watch::Sender::new(0),
-            checkpointed: AtomicI64::new(0),
+            endpoints,
+            log,
+            live,
         })))
     }
 
@@ -121,17 +96,18 @@ impl Monitor {
         &self.config.model
     }
 
-    /// Runs `work` to its end even if the caller goes away, as a client that hangs up does.
-    async fn detached<T, F>(self: &Arc<Self>, work: impl FnOnce(Arc<Self>) -> F) -> Result<T>
-    where
-        T: Send + 'static,
-        F: Future<Output = Result<T>> + Send + 'static,
-    {
-        tokio::spawn(work(self.clone())).await?
+    /// Reads the evidence, with every report that any process has acknowledged.
+    pub async fn read<T: Send + 'static>(&self, read: impl FnOnce(&Engine) -> T + Send + 'static) -> Result<T> {
+        self.live.read(read).await
     }
 
-    /// Runs the engine over `reports`, handing the thread's other tasks away first if that takes long.
-    fn compute<T>(&self, reports: usize, work: impl FnOnce() -> T) -> T {
-        if self.model().nanoseconds_for(reports) > 2_000_000 { tokio::task::block_in_place(work) } else { work() }
+    /// Saves the evidence, so that the next start need not replay the log.
+    pub async fn checkpoint(&self) -> Result<()> {
+        self.live.checkpoint().await
+    }
+
+    /// Replays the whole log with no checkpoint trusted, and compares what is stored beside it.
+    pub async fn verify(&self) -> Result<replay::Verdict> {
+        replay::verify(&self.log).await
     }
 }

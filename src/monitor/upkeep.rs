@@ -1,50 +1,73 @@
 //! What a served monitor does in the background.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
 use super::{Monitor, Result};
-use crate::engine::Engine;
-use crate::store::{Seq, bounded, checkpoints, texts};
+use crate::store::{bounded, texts};
 
 const TICK: Duration = Duration::from_secs(1);
 
 impl Monitor {
     /// None of these tasks ever ends, so whoever owns `tasks` must treat one that does as fatal.
     pub fn spawn_tasks(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
-        let [intake, follower, withdrawals, housekeeping] = [(); 4].map(|()| self.clone());
-        tasks.spawn(async move { intake.run_intake().await });
-        tasks.spawn(async move { follower.follow_log().await });
-        tasks.spawn(async move {
-            loop {
-                let _ = timeout(TICK, withdrawals.withdrawal_waiting.notified()).await;
-                withdrawals.note_failure("settling withdrawals", withdrawals.settle_withdrawals().await);
-            }
+        let [reports, follow_ups] = [(); 2].map(|()| self.writer.clone());
+        tasks.spawn(async move { reports.take_reports().await });
+        tasks.spawn(async move { follow_ups.take_follow_ups().await });
+        tasks.spawn(self.clone().follow_log());
+        self.repeat(tasks, "settling withdrawals", |monitor| async move {
+            monitor.writer.withdrawal_or(TICK).await;
+            monitor.writer.settle_withdrawals().await
         });
+        self.repeat(tasks, "saving a checkpoint", |monitor| async move {
+            sleep(TICK).await;
+            monitor.live.checkpoint_if_due().await
+        });
+        self.repeat(tasks, "erasing old texts", |monitor| async move {
+            let expired = monitor.expire_texts().await;
+            sleep(TICK).await;
+            expired
+        });
+        self.repeat(tasks, "indexing the log", |monitor| async move {
+            sleep(TICK).await;
+            monitor.reader.keep_indexes().await
+        });
+    }
+
+    /// Does a chore for ever. A failure is logged once, and not again on every try.
+    fn repeat<F: Future<Output = Result<()>> + Send>(
+        self: &Arc<Self>,
+        tasks: &mut JoinSet<()>,
+        doing: &'static str,
+        chore: impl Fn(Arc<Self>) -> F + Send + 'static,
+    ) {
+        let monitor = self.clone();
         tasks.spawn(async move {
+            let mut was_failing = false;
             loop {
-                housekeeping.note_failure("saving a checkpoint", housekeeping.checkpoint_if_due().await);
-                housekeeping.note_failure("erasing old texts", housekeeping.expire_texts().await);
-                sleep(TICK).await;
+                let failure = chore(monitor.clone()).await.err();
+                if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
+                    tracing::error!(monitor = monitor.name(), %error, "{doing} failed; trying again");
+                }
+                was_failing = failure.is_some();
             }
         });
     }
 
     /// Replays the log, keeps up with other processes, and reconnects after an outage.
-    async fn follow_log(&self) {
+    async fn follow_log(self: Arc<Self>) {
         let mut was_healthy = None;
         loop {
             let start = Instant::now();
-            let result = self.sync(None).await;
-            tokio::task::block_in_place(|| self.view.refresh());
+            let result = self.live.sync(None).await;
+            tokio::task::block_in_place(|| self.live.refresh());
             match (&result, was_healthy) {
                 (Ok(()), None | Some(false)) => tracing::info!(
                     monitor = self.name(),
-                    entries = self.view.seq(),
+                    entries = self.live.seq(),
                     milliseconds = start.elapsed().as_millis() as u64,
                     "ready"
                 ),
@@ -56,45 +79,6 @@ impl Monitor {
             was_healthy = Some(result.is_ok());
             sleep(TICK).await;
         }
-    }
-
-    /// An outage is logged once, by the follower, and not by every task on every tick.
-    fn note_failure(&self, doing: &str, result: Result<()>) {
-        if let Some(error) = result.err().filter(|error| !error.is_temporary()) {
-            tracing::error!(monitor = self.name(), %error, "{doing} failed");
-        }
-    }
-
-    /// Entries between checkpoints: enough that replaying them costs more than saving the state.
-    pub(super) fn checkpoint_interval(&self) -> Seq {
-        let saving_nanoseconds = Seq::from(self.model().group_count()) * 4_000;
-        (saving_nanoseconds / self.model().nanoseconds_for(1) as Seq).max(20_000)
-    }
-
-    async fn checkpoint_if_due(&self) -> Result<()> {
-        let (seq, interval) = (self.view.seq().unwrap_or(0), self.checkpoint_interval());
-        if seq - self.checkpointed.load(Relaxed) < interval {
-            return Ok(());
-        }
-        // Another process may have saved one since.
-        let latest = bounded(checkpoints::usable(&mut *self.db.quick().await?, self.id, Engine::SAVED_VERSION, seq))
-            .await?
-            .first()
-            .copied()
-            .unwrap_or(0);
-        self.checkpointed.store(latest, Relaxed);
-        if seq - latest < interval { Ok(()) } else { self.checkpoint().await }
-    }
-
-    /// Saves the view as it is now.
-    pub async fn checkpoint(&self) -> Result<()> {
-        let saved = tokio::task::block_in_place(|| self.view.read(|engine, seq| (engine.save(), seq)));
-        if let Some((state, seq)) = saved.filter(|&(_, seq)| seq > 0) {
-            bounded(checkpoints::save(&mut *self.db.bulk().await?, self.id, seq, Engine::SAVED_VERSION, &state))
-                .await?;
-            self.checkpointed.store(seq, Relaxed);
-        }
-        Ok(())
     }
 
     async fn expire_texts(&self) -> Result<()> {

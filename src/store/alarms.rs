@@ -1,5 +1,7 @@
 //! The history of alarms.
 
+use std::collections::HashMap;
+
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::Result;
@@ -7,7 +9,8 @@ use sqlx::types::Json;
 use utoipa::ToSchema;
 
 use super::deliveries::{self, Delivery};
-use super::{Conn, MonitorId};
+use super::search::Direction;
+use super::{Conn, MonitorId, bounded};
 use crate::engine::{Burst, GroupEvidence};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
@@ -43,48 +46,56 @@ pub struct Alarm {
     pub deliveries: Vec<Delivery>,
 }
 
+/// Raises an alarm for each group, and returns their ids in the same order.
 pub async fn raise(
     conn: &mut Conn,
     monitor: MonitorId,
-    group: &GroupEvidence,
-    burst: Option<&Burst>,
+    groups: &[(&GroupEvidence, Option<&Burst>)],
     now: DateTime<Utc>,
-) -> Result<i64> {
+) -> Result<Vec<i64>> {
     sqlx::query_scalar(
-        "INSERT INTO alarms (monitor_id, group_id, flagged_at_report, flagged_at, raised_at, evidence, burst)
-         VALUES ($1, $2, $3, $4, $5, $6, $7) RETURNING id",
+        "WITH raised AS (
+             INSERT INTO alarms (monitor_id, raised_at, group_id, flagged_at_report, flagged_at, evidence, burst)
+             SELECT $1, $2, evidence->>'id', (evidence->'flagged_at_report')::int8, date, evidence, burst
+             FROM unnest($3::timestamptz[], $4::jsonb[], $5::jsonb[]) WITH ORDINALITY AS new (date, evidence, burst, place)
+             ORDER BY place RETURNING id
+         )
+         SELECT id FROM raised ORDER BY id",
     )
     .bind(monitor)
-    .bind(&group.id)
-    .bind(group.flagged_at_report.map(|report| report as i64))
-    .bind(group.flagged_at)
     .bind(now)
-    .bind(Json(group))
-    .bind(burst.map(Json))
-    .fetch_one(conn)
+    .bind(Vec::from_iter(groups.iter().map(|(group, _)| group.flagged_at)))
+    .bind(Vec::from_iter(groups.iter().map(|(group, _)| Json(group))))
+    .bind(Vec::from_iter(groups.iter().map(|(_, burst)| burst.map(Json))))
+    .fetch_all(conn)
     .await
 }
 
-/// Withdraws the group's standing alarm, and returns its id.
-pub async fn withdraw(conn: &mut Conn, monitor: MonitorId, group_id: &str, now: DateTime<Utc>) -> Result<Option<i64>> {
-    sqlx::query_scalar("UPDATE alarms SET withdrawn_at = $3 WHERE monitor_id = $1 AND group_id = $2 AND withdrawn_at IS NULL RETURNING id")
-        .bind(monitor)
-        .bind(group_id)
-        .bind(now)
-        .fetch_optional(conn)
-        .await
+pub async fn withdraw(conn: &mut Conn, alarms: &[i64], now: DateTime<Utc>) -> Result<()> {
+    let query = sqlx::query("UPDATE alarms SET withdrawn_at = $2 WHERE id = ANY($1)");
+    query.bind(alarms).bind(now).execute(conn).await.map(drop)
 }
 
-/// Moves the group's standing alarm to where it crosses now.
-pub async fn relocate(conn: &mut Conn, monitor: MonitorId, group: &GroupEvidence) -> Result<()> {
-    sqlx::query("UPDATE alarms SET flagged_at_report = $3, flagged_at = $4 WHERE monitor_id = $1 AND group_id = $2 AND withdrawn_at IS NULL")
-        .bind(monitor)
-        .bind(&group.id)
-        .bind(group.flagged_at_report.map(|report| report as i64))
-        .bind(group.flagged_at)
-        .execute(conn)
-        .await
-        .map(drop)
+/// The report at which an alarm's group crosses now, and its date.
+pub struct Crossing {
+    pub alarm: i64,
+    pub report: i64,
+    pub date: Option<DateTime<Utc>>,
+}
+
+pub async fn relocate(conn: &mut Conn, moved: &[Crossing]) -> Result<()> {
+    for some in moved.chunks(10_000) {
+        let query = sqlx::query(
+            "UPDATE alarms SET flagged_at_report = moved.report, flagged_at = moved.date
+             FROM unnest($1::int8[], $2::int8[], $3::timestamptz[]) AS moved (alarm, report, date)
+             WHERE id = moved.alarm AND id = ANY($1)",
+        )
+        .bind(Vec::from_iter(some.iter().map(|crossing| crossing.alarm)))
+        .bind(Vec::from_iter(some.iter().map(|crossing| crossing.report)))
+        .bind(Vec::from_iter(some.iter().map(|crossing| crossing.date)));
+        bounded(query.persistent(false).execute(&mut *conn)).await?;
+    }
+    Ok(())
 }
 
 /// Says whether the alarm exists.
@@ -106,14 +117,14 @@ pub async fn list(
     conn: &mut Conn,
     monitor: MonitorId,
     cursor: Option<i64>,
-    newest_first: bool,
+    direction: Direction,
     limit: usize,
 ) -> Result<Vec<Alarm>> {
     let mut query = sqlx::QueryBuilder::new(
         r#"SELECT *, evidence AS "group", CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state FROM alarms WHERE monitor_id = "#,
     );
     query.push_bind(monitor);
-    if newest_first {
+    if direction == Direction::Desc {
         query.push(" AND id < ").push_bind(cursor.unwrap_or(i64::MAX)).push(" ORDER BY id DESC");
     } else {
         query.push(" AND id > ").push_bind(cursor.unwrap_or(0)).push(" ORDER BY id");
@@ -121,9 +132,10 @@ pub async fn list(
     let mut alarms: Vec<Alarm> =
         query.push(" LIMIT ").push_bind(limit as i64).build_query_as().fetch_all(&mut *conn).await?;
     let ids: Vec<_> = alarms.iter().map(|alarm| alarm.id).collect();
+    let places: HashMap<_, _> = ids.iter().copied().zip(0..).collect();
     for delivery in deliveries::of_alarms(conn, &ids).await? {
-        if let Some(alarm) = alarms.iter_mut().find(|alarm| Some(alarm.id) == delivery.alarm_id) {
-            alarm.deliveries.push(delivery);
+        if let Some(&place) = delivery.alarm_id.and_then(|id| places.get(&id)) {
+            alarms[place].deliveries.push(delivery);
         }
     }
     Ok(alarms)
@@ -131,17 +143,23 @@ pub async fn list(
 
 #[derive(sqlx::FromRow)]
 pub struct Standing {
+    pub id: i64,
     pub group_id: String,
     pub flagged_at_report: i64,
-    #[sqlx(json(nullable))]
-    pub burst: Option<Burst>,
+    pub flagged_at: Option<DateTime<Utc>>,
+    pub has_burst: bool,
 }
 
-pub async fn standing(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<Standing>> {
+/// The standing alarms with an id above `after`. Ids rise in the order of the commits, since writers hold the head.
+///
+/// `coalesce` keeps the planner on the index by id, and off that of all standing alarms.
+pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<Standing>> {
     sqlx::query_as(
-        "SELECT group_id, flagged_at_report, burst FROM alarms WHERE monitor_id = $1 AND withdrawn_at IS NULL",
+        "SELECT id, group_id, flagged_at_report, flagged_at, burst IS NOT NULL AS has_burst FROM alarms
+         WHERE monitor_id = $1 AND id > $2 AND coalesce(withdrawn_at, 'infinity') = 'infinity'",
     )
     .bind(monitor)
+    .bind(after)
     .fetch_all(conn)
     .await
 }

@@ -1,11 +1,25 @@
 //! Saved engines.
 
+use std::ops::RangeInclusive;
+
 use ring::digest;
 use sqlx::Result;
 
+use super::log::TURN;
 use super::{Conn, MonitorId, Seq};
 
-fn checksum(monitor: MonitorId, seq: Seq, state: &[u8]) -> Vec<u8> {
+/// The `as_of` of checkpoints that a revision saves before it knows its own place.
+pub const UNCONFIRMED: Seq = Seq::MAX;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Place {
+    /// The last entry that the engine has taken in.
+    pub seq: Seq,
+    /// The last entry whose revisions it reflects.
+    pub as_of: Seq,
+}
+
+pub fn checksum(monitor: MonitorId, seq: Seq, state: &[u8]) -> Vec<u8> {
     let mut context = digest::Context::new(&digest::SHA256);
     context.update(&monitor.0.to_le_bytes());
     context.update(&seq.to_le_bytes());
@@ -13,74 +27,105 @@ fn checksum(monitor: MonitorId, seq: Seq, state: &[u8]) -> Vec<u8> {
     context.finish().as_ref().to_vec()
 }
 
-/// Saves a checkpoint, and thins the others to one for each doubling of their age, so that a
-/// revision of any age finds one not far before it.
-pub async fn save(conn: &mut Conn, monitor: MonitorId, seq: Seq, version: i32, state: &[u8]) -> Result<()> {
+/// Saves a checkpoint, and thins the others to one for each doubling of their age.
+///
+/// While another connection is making a revision it does nothing, so that the two never wait for each other's rows.
+pub async fn save(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    place: Place,
+    version: i32,
+    checksum: &[u8],
+    state: &[u8],
+) -> Result<()> {
     sqlx::query(
-        "WITH thinned AS (
+        "WITH allowed AS MATERIALIZED (
+             SELECT seq AS head FROM heads WHERE monitor_id = $1 AND pg_try_advisory_xact_lock_shared($7, $1)
+         ), thinned AS (
              DELETE FROM checkpoints WHERE (monitor_id, seq) IN (
-                 SELECT monitor_id, seq FROM checkpoints WHERE monitor_id = $1 AND seq < $2 AND seq NOT IN (
+                 SELECT monitor_id, seq FROM checkpoints WHERE monitor_id = $1 AND seq < $2 AND EXISTS (SELECT FROM allowed) AND seq NOT IN (
                      SELECT min(seq) FROM checkpoints c
                      WHERE monitor_id = $1 AND seq < $2 AND version = $3
-                       AND NOT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND seq > c.seq AND rewinds_to <= c.seq)
+                       AND NOT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND seq > c.as_of AND rewinds_to <= c.seq)
                      GROUP BY floor(log(2, $2 - seq))
                  ) FOR UPDATE SKIP LOCKED
              )
          )
-         INSERT INTO checkpoints (monitor_id, seq, version, checksum, state) VALUES ($1, $2, $3, $4, $5)
-         ON CONFLICT (monitor_id, seq) DO UPDATE SET version = $3, checksum = $4, state = $5",
+         INSERT INTO checkpoints AS c (monitor_id, seq, version, checksum, state, as_of) SELECT $1, $2, $3, $4, $5, $6 FROM allowed
+         ON CONFLICT (monitor_id, seq) DO UPDATE SET version = $3, checksum = $4, state = $5, as_of = $6
+         WHERE c.as_of <= $6 OR c.version <> $3",
     )
     .bind(monitor)
-    .bind(seq)
+    .bind(place.seq)
     .bind(version)
-    .bind(checksum(monitor, seq, state))
+    .bind(checksum)
     .bind(state)
+    .bind(place.as_of)
+    .bind(TURN)
     .execute(conn)
     .await
     .map(drop)
 }
 
-/// The places, latest first, of the checkpoints that no entry up to `as_of` has overtaken.
-pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32, as_of: Seq) -> Result<Vec<Seq>> {
-    sqlx::query_scalar(
-        "SELECT seq FROM checkpoints c
-         WHERE monitor_id = $1 AND version = $2 AND seq <= $3
-           AND NOT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND seq > c.seq AND seq <= $3 AND rewinds_to <= c.seq)
-         ORDER BY seq DESC",
+/// Gives the checkpoints of this transaction's revision its place.
+pub async fn confirm(conn: &mut Conn, monitor: MonitorId, revision: Seq) -> Result<()> {
+    sqlx::query("UPDATE checkpoints SET as_of = $3 WHERE monitor_id = $1 AND as_of = $2")
+        .bind(monitor)
+        .bind(UNCONFIRMED)
+        .bind(revision)
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+/// The end of the log, and the checkpoints that no entry up to it has overtaken, latest first.
+pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result<(Seq, Vec<Place>)> {
+    let rows: Vec<(Seq, Option<Seq>, Option<Seq>)> = sqlx::query_as(
+        "SELECT h.seq, c.seq, c.as_of FROM heads h LEFT JOIN checkpoints c
+             ON c.monitor_id = $1 AND version = $2 AND as_of <= h.seq
+             AND NOT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND seq > c.as_of AND rewinds_to <= c.seq)
+         WHERE h.monitor_id = $1 ORDER BY c.seq DESC",
     )
     .bind(monitor)
     .bind(version)
-    .bind(as_of)
     .fetch_all(conn)
-    .await
+    .await?;
+    let head = rows.first().ok_or(sqlx::Error::RowNotFound)?.0;
+    Ok((head, rows.into_iter().filter_map(|(_, seq, as_of)| Some(Place { seq: seq?, as_of: as_of? })).collect()))
 }
 
 pub enum Loaded {
     Sound(Vec<u8>),
     Damaged,
-    /// Thinned away since it was listed.
+    /// Thinned away or replaced since it was listed.
     Gone,
 }
 
-pub async fn load(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Loaded> {
+pub async fn load(conn: &mut Conn, monitor: MonitorId, place: Place) -> Result<Loaded> {
     let row: Option<(Vec<u8>, Vec<u8>)> =
-        sqlx::query_as("SELECT checksum, state FROM checkpoints WHERE monitor_id = $1 AND seq = $2")
+        sqlx::query_as("SELECT checksum, state FROM checkpoints WHERE monitor_id = $1 AND seq = $2 AND as_of = $3")
             .bind(monitor)
-            .bind(seq)
+            .bind(place.seq)
+            .bind(place.as_of)
             .fetch_optional(conn)
             .await?;
     Ok(match row {
-        Some((stored, state)) if stored == checksum(monitor, seq, &state) => Loaded::Sound(state),
+        Some((stored, state)) if stored == checksum(monitor, place.seq, &state) => Loaded::Sound(state),
         Some(_) => Loaded::Damaged,
         None => Loaded::Gone,
     })
 }
 
-pub async fn delete(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<()> {
-    sqlx::query("DELETE FROM checkpoints WHERE monitor_id = $1 AND seq = $2")
-        .bind(monitor)
-        .bind(seq)
-        .execute(conn)
-        .await
-        .map(drop)
+/// Deletes those at these entries, but for any that another connection is already replacing.
+pub async fn delete(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive<Seq>) -> Result<()> {
+    sqlx::query(
+        "DELETE FROM checkpoints WHERE monitor_id = $1 AND seq IN (
+             SELECT seq FROM checkpoints WHERE monitor_id = $1 AND seq BETWEEN $2 AND $3 FOR UPDATE SKIP LOCKED)",
+    )
+    .bind(monitor)
+    .bind(entries.start())
+    .bind(entries.end())
+    .execute(conn)
+    .await
+    .map(drop)
 }

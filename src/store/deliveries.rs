@@ -58,17 +58,35 @@ pub struct Event<'a> {
     pub data: serde_json::Value,
 }
 
-/// Queues the event for each endpoint.
-pub async fn enqueue(conn: &mut Conn, monitor: MonitorId, endpoints: &[String], event: Event<'_>) -> Result<()> {
-    sqlx::query("INSERT INTO deliveries (monitor_id, alarm_id, event, body, endpoint) SELECT $1, $2, $3, $4, unnest($5::text[])")
-        .bind(monitor)
-        .bind(event.alarm_id)
-        .bind(event.kind)
-        .bind(json!({"type": event.kind, "timestamp": event.timestamp, "data": event.data}).to_string())
-        .bind(endpoints)
-        .execute(conn)
-        .await
-        .map(drop)
+/// Queues the events, in order, for each endpoint.
+pub async fn enqueue(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    endpoints: &[String],
+    events: impl IntoIterator<Item = Event<'_>>,
+) -> Result<()> {
+    if endpoints.is_empty() {
+        return Ok(());
+    }
+    let (alarms, kinds, bodies): (Vec<_>, Vec<_>, Vec<_>) = events
+        .into_iter()
+        .map(|Event { kind, alarm_id, timestamp, data }| {
+            (alarm_id, kind, json!({"type": kind, "timestamp": timestamp, "data": data}).to_string())
+        })
+        .collect();
+    sqlx::query(
+        "INSERT INTO deliveries (monitor_id, alarm_id, event, body, endpoint)
+         SELECT $1, alarm, kind, body, unnest($5::text[])
+         FROM unnest($2::int8[], $3::text[], $4::text[]) WITH ORDINALITY AS events (alarm, kind, body, place) ORDER BY place",
+    )
+    .bind(monitor)
+    .bind(alarms)
+    .bind(kinds)
+    .bind(bodies)
+    .bind(endpoints)
+    .execute(conn)
+    .await
+    .map(drop)
 }
 
 pub async fn of_alarms(conn: &mut Conn, alarms: &[i64]) -> Result<Vec<Delivery>> {

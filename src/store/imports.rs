@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::{Conn, MonitorId};
 
 /// A bit for each row of a file.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Taken(Vec<u8>);
 
 impl Taken {
@@ -66,8 +66,9 @@ pub async fn find_batch<T: DeserializeOwned + Send + Unpin + 'static>(
     sqlx::query_as("SELECT body_hash, tally FROM batches WHERE key_hash = $1").bind(key_hash).fetch_optional(conn).await
 }
 
+/// Keeps the first answer to a key.
 pub async fn save_batch(conn: &mut Conn, key_hash: Uuid, body_hash: Uuid, tally: &impl Serialize) -> Result<()> {
-    sqlx::query("INSERT INTO batches (key_hash, body_hash, tally) VALUES ($1, $2, $3)")
+    sqlx::query("INSERT INTO batches (key_hash, body_hash, tally) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING")
         .bind(key_hash)
         .bind(body_hash)
         .bind(Json(tally))

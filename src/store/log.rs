@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
-use sqlx::types::Json;
 use sqlx::{AssertSqlSafe, Result};
 use uuid::Uuid;
 
-use super::{Conn, MonitorId, Seq};
+use super::{Conn, MonitorId, Seq, baselines, bounded};
 use crate::population::{Baseline, Cell};
+
+/// With a monitor's id, the advisory lock that a revision holds.
+pub(super) const TURN: i32 = 0x6773_7276;
 
 /// The values of `entries.kind`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -27,6 +29,13 @@ pub struct Head {
     pub revised_seq: Seq,
 }
 
+/// How reports came. A file's arrive together, so the time at which they were received says nothing of the reporters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Alone,
+    File,
+}
+
 #[derive(Default)]
 pub struct Entry<'a> {
     pub kind: Kind,
@@ -39,6 +48,12 @@ pub struct Entry<'a> {
     pub external_id: Option<&'a str>,
     pub description: Option<&'a str>,
     pub baseline: Option<Arc<Baseline>>,
+}
+
+impl Entry<'_> {
+    pub fn baseline(baseline: &Arc<Baseline>) -> Self {
+        Self { kind: Kind::Baseline, baseline: Some(baseline.clone()), ..Self::default() }
+    }
 }
 
 pub async fn head(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
@@ -66,6 +81,20 @@ pub async fn rollback(conn: &mut Conn) -> Result<()> {
     sqlx::raw_sql("ROLLBACK").execute(conn).await.map(drop)
 }
 
+/// Starts the transaction's allowance of silence again.
+pub async fn ping(conn: &mut Conn) -> Result<()> {
+    sqlx::raw_sql("SELECT").execute(conn).await.map(drop)
+}
+
+/// Keeps other revisions out until the transaction ends. If the wait for them is too long, it says so, and the transaction has failed.
+pub async fn take_turn(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+    const LOCK_NOT_AVAILABLE: &str = "55P03";
+    match sqlx::query("SELECT pg_advisory_xact_lock($1, $2)").bind(TURN).bind(monitor).execute(conn).await {
+        Err(sqlx::Error::Database(error)) if error.code().is_some_and(|code| code == LOCK_NOT_AVAILABLE) => Ok(false),
+        taken => taken.map(|_| true),
+    }
+}
+
 /// Keeps other writers out until the transaction ends.
 pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
     sqlx::query_as("SELECT seq, revised_seq FROM heads WHERE monitor_id = $1 FOR NO KEY UPDATE")
@@ -83,7 +112,7 @@ pub async fn append(
     after: Seq,
     entries: &[Entry<'_>],
     received_at: DateTime<Utc>,
-    from_file: bool,
+    origin: Origin,
 ) -> Result<bool> {
     /// A column's values. `unnest` fills a short array with nulls, so one of only nulls is sent empty.
     fn column<'a, T>(entries: &'a [Entry<'a>], value: impl Fn(&'a Entry<'a>) -> Option<T>) -> Vec<Option<T>> {
@@ -97,7 +126,7 @@ pub async fn append(
     let texts: Vec<_> = numbered()
         .filter_map(|(seq, entry)| Some((entry.report_seq.unwrap_or(seq), seq, entry.description?)))
         .collect();
-    let appended: bool = sqlx::query_scalar(
+    let statement = sqlx::query_scalar(
         "WITH moved AS (
              UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2 RETURNING 1
          ), logged AS (
@@ -116,7 +145,7 @@ pub async fn append(
     .bind(after + entries.len() as Seq)
     .bind(numbered().filter(|(_, entry)| entry.rewinds_to.is_some()).map(|(seq, _)| seq).last())
     .bind(received_at)
-    .bind(from_file)
+    .bind(origin == Origin::File)
     .bind(column(entries, |entry| Some(entry.kind as i16)))
     .bind(column(entries, |entry| entry.cell.map(|cell| cell.0 as i64)))
     .bind(column(entries, |entry| entry.occurred_at))
@@ -127,26 +156,30 @@ pub async fn append(
     .bind(column(entries, |entry| entry.external_id))
     .bind(texts.iter().map(|text| text.0).collect::<Vec<_>>())
     .bind(texts.iter().map(|text| text.1).collect::<Vec<_>>())
-    .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>())
-    .fetch_one(&mut *conn)
-    .await?;
+    .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>());
+    let appended: bool = bounded(statement.fetch_one(&mut *conn)).await?;
     for (seq, baseline) in
         numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
     {
-        sqlx::query("INSERT INTO baselines (monitor_id, seq, baseline) VALUES ($1, $2, $3)")
-            .bind(monitor)
-            .bind(seq)
-            .bind(Json(baseline))
-            .execute(&mut *conn)
-            .await?;
+        bounded(baselines::insert(conn, monitor, seq, baseline)).await?;
     }
     Ok(appended)
 }
 
-/// For each key that has been used: its hash, the receipt's hash, and whether it made an amendment.
-pub async fn find_keys(conn: &mut Conn, key_hashes: &[Uuid]) -> Result<Vec<(Uuid, Uuid, bool)>> {
-    sqlx::query_as("SELECT key_hash, receipt_hash, report_seq IS NOT NULL FROM entries WHERE key_hash = ANY($1)")
-        .bind(key_hashes)
-        .fetch_all(conn)
-        .await
+/// An idempotency key that a stored report came with.
+#[derive(sqlx::FromRow)]
+pub struct UsedKey {
+    pub key_hash: Uuid,
+    pub receipt_hash: Option<Uuid>,
+    /// Whether the report was a follow-up.
+    pub amended: bool,
+}
+
+pub async fn find_keys(conn: &mut Conn, key_hashes: &[Uuid]) -> Result<Vec<UsedKey>> {
+    sqlx::query_as(
+        "SELECT key_hash, receipt_hash, report_seq IS NOT NULL AS amended FROM entries WHERE key_hash = ANY($1)",
+    )
+    .bind(key_hashes)
+    .fetch_all(conn)
+    .await
 }

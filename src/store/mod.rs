@@ -2,10 +2,13 @@
 
 pub mod alarms;
 pub mod audit;
+pub mod baselines;
+pub mod blocks;
 pub mod checkpoints;
 pub mod codes;
 mod db;
 pub mod deliveries;
+mod filter;
 pub mod imports;
 pub mod log;
 pub mod monitors;
@@ -14,11 +17,12 @@ pub mod replay;
 pub mod reports;
 pub mod retractions;
 mod schema;
+pub mod search;
 pub mod sessions;
 pub mod texts;
 pub mod tokens;
 
-pub use db::{Db, bounded, is_outage};
+pub use db::{Db, bounded, is_outage, within};
 
 pub type Conn = sqlx::PgConnection;
 

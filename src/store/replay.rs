@@ -3,22 +3,22 @@
 use chrono::{DateTime, Utc};
 use futures_util::stream::BoxStream;
 use sqlx::Result;
-use sqlx::types::Json;
 
 use super::{Conn, MonitorId, Seq};
-use crate::population::Baseline;
+
+/// Stands in a window for an entry of another kind.
+pub const NOT_A_REPORT: i64 = -1;
 
 /// Entries `after + 1..=through`, with the revisions of their reports.
 #[derive(sqlx::FromRow)]
 pub struct Window {
     pub after: Seq,
     pub through: Seq,
-    /// For each entry in order: a report's cell, or -1. The log has no gaps, so places are implied.
+    /// For each entry in order: a report's cell, or [`NOT_A_REPORT`]. The log has no gaps, so places are implied.
     pub cells: Vec<i64>,
-    /// Pairs of report and new cell, flattened, oldest first.
+    /// Pairs of report and latest cell, flattened.
     pub amendments: Vec<i64>,
     pub retracted: Vec<Seq>,
-    pub baselines: Json<Vec<(Seq, Baseline)>>,
 }
 
 /// Entries `after + 1..=through` in windows of `length`, as they stood when `as_of` was the end of
@@ -38,14 +38,12 @@ pub fn windows(
                 ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
                       WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS cells,
                 ARRAY(SELECT unnest(ARRAY[report_seq, cell]) FROM (
-                          SELECT report_seq, cell FROM entries
+                          SELECT DISTINCT ON (report_seq) report_seq, cell FROM entries
                           WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq + 0 <= $5
-                          ORDER BY report_seq, seq
+                          ORDER BY report_seq DESC, seq DESC
                       ) ordered) AS amendments,
                 ARRAY(SELECT report_seq FROM retracted
-                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq <= $5) AS retracted,
-                to_jsonb(ARRAY(SELECT jsonb_build_array(seq, baseline) FROM baselines
-                               WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq)) AS baselines
+                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq <= $5) AS retracted
          FROM generate_series($2, $3 - 1, $4) WITH ORDINALITY AS starts (after, place),
               LATERAL (SELECT least(after + $4, $3) AS through) ends
          ORDER BY place",
@@ -89,14 +87,6 @@ pub async fn times(
     .bind(as_of)
     .fetch_all(conn)
     .await
-}
-
-/// Every baseline with its place, in order.
-pub async fn baselines(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(Seq, Json<Baseline>)>> {
-    sqlx::query_as("SELECT seq, baseline FROM baselines WHERE monitor_id = $1 ORDER BY seq")
-        .bind(monitor)
-        .fetch_all(conn)
-        .await
 }
 
 /// Opens a transaction that sees the database as it is now, for as long as it takes.

@@ -20,7 +20,7 @@ struct Findings {
 }
 
 pub async fn show(_: Anyone, State(app): State<App>, Target(monitor): Target) -> Page {
-    let findings = monitor.findings(None).await?.ok_or_else(Problem::unpublished)?;
+    let findings = monitor.reader.findings(None).await?.ok_or_else(Problem::unpublished)?;
     render(Findings {
         layout: Layout::public(&app, &monitor, "Findings", "/findings"),
         settings: monitor.model().settings,

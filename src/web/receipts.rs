@@ -69,13 +69,13 @@ pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<Strin
         layout: Layout::public(&app, &monitor, "Your report", "/receipt"),
         receipt: canonical(&id),
         answers: figures::answers(&monitor.model().schema, report.cell),
-        findings: monitor.findings(Some(report.cell)).await?,
+        findings: monitor.reader.findings(Some(report.cell)).await?,
         report,
     })
 }
 
 pub async fn withdraw(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Result<Redirect> {
     let Holding { monitor, report } = Holding::find(&app, &id).await?;
-    monitor.withdraw(report.seq).await?;
+    monitor.writer.withdraw(report.seq).await?;
     Ok(Redirect::to(&format!("{}/receipt/{}", base(&app, &monitor), canonical(&id))))
 }

@@ -13,6 +13,7 @@ use crate::http::problem::{Problem, Result};
 use crate::http::retraction::MAX_NOTE_CHARS;
 use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::Delivery;
+use crate::store::search::Direction;
 
 #[derive(Serialize, ToSchema)]
 pub struct AlarmPage {
@@ -33,7 +34,8 @@ pub async fn list_alarms(
     Query(paging): Query<Paging>,
 ) -> Result<axum::Json<AlarmPage>> {
     let limit = paging.limit()?;
-    let mut alarms = alarms::list(&mut *monitor.db.quick().await?, monitor.id, paging.cursor, false, limit + 1).await?;
+    let mut alarms =
+        alarms::list(&mut *monitor.db.quick().await?, monitor.id, paging.cursor, Direction::Asc, limit + 1).await?;
     let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
     Ok(axum::Json(AlarmPage { alpha_guaranteed: monitor.model().settings.guarantees_alpha(), alarms, next_cursor }))
 }
@@ -56,7 +58,8 @@ pub async fn acknowledge_alarm(
     Id { id }: Id<i64>,
     Json(body): Json<Acknowledgement>,
 ) -> Result<StatusCode> {
-    let found = monitor.acknowledge(&caller.name, id, free_text("note", body.note, MAX_NOTE_CHARS)?.as_deref()).await?;
+    let found =
+        monitor.desk.acknowledge(&caller.name, id, free_text("note", body.note, MAX_NOTE_CHARS)?.as_deref()).await?;
     found.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::not_found(format!("there is no alarm {id}")))
 }
 
@@ -67,6 +70,7 @@ pub async fn acknowledge_alarm(
     responses((status = 202, description = "Queued.")))]
 pub async fn redeliver(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Uuid>) -> Result<StatusCode> {
     monitor
+        .desk
         .redeliver(&caller.name, id)
         .await?
         .then_some(StatusCode::ACCEPTED)
@@ -86,5 +90,5 @@ pub async fn send_test_event(
     Admin(caller): Admin,
     Target(monitor): Target,
 ) -> Result<(StatusCode, axum::Json<Queued>)> {
-    Ok((StatusCode::ACCEPTED, axum::Json(Queued { deliveries: monitor.send_test_event(&caller.name).await? })))
+    Ok((StatusCode::ACCEPTED, axum::Json(Queued { deliveries: monitor.desk.send_test_event(&caller.name).await? })))
 }

@@ -18,7 +18,7 @@ use crate::http::extract::{Query, Target};
 use crate::http::problem::Result;
 use crate::http::upload::{receive, unusable};
 use crate::input::read_population;
-use crate::monitor::{Change, Item};
+use crate::monitor::Change;
 use crate::population::Baseline;
 use crate::table::Source;
 
@@ -62,9 +62,7 @@ pub async fn set_baseline(
     let (baseline, checksum, mut warnings) = block_in_place(read).map_err(unusable)?;
     let emptied = baseline.shares.iter().filter(|&&share| share == 0.0).count();
     let act = caller.act("baseline.set", json!({"sha256": checksum}));
-    let committed = monitor
-        .commit(Change { items: vec![Item::Baseline(Arc::new(baseline))], act: Some(act), ..Change::default() })
-        .await?;
+    let committed = monitor.writer.commit(Change::Baseline { baseline: Arc::new(baseline), act }).await?;
     warnings.extend((emptied > 0).then(|| {
         format!("This population has nobody in {emptied} of the groups. They are not tested while it holds.")
     }));

@@ -18,7 +18,7 @@ use crate::http::submission::Key;
 use crate::http::upload::{receive, unusable};
 use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile};
 use crate::invalid::Invalid;
-use crate::monitor::{Change, Item, Monitor, Once, Outcome, Tally};
+use crate::monitor::{BatchKey, Change, Item, Monitor, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
 use crate::table::Source;
@@ -70,13 +70,10 @@ pub async fn add_batch(
     let (items, notes) = block_in_place(|| read_reports(&monitor, &body, layout, caller.role)).map_err(unusable)?;
 
     let filter = options.r#where.unwrap_or_default();
-    let once = key.map(|key| Once::Batch {
-        key_hash: key.hash,
-        body_hash: secret::hash(&[&key.secret, filter.as_bytes(), &body]),
-    });
+    let key = key
+        .map(|key| BatchKey { key_hash: key.hash, body_hash: secret::hash(&[&key.secret, filter.as_bytes(), &body]) });
     let act = caller.act("reports.batch", json!({"rows": items.len()}));
-    let committed =
-        monitor.commit(Change { items, from_file: true, once, act: Some(act), ..Change::default() }).await?;
+    let committed = monitor.writer.commit(Change::Batch { items, key, act }).await?;
     if committed.outcomes.contains(&Outcome::KeyReused) {
         return Err(Key::reused());
     }

@@ -30,7 +30,10 @@ pub async fn issue_codes(
     Target(monitor): Target,
     Json(order): Json<CodeOrder>,
 ) -> Result<(StatusCode, axum::Json<IssuedCodes>)> {
-    Ok((StatusCode::CREATED, axum::Json(IssuedCodes { codes: monitor.issue_codes(&caller.name, order.count).await? })))
+    Ok((
+        StatusCode::CREATED,
+        axum::Json(IssuedCodes { codes: monitor.desk.issue_codes(&caller.name, order.count).await? }),
+    ))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -41,5 +44,5 @@ pub struct RevokedCodes {
 /// Cancel all unused codes
 #[utoipa::path(delete, path = "/codes", tag = "access", security(("token" = [])), responses((status = 200, description = "Cancelled.", body = RevokedCodes)))]
 pub async fn revoke_codes(Admin(caller): Admin, Target(monitor): Target) -> Result<axum::Json<RevokedCodes>> {
-    Ok(axum::Json(RevokedCodes { revoked: monitor.revoke_codes(&caller.name).await? }))
+    Ok(axum::Json(RevokedCodes { revoked: monitor.desk.revoke_codes(&caller.name).await? }))
 }

@@ -40,7 +40,7 @@ pub struct Retest {
 async fn list(monitor: Arc<Monitor>, listing: Listing, selection: Selection) -> Result<Json<Evidence>> {
     let selection =
         Selection { offset: listing.cursor.unwrap_or(0), limit: Some(page_size(listing.limit, 500_000)?), ..selection };
-    Ok(Json(monitor.read_at(listing.beta, move |engine| engine.evidence(&selection)).await?))
+    Ok(Json(monitor.reader.read_at(listing.beta, move |engine| engine.evidence(&selection)).await?))
 }
 
 /// The evidence for every group
@@ -86,7 +86,7 @@ pub async fn get_group(
     Query(Retest { beta }): Query<Retest>,
 ) -> Result<Json<Caveated<GroupEvidence>>> {
     let group = find_group(&monitor, &id)?;
-    Ok(caveated(&monitor, monitor.read_at(beta, move |engine| engine.group_evidence(group)).await?))
+    Ok(caveated(&monitor, monitor.reader.read_at(beta, move |engine| engine.group_evidence(group)).await?))
 }
 
 /// One group's evidence over the log
@@ -100,7 +100,7 @@ pub async fn get_group_history(
     Id { id }: Id<String>,
     Query(Retest { beta }): Query<Retest>,
 ) -> Result<Json<Caveated<History>>> {
-    Ok(caveated(&monitor, monitor.history(find_group(&monitor, &id)?, beta).await?))
+    Ok(caveated(&monitor, monitor.reader.history(find_group(&monitor, &id)?, beta).await?))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -115,6 +115,6 @@ pub struct Published {
 /// Flagged groups with enough reports to hide any one person. 404 unless the monitor publishes.
 #[utoipa::path(get, path = "/published", tag = "reporting", responses((status = 200, description = "The findings.", body = Caveated<Published>)))]
 pub async fn list_published_groups(_: Anyone, Target(monitor): Target) -> Result<Json<Caveated<Published>>> {
-    let groups = monitor.findings(None).await?.ok_or_else(Problem::unpublished)?;
+    let groups = monitor.reader.findings(None).await?.ok_or_else(Problem::unpublished)?;
     Ok(caveated(&monitor, Published { monitor: monitor.name().into(), beta: monitor.model().settings.beta, groups }))
 }

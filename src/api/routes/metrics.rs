@@ -25,15 +25,15 @@ pub async fn get_metrics(_: Reader, State(app): State<App>) -> impl IntoResponse
 async fn measure(service: &Service) -> Result<()> {
     let backlog = deliveries::backlog(&mut *service.db.quick().await?).await?;
     for monitor in &service.monitors {
-        for endpoint in &monitor.endpoints {
+        for endpoint in monitor.endpoints.iter() {
             let (count, age) =
                 backlog.iter().find(|(name, ..)| name == endpoint).map_or((0, 0.0), |&(_, count, age)| (count, age));
             gauge!("groundswell_delivery_backlog", "endpoint" => endpoint.clone()).set(count as f64);
             gauge!("groundswell_delivery_oldest_seconds", "endpoint" => endpoint.clone()).set(age);
         }
         let labels = [("monitor", monitor.name().to_owned())];
-        gauge!("groundswell_queued_reports", &labels).set(monitor.queue_depth() as f64);
-        if let Some(lag) = monitor.lag().await? {
+        gauge!("groundswell_queued_reports", &labels).set(monitor.writer.queue_depth() as f64);
+        if let Some(lag) = monitor.reader.lag().await? {
             gauge!("groundswell_lag_entries", &labels).set(lag as f64);
             let (reports, flagged) =
                 monitor.read(|engine| (engine.detector().reports(), engine.detector().flagged().count())).await?;

@@ -40,7 +40,7 @@ async fn show(Holding { monitor, report }: Holding) -> Result<Json<HeldReport>> 
         features: Features::new(&monitor.model().schema, report.cell),
         description: report.description,
         erased: report.erased,
-        flagged_groups: monitor.findings(Some(report.cell)).await?,
+        flagged_groups: monitor.reader.findings(Some(report.cell)).await?,
     }))
 }
 
@@ -69,6 +69,6 @@ pub async fn withdraw_report(
     Id { id }: Id<String>,
 ) -> Result<(StatusCode, Json<HeldReport>)> {
     let Holding { monitor, report } = Holding::find(&app, &id).await?;
-    let status = if monitor.withdraw(report.seq).await? { StatusCode::OK } else { StatusCode::ACCEPTED };
+    let status = if monitor.writer.withdraw(report.seq).await? { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, show(Holding::find(&app, &id).await?).await?))
 }

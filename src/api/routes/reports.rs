@@ -15,6 +15,7 @@ use crate::http::filters::ReportFilter;
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
 use crate::monitor::{Encoding, Features, ReportRecord};
+use crate::store::search::Direction;
 use crate::store::{Seq, reports};
 use crate::table::write_csv_row;
 
@@ -25,13 +26,6 @@ const CSV: &str = "text/csv; charset=utf-8";
 enum ListFormat {
     Json,
     Csv,
-}
-
-#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-enum Direction {
-    Asc,
-    Desc,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -74,21 +68,17 @@ pub async fn list_reports(
     );
     let mut filter = chosen.resolve(monitor.model())?;
     if csv && !paged {
-        return Ok((
-            [(CONTENT_TYPE, CSV)],
-            Body::from_stream(monitor.export(filter, Encoding::Csv, chosen.is_empty()).await?),
-        )
+        return Ok(([(CONTENT_TYPE, CSV)], Body::from_stream(monitor.reader.export(filter, Encoding::Csv).await?))
             .into_response());
     }
 
-    let (limit, newest_first, schema) = (paging.limit()?, order == Some(Direction::Desc), &monitor.model().schema);
-    if newest_first {
+    let (limit, direction, schema) = (paging.limit()?, order.unwrap_or(Direction::Asc), &monitor.model().schema);
+    if direction == Direction::Desc {
         filter.before = filter.before.into_iter().chain(paging.cursor).min();
     } else {
         filter.after = paging.cursor;
     }
-    let mut stored =
-        reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, newest_first, limit + 1).await?;
+    let mut stored = monitor.reader.reports(&filter, direction, limit + 1).await?;
     let next_cursor = cut_page(&mut stored, limit, |report| report.seq);
     let mut records = stored.into_iter().map(|report| ReportRecord::new(schema, report));
     if !csv {
@@ -142,5 +132,10 @@ pub async fn get_report(
 #[utoipa::path(delete, path = "/reports/{id}/description", tag = "reports", security(("token" = [])), params(("id" = i64, Path, example = 1)),
     responses((status = 204, description = "Erased.")))]
 pub async fn erase_text(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Seq>) -> Result<StatusCode> {
-    monitor.erase_text(&caller.name, id).await?.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::no_report(id))
+    monitor
+        .desk
+        .erase_text(&caller.name, id)
+        .await?
+        .then_some(StatusCode::NO_CONTENT)
+        .ok_or_else(|| Problem::no_report(id))
 }

@@ -1,7 +1,4 @@
 //! `import`: a file into a monitor, checked whole and then stored in parts.
-//!
-//! Each part commits together with a note of its rows. So a running service waits for one part at
-//! most, and running the same import again takes only the rows that are missing.
 
 mod rejects;
 mod spool;
@@ -10,7 +7,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use serde::Serialize;
 use serde_json::json;
 use tokio::task::block_in_place;
@@ -20,17 +17,13 @@ use super::options::{Global, Reading};
 use super::output::{self, Format};
 use super::progress;
 use crate::input::ReportFile;
-use crate::monitor::{Change, ImportPart, Monitor, Once, Tally};
+use crate::monitor::{ImportedFile, Monitor, Tally};
 use crate::store::audit::Act;
 use crate::store::imports;
 use crate::store::private::IfRunning;
 use crate::text::{counted, listed, thousands};
 use rejects::RejectsFile;
 use spool::Spool;
-
-const PART_ROWS: usize = 20_000;
-/// A part has fewer rows where the engine would take longer than this over it.
-const PART_NANOSECONDS: u64 = 200_000_000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -135,35 +128,20 @@ async fn forecast(monitor: Option<&Monitor>, mut spool: Spool) -> Result<Tally> 
     let mut unchanged = 0;
     if let Some(monitor) = monitor {
         let taken = imports::taken(&mut *monitor.db.bulk().await?, monitor.id, &spool.predecessors).await?;
-        while let rows @ [_, ..] = &spool.next_part(PART_ROWS)?.0[..] {
-            unchanged += rows.iter().filter(|&&row| taken.contains(row)).count() as u64;
+        while let rows @ [_, ..] = &spool.next_part(10_000)?[..] {
+            unchanged += rows.iter().filter(|&&(row, _)| taken.contains(row)).count() as u64;
         }
     }
     Ok(Tally { added: spool.items - unchanged, unchanged, ..Tally::default() })
 }
 
 async fn store(monitor: &Arc<Monitor>, mut spool: Spool, name: &str) -> Result<Tally> {
-    let limit = PART_ROWS.min((PART_NANOSECONDS / monitor.model().nanoseconds_for(1)) as usize);
-    let lineage: Vec<_> = spool.predecessors.iter().copied().chain([spool.digest]).collect();
-    let (bar, mut tally) = (progress::bar("storing", spool.items), Tally::default());
-    let mut part = spool.next_part(limit)?;
-    while !part.0.is_empty() {
-        let ((rows, items), act) =
-            (part, Act { actor: "command line".into(), action: "reports.import", details: json!({"file": name}) });
-        bar.inc(rows.len() as u64);
-        let once =
-            Once::Import(ImportPart { digest: spool.digest, file_rows: spool.rows, lineage: lineage.clone(), rows });
-        let commit =
-            monitor.commit(Change { items, from_file: true, once: Some(once), act: Some(act), ..Change::default() });
-        let (committed, next) = tokio::join!(biased; commit, async { spool.next_part(limit) });
-        tally.absorb(
-            committed.context("the import stopped part of the way; run it again to take the remaining rows")?.tally,
-        );
-        part = next?;
-    }
-    if tally.added + tally.amended > 0 {
-        monitor.checkpoint().await?;
-    }
+    let lineage = spool.predecessors.iter().copied().chain([spool.digest]).collect();
+    let file = ImportedFile { digest: spool.digest, rows: spool.rows, lineage };
+    let act = Act { actor: "command line".into(), action: "reports.import", details: json!({"file": name}) };
+    let bar = progress::bar("storing", spool.items);
+    let next_part = |limit| spool.next_part(limit).inspect(|rows| bar.inc(rows.len() as u64));
+    let tally = monitor.writer.import(file, act, next_part).await?;
     output::warn(&monitor.read(|engine| engine.warnings()).await?);
     Ok(tally)
 }

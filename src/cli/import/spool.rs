@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::rejects::RejectsFile;
 use crate::cli::progress;
 use crate::input::{Parsed, Rejects, ReportFile};
-use crate::monitor::Item;
+use crate::monitor::{Item, Row};
 use crate::secret::shortened;
 use crate::table::scratch_file;
 
@@ -78,16 +78,16 @@ impl Spool {
         Ok((Self { records, rows, items, excluded, digest, predecessors, notes }, rejects))
     }
 
-    /// The next items, up to `limit`, with the row of each counted from 0. Empty at the end.
-    pub fn next_part(&mut self, limit: usize) -> Result<(Vec<u64>, Vec<Item>)> {
-        let (mut part, mut bytes, mut buffer) = ((Vec::new(), Vec::new()), 0, Vec::new());
-        while part.0.len() < limit && bytes < MAX_PART_BYTES && !self.records.fill_buf()?.is_empty() {
+    /// The next items, up to `limit`. Empty at the end.
+    pub fn next_part(&mut self, limit: usize) -> Result<Vec<Row>> {
+        let (mut part, mut bytes, mut buffer) = (Vec::new(), 0, Vec::new());
+        while part.len() < limit && bytes < MAX_PART_BYTES && !self.records.fill_buf()?.is_empty() {
             let mut length = [0; 4];
             self.records.read_exact(&mut length)?;
             buffer.resize(u32::from_le_bytes(length) as usize, 0);
             self.records.read_exact(&mut buffer)?;
             bytes += buffer.len();
-            part.extend([postcard::from_bytes::<(u64, Item)>(&buffer)?]);
+            part.push(postcard::from_bytes(&buffer)?);
         }
         Ok(part)
     }

@@ -16,6 +16,7 @@ use crate::http::retraction::MAX_NOTE_CHARS;
 use crate::monitor::Monitor;
 use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::{self, Delivery, DeliveryState};
+use crate::store::search::Direction;
 use crate::web::fields::Fields;
 use crate::web::figures;
 use crate::web::layout::{Layout, Page, base, render};
@@ -58,7 +59,7 @@ pub async fn list(
     Query(paging): Query<Paging>,
 ) -> Page {
     let mut conn = monitor.db.quick().await?;
-    let mut alarms = alarms::list(&mut conn, monitor.id, paging.cursor, true, PAGE + 1).await?;
+    let mut alarms = alarms::list(&mut conn, monitor.id, paging.cursor, Direction::Desc, PAGE + 1).await?;
     render(Alarms {
         layout: Layout::admin(&app, &monitor, "Alarms", "/admin/alarms", &viewer.name),
         may_change: viewer.is_admin(),
@@ -84,7 +85,7 @@ pub async fn acknowledge(
     fields: Fields,
 ) -> Result<Redirect> {
     let note = free_text("note", Some(fields.get("note").into()), MAX_NOTE_CHARS)?;
-    back(&app, &monitor, monitor.acknowledge(viewer.admin()?, id, note.as_deref()).await?)
+    back(&app, &monitor, monitor.desk.acknowledge(viewer.admin()?, id, note.as_deref()).await?)
 }
 
 pub async fn redeliver(
@@ -93,10 +94,10 @@ pub async fn redeliver(
     Target(monitor): Target,
     Id { id }: Id<Uuid>,
 ) -> Result<Redirect> {
-    back(&app, &monitor, monitor.redeliver(viewer.admin()?, id).await?)
+    back(&app, &monitor, monitor.desk.redeliver(viewer.admin()?, id).await?)
 }
 
 pub async fn send_test_event(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Result<Redirect> {
-    monitor.send_test_event(viewer.admin()?).await?;
+    monitor.desk.send_test_event(viewer.admin()?).await?;
     back(&app, &monitor, true)
 }

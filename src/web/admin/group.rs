@@ -6,7 +6,8 @@ use axum::extract::State;
 use crate::http::App;
 use crate::http::extract::{Id, Target, find_group};
 use crate::population::Schema;
-use crate::store::reports::{self, Filter, ReportState, StoredReport};
+use crate::store::reports::{ReportState, StoredReport};
+use crate::store::search::{Direction, Filter};
 use crate::web::chart::{Chart, charts};
 use crate::web::fields::Fields;
 use crate::web::figures::{self, GroupView};
@@ -27,7 +28,7 @@ struct GroupPage<'a> {
 
 pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<String>) -> Page {
     let (index, model) = (find_group(&monitor, &id)?, monitor.model());
-    let history = monitor.history(index, None).await?;
+    let history = monitor.reader.history(index, None).await?;
     let (evidence, warnings) = monitor.read(move |engine| (engine.group_evidence(index), engine.warnings())).await?;
     let group = model.group(index);
     let filter = Filter {
@@ -36,9 +37,7 @@ pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
         ..Filter::default()
     };
     // Asking for no more than there are lets the scan stop at the last one.
-    let reports =
-        reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, true, evidence.reports.min(10) as usize)
-            .await?;
+    let reports = monitor.reader.reports(&filter, Direction::Desc, evidence.reports.min(10) as usize).await?;
     render(GroupPage {
         layout: Layout::admin(
             &app,

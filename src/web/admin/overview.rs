@@ -66,8 +66,8 @@ pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     };
 
     let mut flagged = views(&evidence);
-    for alarm in alarms::standing(&mut *monitor.db.quick().await?, monitor.id).await? {
-        if let Some(view) = flagged.iter_mut().find(|view| view.id == alarm.group_id && alarm.burst.is_some()) {
+    for alarm in alarms::standing(&mut *monitor.db.quick().await?, monitor.id, 0).await? {
+        if let Some(view) = flagged.iter_mut().find(|view| view.id == alarm.group_id && alarm.has_burst) {
             view.notes
                 .insert(0, "Its reports came in an unusual burst. See Alarms, and look at them before acting.".into());
         }

@@ -15,7 +15,8 @@ use crate::http::retraction::NewRetraction;
 use crate::monitor::{Encoding, Monitor, RetractionEffect};
 use crate::population::Schema;
 use crate::store::Seq;
-use crate::store::reports::{self, Filter, ReportState, StoredReport, Version};
+use crate::store::reports::{self, ReportState, StoredReport, Version};
+use crate::store::search::{Direction, Filter};
 use crate::web::fields::Fields;
 use crate::web::figures;
 use crate::web::layout::{Layout, Page, base, render};
@@ -53,7 +54,7 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     let (mut reports, error) = match chosen.resolve(monitor.model()) {
         Ok(filter) => {
             let filter = Filter { before: query.get("cursor").parse().ok().or(filter.before), ..filter };
-            (reports::list(&mut *monitor.db.bulk().await?, monitor.id, &filter, true, PAGE + 1).await?, None)
+            (monitor.reader.reports(&filter, Direction::Desc, PAGE + 1).await?, None)
         }
         Err(error) => (Vec::new(), Some(error.to_string())),
     };
@@ -73,7 +74,7 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
 
 pub async fn export(_: Viewer, Target(monitor): Target, RawQuery(query): RawQuery) -> Result<Response> {
     let chosen = filter_in(&monitor, &Fields::of_query(query))?;
-    let pages = monitor.export(chosen.resolve(monitor.model())?, Encoding::Csv, chosen.is_empty()).await?;
+    let pages = monitor.reader.export(chosen.resolve(monitor.model())?, Encoding::Csv).await?;
     let headers = [
         (CONTENT_TYPE, "text/csv; charset=utf-8".into()),
         (CONTENT_DISPOSITION, format!("attachment; filename=\"{}-reports.csv\"", monitor.name())),
@@ -108,7 +109,7 @@ pub async fn erase(
     Target(monitor): Target,
     Id { id }: Id<Seq>,
 ) -> Result<Redirect> {
-    monitor.erase_text(viewer.admin()?, id).await?;
+    monitor.desk.erase_text(viewer.admin()?, id).await?;
     Ok(Redirect::to(&format!("{}/admin/reports/{id}", base(&app, &monitor))))
 }
 

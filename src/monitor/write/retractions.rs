@@ -5,13 +5,14 @@ use std::sync::Arc;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::alarms::AlarmChanges;
-use super::change::Retraction;
-use super::replay::Overlay;
-use super::{Change, Monitor, Result};
+use super::reconcile::Reconciler;
+use super::{Change, Writer};
+use crate::monitor::Result;
+use crate::monitor::replay::{Overlay, checkpoints};
 use crate::store::Seq;
 use crate::store::audit::Act;
-use crate::store::reports::{self, Filter, ReportState};
+use crate::store::reports::ReportState;
+use crate::store::search::{self, Filter};
 
 /// What a retraction changed, or would change.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -29,14 +30,12 @@ pub struct RetractionEffect {
     pub alarms_raised: Vec<String>,
 }
 
-impl Monitor {
+impl Writer {
     pub async fn retract(self: &Arc<Self>, filter: Filter, reason: String, mut act: Act) -> Result<RetractionEffect> {
         let reports = self.counted(filter).await?;
         let through = reports.last().copied();
         act.details["reports"] = reports.len().into();
-        let committed = self
-            .commit(Change { retraction: Some(Retraction { reports, reason }), act: Some(act), ..Change::default() })
-            .await?;
+        let committed = self.commit(Change::Retraction { reports, reason, act }).await?;
         let (alarms_raised, alarms_withdrawn) = (committed.tally.alarms_raised, committed.tally.alarms_withdrawn);
         Ok(RetractionEffect {
             dry_run: false,
@@ -49,12 +48,11 @@ impl Monitor {
     }
 
     pub async fn preview_retraction(&self, filter: Filter) -> Result<RetractionEffect> {
-        let _turn = self.replay_turn().await?;
+        let _turn = self.live.replay_turn().await?;
         let overlay = Overlay { retracted: self.counted(filter).await?, ..Overlay::default() };
-        let (head, mut conn) = (self.head().await?, self.db.bulk().await?);
-        let before = self.rebuild(&mut conn, head, &Overlay::default()).await?.engine;
-        let after = self.rebuild(&mut conn, head, &overlay).await?.engine;
-        let (alarms_raised, alarms_withdrawn) = AlarmChanges::between(&before, &after, Vec::new()).ids();
+        let mut conn = self.log.db.bulk().await?;
+        let after = checkpoints::preview(&self.log, &mut conn, &overlay).await?.engine;
+        let (alarms_raised, alarms_withdrawn) = Reconciler::preview(&self.log, &mut conn, &after).await?;
         let (retracted, through) = (overlay.retracted.len(), overlay.retracted.last().copied());
         Ok(RetractionEffect {
             dry_run: true,
@@ -67,7 +65,11 @@ impl Monitor {
     }
 
     async fn counted(&self, filter: Filter) -> Result<Vec<Seq>> {
-        Ok(reports::ids(&mut *self.db.bulk().await?, self.id, &Filter { state: Some(ReportState::Counted), ..filter })
-            .await?)
+        Ok(search::ids(
+            &mut *self.log.db.bulk().await?,
+            self.log.id,
+            &Filter { state: Some(ReportState::Counted), ..filter },
+        )
+        .await?)
     }
 }

@@ -3,25 +3,16 @@
 //! It is a second engine, which repeats the writer's steps after each commit. So no batch copies
 //! the state, and the writer never waits for a reader: it leaves its steps in an inbox.
 
-use std::sync::Arc;
-
-use chrono::{DateTime, Utc};
 use parking_lot::Mutex;
 
+use super::journal::{Journal, Step};
 use super::replica::Replica;
 use crate::engine::Engine;
-use crate::population::{Baseline, Cell};
 use crate::store::Seq;
-
-pub enum Step {
-    Report(Cell),
-    Baseline(Arc<Baseline>),
-    Date(u32, DateTime<Utc>),
-}
 
 #[derive(Default)]
 struct Inbox {
-    replacement: Option<Engine>,
+    replacement: Option<Box<Engine>>,
     steps: Vec<Step>,
     /// The entry that the engine reflects once it has taken both; `None` before the first replay.
     seq: Option<Seq>,
@@ -29,7 +20,7 @@ struct Inbox {
 
 #[derive(Default)]
 pub struct View {
-    engine: Mutex<Option<Engine>>,
+    engine: Mutex<Option<Box<Engine>>>,
     inbox: Mutex<Inbox>,
 }
 
@@ -40,14 +31,23 @@ impl View {
 
     /// Shows readers a replica that holds nothing uncommitted.
     pub fn publish(&self, replica: &mut Replica) {
-        let journal = replica.journal.replace(Vec::new());
-        let replacement = journal.is_none().then(|| replica.engine.clone());
+        let (replacement, steps) = match std::mem::replace(&mut replica.journal, Journal::EMPTY) {
+            Journal::Kept { start, steps } => (start, steps),
+            Journal::Dropped => (Some(Box::new(replica.engine.clone())), Vec::new()),
+        };
         let mut inbox = self.inbox.lock();
-        match journal {
-            Some(steps) => inbox.steps.extend(steps),
-            None => *inbox = Inbox { replacement, ..Inbox::default() },
+        if replacement.is_some() {
+            *inbox = Inbox { replacement, ..Inbox::default() };
         }
+        inbox.steps.extend(steps);
         inbox.seq = Some(replica.seq);
+    }
+
+    /// A replica at the last commit, to take the place of one that ran ahead of a commit that failed.
+    pub fn replica(&self) -> Option<Replica> {
+        let mut replica = self.read(|engine, seq| Replica::new(engine.clone(), seq))?;
+        replica.journal = Journal::EMPTY;
+        Some(replica)
     }
 
     /// Empties the inbox, unless a reader is busy, who leaves that to the next caller.
@@ -64,7 +64,7 @@ impl View {
         Some(read(engine.as_ref()?, seq))
     }
 
-    fn drain(&self, engine: &mut Option<Engine>) -> Option<Seq> {
+    fn drain(&self, engine: &mut Option<Box<Engine>>) -> Option<Seq> {
         let (replacement, steps, seq) = {
             let mut inbox = self.inbox.lock();
             (inbox.replacement.take(), std::mem::take(&mut inbox.steps), inbox.seq)
@@ -73,13 +73,7 @@ impl View {
             *engine = replacement;
         }
         let engine = engine.as_mut()?;
-        for step in steps {
-            match step {
-                Step::Report(cell) => drop(engine.observe(cell)),
-                Step::Baseline(baseline) => engine.rebase(baseline).expect("the writer's engine took this baseline"),
-                Step::Date(group, date) => engine.date_flag(group, date),
-            }
-        }
+        steps.into_iter().for_each(|step| step.repeat(engine));
         seq
     }
 }

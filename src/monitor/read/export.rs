@@ -6,10 +6,12 @@ use std::sync::Arc;
 use futures_util::{Stream, stream};
 use serde_json::{Value, json};
 
-use super::{Monitor, ReportRecord, Result};
+use super::{Reader, ReportRecord};
 use crate::input::BASELINE_COLUMN;
-use crate::store::reports::{self, Filter};
-use crate::store::{Seq, replay};
+use crate::monitor::Result;
+use crate::monitor::log::Log;
+use crate::store::search::{self, Direction, Filter};
+use crate::store::{Seq, baselines};
 use crate::table::write_csv_row;
 
 const PAGE: usize = 2_000;
@@ -21,36 +23,32 @@ pub enum Encoding {
 }
 
 struct Export {
-    monitor: Arc<Monitor>,
+    log: Arc<Log>,
     filter: Filter,
     encoding: Encoding,
-    /// Those still to be written, each at its place among the reports.
-    baselines: VecDeque<(Seq, Value)>,
+    /// The places of those still to be written.
+    baselines: VecDeque<Seq>,
     has_baselines: bool,
     rows: u64,
     buffer: Vec<u8>,
 }
 
-impl Monitor {
+impl Reader {
     /// The matching reports up to the present end of the log. No connection is held between pages,
-    /// so a slow reader costs nothing.
+    /// so a slow reader costs nothing. Baselines come along unless the filter picks among people or times.
     pub async fn export(
-        self: &Arc<Self>,
+        &self,
         filter: Filter,
         encoding: Encoding,
-        with_baselines: bool,
     ) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
-        let head = self.head().await?;
-        let baselines =
-            if with_baselines { replay::baselines(&mut *self.db.bulk().await?, self.id).await? } else { Vec::new() };
-        let baselines: VecDeque<_> = baselines
-            .into_iter()
-            .filter(|(seq, _)| *seq <= head)
-            .map(|(seq, baseline)| (seq, json!(baseline.0)))
-            .collect();
-        let filter = Filter { before: Some(head + 1), ..filter };
+        let last = self.log.head().await?.min(filter.before.map_or(Seq::MAX, |before| before.saturating_sub(1)));
+        let mut baselines = VecDeque::new();
+        if filter.is_about_the_whole_log() {
+            baselines.extend(baselines::places(&mut *self.log.db.bulk().await?, self.log.id, 1..=last).await?);
+        }
+        let filter = Filter { before: Some(last + 1), ..filter };
         let mut export = Export {
-            monitor: self.clone(),
+            log: self.log.clone(),
             filter,
             encoding,
             has_baselines: !baselines.is_empty(),
@@ -59,7 +57,7 @@ impl Monitor {
             buffer: Vec::new(),
         };
         match encoding {
-            Encoding::Csv => export.write_row(ReportRecord::header(&self.model().schema), BASELINE_COLUMN.into()),
+            Encoding::Csv => export.write_row(ReportRecord::header(&self.log.model.schema), BASELINE_COLUMN.into()),
             Encoding::Json => export.buffer.push(b'['),
         }
         Ok(stream::try_unfold(Some(export), |export| async move {
@@ -71,36 +69,41 @@ impl Monitor {
 }
 
 impl Export {
-    /// Says whether there may be another page.
+    /// Writes reports up to the next baseline, and then that. Says whether there may be more.
     async fn write_page(&mut self) -> Result<bool> {
-        let monitor = self.monitor.clone();
-        let page = reports::list(&mut *monitor.db.bulk().await?, monitor.id, &self.filter, false, PAGE).await?;
-        let more = page.len() == PAGE;
+        let (log, baseline) = (self.log.clone(), self.baselines.front().copied());
+        let filter = Filter { before: baseline.or(self.filter.before), ..self.filter.clone() };
+        let mut conn = log.db.bulk().await?;
+        let page = search::list(&mut conn, log.id, &filter, Direction::Asc, PAGE).await?;
+        let is_full = page.len() == PAGE;
         tokio::task::block_in_place(|| {
             for report in page {
-                self.write_baselines_before(report.seq);
                 self.filter.after = Some(report.seq);
-                let record = ReportRecord::new(&monitor.model().schema, report);
+                let record = ReportRecord::new(&log.model.schema, report);
                 match self.encoding {
                     Encoding::Csv => self.write_row(record.into_row(), Value::Null),
                     Encoding::Json => self.write_object(&record.into_object()),
                 }
             }
         });
-        if !more {
-            self.write_baselines_before(Seq::MAX);
-            self.buffer.extend(if self.encoding == Encoding::Json { &b"\n]\n"[..] } else { b"" });
+        match baseline {
+            _ if is_full => {}
+            Some(place) => {
+                self.write_baseline(json!(baselines::get(&mut conn, log.id, place).await?));
+                self.filter.after = self.baselines.pop_front();
+            }
+            None if self.encoding == Encoding::Json => self.buffer.extend(b"\n]\n"),
+            None => {}
         }
-        Ok(more)
+        Ok(is_full || baseline.is_some())
     }
 
-    fn write_baselines_before(&mut self, report: Seq) {
-        while let Some((_, baseline)) = self.baselines.pop_front_if(|(seq, _)| *seq < report) {
-            match self.encoding {
-                Encoding::Csv => self
-                    .write_row(vec![Value::Null; ReportRecord::header(&self.monitor.model().schema).count()], baseline),
-                Encoding::Json => self.write_object(&json!({BASELINE_COLUMN: baseline})),
+    fn write_baseline(&mut self, baseline: Value) {
+        match self.encoding {
+            Encoding::Csv => {
+                self.write_row(vec![Value::Null; ReportRecord::header(&self.log.model.schema).count()], baseline)
             }
+            Encoding::Json => self.write_object(&json!({BASELINE_COLUMN: baseline})),
         }
     }
 

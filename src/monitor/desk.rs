@@ -1,11 +1,14 @@
 //! What admins do beside the log. Each act is audited in its own transaction.
 
+use std::sync::Arc;
+
 use chrono::Utc;
 use serde_json::{Value, json};
 use sqlx::{Postgres, Transaction};
 use uuid::Uuid;
 
-use super::{Monitor, Result};
+use super::Result;
+use super::log::Log;
 use crate::invalid::require;
 use crate::secret::Code;
 use crate::store::audit::{self, Act};
@@ -13,27 +16,36 @@ use crate::store::deliveries::{self, Delivery, Event};
 use crate::store::{Seq, alarms, codes, reports, texts};
 
 /// Methods that return a `bool` say whether their subject exists.
-impl Monitor {
+pub struct Desk {
+    log: Arc<Log>,
+    endpoints: Arc<[String]>,
+}
+
+impl Desk {
+    pub(super) fn new(log: Arc<Log>, endpoints: Arc<[String]>) -> Self {
+        Self { log, endpoints }
+    }
+
     pub async fn erase_text(&self, actor: &str, report: Seq) -> Result<bool> {
-        let mut tx = self.db.begin().await?;
-        if reports::get(&mut tx, self.id, report).await?.is_none() {
+        let mut tx = self.log.db.begin().await?;
+        if reports::get(&mut tx, self.log.id, report).await?.is_none() {
             return Ok(false);
         }
-        texts::erase(&mut tx, self.id, &[report]).await?;
+        texts::erase(&mut tx, self.log.id, &[report]).await?;
         self.audited(tx, actor, "text.erase", json!({"report": report})).await.map(|()| true)
     }
 
     pub async fn acknowledge(&self, actor: &str, alarm: i64, note: Option<&str>) -> Result<bool> {
-        let mut tx = self.db.begin().await?;
-        if !alarms::acknowledge(&mut tx, self.id, alarm, actor, note).await? {
+        let mut tx = self.log.db.begin().await?;
+        if !alarms::acknowledge(&mut tx, self.log.id, alarm, actor, note).await? {
             return Ok(false);
         }
         self.audited(tx, actor, "alarm.acknowledge", json!({"alarm": alarm, "note": note})).await.map(|()| true)
     }
 
     pub async fn redeliver(&self, actor: &str, delivery: Uuid) -> Result<bool> {
-        let mut tx = self.db.begin().await?;
-        let Some(endpoint) = deliveries::reopen(&mut tx, self.id, delivery).await? else { return Ok(false) };
+        let mut tx = self.log.db.begin().await?;
+        let Some(endpoint) = deliveries::reopen(&mut tx, self.log.id, delivery).await? else { return Ok(false) };
         deliveries::resume(&mut tx, &[endpoint]).await?;
         self.audited(tx, actor, "delivery.redeliver", json!({"delivery": delivery})).await.map(|()| true)
     }
@@ -44,16 +56,16 @@ impl Monitor {
             "webhook",
             "this monitor has none; add a [[webhook]] to the config and restart"
         );
-        let mut tx = self.db.begin().await?;
+        let mut tx = self.log.db.begin().await?;
         let event = Event {
             kind: "webhook.test",
             alarm_id: None,
             timestamp: Utc::now(),
-            data: json!({"monitor": self.name()}),
+            data: json!({"monitor": self.log.name()}),
         };
         deliveries::resume(&mut tx, &self.endpoints).await?;
-        deliveries::enqueue(&mut tx, self.id, &self.endpoints, event).await?;
-        let queued = deliveries::of_tests(&mut tx, self.id, self.endpoints.len()).await?;
+        deliveries::enqueue(&mut tx, self.log.id, &self.endpoints, [event]).await?;
+        let queued = deliveries::of_tests(&mut tx, self.log.id, self.endpoints.len()).await?;
         self.audited(tx, actor, "webhook.test", json!({})).await.map(|()| queued)
     }
 
@@ -62,15 +74,15 @@ impl Monitor {
         let (hashes, codes): (Vec<_>, _) = tokio::task::block_in_place(|| {
             (0..count).map(|_| Code::random()).map(|code| (code.hash(), code.reveal())).unzip()
         });
-        let mut tx = self.db.begin().await?;
-        codes::issue(&mut tx, self.id, &hashes).await?;
+        let mut tx = self.log.db.begin().await?;
+        codes::issue(&mut tx, self.log.id, &hashes).await?;
         self.audited(tx, actor, "codes.issue", json!({"count": count})).await.map(|()| codes)
     }
 
     /// Cancels every unused code, and returns how many there were.
     pub async fn revoke_codes(&self, actor: &str) -> Result<u64> {
-        let mut tx = self.db.begin().await?;
-        let count = codes::delete(&mut tx, self.id, None).await?;
+        let mut tx = self.log.db.begin().await?;
+        let count = codes::delete(&mut tx, self.log.id, None).await?;
         self.audited(tx, actor, "codes.revoke", json!({"count": count})).await.map(|()| count)
     }
 
@@ -81,7 +93,7 @@ impl Monitor {
         action: &'static str,
         details: Value,
     ) -> Result<()> {
-        audit::record(&mut tx, Some(self.name()), &Act { actor: actor.into(), action, details }).await?;
+        audit::record(&mut tx, Some(self.log.name()), &Act { actor: actor.into(), action, details }).await?;
         Ok(tx.commit().await?)
     }
 }

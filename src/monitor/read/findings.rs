@@ -1,0 +1,62 @@
+//! What a monitor publishes: its flagged groups, coarsened so that no one report shows.
+
+use chrono::NaiveDate;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Reader;
+use crate::engine::Selection;
+use crate::monitor::Result;
+use crate::population::Cell;
+
+/// A flagged group as the public may see it.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Finding {
+    pub id: String,
+    /// Who is in it, in words.
+    pub group: String,
+    /// Rounded down to a multiple of `min_reports`, so that no one report shows.
+    pub reports_at_least: u64,
+    pub base_share: f64,
+    /// Rounded down to one decimal.
+    pub ratio_lower_bound: f64,
+    pub flagged_on: Option<NaiveDate>,
+    /// Published groups that contain this one, and so repeat its finding.
+    pub within: Vec<String>,
+}
+
+impl Reader {
+    /// The flagged groups that have enough reports to be shown, or only those that hold `member`.
+    /// `None` unless the monitor publishes.
+    pub async fn findings(&self, member: Option<Cell>) -> Result<Option<Vec<Finding>>> {
+        let Some(publish) = self.publish else { return Ok(None) };
+        let step = publish.min_reports;
+        self.live
+            .read(move |engine| {
+                let (model, detector) = (engine.model(), engine.detector());
+                let mut shown = engine.select(&Selection::flagged()).0;
+                shown.retain(|&group| detector.hits(group) >= step);
+                let finding = |&index: &u32| {
+                    let group = model.group(index);
+                    Finding {
+                        id: group.id.clone(),
+                        group: group.describe(&model.schema),
+                        reports_at_least: detector.hits(index) / step * step,
+                        base_share: detector.share(index),
+                        ratio_lower_bound: (detector.ratio_lower_bound(index) * 10.0).floor() / 10.0,
+                        flagged_on: engine.crossing(index).and_then(|(_, date)| Some(date?.date_naive())),
+                        within: model.groups_around(index, shown.iter().copied()),
+                    }
+                };
+                Some(
+                    shown
+                        .iter()
+                        .filter(|&&group| member.is_none_or(|cell| model.group(group).contains(cell)))
+                        .take(1_000)
+                        .map(finding)
+                        .collect(),
+                )
+            })
+            .await
+    }
+}

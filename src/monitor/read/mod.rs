@@ -1,0 +1,91 @@
+//! What readers may ask. A read sees every report that any process acknowledged before it.
+
+mod export;
+mod findings;
+mod records;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use export::Encoding;
+pub use findings::Finding;
+pub use records::{Features, ReportRecord};
+
+use super::log::Log;
+use super::replay::{Live, Reading, Replica, feed};
+use super::{Error, Result};
+use crate::config::Publish;
+use crate::engine::{Engine, History, Recorder};
+use crate::stats::Settings;
+use crate::store::reports::StoredReport;
+use crate::store::search::{self, Direction, Filter};
+use crate::store::{Seq, blocks, log};
+
+pub struct Reader {
+    log: Arc<Log>,
+    live: Arc<Live>,
+    publish: Option<Publish>,
+}
+
+impl Reader {
+    pub(super) fn new(log: Arc<Log>, live: Arc<Live>, publish: Option<Publish>) -> Self {
+        Self { log, live, publish }
+    }
+
+    /// The number of entries in the log that the view has yet to take in; `None` before the first replay.
+    pub async fn lag(&self) -> Result<Option<Seq>> {
+        let head = self.log.head().await?;
+        Ok(self.live.seq().map(|seq| (head - seq).max(0)))
+    }
+
+    /// Whether the log has been replayed and the writer can reach a database that takes writes.
+    pub async fn is_ready(&self) -> bool {
+        let check = async {
+            self.live.sync(None).await?;
+            Ok::<_, Error>(log::is_writable(&mut *self.log.db.quick().await?).await?)
+        };
+        self.live.seq().is_some() && matches!(tokio::time::timeout(Duration::from_secs(2), check).await, Ok(Ok(true)))
+    }
+
+    /// Reads the evidence, or with a `beta`, that of the whole log tested again at that factor.
+    pub async fn read_at<T: Send + 'static>(
+        &self,
+        beta: Option<f64>,
+        read: impl FnOnce(&Engine) -> T + Send + 'static,
+    ) -> Result<T> {
+        let settings = self.settings_at(beta);
+        if settings == self.log.model.settings {
+            return self.live.read(read).await;
+        }
+        settings.validate()?;
+        let _turn = self.live.replay_turn().await?;
+        let mut replica = Replica::new(Engine::with_settings(self.log.model.clone(), settings)?, 0);
+        let head = self.log.head().await?;
+        replica.advance(&self.log, &mut *self.log.db.bulk().await?, head, Reading::at(head)).await?;
+        Ok(tokio::task::block_in_place(|| read(&replica.engine)))
+    }
+
+    pub async fn history(&self, group: u32, beta: Option<f64>) -> Result<History> {
+        let mut recorder = Recorder::new(&self.log.model, self.settings_at(beta), group)?;
+        let _turn = self.live.replay_turn().await?;
+        let head = self.log.head().await?;
+        feed(&self.log, &mut *self.log.db.bulk().await?, &mut recorder, 1..=head, Reading::at(head)).await?;
+        Ok(recorder.finish())
+    }
+
+    /// Up to `limit` of the reports that match, as they stand now.
+    pub async fn reports(&self, filter: &Filter, direction: Direction, limit: usize) -> Result<Vec<StoredReport>> {
+        Ok(search::list(&mut *self.log.db.bulk().await?, self.log.id, filter, direction, limit).await?)
+    }
+
+    /// Brings up to date what is kept beside the log to make reads quick. Reads are right without it.
+    pub(super) async fn keep_indexes(&self) -> Result<()> {
+        while blocks::extend(&mut *self.log.db.bulk().await?, self.log.id).await? {}
+        Ok(())
+    }
+
+    fn settings_at(&self, beta: Option<f64>) -> Settings {
+        let settings = self.log.model.settings;
+        Settings { beta: beta.unwrap_or(settings.beta), ..settings }
+    }
+}

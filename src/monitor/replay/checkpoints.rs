@@ -1,0 +1,100 @@
+//! Saved engines: where a replay starts from, and where it leaves more.
+//!
+//! They lie at distances that double back from the end of the log. So a revision of any age finds
+//! one not much further back than the report that it changes.
+
+use std::time::Duration;
+
+use tokio::task::block_in_place;
+
+use super::feed::{Overlay, Reading};
+use super::replica::Replica;
+use crate::engine::Engine;
+use crate::monitor::Result;
+use crate::monitor::log::Log;
+use crate::store::checkpoints::{self, Loaded, Place};
+use crate::store::{Conn, Seq, bounded};
+
+const SAVING_A_GROUP: Duration = Duration::from_micros(4);
+const LOADING_A_GROUP: Duration = Duration::from_micros(1);
+/// Postgres takes no value above 1 GB. A monitor that is larger than this does without checkpoints.
+const MAX_BYTES: usize = 512 << 20;
+
+/// Entries between checkpoints: enough that replaying them costs more than saving the state.
+pub fn interval(log: &Log) -> Seq {
+    log.entries_in(Duration::from_millis(4) + SAVING_A_GROUP * log.model.group_count()).max(5_000)
+}
+
+/// The latest sound checkpoint before the entry `limit`, or else a blank replica, with the end of
+/// the log for which it holds.
+pub async fn latest(log: &Log, conn: &mut Conn, mut limit: Option<Seq>) -> Result<(Replica, Seq)> {
+    loop {
+        let (head, usable) = bounded(checkpoints::usable(conn, log.id, Engine::SAVED_VERSION)).await?;
+        let Some(place) = usable.into_iter().find(|place| limit.is_none_or(|limit| place.seq < limit)) else {
+            return Ok((Replica::blank(log), head));
+        };
+        let engine = match bounded(checkpoints::load(conn, log.id, place)).await? {
+            Loaded::Sound(state) => block_in_place(|| Engine::restore(log.model.clone(), &state)),
+            Loaded::Damaged => None,
+            Loaded::Gone => continue,
+        };
+        if let Some(engine) = engine {
+            return Ok((Replica::new(engine, place.seq), head));
+        }
+        tracing::warn!(
+            monitor = log.name(),
+            entry = place.seq,
+            "a checkpoint is damaged; dropping it and replaying the log"
+        );
+        bounded(checkpoints::delete(conn, log.id, place.seq..=place.seq)).await?;
+        limit = Some(place.seq);
+    }
+}
+
+/// The evidence at the end of the log as the overlay would make it. It stores nothing.
+pub async fn preview(log: &Log, conn: &mut Conn, overlay: &Overlay) -> Result<Replica> {
+    let (mut replica, head) = latest(log, conn, overlay.earliest()).await?;
+    replica.advance(log, conn, head, Reading { head, overlay }).await?;
+    Ok(replica)
+}
+
+/// The evidence at the end of the log. A long replay leaves checkpoints on its way.
+pub async fn rebuild(log: &Log, conn: &mut Conn) -> Result<Replica> {
+    let (mut replica, head) = latest(log, conn, None).await?;
+    climb(log, conn, &mut replica, Reading::at(head), head).await?;
+    Ok(replica)
+}
+
+/// The same for a revision, inside its transaction. The checkpoints that it overtakes are replaced
+/// by ones that wait for [`checkpoints::confirm`].
+pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> Result<Replica> {
+    let (mut replica, head) = latest(log, conn, overlay.earliest()).await?;
+    bounded(checkpoints::delete(conn, log.id, replica.seq + 1..=Seq::MAX)).await?;
+    let replayed = head - replica.seq;
+    climb(log, conn, &mut replica, Reading { head, overlay }, checkpoints::UNCONFIRMED).await?;
+    // Other processes take no report until they have the revised evidence, and this spares them the replay.
+    if replayed > log.entries_in(LOADING_A_GROUP * log.model.group_count()).max(1_000) {
+        let state = block_in_place(|| replica.engine.save());
+        save(log, conn, Place { seq: head, as_of: checkpoints::UNCONFIRMED }, &state).await?;
+    }
+    Ok(replica)
+}
+
+async fn climb(log: &Log, conn: &mut Conn, replica: &mut Replica, reading: Reading<'_>, as_of: Seq) -> Result<()> {
+    let room = (reading.head - replica.seq) / 2;
+    let distances = std::iter::successors(Some(interval(log)), |distance| Some(distance * 2));
+    for distance in Vec::from_iter(distances.take_while(|&distance| distance <= room)).into_iter().rev() {
+        replica.advance(log, conn, reading.head - distance, reading).await?;
+        let state = block_in_place(|| replica.engine.save());
+        save(log, conn, Place { seq: replica.seq, as_of }, &state).await?;
+    }
+    replica.advance(log, conn, reading.head, reading).await
+}
+
+pub async fn save(log: &Log, conn: &mut Conn, place: Place, state: &[u8]) -> Result<()> {
+    if state.len() <= MAX_BYTES {
+        let checksum = block_in_place(|| checkpoints::checksum(log.id, place.seq, state));
+        bounded(checkpoints::save(conn, log.id, place, Engine::SAVED_VERSION, &checksum, state)).await?;
+    }
+    Ok(())
+}

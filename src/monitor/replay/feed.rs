@@ -1,0 +1,131 @@
+//! Feeding the log, as revised, to anything that follows it.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use futures_util::TryStreamExt;
+
+use crate::engine::Recorder;
+use crate::invalid::Invalid;
+use crate::monitor::log::Log;
+use crate::monitor::{Error, Result};
+use crate::population::{Baseline, Cell};
+use crate::store::replay::{self, NOT_A_REPORT, Window};
+use crate::store::{Conn, Seq, baselines, bounded};
+
+/// The most entries in memory at a time.
+const WINDOW: Seq = 8_192;
+/// A query asks for about as many entries as the engine gets through in this time, so that it
+/// stays far inside the limits on a statement and on a client that does not read.
+const QUERY_TIME: Duration = Duration::from_millis(100);
+
+/// Revisions that are not in the log, to be replayed as if they were.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Overlay {
+    pub amended: BTreeMap<Seq, (Cell, Option<DateTime<Utc>>)>,
+    /// Ascending.
+    pub retracted: Vec<Seq>,
+}
+
+impl Overlay {
+    /// The first entry that it changes.
+    pub fn earliest(&self) -> Option<Seq> {
+        self.amended.keys().next().into_iter().chain(self.retracted.first()).min().copied()
+    }
+}
+
+/// How earlier entries are read: as they stood when `head` ended the log, and then through the overlay.
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    pub head: Seq,
+    pub overlay: &'a Overlay,
+}
+
+impl Reading<'static> {
+    /// The log as it is stored.
+    pub fn at(head: Seq) -> Self {
+        static NONE: Overlay = Overlay { amended: BTreeMap::new(), retracted: Vec::new() };
+        Self { head, overlay: &NONE }
+    }
+}
+
+pub trait Follower: Send {
+    fn report(&mut self, seq: Seq, cell: Cell);
+    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid>;
+}
+
+impl Follower for Recorder {
+    fn report(&mut self, _: Seq, cell: Cell) {
+        self.observe(cell);
+    }
+
+    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
+        self.rebase(&baseline)
+    }
+}
+
+/// Gives the follower these entries, in order.
+pub async fn feed(
+    log: &Log,
+    conn: &mut Conn,
+    follower: &mut impl Follower,
+    entries: RangeInclusive<Seq>,
+    reading: Reading<'_>,
+) -> Result<()> {
+    let (mut next, last) = entries.into_inner();
+    if next > last {
+        return Ok(());
+    }
+    // A baseline can be megabytes, so each is fetched alone, once its place is reached.
+    for place in bounded(baselines::places(conn, log.id, next..=last)).await? {
+        feed_reports(log, conn, follower, next..=place - 1, reading).await?;
+        let baseline = Arc::new(bounded(baselines::get(conn, log.id, place)).await?);
+        tokio::task::block_in_place(|| follower.baseline(baseline))
+            .map_err(|error| Error::Internal(format!("a stored baseline does not fit its monitor: {error}")))?;
+        next = place + 1;
+    }
+    feed_reports(log, conn, follower, next..=last, reading).await
+}
+
+async fn feed_reports(
+    log: &Log,
+    conn: &mut Conn,
+    follower: &mut impl Follower,
+    entries: RangeInclusive<Seq>,
+    reading: Reading<'_>,
+) -> Result<()> {
+    let (last, span) = (*entries.end(), log.entries_in(QUERY_TIME));
+    for after in (entries.start() - 1..last).step_by(span as usize) {
+        let mut windows = replay::windows(conn, log.id, after, last.min(after + span), WINDOW, reading.head);
+        while let Some(window) = bounded(windows.try_next()).await? {
+            if window.cells.len() as Seq != window.through - window.after {
+                return Err(Error::Internal(format!(
+                    "the log of {} has a gap between entries {} and {}; restore a backup",
+                    log.name(),
+                    window.after + 1,
+                    window.through
+                )));
+            }
+            log.compute(window.cells.len(), || feed_window(follower, window, reading.overlay));
+        }
+    }
+    Ok(())
+}
+
+fn feed_window(follower: &mut impl Follower, window: Window, overlay: &Overlay) {
+    let Window { after, through, mut cells, amendments, retracted } = window;
+    let places = after + 1..=through;
+    let stored = amendments.as_chunks().0.iter().map(|&[seq, cell]| (seq, cell));
+    let planned = overlay.amended.range(places.clone()).map(|(&seq, (cell, _))| (seq, cell.0 as i64));
+    let from = overlay.retracted.partition_point(|&seq| seq <= after);
+    let removed = retracted.iter().chain(overlay.retracted[from..].iter().take_while(|seq| places.contains(seq)));
+    for (seq, cell) in stored.chain(planned).chain(removed.map(|&seq| (seq, NOT_A_REPORT))) {
+        cells[(seq - after - 1) as usize] = cell;
+    }
+    for (seq, cell) in places.zip(cells).filter(|&(_, cell)| cell != NOT_A_REPORT) {
+        follower.report(seq, cell.into());
+    }
+}

@@ -1,0 +1,102 @@
+//! An engine at a known place in the log.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+use super::feed::{Follower, Reading, feed};
+use super::journal::{Journal, Step};
+use crate::engine::Engine;
+use crate::invalid::Invalid;
+use crate::monitor::Result;
+use crate::monitor::log::Log;
+use crate::population::{Baseline, Cell};
+use crate::store::log::Head;
+use crate::store::{Conn, Seq, bounded, replay};
+
+pub struct Replica {
+    pub engine: Engine,
+    /// The last entry that the engine reflects.
+    pub seq: Seq,
+    /// What the engine has done since it was last published.
+    pub(super) journal: Journal,
+    /// For each group flagged since the engine was made or loaded, the report that crossed.
+    pub crossings: HashMap<u32, Seq>,
+    /// The groups among those whose date is still to be looked up.
+    undated: Vec<u32>,
+}
+
+impl Replica {
+    pub fn new(engine: Engine, seq: Seq) -> Self {
+        Self { engine, seq, journal: Journal::Dropped, crossings: HashMap::new(), undated: Vec::new() }
+    }
+
+    /// Before the log's first entry.
+    pub fn blank(log: &Log) -> Self {
+        Self::new(Engine::new(log.model.clone()), 0)
+    }
+
+    /// Copies the engine for readers now, so that publishing it later takes no time.
+    pub fn prepare_to_publish(&mut self) {
+        self.journal = Journal::starting_at(&self.engine);
+    }
+
+    /// Whether it cannot reach `head` by going forward: an entry since revises what it has seen,
+    /// or the log is shorter, having been restored from a backup.
+    pub async fn is_outdated(&self, log: &Log, conn: &mut Conn, head: Head) -> Result<bool> {
+        Ok(head.seq < self.seq
+            || (head.revised_seq > self.seq && bounded(replay::is_outdated(conn, log.id, self.seq, head.seq)).await?))
+    }
+
+    /// Replays up to entry `through`. The replica must not be outdated by the reading.
+    pub async fn advance(&mut self, log: &Log, conn: &mut Conn, through: Seq, reading: Reading<'_>) -> Result<()> {
+        let after = std::mem::replace(&mut self.seq, through);
+        feed(log, conn, self, after + 1..=through, reading).await?;
+        // Replay reads no dates, since only the few reports that cross need theirs.
+        let undated = std::mem::take(&mut self.undated);
+        if undated.is_empty() {
+            return Ok(());
+        }
+        let reports: Vec<_> = undated.iter().map(|group| self.crossings[group]).collect();
+        let times = bounded(replay::times(conn, log.id, &reports, reading.head)).await?;
+        let date = |(seq, stored, received)| {
+            (seq, reading.overlay.amended.get(&seq).map_or(stored, |&(_, amended)| amended).unwrap_or(received))
+        };
+        let dates: HashMap<_, _> = times.into_iter().map(date).collect();
+        for (group, seq) in undated.into_iter().zip(reports) {
+            self.date_flag(group, dates[&seq]);
+        }
+        Ok(())
+    }
+
+    /// Takes a report whose date is at hand, and returns the groups that it flags.
+    pub fn report_dated(&mut self, seq: Seq, cell: Cell, date: DateTime<Utc>) -> Vec<u32> {
+        self.report(seq, cell);
+        let flagged = std::mem::take(&mut self.undated);
+        flagged.iter().for_each(|&group| self.date_flag(group, date));
+        flagged
+    }
+
+    fn date_flag(&mut self, group: u32, date: DateTime<Utc>) {
+        self.engine.date_flag(group, date);
+        self.journal.note(Step::Date(group, date));
+    }
+}
+
+impl Follower for Replica {
+    #[inline]
+    fn report(&mut self, seq: Seq, cell: Cell) {
+        for &group in self.engine.observe(cell) {
+            self.crossings.insert(group, seq);
+            self.undated.push(group);
+        }
+        self.journal.note(Step::Report(cell));
+    }
+
+    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
+        self.engine.rebase(baseline.clone())?;
+        self.journal.note(Step::Baseline(baseline));
+        Ok(())
+    }
+}

@@ -1,0 +1,194 @@
+//! What can be asked of a writer, and what it answers.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::input::Report;
+use crate::population::{Baseline, Cell};
+use crate::store::Seq;
+use crate::store::audit::Act;
+use crate::store::log::Origin;
+
+/// A checked report that is not stored yet.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Draft {
+    pub cell: Cell,
+    #[serde(with = "chrono::serde::ts_microseconds_option")]
+    pub occurred_at: Option<DateTime<Utc>>,
+    pub description: Option<String>,
+    pub external_id: Option<String>,
+    pub receipt_hash: Option<Uuid>,
+    pub key_hash: Option<Uuid>,
+    pub code_hash: Option<Uuid>,
+}
+
+impl From<Report<'_>> for Draft {
+    fn from(report: Report) -> Self {
+        Self {
+            cell: report.cell,
+            occurred_at: report.occurred_at,
+            description: report.description.map(str::to_owned),
+            external_id: report.external_id.map(str::to_owned),
+            ..Self::default()
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Item {
+    Report(Draft),
+    Baseline(Arc<Baseline>),
+}
+
+/// An item with its row in a file, counted from 0.
+pub type Row = (u64, Item);
+
+/// What tells a file's rows from those of any other.
+pub struct ImportedFile {
+    pub digest: Uuid,
+    pub rows: u64,
+    /// Its own digest, and those of earlier files that it starts with.
+    pub lineage: Vec<Uuid>,
+}
+
+/// What keeps a repeated batch from counting twice.
+pub struct BatchKey {
+    pub key_hash: Uuid,
+    pub body_hash: Uuid,
+}
+
+/// What to do with follow-ups that change the evidence so far. Any number of them take one replay,
+/// so it pays to gather them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Revisions {
+    Make,
+    /// Leave them out, as [`Outcome::Deferred`].
+    Defer,
+}
+
+/// What one transaction does to a log.
+pub enum Change {
+    /// Reports that were each sent alone, and each have their own outcome.
+    Reports {
+        drafts: Vec<Draft>,
+        revisions: Revisions,
+    },
+    /// A file in one request.
+    Batch {
+        items: Vec<Item>,
+        key: Option<BatchKey>,
+        act: Act,
+    },
+    /// Some rows of a file from the command line.
+    Import {
+        file: Arc<ImportedFile>,
+        rows: Vec<Row>,
+        revisions: Revisions,
+        act: Act,
+    },
+    Baseline {
+        baseline: Arc<Baseline>,
+        act: Act,
+    },
+    Retraction {
+        reports: Vec<Seq>,
+        reason: String,
+        act: Act,
+    },
+    /// Reports that their holders took back.
+    Withdrawal {
+        reports: Vec<Seq>,
+    },
+}
+
+impl Item {
+    pub fn draft(&self) -> Option<&Draft> {
+        if let Self::Report(draft) = self { Some(draft) } else { None }
+    }
+}
+
+impl Change {
+    pub(super) fn drafts(&self) -> Vec<&Draft> {
+        match self {
+            Self::Reports { drafts, .. } => drafts.iter().collect(),
+            Self::Batch { items, .. } => items.iter().filter_map(Item::draft).collect(),
+            Self::Import { rows, .. } => rows.iter().filter_map(|(_, item)| item.draft()).collect(),
+            Self::Baseline { .. } | Self::Retraction { .. } | Self::Withdrawal { .. } => Vec::new(),
+        }
+    }
+
+    pub(super) fn origin(&self) -> Origin {
+        if matches!(self, Self::Batch { .. } | Self::Import { .. }) { Origin::File } else { Origin::Alone }
+    }
+
+    pub(super) fn revisions(&self) -> Revisions {
+        match self {
+            Self::Reports { revisions, .. } | Self::Import { revisions, .. } => *revisions,
+            _ => Revisions::Make,
+        }
+    }
+
+    /// What the audit trail says of it.
+    pub(super) fn act(&self) -> Option<&Act> {
+        match self {
+            Self::Batch { act, .. }
+            | Self::Import { act, .. }
+            | Self::Baseline { act, .. }
+            | Self::Retraction { act, .. } => Some(act),
+            Self::Reports { .. } | Self::Withdrawal { .. } => None,
+        }
+    }
+}
+
+/// What became of one item.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Added,
+    Amended,
+    /// It was stored before, by a request with the same key or from the same row.
+    Repeated,
+    /// The same, for a request that was a follow-up.
+    RepeatedFollowUp,
+    /// Its key was used for another body.
+    KeyReused,
+    /// Its code was never issued, or has been used.
+    CodeRefused,
+    /// It revises a report, and the change was to defer that.
+    Deferred,
+}
+
+/// What became of a file's rows.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+pub struct Tally {
+    /// New reports.
+    pub added: u64,
+    /// Follow-ups to reports with the same `external_id`.
+    pub amended: u64,
+    /// Rows that were stored already.
+    pub unchanged: u64,
+    /// The ids of the groups that these rows flagged.
+    pub alarms_raised: Vec<String>,
+    pub alarms_withdrawn: Vec<String>,
+}
+
+impl Tally {
+    pub fn absorb(&mut self, other: Self) {
+        self.added += other.added;
+        self.amended += other.amended;
+        self.unchanged += other.unchanged;
+        self.alarms_raised.extend(other.alarms_raised);
+        self.alarms_withdrawn.extend(other.alarms_withdrawn);
+    }
+}
+
+pub struct Committed {
+    pub outcomes: Vec<Outcome>,
+    pub tally: Tally,
+    pub retracted: usize,
+    /// The reports that count now.
+    pub reports: u64,
+}

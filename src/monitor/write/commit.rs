@@ -1,0 +1,107 @@
+//! The steps that every change takes once it is staged: through the engine, into the log, and out as events.
+
+use chrono::{DateTime, SubsecRound, Utc};
+
+use super::alarms::{AlarmChanges, Raised};
+use super::change::{Change, Committed};
+use super::staging::Staged;
+use super::{Writer, pulse};
+use crate::monitor::Result;
+use crate::monitor::replay::{Follower, Replica};
+use crate::store::log::{self, Kind};
+use crate::store::{Conn, audit, bounded, codes, imports, retractions};
+
+const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
+
+/// A staged change that the engine has taken in, and the database has not.
+pub struct Applied<'a> {
+    change: &'a Change,
+    pub staged: Staged<'a>,
+    pub alarms: AlarmChanges,
+    now: DateTime<Utc>,
+}
+
+impl<'a> Applied<'a> {
+    /// Runs the entries through the engine, and keeps each group's evidence as it crosses.
+    pub async fn new(conn: &mut Conn, replica: &mut Replica, change: &'a Change, staged: Staged<'a>) -> Result<Self> {
+        let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
+        pulse::each(conn, (staged.head + 1..).zip(&staged.entries), |(seq, entry)| {
+            replica.seq = seq;
+            if let Some(baseline) = &entry.baseline {
+                replica.baseline(baseline.clone())?;
+            } else if let (Kind::Report, Some(cell)) = (entry.kind, entry.cell) {
+                let (cell, date) = staged.own_overlay.amended.get(&seq).copied().unwrap_or((cell, entry.occurred_at));
+                let flagged = replica.report_dated(seq, cell, date.unwrap_or(now));
+                alarms.raised.extend(flagged.into_iter().map(|group| Raised::new(replica, group)));
+            }
+            Ok(())
+        })
+        .await?;
+        Ok(Self { change, staged, alarms, now })
+    }
+
+    /// Whether there is nothing to store but the entries, which take one statement.
+    pub fn is_bare(&self) -> bool {
+        self.alarms.is_empty() && self.staged.spent_codes.is_empty()
+    }
+}
+
+impl Writer {
+    /// Appends the entries if the log still ends where they were staged, and says whether it did.
+    pub(super) async fn append(&self, conn: &mut Conn, applied: &Applied<'_>) -> Result<bool> {
+        let Applied { change, staged, now, .. } = applied;
+        Ok(staged.entries.is_empty()
+            || log::append(conn, self.log.id, staged.head, &staged.entries, *now, change.origin()).await?)
+    }
+
+    /// Writes all that goes with the appended entries, and commits.
+    pub(super) async fn finish(&self, conn: &mut Conn, applied: &mut Applied<'_>) -> Result<()> {
+        if !applied.alarms.is_empty() {
+            (applied.staged.tally.alarms_raised, applied.staged.tally.alarms_withdrawn) = applied.alarms.ids();
+        }
+        self.store_records(conn, applied.change, &applied.staged).await?;
+        applied.alarms.store(&self.log, &self.endpoints, conn, applied.now).await?;
+        Ok(bounded(log::commit(conn)).await?)
+    }
+
+    async fn store_records(&self, conn: &mut Conn, change: &Change, staged: &Staged<'_>) -> Result<()> {
+        let (monitor, retracted) = (self.log.id, &staged.overlay.retracted);
+        match change {
+            Change::Import { file, .. } => {
+                bounded(imports::save(conn, monitor, file.digest, file.rows, &staged.taken)).await?
+            }
+            Change::Batch { key: Some(key), .. } => {
+                bounded(imports::save_batch(conn, key.key_hash, key.body_hash, &staged.tally)).await?
+            }
+            _ if staged.entries.is_empty() => {}
+            Change::Reports { .. } if !staged.spent_codes.is_empty() => {
+                bounded(codes::delete(conn, monitor, Some(&Vec::from_iter(staged.spent_codes.clone())))).await?;
+            }
+            Change::Retraction { reason, .. } => {
+                retractions::record(conn, monitor, staged.end(), reason, retracted).await?
+            }
+            Change::Withdrawal { .. } => {
+                retractions::record(conn, monitor, staged.end(), WITHDRAWAL_REASON, retracted).await?
+            }
+            Change::Reports { .. } | Change::Batch { .. } | Change::Baseline { .. } => {}
+        }
+        if let Some(mut act) = change.act().filter(|_| !staged.entries.is_empty()).cloned() {
+            act.details["first_entry"] = (staged.head + 1).into();
+            act.details["entries"] = staged.entries.len().into();
+            bounded(audit::record(conn, Some(self.log.name()), &act)).await?;
+        }
+        Ok(())
+    }
+
+    /// Tells the log and the metrics of a change that has been committed.
+    pub(super) fn announce(&self, applied: Applied, replica: &Replica) -> Committed {
+        let Applied { staged, alarms, .. } = applied;
+        alarms.announce(&self.log);
+        Committed {
+            retracted: staged.overlay.retracted.len(),
+            outcomes: staged.outcomes,
+            tally: staged.tally,
+            reports: replica.engine.detector().reports(),
+        }
+    }
+}

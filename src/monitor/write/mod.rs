@@ -1,0 +1,194 @@
+//! The one path by which entries reach the log, and the only code that holds its lock.
+//!
+//! A [`Change`] is staged against what the log holds, run through the engine, and committed with its
+//! alarms and events. Only then does it reach readers. It takes one of three ways:
+//!
+//! - Reports sent alone go in one statement, which succeeds only if the log still ends where this process believes.
+//! - Anything else, and everything while other processes are writing, first locks the log's head.
+//! - A change that revises earlier entries is a `revision`, which replays before it takes that lock.
+
+mod alarms;
+mod change;
+mod commit;
+mod facts;
+mod import;
+mod intake;
+mod pulse;
+mod reconcile;
+mod retractions;
+mod revision;
+mod staging;
+mod withdrawals;
+
+use std::sync::Arc;
+
+pub use change::{BatchKey, Change, Draft, ImportedFile, Item, Outcome, Row, Tally};
+pub use retractions::RetractionEffect;
+
+use super::Result;
+use super::log::Log;
+use super::replay::{Held, Live, Session};
+use crate::store::{Conn, bounded, log};
+use change::Committed;
+use commit::Applied;
+use facts::Facts;
+use staging::Staged;
+
+pub struct Writer {
+    log: Arc<Log>,
+    live: Arc<Live>,
+    endpoints: Arc<[String]>,
+    intake: intake::Intake,
+    reviser: revision::Reviser,
+    withdrawals: withdrawals::Signals,
+}
+
+enum Attempt {
+    Done(Committed),
+    /// Another change came first, and this one has to be staged again. Nothing was written.
+    Overtaken,
+}
+
+/// A change with what is known of the log so far.
+struct Pending<'a> {
+    change: &'a Change,
+    facts: Facts,
+    written_ids: Vec<&'a str>,
+}
+
+impl<'a> Pending<'a> {
+    fn stage(&mut self) -> Staged<'a> {
+        let staged = Staged::new(self.change, &self.facts);
+        self.written_ids.clone_from(&staged.written_ids);
+        staged
+    }
+
+    /// Stages the change for a later `head`.
+    async fn restage(&mut self, log: &Log, conn: &mut Conn, head: log::Head) -> Result<Staged<'a>> {
+        self.facts.renew(conn, log.id, self.change, head, &self.written_ids).await?;
+        Ok(self.stage())
+    }
+}
+
+impl Writer {
+    pub(super) fn new(log: Arc<Log>, live: Arc<Live>, endpoints: Arc<[String]>) -> Self {
+        Self {
+            log,
+            live,
+            endpoints,
+            intake: intake::Intake::default(),
+            reviser: revision::Reviser::default(),
+            withdrawals: withdrawals::Signals::default(),
+        }
+    }
+
+    /// Commits a change whole or not at all, even if the caller stops waiting.
+    pub async fn commit(self: &Arc<Self>, change: impl Into<Arc<Change>>) -> Result<Committed> {
+        let (writer, change) = (self.clone(), change.into());
+        tokio::spawn(async move { writer.write(&change).await }).await?
+    }
+
+    /// Looks the change up with no lock held, and then takes the way that it needs.
+    async fn write(&self, change: &Change) -> Result<Committed> {
+        let mut pending = {
+            let mut conn = self.log.db.bulk().await?;
+            let head = bounded(log::head(&mut conn, self.log.id)).await?;
+            Pending {
+                change,
+                facts: Facts::gather(&mut conn, self.log.id, change, head).await?,
+                written_ids: Vec::new(),
+            }
+        };
+        loop {
+            let attempt = if pending.stage().revises() {
+                self.revise(&mut pending).await?
+            } else {
+                let mut held = self.live.hold().await;
+                let mut session = held.take().await?;
+                session.follow(&self.log).await?;
+                let attempt = match self.lock(&held, &mut session).await? {
+                    Some(head) => {
+                        let staged = pending.restage(&self.log, &mut session.conn, head).await?;
+                        self.write_locked(&mut session, change, staged).await?
+                    }
+                    None => Attempt::Overtaken,
+                };
+                held.put_back(session);
+                attempt
+            };
+            if let Attempt::Done(committed) = attempt {
+                return Ok(committed);
+            }
+        }
+    }
+
+    /// The way of reports that were sent alone, which defer every revision.
+    async fn write_reports(&self, change: &Change) -> Result<Committed> {
+        let mut held = self.live.hold().await;
+        let mut session = held.take().await?;
+        let mut attempt = Attempt::Overtaken;
+        if !session.has_rivals() {
+            attempt = self.write_hopefully(&held, &mut session, change).await?;
+        }
+        loop {
+            if let Attempt::Done(committed) = attempt {
+                held.put_back(session);
+                return Ok(committed);
+            }
+            match self.lock(&held, &mut session).await? {
+                Some(head) => {
+                    let facts = Facts::gather(&mut session.conn, self.log.id, change, head).await?;
+                    attempt = self.write_locked(&mut session, change, Staged::new(change, &facts)).await?;
+                }
+                None => session.follow(&self.log).await?,
+            }
+        }
+    }
+
+    async fn write_hopefully(&self, held: &Held<'_>, session: &mut Session, change: &Change) -> Result<Attempt> {
+        let Session { conn, replica, .. } = session;
+        let believed = log::Head { seq: replica.seq, revised_seq: 0 };
+        let staged = Staged::new(change, &Facts::gather(conn, self.log.id, change, believed).await?);
+        let mut applied = Applied::new(conn, replica, change, staged).await?;
+        let is_bare = applied.is_bare();
+        if !is_bare {
+            pulse::begin(&self.log, conn).await?;
+        }
+        if !self.append(conn, &applied).await? {
+            if !is_bare {
+                bounded(log::rollback(conn)).await?;
+            }
+            held.rewind(session);
+            return Ok(Attempt::Overtaken);
+        }
+        if !is_bare {
+            self.finish(conn, &mut applied).await?;
+        }
+        Ok(Attempt::Done(self.announce(applied, replica)))
+    }
+
+    /// Opens a transaction that holds the head, and takes in what was appended while it waited. If
+    /// that would take a replay of revised entries, it lets go again and gives `None`.
+    async fn lock(&self, held: &Held<'_>, session: &mut Session) -> Result<Option<log::Head>> {
+        held.publish(session);
+        pulse::begin(&self.log, &mut session.conn).await?;
+        let head = bounded(log::lock(&mut session.conn, self.log.id)).await?;
+        if session.keep_up(&self.log, head).await? {
+            return Ok(Some(head));
+        }
+        bounded(log::rollback(&mut session.conn)).await?;
+        Ok(None)
+    }
+
+    async fn write_locked<'a>(&self, session: &mut Session, change: &'a Change, staged: Staged<'a>) -> Result<Attempt> {
+        let Session { conn, replica, .. } = session;
+        if staged.revises() {
+            bounded(log::rollback(conn)).await?;
+            return Ok(Attempt::Overtaken);
+        }
+        let mut applied = Applied::new(conn, replica, change, staged).await?;
+        assert!(self.append(conn, &applied).await?, "the head moved while it was locked");
+        self.finish(conn, &mut applied).await?;
+        Ok(Attempt::Done(self.announce(applied, replica)))
+    }
+}

@@ -1,0 +1,244 @@
+//! From a change and the facts to the entries that it adds. Retries, follow-ups and codes are settled here, with no I/O.
+
+use std::collections::{HashMap, HashSet};
+
+use chrono::{DateTime, Utc};
+use uuid::Uuid;
+
+use super::change::{Change, Draft, Item, Outcome, Revisions, Tally};
+use super::facts::Facts;
+use crate::monitor::replay::Overlay;
+use crate::population::Cell;
+use crate::store::Seq;
+use crate::store::imports::Taken;
+use crate::store::log::{Entry, Kind, Origin, UsedKey};
+use crate::store::reports::ReportState;
+
+/// Valid for as long as `head` is the end of the log.
+#[derive(Default)]
+pub struct Staged<'a> {
+    pub head: Seq,
+    pub entries: Vec<Entry<'a>>,
+    pub outcomes: Vec<Outcome>,
+    pub tally: Tally,
+    /// What it changes about reports that are stored already.
+    pub overlay: Overlay,
+    /// What it changes about reports that it adds itself.
+    pub own_overlay: Overlay,
+    /// The external ids of the reports that it adds or amends.
+    pub written_ids: Vec<&'a str>,
+    pub spent_codes: HashSet<Uuid>,
+    /// The rows of an imported file that are stored once this is.
+    pub taken: Taken,
+}
+
+/// A report with an external id, as it will stand once the entries staged so far are stored.
+#[derive(Clone, Copy)]
+struct Standing<'f> {
+    seq: Seq,
+    cell: Cell,
+    occurred_at: Option<DateTime<Utc>>,
+    description: Option<&'f str>,
+    state: ReportState,
+    erased: bool,
+}
+
+struct Stager<'a, 'f> {
+    staged: Staged<'a>,
+    facts: &'f Facts,
+    origin: Origin,
+    revisions: Revisions,
+    /// What the entries so far add to the facts.
+    keys: HashMap<Uuid, UsedKey>,
+    reports: HashMap<&'a str, Standing<'f>>,
+    /// Versions of one report keep their order, so after one is deferred, all are.
+    deferred: HashSet<&'a str>,
+}
+
+impl<'a> Staged<'a> {
+    pub fn new(change: &'a Change, facts: &Facts) -> Self {
+        let mut stager = Stager {
+            staged: Self { head: facts.head.seq, taken: facts.taken.clone(), ..Self::default() },
+            facts,
+            origin: change.origin(),
+            revisions: change.revisions(),
+            keys: HashMap::new(),
+            reports: HashMap::new(),
+            deferred: HashSet::new(),
+        };
+        stager.change(change);
+        stager.staged
+    }
+
+    /// Whether it changes the evidence so far, which then has to be replayed.
+    pub fn revises(&self) -> bool {
+        self.overlay.earliest().is_some()
+    }
+
+    /// The end of the log once it is stored.
+    pub fn end(&self) -> Seq {
+        self.head + self.entries.len() as Seq
+    }
+
+    fn settle(&mut self, outcome: Outcome) {
+        match outcome {
+            Outcome::Added => self.tally.added += 1,
+            Outcome::Amended => self.tally.amended += 1,
+            Outcome::Repeated | Outcome::RepeatedFollowUp => self.tally.unchanged += 1,
+            Outcome::KeyReused | Outcome::CodeRefused | Outcome::Deferred => {}
+        }
+        self.outcomes.push(outcome);
+    }
+}
+
+impl<'a: 'f, 'f> Stager<'a, 'f> {
+    fn change(&mut self, change: &'a Change) {
+        match change {
+            Change::Reports { drafts, .. } => drafts.iter().for_each(|draft| self.report(draft)),
+            Change::Batch { items, key, .. } => match (key, &self.facts.earlier_batch) {
+                (Some(key), Some((body_hash, tally))) => {
+                    let outcome = if key.body_hash == *body_hash { Outcome::Repeated } else { Outcome::KeyReused };
+                    (self.staged.outcomes, self.staged.tally) = (vec![outcome; items.len()], tally.clone());
+                }
+                _ => items.iter().for_each(|item| self.item(item)),
+            },
+            Change::Import { rows, .. } => {
+                for (row, item) in rows {
+                    match (self.facts.taken.contains(*row), item) {
+                        (false, _) => self.item(item),
+                        (true, Item::Report(_)) => self.staged.settle(Outcome::Repeated),
+                        (true, Item::Baseline(_)) => self.staged.outcomes.push(Outcome::Repeated),
+                    }
+                    if self.staged.outcomes.last() != Some(&Outcome::Deferred) {
+                        self.staged.taken.insert(*row);
+                    }
+                }
+            }
+            Change::Baseline { baseline, .. } => self.staged.entries.push(Entry::baseline(baseline)),
+            Change::Retraction { .. } | Change::Withdrawal { .. } => {
+                if let Some(&first) = self.facts.counted.first() {
+                    self.staged.overlay.retracted = self.facts.counted.clone();
+                    self.staged.entries.push(Entry {
+                        kind: Kind::Retraction,
+                        rewinds_to: Some(first),
+                        ..Entry::default()
+                    });
+                }
+            }
+        }
+    }
+
+    fn item(&mut self, item: &'a Item) {
+        match item {
+            Item::Report(draft) => self.report(draft),
+            Item::Baseline(baseline) => {
+                self.staged.entries.push(Entry::baseline(baseline));
+                self.staged.outcomes.push(Outcome::Added);
+            }
+        }
+    }
+
+    fn report(&mut self, draft: &'a Draft) {
+        let outcome = self.refusal(draft).unwrap_or_else(|| self.store(draft));
+        self.staged.settle(outcome);
+    }
+
+    /// Why the report's key or code keeps it out.
+    fn refusal(&self, draft: &Draft) -> Option<Outcome> {
+        if let Some(used) = draft.key_hash.and_then(|key| self.keys.get(&key).or(self.facts.keys.get(&key))) {
+            // The receipt is derived from the key and the body, so it matches only for the same body.
+            return Some(match used.receipt_hash == draft.receipt_hash {
+                true if used.amended => Outcome::RepeatedFollowUp,
+                true => Outcome::Repeated,
+                false => Outcome::KeyReused,
+            });
+        }
+        let is_spent = |code| !self.facts.unused_codes.contains(&code) || self.staged.spent_codes.contains(&code);
+        draft.code_hash.is_some_and(is_spent).then_some(Outcome::CodeRefused)
+    }
+
+    fn store(&mut self, draft: &'a Draft) -> Outcome {
+        let mut entry = Entry {
+            cell: Some(draft.cell),
+            occurred_at: draft.occurred_at,
+            receipt_hash: draft.receipt_hash,
+            key_hash: draft.key_hash,
+            description: draft.description.as_deref(),
+            ..Entry::default()
+        };
+        if let Some(id) = draft.external_id.as_deref() {
+            let standing = match self.standing(id) {
+                Some(earlier) => match self.amend(id, earlier, draft, &mut entry) {
+                    Ok(amended) => amended,
+                    Err(outcome) => return outcome,
+                },
+                None => {
+                    entry.external_id = Some(id);
+                    Standing {
+                        seq: self.staged.end() + 1,
+                        cell: draft.cell,
+                        occurred_at: draft.occurred_at,
+                        description: entry.description,
+                        state: ReportState::Counted,
+                        erased: false,
+                    }
+                }
+            };
+            self.reports.insert(id, standing);
+            self.staged.written_ids.push(id);
+        }
+        let amended = entry.kind == Kind::Amendment;
+        if let Some(key_hash) = draft.key_hash {
+            self.keys.insert(key_hash, UsedKey { key_hash, receipt_hash: draft.receipt_hash, amended });
+        }
+        self.staged.spent_codes.extend(draft.code_hash);
+        self.staged.entries.push(entry);
+        if amended { Outcome::Amended } else { Outcome::Added }
+    }
+
+    fn standing(&self, id: &str) -> Option<Standing<'f>> {
+        self.reports.get(id).copied().or_else(|| {
+            self.facts.known.get(id).map(|known| Standing {
+                seq: known.seq,
+                cell: known.cell,
+                occurred_at: known.occurred_at,
+                description: known.description.as_deref(),
+                state: known.state,
+                erased: known.erased,
+            })
+        })
+    }
+
+    /// Makes the entry a follow-up and gives the report as it then stands, or says why there is to be no entry.
+    fn amend(
+        &mut self,
+        id: &'a str,
+        report: Standing<'f>,
+        draft: &Draft,
+        entry: &mut Entry<'a>,
+    ) -> Result<Standing<'f>, Outcome> {
+        let from_file = self.origin == Origin::File;
+        // Erased text must not come back with an old file, nor a withdrawn report's at all.
+        if report.state == ReportState::Withdrawn || (from_file && report.erased) {
+            entry.description = None;
+        }
+        let Draft { cell, occurred_at, .. } = *draft;
+        let moved = (report.cell, report.occurred_at) != (cell, occurred_at);
+        let changes_evidence = moved && report.state != ReportState::Retracted;
+        let is_stored = report.seq <= self.staged.head;
+        if (changes_evidence && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(id) {
+            self.deferred.insert(id);
+            return Err(Outcome::Deferred);
+        }
+        if from_file && !moved && entry.description.is_none_or(|text| report.description == Some(text)) {
+            return Err(Outcome::Repeated);
+        }
+        (entry.kind, entry.report_seq) = (Kind::Amendment, Some(report.seq));
+        if changes_evidence {
+            entry.rewinds_to = Some(report.seq);
+            let overlay = if is_stored { &mut self.staged.overlay } else { &mut self.staged.own_overlay };
+            overlay.amended.insert(report.seq, (cell, occurred_at));
+        }
+        Ok(Standing { cell, occurred_at, description: entry.description.or(report.description), ..report })
+    }
+}

@@ -1,0 +1,67 @@
+//! Summaries of the log, a block of entries at a time, which tell a search where not to look.
+//!
+//! A summary covers every version of its reports, so it only ever widens, and no revision outdates it.
+
+use std::ops::Range;
+
+use sqlx::{QueryBuilder, Result};
+
+use super::filter::Filter;
+use super::{Conn, MonitorId, Seq};
+use crate::engine::Clock;
+
+/// Fixed by the stored summaries.
+const LENGTH: Seq = 8_192;
+
+/// Sums up the next block if it is complete, and says whether it was.
+pub async fn extend(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+    sqlx::query(
+        "WITH next AS (
+             SELECT block FROM (SELECT coalesce(max(block) + 1, 0) AS block FROM blocks WHERE monitor_id = $1) b
+             WHERE (block + 1) * $2 <= (SELECT seq FROM heads WHERE monitor_id = $1)
+         )
+         INSERT INTO blocks AS b
+         SELECT $1, (report - 1) / $2, coalesce(array_agg(DISTINCT cell) FILTER (WHERE cell IS NOT NULL), '{}'),
+                min(received_at), max(received_at), min(occurred_at), max(occurred_at)
+         FROM next, LATERAL (
+             SELECT coalesce(report_seq, seq) AS report, cell, CASE kind WHEN 0 THEN received_at END AS received_at, occurred_at
+             FROM entries WHERE monitor_id = $1 AND seq > block * $2 AND seq <= (block + 1) * $2
+             -- A block of nothing but follow-ups gets its row too.
+             UNION ALL SELECT block * $2 + 1, NULL, NULL, NULL
+         ) versions
+         GROUP BY 2 ORDER BY 2
+         ON CONFLICT (monitor_id, block) DO UPDATE SET
+             cells = ARRAY(SELECT DISTINCT unnest(b.cells || excluded.cells)),
+             occurred_from = least(b.occurred_from, excluded.occurred_from),
+             occurred_to = greatest(b.occurred_to, excluded.occurred_to)",
+    )
+    .bind(monitor)
+    .bind(LENGTH)
+    .execute(conn)
+    .await
+    .map(|done| done.rows_affected() > 0)
+}
+
+/// The blocks that may hold a report with the filter's answers and times, ascending.
+pub(super) async fn candidates(conn: &mut Conn, monitor: MonitorId, filter: &Filter) -> Result<Vec<Range<Seq>>> {
+    let mut query = QueryBuilder::new("WITH given AS (SELECT ");
+    query.push_bind(monitor).push(" AS id, ").push_bind(LENGTH).push(
+        " AS length), summed AS (SELECT coalesce(max(block) + 1, 0) AS blocks FROM blocks WHERE monitor_id = (SELECT id FROM given))
+         SELECT generate_series(blocks, (seq - 1) / length) FROM given, summed, heads WHERE monitor_id = id
+         UNION SELECT (report_seq - 1) / length FROM given, summed, LATERAL (
+             SELECT report_seq FROM entries WHERE monitor_id = id AND seq > blocks * length OFFSET 0) e WHERE report_seq > 0
+         UNION SELECT block FROM blocks WHERE monitor_id = (SELECT id FROM given)",
+    );
+    let (from, to) = match filter.by {
+        Clock::ReceivedAt => ("received_to", "received_from"),
+        Clock::OccurredAt => ("occurred_to", "occurred_from"),
+    };
+    filter.push_times(&mut query, from, to);
+    if !filter.answers.is_empty() {
+        query.push(" AND EXISTS (SELECT FROM (SELECT unnest(cells) AS cell) c WHERE true");
+        filter.push_answers(&mut query, "cell");
+        query.push(")");
+    }
+    let blocks: Vec<Seq> = query.push(" ORDER BY 1").build_query_scalar().persistent(false).fetch_all(conn).await?;
+    Ok(blocks.into_iter().map(|block| block * LENGTH + 1..(block + 1) * LENGTH + 1).collect())
+}

@@ -1,0 +1,99 @@
+//! Conditions on reports, and their SQL.
+
+use chrono::{DateTime, Utc};
+use sqlx::{Postgres, QueryBuilder};
+
+use super::reports::ReportState;
+use super::{MonitorId, Seq};
+use crate::engine::Clock;
+use crate::population::Cell;
+
+/// Conditions that must all hold.
+#[derive(Debug, Clone, Default)]
+pub struct Filter {
+    pub ids: Option<Vec<Seq>>,
+    pub external_id: Option<String>,
+    /// For each: the answers to the features in a mask must be one of some cells.
+    pub answers: Vec<(u64, Vec<Cell>)>,
+    pub from: Option<DateTime<Utc>>,
+    pub to: Option<DateTime<Utc>>,
+    pub by: Clock,
+    pub state: Option<ReportState>,
+    pub after: Option<Seq>,
+    pub before: Option<Seq>,
+}
+
+impl Filter {
+    pub fn only(report: Seq) -> Self {
+        Self { ids: Some(vec![report]), ..Self::default() }
+    }
+
+    /// Whether it goes by nothing but a report's state and place.
+    pub fn is_about_the_whole_log(&self) -> bool {
+        !self.names_reports() && !self.is_about_content()
+    }
+
+    pub(super) fn names_reports(&self) -> bool {
+        self.ids.is_some() || self.external_id.is_some()
+    }
+
+    pub(super) fn is_about_content(&self) -> bool {
+        !self.answers.is_empty() || self.from.is_some() || self.to.is_some()
+    }
+
+    /// The `WHERE` clause for the view `reports` as `r`.
+    pub(super) fn push(&self, monitor: MonitorId, query: &mut QueryBuilder<Postgres>) {
+        query.push(" WHERE r.monitor_id = ").push_bind(monitor);
+        if let Some(ids) = &self.ids {
+            query.push(" AND r.seq = ANY(").push_bind(ids).push(")");
+        }
+        if let Some(id) = &self.external_id {
+            query.push(" AND r.external_id = ").push_bind(id);
+        }
+        if let Some(state) = self.state {
+            query.push(" AND r.state = ").push_bind(state);
+        }
+        self.push_places(query, "r.seq");
+        self.push_content(query, "r.cell", "r.occurred_at");
+        // It follows from the rest, but Postgres can check it before it looks up a report's versions.
+        if self.is_about_content() && !self.names_reports() {
+            query.push(" AND (true");
+            self.push_content(query, "r.first_cell", "r.first_occurred_at");
+            query.push(" OR r.seq IN (SELECT report_seq FROM entries WHERE monitor_id = ").push_bind(monitor);
+            query.push(" AND report_seq > 0");
+            self.push_places(query, "report_seq");
+            query.push("))");
+        }
+    }
+
+    pub(super) fn push_places(&self, query: &mut QueryBuilder<Postgres>, column: &str) {
+        for (relation, seq) in [(">", self.after), ("<", self.before)] {
+            if let Some(seq) = seq {
+                query.push(format_args!(" AND {column} {relation} ")).push_bind(seq);
+            }
+        }
+    }
+
+    fn push_content(&self, query: &mut QueryBuilder<Postgres>, cell: &str, occurred_at: &str) {
+        let time = if self.by == Clock::ReceivedAt { "r.received_at" } else { occurred_at };
+        self.push_times(query, time, time);
+        self.push_answers(query, cell);
+    }
+
+    /// Holds one column against `from`, and another against `to`.
+    pub(super) fn push_times(&self, query: &mut QueryBuilder<Postgres>, latest: &str, earliest: &str) {
+        for (column, relation, time) in [(latest, ">=", self.from), (earliest, "<=", self.to)] {
+            if let Some(time) = time {
+                query.push(format_args!(" AND {column} {relation} ")).push_bind(time);
+            }
+        }
+    }
+
+    pub(super) fn push_answers(&self, query: &mut QueryBuilder<Postgres>, column: &str) {
+        for (mask, cells) in &self.answers {
+            let cells: Vec<_> = cells.iter().map(|cell| cell.0 as i64).collect();
+            query.push(format_args!(" AND {column} & ")).push_bind(*mask as i64);
+            query.push(" = ANY(").push_bind(cells).push(")");
+        }
+    }
+}
