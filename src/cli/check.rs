@@ -8,10 +8,10 @@ use serde::Serialize;
 use super::options::Global;
 use super::output::{self, Format};
 use crate::config::MonitorConfig;
-use crate::engine::Engine;
+use crate::engine::{Engine, Guarantee, RowOrder};
 use crate::notify::Endpoint;
-use crate::population::Weights;
-use crate::stats::Settings;
+use crate::population::{ImputedShares, Sample, UnknownAnswers, Weights};
+use crate::stats::{Settings, lowest_ratio};
 use crate::text::{counted, listed, percent, printable, thousands};
 
 const MAX_TABLE_ROWS: usize = 200;
@@ -28,7 +28,12 @@ struct Checked<'a> {
     name: &'a str,
     title: &'a str,
     settings: Settings,
-    alpha_guaranteed: bool,
+    imputed_shares: ImputedShares,
+    unknown_answers: UnknownAnswers,
+    order: RowOrder,
+    #[serde(flatten)]
+    guarantee: Guarantee,
+    notes: Vec<String>,
     population: Population<'a>,
     features: Vec<Feature<'a>>,
     #[serde(skip)]
@@ -42,6 +47,8 @@ struct Population<'a> {
     format: &'a str,
     read_as: &'static str,
     rows: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sample: Option<Sample>,
 }
 
 #[derive(Serialize)]
@@ -58,6 +65,17 @@ struct Group<'a> {
     base_share: f64,
     imputed: bool,
     testable: bool,
+    tested_share: f64,
+    /// No excess under this many times its estimated share can be flagged; `None` if that share is 0.
+    lowest_ratio: Option<f64>,
+    alpha_guaranteed: bool,
+}
+
+impl Checked<'_> {
+    /// Whether any group is tested at more than its share.
+    fn is_cautious(&self) -> bool {
+        self.groups.iter().any(|group| group.tested_share != group.base_share)
+    }
 }
 
 #[derive(Serialize)]
@@ -89,7 +107,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
             let rows = monitors
                 .iter()
                 .flat_map(|checked| checked.groups.iter().map(|group| CsvRow { monitor: checked.name, group }));
-            output::csv(out, &["monitor", "id", "base_share", "imputed", "testable"], rows)?
+            let mut columns = vec!["monitor", "id", "base_share", "imputed", "testable"];
+            if monitors.iter().any(Checked::is_cautious) {
+                columns.extend(["tested_share", "lowest_ratio"]);
+            }
+            output::csv(out, &columns, rows)?
         }
         Format::Table => {
             for (index, checked) in monitors.iter().enumerate() {
@@ -99,18 +121,27 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         }
     }
     output::warn(&warnings);
+    for Checked { name, guarantee, warnings, .. } in &monitors {
+        let others = guarantee.caveats.iter().filter(|caveat| !warnings.contains(&caveat.message));
+        others.for_each(|other| eprintln!("{name}: {}", output::caveat(other)));
+    }
     Ok(())
 }
 
 fn check(monitor: &MonitorConfig) -> Checked<'_> {
     let (model, file) = (&monitor.model, &monitor.population);
     let engine = Engine::new(model.clone());
-    let groups: Vec<_> = (0..model.group_count())
-        .map(|index| Group {
+    let (detector, guaranteed) = (engine.detector(), engine.guaranteed_groups());
+    let groups: Vec<_> = (0..)
+        .zip(guaranteed)
+        .map(|(index, alpha_guaranteed)| Group {
             id: &model.group(index).id,
-            base_share: engine.detector().share(index),
-            imputed: model.baseline.imputed.binary_search(&index).is_ok(),
-            testable: engine.detector().testable(index),
+            base_share: detector.share(index),
+            imputed: model.baseline.is_imputed(index),
+            testable: detector.testable(index),
+            tested_share: detector.tested_share(index),
+            lowest_ratio: lowest_ratio(model.settings.beta, detector.share(index), detector.tested_share(index)),
+            alpha_guaranteed,
         })
         .collect();
 
@@ -119,7 +150,11 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         name: monitor.name(),
         title: &monitor.title,
         settings: model.settings,
-        alpha_guaranteed: model.settings.guarantees_alpha(),
+        imputed_shares: model.groups.rules.imputed_shares,
+        unknown_answers: model.groups.rules.unknown_answers,
+        order: model.order,
+        guarantee: engine.guarantee(),
+        notes: engine.notes(),
         population: Population {
             file: monitor.population_path.display().to_string(),
             format: &file.format,
@@ -129,6 +164,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
                 None => "people",
             },
             rows: file.rows,
+            sample: model.baseline.provenance.sample,
         },
         features: features
             .map(|(feature, unknown)| Feature {
@@ -171,13 +207,36 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
         count(|group| group.imputed),
         count(|group| !group.testable)
     ));
+    lines.extend(checked.notes.iter().cloned());
+    lines.extend(checked.is_cautious().then(|| cost_of_caution(groups, *beta)));
+    lines.push(format!("alpha is {}guaranteed", if checked.guarantee.alpha_guaranteed { "" } else { "not " }));
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
     writeln!(out)?;
 
     let word = |holds| String::from(if holds { "yes" } else { "no" });
-    let row =
-        |group: &Group| vec![group.id.into(), percent(group.base_share), word(group.imputed), word(group.testable)];
-    output::table(out, &["group", "share", "imputed", "testable"], 1, groups.iter().take(MAX_TABLE_ROWS).map(row))?;
+    let (mut header, cautious) = (vec!["group", "share", "imputed", "testable"], checked.is_cautious());
+    header.extend(["tested at", "lowest ratio"].into_iter().filter(|_| cautious));
+    let row = |group: &Group| {
+        let cells = [group.id.into(), percent(group.base_share), word(group.imputed), word(group.testable)];
+        let cost = [percent(group.tested_share), output::figure(group.lowest_ratio)];
+        cells.into_iter().chain(cost).take(header.len()).collect()
+    };
+    output::table(out, &header, 1, groups.iter().take(MAX_TABLE_ROWS).map(row))?;
     output::rows_left_out(out, groups.len().saturating_sub(MAX_TABLE_ROWS))?;
     Ok(out.flush()?)
+}
+
+fn cost_of_caution(groups: &[Group], beta: f64) -> String {
+    let within = |factor: f64| {
+        let found = |group: &&Group| group.testable && group.lowest_ratio.is_some_and(|ratio| ratio < factor * beta);
+        thousands(groups.iter().filter(found).count() as u64)
+    };
+    format!(
+        "A group is flagged only above its lowest ratio. That is under {} for {} of the {}, and under {} for {}.",
+        (1.25e9 * beta).round() / 1e9,
+        within(1.25),
+        counted(groups.len() as u64, "group"),
+        2.0 * beta,
+        within(2.0)
+    )
 }

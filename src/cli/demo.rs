@@ -60,7 +60,7 @@ async fn stream(monitor: Arc<Monitor>) -> Result<()> {
     let model = monitor.model();
     let harmed = model.group(model.find(HARMED.0).expect("the starter config forms this group"));
     let people = monitor.config.population.population.people(&model.schema).map_err(anyhow::Error::msg)?;
-    let phase = |people| Phase::new(model, 0, &model.baseline.shares, people);
+    let phase = |people| Phase::new(0, model.baseline.clone(), people);
     let (harmful, quiet) = (phase(with_excess(&people, harmed, HARMED.1)?)?, phase(people)?);
     let (mut rng, mut pace, mut last) = (ChaCha8Rng::seed_from_u64(1), tokio::time::interval(PACE), None);
     for report in 0.. {

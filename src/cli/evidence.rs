@@ -4,12 +4,12 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::output::{Format, csv, figure, json, rows_left_out, table, warn};
+use super::output::{Format, caveat, csv, doubt, figure, json, rows_left_out, table, warn};
 use crate::engine::{Evidence, GroupEvidence};
 use crate::text::{at_least, counted, percent, printable, thousands};
 
 pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result<()> {
-    const COLUMNS: [&str; 17] = [
+    const COLUMNS: [&str; 23] = [
         "id",
         "reports",
         "base_share",
@@ -27,8 +27,18 @@ pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result
         "relative_risk_lower_bound",
         "incidence_lower_bound",
         "summary",
+        "alpha_guaranteed",
+        "holds_overall",
+        "share_margin",
+        "holds_at_upper_bound",
+        "tested_share",
+        "out_of",
     ];
-    warn(&evidence.warnings);
+    if format == Format::Table {
+        warn(&evidence.guarantee.other_warnings(&evidence.warnings));
+    } else {
+        doubt(&evidence.guarantee, &evidence.warnings);
+    }
     match format {
         Format::Json => json(out, evidence),
         Format::Csv => csv(out, &COLUMNS, &evidence.groups),
@@ -39,12 +49,13 @@ pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result
 fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
     const MAX_ROWS: usize = 40;
     let Evidence { monitor, test, alpha, beta, groups, .. } = evidence;
-    let summaries: Vec<_> = groups.iter().filter_map(|group| group.summary.as_deref()).collect();
+    let flagged: Vec<_> = groups.iter().filter(|group| group.flagged).collect();
     let (reports, all) = (counted(evidence.reports, "report"), counted(groups.len() as u64, "group"));
-    writeln!(out, "{monitor}: {reports}, {} of {all} flagged ({test}, alpha {alpha}, beta {beta})\n", summaries.len())?;
+    writeln!(out, "{monitor}: {reports}, {} of {all} flagged ({test}, alpha {alpha}, beta {beta})\n", flagged.len())?;
+    let cautious = groups.iter().any(|group| group.tested_share != group.base_share);
     let row = |group: &GroupEvidence| {
         let date = group.flagged_at.map(|date| date.format(" (%F)").to_string()).unwrap_or_default();
-        vec![
+        let mut cells = vec![
             group.id.clone(),
             thousands(group.reports),
             format!("{}{}", if group.imputed { "~" } else { "" }, percent(group.base_share)),
@@ -53,7 +64,9 @@ fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
             figure(group.statistic),
             figure(group.threshold),
             group.flagged_at_report.map(|report| thousands(report) + &date).unwrap_or_default(),
-        ]
+        ];
+        cells.splice(3..3, cautious.then(|| percent(group.tested_share)));
+        cells
     };
     let shown: Vec<_> = groups
         .iter()
@@ -61,12 +74,22 @@ fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
         .filter(|&(rank, group)| rank < MAX_ROWS || group.flagged)
         .map(|(_, group)| group)
         .collect();
-    let header = ["group", "reports", "share", "ratio", "at least", "statistic", "threshold", "flagged at report"];
+    let mut header =
+        vec!["group", "reports", "share", "ratio", "at least", "statistic", "threshold", "flagged at report"];
+    header.splice(3..3, cautious.then_some("tested at"));
     table(out, &header, 1, shown.iter().copied().map(row))?;
     rows_left_out(out, groups.len() - shown.len())?;
     if shown.iter().any(|group| group.imputed) {
         writeln!(out, "~ imputed from wider shares")?;
     }
-    summaries.iter().try_for_each(|summary| writeln!(out, "\n{}", printable(summary)))?;
+    evidence.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?;
+    for group in flagged {
+        writeln!(out, "\n{}", printable(group.summary.as_deref().unwrap_or_default()))?;
+        group.caveats.iter().flatten().try_for_each(|own| writeln!(out, "  {}", caveat(own)))?;
+    }
+    if !evidence.guarantee.alpha_guaranteed {
+        writeln!(out, "\nalpha is not guaranteed for this monitor:")?;
+        evidence.guarantee.caveats.iter().try_for_each(|shared| writeln!(out, "  {}", caveat(shared)))?;
+    }
     Ok(out.flush()?)
 }

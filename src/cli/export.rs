@@ -87,7 +87,7 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
 }
 
 fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Result<()> {
-    const COLUMNS: [&str; 15] = [
+    const COLUMNS: [&str; 17] = [
         "id",
         "group_id",
         "state",
@@ -103,6 +103,8 @@ fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Resu
         "acknowledged_at",
         "acknowledged_by",
         "note",
+        "group/alpha_guaranteed",
+        "group/holds_overall",
     ];
     let row = |alarm: Alarm| {
         let state = if alarm.withdrawn_at.is_some() { "withdrawn" } else { "raised" };

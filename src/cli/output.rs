@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Result;
 use serde::Serialize;
 
+use crate::engine::{Caveat, Guarantee};
 use crate::table::{Value, write_csv_row};
 use crate::text::{printable, thousands};
 
@@ -27,6 +28,17 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 
 pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+}
+
+/// The warnings, and the caveats that are not among them.
+pub fn doubt(guarantee: &Guarantee, warnings: &[String]) {
+    warn(warnings);
+    let others = guarantee.caveats.iter().filter(|caveat| !warnings.contains(&caveat.message));
+    others.for_each(|other| eprintln!("{}", caveat(other)));
+}
+
+pub fn caveat(Caveat { kind, message }: &Caveat) -> String {
+    format!("caveat ({kind}): {}", printable(message))
 }
 
 /// What the user might not expect, though nothing is wrong.

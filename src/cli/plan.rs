@@ -8,9 +8,10 @@ use serde_json::json;
 
 use super::options::Global;
 use super::output::{self, Format};
+use crate::engine::Engine;
 use crate::invalid::{Invalid, require};
-use crate::stats::{Assumptions, Settings, Test, reports_needed};
-use crate::text::{percent, thousands};
+use crate::stats::{Assumptions, Settings, Test, lowest_ratio, reports_needed};
+use crate::text::{counted, percent, thousands};
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -50,6 +51,11 @@ struct Need<'a> {
     base_share: f64,
     /// From all groups together. `None` where the group cannot be flagged at this ratio.
     reports_needed: Option<u64>,
+    tested_share: f64,
+    /// No excess under this many times the share can be flagged; `None` if the share is 0.
+    lowest_ratio: Option<f64>,
+    /// Were the share known to be exact.
+    reports_needed_if_exact: Option<u64>,
 }
 
 impl Args {
@@ -111,36 +117,75 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         "{ratio} is not above beta ({beta}), so it would never be flagged"
     );
 
-    let mut needs = Vec::new();
-    if let Some(model) = model {
-        output::warn(&model.population_warnings);
-        for (group, &base_share) in model.groups.formed.iter().zip(&model.baseline.shares) {
-            needs.push(Need {
-                id: &group.id,
-                base_share,
-                reports_needed: reports_needed(&settings, model.groups.formed.len(), base_share, ratio),
-            });
-        }
-    }
+    let engine = model.map(|model| Engine::with_settings(model.clone(), settings)).transpose()?;
+    let mut needs = engine.as_ref().map_or(Vec::new(), |engine| needs(engine, ratio));
     needs.sort_by_key(|need| need.reports_needed.unwrap_or(u64::MAX));
-    let mut out = output::stdout();
+    let lost =
+        needs.iter().filter(|need| need.reports_needed.is_none() && need.reports_needed_if_exact.is_some()).count();
+    let mut warnings = model.map_or(Vec::new(), |model| model.population_warnings.clone());
+    warnings.extend((lost > 0).then(|| {
+        format!(
+            "Because shares are not exact, {} of the {} can never be flagged at {ratio} times their share. A larger sample, or a population of full cells, would lower that.",
+            thousands(lost as u64),
+            counted(needs.len() as u64, "group")
+        )
+    }));
+    let guarantee = engine.as_ref().map(Engine::guarantee);
+    guarantee.iter().for_each(|guarantee| output::doubt(guarantee, &warnings));
+
+    let cautious = needs.iter().any(|need| need.tested_share != need.base_share);
+    let (mut out, shown) = (output::stdout(), if cautious { 6 } else { 3 });
     match args.format {
         Format::Json => {
-            output::json(&mut out, &json!({"beta": beta, "ratio": ratio, "test": settings.test, "groups": needs}))
+            let caveats = guarantee.map_or(Vec::new(), |guarantee| guarantee.caveats);
+            let plan = json!({"beta": beta, "ratio": ratio, "test": settings.test, "caveats": caveats, "warnings": warnings, "groups": needs});
+            output::json(&mut out, &plan)
         }
         Format::Csv if needs.is_empty() => output::csv(&mut out, &["beta"], [json!({"beta": beta})]),
-        Format::Csv => output::csv(&mut out, &["id", "base_share", "reports_needed"], needs),
+        Format::Csv => {
+            let columns =
+                ["id", "base_share", "reports_needed", "tested_share", "lowest_ratio", "reports_needed_if_exact"];
+            output::csv(&mut out, &columns[..shown], needs)
+        }
         Format::Table if needs.is_empty() => Ok(writeln!(out, "beta = {beta}").and_then(|()| out.flush())?),
         Format::Table => {
+            writeln!(out, "beta = {beta}\n")?;
+            engine.iter().flat_map(Engine::notes).try_for_each(|note| writeln!(out, "{note}"))?;
             writeln!(
                 out,
-                "beta = {beta}\n\nAbout how many reports, from everyone, {} needs to flag a group that reports {ratio} times its share:\n",
+                "About how many reports, from everyone, {} needs to flag a group that reports {ratio} times its share:\n",
                 settings.test
             )?;
+            let reports = |needed: Option<u64>| needed.map_or("never".into(), thousands);
             let row = |need: Need| {
-                vec![need.id.into(), percent(need.base_share), need.reports_needed.map_or("never".into(), thousands)]
+                let plain = [need.id.into(), percent(need.base_share), reports(need.reports_needed)];
+                let cost = [
+                    percent(need.tested_share),
+                    output::figure(need.lowest_ratio),
+                    reports(need.reports_needed_if_exact),
+                ];
+                plain.into_iter().chain(cost).take(shown).collect()
             };
-            output::table(&mut out, &["group", "share", "reports"], 1, needs.into_iter().map(row))
+            let header = ["group", "share", "reports", "tested at", "lowest ratio", "reports if exact"];
+            output::table(&mut out, &header[..shown], 1, needs.into_iter().map(row))
         }
     }
+}
+
+fn needs(engine: &Engine, ratio: f64) -> Vec<Need<'_>> {
+    let (model, detector) = (engine.model(), engine.detector());
+    let settings = detector.settings();
+    let (family, exact) = (model.family(settings), settings.family(model.groups.formed.len(), 1.0));
+    let need = |group| {
+        let (base_share, tested_share) = (detector.share(group), detector.tested_share(group));
+        Need {
+            id: &model.group(group).id,
+            base_share,
+            reports_needed: reports_needed(settings, family, tested_share, ratio * base_share),
+            tested_share,
+            lowest_ratio: lowest_ratio(settings.beta, base_share, tested_share),
+            reports_needed_if_exact: reports_needed(settings, exact, base_share, ratio * base_share),
+        }
+    };
+    model.all_groups().map(need).collect()
 }

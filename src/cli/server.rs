@@ -9,6 +9,7 @@ use tokio::task::{JoinHandle, JoinSet};
 
 use super::database::Database;
 use crate::config::Config;
+use crate::engine::Engine;
 use crate::http::{self, App, Service};
 use crate::monitor::Monitor;
 use crate::notify::Endpoint;
@@ -50,11 +51,12 @@ impl Server {
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
-                monitor
-                    .model
-                    .warnings()
-                    .iter()
-                    .for_each(|warning| tracing::warn!(monitor = monitor.name(), "{warning}"));
+                let fresh = Engine::new(monitor.model.clone());
+                let guarantee = fresh.guarantee();
+                let warnings = guarantee.other_warnings(&fresh.warnings());
+                for warning in guarantee.caveats.into_iter().map(|caveat| caveat.message).chain(warnings) {
+                    tracing::warn!(monitor = monitor.name(), "{warning}");
+                }
                 monitors.push(Monitor::open(&db, monitor, &config.webhooks).await?);
             }
             let app = Service::new(monitors, db.clone(), &admin_token, &config.server)?;

@@ -7,10 +7,12 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::is_plain_name;
-use crate::engine::Model;
+use crate::engine::{Model, RowOrder};
 use crate::input::{DateOrder, Layout, PopulationFile, read_population};
 use crate::invalid::require;
-use crate::population::{Feature, FeatureSpec, Formation, NamedGroup, Schema, Scheme};
+use crate::population::{
+    Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
+};
 use crate::stats::{Assumptions, Correction, Settings, Test};
 use crate::table::Source;
 use crate::text::quoted;
@@ -30,6 +32,14 @@ pub(super) struct Section {
     min_reports: Option<u64>,
     population: PathBuf,
     population_sheet: Option<String>,
+    population_is_sample: Option<bool>,
+    population_sample_size: Option<u64>,
+    #[serde(default)]
+    imputed_shares: ImputedShares,
+    #[serde(default)]
+    unknown_answers: UnknownAnswers,
+    #[serde(default)]
+    order: RowOrder,
     #[serde(default)]
     groups: Scheme,
     max_depth: Option<usize>,
@@ -116,10 +126,21 @@ impl Section {
         let population_path = folder.join(&self.population);
         let source = Source::open(&population_path).context("population (a path relative to the config)")?;
         let population = read_population(source, &schema, self.population_sheet.as_deref()).context("population")?;
-        let formation =
-            Formation { scheme: self.groups, max_depth: self.max_depth, min_share: self.min_share, named: self.group };
+        let rules = Rules {
+            sampling: Sampling::declared(self.population_is_sample, self.population_sample_size)?,
+            imputed_shares: self.imputed_shares,
+            unknown_answers: self.unknown_answers,
+        };
+        let formation = Formation {
+            scheme: self.groups,
+            max_depth: self.max_depth,
+            min_share: self.min_share,
+            named: self.group,
+            rules,
+        };
         let title = self.title.unwrap_or_else(|| self.name.clone());
         let mut model = Model::new(self.name, settings, self.assumptions, schema, &formation, &population.population)?;
+        model.order = self.order;
         model.population_warnings = population.warnings.clone();
         Ok(MonitorConfig {
             title,

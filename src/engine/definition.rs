@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::Model;
-use crate::population::{Baseline, Cell};
+use super::{Model, RowOrder};
+use crate::population::{Baseline, Cell, Rules};
 use crate::stats::{Settings, Test};
 use crate::text::listed;
 
@@ -17,6 +17,11 @@ pub struct Definition {
     /// Each group's id and the cells in it.
     groups: Vec<(String, Vec<Cell>)>,
     pub baseline: Baseline,
+    #[serde(default)]
+    rules: Rules,
+    /// Release 0.1.0 stored none, and leaves the choice open.
+    #[serde(default)]
+    order: Option<RowOrder>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -35,6 +40,8 @@ impl Definition {
                 .collect(),
             groups: model.groups.formed.iter().map(|group| (group.id.clone(), group.cells.clone())).collect(),
             baseline: (*model.baseline).clone(),
+            rules: model.groups.rules,
+            order: Some(model.order),
         }
     }
 
@@ -54,6 +61,12 @@ impl Definition {
         if was.test == Test::ZAsymptotic {
             compare("min_reports", was.min_reports.to_string(), is.min_reports.to_string());
         }
+        compare("imputed_shares", self.rules.imputed_shares.to_string(), new.rules.imputed_shares.to_string());
+        compare("unknown_answers", self.rules.unknown_answers.to_string(), new.rules.unknown_answers.to_string());
+        compare("population_is_sample or population_sample_size", self.describe_sample(), new.describe_sample());
+        if let Some((was, is)) = self.order.zip(new.order) {
+            compare("order", was.to_string(), is.to_string());
+        }
         if self.features != new.features {
             lines.push(format!(
                 "the features were {} and are now {}",
@@ -70,6 +83,10 @@ impl Definition {
             lines.extend(self.share_difference(new));
         }
         lines
+    }
+
+    fn describe_sample(&self) -> String {
+        self.baseline.provenance.sample.map_or("unset".into(), |sample| format!("a sample of {:.0}", sample.size))
     }
 
     fn describe_features(&self) -> String {

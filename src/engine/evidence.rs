@@ -4,8 +4,10 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::caveats::Shared;
 use super::nesting::Part;
-use super::{Engine, Selection};
+use super::{Caveat, Engine, Guarantee, Selection};
+use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Correction, Test};
 
 /// The state of a monitor's tests.
@@ -16,11 +18,17 @@ pub struct Evidence {
     pub alpha: f64,
     pub beta: f64,
     pub correction: Correction,
-    /// False under `z-asymptotic` and without the correction.
-    pub alpha_guaranteed: bool,
+    pub imputed_shares: ImputedShares,
+    pub unknown_answers: UnknownAnswers,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub guarantee: Guarantee,
     /// The reports that count.
     pub reports: u64,
+    /// Reasons why an excess could be missed or a figure could mislead. Some caveats are among them.
     pub warnings: Vec<String>,
+    /// How the monitor's rules shape the figures, and what they assume.
+    pub notes: Vec<String>,
     /// How many groups there are on all pages together.
     pub total_groups: usize,
     pub groups: Vec<GroupEvidence>,
@@ -28,17 +36,23 @@ pub struct Evidence {
     pub next_cursor: Option<String>,
 }
 
-/// The evidence about one group.
+/// The evidence about one group. An alarm that release 0.1.0 stored lacks the fields that are not required.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct GroupEvidence {
     #[schema(example = "age=18-29,sex=M")]
     pub id: String,
     pub reports: u64,
-    /// The group's share of the current population.
+    /// The reports that its test has seen: all of them, unless unknown answers are left out.
+    #[schema(required = false)]
+    pub out_of: u64,
+    /// The group's estimated share of the current population.
     pub base_share: f64,
+    /// The upper bound on that share which the test and the lower bound use; equal to it if it is taken as exact.
+    #[schema(required = false)]
+    pub tested_share: f64,
     /// Whether the share is a product of wider shares and not a given figure.
     pub imputed: bool,
-    /// False when beta times the share is 1 or more, so that no excess is possible.
+    /// False when beta times the tested share is 1 or more, so that no excess is possible.
     pub testable: bool,
     /// Reports over the number that the population share predicts; null before the first report.
     pub ratio: Option<f64>,
@@ -46,12 +60,27 @@ pub struct GroupEvidence {
     pub ratio_lower_bound: f64,
     pub statistic: Option<f64>,
     pub threshold: Option<f64>,
+    /// True only when nothing known breaks the guarantee for this group.
+    #[schema(required = false)]
+    pub alpha_guaranteed: bool,
+    /// Why not. A list of groups gives them only for the flagged ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub caveats: Option<Vec<Caveat>>,
     pub flagged: bool,
     /// The position of the report that crossed, counted from 1.
     pub flagged_at_report: Option<u64>,
     /// That report's `occurred_at`, or else the time it was received.
     pub flagged_at: Option<DateTime<Utc>>,
-    /// An estimate of where the excess began.
+    /// For a flagged group: whether its lower bound is at least beta. If not, the alarm is about a stretch of the log.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holds_overall: Option<bool>,
+    /// For a flagged group: its lower bound over beta. The share could be understated by this factor, and the finding stand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub share_margin: Option<f64>,
+    /// For a flagged group that is tested at a product of shares: `holds_overall`, were its share the most that it can be.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holds_at_upper_bound: Option<bool>,
+    /// An estimate of where the excess began; absent if that is among shuffled rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub onset_report: Option<u64>,
     /// An estimate of the ratio from the onset on.
@@ -74,12 +103,31 @@ pub struct GroupEvidence {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub contains: Vec<Part>,
+    /// The summary without its caveats.
+    #[serde(skip)]
+    pub(super) finding: Option<String>,
+}
+
+impl GroupEvidence {
+    fn weaken_by(&mut self, caveats: Vec<Caveat>) {
+        self.summary = self.finding.as_ref().map(|finding| super::sentence::conclude(finding, &caveats));
+        self.alpha_guaranteed = caveats.is_empty();
+        self.caveats = Some(caveats);
+    }
+}
+
+/// How much of the reports that came together an engine has taken.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Progress {
+    Whole,
+    /// More rows of the same file are to come.
+    Part,
 }
 
 impl Engine {
     pub fn evidence(&self, selection: &Selection) -> Evidence {
         let (page, total_groups) = self.select(selection);
-        let settings = self.detector().settings();
+        let (settings, rules, shared) = (self.detector().settings(), self.model().groups.rules, self.shared_caveats());
         let end = selection.offset.saturating_add(page.len());
         Evidence {
             monitor: self.model().name.clone(),
@@ -87,43 +135,71 @@ impl Engine {
             alpha: settings.alpha,
             beta: settings.beta,
             correction: settings.correction,
-            alpha_guaranteed: settings.guarantees_alpha(),
+            imputed_shares: rules.imputed_shares,
+            unknown_answers: rules.unknown_answers,
+            guarantee: self.guarantee(),
             reports: self.detector().reports(),
             warnings: self.warnings(),
+            notes: self.notes(),
             total_groups,
-            groups: page.into_iter().map(|group| self.group_evidence(group)).collect(),
+            groups: page.into_iter().map(|group| self.listed_evidence(&shared, group)).collect(),
             next_cursor: (end < total_groups).then(|| end.to_string()),
         }
     }
 
     pub fn group_evidence(&self, group: u32) -> GroupEvidence {
+        let shared = self.shared_caveats();
+        let mut evidence = self.listed_evidence(&shared, group);
+        evidence.caveats.get_or_insert_with(|| self.group_caveats(&shared, group));
+        evidence
+    }
+
+    /// Gives evidence that was taken as a group crossed the caveats that are known now. The first
+    /// rows of a file can look like an excess over the whole log, until the rest have come.
+    pub fn reassess(&self, group: u32, evidence: &mut GroupEvidence, progress: Progress) {
+        let mut caveats = self.group_guarantee(group).caveats;
+        caveats.extend(self.unfinished_file_caveat(group).filter(|_| progress == Progress::Part));
+        evidence.weaken_by(caveats);
+    }
+
+    fn listed_evidence(&self, shared: &Shared, group: u32) -> GroupEvidence {
         let (model, detector) = (self.model(), self.detector());
         let (flag, bound) = (detector.flag(group), detector.ratio_lower_bound(group));
+        let (beta, onset_report) = (detector.settings().beta, self.state.placements.onset(detector, group));
         let mut evidence = GroupEvidence {
             id: model.group(group).id.clone(),
             reports: detector.hits(group),
+            out_of: detector.reports_seen(group),
             base_share: detector.share(group),
-            imputed: self.state.baseline.imputed.binary_search(&group).is_ok(),
+            tested_share: detector.tested_share(group),
+            imputed: self.state.baseline.is_imputed(group),
             testable: detector.testable(group),
             ratio: detector.ratio(group),
             ratio_lower_bound: bound,
             statistic: detector.statistic(group),
             threshold: detector.threshold(group),
+            alpha_guaranteed: flag.is_none() && self.is_guaranteed(shared, group),
+            caveats: None,
             flagged: flag.is_some(),
             flagged_at_report: flag.map(|flag| flag.at_report),
             flagged_at: self.state.flag_dates.get(&group).copied(),
-            onset_report: flag.map(|flag| flag.onset_report),
-            ratio_since_onset: detector.ratio_since_onset(group),
+            holds_overall: flag.map(|_| bound >= beta),
+            share_margin: flag.map(|_| bound / beta),
+            holds_at_upper_bound: self.holds_at_upper_bound(group),
+            onset_report,
+            ratio_since_onset: onset_report.and(detector.ratio_since_onset(group)),
             relative_risk_lower_bound: model.assumptions.relative_risk(bound),
             incidence_lower_bound: model.assumptions.incidence(bound).map(|incidence| incidence.max(0.0)),
             summary: None,
             within: Vec::new(),
             contains: Vec::new(),
+            finding: None,
         };
         if evidence.flagged {
             evidence.within = model.groups_around(group, detector.flagged());
             evidence.contains = self.flagged_parts(group);
-            evidence.summary = Some(self.sentence(group, &evidence));
+            evidence.finding = Some(self.finding(group, &evidence));
+            evidence.weaken_by(self.group_caveats(shared, group));
         }
         evidence
     }

@@ -1,12 +1,15 @@
 //! One group's statistic over the log, thinned as it goes so that memory stays constant.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Model;
+use super::placement::Placements;
+use super::{Model, Placement};
 use crate::invalid::Invalid;
-use crate::population::{Baseline, Cell, Group};
-use crate::stats::{Detector, Settings};
+use crate::population::{Baseline, Cell};
+use crate::stats::{Basis, Detector, Settings};
 
 /// Between half this many points and this many are kept.
 const MAX_POINTS: usize = 400;
@@ -17,10 +20,14 @@ pub struct Point {
     pub report: u64,
     /// The group's reports so far.
     pub reports: u64,
+    /// The reports that its test has seen: all of them, unless unknown answers are left out.
+    pub out_of: u64,
     pub statistic: Option<f64>,
     pub threshold: Option<f64>,
     /// The group's share of the population, averaged over the reports so far.
     pub base_share: f64,
+    /// The same average of the share that it is tested at.
+    pub tested_share: f64,
     pub ratio: Option<f64>,
     pub ratio_lower_bound: f64,
 }
@@ -36,21 +43,31 @@ pub struct History {
 
 /// Runs the test for one group alone, at the level that it has among all of them.
 pub struct Recorder {
+    model: Arc<Model>,
     index: u32,
-    group: Group,
     detector: Detector,
+    placements: Placements,
     stride: u64,
     points: Vec<Point>,
 }
 
 impl Recorder {
-    pub fn new(model: &Model, settings: Settings, index: u32) -> Result<Self, Invalid> {
-        let detector = Detector::among(settings, &[model.baseline.shares[index as usize]], model.groups.formed.len())?;
-        Ok(Self { index, group: model.group(index).clone(), detector, stride: 1, points: Vec::new() })
+    pub fn new(model: &Arc<Model>, settings: Settings, index: u32) -> Result<Self, Invalid> {
+        let (detector, placements) = (model.detector(settings, index..index + 1)?, Placements::default());
+        Ok(Self { model: model.clone(), index, detector, placements, stride: 1, points: Vec::new() })
+    }
+
+    /// As [`super::Engine::place_next`].
+    pub fn place_next(&mut self, placement: Placement) {
+        self.placements.place_next(&self.detector, placement);
     }
 
     pub fn observe(&mut self, cell: Cell) {
-        let crossed = !self.detector.observe(if self.group.contains(cell) { &[0] } else { &[] }).is_empty();
+        let members: &[u32] = if self.model.group(self.index).contains(cell) { &[0] } else { &[] };
+        let crossed = !self.detector.observe_answering(|| self.model.schema.mask_of(cell), members).is_empty();
+        if crossed {
+            self.placements.note_alarms(&self.detector);
+        }
         // The stride is a power of two.
         if crossed || self.detector.reports() & (self.stride - 1) == 0 {
             self.record();
@@ -63,30 +80,32 @@ impl Recorder {
     }
 
     pub fn rebase(&mut self, baseline: &Baseline) -> Result<(), Invalid> {
-        self.detector.set_shares(&[baseline.shares[self.index as usize]])
+        self.model.rebase(&mut self.detector, self.index..self.index + 1, baseline)
     }
 
     pub fn finish(mut self) -> History {
         if self.points.last().is_some_and(|last| last.report < self.detector.reports()) {
             self.record();
         }
-        let flag = self.detector.flag(0);
         History {
-            id: self.group.id,
-            flagged_at_report: flag.map(|flag| flag.at_report),
-            onset_report: flag.map(|flag| flag.onset_report),
+            id: self.model.group(self.index).id.clone(),
+            flagged_at_report: self.detector.flag(0).map(|flag| flag.at_report),
+            onset_report: self.placements.onset(&self.detector, 0),
             points: self.points,
         }
     }
 
     fn record(&mut self) {
-        let detector = &self.detector;
+        let (detector, out_of) = (&self.detector, self.detector.reports_seen(0));
+        let average = |basis, current| if out_of > 0 { detector.expected(basis, 0) / out_of as f64 } else { current };
         self.points.push(Point {
             report: detector.reports(),
             reports: detector.hits(0),
+            out_of,
             statistic: detector.statistic(0),
             threshold: detector.threshold(0),
-            base_share: detector.expected(0) / detector.reports() as f64,
+            base_share: average(Basis::Estimated, detector.share(0)),
+            tested_share: average(Basis::Tested, detector.tested_share(0)),
             ratio: detector.ratio(0),
             ratio_lower_bound: detector.ratio_lower_bound(0),
         });

@@ -2,22 +2,30 @@
 //! always give the same bits.
 
 mod burst;
+mod caveats;
 mod definition;
 mod evidence;
+mod guarantee;
 mod history;
 mod model;
 mod nesting;
+mod nulls;
+mod placement;
+mod populations;
 mod ranking;
 mod sentence;
 mod state;
 #[cfg(test)]
 mod tests;
+mod unknowns;
 mod warnings;
 
 pub use burst::{Arrival, Burst, Clock};
 pub use definition::Definition;
-pub use evidence::{Evidence, GroupEvidence};
+pub use evidence::{Evidence, GroupEvidence, Progress};
+pub use guarantee::{Caveat, Guarantee};
 pub use history::{History, Point, Recorder};
 pub use model::Model;
+pub use placement::{Placement, RowOrder};
 pub use ranking::{Order, Selection};
 pub use state::Engine;

@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::RowOrder;
 use crate::invalid::Invalid;
-use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Schema};
+use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Provenance, Rules, Schema};
 use crate::stats::{Assumptions, Settings, Test};
 
 #[derive(Debug, Clone)]
@@ -13,9 +14,14 @@ pub struct Model {
     pub settings: Settings,
     pub assumptions: Assumptions,
     pub schema: Schema,
+    formation: Formation,
     pub groups: Groups,
+    /// How files are taken unless a command or a request says otherwise.
+    pub order: RowOrder,
     /// The population at the start of the log.
     pub baseline: Arc<Baseline>,
+    /// Of that population as the config gives it now, since release 0.1.0 did not store it.
+    pub(super) provenance: Provenance,
     /// Reasons to doubt the file that it came from.
     pub population_warnings: Vec<String>,
     pub index: CellIndex,
@@ -42,6 +48,9 @@ impl Model {
             settings,
             assumptions,
             schema,
+            formation: formation.clone(),
+            order: RowOrder::default(),
+            provenance: baseline.provenance,
             baseline: Arc::new(baseline),
             population_warnings: Vec::new(),
             index: CellIndex::new(&groups.formed),
@@ -51,12 +60,25 @@ impl Model {
         })
     }
 
+    /// The same monitor with its groups formed under other rules, or from another population.
+    pub fn formed_anew(&self, rules: Rules, population: &Population) -> Result<Self, Invalid> {
+        let formation = Formation { rules, ..self.formation.clone() };
+        let model =
+            Self::new(self.name.clone(), self.settings, self.assumptions, self.schema.clone(), &formation, population)?;
+        Ok(Self { order: self.order, population_warnings: self.population_warnings.clone(), ..model })
+    }
+
     pub fn group(&self, index: u32) -> &Group {
         &self.groups.formed[index as usize]
     }
 
     pub fn group_count(&self) -> u32 {
         self.groups.formed.len() as u32
+    }
+
+    /// The indices of all groups.
+    pub fn all_groups(&self) -> std::ops::Range<u32> {
+        0..self.group_count()
     }
 
     /// About how long the engine takes over this many reports. It sizes pieces of work and timeouts.

@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Engine, Model};
+use crate::stats::Basis;
 
 /// How many nested groups are listed for one group.
 const MAX_LISTED: usize = 10;
@@ -40,13 +41,19 @@ impl Engine {
             .flagged()
             .filter(|&other| other != group && model.group(other).is_within(model.group(group)))
             .collect();
-        let excess = |group| detector.hits(group) as f64 - detector.expected(group);
+        // A part that leaves out more reports is scaled up to those that the outer group has seen.
+        let hits_and_expected = |part| {
+            let scale = detector.reports_seen(group) as f64 / detector.reports_seen(part) as f64;
+            (scale * detector.hits(part) as f64, scale * detector.expected(Basis::Estimated, part))
+        };
+        let excess = |part| hits_and_expected(part).0 - hits_and_expected(part).1;
         inner.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
+        let (hits, expected) = hits_and_expected(group);
         let part = |part: u32| {
             let remainder_reports = detector.hits(group) - detector.hits(part);
-            let expected = detector.expected(group) - detector.expected(part);
-            let remainder_ratio =
-                (expected > 1e-9 * detector.expected(group)).then(|| remainder_reports as f64 / expected);
+            let (part_hits, part_expected) = hits_and_expected(part);
+            let rest = expected - part_expected;
+            let remainder_ratio = (rest > 1e-9 * expected).then(|| (hits - part_hits).max(0.0) / rest);
             Part { id: model.group(part).id.clone(), remainder_reports, remainder_ratio, group: part }
         };
         inner.into_iter().take(MAX_LISTED).map(part).collect()

@@ -1,36 +1,64 @@
 //! A finding as one sentence that can be quoted alone without claiming too much.
 
-use super::{Engine, GroupEvidence};
+use super::{Caveat, Engine, GroupEvidence};
+use crate::population::UnknownAnswers;
+use crate::stats::Basis;
 use crate::text::{at_least, counted, percent, thousands};
 
+/// The whole sentence for a finding.
+pub(super) fn conclude(finding: &str, caveats: &[Caveat]) -> String {
+    let mut clauses = vec![finding];
+    for clause in caveats.iter().map(|caveat| caveat.kind.clause()) {
+        clauses.extend((!clauses.contains(&clause)).then_some(clause));
+    }
+    clauses.join("; ") + "; this shows who reports, and does not by itself prove harm or its cause."
+}
+
 impl Engine {
-    pub(super) fn sentence(&self, group: u32, evidence: &GroupEvidence) -> String {
+    /// What a flagged group's figures say, as the start of a sentence.
+    pub(super) fn finding(&self, group: u32, evidence: &GroupEvidence) -> String {
         let (model, detector) = (self.model(), self.detector());
-        let (settings, total) = (detector.settings(), detector.reports());
+        let (settings, total) = (detector.settings(), evidence.out_of);
+        let left_out = model.groups.rules.unknown_answers == UnknownAnswers::LeftOut;
+        let [share, tested] =
+            [Basis::Estimated, Basis::Tested].map(|basis| detector.expected(basis, group) / total as f64);
         let mut sentence = format!(
-            "People with {} made {} of {} ({}) and are {}{} of the population, which is {:.1} times their share",
+            "People with {} made {} of {}{} ({}) and are {}{} of the population{}",
             model.group(group).describe(&model.schema),
             thousands(evidence.reports),
             counted(total, "report"),
+            if left_out { " with known answers" } else { "" },
             percent(evidence.reports as f64 / total as f64),
-            if evidence.imputed { "an estimated " } else { "" },
-            percent(detector.expected(group) / total as f64),
-            evidence.ratio.unwrap_or(0.0),
+            if evidence.imputed || tested > share { "an estimated " } else { "" },
+            percent(share),
+            if tested > share { format!(" (at most {})", percent(tested)) } else { String::new() },
         );
         let bound = at_least(evidence.ratio_lower_bound);
-        sentence += &match (evidence.onset_report, evidence.ratio_since_onset) {
-            _ if evidence.ratio_lower_bound >= settings.beta => {
-                format!(", and at least {bound} times after allowing for chance")
+        // A sample that holds nobody of the group gives no ratio, only a bound.
+        sentence += &match (evidence.ratio, evidence.holds_overall == Some(true)) {
+            (Some(ratio), true) => {
+                format!(", which is {ratio:.1} times their share, and at least {bound} times after allowing for chance")
             }
-            (Some(onset), Some(since)) if since > settings.beta => format!(
-                " overall (at least {bound} after allowing for chance) and an estimated {since:.1} times since about report {}",
-                thousands(onset)
-            ),
-            _ => format!(
-                " overall (at least {bound} after allowing for chance), though it was above {} times over an earlier stretch",
-                settings.beta
-            ),
+            (Some(ratio), false) => {
+                format!(", which is {ratio:.1} times their share overall (at least {bound} after allowing for chance)")
+            }
+            (None, _) => format!(", which is at least {bound} times their share after allowing for chance"),
         };
+        if let (Some(false), Some(alarm)) = (evidence.holds_overall, evidence.flagged_at_report.map(thousands)) {
+            sentence += &match (evidence.onset_report.map(thousands), evidence.ratio_since_onset) {
+                (Some(onset), Some(since)) if since > settings.beta => format!(
+                    " and an estimated {since:.1} times since about report {onset}, so the alarm is about that stretch and not the whole log"
+                ),
+                (Some(onset), _) => format!(
+                    ", though it was above {} times over an earlier stretch, from about report {onset} to report {alarm}",
+                    settings.beta
+                ),
+                (None, _) => format!(
+                    ", though it was above {} times over a stretch of shuffled rows that ends at report {alarm}",
+                    settings.beta
+                ),
+            };
+        }
         let explaining = evidence.contains.first().and_then(|part| Some((part.group, part.remainder_ratio?)));
         if let Some((part, remainder)) = explaining.filter(|&(_, remainder)| remainder < settings.beta) {
             let part = model.group(part).describe(&model.schema);
@@ -48,9 +76,9 @@ impl Engine {
                 (incidence * 1000.0).floor() / 10.0
             );
         }
-        if !settings.guarantees_alpha() {
-            sentence += "; the test in use does not limit false alarms";
+        if left_out {
+            sentence += "; this assumes that they are no more willing to answer than others";
         }
-        sentence + "; this shows who reports, and does not by itself prove harm or its cause."
+        sentence
     }
 }

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::Model;
+use super::placement::Placements;
+use super::populations::Earlier;
+use super::{Model, Placement};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, Cell};
 use crate::stats::{Detector, Settings};
@@ -16,6 +18,8 @@ pub(super) struct State {
     #[serde(with = "Detector")]
     pub detector: Detector,
     pub baseline: Arc<Baseline>,
+    pub earlier: Earlier,
+    pub placements: Placements,
     /// For each feature, the reports that leave it unknown.
     pub unknown: Vec<u64>,
     /// Reports in groups that the population says are empty, in all and by the group's id.
@@ -33,7 +37,7 @@ pub struct Engine {
 
 impl Engine {
     /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
-    pub const SAVED_VERSION: i32 = 1;
+    pub const SAVED_VERSION: i32 = 2;
 
     pub fn new(model: Arc<Model>) -> Self {
         let settings = model.settings;
@@ -43,8 +47,10 @@ impl Engine {
     /// An engine that tests the model's groups in another way.
     pub fn with_settings(model: Arc<Model>, settings: Settings) -> Result<Self, Invalid> {
         let state = State {
-            detector: Detector::new(settings, &model.baseline.shares)?,
+            detector: model.detector(settings, model.all_groups())?,
             baseline: model.baseline.clone(),
+            earlier: Earlier::default(),
+            placements: Placements::default(),
             unknown: vec![0; model.schema.features().len()],
             stray_reports: 0,
             strays: BTreeMap::new(),
@@ -70,7 +76,23 @@ impl Engine {
         if !self.model.groups.empty.is_empty() {
             self.count_stray(cell);
         }
-        self.state.detector.observe(self.model.index.members(cell, &mut self.scratch))
+        let State { detector, placements, .. } = &mut self.state;
+        let members = self.model.index.members(cell, &mut self.scratch);
+        if !detector.observe_answering(|| self.model.schema.mask_of(cell), members).is_empty() {
+            placements.note_alarms(detector);
+        }
+        detector.crossed()
+    }
+
+    /// Says that the next report is not in the order of time, and why.
+    #[inline]
+    pub fn place_next(&mut self, placement: Placement) {
+        self.state.placements.place_next(&self.state.detector, placement);
+    }
+
+    /// The same as [`Self::place_next`] before each report so far.
+    pub fn place_all(&mut self, placement: Placement) {
+        self.state.placements.place_all(&self.state.detector, placement);
     }
 
     /// [`Self::observe`] for a report whose date is at hand.
@@ -95,7 +117,8 @@ impl Engine {
 
     /// Uses another population from the next report on.
     pub fn rebase(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
-        self.state.detector.set_shares(&baseline.shares)?;
+        self.retire_baseline(&baseline);
+        self.model.rebase(&mut self.state.detector, self.model.all_groups(), &baseline)?;
         self.state.baseline = baseline;
         Ok(())
     }

@@ -103,13 +103,15 @@ pub fn read_weighted(
     } else if empty_rows > 0 {
         warnings.push(format!("has {} with only empty fields, left out", counted(empty_rows, "row")));
     }
-    if table.title().starts_with(PLACEHOLDER_MARK) {
+    let placeholder = table.title().starts_with(PLACEHOLDER_MARK);
+    if placeholder {
         warnings.push("is a placeholder, so no result means anything until it holds the real population".into());
     }
+    let mut population =
+        builder.finish(schema, weights.unwrap_or(Weights::Counts)).map_err(|why| anyhow!("{name}: {why}"))?;
+    population.placeholder = placeholder;
     Ok(PopulationFile {
-        population: builder
-            .finish(schema, weights.unwrap_or(Weights::Counts))
-            .map_err(|why| anyhow!("{name}: {why}"))?,
+        population,
         rows,
         weights,
         format: table.describe(),

@@ -13,6 +13,10 @@ pub fn message(event: &str) -> String {
         ),
         _ => format!("Test event from {monitor}: this endpoint works."),
     };
+    let caveats = event["data"]["group"]["caveats"].as_array().filter(|_| field("/type") == "alarm.raised");
+    for message in caveats.into_iter().flatten().filter_map(|caveat| caveat["message"].as_str()) {
+        text += &format!("\nCaveat: {message}");
+    }
     if event["data"]["burst"].is_object() {
         text += &format!(
             "\nThe reports came in a burst from {} to {}; look at them before acting.",

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 
 use serde::Deserialize;
 
-use super::shares::Shares;
-use super::{Cell, Group, NamedGroup, Population, Schema};
+use super::shares::{Share, Shares};
+use super::{Cell, Group, ImputedShares, NamedGroup, Population, Rules, Schema};
 use crate::invalid::{Invalid, require};
 use crate::text::{quoted, thousands};
 
@@ -28,6 +28,7 @@ pub struct Formation {
     pub max_depth: Option<usize>,
     pub min_share: f64,
     pub named: Vec<NamedGroup>,
+    pub rules: Rules,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -38,6 +39,10 @@ pub struct Groups {
     pub empty: Vec<Group>,
     /// The ids of those not formed because the population gives no share for them.
     pub unstated: Vec<String>,
+    /// How many groups the features or the rows make, whatever their shares.
+    pub candidates: usize,
+    /// Those that the groups were formed under, which hold for every later population too.
+    pub rules: Rules,
 }
 
 impl Formation {
@@ -50,22 +55,26 @@ impl Formation {
         );
         require!(self.max_depth != Some(0), "max_depth", "0 leaves no group; use 1 or more");
         let mut shares = Shares::new(schema, population);
-        let mut groups = Groups::default();
+        let candidates = self.candidates(schema, population);
+        let mut groups = Groups { candidates, rules: self.rules, ..Groups::default() };
         let (mut formed, mut empty) = (Vec::new(), Vec::new());
-        let mut consider = |cell, share: Option<f64>| {
+        let mut consider = |shares: &mut Shares, cell, share: Option<Share>| {
             match share {
                 None if groups.unstated.len() < 100 => groups.unstated.push(schema.id(cell)),
-                Some(0.0) if empty.len() < MAX_GROUPS => empty.push(cell),
-                Some(share) if share > 0.0 && share >= self.min_share => formed.push(cell),
+                Some(share) if self.is_nobody(share) && empty.len() < MAX_GROUPS => empty.push(cell),
+                Some(share) if self.is_large_enough(share) && !self.skips(shares, schema.mask_of(cell), share) => {
+                    formed.push(cell)
+                }
                 _ => {}
             }
             if formed.len() > MAX_GROUPS { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let walked = match self.scheme {
             Scheme::Intersections => self.intersect(schema, &mut shares, Cell::default(), 0, &mut consider),
-            Scheme::Listed => self
-                .rows(schema, population)
-                .try_for_each(|cell| consider(cell, shares.of(cell).map(|share| share.value))),
+            Scheme::Listed => self.rows(schema, population).try_for_each(|cell| {
+                let share = shares.of(cell);
+                consider(&mut shares, cell, share)
+            }),
         };
         require!(
             walked.is_continue(),
@@ -81,7 +90,12 @@ impl Formation {
         require!(
             !groups.formed.is_empty(),
             "groups",
-            "no group is formed; lower min_share, or check that the population file uses the features' levels"
+            "no group is formed; lower min_share, or check that the population file uses the features' levels{}",
+            if self.rules.imputed_shares == ImputedShares::Skip {
+                " and gives a share that imputed_shares = \"skip\" keeps"
+            } else {
+                ""
+            }
         );
         let mut ids = HashSet::new();
         if let Some(twice) = groups.formed.iter().find(|group| !ids.insert(&group.id)) {
@@ -98,17 +112,17 @@ impl Formation {
         shares: &mut Shares,
         cell: Cell,
         first: usize,
-        visit: &mut impl FnMut(Cell, Option<f64>) -> ControlFlow<()>,
+        visit: &mut impl FnMut(&mut Shares, Cell, Option<Share>) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let deeper = self.allows_depth(schema.depth(schema.mask_of(cell)) + 2);
         for (index, feature) in schema.features().iter().enumerate().skip(first) {
             for level in 0..feature.levels.len() {
                 let narrowed = schema.with(cell, index, Some(level));
-                let share = shares.of(narrowed).map(|share| share.value);
+                let share = shares.of(narrowed);
                 if share.is_some() || cell == Cell::default() {
-                    visit(narrowed, share)?;
+                    visit(shares, narrowed, share)?;
                 }
-                if deeper && share.is_some_and(|share| share > 0.0 && share >= self.min_share) {
+                if deeper && share.is_some_and(|share| self.is_large_enough(share)) {
                     self.intersect(schema, shares, narrowed, index + 1, visit)?;
                 }
             }
@@ -125,6 +139,33 @@ impl Formation {
         })
     }
 
+    fn candidates(&self, schema: &Schema, population: &Population) -> usize {
+        if self.scheme == Scheme::Listed {
+            return self.rows(schema, population).count() + self.named.len();
+        }
+        // The number of groups of each depth. A report's 63 bits keep them in range.
+        let mut by_depth = vec![0; schema.features().len() + 1];
+        by_depth[0] = 1;
+        for feature in schema.features() {
+            (1..by_depth.len()).rev().for_each(|depth| by_depth[depth] += by_depth[depth - 1] * feature.levels.len());
+        }
+        by_depth[1..].iter().take(self.max_depth.unwrap_or(usize::MAX)).sum::<usize>() + self.named.len()
+    }
+
+    /// A sample can miss people who exist.
+    fn is_nobody(&self, share: Share) -> bool {
+        share.value == 0.0 && self.rules.sampling.is_none()
+    }
+
+    fn is_large_enough(&self, share: Share) -> bool {
+        !self.is_nobody(share) && share.value >= self.min_share
+    }
+
+    fn skips(&self, shares: &mut Shares, mask: u64, share: Share) -> bool {
+        self.rules.imputed_shares == ImputedShares::Skip
+            && (share.imputed || shares.tested_among(mask, self.rules.unknown_answers).share.imputed)
+    }
+
     fn allows_depth(&self, depth: usize) -> bool {
         self.max_depth.is_none_or(|max| depth <= max)
     }
@@ -136,9 +177,14 @@ impl Formation {
             let key = format!("group[{}]", quoted(&spec.name));
             let group = Group::named(schema, spec).map_err(|error| error.under(&key))?;
             let share = shares.of_group(&group).ok_or_else(|| {
-                Invalid::new(key, "the population file gives no share for one of its levels; add the row")
+                Invalid::new(&key, "the population file gives no share for one of its levels; add the row")
             })?;
-            if share.value > 0.0 { &mut groups.formed } else { &mut groups.empty }.push(group);
+            require!(
+                !self.skips(shares, group.mask, share),
+                key,
+                "its share can only be imputed, which contradicts imputed_shares = \"skip\"; add its rows to the population, remove the group, or use \"upper-bound\""
+            );
+            if self.is_nobody(share) { &mut groups.empty } else { &mut groups.formed }.push(group);
         }
         Ok(())
     }

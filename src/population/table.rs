@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::provenance::Spread;
 use super::{Cell, Schema};
 use crate::text::listed;
 
@@ -27,6 +28,7 @@ pub(super) struct Row {
 pub(super) struct Margin {
     pub rows: BTreeMap<Cell, Row>,
     pub total: f64,
+    pub spread: Spread,
 }
 
 #[derive(Debug, Clone)]
@@ -35,6 +37,9 @@ pub struct Population {
     pub(super) margins: BTreeMap<u64, Margin>,
     /// The weight of everyone: 1, or a count.
     pub(super) whole: f64,
+    pub(super) weights: Weights,
+    /// Whether its figures are only there to be replaced.
+    pub placeholder: bool,
 }
 
 #[derive(Default)]
@@ -45,7 +50,9 @@ pub struct PopulationBuilder {
 impl PopulationBuilder {
     /// Adds a row that specifies the features in `mask`.
     pub fn add(&mut self, line: u64, mask: u64, cell: Cell, weight: f64) {
-        let row = self.margins.entry(mask).or_default().rows.entry(cell).or_default();
+        let margin = self.margins.entry(mask).or_default();
+        margin.spread.add(weight);
+        let row = margin.rows.entry(cell).or_default();
         row.weight += weight;
         if row.lines.len() < 4 {
             row.lines.push(line);
@@ -92,7 +99,7 @@ impl PopulationBuilder {
                 margin.total
             ));
         }
-        let population = Population { margins: self.margins, whole };
+        let population = Population { margins: self.margins, whole, weights, placeholder: false };
         population.check_parts(schema)?;
         Ok(population)
     }

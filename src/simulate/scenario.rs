@@ -1,4 +1,6 @@
-//! Where a stream's reports come from, and so what is true of each group.
+//! Where a stream's reports come from.
+
+use std::sync::Arc;
 
 use rand::RngExt;
 use rand::distr::Distribution;
@@ -6,47 +8,31 @@ use rand::distr::weighted::WeightedIndex;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use crate::engine::Model;
+use super::Flaws;
 use crate::invalid::{Invalid, require};
-use crate::population::{Cell, Group};
+use crate::population::{Baseline, Cell, Group};
 
 /// A stretch of a stream in which nothing changes.
 pub struct Phase {
     /// The number of reports before it.
-    pub start: u64,
-    /// Each group's share of the population,
-    pub shares: Vec<f64>,
-    /// and its chance of making the next report.
-    pub chances: Vec<f64>,
-    people: Vec<(Cell, f64)>,
+    pub(super) start: u64,
+    pub(super) baseline: Arc<Baseline>,
+    /// Those who report, each with a weight.
+    pub(super) people: Vec<(Cell, f64)>,
     sampler: WeightedIndex<f64>,
 }
 
 impl Phase {
-    pub fn new(model: &Model, start: u64, shares: &[f64], people: Vec<(Cell, f64)>) -> Result<Self, Invalid> {
+    pub fn new(start: u64, baseline: Arc<Baseline>, people: Vec<(Cell, f64)>) -> Result<Self, Invalid> {
         let nobody =
             |_| Invalid::new("reports", "nobody has a chance of reporting; check the file, --where and --model");
         let sampler = WeightedIndex::new(people.iter().map(|&(_, weight)| weight)).map_err(nobody)?;
-        Ok(Self { start, shares: shares.to_vec(), chances: group_chances(model, &people), people, sampler })
+        Ok(Self { start, baseline, people, sampler })
     }
 
     pub fn draw(&self, rng: &mut ChaCha8Rng) -> Cell {
         self.people[self.sampler.sample(rng)].0
     }
-
-    /// Whether the group's null is false, beyond the rounding of a table's figures.
-    pub fn exceeds(&self, group: usize, beta: f64) -> bool {
-        self.chances[group] > beta * self.shares[group] * (1.0 + 1e-6)
-    }
-}
-
-fn group_chances(model: &Model, people: &[(Cell, f64)]) -> Vec<f64> {
-    let (mut chances, mut scratch) = (vec![0.0; model.groups.formed.len()], Vec::new());
-    let total: f64 = people.iter().map(|(_, weight)| weight).sum();
-    for &(cell, weight) in people {
-        model.index.members(cell, &mut scratch).iter().for_each(|&group| chances[group as usize] += weight / total);
-    }
-    chances
 }
 
 /// The same people, with the group's chance multiplied by `ratio` at everyone else's expense.
@@ -78,25 +64,22 @@ pub struct Scenario {
     pub max_reports: u64,
     /// The number of reports before a late excess.
     pub onset: Option<u64>,
-    /// Each group's share of the harmed over its share of the population.
-    pub relative_risks: Vec<f64>,
+    /// `None` if they are those who report in the last phase.
+    pub harmed: Option<Vec<(Cell, f64)>>,
+    pub flaws: Flaws,
 }
 
 impl Scenario {
-    /// The harmed are taken to be those who report in the last phase.
     pub fn drawn(name: &str, phases: Vec<Phase>, max_reports: u64) -> Self {
-        let last = phases.last().expect("a scenario has a phase");
-        let relative_risks = last.chances.iter().zip(&last.shares).map(|(chance, share)| chance / share).collect();
-        Self { name: name.into(), phases, shuffled: false, max_reports, onset: None, relative_risks }
-    }
-
-    pub fn with_harmed(self, model: &Model, harmed: &[(Cell, f64)]) -> Self {
-        let relative_risks = group_chances(model, harmed)
-            .iter()
-            .zip(&model.baseline.shares)
-            .map(|(chance, share)| chance / share)
-            .collect();
-        Self { relative_risks, ..self }
+        Self {
+            name: name.into(),
+            phases,
+            shuffled: false,
+            max_reports,
+            onset: None,
+            harmed: None,
+            flaws: Flaws::default(),
+        }
     }
 
     /// The reports of one phase.

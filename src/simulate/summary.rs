@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::trial::Outcome;
 use super::{Experiment, Scenario};
+use crate::engine::Caveat;
 use crate::stats::{Correction, Test};
 
 #[derive(Debug, Serialize)]
@@ -27,16 +28,24 @@ pub struct Summary {
     pub mean_relative_risk: Option<f64>,
     /// The share of trials in which no lower bound ever passed its group's true ratio.
     pub bound_coverage: Option<f64>,
+    /// Those that the evidence has before any report.
+    pub caveats: Vec<Caveat>,
     /// Ascending.
     pub stopping_times: Vec<u64>,
 }
 
 impl Summary {
-    pub(super) fn new(experiment: &Experiment, scenario: &Scenario, arm: usize, trials: &[Vec<Outcome>]) -> Self {
+    pub(super) fn new(
+        experiment: &Experiment,
+        scenario: &Scenario,
+        arm: usize,
+        caveats: Vec<Caveat>,
+        trials: &[Vec<Outcome>],
+    ) -> Self {
         let (settings, outcomes) = (experiment.arms[arm], || trials.iter().map(|trial| &trial[arm]));
         let rate = |count: usize| count as f64 / trials.len() as f64;
         let alarms: Vec<_> = outcomes().filter_map(|outcome| outcome.first_alarm).collect();
-        let mean = |value: &dyn Fn(&(u64, u32)) -> f64| {
+        let mean = |value: &dyn Fn(&(u64, f64)) -> f64| {
             (!alarms.is_empty()).then(|| alarms.iter().map(value).sum::<f64>() / alarms.len() as f64)
         };
         let sorted = |mut times: Vec<u64>| {
@@ -59,10 +68,11 @@ impl Summary {
             mean_reports: mean(&|&(report, _)| report as f64),
             median_reports: median(&stopping_times),
             median_delay: scenario.onset.and_then(|onset| Some(median(&true_times)? - onset as f64)),
-            mean_relative_risk: mean(&|&(_, group)| scenario.relative_risks[group as usize]),
+            mean_relative_risk: mean(&|&(_, risk)| risk),
             bound_coverage: experiment
                 .coverage
                 .then(|| rate(outcomes().filter(|outcome| !outcome.bound_failed).count())),
+            caveats,
             stopping_times,
         }
     }

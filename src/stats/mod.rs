@@ -25,9 +25,11 @@ mod grid;
 mod harm;
 mod mixture;
 mod onset;
+mod panels;
 mod planning;
 mod powers;
 mod prefetch;
+mod sample;
 mod settings;
 mod state;
 mod tables;
@@ -36,8 +38,11 @@ mod tests;
 mod z;
 
 pub use detector::{Detector, Flag};
+pub(crate) use exposure::{Basis, Shares};
 pub(crate) use harm::Assumptions;
-pub(crate) use planning::reports_needed;
+pub(crate) use planning::{lowest_ratio, reports_needed};
+pub(crate) use sample::share_upper_bound;
+pub(crate) use settings::Family;
 pub use settings::{Correction, Settings, Test};
 
 /// Whether a group that may hold the share `m` of reports can be tested. At 1 or more nothing is

@@ -49,6 +49,11 @@ impl Onset {
         (self.low, self.reports, self.hits) = (low, low_reports, low_hits);
     }
 
+    /// The reports before each low point.
+    pub fn candidates(&self) -> [u64; 4] {
+        self.reports.map(|reports| reports as i64 as u64)
+    }
+
     /// The reports and hits before the likeliest onset, given `hits` in `t` reports.
     pub fn estimate(&self, t: u64, hits: u64) -> (u64, u64) {
         let allowed_by_now = self.offset + t as f64 * self.null;

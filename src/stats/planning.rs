@@ -1,16 +1,16 @@
 //! About how many reports a test needs: where its statistic's average path meets the threshold.
 
 use super::grid::GRID;
-use super::{Settings, Test, can_bet};
+use super::{Family, Settings, Test, can_bet};
 
 /// The log-wealth that Online Newton Step typically gives up while it learns its bet.
 const BETTING_REGRET: f64 = 2.0;
 const MOST_REPORTS: f64 = 1e12;
 
-/// For a group, one of `groups`, that reports at `ratio` times its `share` from the start.
+/// For a group of the family that is tested at `tested_share`, and makes the share `p` of reports from the start.
 /// `None` if it would never be flagged.
-pub fn reports_needed(settings: &Settings, groups: usize, share: f64, ratio: f64) -> Option<u64> {
-    let (m, p, inverse_level) = (settings.beta * share, ratio * share, settings.inverse_level(groups));
+pub fn reports_needed(settings: &Settings, family: Family, tested_share: f64, p: f64) -> Option<u64> {
+    let (m, inverse_level) = (settings.beta * tested_share, family.inverse_level);
     if !can_bet(m) || p <= m || p > 1.0 {
         return None;
     }
@@ -34,4 +34,9 @@ pub fn reports_needed(settings: &Settings, groups: usize, share: f64, ratio: f64
         *(if reached(middle) { &mut high } else { &mut low }) = middle;
     }
     reached(high).then_some(high.ceil() as u64)
+}
+
+/// The multiple of its estimated `share` that a group must exceed to be flagged, unless that share is 0.
+pub fn lowest_ratio(beta: f64, share: f64, tested_share: f64) -> Option<f64> {
+    (share > 0.0).then(|| beta * (tested_share / share))
 }

@@ -73,7 +73,8 @@ impl Settings {
         Self { alpha, beta, test: Test::default(), correction: Correction::default(), min_reports: 25 }
     }
 
-    /// Whether the chance of any false alarm is provably at most alpha.
+    /// Whether these settings provably keep the chance of any false alarm at most alpha. The shares
+    /// and the order of the reports can still break that: see the evidence's `caveats`.
     pub fn guarantees_alpha(&self) -> bool {
         self.test != Test::ZAsymptotic && self.correction == Correction::Bonferroni
     }
@@ -93,11 +94,20 @@ impl Settings {
         Ok(())
     }
 
-    /// 1/δ, the reciprocal of the level at which each group is tested.
-    pub(crate) fn inverse_level(&self, groups: usize) -> f64 {
-        match self.correction {
-            Correction::Bonferroni => groups as f64 / self.alpha,
-            Correction::None => 1.0 / self.alpha,
-        }
+    /// The `groups` that divide `part` of alpha among them.
+    pub(crate) fn family(&self, groups: usize, part: f64) -> Family {
+        let claims = match self.correction {
+            Correction::Bonferroni => groups as f64,
+            Correction::None => 1.0,
+        };
+        Family { groups, inverse_level: claims / (self.alpha * part) }
     }
+}
+
+/// All the groups that share alpha, of which a detector may test only some.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Family {
+    pub groups: usize,
+    /// 1/δ, the reciprocal of each one's level.
+    pub inverse_level: f64,
 }

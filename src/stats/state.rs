@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::betting::Betting;
-use super::exposure::Exposure;
+use super::exposure::{Basis, Exposure, Shares};
 use super::grid::GRID;
 use super::mixture::Mixture;
 use super::onset::Onset;
 use super::prefetch::prefetch;
 use super::z::ZTest;
-use super::{Flag, Settings, Test, can_bet};
+use super::{Family, Flag, Settings, Test, can_bet};
 
 /// Up to about this many groups, their state stays in the processor's nearer caches. With more,
 /// it is prefetched, and `mixture` keeps no tables, which would crowd it out and could fill the memory.
@@ -79,13 +79,13 @@ fn step_with_best_instructions(state: &mut State, members: &[u32]) {
 }
 
 impl State {
-    /// For `groups` of the `all_groups` that share alpha. They have no shares yet.
-    pub fn new(settings: Settings, groups: usize, all_groups: usize) -> Self {
-        let inverse_level = settings.inverse_level(all_groups);
+    /// For `groups` of the family. They have no shares yet.
+    pub fn new(settings: Settings, groups: usize, family: Family) -> Self {
+        let inverse_level = family.inverse_level;
         Self {
             settings,
             inverse_level,
-            tabulates: all_groups <= CACHED_GROUPS,
+            tabulates: family.groups <= CACHED_GROUPS,
             reports: 0,
             exposure: Exposure::default(),
             tallies: vec![Tally::default(); groups],
@@ -100,11 +100,11 @@ impl State {
         }
     }
 
-    pub fn set_shares(&mut self, shares: &[f64]) {
+    pub fn set_shares(&mut self, shares: Shares) {
         let (t, beta) = (self.reports, self.settings.beta);
-        let nulls = shares.iter().map(|share| beta * share);
+        let nulls = shares.tested.iter().map(|share| beta * share);
         for (group, (tally, m)) in self.tallies.iter_mut().zip(nulls.clone()).enumerate() {
-            tally.ever_tested |= t > 0 && can_bet(beta * self.exposure.current_share(group));
+            tally.ever_tested |= t > 0 && can_bet(beta * self.exposure.current_share(Basis::Tested, group));
             tally.absent = m == 0.0;
             tally.onset.set_null(t, m);
         }
@@ -116,6 +116,11 @@ impl State {
             Statistics::Z(z) => z.set_nulls(t, nulls),
         }
         self.exposure.push(t, shares);
+    }
+
+    /// The number of reports before each of the points among which the group's onset is chosen.
+    pub fn onset_candidates(&self, group: u32) -> [u64; 4] {
+        self.tallies[group as usize].onset.candidates()
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Detector, Settings, Test};
+use super::{Detector, Settings, Shares, Test, share_upper_bound};
 
 #[path = "../../tests/support/plain.rs"]
 mod plain;
@@ -33,7 +33,8 @@ fn every_test_equals_its_formula_across_baselines() {
     // Among very many groups, `mixture` keeps no tables.
     for (test, all_groups) in Test::ALL.map(|test| (test, 5)).into_iter().chain([(Test::Mixture, 5_000)]) {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
-        let mut fast = Detector::among(settings(test, 1.5), &stretches[0].0, all_groups).unwrap();
+        let (settings, first) = (settings(test, 1.5), Shares::exact(&stretches[0].0));
+        let mut fast = Detector::among(settings, settings.family(all_groups, 1.0), first, None).unwrap();
         let mut portable = fast.clone();
         let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / all_groups as f64); 5];
         for (shares, chances) in stretches {
@@ -60,6 +61,78 @@ fn every_test_equals_its_formula_across_baselines() {
         }
         assert!(fast.flag(0).is_some(), "{test}");
     }
+}
+
+#[test]
+fn a_group_with_questions_equals_its_formula_on_the_reports_that_answer_them() {
+    let (questions, chances) = ([0b01, 0b11, 0b10, 0b01], [0.5, 0.1, 0.3, 0.01]);
+    let stretches =
+        [([0.1, 0.01, 0.3, 0.0], [0.15, 0.02, 0.3, 0.01]), ([0.2, 0.02, 0.7, 0.01], [0.25, 0.03, 0.7, 0.02])];
+    for test in Test::ALL {
+        let (mut rng, settings) = (ChaCha8Rng::seed_from_u64(4), settings(test, 1.5));
+        let first = Shares::exact(&stretches[0].0);
+        let mut fast = Detector::among(settings, settings.family(4, 0.5), first, Some(&questions)).unwrap();
+        let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / 8.0); 4];
+        // For each group, the place among all reports of each that it has seen, and its expected hits.
+        let (mut seen, mut expected) = (vec![Vec::new(); 4], [0.0; 4]);
+        for (estimated, tested) in &stretches {
+            fast.rebase(Shares { estimated, tested }).unwrap();
+            for _ in 0..1_500 {
+                let answered = rng.random_range(0..4u64);
+                let answers = |group: usize| questions[group] & !answered == 0;
+                let mut members = draw(&mut rng, &chances);
+                members.retain(|&group| answers(group as usize));
+                fast.observe_answering(|| answered, &members);
+                for group in (0..4).filter(|&group| answers(group)) {
+                    slow[group].observe(members.contains(&(group as u32)), tested[group]);
+                    seen[group].push(fast.reports());
+                    expected[group] += estimated[group];
+                }
+            }
+        }
+        for (group, slow) in (0..).zip(&slow) {
+            let crossed = slow.flagged_at.map(|own| seen[group as usize][own as usize - 1]);
+            assert_eq!(fast.flag(group).map(|flag| flag.at_report), crossed, "{test} group {group}");
+            assert_close(fast.statistic(group).unwrap(), slow.statistic(), "statistic");
+            assert_close(fast.threshold(group).unwrap(), slow.threshold(), "threshold");
+            assert_close(fast.ratio_lower_bound(group), slow.ratio_lower_bound(), "bound");
+            assert_close(fast.ratio(group).unwrap(), fast.hits(group) as f64 / expected[group as usize], "ratio");
+        }
+        assert!(fast.flag(0).is_some(), "{test}");
+    }
+}
+
+#[test]
+fn an_onset_is_counted_in_all_reports_when_some_are_left_out() {
+    let (mut rng, settings) = (ChaCha8Rng::seed_from_u64(5), Settings::new(0.001, 1.5));
+    let mut detector = Detector::among(settings, settings.family(1, 1.0), Shares::exact(&[0.05]), Some(&[1])).unwrap();
+    for t in 0..24_000 {
+        let members = draw(&mut rng, &[if t < 20_000 { 0.05 } else { 0.2 }]);
+        if t % 3 == 0 {
+            detector.observe(&members)
+        } else {
+            detector.observe_answering(|| 0, &[])
+        };
+    }
+    let onset = detector.flag(0).unwrap().onset_report;
+    assert!(onset.abs_diff(20_000) < 400, "onset {onset}");
+    assert!((3.3..4.7).contains(&detector.ratio_since_onset(0).unwrap()));
+}
+
+#[test]
+fn a_sampled_share_is_bounded_where_the_binomial_tail_equals_the_level() {
+    for (members, size) in [(0, 1), (0, 1_000), (1, 2), (3, 10), (9, 10), (7, 5_000), (2_500, 5_000), (40, 3_000_000)] {
+        for level in [0.45, 0.025, 2e-4, 1e-9] {
+            let bound = share_upper_bound(members.into(), size.into(), level);
+            let plain = plain::share_upper_bound(members, size, level);
+            assert!((bound / plain - 1.0).abs() < 1e-8, "{members} of {size} at {level}: {bound} against {plain}");
+        }
+    }
+    assert_eq!(share_upper_bound(10.0, 10.0, 0.01), 1.0);
+    let [low, between, high] = [4.0, 4.5, 5.0].map(|members| share_upper_bound(members, 99.5, 0.01));
+    assert!(low < between && between < high);
+    // Among ten billion the normal approximation is all but exact: 2.326 standard errors at 1%.
+    assert!((share_upper_bound(5e9, 1e10, 0.01) - 0.5 - 2.326_348 * 0.5e-5).abs() < 1e-8);
 }
 
 #[test]

@@ -6,7 +6,8 @@ use chrono::{DateTime, Utc};
 use sqlx::{AssertSqlSafe, Result};
 use uuid::Uuid;
 
-use super::{Conn, MonitorId, Seq, baselines, bounded};
+use super::{Conn, MonitorId, Seq, baselines, bounded, placements};
+use crate::engine::Placement;
 use crate::population::{Baseline, Cell};
 
 /// With a monitor's id, the advisory lock that a revision holds.
@@ -48,6 +49,8 @@ pub struct Entry<'a> {
     pub external_id: Option<&'a str>,
     pub description: Option<&'a str>,
     pub baseline: Option<Arc<Baseline>>,
+    /// It takes a second statement, so only an entry that is appended in a transaction may have one.
+    pub placement: Option<Placement>,
 }
 
 impl Entry<'_> {
@@ -162,6 +165,9 @@ pub async fn append(
         numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
     {
         bounded(baselines::insert(conn, monitor, seq, baseline)).await?;
+    }
+    if appended {
+        bounded(placements::insert(conn, monitor, after, entries)).await?;
     }
     Ok(appended)
 }

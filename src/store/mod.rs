@@ -12,6 +12,7 @@ mod filter;
 pub mod imports;
 pub mod log;
 pub mod monitors;
+pub mod placements;
 pub mod private;
 pub mod replay;
 pub mod reports;

@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 use futures_util::stream::BoxStream;
 use sqlx::Result;
 
+use super::placements::Runs;
 use super::{Conn, MonitorId, Seq};
 
 /// Stands in a window for an entry of another kind.
@@ -19,6 +20,7 @@ pub struct Window {
     /// Pairs of report and latest cell, flattened.
     pub amendments: Vec<i64>,
     pub retracted: Vec<Seq>,
+    pub placements: Runs,
 }
 
 /// Entries `after + 1..=through` in windows of `length`, as they stood when `as_of` was the end of
@@ -43,7 +45,10 @@ pub fn windows(
                           ORDER BY report_seq DESC, seq DESC
                       ) ordered) AS amendments,
                 ARRAY(SELECT report_seq FROM retracted
-                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq <= $5) AS retracted
+                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq <= $5) AS retracted,
+                ARRAY(SELECT unnest(ARRAY[first_seq, last_seq, placement]) FROM (
+                          SELECT * FROM placements_among($1, after + 1, through) ORDER BY first_seq
+                      ) ordered) AS placements
          FROM generate_series($2, $3 - 1, $4) WITH ORDINALITY AS starts (after, place),
               LATERAL (SELECT least(after + $4, $3) AS through) ends
          ORDER BY place",

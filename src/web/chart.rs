@@ -47,12 +47,13 @@ pub fn charts(history: &History, beta: f64) -> Vec<Chart> {
             format!("The evidence for {} stands at {statistic:.2} against a threshold of {threshold:.2}.", history.id);
         charts.push(Chart::new("Evidence against threshold", description, history, 0, &series, ""));
     }
-    let share = |point: &Point| point.reports as f64 / point.report as f64;
+    let share = |point: &Point| point.reports as f64 / point.out_of.max(1) as f64;
+    let limit = if last.tested_share > last.base_share { "the most it can be" } else { "that" };
     let series: [Series; 4] = [
         ("main", "Share of reports".into(), &|point| Some(100.0 * share(point))),
-        ("bound", "Its lower bound".into(), &|point| Some(100.0 * point.ratio_lower_bound * point.base_share)),
+        ("bound", "Its lower bound".into(), &|point| Some(100.0 * point.ratio_lower_bound * point.tested_share)),
         ("base", "Share of population".into(), &|point| Some(100.0 * point.base_share)),
-        ("limit", format!("{beta} times that"), &|point| Some(100.0 * (beta * point.base_share).min(1.0))),
+        ("limit", format!("{beta} times {limit}"), &|point| Some(100.0 * (beta * point.tested_share).min(1.0))),
     ];
     let description = format!(
         "{} has {} of the reports and {} of the population.",

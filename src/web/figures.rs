@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 
-use crate::engine::GroupEvidence;
+use crate::engine::{Caveat, Engine, Evidence, GroupEvidence, Guarantee};
 use crate::population::{Cell, Schema};
 use crate::text::{at_least, percent, thousands};
 
@@ -32,13 +32,38 @@ pub fn brief(schema: &Schema, cell: Cell) -> String {
     answers.collect::<Vec<_>>().join(", ")
 }
 
+/// What stands above the evidence on a page.
+pub struct Notices {
+    pub caveats: Vec<Caveat>,
+    pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+impl Notices {
+    pub fn new(guarantee: Guarantee, warnings: &[String], notes: Vec<String>) -> Self {
+        Self { warnings: guarantee.other_warnings(warnings), caveats: guarantee.caveats, notes }
+    }
+
+    pub fn of_engine(engine: &Engine) -> Self {
+        Self::new(engine.guarantee(), &engine.warnings(), engine.notes())
+    }
+
+    pub fn of_evidence(evidence: &Evidence) -> Self {
+        Self::new(evidence.guarantee.clone(), &evidence.warnings, evidence.notes.clone())
+    }
+}
+
 pub struct GroupView {
     pub id: String,
     /// Empty where there is no page to link to.
     pub href: String,
     pub flagged: bool,
+    pub holds_overall: Option<bool>,
+    pub caveats: Vec<Caveat>,
     pub reports: String,
     pub share: String,
+    /// Where it is more than the share.
+    pub tested_share: Option<String>,
     pub ratio: String,
     pub bound: String,
     pub statistic: String,
@@ -59,6 +84,13 @@ impl GroupView {
                 group.flagged_at.map(|at| format!(", dated {}", date(&at))).unwrap_or_default()
             ));
         }
+        notes.extend(group.share_margin.map(|margin| match group.holds_overall {
+            Some(true) => format!(
+                "It holds over all reports, in any order, and would even if the share were {} times as large.",
+                at_least(margin)
+            ),
+            _ => "The alarm is about a stretch of the log. Over all reports, the excess is not established.".into(),
+        }));
         if let Some(onset) = group.onset_report {
             notes.push(format!(
                 "Estimated onset: report {}, with an estimated ratio of {} since then.",
@@ -79,8 +111,11 @@ impl GroupView {
             id: group.id.clone(),
             href,
             flagged: group.flagged,
+            holds_overall: group.holds_overall,
+            caveats: group.caveats.clone().unwrap_or_default(),
             reports: thousands(group.reports),
             share: format!("{}{}", if group.imputed { "≈" } else { "" }, percent(group.base_share)),
+            tested_share: (group.tested_share > group.base_share).then(|| percent(group.tested_share)),
             ratio: figure(group.ratio),
             bound: at_least(group.ratio_lower_bound),
             statistic: figure(group.statistic),

@@ -4,7 +4,7 @@ use askama::Template;
 
 use super::STYLE;
 use super::chart::{Chart, charts};
-use super::figures::GroupView;
+use super::figures::{GroupView, Notices};
 use crate::engine::{Evidence, History};
 use crate::text::thousands;
 
@@ -14,7 +14,10 @@ pub struct Printable<'a> {
     title: &'a str,
     style: &'static str,
     evidence: &'a Evidence,
+    notices: Notices,
     reports: String,
+    /// As in "tested in file order".
+    order: &'a str,
     definition: Vec<(&'static str, String)>,
     featured: Vec<(GroupView, Vec<Chart>)>,
     rows: Vec<GroupView>,
@@ -24,6 +27,7 @@ impl<'a> Printable<'a> {
     /// Each of `histories` gets a section with charts. `definition` says what was tested, on what.
     pub fn new(
         title: &'a str,
+        order: &'a str,
         evidence: &'a Evidence,
         histories: &[History],
         definition: Vec<(&'static str, String)>,
@@ -38,6 +42,8 @@ impl<'a> Printable<'a> {
             title,
             style: STYLE,
             evidence,
+            notices: Notices::of_evidence(evidence),
+            order,
             reports: thousands(evidence.reports),
             definition,
             featured: featured.collect(),

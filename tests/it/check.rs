@@ -17,6 +17,7 @@ feature = [{ name = "sex", levels = ["female", "male"] }, { name = "age", bins =
 
 fn two_monitors(tables: &str) -> Folder {
     let folder = starter::folder("", &format!("{SECOND}{tables}"));
+    folder.write("population.csv", starter::MARGINALS);
     folder.write("second.csv", "sex;age;count\nfemale;*;60\nmale;*;30\n*;*;100\n");
     folder
 }
@@ -69,7 +70,7 @@ fn a_bad_config_names_the_file_the_key_and_the_fix() {
         ("beta = 1.5", "beta = 1.5\ntest = 'beting'", &["did you mean \"betting\""]),
         ("\"population.csv\"", "\"none.csv\"", &["population", "none.csv"]),
         ("[0, 18, 30, 50, 65]", "[18, 0]", &["feature \"age\"", "bins: edges must rise"]),
-        ("\"west\"]", "\"east\"]", &["population.csv", "line 12: \"west\""]),
+        ("\"west\"]", "\"east\"]", &["population.csv", "line 5: \"west\""]),
         (
             "# [[webhook]]",
             "[monitor.assumptions]\ntrue_report_rate = 1\nfalse_report_rate = 2",

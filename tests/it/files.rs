@@ -84,6 +84,7 @@ fn forms(rows: &Rows) -> Vec<(&'static str, Vec<u8>)> {
 #[test]
 fn every_form_of_reports_population_and_config_gives_the_clean_result() {
     let (folder, csv) = (starter::folder("# café", ""), joined(&reports(), ",", "\n"));
+    folder.write("population.csv", starter::MARGINALS);
     let clean = folder.analyze(&csv, &[]).json();
     assert!(clean["reports"] == 80 && clean["groups"][0]["flagged_at"].is_string());
     let piped = Ran::of(

@@ -48,7 +48,7 @@ fn revisions_at_the_edges_of_the_windows_of_a_long_replay_all_count() {
     let folder = starter::folder("max_depth = 1", "");
     let service = Service::start(&folder);
     let (amended, retracted) = ([1, 8_192, 8_193, 17_000], [2, 16_384, 16_385]);
-    let row = |id: usize, region| format!("{id},{},{},{region},2021-03-04\n", id % 90, ["F", "M"][id % 2]);
+    let row = |id: usize, region| format!("{id},{},{},{region},2021-03-04\n", id * 37 % 90, ["F", "M"][id % 2]);
     let file = |rows: String| format!("external_id,age,sex,region,occurred_at\n{rows}");
     for rows in [(1..=17_000).map(|id| row(id, "")).collect(), amended.map(|id| row(id, "west")).concat()] {
         service.admin(Method::POST, "/reports/batch").body(file(rows)).reply().expect(201);
@@ -74,7 +74,7 @@ fn an_export_and_a_backup_each_give_the_same_evidence_again() {
     batch(rows + "40,F,,,\n", "1").refused(422, "another body");
     service
         .admin(Method::POST, "/baselines")
-        .body(folder.read("population.csv").replace("0.52", "0.6").replace("0.48", "0.4"))
+        .body(starter::MARGINALS.replace("0.52", "0.6").replace("0.48", "0.4"))
         .reply()
         .expect(201);
     for age in [24, 40] {

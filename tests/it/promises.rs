@@ -124,7 +124,7 @@ fn record_database(release: &Path) {
     std::fs::write(release.join("answers.json"), format!("{answers}\n")).unwrap();
 }
 
-/// Fields may be added, sentences reworded, and deliveries move on. All else stays.
+/// Fields may be added, sentences reworded, a guarantee given up, and deliveries move on. All else stays.
 fn assert_kept(then: &Value, now: &Value, place: &str) {
     match then {
         Value::Object(fields) => {
@@ -140,6 +140,7 @@ fn assert_kept(then: &Value, now: &Value, place: &str) {
                 .enumerate()
                 .for_each(|(index, then)| assert_kept(then, &now[index], &format!("{place}/{index}")));
         }
+        Value::Bool(true) if place.ends_with("/alpha_guaranteed") => assert!(now.is_boolean(), "{place}"),
         _ => {
             let close = then.as_f64().zip(now.as_f64()).is_some_and(|(then, now)| (then - now).abs() < 1e-9);
             assert!(close || then == now, "{place} was {then} and is now {now}");

@@ -6,7 +6,7 @@ use crate::support::starter;
 #[test]
 fn alpha_and_the_bound_hold_under_the_null_and_across_a_baseline() {
     let folder = starter::folder("max_depth = 1", "");
-    folder.write("later.csv", folder.read("population.csv").replace("0.52", "0.2").replace("0.48", "0.8"));
+    folder.write("later.csv", starter::MARGINALS.replace("0.52", "0.2").replace("0.48", "0.8"));
     for change in ["", " --baseline later.csv --baseline-at 200"] {
         let results = folder.result(&format!(
             "simulate --null --beta 1 --correction bonferroni,none --coverage --trials 100 --reports 500{change}"

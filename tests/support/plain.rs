@@ -40,6 +40,22 @@ fn log_average(term: impl Fn(usize) -> f64) -> f64 {
     (0..16).map(|j| (0.95 * bell[j] / total + 0.05 / 16.0).ln() + term(j)).reduce(log_add).unwrap()
 }
 
+/// The share at which `members` or fewer among `size` people has the chance `level`.
+pub fn share_upper_bound(members: u32, size: u32, level: f64) -> f64 {
+    let (mut low, mut high) = (0.0f64, 1.0);
+    for _ in 0..100 {
+        let share = (low + high) / 2.0;
+        let mut term = f64::from(size) * (-share).ln_1p();
+        let mut tail = term;
+        for k in 0..members {
+            term += (f64::from(size - k) / f64::from(k + 1) * share / (1.0 - share)).ln();
+            tail = log_add(tail, term);
+        }
+        *(if tail > level.ln() { &mut low } else { &mut high }) = share;
+    }
+    high
+}
+
 impl Plain {
     pub fn new(test: &str, beta: f64, delta: f64) -> Self {
         Self {

@@ -4,6 +4,22 @@ use serde_json::{Value, json};
 
 use super::command::Folder;
 
+/// The starter population as each feature's shares alone.
+pub const MARGINALS: &str = "\
+Generated example: these shares describe no real population
+age,sex,region,share
+0-17,*,*,0.12
+18-29,*,*,0.18
+30-49,*,*,0.30
+50-64,*,*,0.22
+65+,*,*,0.18
+*,female,*,0.52
+*,male,*,0.48
+*,*,north,0.40
+*,*,south,0.35
+*,*,west,0.25
+";
+
 /// `keys` go into `[[monitor]]`, and `tables` at the end of the file.
 pub fn folder(keys: &str, tables: &str) -> Folder {
     let folder = Folder::new();

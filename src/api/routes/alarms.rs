@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::engine::{Caveat, Engine, Guarantee};
 use crate::http::auth::{Admin, Reader};
 use crate::http::body::{Json, free_text};
 use crate::http::extract::{Id, Query, Target};
@@ -17,8 +18,9 @@ use crate::store::search::Direction;
 
 #[derive(Serialize, ToSchema)]
 pub struct AlarmPage {
-    /// False under `z-asymptotic` and without the correction.
+    /// The monitor's, as it stands now.
     alpha_guaranteed: bool,
+    caveats: Vec<Caveat>,
     alarms: Vec<Alarm>,
     next_cursor: Option<String>,
 }
@@ -37,7 +39,8 @@ pub async fn list_alarms(
     let mut alarms =
         alarms::list(&mut *monitor.db.quick().await?, monitor.id, paging.cursor, Direction::Asc, limit + 1).await?;
     let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
-    Ok(axum::Json(AlarmPage { alpha_guaranteed: monitor.model().settings.guarantees_alpha(), alarms, next_cursor }))
+    let Guarantee { alpha_guaranteed, caveats } = monitor.read(Engine::guarantee).await?;
+    Ok(axum::Json(AlarmPage { alpha_guaranteed, caveats, alarms, next_cursor }))
 }
 
 #[derive(Deserialize, ToSchema)]

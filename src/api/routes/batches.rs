@@ -10,13 +10,14 @@ use serde_json::json;
 use tokio::task::block_in_place;
 use utoipa::{IntoParams, ToSchema};
 
+use crate::engine::RowOrder;
 use crate::http::App;
 use crate::http::auth::Submitter;
 use crate::http::extract::{Query, Target};
 use crate::http::problem::Result;
 use crate::http::submission::Key;
 use crate::http::upload::{receive, unusable};
-use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile};
+use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile, Sequencer};
 use crate::invalid::Invalid;
 use crate::monitor::{BatchKey, Change, Item, Monitor, Outcome, Tally};
 use crate::secret;
@@ -36,6 +37,9 @@ pub struct BatchOptions {
     date_order: Option<DateOrder>,
     /// The sheet of a workbook.
     sheet: Option<String>,
+    /// The order in which to take the rows; the monitor's by default.
+    #[param(inline)]
+    order: Option<RowOrder>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -44,6 +48,15 @@ pub struct BatchResult {
     tally: Tally,
     /// Anything about the file that the sender might not expect.
     notes: Vec<String>,
+    /// Why the rows were not taken as they came, if `order` did not ask for that.
+    warnings: Vec<String>,
+}
+
+/// A body's rows, in the order in which they are taken.
+struct Rows {
+    items: Vec<Item>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
 }
 
 /// Add many reports, all or none
@@ -67,7 +80,9 @@ pub async fn add_batch(
         options.r#where.as_deref().map(str::parse).transpose().map_err(|why: &str| Invalid::new("where", why))?;
     let layout = monitor.config.layout.with(Vec::from_iter(condition), options.date_order, options.sheet);
     let (_turn, body) = receive(&app, body).await?;
-    let (items, notes) = block_in_place(|| read_reports(&monitor, &body, layout, caller.role)).map_err(unusable)?;
+    let order = options.order.unwrap_or(monitor.model().order);
+    let Rows { items, notes, warnings } =
+        block_in_place(|| read_reports(&monitor, &body, layout, order, caller.role)).map_err(unusable)?;
 
     let filter = options.r#where.unwrap_or_default();
     let key = key
@@ -77,21 +92,23 @@ pub async fn add_batch(
     if committed.outcomes.contains(&Outcome::KeyReused) {
         return Err(Key::reused());
     }
-    Ok((StatusCode::CREATED, Json(BatchResult { tally: committed.tally, notes })))
+    Ok((StatusCode::CREATED, Json(BatchResult { tally: committed.tally, notes, warnings })))
 }
 
-fn read_reports(
-    monitor: &Monitor,
-    body: &[u8],
-    layout: Layout,
-    role: Role,
-) -> anyhow::Result<(Vec<Item>, Vec<String>)> {
+fn read_reports(monitor: &Monitor, body: &[u8], layout: Layout, order: RowOrder, role: Role) -> anyhow::Result<Rows> {
     let file = ReportFile::open(Source::upload(body)?, monitor.model().clone(), layout)?;
     let (mut items, mut rejects) = (Vec::new(), Rejects::new(&file.table));
+    let mut sequencer = Sequencer::default();
     let notes = file.read(|row, parsed| {
         match parsed {
-            Parsed::Report(report) => items.push(Item::Report(report.into())),
-            Parsed::Baseline(baseline) if role == Role::Admin => items.push(Item::Baseline(baseline)),
+            Parsed::Report(report) => {
+                sequencer.report(items.len() as u64, &report)?;
+                items.push(Some(Item::Report(report.into())));
+            }
+            Parsed::Baseline(baseline) if role == Role::Admin => {
+                sequencer.baseline(items.len() as u64)?;
+                items.push(Some(Item::Baseline(baseline)));
+            }
             Parsed::Baseline(_) => {
                 bail!("line {} changes the population, which needs a token with the role admin", row.line)
             }
@@ -105,5 +122,9 @@ fn read_reports(
         Ok(())
     })?;
     rejects.into_result()?;
-    Ok((items, notes))
+    let (mut sequence, mut taken) = (sequencer.finish(&file, order)?, Vec::with_capacity(items.len()));
+    while let Some((index, placement)) = sequence.next()? {
+        taken.extend(items[index as usize].take().map(|item: Item| item.placed(placement)));
+    }
+    Ok(Rows { items: taken, notes, warnings: Vec::from_iter(sequence.arrangement.warning("The body")) })
 }

@@ -6,7 +6,7 @@ use axum::Json;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::engine::{Evidence, GroupEvidence, History, Selection};
+use crate::engine::{Engine, Evidence, GroupEvidence, Guarantee, History, Selection};
 use crate::http::auth::{Anyone, Reader};
 use crate::http::extract::{Id, Query, Target, find_group};
 use crate::http::paging::page_size;
@@ -68,25 +68,31 @@ pub struct Caveated<T: ToSchema> {
     #[serde(flatten)]
     #[schema(inline)]
     subject: T,
-    /// False under `z-asymptotic` and without the correction.
-    alpha_guaranteed: bool,
+    #[serde(flatten)]
+    #[schema(inline)]
+    guarantee: Guarantee,
 }
 
-fn caveated<T: ToSchema>(monitor: &Monitor, subject: T) -> Json<Caveated<T>> {
-    Json(Caveated { subject, alpha_guaranteed: monitor.model().settings.guarantees_alpha() })
+/// One group, with its caveats whether or not it is flagged.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Caveated_GroupEvidence)]
+pub struct OneGroup {
+    #[serde(flatten)]
+    #[schema(inline)]
+    group: GroupEvidence,
 }
 
 /// The evidence for one group
 #[utoipa::path(get, path = "/groups/{id}", tag = "evidence", security(("token" = [])), params(("id" = String, Path), Retest),
-    responses((status = 200, description = "The group.", body = Caveated<GroupEvidence>)))]
+    responses((status = 200, description = "The group.", body = OneGroup)))]
 pub async fn get_group(
     _: Reader,
     Target(monitor): Target,
     Id { id }: Id<String>,
     Query(Retest { beta }): Query<Retest>,
-) -> Result<Json<Caveated<GroupEvidence>>> {
+) -> Result<Json<OneGroup>> {
     let group = find_group(&monitor, &id)?;
-    Ok(caveated(&monitor, monitor.reader.read_at(beta, move |engine| engine.group_evidence(group)).await?))
+    Ok(Json(OneGroup { group: monitor.reader.read_at(beta, move |engine| engine.group_evidence(group)).await? }))
 }
 
 /// One group's evidence over the log
@@ -100,7 +106,9 @@ pub async fn get_group_history(
     Id { id }: Id<String>,
     Query(Retest { beta }): Query<Retest>,
 ) -> Result<Json<Caveated<History>>> {
-    Ok(caveated(&monitor, monitor.reader.history(find_group(&monitor, &id)?, beta).await?))
+    let group = find_group(&monitor, &id)?;
+    let guarantee = monitor.reader.read_at(beta, move |engine| engine.group_guarantee(group)).await?;
+    Ok(Json(Caveated { subject: monitor.reader.history(group, beta).await?, guarantee }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -116,5 +124,6 @@ pub struct Published {
 #[utoipa::path(get, path = "/published", tag = "reporting", responses((status = 200, description = "The findings.", body = Caveated<Published>)))]
 pub async fn list_published_groups(_: Anyone, Target(monitor): Target) -> Result<Json<Caveated<Published>>> {
     let groups = monitor.reader.findings(None).await?.ok_or_else(Problem::unpublished)?;
-    Ok(caveated(&monitor, Published { monitor: monitor.name().into(), beta: monitor.model().settings.beta, groups }))
+    let subject = Published { monitor: monitor.name().into(), beta: monitor.model().settings.beta, groups };
+    Ok(Json(Caveated { subject, guarantee: monitor.read(Engine::guarantee).await?.for_the_public() }))
 }

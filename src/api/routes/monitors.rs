@@ -5,12 +5,14 @@ use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::engine::{Engine, Guarantee, RowOrder};
 use crate::http::App;
 use crate::http::auth::{Anyone, Reader};
 use crate::http::extract::{Query, Target};
 use crate::http::paging::Paging;
 use crate::http::problem::Result;
 use crate::monitor::Monitor;
+use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Assumptions, Settings};
 
 #[derive(Serialize, ToSchema)]
@@ -70,7 +72,12 @@ pub struct MonitorSummary {
     title: String,
     #[serde(flatten)]
     settings: Settings,
-    alpha_guaranteed: bool,
+    imputed_shares: ImputedShares,
+    unknown_answers: UnknownAnswers,
+    order: RowOrder,
+    #[serde(flatten)]
+    #[schema(inline)]
+    guarantee: Guarantee,
     assumptions: Assumptions,
     features: Vec<Question>,
     /// How many groups it has.
@@ -79,6 +86,28 @@ pub struct MonitorSummary {
     flagged: usize,
     reports: u64,
     warnings: Vec<String>,
+    /// How the monitor's rules shape its figures, and what they assume.
+    notes: Vec<String>,
+}
+
+fn summary(engine: &Engine, title: String, features: Vec<Question>) -> MonitorSummary {
+    let (model, detector) = (engine.model(), engine.detector());
+    MonitorSummary {
+        name: model.name.clone(),
+        title,
+        settings: model.settings,
+        imputed_shares: model.groups.rules.imputed_shares,
+        unknown_answers: model.groups.rules.unknown_answers,
+        order: model.order,
+        guarantee: engine.guarantee(),
+        assumptions: model.assumptions,
+        features,
+        groups: model.group_count(),
+        flagged: detector.flagged().count(),
+        reports: detector.reports(),
+        warnings: engine.warnings(),
+        notes: engine.notes(),
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -97,22 +126,8 @@ pub async fn list_monitors(
 ) -> Result<Json<MonitorPage>> {
     let (offset, mut monitors) = (paging.cursor.unwrap_or(0).max(0) as usize, Vec::new());
     for monitor in app.monitors.iter().skip(offset).take(paging.limit()?) {
-        let (reports, flagged, warnings) = monitor
-            .read(|engine| (engine.detector().reports(), engine.detector().flagged().count(), engine.warnings()))
-            .await?;
-        let model = monitor.model();
-        monitors.push(MonitorSummary {
-            name: model.name.clone(),
-            title: monitor.config.title.clone(),
-            settings: model.settings,
-            alpha_guaranteed: model.settings.guarantees_alpha(),
-            assumptions: model.assumptions,
-            features: questions(monitor),
-            groups: model.group_count(),
-            flagged,
-            reports,
-            warnings,
-        });
+        let (title, features) = (monitor.config.title.clone(), questions(monitor));
+        monitors.push(monitor.read(|engine| summary(engine, title, features)).await?);
     }
     let end = offset + monitors.len();
     Ok(Json(MonitorPage { monitors, next_cursor: (end < app.monitors.len()).then(|| end.to_string()) }))

@@ -10,7 +10,7 @@ use crate::cli::options::Reading;
 use crate::cli::whole_file::WholeFile;
 use crate::config::MonitorConfig;
 use crate::engine::{Evidence, Recorder};
-use crate::input::{ReportFile, Step, visit_in_effect};
+use crate::input::{Arrangement, ReportFile, Step};
 use crate::stats::Settings;
 use crate::table::Source;
 use crate::text::listed;
@@ -19,15 +19,22 @@ use crate::web::Printable;
 /// Flagged groups that get charts. With none flagged, the strongest three do.
 const MAX_CHARTED: usize = 20;
 
+/// The report file, and how it was read.
+pub struct Input<'a> {
+    pub file: &'a ReportFile,
+    pub reading: &'a Reading,
+    pub arrangement: &'a Arrangement,
+    pub notes: &'a [String],
+}
+
 pub fn write(
     path: &Path,
     monitor: &MonitorConfig,
     settings: Settings,
-    file: &ReportFile,
-    reading: &Reading,
-    notes: &[String],
+    input: Input,
     evidence: &Evidence,
 ) -> Result<()> {
+    let Input { file, reading, arrangement, notes } = input;
     let (model, mut page) = (&monitor.model, WholeFile::private(path)?);
     let any_flagged = evidence.groups.iter().any(|group| group.flagged);
     let charted = evidence.groups.iter().filter(|group| group.flagged == any_flagged).take(if any_flagged {
@@ -39,8 +46,9 @@ pub fn write(
         .filter_map(|group| model.find(&group.id))
         .map(|index| Recorder::new(model, settings, index))
         .collect::<Result<Vec<_>, _>>()?;
-    visit_in_effect(file, |step| {
+    arrangement.visit(file, |step, placement| {
         for recorder in &mut recorders {
+            placement.inspect(|&placement| recorder.place_next(placement));
             match &step {
                 Step::Report(cell, _) => recorder.observe(*cell),
                 Step::Baseline(baseline) => recorder.rebase(baseline)?,
@@ -93,6 +101,8 @@ pub fn write(
     definition.extend(notes.iter().map(|note| ("Note", note.replace(&file.table.source.name, "The file"))));
     definition.push(("Made with", concat!("Groundswell ", env!("CARGO_PKG_VERSION")).into()));
 
-    page.write_all(Printable::new(&monitor.title, evidence, &histories, definition).render()?.as_bytes())?;
+    page.write_all(
+        Printable::new(&monitor.title, arrangement.describe(), evidence, &histories, definition).render()?.as_bytes(),
+    )?;
     page.finish()
 }

@@ -9,8 +9,8 @@ use anyhow::{Result, bail};
 use super::options::{Global, Reading};
 use super::output::{self, Format};
 use super::{evidence, progress};
-use crate::engine::{Engine, Selection};
-use crate::input::{Step, visit_in_effect};
+use crate::engine::{Engine, RowOrder, Selection};
+use crate::input::{Analyzed, analyze_in_order};
 use crate::stats::{Correction, Settings, Test};
 
 #[derive(clap::Args)]
@@ -31,6 +31,9 @@ pub struct Args {
     correction: Option<Correction>,
     #[command(flatten)]
     reading: Reading,
+    /// The order in which to take the rows [default: the config's]
+    #[arg(long)]
+    order: Option<RowOrder>,
     /// Leave bad rows out and go on
     #[arg(long)]
     skip_invalid: bool,
@@ -52,19 +55,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         correction: args.correction.unwrap_or(configured.correction),
         ..configured
     };
-    let mut engine = Engine::with_settings(monitor.model.clone(), settings)?;
+    let fresh = Engine::with_settings(monitor.model.clone(), settings)?;
     let file = args.reading.open(&args.file, &monitor)?;
 
-    let mut tick = progress::reading("analyzing", &file.table.source);
-    let (mut notes, rejects) = visit_in_effect(&file, |step| {
-        tick();
-        match step {
-            Step::Report(cell, date) => drop(engine.observe_dated(cell, date)),
-            Step::Baseline(baseline) => engine.rebase(baseline)?,
-        }
-        Ok(())
-    })?;
-    drop(tick);
+    let (order, tick) = (args.order.unwrap_or(monitor.model.order), progress::reading("analyzing", &file.table.source));
+    let Analyzed { engine, arrangement, mut notes, rejects } = analyze_in_order(&file, order, &fresh, tick)?;
     match rejects.into_result() {
         Err(rejects) if args.skip_invalid => notes.push(format!("Left out: {rejects}")),
         Err(rejects) => bail!(
@@ -73,9 +68,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Ok(()) => {}
     }
     output::note(&notes);
-    let evidence = engine.evidence(&Selection::default());
+    let mut evidence = engine.evidence(&Selection::default());
+    evidence.warnings.extend(arrangement.warning("The report file"));
     if let Some(path) = &args.html {
-        html::write(path, &monitor, settings, &file, &args.reading, &notes, &evidence)?;
+        let input = html::Input { file: &file, reading: &args.reading, arrangement: &arrangement, notes: &notes };
+        html::write(path, &monitor, settings, input, &evidence)?;
     }
     evidence::print(&mut output::stdout(), args.format, &evidence)
 }

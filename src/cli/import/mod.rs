@@ -16,6 +16,7 @@ use super::database::Location;
 use super::options::{Global, Reading};
 use super::output::{self, Format};
 use super::progress;
+use crate::engine::RowOrder;
 use crate::input::ReportFile;
 use crate::monitor::{ImportedFile, Monitor, Tally};
 use crate::store::audit::Act;
@@ -43,6 +44,9 @@ pub struct Args {
     as_new: bool,
     #[command(flatten)]
     reading: Reading,
+    /// The order in which to take the rows [default: the config's]
+    #[arg(long)]
+    order: Option<RowOrder>,
     #[command(flatten)]
     location: Location,
     /// How to print the result
@@ -57,6 +61,8 @@ struct Summary {
     excluded: u64,
     rejected: u64,
     rejects_file: Option<PathBuf>,
+    /// About the order of the rows.
+    warnings: Vec<String>,
     /// A dry run counts a row with a known id as added, since it compares no content.
     #[serde(flatten)]
     tally: Tally,
@@ -103,13 +109,14 @@ fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<
     let path = args.rejects.clone().unwrap_or_else(|| Path::new(stem).with_added_extension("rejects.csv"));
     let mut rejects_file =
         (args.skip_invalid && !args.dry_run).then(|| RejectsFile::create(&path, &file.table)).transpose()?;
-    let (spool, rejects) = Spool::fill(file, known, rejects_file.as_mut())?;
+    let (spool, rejects) = Spool::fill(file, args.order.unwrap_or(file.model.order), known, rejects_file.as_mut())?;
     output::note(&spool.notes);
     let mut summary = Summary {
         dry_run: args.dry_run,
         rows: spool.rows,
         excluded: spool.excluded,
         rejected: rejects.rows,
+        warnings: Vec::from_iter(spool.sequence.arrangement.warning(&file.table.source.name)),
         ..Summary::default()
     };
     if let Err(rejects) = rejects.into_result() {
@@ -121,6 +128,7 @@ fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<
         output::note(&[rejects.to_string()]);
         summary.rejects_file = rejects_file.map(|file| file.finish().map(|()| path)).transpose()?;
     }
+    output::warn(&summary.warnings);
     Ok((spool, summary))
 }
 
@@ -142,7 +150,8 @@ async fn store(monitor: &Arc<Monitor>, mut spool: Spool, name: &str) -> Result<T
     let bar = progress::bar("storing", spool.items);
     let next_part = |limit| spool.next_part(limit).inspect(|rows| bar.inc(rows.len() as u64));
     let tally = monitor.writer.import(file, act, next_part).await?;
-    output::warn(&monitor.read(|engine| engine.warnings()).await?);
+    let (guarantee, warnings) = monitor.read(|engine| (engine.guarantee(), engine.warnings())).await?;
+    output::doubt(&guarantee, &warnings);
     Ok(tally)
 }
 

@@ -2,7 +2,7 @@
 //! What is stored is then exactly what was checked, even if the file changes meanwhile.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
+use std::io::{BufReader, BufWriter, Read, Seek, Write};
 
 use anyhow::Result;
 use ring::digest;
@@ -10,7 +10,8 @@ use uuid::Uuid;
 
 use super::rejects::RejectsFile;
 use crate::cli::progress;
-use crate::input::{Parsed, Rejects, ReportFile};
+use crate::engine::RowOrder;
+use crate::input::{Parsed, Rejects, ReportFile, Sequence, Sequencer};
 use crate::monitor::{Item, Row};
 use crate::secret::shortened;
 use crate::table::scratch_file;
@@ -20,6 +21,9 @@ const MAX_PART_BYTES: usize = 16 << 20;
 
 pub struct Spool {
     records: BufReader<File>,
+    /// How far they have been read, and where each starts in the order in which they are taken.
+    position: u64,
+    pub sequence: Sequence,
     /// All rows, good or not.
     pub rows: u64,
     pub items: u64,
@@ -35,6 +39,7 @@ impl Spool {
     /// `known` is each earlier import's number of rows and digest, shortest first.
     pub fn fill(
         file: &ReportFile,
+        order: RowOrder,
         known: &[(i64, Uuid)],
         mut rejects_file: Option<&mut RejectsFile>,
     ) -> Result<(Self, Rejects)> {
@@ -43,6 +48,7 @@ impl Spool {
         let (mut context, mut known, mut predecessors) =
             (digest::Context::new(&digest::SHA256), known.iter().peekable(), Vec::new());
         let (mut rows, mut items, mut excluded, mut buffer) = (0u64, 0, 0, Vec::new());
+        let (mut sequencer, mut written) = (Sequencer::default(), 0);
         let notes = file.read(|row, parsed| {
             tick();
             buffer.clear();
@@ -55,8 +61,8 @@ impl Spool {
                 predecessors.extend((shortened(context.clone().finish().as_ref()) == *digest).then_some(*digest));
             }
             let item = match parsed {
-                Parsed::Report(report) => Item::Report(report.into()),
-                Parsed::Baseline(baseline) => Item::Baseline(baseline),
+                Parsed::Report(report) => sequencer.report(written, &report).map(|()| Item::Report(report.into()))?,
+                Parsed::Baseline(baseline) => sequencer.baseline(written).map(|()| Item::Baseline(baseline))?,
                 Parsed::Excluded => {
                     excluded += 1;
                     return Ok(());
@@ -69,25 +75,34 @@ impl Spool {
             items += 1;
             buffer.clear();
             postcard::to_io(&(rows - 1, item), &mut buffer)?;
+            written += 4 + buffer.len() as u64;
             records.write_all(&(buffer.len() as u32).to_le_bytes())?;
             Ok(records.write_all(&buffer)?)
         })?;
         let mut records = records.into_inner()?;
         records.rewind()?;
-        let (records, digest) = (BufReader::with_capacity(1 << 16, records), shortened(context.finish().as_ref()));
-        Ok((Self { records, rows, items, excluded, digest, predecessors, notes }, rejects))
+        let (sequence, digest) = (sequencer.finish(file, order)?, shortened(context.finish().as_ref()));
+        // Reading ahead is wasted where the next record is elsewhere.
+        let records = BufReader::with_capacity(if sequence.arrangement.keeps_order() { 1 << 16 } else { 256 }, records);
+        Ok((Self { records, position: 0, sequence, rows, items, excluded, digest, predecessors, notes }, rejects))
     }
 
     /// The next items, up to `limit`. Empty at the end.
     pub fn next_part(&mut self, limit: usize) -> Result<Vec<Row>> {
         let (mut part, mut bytes, mut buffer) = (Vec::new(), 0, Vec::new());
-        while part.len() < limit && bytes < MAX_PART_BYTES && !self.records.fill_buf()?.is_empty() {
+        while part.len() < limit
+            && bytes < MAX_PART_BYTES
+            && let Some((start, placement)) = self.sequence.next()?
+        {
+            self.records.seek_relative(start as i64 - self.position as i64)?;
             let mut length = [0; 4];
             self.records.read_exact(&mut length)?;
             buffer.resize(u32::from_le_bytes(length) as usize, 0);
             self.records.read_exact(&mut buffer)?;
+            self.position = start + 4 + buffer.len() as u64;
             bytes += buffer.len();
-            part.push(postcard::from_bytes(&buffer)?);
+            let (row, item): Row = postcard::from_bytes(&buffer)?;
+            part.push((row, item.placed(placement)));
         }
         Ok(part)
     }

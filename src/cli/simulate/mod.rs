@@ -1,5 +1,6 @@
 //! `simulate`: tests compared on the same seeded streams.
 
+mod flaws;
 mod streams;
 
 use std::io::Write;
@@ -15,7 +16,7 @@ use super::progress;
 use super::whole_file::WholeFile;
 use crate::simulate::{Experiment, StoppingChart, Summary};
 use crate::stats::{Correction, Settings, Test};
-use crate::text::{percent, thousands};
+use crate::text::{listed, percent, thousands};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -48,6 +49,8 @@ pub struct Args {
     format: Format,
     #[command(flatten)]
     streams: streams::Streams,
+    #[command(flatten)]
+    flaws: flaws::FlawArgs,
 }
 
 fn or_else<T: Clone>(given: &[T], default: &[T]) -> Vec<T> {
@@ -55,7 +58,7 @@ fn or_else<T: Clone>(given: &[T], default: &[T]) -> Vec<T> {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    let monitor = global.load_monitor()?;
+    let monitor = args.flaws.remedy(global.load_monitor()?)?;
     output::warn(&monitor.model.population_warnings);
     let (configured, mut arms) = (monitor.model.settings, Vec::new());
     for beta in or_else(&args.beta, &[configured.beta]) {
@@ -68,8 +71,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
             }));
         }
     }
-    let (scenarios, svg) =
-        (args.streams.scenarios(&monitor)?, args.svg.as_deref().map(WholeFile::ordinary).transpose()?);
+    let scenarios = args.streams.scenarios(&monitor)?.into_iter().map(|scenario| args.flaws.spoil(&monitor, scenario));
+    let scenarios = scenarios.collect::<Result<Vec<_>>>()?;
+    let svg = args.svg.as_deref().map(WholeFile::ordinary).transpose()?;
     let experiment =
         Experiment { model: &monitor.model, arms, trials: args.trials, seed: args.seed, coverage: args.coverage };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).build()?;
@@ -117,6 +121,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
                 "median delay",
                 "relative risk",
                 "coverage",
+                "caveats",
             ];
             output::table(&mut out, &header, 3, summaries.iter().map(row))
         }
@@ -137,5 +142,10 @@ fn row(summary: &Summary) -> Vec<String> {
         reports(summary.median_delay),
         figure(summary.mean_relative_risk),
         summary.bound_coverage.map_or("-".into(), percent),
+        if summary.caveats.is_empty() {
+            "-".into()
+        } else {
+            listed(summary.caveats.iter().map(|caveat| caveat.kind.to_string()))
+        },
     ]
 }

@@ -1,6 +1,7 @@
 //! The flags that say where reports come from, turned into scenarios.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
@@ -9,7 +10,7 @@ use crate::cli::output;
 use crate::config::MonitorConfig;
 use crate::input::{Parsed, Rejects, Step, read_population, read_weighted, visit_in_effect};
 use crate::population::{Baseline, Cell};
-use crate::simulate::{Phase, ReportingModel, Scenario, first_number, with_excess};
+use crate::simulate::{Phase, ReportingModel, Scenario, Truth, first_number, with_excess};
 use crate::table::Source;
 use crate::text::quoted;
 
@@ -78,8 +79,8 @@ impl Streams {
                 .map(|(cell, value)| (*cell, reporting.map_or(1.0, |reporting| reporting.chance(value))))
                 .collect();
             let max_reports = self.reports.unwrap_or(if self.resample { DEFAULT_REPORTS } else { rows.len() as u64 });
-            let drawn = Scenario::drawn(name, vec![Phase::new(model, 0, &model.baseline.shares, people)?], max_reports);
-            Ok(Scenario { shuffled: !self.resample, ..drawn }.with_harmed(model, &harmed))
+            let drawn = Scenario::drawn(name, vec![Phase::new(0, model.baseline.clone(), people)?], max_reports);
+            Ok(Scenario { shuffled: !self.resample, harmed: Some(harmed.clone()), ..drawn })
         };
         if self.model.is_empty() {
             return Ok(vec![scenario(if self.resample { "resampled" } else { "shuffled" }, None)?]);
@@ -137,13 +138,13 @@ impl Streams {
             .population
             .people(schema)
             .map_err(|why| anyhow!("population: {why}"))?;
-        let mut populations = vec![(0, model.baseline.shares.clone(), first)];
+        let mut populations = vec![(0, model.baseline.clone(), first)];
         if let Some((path, start)) = self.baseline.as_ref().zip(self.baseline_at) {
             let (population, unusable) =
                 (read_population(Source::open(path)?, schema, sheet)?.population, |why| anyhow!("--baseline: {why}"));
             populations.push((
                 start,
-                Baseline::new(schema, &model.groups, &population).map_err(unusable)?.shares,
+                Arc::new(Baseline::new(schema, &model.groups, &population).map_err(unusable)?),
                 population.people(schema).map_err(unusable)?,
             ));
         }
@@ -161,15 +162,18 @@ impl Streams {
             [Some(0), self.onset, self.baseline_at].into_iter().flatten().collect();
         let mut phases = Vec::new();
         for start in starts {
-            let (_, shares, people) =
+            let (_, baseline, people) =
                 populations.iter().rfind(|population| population.0 <= start).expect("the first starts at 0");
             let people = match excess.zip(self.ratio).filter(|_| start >= self.onset.unwrap_or(0)) {
                 Some((group, ratio)) => with_excess(people, model.group(group), ratio)?,
                 None => people.clone(),
             };
-            phases.push(Phase::new(model, start, shares, people)?);
+            phases.push(Phase::new(start, baseline.clone(), people)?);
         }
         let is_null = excess.is_none() && weighted.is_none();
+        let name = if is_null { "null" } else { self.weight_column.as_deref().unwrap_or("excess") };
+        let scenario = Scenario { onset: self.onset, ..Scenario::drawn(name, phases, max_reports) };
+        let phases = Truth::new(model.clone(), &scenario).phases;
         if let Some(group) = (0..model.group_count())
             .find(|&group| is_null && phases.iter().any(|phase| phase.exceeds(group as usize, 1.005)))
         {
@@ -178,7 +182,6 @@ impl Streams {
                 model.group(group).id
             );
         }
-        let name = if is_null { "null" } else { self.weight_column.as_deref().unwrap_or("excess") };
-        Ok(Scenario { onset: self.onset, ..Scenario::drawn(name, phases, max_reports) })
+        Ok(scenario)
     }
 }

@@ -7,11 +7,11 @@ use futures_util::{Stream, stream};
 use serde_json::{Value, json};
 
 use super::{Reader, ReportRecord};
-use crate::input::BASELINE_COLUMN;
+use crate::input::{BASELINE_COLUMN, PLACEMENT_COLUMN};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::store::search::{self, Direction, Filter};
-use crate::store::{Seq, baselines};
+use crate::store::{Seq, baselines, placements};
 use crate::table::write_csv_row;
 
 const PAGE: usize = 2_000;
@@ -29,6 +29,7 @@ struct Export {
     /// The places of those still to be written.
     baselines: VecDeque<Seq>,
     has_baselines: bool,
+    has_placements: bool,
     rows: u64,
     buffer: Vec<u8>,
 }
@@ -52,12 +53,17 @@ impl Reader {
             filter,
             encoding,
             has_baselines: !baselines.is_empty(),
+            has_placements: placements::any(&mut *self.log.db.bulk().await?, self.log.id).await?,
             baselines,
             rows: 0,
             buffer: Vec::new(),
         };
         match encoding {
-            Encoding::Csv => export.write_row(ReportRecord::header(&self.log.model.schema), BASELINE_COLUMN.into()),
+            Encoding::Csv => export.write_row(
+                ReportRecord::header(&self.log.model.schema),
+                PLACEMENT_COLUMN.into(),
+                BASELINE_COLUMN.into(),
+            ),
             Encoding::Json => export.buffer.push(b'['),
         }
         Ok(stream::try_unfold(Some(export), |export| async move {
@@ -76,13 +82,20 @@ impl Export {
         let mut conn = log.db.bulk().await?;
         let page = search::list(&mut conn, log.id, &filter, Direction::Asc, PAGE).await?;
         let is_full = page.len() == PAGE;
+        let [first, last] = [page.first(), page.last()].map(|report| report.map_or(0, |report| report.seq));
+        let runs = placements::among(&mut conn, log.id, first..=last).await?;
         tokio::task::block_in_place(|| {
             for report in page {
                 self.filter.after = Some(report.seq);
+                let placement = runs.of(report.seq).map(|placement| json!(placement));
                 let record = ReportRecord::new(&log.model.schema, report);
                 match self.encoding {
-                    Encoding::Csv => self.write_row(record.into_row(), Value::Null),
-                    Encoding::Json => self.write_object(&record.into_object()),
+                    Encoding::Csv => self.write_row(record.into_row(), placement.into(), Value::Null),
+                    Encoding::Json => {
+                        let mut object = record.into_object();
+                        placement.into_iter().for_each(|placement| object[PLACEMENT_COLUMN] = placement);
+                        self.write_object(&object)
+                    }
                 }
             }
         });
@@ -100,15 +113,20 @@ impl Export {
 
     fn write_baseline(&mut self, baseline: Value) {
         match self.encoding {
-            Encoding::Csv => {
-                self.write_row(vec![Value::Null; ReportRecord::header(&self.log.model.schema).count()], baseline)
-            }
+            Encoding::Csv => self.write_row(
+                vec![Value::Null; ReportRecord::header(&self.log.model.schema).count()],
+                Value::Null,
+                baseline,
+            ),
             Encoding::Json => self.write_object(&json!({BASELINE_COLUMN: baseline})),
         }
     }
 
-    fn write_row(&mut self, values: impl IntoIterator<Item = Value>, baseline: Value) {
-        let values = values.into_iter().chain(self.has_baselines.then_some(baseline));
+    fn write_row(&mut self, values: impl IntoIterator<Item = Value>, placement: Value, baseline: Value) {
+        let values = values
+            .into_iter()
+            .chain(self.has_baselines.then_some(baseline))
+            .chain(self.has_placements.then_some(placement));
         write_csv_row(&mut self.buffer, values).expect("writing to memory cannot fail");
     }
 

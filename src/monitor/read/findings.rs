@@ -5,7 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Reader;
-use crate::engine::Selection;
+use crate::engine::{Caveat, Selection};
 use crate::monitor::Result;
 use crate::population::Cell;
 
@@ -20,6 +20,11 @@ pub struct Finding {
     pub base_share: f64,
     /// Rounded down to one decimal.
     pub ratio_lower_bound: f64,
+    /// Whether that bound is at least beta. If not, the finding is about a stretch of the reports.
+    pub holds_overall: bool,
+    pub alpha_guaranteed: bool,
+    /// In general terms only.
+    pub caveats: Vec<Caveat>,
     pub flagged_on: Option<NaiveDate>,
     /// Published groups that contain this one, and so repeat its finding.
     pub within: Vec<String>,
@@ -37,13 +42,16 @@ impl Reader {
                 let mut shown = engine.select(&Selection::flagged()).0;
                 shown.retain(|&group| detector.hits(group) >= step);
                 let finding = |&index: &u32| {
-                    let group = model.group(index);
+                    let (group, guarantee) = (model.group(index), engine.group_guarantee(index).for_the_public());
                     Finding {
                         id: group.id.clone(),
                         group: group.describe(&model.schema),
                         reports_at_least: detector.hits(index) / step * step,
                         base_share: detector.share(index),
                         ratio_lower_bound: (detector.ratio_lower_bound(index) * 10.0).floor() / 10.0,
+                        holds_overall: engine.holds_overall(index),
+                        alpha_guaranteed: guarantee.alpha_guaranteed,
+                        caveats: guarantee.caveats,
                         flagged_on: engine.crossing(index).and_then(|(_, date)| Some(date?.date_naive())),
                         within: model.groups_around(index, shown.iter().copied()),
                     }

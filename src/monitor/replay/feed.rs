@@ -8,7 +8,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 
-use crate::engine::Recorder;
+use crate::engine::{Placement, Recorder};
 use crate::invalid::Invalid;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
@@ -53,11 +53,17 @@ impl Reading<'static> {
 }
 
 pub trait Follower: Send {
+    /// Comes just before a report that is not in the order of time.
+    fn place_next(&mut self, placement: Placement);
     fn report(&mut self, seq: Seq, cell: Cell);
     fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid>;
 }
 
 impl Follower for Recorder {
+    fn place_next(&mut self, placement: Placement) {
+        Recorder::place_next(self, placement);
+    }
+
     fn report(&mut self, _: Seq, cell: Cell) {
         self.observe(cell);
     }
@@ -116,7 +122,7 @@ async fn feed_reports(
 }
 
 fn feed_window(follower: &mut impl Follower, window: Window, overlay: &Overlay) {
-    let Window { after, through, mut cells, amendments, retracted } = window;
+    let Window { after, through, mut cells, amendments, retracted, placements } = window;
     let places = after + 1..=through;
     let stored = amendments.as_chunks().0.iter().map(|&[seq, cell]| (seq, cell));
     let planned = overlay.amended.range(places.clone()).map(|(&seq, (cell, _))| (seq, cell.0 as i64));
@@ -126,6 +132,7 @@ fn feed_window(follower: &mut impl Follower, window: Window, overlay: &Overlay) 
         cells[(seq - after - 1) as usize] = cell;
     }
     for (seq, cell) in places.zip(cells).filter(|&(_, cell)| cell != NOT_A_REPORT) {
+        placements.of(seq).inspect(|&placement| follower.place_next(placement));
         follower.report(seq, cell.into());
     }
 }

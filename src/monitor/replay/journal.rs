@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Placement};
 use crate::population::{Baseline, Cell};
 
 /// Past this many steps, copying the engine is cheaper than repeating them.
 const MAX_STEPS: usize = 100_000;
 
 pub enum Step {
+    PlaceNext(Placement),
     Report(Cell),
     Baseline(Arc<Baseline>),
     Date(u32, DateTime<Utc>),
@@ -19,6 +20,7 @@ pub enum Step {
 impl Step {
     pub fn repeat(self, engine: &mut Engine) {
         match self {
+            Self::PlaceNext(placement) => engine.place_next(placement),
             Self::Report(cell) => drop(engine.observe(cell)),
             Self::Baseline(baseline) => engine.rebase(baseline).expect("the first engine took this baseline"),
             Self::Date(group, date) => engine.date_flag(group, date),

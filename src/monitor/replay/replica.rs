@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 
 use super::feed::{Follower, Reading, feed};
 use super::journal::{Journal, Step};
-use crate::engine::Engine;
+use crate::engine::{Engine, Placement};
 use crate::invalid::Invalid;
 use crate::monitor::Result;
 use crate::monitor::log::Log;
@@ -85,6 +85,12 @@ impl Replica {
 }
 
 impl Follower for Replica {
+    #[inline]
+    fn place_next(&mut self, placement: Placement) {
+        self.engine.place_next(placement);
+        self.journal.note(Step::PlaceNext(placement));
+    }
+
     #[inline]
     fn report(&mut self, seq: Seq, cell: Cell) {
         for &group in self.engine.observe(cell) {

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
 use super::pulse;
-use crate::engine::{Arrival, Burst, GroupEvidence};
+use crate::engine::{Arrival, Burst, Engine, GroupEvidence, Guarantee};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::monitor::replay::Replica;
@@ -57,13 +57,23 @@ impl AlarmChanges {
     }
 
     /// The entries that cause the changes must have been appended.
-    pub async fn store(&self, log: &Log, endpoints: &[String], conn: &mut Conn, now: DateTime<Utc>) -> Result<()> {
-        let guaranteed = log.model.settings.guarantees_alpha();
+    pub async fn store(
+        &self,
+        log: &Log,
+        engine: &Engine,
+        endpoints: &[String],
+        conn: &mut Conn,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        if self.is_empty() {
+            return Ok(());
+        }
+        let Guarantee { alpha_guaranteed, caveats } = tokio::task::block_in_place(|| engine.guarantee());
         let event = |kind, alarm_id: i64, group: Value, burst: Option<&Burst>| Event {
             kind,
             alarm_id: Some(alarm_id),
             timestamp: now,
-            data: json!({"monitor": log.name(), "alarm_id": alarm_id, "alpha_guaranteed": guaranteed, "group": group, "burst": burst}),
+            data: json!({"monitor": log.name(), "alarm_id": alarm_id, "alpha_guaranteed": alpha_guaranteed, "caveats": caveats, "group": group, "burst": burst}),
         };
         for withdrawn in self.withdrawn.chunks(AT_ONCE) {
             bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;

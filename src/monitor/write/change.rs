@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::engine::{Placement, Progress};
 use crate::input::Report;
 use crate::population::{Baseline, Cell};
 use crate::store::Seq;
@@ -24,6 +25,8 @@ pub struct Draft {
     pub receipt_hash: Option<Uuid>,
     pub key_hash: Option<Uuid>,
     pub code_hash: Option<Uuid>,
+    /// For a row of a file whose order is not that of time.
+    pub placement: Option<Placement>,
 }
 
 impl From<Report<'_>> for Draft {
@@ -87,6 +90,7 @@ pub enum Change {
     Import {
         file: Arc<ImportedFile>,
         rows: Vec<Row>,
+        progress: Progress,
         revisions: Revisions,
         act: Act,
     },
@@ -106,6 +110,10 @@ pub enum Change {
 }
 
 impl Item {
+    pub fn placed(self, placement: Option<Placement>) -> Self {
+        if let Self::Report(draft) = self { Self::Report(Draft { placement, ..draft }) } else { self }
+    }
+
     pub fn draft(&self) -> Option<&Draft> {
         if let Self::Report(draft) = self { Some(draft) } else { None }
     }
@@ -123,6 +131,10 @@ impl Change {
 
     pub(super) fn origin(&self) -> Origin {
         if matches!(self, Self::Batch { .. } | Self::Import { .. }) { Origin::File } else { Origin::Alone }
+    }
+
+    pub(super) fn progress(&self) -> Progress {
+        if let Self::Import { progress, .. } = self { *progress } else { Progress::Whole }
     }
 
     pub(super) fn revisions(&self) -> Revisions {

@@ -8,7 +8,7 @@ use super::staging::Staged;
 use super::{Writer, pulse};
 use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Replica};
-use crate::store::log::{self, Kind};
+use crate::store::log::{self, Kind, Origin};
 use crate::store::{Conn, audit, bounded, codes, imports, retractions};
 
 const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
@@ -31,12 +31,20 @@ impl<'a> Applied<'a> {
                 replica.baseline(baseline.clone())?;
             } else if let (Kind::Report, Some(cell)) = (entry.kind, entry.cell) {
                 let (cell, date) = staged.own_overlay.amended.get(&seq).copied().unwrap_or((cell, entry.occurred_at));
+                entry.placement.inspect(|&placement| replica.place_next(placement));
                 let flagged = replica.report_dated(seq, cell, date.unwrap_or(now));
                 alarms.raised.extend(flagged.into_iter().map(|group| Raised::new(replica, group)));
             }
             Ok(())
         })
         .await?;
+        if change.origin() == Origin::File {
+            pulse::each(conn, &mut alarms.raised, |raised| {
+                replica.engine.reassess(raised.group, &mut raised.evidence, change.progress());
+                Ok(())
+            })
+            .await?;
+        }
         Ok(Self { change, staged, alarms, now })
     }
 
@@ -55,12 +63,12 @@ impl Writer {
     }
 
     /// Writes all that goes with the appended entries, and commits.
-    pub(super) async fn finish(&self, conn: &mut Conn, applied: &mut Applied<'_>) -> Result<()> {
+    pub(super) async fn finish(&self, conn: &mut Conn, applied: &mut Applied<'_>, replica: &Replica) -> Result<()> {
         if !applied.alarms.is_empty() {
             (applied.staged.tally.alarms_raised, applied.staged.tally.alarms_withdrawn) = applied.alarms.ids();
         }
         self.store_records(conn, applied.change, &applied.staged).await?;
-        applied.alarms.store(&self.log, &self.endpoints, conn, applied.now).await?;
+        applied.alarms.store(&self.log, &replica.engine, &self.endpoints, conn, applied.now).await?;
         Ok(bounded(log::commit(conn)).await?)
     }
 

@@ -12,6 +12,7 @@ use anyhow::Context;
 
 use super::Writer;
 use super::change::{Change, ImportedFile, Outcome, Revisions, Row, Tally};
+use crate::engine::Progress;
 use crate::store::audit::Act;
 
 const PART_ROWS: usize = 20_000;
@@ -69,7 +70,8 @@ impl Writer {
                 Revisions::Make => drop(rows.splice(..0, std::mem::take(&mut held).rows)),
                 Revisions::Defer => held.take_later_versions(&mut rows),
             }
-            let change = Arc::new(Change::Import { file: file.clone(), rows, revisions, act: act.clone() });
+            let progress = if next.is_empty() { Progress::Whole } else { Progress::Part };
+            let change = Arc::new(Change::Import { file: file.clone(), rows, progress, revisions, act: act.clone() });
             let (committed, after) = tokio::join!(biased; self.commit(change.clone()), async { next_part(limit) });
             let committed =
                 committed.context("the import stopped part of the way; run it again to take the remaining rows")?;

@@ -162,7 +162,7 @@ impl Writer {
             return Ok(Attempt::Overtaken);
         }
         if !is_bare {
-            self.finish(conn, &mut applied).await?;
+            self.finish(conn, &mut applied, replica).await?;
         }
         Ok(Attempt::Done(self.announce(applied, replica)))
     }
@@ -188,7 +188,7 @@ impl Writer {
         }
         let mut applied = Applied::new(conn, replica, change, staged).await?;
         assert!(self.append(conn, &applied).await?, "the head moved while it was locked");
-        self.finish(conn, &mut applied).await?;
+        self.finish(conn, &mut applied, replica).await?;
         Ok(Attempt::Done(self.announce(applied, replica)))
     }
 }

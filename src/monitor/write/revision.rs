@@ -74,7 +74,7 @@ impl Writer {
         applied.alarms = reconciler.finish(log, conn, &replica, std::mem::take(&mut applied.alarms)).await?;
         assert!(self.append(conn, &applied).await?, "the head moved while it was locked");
         bounded(store::checkpoints::confirm(conn, log.id, applied.staged.end())).await?;
-        self.finish(conn, &mut applied).await?;
+        self.finish(conn, &mut applied, &replica).await?;
         let committed = self.announce(applied, &replica);
         held.replace(replica);
         Ok(Attempt::Done(committed))

@@ -164,6 +164,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             receipt_hash: draft.receipt_hash,
             key_hash: draft.key_hash,
             description: draft.description.as_deref(),
+            placement: draft.placement,
             ..Entry::default()
         };
         if let Some(id) = draft.external_id.as_deref() {

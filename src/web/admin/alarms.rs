@@ -1,12 +1,14 @@
 //! Alarms and their deliveries.
 
+use std::collections::HashMap;
+
 use askama::Template;
 use axum::extract::State;
 use axum::response::Redirect;
 use chrono::SecondsFormat;
 use uuid::Uuid;
 
-use crate::engine::{Burst, Clock};
+use crate::engine::{Burst, Caveat, Clock, Engine};
 use crate::http::App;
 use crate::http::body::free_text;
 use crate::http::extract::{Id, Query, Target};
@@ -18,7 +20,7 @@ use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::{self, Delivery, DeliveryState};
 use crate::store::search::Direction;
 use crate::web::fields::Fields;
-use crate::web::figures;
+use crate::web::figures::{self, Notices};
 use crate::web::layout::{Layout, Page, base, render};
 use crate::web::session::Viewer;
 
@@ -29,7 +31,9 @@ const PAGE: usize = 20;
 struct Alarms {
     layout: Layout,
     may_change: bool,
-    warnings: Vec<String>,
+    notices: Notices,
+    /// Those that each standing alarm has now, by its id.
+    caveats: HashMap<i64, Vec<Caveat>>,
     alarms: Vec<Alarm>,
     next: Option<String>,
     has_endpoints: bool,
@@ -39,6 +43,10 @@ struct Alarms {
 impl Alarms {
     fn summary<'a>(&self, alarm: &'a Alarm) -> &'a str {
         alarm.group["summary"].as_str().unwrap_or_default()
+    }
+
+    fn caveats_of(&self, alarm: &Alarm) -> &[Caveat] {
+        self.caveats.get(&alarm.id).map_or(&[], Vec::as_slice)
     }
 
     /// The group's reports from the start of the burst on, since it may have outlasted the alarm.
@@ -60,14 +68,25 @@ pub async fn list(
 ) -> Page {
     let mut conn = monitor.db.quick().await?;
     let mut alarms = alarms::list(&mut conn, monitor.id, paging.cursor, Direction::Desc, PAGE + 1).await?;
+    let tests = deliveries::of_tests(&mut conn, monitor.id, 5).await?;
+    drop(conn);
+    let standing = alarms.iter().filter(|alarm| alarm.withdrawn_at.is_none());
+    let standing: Vec<_> =
+        standing.filter_map(|alarm| Some((alarm.id, monitor.model().find(&alarm.group_id)?))).collect();
+    let read = move |engine: &Engine| {
+        let caveats = standing.into_iter().map(|(id, group)| (id, engine.group_guarantee(group).caveats));
+        (Notices::of_engine(engine), caveats.collect())
+    };
+    let (notices, caveats) = monitor.read(read).await?;
     render(Alarms {
         layout: Layout::admin(&app, &monitor, "Alarms", "/admin/alarms", &viewer.name),
         may_change: viewer.is_admin(),
-        warnings: monitor.model().warnings(),
+        notices,
+        caveats,
         next: cut_page(&mut alarms, PAGE, |alarm| alarm.id),
         alarms,
         has_endpoints: !monitor.endpoints.is_empty(),
-        tests: deliveries::of_tests(&mut conn, monitor.id, 5).await?,
+        tests,
     })
 }
 

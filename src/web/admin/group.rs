@@ -10,7 +10,7 @@ use crate::store::reports::{ReportState, StoredReport};
 use crate::store::search::{Direction, Filter};
 use crate::web::chart::{Chart, charts};
 use crate::web::fields::Fields;
-use crate::web::figures::{self, GroupView};
+use crate::web::figures::{self, GroupView, Notices};
 use crate::web::layout::{Layout, Page, render};
 use crate::web::session::Viewer;
 
@@ -19,7 +19,7 @@ use crate::web::session::Viewer;
 struct GroupPage<'a> {
     layout: Layout,
     group: GroupView,
-    warnings: Vec<String>,
+    notices: Notices,
     charts: Vec<Chart>,
     schema: &'a Schema,
     reports: Vec<StoredReport>,
@@ -29,7 +29,8 @@ struct GroupPage<'a> {
 pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<String>) -> Page {
     let (index, model) = (find_group(&monitor, &id)?, monitor.model());
     let history = monitor.reader.history(index, None).await?;
-    let (evidence, warnings) = monitor.read(move |engine| (engine.group_evidence(index), engine.warnings())).await?;
+    let (evidence, notices) =
+        monitor.read(move |engine| (engine.group_evidence(index), Notices::of_engine(engine))).await?;
     let group = model.group(index);
     let filter = Filter {
         answers: vec![(group.mask, group.cells.clone())],
@@ -47,7 +48,8 @@ pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
             &viewer.name,
         ),
         group: GroupView::new(&evidence, String::new()),
-        warnings,
+        // The group's own stand beside its finding.
+        notices: Notices { caveats: Vec::new(), ..notices },
         charts: charts(&history, model.settings.beta),
         schema: &model.schema,
         reports,

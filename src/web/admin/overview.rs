@@ -10,7 +10,7 @@ use crate::http::extract::{Target, from_pairs};
 use crate::store::alarms;
 use crate::text::thousands;
 use crate::web::fields::Fields;
-use crate::web::figures::GroupView;
+use crate::web::figures::{GroupView, Notices};
 use crate::web::layout::{Layout, Page, render};
 use crate::web::session::Viewer;
 
@@ -38,6 +38,7 @@ struct Overview {
     layout: Layout,
     /// The flagged groups' document.
     evidence: Evidence,
+    notices: Notices,
     group_count: u64,
     flagged: Vec<GroupView>,
     nearest: Vec<GroupView>,
@@ -113,6 +114,7 @@ pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     };
     render(Overview {
         group_count: monitor.model().group_count().into(),
+        notices: Notices::of_evidence(&evidence),
         flagged,
         nearest: views(&nearest),
         columns: columns.map(column).into(),

@@ -1,0 +1,96 @@
+//! The flags that make a stream or its population as flawed as real ones are, and those for the remedies.
+
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, ensure};
+
+use crate::config::MonitorConfig;
+use crate::engine::RowOrder;
+use crate::population::{ImputedShares, Rules, Sampling, UnknownAnswers};
+use crate::simulate::{Flaws, Glimpse, Scenario, Sorting};
+
+/// A sorted stream is held in memory.
+const MAX_SORTED_REPORTS: u64 = 5_000_000;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Flaws of real inputs, and their remedies")]
+pub struct FlawArgs {
+    /// Sort each stream by this feature, and take it as a file would be taken
+    #[arg(long, value_name = "FEATURE", conflicts_with_all = ["onset", "baseline"])]
+    sort_by: Option<String>,
+    /// Date the sorted reports, evenly over this many days
+    #[arg(long, value_name = "N", requires = "sort_by", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    days: Option<u32>,
+    /// Sort by date first
+    #[arg(long, requires = "days")]
+    within_days: bool,
+    /// The order in which to take the sorted rows [default: the config's]
+    #[arg(long, requires = "sort_by")]
+    order: Option<RowOrder>,
+    /// Give the test only each feature's shares of the population, and no cells
+    #[arg(long, conflicts_with = "baseline")]
+    marginals: bool,
+    /// Give the test only a random sample of this many people, drawn afresh for each stream
+    #[arg(long, value_name = "N", conflicts_with = "baseline", value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
+    sample: Option<u64>,
+    /// Do not tell the test that it is a sample
+    #[arg(long, requires = "sample")]
+    undeclared: bool,
+    /// Leave each answer blank with this chance
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, allow_negative_numbers = true)]
+    blank: f64,
+    /// Use this in place of the config's
+    #[arg(long, value_name = "RULE")]
+    imputed_shares: Option<ImputedShares>,
+    /// Use this in place of the config's
+    #[arg(long, value_name = "RULE")]
+    unknown_answers: Option<UnknownAnswers>,
+}
+
+impl FlawArgs {
+    /// The monitor under the rules that the flags name.
+    pub fn remedy(&self, monitor: MonitorConfig) -> Result<MonitorConfig> {
+        let configured = monitor.model.groups.rules;
+        let rules = Rules {
+            imputed_shares: self.imputed_shares.unwrap_or(configured.imputed_shares),
+            unknown_answers: self.unknown_answers.unwrap_or(configured.unknown_answers),
+            ..configured
+        };
+        if rules == configured {
+            return Ok(monitor);
+        }
+        Ok(MonitorConfig {
+            model: Arc::new(monitor.model.formed_anew(rules, &monitor.population.population)?),
+            ..monitor
+        })
+    }
+
+    pub fn spoil(&self, monitor: &MonitorConfig, scenario: Scenario) -> Result<Scenario> {
+        let model = &monitor.model;
+        ensure!(
+            (0.0..1.0).contains(&self.blank),
+            "--blank: {} is out of range; use a share from 0 to below 1",
+            self.blank
+        );
+        ensure!(
+            self.sort_by.is_none() || scenario.max_reports <= MAX_SORTED_REPORTS,
+            "--sort-by holds each stream in memory, so --reports must be at most 5,000,000"
+        );
+        let feature = self.sort_by.as_deref().map(|name| model.schema.find(name)).transpose();
+        let sorting = feature.map_err(|error| anyhow!("--sort-by: {}", error.message()))?.map(|feature| Sorting {
+            feature,
+            days: self.days,
+            within_days: self.within_days,
+            order: self.order.unwrap_or(model.order),
+        });
+        let people =
+            (self.marginals || self.sample.is_some()).then(|| monitor.population.population.people(&model.schema));
+        let glimpse = people.transpose().map_err(|why| anyhow!("population: {why}"))?.map(|people| Glimpse {
+            people,
+            marginals: self.marginals,
+            sample: self.sample,
+            sampling: self.sample.filter(|_| !self.undeclared).map(Sampling::Of),
+        });
+        Ok(Scenario { flaws: Flaws { glimpse, blank: self.blank, sorting }, ..scenario })
+    }
+}

@@ -1,0 +1,80 @@
+//! Whether alpha holds, and the words for why not.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+/// What a caveat is about.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum CaveatKind {
+    Test,
+    Correction,
+    ImputedShares,
+    Population,
+    Order,
+}
+
+impl CaveatKind {
+    /// What it means for an alarm, as part of a sentence. It names no group and no count.
+    pub(super) fn clause(self) -> &'static str {
+        match self {
+            Self::Test | Self::Correction => "the test in use does not limit false alarms",
+            Self::ImputedShares => "a share that is estimated from wider groups can raise a false alarm",
+            Self::Population => "the population figures are in doubt, which can raise a false alarm",
+            Self::Order => "the order of a file's rows can raise a false alarm",
+        }
+    }
+
+    /// Programs that know only `warnings` look for these there.
+    pub(super) fn is_also_a_warning(self) -> bool {
+        matches!(self, Self::Test | Self::Correction | Self::Population)
+    }
+}
+
+impl std::fmt::Display for CaveatKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// Something known that breaks the guarantee.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+pub struct Caveat {
+    pub kind: CaveatKind,
+    /// The cause and its fix.
+    pub message: String,
+}
+
+/// What the promise of alpha rests on.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Guarantee {
+    /// True only when nothing known breaks it, which is when there are no caveats.
+    pub alpha_guaranteed: bool,
+    pub caveats: Vec<Caveat>,
+}
+
+impl Guarantee {
+    pub(super) fn despite(caveats: Vec<Caveat>) -> Self {
+        Self { alpha_guaranteed: caveats.is_empty(), caveats }
+    }
+
+    /// The same without the details, which can count the reports of a very small group.
+    pub fn for_the_public(&self) -> Self {
+        let general = |Caveat { kind, .. }: &Caveat| Caveat {
+            kind: *kind,
+            message: format!("The usual limit on false alarms (α) is not guaranteed: {}.", kind.clause()),
+        };
+        let mut caveats: Vec<_> = self.caveats.iter().map(general).collect();
+        caveats.dedup();
+        Self::despite(caveats)
+    }
+
+    /// Those of the `warnings` that no caveat repeats.
+    pub fn other_warnings(&self, warnings: &[String]) -> Vec<String> {
+        warnings
+            .iter()
+            .filter(|&warning| self.caveats.iter().all(|caveat| caveat.message != *warning))
+            .cloned()
+            .collect()
+    }
+}

@@ -1,0 +1,149 @@
+//! What the order of a file's rows shows, in constant memory.
+
+use chrono::{DateTime, NaiveDate, Utc};
+
+use crate::population::{Cell, Schema};
+
+/// Rows are sorted by a feature if their level changes at most this far along the way from as
+/// seldom as it can to as often as chance would have it. Real drift leaves it near the far end.
+const SORTED_WITHIN: f64 = 0.25;
+/// The way must be this many changes long, or chance could make rows look sorted.
+const MIN_CHANGES: f64 = 8.0;
+/// Dates run one way if the pairs that do outnumber the others by this part of both.
+const ONE_WAY: f64 = 0.8;
+/// Fewer dates than this can run backwards by chance.
+const MIN_BACKWARD_DATES: u64 = 10;
+/// Between half this many dates and this many are kept, evenly spaced.
+const MAX_KEPT_DATES: usize = 256;
+
+/// How often neighbouring rows differ in one feature, summed over blocks of rows.
+#[derive(Debug, Clone, Default)]
+struct Changes {
+    /// The open block's rows at each level, the levels that it has, and its last.
+    counts: Vec<u64>,
+    levels: Vec<usize>,
+    last: Option<usize>,
+    seen: u64,
+    fewest: u64,
+    by_chance: f64,
+}
+
+impl Changes {
+    #[inline]
+    fn push(&mut self, level: usize) {
+        self.seen += u64::from(self.last.replace(level).is_some_and(|last| last != level));
+        self.counts[level] += 1;
+        if self.counts[level] == 1 {
+            self.levels.push(level);
+        }
+    }
+
+    #[inline]
+    fn close_block(&mut self) {
+        let (mut rows, mut squares) = (0.0, 0.0);
+        for &level in &self.levels {
+            let count = std::mem::take(&mut self.counts[level]) as f64;
+            (rows, squares) = (rows + count, squares + count * count);
+        }
+        if self.levels.len() > 1 {
+            self.fewest += self.levels.len() as u64 - 1;
+            self.by_chance += rows - squares / rows;
+        }
+        self.levels.clear();
+        self.last = None;
+    }
+
+    fn is_sorted(&self) -> bool {
+        let mut all = self.clone();
+        all.close_block();
+        let way = all.by_chance - all.fewest as f64;
+        way >= MIN_CHANGES && (all.seen - all.fewest) as f64 <= SORTED_WITHIN * way
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Dates {
+    /// There are none, or all are the same.
+    Alike,
+    OldestFirst,
+    NewestFirst,
+    /// They follow no order, or most rows have none.
+    Jumbled,
+}
+
+pub struct Survey<'a> {
+    schema: &'a Schema,
+    /// For each feature: over the whole file, and over each run of rows of one day.
+    changes: Vec<[Changes; 2]>,
+    day: Option<NaiveDate>,
+    rows: u64,
+    dated: u64,
+    kept: Vec<DateTime<Utc>>,
+    /// A power of two.
+    stride: u64,
+    dates_differ: bool,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(schema: &'a Schema) -> Self {
+        let changes = schema
+            .features()
+            .iter()
+            .map(|feature| [(); 2].map(|()| Changes { counts: vec![0; feature.levels.len()], ..Changes::default() }));
+        let changes = changes.collect();
+        Self { schema, changes, day: None, rows: 0, dated: 0, kept: Vec::new(), stride: 1, dates_differ: false }
+    }
+
+    /// Takes the next report.
+    #[inline]
+    pub fn push(&mut self, cell: Cell, date: Option<DateTime<Utc>>) {
+        let day = date.map(|date| date.date_naive());
+        let same_day = std::mem::replace(&mut self.day, day) == day;
+        for (feature, [whole, daily]) in self.changes.iter_mut().enumerate() {
+            if !same_day {
+                daily.close_block();
+            }
+            // Unknowns are passed over, since a question that was added late leaves a long run of them.
+            if let Some(level) = self.schema.level(cell, feature) {
+                whole.push(level);
+                daily.push(level);
+            }
+        }
+        self.rows += 1;
+        let Some(date) = date else { return };
+        self.dates_differ |= self.kept.first().is_some_and(|&first| first != date);
+        if self.dated & (self.stride - 1) == 0 {
+            self.kept.push(date);
+        }
+        self.dated += 1;
+        if self.kept.len() > MAX_KEPT_DATES {
+            self.kept = self.kept.iter().copied().step_by(2).collect();
+            self.stride *= 2;
+        }
+    }
+
+    /// What the rows are plainly sorted by, in words.
+    pub(super) fn sorted_by(&self) -> Option<String> {
+        ["", " within each date"].into_iter().enumerate().find_map(|(scope, words)| {
+            let feature = self.changes.iter().position(|changes| changes[scope].is_sorted())?;
+            Some(format!("{}{words}", self.schema.features()[feature].name))
+        })
+    }
+
+    pub(super) fn dates(&self) -> Dates {
+        let (mut rising, mut falling) = (0.0, 0.0);
+        for (index, earlier) in self.kept.iter().enumerate() {
+            for later in &self.kept[index + 1..] {
+                rising += f64::from(later > earlier);
+                falling += f64::from(later < earlier);
+            }
+        }
+        let direction = if self.dated * 2 >= self.rows { (rising - falling) / (rising + falling) } else { 0.0 };
+        match direction {
+            _ if !self.dates_differ => Dates::Alike,
+            ONE_WAY.. => Dates::OldestFirst,
+            _ if direction <= -ONE_WAY && self.dated >= MIN_BACKWARD_DATES => Dates::NewestFirst,
+            _ => Dates::Jumbled,
+        }
+    }
+}

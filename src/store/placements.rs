@@ -1,0 +1,67 @@
+//! Which reports do not stand in the order of time, kept as runs beside the log.
+
+use std::ops::RangeInclusive;
+
+use sqlx::Result;
+
+use super::log::{Entry, Kind};
+use super::{Conn, MonitorId, Seq};
+use crate::engine::Placement;
+
+/// For each run in order: its first entry, its last, and its placement's number.
+#[derive(Default, sqlx::Type)]
+#[sqlx(transparent, no_pg_array)]
+pub struct Runs(Vec<i64>);
+
+impl Runs {
+    /// The report's placement.
+    #[inline]
+    pub fn of(&self, report: Seq) -> Option<Placement> {
+        let runs: &[[i64; 3]] = self.0.as_chunks().0;
+        let &[_, last, number] = runs[..runs.partition_point(|&[first, ..]| first <= report)].last()?;
+        (report <= last).then(|| Placement::ALL[number as usize])
+    }
+}
+
+/// Stores those of the `entries` that were appended after entry `after`.
+pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, after: Seq, entries: &[Entry<'_>]) -> Result<()> {
+    if entries.iter().all(|entry| entry.placement.is_none()) {
+        return Ok(());
+    }
+    let reports = (after + 1..).zip(entries).filter(|(_, entry)| entry.kind == Kind::Report);
+    let reports: Vec<_> = reports.map(|(seq, entry)| (seq, entry.placement)).collect();
+    let runs = reports.chunk_by(|a, b| a.1 == b.1).filter_map(|run| Some((run[0].0, run.last()?.0, run[0].1? as i16)));
+    let (firsts, lasts, numbers): (Vec<_>, Vec<_>, Vec<_>) = runs.collect();
+    sqlx::query(
+        "INSERT INTO placements (monitor_id, first_seq, last_seq, placement)
+         SELECT $1, unnest($2::int8[]), unnest($3::int8[]), unnest($4::int2[])",
+    )
+    .bind(monitor)
+    .bind(firsts)
+    .bind(lasts)
+    .bind(numbers)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// The runs that hold any of these entries.
+pub async fn among(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive<Seq>) -> Result<Runs> {
+    sqlx::query_scalar(
+        "SELECT ARRAY(SELECT unnest(ARRAY[first_seq, last_seq, placement]) FROM (
+                          SELECT * FROM placements_among($1, $2, $3) ORDER BY first_seq) ordered)",
+    )
+    .bind(monitor)
+    .bind(entries.start())
+    .bind(entries.end())
+    .fetch_one(conn)
+    .await
+}
+
+/// Whether any of the monitor's reports has a placement.
+pub async fn any(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+    sqlx::query_scalar("SELECT EXISTS (SELECT FROM placements WHERE monitor_id = $1)")
+        .bind(monitor)
+        .fetch_one(conn)
+        .await
+}
