@@ -3,15 +3,18 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod caveats;
 mod check;
 mod faults;
 mod file_traps;
 mod files;
 mod import;
+mod inexact;
 mod init;
 mod intake;
 mod model;
 mod openapi;
+mod order;
 mod outages;
 mod pages;
 mod plan;

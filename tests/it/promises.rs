@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use crate::support::command::Folder;
 use crate::support::receiver::{Receiver, SECRET};
 use crate::support::service::{Ask, Service};
+use crate::support::small::caveats;
 use crate::support::starter;
 
 /// The folder of every release. With `RECORD_RELEASE`, this build's gets `file` if it lacks it.
@@ -157,7 +158,12 @@ fn what_each_release_stored_opens_whole() {
         folder.run(&["restore", release.join("backup.dump").canonicalize().unwrap().to_str().unwrap()]).ok();
         let service = Service::start(&folder);
         assert_kept(&then["repeatable"], &send_repeatable(&service, &then["codes"][0], &then["token"]), "retries");
-        assert_eq!(folder.result("import reports.csv")["added"], 0);
+        for order in ["auto", "shuffle"] {
+            assert_eq!(folder.result(&format!("import reports.csv --order {order}"))["added"], 0);
+        }
+        // Its population has only marginals, and its baselines were stored without upper bounds.
+        let young_men = service.get("/groups/age=0-29,sex=male");
+        assert_eq!((caveats(&young_men), &young_men["holds_at_upper_bound"]), (vec!["imputed-shares"], &json!(true)));
         entries(&then["reads"]).for_each(|(path, answer)| assert_kept(answer, &service.get(path), path));
         folder.run(&["verify"]).ok();
 

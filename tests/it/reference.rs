@@ -7,16 +7,14 @@ use serde_json::{Value, json};
 
 use crate::support::command::Folder;
 use crate::support::data::{path, rows};
+use crate::support::plain::Plain;
 use crate::support::receiver::{Receiver, SECRET};
 use crate::support::service::Service;
+use crate::support::small::{TESTS, assert_close, group};
 
 fn flags(evidence: &Value) -> BTreeMap<String, String> {
     let flagged = evidence["groups"].as_array().unwrap().iter().filter(|group| group["flagged"] == true);
     flagged.map(|group| (group["id"].as_str().unwrap().into(), group["flagged_at_report"].to_string())).collect()
-}
-
-fn group<'a>(evidence: &'a Value, id: &str) -> &'a Value {
-    evidence["groups"].as_array().unwrap().iter().find(|group| group["id"] == id).unwrap()
 }
 
 fn myocarditis(args: &[&str]) -> Value {
@@ -188,4 +186,53 @@ fn mixture_needs_fewer_of_the_shuffled_vaccine_reports_than_betting() {
     let results = Folder::new().run(&arguments).json()["results"].take();
     let mean = |arm: usize| results[arm]["mean_reports"].as_f64().unwrap();
     assert!(results[1]["stopped"] == 100 && mean(0) < 0.8 * mean(1), "{} against {}", mean(0), mean(1));
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn leaving_unknowns_out_of_the_vaccine_reports_equals_the_plain_formulas_and_needs_fewer() {
+    let (folder, reports) = (Folder::new(), path("vaers-myocarditis/reports.csv"));
+    let read = |name| std::fs::read_to_string(path(&format!("vaers-myocarditis/{name}"))).unwrap();
+    folder
+        .write("groundswell.toml", read("groundswell.toml").replace("beta =", "unknown_answers = 'left-out'\nbeta ="));
+    folder.write("population.csv", read("population.csv"));
+    let rows = rows(&reports);
+    for test in TESTS {
+        let evidence = folder.run(&["analyze", &reports, "--test", test, "--format", "json"]).json();
+        for found in evidence["groups"].as_array().unwrap().iter().filter(|group| group["testable"] == true) {
+            let conditions = found["id"].as_str().unwrap().replace("age=", "Age=").replace("sex=", "Sex=");
+            let conditions: Vec<_> = conditions.split(',').map(|one| one.split_once('=').unwrap()).collect();
+            let (mut plain, mut crossed) = (Plain::new(test, 2.0, 0.1 / 29.0), None);
+            for (place, row) in (1..).zip(&rows).filter(|(_, row)| conditions.iter().all(|(key, _)| row[*key] != "U")) {
+                plain.observe(
+                    conditions.iter().all(|(key, level)| row[*key] == *level),
+                    found["base_share"].as_f64().unwrap(),
+                );
+                crossed = crossed.or(plain.flagged_at.and(Some(place)));
+            }
+            assert_eq!(found["flagged_at_report"].as_u64(), crossed, "{test} {found}");
+            assert_close(&found["statistic"], plain.statistic());
+            assert_close(&found["ratio"], plain.ratio());
+            assert_close(&found["ratio_lower_bound"], plain.ratio_lower_bound());
+        }
+    }
+    for (blank, most) in [("0", 52.0), ("0.3", 100.0)] {
+        let arguments =
+            ["simulate", &reports, "--test", "mixture", "--trials", "300", "--blank", blank, "--format", "json"];
+        let result = folder.run(&arguments).json()["results"][0].take();
+        assert!(result["stopped"] == 300 && result["mean_reports"].as_f64() <= Some(most), "{result}");
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn flawed_mortgage_inputs_raise_few_false_alarms() {
+    let folder = experiment("hmda-2019");
+    for flaw in
+        ["--sort-by race", "--sort-by age --days 365", "--marginals --imputed-shares upper-bound", "--sample 1000"]
+    {
+        let result =
+            folder.result(&format!("simulate --null --beta 1.2 --test mixture --trials 20 --reports 5000 {flaw}"));
+        assert!(result["results"][0]["false_alarm_rate"].as_f64() <= Some(0.1), "{flaw}: {result}");
+    }
 }

@@ -1,7 +1,9 @@
 //! `simulate`.
 
+use serde_json::json;
+
 use crate::support::data::rows;
-use crate::support::starter;
+use crate::support::{small, starter};
 
 #[test]
 fn alpha_and_the_bound_hold_under_the_null_and_across_a_baseline() {
@@ -87,4 +89,56 @@ fn the_table_and_the_csv_give_the_figures_of_the_json() {
     let table = print("table");
     let cells: Vec<_> = table.lines().last().unwrap().split_whitespace().collect();
     assert_eq!((&cells[..5], cells[7].parse()), (&["excess", "betting", "bonferroni", "1.5", "3/3"][..], Ok(median)));
+}
+
+#[test]
+fn each_flaw_of_a_real_input_breaks_alpha_and_its_remedy_restores_it() {
+    // Age and sex depend on each other, so their marginals mislead.
+    let folder = small::folder("", "age,sex,share\nyoung,F,0.02\nyoung,M,0.18\nold,F,0.48\nold,M,0.32\n");
+    let run = |flags: &str| {
+        let line =
+            format!("simulate --null --beta 1.1 --test mixture,betting,z-finite --trials 40 --reports 2000 {flags}");
+        folder.result(&line)["results"].take()
+    };
+    for (flaw, ignored, remedy) in [
+        ("--sort-by sex", "--order file", ""),
+        ("--sort-by age --days 200", "--order file", ""),
+        ("--sort-by age --days 10 --within-days", "--order file", ""),
+        ("--marginals", "", "--imputed-shares upper-bound"),
+        ("--marginals", "", "--imputed-shares skip"),
+        ("--sample 60", "--undeclared", ""),
+        (
+            "--sample 60 --marginals --blank 0.2 --unknown-answers left-out",
+            "--undeclared",
+            "--imputed-shares upper-bound",
+        ),
+    ] {
+        let [broken, mended] = [ignored, remedy].map(|more| run(format!("{flaw} --coverage {more}").trim()));
+        assert!(broken[0]["false_alarm_rate"].as_f64() > Some(0.4), "{flaw}: {broken}");
+        assert_eq!(broken[0]["caveats"][0]["kind"] == "imputed-shares", flaw.contains("--marginals"));
+        for result in mended.as_array().unwrap() {
+            assert!(
+                result["false_alarm_rate"].as_f64() <= Some(0.1) && result["caveats"] == json!([]),
+                "{flaw}: {result}"
+            );
+            assert!(result["bound_coverage"].as_f64() >= Some(0.9), "{flaw}: {result}");
+        }
+    }
+    folder.run(&["simulate", "--sort-by", "height"]).fails_with(&["--sort-by", "age, sex"]);
+    folder.run(&["simulate", "--blank", "30"]).fails_with(&["--blank", "below 1"]);
+}
+
+#[test]
+fn leaving_blank_answers_out_finds_an_excess_sooner_and_keeps_alpha() {
+    let folder = small::folder("", small::CELLS);
+    let run = |flags: &str| {
+        folder.result(&format!("simulate --test mixture --blank 0.3 --reports 2000 {flags}"))["results"][0].take()
+    };
+    let [counted, left_out] = ["counted", "left-out"]
+        .map(|rule| run(&format!("--excess age=young,sex=M --ratio 4 --unknown-answers {rule}")));
+    assert!(
+        left_out["median_reports"].as_f64().unwrap() * 3.0 < counted["median_reports"].as_f64().unwrap(),
+        "{left_out}"
+    );
+    assert!(run("--null --beta 1 --unknown-answers left-out")["false_alarm_rate"].as_f64() <= Some(0.1));
 }

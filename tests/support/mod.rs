@@ -8,4 +8,5 @@ pub mod postgres;
 pub mod proxy;
 pub mod receiver;
 pub mod service;
+pub mod small;
 pub mod starter;
