@@ -145,7 +145,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         })
         .collect();
 
-    let features = model.schema.features().iter().zip(&model.baseline.unknown);
+    let features = model.schema.features().iter().enumerate();
     Checked {
         name: monitor.name(),
         title: &monitor.title,
@@ -167,11 +167,10 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
             sample: model.baseline.provenance.sample,
         },
         features: features
-            .map(|(feature, unknown)| Feature {
+            .map(|(index, feature)| Feature {
                 name: &feature.name,
                 levels: &feature.levels,
-                // Shares that sum to 1 leave a remainder in the last bit.
-                unknown_share: unknown.map(|share| if share < 1e-12 { 0.0 } else { share }),
+                unknown_share: model.baseline.unknown_share(index),
             })
             .collect(),
         warnings: engine.warnings(),

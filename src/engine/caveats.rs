@@ -75,7 +75,7 @@ impl Engine {
                 None => "",
             };
             let message = format!(
-                "This group's share is a product of wider shares, which assumes that its features are independent.{at_bound} {IMPUTED_FIX}"
+                "This group's share is a product or a partial sum of other shares, so it may be too small.{at_bound} {IMPUTED_FIX}"
             );
             caveats.push(Caveat { kind: CaveatKind::ImputedShares, message });
         }

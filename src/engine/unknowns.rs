@@ -28,7 +28,7 @@ impl Engine {
     /// The gap, where unknown answers are counted and it is more than three standard errors.
     fn gap(&self, feature: usize) -> Option<Gap> {
         let (reports, baseline) = (self.detector().reports() as f64, &self.state.baseline);
-        let in_population = baseline.unknown[feature].unwrap_or(0.0);
+        let in_population = baseline.unknown_share(feature).unwrap_or(0.0);
         let in_reports = self.state.unknown[feature] as f64 / reports;
         let larger = in_population.max(in_reports);
         let sampled = baseline.provenance.sample.map_or(0.0, |sample| 1.0 / sample.size);

@@ -61,6 +61,12 @@ impl Baseline {
         Ok(Self { shares, imputed, unknown, filled, ceilings, known, provenance: population.provenance(sampling)? })
     }
 
+    /// The share of people for whom the feature is unknown, where the population tells.
+    pub fn unknown_share(&self, feature: usize) -> Option<f64> {
+        // Shares that are meant to sum to 1 leave a remainder in their last digits.
+        self.unknown[feature].map(|share| if share < 1e-7 { 0.0 } else { share })
+    }
+
     pub fn is_imputed(&self, group: u32) -> bool {
         self.imputed.binary_search(&group).is_ok()
     }
