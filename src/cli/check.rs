@@ -76,6 +76,18 @@ impl Checked<'_> {
     fn is_cautious(&self) -> bool {
         self.groups.iter().any(|group| group.tested_share != group.base_share)
     }
+
+    /// Says how many groups that leaves within reach, as a warning if it is under half.
+    fn count_cost(&mut self) {
+        let (reach, all) = (2.0 * self.settings.beta, self.groups.len());
+        let is_within_reach = |group: &&Group| group.testable && group.lowest_ratio.is_some_and(|ratio| ratio < reach);
+        let found = self.groups.iter().filter(is_within_reach).count();
+        if found * 2 < all { &mut self.warnings } else { &mut self.notes }.push(format!(
+            "Because shares are not exact, a group can be flagged only above its lowest ratio. At {reach} times their share, {} of the {} can be. `groundswell plan --ratio` shows the reports that each needs.",
+            thousands(found as u64),
+            counted(all as u64, "group")
+        ));
+    }
 }
 
 #[derive(Serialize)]
@@ -146,7 +158,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         .collect();
 
     let features = model.schema.features().iter().enumerate();
-    Checked {
+    let mut checked = Checked {
         name: monitor.name(),
         title: &monitor.title,
         settings: model.settings,
@@ -175,7 +187,11 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
             .collect(),
         warnings: engine.warnings(),
         groups,
+    };
+    if checked.is_cautious() {
+        checked.count_cost();
     }
+    checked
 }
 
 fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
@@ -207,7 +223,6 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
         count(|group| !group.testable)
     ));
     lines.extend(checked.notes.iter().cloned());
-    lines.extend(checked.is_cautious().then(|| cost_of_caution(groups, *beta)));
     lines.push(format!("alpha is {}guaranteed", if checked.guarantee.alpha_guaranteed { "" } else { "not " }));
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
     writeln!(out)?;
@@ -223,19 +238,4 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
     output::table(out, &header, 1, groups.iter().take(MAX_TABLE_ROWS).map(row))?;
     output::rows_left_out(out, groups.len().saturating_sub(MAX_TABLE_ROWS))?;
     Ok(out.flush()?)
-}
-
-fn cost_of_caution(groups: &[Group], beta: f64) -> String {
-    let within = |factor: f64| {
-        let found = |group: &&Group| group.testable && group.lowest_ratio.is_some_and(|ratio| ratio < factor * beta);
-        thousands(groups.iter().filter(found).count() as u64)
-    };
-    format!(
-        "A group is flagged only above its lowest ratio. That is under {} for {} of the {}, and under {} for {}.",
-        (1.25e9 * beta).round() / 1e9,
-        within(1.25),
-        counted(groups.len() as u64, "group"),
-        2.0 * beta,
-        within(2.0)
-    )
 }

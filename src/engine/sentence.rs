@@ -31,7 +31,7 @@ impl Engine {
             percent(evidence.reports as f64 / total as f64),
             if evidence.imputed || tested > share { "an estimated " } else { "" },
             percent(share),
-            if tested > share { format!(" (at most {})", percent(tested)) } else { String::new() },
+            if tested > share { format!(" (tested at {})", percent(tested)) } else { String::new() },
         );
         let bound = at_least(evidence.ratio_lower_bound);
         // A sample that holds nobody of the group gives no ratio, only a bound.

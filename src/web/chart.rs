@@ -48,7 +48,7 @@ pub fn charts(history: &History, beta: f64) -> Vec<Chart> {
         charts.push(Chart::new("Evidence against threshold", description, history, 0, &series, ""));
     }
     let share = |point: &Point| point.reports as f64 / point.out_of.max(1) as f64;
-    let limit = if last.tested_share > last.base_share { "the most it can be" } else { "that" };
+    let limit = if last.tested_share > last.base_share { "the tested share" } else { "that" };
     let series: [Series; 4] = [
         ("main", "Share of reports".into(), &|point| Some(100.0 * share(point))),
         ("bound", "Its lower bound".into(), &|point| Some(100.0 * point.ratio_lower_bound * point.tested_share)),

@@ -59,7 +59,7 @@ fn a_sample_is_tested_at_its_upper_bound_with_half_of_alpha() {
     let unseen = group(&evidence, "age=young,sex=F");
     assert_close(&unseen["tested_share"], share_upper_bound(0, 1_000, 0.1 / 16.0));
     assert_eq!((&unseen["ratio"], &unseen["flagged"], caveats(&evidence)), (&Value::Null, &json!(true), vec![]));
-    assert_says(&unseen["summary"], "an estimated 0.0% of the population (at most 0.51%), which is at least");
+    assert_says(&unseen["summary"], "an estimated 0.0% of the population (tested at 0.51%), which is at least");
 }
 
 #[test]
@@ -103,6 +103,8 @@ fn check_and_plan_show_what_caution_costs() {
     assert_close(&group(&folder.result("check")["monitors"][0], YOUNG_MEN)["lowest_ratio"], lowest);
     assert_says(folder.run(&["check"]).ok().stdout, &format!("{lowest:.2}"));
     assert_says(folder.run(&["check", "--format", "csv"]).ok().stdout, "tested_share,lowest_ratio\n");
+
+    assert_says(folder.run(&["check"]).ok().stderr, "At 3 times their share, 3 of the 8 groups can be");
 
     let hopeless = folder.result("plan --ratio 2.5");
     let need = group(&hopeless, YOUNG_MEN);
