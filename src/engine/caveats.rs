@@ -28,11 +28,10 @@ impl Engine {
     pub fn guarantee(&self) -> Guarantee {
         let mut caveats: Vec<_> = self.shared_caveats().all().cloned().collect();
         let model = self.model();
-        let products = (0..model.group_count()).filter(|&group| self.rests_on_product(group));
-        if let Some(first) = self.may_rest_on_products().then(|| products.clone().next()).flatten() {
+        if let Some((first, count)) = self.example_of_product() {
             let message = format!(
-                "The population gives no share for {}, such as {}, so the test assumes that the features are independent. Where they are not, a false alarm is only a matter of time. {IMPUTED_FIX}",
-                counted(products.count() as u64, "group"),
+                "The tests rest on a population that gives no share for {}, such as {}, so they assume that the features are independent. Where they are not, a false alarm is only a matter of time. {IMPUTED_FIX}",
+                counted(count as u64, "group"),
                 model.group(first).id
             );
             caveats.push(Caveat { kind: CaveatKind::ImputedShares, message });

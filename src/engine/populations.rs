@@ -54,9 +54,12 @@ impl Engine {
         all.map(|(provenance, through)| (provenance.unwrap_or(self.model().provenance), through))
     }
 
-    /// A quick way to tell that no group [rests on a product](Self::rests_on_product).
-    pub(super) fn may_rest_on_products(&self) -> bool {
-        !self.state.earlier.products.is_empty() || !self.state.baseline.imputed.is_empty()
+    /// A group that [rests on a product](Self::rests_on_product), and how many shares its population imputes.
+    pub(super) fn example_of_product(&self) -> Option<(u32, usize)> {
+        let (imputed, earlier) = (&self.state.baseline.imputed, &self.state.earlier.products);
+        let is_product = self.model().groups.rules.imputed_shares == ImputedShares::Product;
+        let current = is_product.then(|| imputed.iter().find(|&&group| self.detector().testable(group))).flatten();
+        current.map(|&group| (group, imputed.len())).or_else(|| Some((*earlier.keys().next()?, earlier.len())))
     }
 
     /// Whether the group is, or ever was, tested at a product of wider shares.

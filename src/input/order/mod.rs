@@ -47,7 +47,9 @@ impl Arrangement {
             _ => (Way::ByDate, "oldest first, and those of one date in a seeded shuffle"),
         };
         let because = |cause: &str| {
-            Some(format!("{cause}, so its rows were taken {taken}. Use order \"file\" only if they really arrived as they stand."))
+            Some(format!(
+                "{cause}, so its rows were taken {taken}. Use order \"file\" only if they really arrived as they stand."
+            ))
         };
         let (way, surprise) = match (order, sorted_by) {
             (RowOrder::Shuffle, _) => (Way::Shuffled, None),
