@@ -16,6 +16,8 @@ mod monitor;
 mod notify;
 mod population;
 mod secret;
+#[cfg(test)]
+mod seeded;
 mod simulate;
 pub mod stats;
 mod store;

@@ -105,6 +105,7 @@ struct CsvRow<'a> {
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let config = global.load()?;
+    config.chosen(global.monitor.as_deref())?.iter().for_each(|monitor| output::note(&monitor.population.notes));
     let monitors: Vec<_> = config.chosen(global.monitor.as_deref())?.iter().map(check).collect();
     let webhooks = config.webhooks.iter().filter(|webhook| monitors.iter().any(|monitor| webhook.covers(monitor.name)));
     let mut warnings: Vec<_> =

@@ -15,6 +15,7 @@ mod logging;
 mod options;
 mod output;
 mod plan;
+mod preview;
 mod progress;
 mod serve;
 mod server;
@@ -48,6 +49,8 @@ enum Command {
     Init(init::Args),
     /// Validate the config, and show its groups and warnings
     Check(check::Args),
+    /// Show the first rows of a file as they are read, after any query
+    Preview(preview::Args),
     /// Test a file of reports, in file order, with no database
     Analyze(analyze::Args),
     /// Add a file of reports to a monitor
@@ -75,6 +78,7 @@ pub fn run() -> ExitCode {
         Command::Demo(args) => demo::run(args),
         Command::Init(args) => init::run(&global, args),
         Command::Check(args) => check::run(&global, args),
+        Command::Preview(args) => preview::run(&global, args),
         Command::Plan(args) => plan::run(&global, args),
         Command::Simulate(args) => simulate::run(&global, *args),
         Command::Import(args) => import::run(&global, args),

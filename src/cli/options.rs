@@ -1,12 +1,12 @@
 //! Flags that several commands share.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
 use super::logging::LogFormat;
 use crate::config::{Config, MonitorConfig};
-use crate::input::{Condition, DateOrder, ReportFile};
+use crate::input::{Condition, DateOrder, Layout, ReportFile};
 use crate::table::Source;
 
 #[derive(clap::Args)]
@@ -40,10 +40,13 @@ impl Global {
     }
 }
 
-/// How to read a report file.
+pub const FILE_FORMATS: &str =
+    "One or more files: CSV, TSV, JSON, JSON Lines, xlsx or xls, plain, in gzip or in a zip; - for standard input";
+
+/// How to read report files.
 #[derive(clap::Args)]
 pub struct Reading {
-    /// Keep only rows with COL=VALUE, COL!=VALUE or COL~TEXT (contains); repeatable
+    /// Keep only rows with COL=VALUE (or !=, <, <=, >, >=), COL~TEXT (contains) or 'COL has NAME'; repeatable
     #[arg(long = "where", value_name = "COL=VALUE")]
     pub conditions: Vec<Condition>,
     /// How to read 01/02/2021, where the date column does not show it
@@ -52,11 +55,22 @@ pub struct Reading {
     /// The sheet to read, where several of a workbook's have the needed columns
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
+    /// Read the files as they are, without the config's query and tables, as an export needs
+    #[arg(long)]
+    pub no_query: bool,
 }
 
 impl Reading {
-    pub fn open(&self, path: &Path, monitor: &MonitorConfig) -> Result<ReportFile> {
-        let layout = monitor.layout.with(self.conditions.clone(), self.date_order, self.sheet.clone());
-        ReportFile::open(Source::open(path)?, monitor.model.clone(), layout)
+    pub fn layout(&self, configured: &Layout) -> Layout {
+        let layout = configured.with(self.conditions.clone(), self.date_order, self.sheet.clone());
+        if self.no_query { Layout { query: None, pattern: None, ..layout } } else { layout }
     }
+
+    pub fn open(&self, paths: &[PathBuf], monitor: &MonitorConfig) -> Result<ReportFile> {
+        ReportFile::open(open_all(paths)?, monitor.model.clone(), self.layout(&monitor.layout))
+    }
+}
+
+pub fn open_all(paths: &[PathBuf]) -> Result<Vec<Source>> {
+    paths.iter().map(|path| Source::open(path)).collect()
 }

@@ -2,20 +2,25 @@
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::table::Source;
+use crate::table::Table;
 
 pub fn bar(label: &'static str, length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%, {eta} left").expect("the template is valid");
     ProgressBar::new(length).with_style(style).with_message(label).with_finish(ProgressFinish::AndClear)
 }
 
-/// Follows a source as it is read. Call the result for each row.
-pub fn reading(label: &'static str, source: &Source) -> impl FnMut() + use<> {
-    let (bar, source, mut rows) = (bar(label, source.progress().1), source.clone(), 0u64);
+/// Follows a table as it is read. Call the result for each row.
+pub fn reading(label: &'static str, table: &Table) -> impl FnMut() + use<> {
+    let sources: Vec<_> = table.sources().cloned().collect();
+    let (bar, mut rows) = (bar(label, sources.iter().map(|source| source.progress().1).sum()), 0u64);
     move || {
         rows += 1;
         if rows.is_multiple_of(8192) {
-            bar.set_position(source.progress().0);
+            // The files after the one that is being read still show where an earlier pass left them.
+            let open = sources.iter().position(|source| source.progress().0 < source.progress().1);
+            bar.set_position(
+                sources.iter().take(open.map_or(usize::MAX, |open| open + 1)).map(|source| source.progress().0).sum(),
+            );
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The TOML file, turned into checked types.
 
+mod files;
 mod monitor;
 mod server;
 mod syntax;
@@ -10,6 +11,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
+pub use files::FileConfig;
 pub use monitor::{MonitorConfig, Publish};
 pub use server::ServerConfig;
 pub use webhook::{WebhookConfig, WebhookFormat};
@@ -37,6 +39,22 @@ pub struct Config {
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self> {
+        Self::read(path, Self::parse)
+    }
+
+    /// How the named monitor, or the first, reads files. Its population need not be usable yet.
+    pub fn load_files(path: &Path, monitor: Option<&str>) -> Result<FileConfig> {
+        Self::read(path, |text, folder| Self::parse_files(text, folder, monitor))
+    }
+
+    pub fn parse_files(text: &str, folder: &Path, name: Option<&str>) -> Result<FileConfig> {
+        let file: File = syntax::parse(text)?;
+        let section = file.monitor.iter().find(|section| name.is_none_or(|name| section.name == name));
+        let section = section.ok_or_else(|| no_monitor(name, file.monitor.iter().map(|section| &*section.name)))?;
+        section.files(folder).with_context(|| format!("monitor {}", quoted(&section.name)))
+    }
+
+    fn read<T>(path: &Path, parse: impl FnOnce(&str, &Path) -> Result<T>) -> Result<T> {
         ensure!(
             path.exists(),
             "there is no config at {}; name one with --config, or write a starter with `groundswell init`",
@@ -44,7 +62,7 @@ impl Config {
         );
         let source = Source::open(path)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        decode(&source).and_then(|text| Self::parse(&text, folder)).context(source.name)
+        decode(&source).and_then(|text| parse(&text, folder)).context(source.name)
     }
 
     /// `folder` is what the paths in `text` are relative to.
@@ -83,14 +101,12 @@ impl Config {
     /// The named monitor, or the first.
     pub fn monitor(&self, name: Option<&str>) -> Result<&MonitorConfig> {
         let found = self.monitors.iter().find(|monitor| name.is_none_or(|name| monitor.name() == name));
-        found.ok_or_else(|| {
-            anyhow!(
-                "the config has no monitor {}; it has {}",
-                quoted(name.unwrap_or_default()),
-                listed(self.monitors.iter().map(MonitorConfig::name))
-            )
-        })
+        found.ok_or_else(|| no_monitor(name, self.monitors.iter().map(MonitorConfig::name)))
     }
+}
+
+fn no_monitor<'a>(name: Option<&str>, names: impl Iterator<Item = &'a str>) -> anyhow::Error {
+    anyhow!("the config has no monitor {}; it has {}", quoted(name.unwrap_or_default()), listed(names))
 }
 
 /// Whether a name is safe in a URL, a log line and a metric's label.

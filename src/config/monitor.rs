@@ -1,20 +1,22 @@
 //! `[[monitor]]`.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 
+use super::files::{FileConfig, Queries, check_columns};
 use super::is_plain_name;
 use crate::engine::{Model, RowOrder};
-use crate::input::{DateOrder, Layout, PopulationFile, read_population};
+use crate::input::{Condition, DateOrder, Layout, PopulationFile, PopulationLayout, read_population};
 use crate::invalid::require;
 use crate::population::{
     Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
 use crate::stats::{Assumptions, Correction, Settings, Test};
-use crate::table::Source;
+use crate::table::{INPUT, Limits, Quotes, Source};
 use crate::text::quoted;
 
 #[derive(Deserialize)]
@@ -32,6 +34,14 @@ pub(super) struct Section {
     min_reports: Option<u64>,
     population: PathBuf,
     population_sheet: Option<String>,
+    population_count_column: Option<String>,
+    #[serde(default)]
+    population_where: Vec<Condition>,
+    #[serde(default)]
+    population_sum_over: Vec<String>,
+    population_suppressed: Option<f64>,
+    population_quotes: Option<Quotes>,
+    population_query: Option<String>,
     population_is_sample: Option<bool>,
     population_sample_size: Option<u64>,
     #[serde(default)]
@@ -49,6 +59,16 @@ pub(super) struct Section {
     date_order: Option<DateOrder>,
     id_column: Option<String>,
     description_column: Option<String>,
+    count_column: Option<String>,
+    version_column: Option<String>,
+    #[serde(default)]
+    columns: Vec<String>,
+    quotes: Option<Quotes>,
+    report_query: Option<String>,
+    #[serde(default)]
+    tables: BTreeMap<String, String>,
+    query_seconds: Option<u64>,
+    query_disk_mib: Option<u64>,
     #[serde(default)]
     require_codes: bool,
     text_retention_days: Option<f64>,
@@ -84,6 +104,7 @@ pub struct MonitorConfig {
     pub help: Option<String>,
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
+    pub population_layout: PopulationLayout,
     pub population_path: PathBuf,
     pub require_codes: bool,
     pub text_retention_days: Option<f64>,
@@ -97,6 +118,53 @@ impl MonitorConfig {
 }
 
 impl Section {
+    pub fn files(&self, folder: &Path) -> Result<FileConfig> {
+        let queries = Queries {
+            tables: &self.tables,
+            limits: Limits { seconds: self.query_seconds, disk_mib: self.query_disk_mib },
+        };
+        queries.check(self.report_query.is_some() || self.population_query.is_some())?;
+        check_columns(&self.columns)?;
+        require!(
+            self.population_suppressed.is_none_or(|count| count >= 0.0 && count.is_finite()),
+            "population_suppressed",
+            "use the number, 0 or more, to take for each count that the file withholds"
+        );
+        let features = self
+            .feature
+            .iter()
+            .map(|spec| Feature::new(spec.clone()).with_context(|| format!("feature {}", quoted(&spec.name))));
+        let features = features.collect::<Result<Vec<_>>>()?;
+        Ok(FileConfig {
+            schema: (!features.is_empty()).then(|| Schema::new(features)).transpose()?,
+            layout: Layout {
+                date_column: self.date_column.clone(),
+                id_column: self.id_column.clone(),
+                description_column: self.description_column.clone(),
+                count_column: self.count_column.clone(),
+                version_column: self.version_column.clone(),
+                columns: self.columns.clone(),
+                quotes: self.quotes,
+                date_order: self.date_order,
+                query: self.report_query.as_deref().map(|sql| queries.report(sql)),
+                pattern: self.tables.get(INPUT).cloned(),
+                ..Layout::default()
+            },
+            population_layout: PopulationLayout {
+                sheet: self.population_sheet.clone(),
+                count_column: self.population_count_column.clone(),
+                conditions: self.population_where.clone(),
+                sum_over: self.population_sum_over.clone(),
+                suppressed: self.population_suppressed,
+                quotes: self.population_quotes,
+                date_order: self.date_order,
+                query: self.population_query.as_deref().map(|sql| queries.population(sql)),
+                ..PopulationLayout::default()
+            },
+            population_path: folder.join(&self.population),
+        })
+    }
+
     pub fn build(self, folder: &Path) -> Result<MonitorConfig> {
         require!(
             is_plain_name(&self.name),
@@ -118,14 +186,10 @@ impl Section {
         settings.min_reports = self.min_reports.unwrap_or(settings.min_reports);
         settings.validate()?;
 
-        let features = self.feature.into_iter().map(|spec| {
-            let name = quoted(&spec.name);
-            Feature::new(spec).with_context(|| format!("feature {name}"))
-        });
-        let schema = Schema::new(features.collect::<Result<_>>()?)?;
-        let population_path = folder.join(&self.population);
+        let FileConfig { schema, layout, population_layout, population_path } = self.files(folder)?;
+        let schema = schema.map_or_else(|| Schema::new(Vec::new()), Ok)?;
         let source = Source::open(&population_path).context("population (a path relative to the config)")?;
-        let population = read_population(source, &schema, self.population_sheet.as_deref()).context("population")?;
+        let population = read_population(source, &schema, &population_layout).context("population")?;
         let rules = Rules {
             sampling: Sampling::declared(self.population_is_sample, self.population_sample_size)?,
             imputed_shares: self.imputed_shares,
@@ -146,14 +210,9 @@ impl Section {
             title,
             model: Arc::new(model),
             help: self.help,
-            layout: Layout {
-                date_column: self.date_column,
-                id_column: self.id_column,
-                description_column: self.description_column,
-                date_order: self.date_order,
-                ..Layout::default()
-            },
+            layout,
             population: Arc::new(population),
+            population_layout,
             population_path,
             require_codes: self.require_codes,
             text_retention_days: self.text_retention_days,

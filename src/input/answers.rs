@@ -1,13 +1,13 @@
 //! The columns of a table that hold a monitor's features.
 
-use std::cell::RefCell;
-
 use anyhow::{Result, anyhow};
 use foldhash::HashMap;
 
 use super::dates::could_be_date;
-use super::numbers::{NumberColumn, Quantity};
+use super::far_values::FarValues;
+use super::number_column::{NumberColumn, Quantity};
 use super::rejects::Fault;
+use super::totals::is_total_word;
 use crate::population::{Cell, Feature, Schema};
 use crate::table::{Row, Table, Wanted};
 
@@ -15,88 +15,185 @@ use crate::table::{Row, Table, Wanted};
 const MAX_KNOWN: usize = 2_048;
 const MAX_KNOWN_BYTES: usize = 64;
 
+/// What a table's rows are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rows {
+    Reports,
+    /// Each stands for a number of reports, and some may be totals.
+    CountsOfReports,
+    Population,
+}
+
+impl Rows {
+    pub fn wanted(self, schema: &Schema) -> Vec<Wanted> {
+        schema.features().iter().map(|feature| self.names(feature)).collect()
+    }
+
+    pub fn names(self, feature: &Feature) -> Wanted {
+        let own = feature.population_column.iter().filter(|_| self == Self::Population);
+        let mut names: Wanted = own.chain(&feature.column).chain([&feature.name]).cloned().collect();
+        // In a file that has both, a column with a reserved name such as `count` is not the feature.
+        names.sort_by_key(|name| Feature::is_reserved(name));
+        names.dedup();
+        names
+    }
+
+    /// Whether a value stands for all of a feature's levels together.
+    pub fn is_any(self, feature: &Feature, text: &str) -> bool {
+        let is_listed = || feature.means_any(text) && (self == Self::Population || !feature.is_declared(text));
+        self != Self::Reports
+            && (text.trim() == "*" || is_listed() || (is_total_word(text) && !feature.is_declared(text)))
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Answer {
+    Level(Option<usize>),
+    /// A number in the top bin that may be no measure.
+    Suspect(Option<usize>, f64),
+    Any,
+}
+
+struct Column<'a> {
+    feature: usize,
+    column: usize,
+    numbers: NumberColumn<'a>,
+    /// A column repeats a few spellings, and looking one up is far cheaper than reading it.
+    known: HashMap<String, Answer>,
+    far: Option<FarValues>,
+}
+
+impl Column<'_> {
+    fn read(&mut self, row: &Row, feature: &Feature, rows: Rows) -> Result<Result<Answer, String>> {
+        let text = row.get(self.column);
+        if rows.is_any(feature, text) {
+            return Ok(Ok(Answer::Any));
+        }
+        let number = if feature.bins.is_some() { self.numbers.parse(text, row.line)? } else { None };
+        let Some(number) = number else { return Ok(feature.level(text).map(Answer::Level)) };
+        Ok(feature.level_of_number(number).map(|level| {
+            let is_suspect = !feature.is_code(number) && self.far.as_mut().is_some_and(|far| far.judge(number));
+            if is_suspect { Answer::Suspect(level, number) } else { Answer::Level(level) }
+        }))
+    }
+}
+
 pub struct AnswerColumns<'a> {
     table: &'a Table,
     schema: &'a Schema,
-    /// Each feature's index and column, less those that JSON rows never mention.
-    columns: Vec<(usize, usize, NumberColumn<'a>)>,
-    /// By feature. A column repeats a few spellings, and looking one up is far cheaper than reading it.
-    known: RefCell<Vec<HashMap<String, Option<usize>>>>,
+    rows: Rows,
+    /// For each feature, less those that JSON rows never mention.
+    columns: Vec<Column<'a>>,
 }
 
 impl<'a> AnswerColumns<'a> {
-    pub fn wanted(schema: &Schema) -> Vec<Wanted> {
-        let names = |feature: &Feature| {
-            let mut names: Wanted = feature.column.iter().chain([&feature.name]).cloned().collect();
-            // In a file that has both, a column with a reserved name such as `count` is not the feature.
-            names.sort_by_key(|name| Feature::is_reserved(name));
-            names
-        };
-        schema.features().iter().map(names).collect()
-    }
-
-    pub fn new(table: &'a Table, schema: &'a Schema) -> Result<Self> {
-        let mut columns = Vec::new();
-        for (index, names) in Self::wanted(schema).iter().enumerate() {
-            let column = match table.feature_keys() {
-                Some(_) => table.find(names)?,
-                None => Some(table.require(
-                    names,
-                    &format!("Set `column` for the feature {} in the config.", schema.features()[index].name),
-                )?),
+    pub fn new(table: &'a Table, schema: &'a Schema, rows: Rows) -> Result<Self> {
+        let (mut columns, keys) = (Vec::new(), table.feature_keys());
+        for (index, feature) in schema.features().iter().enumerate() {
+            let (key, query) = if rows == Rows::Population {
+                ("population_column", "population_query")
+            } else {
+                ("column", "report_query")
             };
-            columns.extend(column.map(|column| (index, column, NumberColumn::new(table, column, Quantity::Measure))));
+            let fix = format!(
+                "Set `{key}` for the feature {} in the config. If no one column holds it, make one with {query}.",
+                feature.name
+            );
+            let column = match keys {
+                Some(_) => table.find(&rows.names(feature))?,
+                None => Some(table.require(&rows.names(feature), &fix)?),
+            };
+            columns.extend(column.map(|column| Column {
+                feature: index,
+                column,
+                numbers: NumberColumn::new(table, column, Quantity::Measure),
+                known: HashMap::default(),
+                far: FarValues::of(feature),
+            }));
         }
-        for key in table.feature_keys().unwrap_or_default() {
+        for key in keys.unwrap_or_default() {
             let column = table.find(&[key])?;
-            if !columns.iter().any(|&(_, used, _)| Some(used) == column) {
-                schema.find(key).map_err(|error| anyhow!("{}: {}", table.source.name, error.message()))?;
+            if !columns.iter().any(|used| Some(used.column) == column) {
+                schema.find(key).map_err(|error| anyhow!("{}: {}", table.name, error.message()))?;
             }
         }
-        Ok(Self { table, schema, columns, known: RefCell::new(vec![HashMap::default(); schema.features().len()]) })
+        Ok(Self { table, schema, rows, columns })
     }
 
-    pub fn columns(&self) -> impl Iterator<Item = usize> {
-        self.columns.iter().map(|&(_, column, _)| column)
+    pub fn columns(&self) -> Vec<usize> {
+        self.features().map(|(_, column)| column).collect()
     }
 
-    /// The row's cell, and the bits of the features that it does not leave as `*`, where that is allowed.
-    pub fn read(&self, row: &Row, allow_any: bool, faults: &mut Vec<Fault>) -> Result<(Cell, u64)> {
+    pub fn features(&self) -> impl Iterator<Item = (&'a Feature, usize)> {
+        self.columns.iter().map(|used| (&self.schema.features()[used.feature], used.column))
+    }
+
+    /// The row's cell, and the bits of the features that it does not leave as `*`.
+    pub fn read(&mut self, row: &Row, faults: &mut Vec<Fault>) -> Result<(Cell, u64)> {
         let (mut cell, mut mask) = (Cell::default(), self.schema.masks().iter().sum::<u64>());
-        for (index, column, numbers) in &self.columns {
-            let (feature, text) = (&self.schema.features()[*index], row.get(*column));
-            if allow_any && text.trim() == "*" {
-                mask &= !self.schema.masks()[*index];
-                continue;
-            }
-            let known = &mut self.known.borrow_mut()[*index];
-            if let Some(&level) = known.get(text) {
-                cell = self.schema.with(cell, *index, level);
-                continue;
-            }
-            let number = if feature.bins.is_some() { numbers.parse(text, row.line)? } else { None };
-            let level = number.map_or_else(|| feature.level(text), |number| feature.level_of_number(number));
-            match level {
-                Ok(level) => {
-                    cell = self.schema.with(cell, *index, level);
-                    if known.len() < MAX_KNOWN && text.len() <= MAX_KNOWN_BYTES {
-                        known.insert(text.into(), level);
+        for column in &mut self.columns {
+            let (feature, text) = (&self.schema.features()[column.feature], row.get(column.column));
+            let answer = match column.known.get(text) {
+                Some(&answer) => answer,
+                None => match column.read(row, feature, self.rows)? {
+                    Ok(answer) => {
+                        if column.known.len() < MAX_KNOWN && text.len() <= MAX_KNOWN_BYTES {
+                            column.known.insert(text.into(), answer);
+                        }
+                        answer
                     }
+                    Err(cause) => {
+                        faults.push(Fault::of_value(self.table, row, column.column, cause + hint(feature, text)));
+                        continue;
+                    }
+                },
+            };
+            match answer {
+                Answer::Level(level) => cell = self.schema.with(cell, column.feature, level),
+                Answer::Suspect(level, number) => {
+                    cell = self.schema.with(cell, column.feature, level);
+                    column.far.iter_mut().for_each(|far| far.count(number));
                 }
-                Err(cause) => faults.push(Fault::of_value(self.table, row, *column, cause + date_hint(feature, text))),
+                Answer::Any => mask &= !self.schema.masks()[column.feature],
             }
         }
         Ok((cell, mask))
     }
+
+    /// About the rows read so far.
+    pub fn doubts(&self) -> Vec<String> {
+        let (whose, key) = match self.rows {
+            Rows::Population => ("The population file has", "`any` for a total, or `unknown`"),
+            _ => ("The reports have", "`unknown`"),
+        };
+        let doubt = |column: &Column| column.far.as_ref()?.doubt(&self.schema.features()[column.feature], whose, key);
+        self.columns.iter().filter_map(doubt).collect()
+    }
 }
 
-/// A spreadsheet turns the range `5-11` into `11-May` or a whole date.
-fn date_hint(feature: &Feature, text: &str) -> &'static str {
+/// The likely reason for a value that is no level.
+fn hint(feature: &Feature, text: &str) -> &'static str {
+    if text.len() > 200 {
+        return "";
+    }
     let is_range = |level: &String| level.contains('-') && level.starts_with(|c: char| c.is_ascii_digit());
     let completions = || [text.into(), format!("{text} 2000"), format!("1 {text}")];
-    let mangled = feature.levels.iter().any(is_range)
-        && text.len() < 40
+    let is_level = |part: &str| !part.trim().is_empty() && feature.is_declared(part);
+    let is_list = |separator: &char| text.contains(*separator) && text.split(*separator).all(is_level);
+    if [';', '|', ',', '/', '+'].iter().any(is_list) {
+        "; it holds several answers, and a feature takes one. Give each answer a feature of its own with has() in a query, or list this one under `aliases` or `unknown`"
+    } else if feature.bins.is_some()
+        && could_be_date(text)
+        && text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() >= 4)
+    {
+        "; it is a date. Work out an age with age(born, on) in a query; or, if a spreadsheet turned a range into a date, save the column as text"
+    } else if feature.levels.iter().any(is_range)
         && text.contains(['-', '/', ' '])
-        && completions().iter().any(|date| could_be_date(date));
-    if mangled { "; a spreadsheet seems to have turned a range into a date, so save the column as text" } else { "" }
+        && crate::population::Band::parse(text).is_none()
+        && completions().iter().any(|date| could_be_date(date))
+    {
+        "; a spreadsheet seems to have turned a range into a date, so save the column as text"
+    } else {
+        ""
+    }
 }

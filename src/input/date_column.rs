@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use serde::Deserialize;
 
 use super::dates::{Time, readings};
-use crate::table::Table;
+use crate::table::{Line, Table};
 use crate::text::quoted;
 
 /// How to read `01/02/2021`.
@@ -19,6 +19,13 @@ pub enum DateOrder {
     #[serde(alias = "mdy")]
     #[value(alias = "mdy")]
     MonthFirst,
+}
+
+impl DateOrder {
+    /// The one of two readings, day first and month first, that is in this order.
+    pub fn pick<T>(self, (day_first, month_first): (T, T)) -> T {
+        if self == Self::DayFirst { day_first } else { month_first }
+    }
 }
 
 /// The first date whose order matters sends it through the whole column, once.
@@ -34,22 +41,23 @@ impl<'a> DateColumn<'a> {
     }
 
     /// `None` if the text is not a date; an error if the column does not settle its order.
-    pub fn parse(&self, text: &str, line: u64) -> Result<Option<Time>> {
+    pub fn parse(&self, text: &str, line: Line) -> Result<Option<Time>> {
         let (day_first, month_first) = readings(text);
-        let order = match self.order.get() {
-            _ if day_first == month_first => return Ok(day_first),
-            Some(&order) => order,
-            None => {
-                let settled = self.settle(text, line)?;
-                *self.order.get_or_init(|| settled)
-            }
-        };
-        Ok(if order == DateOrder::DayFirst { day_first } else { month_first })
+        if day_first == month_first {
+            return Ok(day_first);
+        }
+        Ok(self.order(text, line)?.pick((day_first, month_first)))
     }
 
-    fn settle(&self, text: &str, line: u64) -> Result<DateOrder> {
+    /// `text` is the date that raises the question.
+    pub fn order(&self, text: &str, line: Line) -> Result<DateOrder> {
+        let order = self.order.get().map_or_else(|| self.settle(text, line), |&order| Ok(order))?;
+        Ok(*self.order.get_or_init(|| order))
+    }
+
+    fn settle(&self, text: &str, line: Line) -> Result<DateOrder> {
         let (mut day_first, mut month_first, mut previous) = (None, None, String::new());
-        self.table.rows(|row| {
+        self.table.rows(&[], |row| {
             let text = row.get(self.column);
             if text != previous && row.fault.is_none() {
                 let example = || format!("{} on line {}", quoted(text), row.line);
@@ -62,7 +70,7 @@ impl<'a> DateColumn<'a> {
             }
             Ok(())
         })?;
-        let place = format!("{}, column {}", self.table.source.name, quoted(self.table.column_name(self.column)));
+        let place = format!("{}, column {}", self.table.name, quoted(self.table.column_name(self.column)));
         let fix = "say which with --date-order day-first or --date-order month-first, or with date_order in the config or the query";
         match (day_first, month_first) {
             (Some(_), None) => Ok(DateOrder::DayFirst),

@@ -1,6 +1,6 @@
 //! Dates as people write them. A time with no zone is taken as UTC.
 
-use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveTime, SubsecRound, TimeDelta, Timelike, Utc};
+use chrono::{DateTime, Datelike, FixedOffset, Months, NaiveDate, NaiveTime, SubsecRound, TimeDelta, Timelike, Utc};
 
 pub type Time = DateTime<Utc>;
 
@@ -16,6 +16,39 @@ pub fn parse_time(text: &str) -> Option<Time> {
 /// Whether the text is a date in either order of day and month.
 pub fn could_be_date(text: &str) -> bool {
     readings(text) != (None, None)
+}
+
+/// A stretch of time, with both of its ends.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Period {
+    pub start: Time,
+    pub last: Time,
+}
+
+/// What a text that was read as `time` covers: the whole day, unless it gives a time of day.
+pub fn whole_period(text: &str, time: Time) -> Period {
+    let is_day = time.time() == NaiveTime::MIN && !text.contains(':');
+    Period { start: time, last: if is_day { time + TimeDelta::days(1) - TimeDelta::microseconds(1) } else { time } }
+}
+
+/// A year or a month: `2016`, `201703`, `2017-03`, `3/2017`, `March 2017`.
+pub fn part_of_a_date(text: &str) -> Option<Period> {
+    let text = text.trim();
+    let text = text.strip_suffix(".0").unwrap_or(text);
+    let (year, month) = match text.split_once(['-', '/', ' ']) {
+        Some((year, month)) if year.len() == 4 && year.starts_with(['1', '2']) => (year, Some(month)),
+        Some((month, year)) => (year, Some(month)),
+        None if text.len() == 6 => text.split_at_checked(4).map(|(year, month)| (year, Some(month)))?,
+        None => (text, None),
+    };
+    let digits = |text: &str| text.parse::<u32>().ok().filter(|_| text.len() <= 4 && !text.starts_with('+'));
+    let number =
+        |month: &str| digits(month).or(month.parse().ok().map(|month: chrono::Month| month.number_from_month()));
+    let year = digits(year).filter(|year| (1900..2100).contains(year))?;
+    let start =
+        NaiveDate::from_ymd_opt(year as i32, month.map_or(Some(1), number)?, 1)?.and_time(NaiveTime::MIN).and_utc();
+    let end = start + Months::new(if month.is_some() { 1 } else { 12 });
+    Some(Period { start, last: end - TimeDelta::microseconds(1) })
 }
 
 pub fn readings(text: &str) -> Readings {

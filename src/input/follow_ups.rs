@@ -5,11 +5,12 @@ use std::sync::Arc;
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 
-use super::ids::fingerprint;
 use super::rejects::Rejects;
-use super::reports::{Parsed, ReportFile};
-use super::sorter::{Sorted, Sorter};
+use super::report_row::Parsed;
+use super::reports::ReportFile;
+use super::sorter::Sorter;
 use crate::population::{Baseline, Cell};
+use crate::table::Remarks;
 use crate::text::counted;
 
 /// In place of a cell, which has only 63 bits: the row is a follow-up.
@@ -20,17 +21,24 @@ pub enum Step {
     Baseline(Arc<Baseline>),
 }
 
-/// Visits the file's reports and baselines in order, and returns its notes and bad rows.
-pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<()>) -> Result<(Vec<String>, Rejects)> {
-    let mut changes = find_follow_ups(file)?;
+/// Visits the file's reports and baselines in order, and returns its remarks and bad rows.
+pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<()>) -> Result<(Remarks, Rejects)> {
+    // Each follow-up and each amended report, as its row and its final cell and date.
+    let mut changes = Sorter::default();
+    file.trace_ids(|versions| {
+        let [first, .., last] = versions else { return Ok(()) };
+        versions[1..].iter().try_for_each(|version| changes.push([version.row, FOLLOW_UP, 0]))?;
+        changes.push([first.row, last.cell, last.date])
+    })?;
+    let mut changes = changes.finish()?;
     let mut change = changes.next()?;
-    let (mut rejects, mut reports, mut follow_ups) = (Rejects::new(&file.table), 0, 0);
-    let mut notes = file.read(|row, parsed| {
+    let (mut rejects, mut rows, mut follow_ups) = (Rejects::new(&file.table), 0, 0);
+    let mut remarks = file.read_rows(|row, parsed, count| {
+        rows += 1;
         match parsed {
             Parsed::Report(report) => {
-                reports += 1;
-                match change.take_if(|[position, ..]| *position == reports) {
-                    None => return visit(Step::Report(report.cell, report.occurred_at)),
+                match change.take_if(|[changed, ..]| *changed == rows - 1) {
+                    None => return (0..count).try_for_each(|_| visit(Step::Report(report.cell, report.occurred_at))),
                     Some([_, FOLLOW_UP, _]) => follow_ups += 1,
                     Some([_, cell, date]) => {
                         visit(Step::Report(Cell(cell), DateTime::from_timestamp_micros(date as i64)))?
@@ -45,39 +53,11 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
         Ok(())
     })?;
     if follow_ups > 0 {
-        notes.push(format!(
+        remarks.notes.push(format!(
             "{} has {} with an earlier row's id, read as amending that report.",
-            file.table.source.name,
+            file.table.name,
             counted(follow_ups, "row")
         ));
     }
-    Ok((notes, rejects))
-}
-
-/// Each follow-up and each amended report, as its position among the reports and its final cell and
-/// date. Sorting by id and then by position keeps memory flat however many ids repeat.
-fn find_follow_ups(file: &ReportFile) -> Result<Sorted<3>> {
-    let (mut by_id, mut changes, mut position) = (Sorter::default(), Sorter::default(), 0);
-    if file.has_ids()? {
-        file.read(|_, parsed| {
-            let Parsed::Report(report) = parsed else { return Ok(()) };
-            position += 1;
-            let Some([high, low]) = report.external_id.map(fingerprint) else { return Ok(()) };
-            let date = report.occurred_at.map_or(i64::MIN, |date| date.timestamp_micros());
-            by_id.push([high, low, position, report.cell.0, date as u64])
-        })?;
-    }
-    let mut by_id = by_id.finish()?;
-    let mut next = by_id.next()?;
-    while let Some([high, low, first, ..]) = next {
-        let mut amended = None;
-        next = by_id.next()?;
-        while let Some([.., position, cell, date]) = next.filter(|record| record[..2] == [high, low]) {
-            changes.push([position, FOLLOW_UP, 0])?;
-            amended = Some([first, cell, date]);
-            next = by_id.next()?;
-        }
-        amended.map_or(Ok(()), |amended| changes.push(amended))?;
-    }
-    changes.finish()
+    Ok((remarks, rejects))
 }

@@ -7,3 +7,30 @@ pub fn is_missing(field: &str) -> bool {
     let field = field.trim();
     !field.starts_with(|c: char| c.is_ascii_digit()) && MARKS.iter().any(|mark| field.eq_ignore_ascii_case(mark))
 }
+
+/// Whether a field is how a publisher marks a count that is too small or too unsure to give.
+pub fn is_withheld(field: &str) -> bool {
+    const MARKS: [&str; 14] = [
+        "suppressed",
+        "withheld",
+        "redacted",
+        "masked",
+        "unreliable",
+        "confidential",
+        "not applicable",
+        "c",
+        "d",
+        "s",
+        "x",
+        "n",
+        "np",
+        "low",
+    ];
+    let field = field.trim().trim_matches(['(', ')', '[', ']']).trim_start_matches(": ");
+    let is_under =
+        field.strip_prefix(['<', '≤']).is_some_and(|bound| bound.trim_start_matches(['=', ' ']).parse::<u32>().is_ok());
+    is_under
+        || is_missing(field)
+        || field.chars().all(|c| "*.:-–…".contains(c))
+        || MARKS.iter().any(|mark| field.eq_ignore_ascii_case(mark))
+}

@@ -1,41 +1,25 @@
 //! A population file: a table of shares or counts, or one row a person.
 
-use std::collections::HashSet;
-use std::hash::BuildHasher;
+use anyhow::{Result, anyhow, bail, ensure};
 
-use anyhow::{Result, anyhow, bail};
-
-use super::answers::AnswerColumns;
-use super::numbers::{NumberColumn, Quantity, is_number};
-use super::rejects::{Fault, Rejects};
-use crate::population::{Population, PopulationBuilder, Schema, Weights};
+use super::answers::Rows;
+use super::breakdowns::{breakdowns, describe, is_time, total_in};
+use super::counts::{Counted, likely_count, names_a_survey_weight};
+use super::excerpt::Excerpt;
+use super::layout::PopulationLayout;
+use super::population_row::{People, PopulationColumns};
+use super::rejects::Rejects;
+use super::totals::FeatureColumn;
+use super::units::unit_column;
+use crate::population::{PLACEHOLDER_WARNING, Population, PopulationBuilder, Schema, Weights};
 use crate::table::{Source, Table};
-use crate::text::{counted, quoted, words};
+use crate::text::quoted;
 
 /// How the title of a population file starts when its figures are only there to be replaced.
 pub const PLACEHOLDER_MARK: &str = "PLACEHOLDER";
-
-/// Words in the name of a column that probably holds a share or count.
-const WEIGHT_WORDS: [&str; 18] = [
-    "share",
-    "shares",
-    "count",
-    "counts",
-    "n",
-    "number",
-    "total",
-    "people",
-    "persons",
-    "pop",
-    "population",
-    "percent",
-    "percentage",
-    "pct",
-    "proportion",
-    "fraction",
-    "frequency",
-    "weight",
-];
+/// How much of a table of counts, and of a file of people, is looked over for what would give wrong shares.
+pub const TABLE_FIELDS: usize = 4_000_000;
+const PEOPLE_FIELDS: usize = 100_000;
 
 pub struct PopulationFile {
     pub population: Population,
@@ -44,116 +28,117 @@ pub struct PopulationFile {
     pub weights: Option<Weights>,
     /// What kind of file it was taken for.
     pub format: String,
+    /// What was left out or assumed in reading it.
+    pub notes: Vec<String>,
     /// Reasons to doubt that it says what the user means. They go wherever the evidence does, so they name no path.
     pub warnings: Vec<String>,
 }
 
-pub fn read_population(source: Source, schema: &Schema, sheet: Option<&str>) -> Result<PopulationFile> {
-    read_weighted(source, schema, sheet, None)
-}
-
-/// [`read_population`], with the weights taken from the named column if there is one.
-pub fn read_weighted(
-    source: Source,
-    schema: &Schema,
-    sheet: Option<&str>,
-    weight_column: Option<&str>,
-) -> Result<PopulationFile> {
-    let table = Table::open(source, &AnswerColumns::wanted(schema), sheet)?;
-    let named = weight_column.map(|name| table.require(&[name], "Correct --weight-column.")).transpose()?;
-    let answers = AnswerColumns::new(&table, schema)?;
-    let mut warnings = Vec::new();
-    let find = |name| anyhow::Ok(table.find(&[name])?.filter(|&column| answers.columns().all(|used| used != column)));
-    let weights = match (find("share")?.filter(|_| named.is_none()), named.or(find("count")?)) {
-        (Some(column), _) => Some((Weights::Shares, column, NumberColumn::new(&table, column, Quantity::Share))),
-        (None, Some(column)) => Some((Weights::Counts, column, NumberColumn::new(&table, column, Quantity::Count))),
-        (None, None) => {
-            warnings.extend(look_for_unnamed_weights(&table, &answers)?);
-            None
-        }
-    };
-
-    let everything: u64 = schema.masks().iter().sum();
-    let (mut builder, mut rejects, mut rows) = (PopulationBuilder::default(), Rejects::new(&table), 0);
-    let empty_rows = table.rows(|row| {
-        rows += 1;
-        let mut faults = Vec::from_iter(row.fault.map(Fault::of_row));
-        if faults.is_empty() {
-            let (cell, mask) = answers.read(row, true, &mut faults)?;
-            match &weights {
-                Some((_, column, numbers)) => {
-                    match numbers.parse(row.get(*column), row.line)?.filter(|&weight| weight >= 0.0) {
-                        Some(weight) => builder.add(row.line, mask, cell, weight),
-                        None => faults.push(Fault::of_value(&table, row, *column, "is not a number of 0 or more")),
-                    }
-                }
-                None if mask == everything => builder.add(row.line, mask, cell, 1.0),
-                None => faults.push(Fault::of_row("has a `*`, which needs a column named share or count")),
+pub fn read_population(source: Source, schema: &Schema, layout: &PopulationLayout) -> Result<PopulationFile> {
+    let table = layout.table(&[source], Rows::Population.wanted(schema))?;
+    let (name, mut columns) = (&table.name, PopulationColumns::new(&table, schema, layout)?);
+    let mut excerpt = Excerpt::new(&table, if columns.weights.is_some() { TABLE_FIELDS } else { PEOPLE_FIELDS });
+    let (mut builder, mut rejects, mut weights, mut rows) =
+        (PopulationBuilder::default(), Rejects::new(&table), Vec::new(), 0);
+    let remarks = table.rows(&columns.used(), |row| {
+        match columns.parse(row)? {
+            People::Some { cell, mask, weight } => {
+                rows += 1;
+                builder.add(row.line.number, mask, cell, weight);
+                excerpt.add(row);
+                weights.extend(excerpt.is_whole.then_some(weight));
             }
-        }
-        if !faults.is_empty() {
-            rejects.add(row.line, &faults);
+            People::Excluded => {}
+            People::Bad(faults) => rejects.add(row.line, &faults),
         }
         Ok(())
     })?;
-    rejects.into_result()?;
-    let (name, weights) = (&table.source.name, weights.map(|(weights, ..)| weights));
-    if weights.is_some() {
-        builder.check_blanks(schema).map_err(|why| anyhow!("{name}: {why}"))?;
-    } else if empty_rows > 0 {
-        warnings.push(format!("has {} with only empty fields, left out", counted(empty_rows, "row")));
+    rejects.into_result().map_err(|rejects| {
+        anyhow!("{rejects}\nIn the config, list a value under `aliases`, `unknown` or, for a total, `any`; or leave rows out with population_where.")
+    })?;
+    ensure!(rows > 0 || layout.conditions.is_empty(), "{name}: no row meets population_where");
+
+    let mut warnings = match columns.weights {
+        Some((_, column)) => {
+            let warnings = check_table(&table, &columns, layout, &excerpt, (column, &weights))?;
+            builder.check_blanks(schema).map_err(|why| anyhow!("{name}: {why}"))?;
+            warnings
+        }
+        None if layout.count_column.as_deref() == Some("") => Vec::new(),
+        None => Vec::from_iter(check_people(&table, &columns, &excerpt)?),
+    };
+    for (feature, measure) in columns.answers.features().filter(|(feature, _)| feature.bins.is_some()) {
+        warnings.extend(unit_column(&table, &excerpt, measure).map(|unit| {
+            let unit = describe(&table, &excerpt, unit);
+            format!("The population file's column {unit} seems to give the unit of {}, which is read without it. Convert it in population_query.", feature.name)
+        }));
     }
-    let placeholder = table.title().starts_with(PLACEHOLDER_MARK);
-    if placeholder {
-        warnings.push("is a placeholder, so no result means anything until it holds the real population".into());
-    }
+    warnings.extend(columns.doubts().into_iter().chain(remarks.doubts));
+    let weights = columns.weights.map(|(weights, _)| weights);
     let mut population =
         builder.finish(schema, weights.unwrap_or(Weights::Counts)).map_err(|why| anyhow!("{name}: {why}"))?;
-    population.placeholder = placeholder;
-    Ok(PopulationFile {
-        population,
-        rows,
-        weights,
-        format: table.describe(),
-        warnings: warnings.into_iter().map(|warning| format!("The population file {warning}.")).collect(),
-    })
+    population.placeholder = table.title().starts_with(PLACEHOLDER_MARK);
+    warnings.extend(population.placeholder.then(|| PLACEHOLDER_WARNING.into()));
+    Ok(PopulationFile { population, rows, weights, format: table.describe(), notes: remarks.notes, warnings })
 }
 
-/// A table whose weights go by another name would pass for one person in each cell. People repeat
-/// each other's answers, so a file with a column of numbers and no two rows alike is refused. A
-/// table with a further breakdown does repeat them, and can only be warned about.
-fn look_for_unnamed_weights(table: &Table, answers: &AnswerColumns) -> Result<Option<String>> {
-    let has_word = |name: &str, any: &[&str]| words(name).iter().any(|word| any.contains(&word.as_str()));
-    let mut suspects: Vec<_> = table
-        .header()
-        .enumerate()
-        .filter(|&(column, name)| answers.columns().all(|used| used != column) && !name.is_empty())
-        .filter(|(_, name)| !has_word(name, &["id", "index", "row", "unnamed"]))
-        .collect();
-    let is_weight = |name: &str| name.contains('%') || has_word(name, &WEIGHT_WORDS);
-    suspects.sort_by_key(|(_, name)| !is_weight(name));
-    let plain = suspects.iter().find(|(_, name)| is_weight(name) && words(name).len() <= 1).map(|(_, name)| *name);
-    if suspects.is_empty() {
+/// Refuses, or doubts, a file with no known column of counts that does not look like one row a person.
+fn check_people(table: &Table, columns: &PopulationColumns, excerpt: &Excerpt) -> Result<Option<String>> {
+    let answers = columns.answers.columns();
+    let Some(likely) = likely_count(table, excerpt, &answers, &columns.used(), Counted::People) else {
         return Ok(None);
+    };
+    let fix = format!(
+        "if {} holds the count or a survey weight, set population_count_column = {0}, and if each row is one person, population_count_column = \"\"",
+        quoted(table.column_name(likely.column))
+    );
+    if likely.by_shape && (likely.by_name || excerpt.alike(&answers).len() == excerpt.rows()) {
+        bail!(
+            "{}: it has no column named share or count, yet it is laid out as a table, with no two rows alike; {fix}",
+            table.name
+        );
     }
+    Ok(Some(format!("The population file was read as one row a person; {fix}.")))
+}
 
-    let (mut seen, hasher, mut like_people) = (HashSet::new(), foldhash::quality::FixedState::default(), false);
-    table.rows(|row| {
-        if !like_people {
-            let answers: Vec<_> = answers.columns().map(|column| row.get(column)).collect();
-            like_people = seen.len() > 100_000 || !seen.insert(hasher.hash_one(answers));
-            suspects.retain(|&(column, name)| is_weight(name) || is_number(row.get(column)));
+/// Refuses, or doubts, a table whose rows do not add up to its people once each.
+fn check_table(
+    table: &Table,
+    columns: &PopulationColumns,
+    layout: &PopulationLayout,
+    excerpt: &Excerpt,
+    (weight_column, weights): (usize, &[f64]),
+) -> Result<Vec<String>> {
+    let (answers, mut warnings) = (columns.answers.columns(), Vec::new());
+    let is_survey = names_a_survey_weight(table.column_name(weight_column));
+    for (feature, column) in columns.answers.features().filter(|_| !is_survey) {
+        let others = answers.iter().copied().filter(|&other| other != column).collect();
+        let (values, is_any) = (FeatureColumn { table, excerpt, feature, column, others }, |text: &str| {
+            Rows::Population.is_any(feature, text)
+        });
+        values.refuse_total(weights, is_any)?;
+        if feature.bins.is_some() {
+            values.refuse_overlap(|text| is_any(text) || (feature.is_declared(text) && text.parse::<f64>().is_ok()))?;
+            warnings.extend(values.check_first_numbers(is_any)?);
         }
-        Ok(())
-    })?;
-    match suspects.first() {
-        Some((_, name)) if !like_people && !seen.is_empty() => bail!(
-            "{}: it has no column named share or count, yet no two rows are alike, so it is not one row a person; if {} holds the share or count, rename it so",
-            table.source.name,
-            quoted(name)
-        ),
-        _ => Ok(plain.map(|name| {
-            format!("was read as one row a person; if {} holds a share or count, rename it so", quoted(name))
-        })),
     }
+    let mut summed = Vec::new();
+    for name in &layout.sum_over {
+        summed.extend(if layout.borrowed {
+            table.find(&[name])?
+        } else {
+            Some(table.require(&[name], "Correct population_sum_over.")?)
+        });
+    }
+    let mut doubted = breakdowns(table, excerpt, &[&answers[..], &summed].concat(), weight_column);
+    doubted.retain(|&column| !is_survey || is_time(table, excerpt, column));
+    doubted.extend(summed.into_iter().filter(|&column| total_in(excerpt, column).is_some()));
+    if !doubted.is_empty() {
+        let described: Vec<_> = doubted.iter().take(4).map(|&column| describe(table, excerpt, column)).collect();
+        warnings.push(format!(
+            "The population file's rows are summed over {}. If those are different times, or areas beside their total, the shares are wrong: choose rows with population_where. Name a column whose rows do add up in population_sum_over.",
+            described.join(" and ")
+        ));
+    }
+    Ok(warnings)
 }

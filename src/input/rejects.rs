@@ -4,7 +4,7 @@ use std::fmt;
 
 use anyhow::Result;
 
-use crate::table::{Row, Table};
+use crate::table::{Line, Row, Table};
 use crate::text::{counted, printable, quoted, thousands};
 
 const MAX_CAUSES: usize = 20;
@@ -53,10 +53,10 @@ pub struct Rejects {
 
 impl Rejects {
     pub fn new(table: &Table) -> Self {
-        Self { file: table.source.name.clone(), rows: 0, causes: Vec::new(), more_causes: false }
+        Self { file: table.name.clone(), rows: 0, causes: Vec::new(), more_causes: false }
     }
 
-    pub fn add(&mut self, line: u64, faults: &[Fault]) {
+    pub fn add(&mut self, line: Line, faults: &[Fault]) {
         self.rows += 1;
         for fault in faults {
             let heading = fault.heading();

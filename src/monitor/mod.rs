@@ -18,7 +18,7 @@ use anyhow::{Context, ensure};
 pub use desk::Desk;
 pub use error::{Error, Result, in_time};
 pub use read::{Encoding, Features, Finding, Reader, ReportRecord};
-pub use write::{BatchKey, Change, Draft, ImportedFile, Item, Outcome, RetractionEffect, Row, Tally, Writer};
+pub use write::{BatchKey, Change, Draft, Item, Outcome, RetractionEffect, Row, Tally, Writer};
 
 use crate::config::{MonitorConfig, WebhookConfig};
 use crate::engine::{Definition, Engine, Model};

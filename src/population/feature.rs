@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use serde::Deserialize;
 
+use super::band::Band;
 use super::bins::Bins;
 use crate::invalid::{Invalid, require};
 use crate::text::{folded, listed, quoted};
@@ -31,12 +32,16 @@ impl<'de> Deserialize<'de> for Scalar {
 pub struct FeatureSpec {
     pub name: String,
     pub column: Option<String>,
+    pub population_column: Option<String>,
     pub levels: Option<Vec<Scalar>>,
     pub bins: Option<Vec<f64>>,
+    pub max: Option<f64>,
     #[serde(default)]
     pub aliases: BTreeMap<String, Vec<Scalar>>,
     #[serde(default)]
     pub unknown: Vec<Scalar>,
+    #[serde(default)]
+    pub any: Vec<Scalar>,
     pub label: Option<String>,
     pub help: Option<String>,
     #[serde(default)]
@@ -47,6 +52,7 @@ pub struct FeatureSpec {
 pub struct Feature {
     pub name: String,
     pub column: Option<String>,
+    pub population_column: Option<String>,
     /// The question on the form.
     pub label: String,
     pub help: Option<String>,
@@ -54,6 +60,10 @@ pub struct Feature {
     /// How the form words each level.
     pub labels: Vec<String>,
     pub bins: Option<Bins>,
+    /// The highest number that the top bin takes.
+    pub max: Option<f64>,
+    /// What a population file writes for all levels together, in canonical form.
+    any: Vec<String>,
     /// Each spelling, as declared and in its canonical form. `None` is unknown.
     spellings: HashMap<String, Option<usize>>,
     /// The spellings that are numbers, which come before the bins.
@@ -102,10 +112,19 @@ impl Feature {
             }
         };
         require!(!levels.is_empty(), "levels", "is empty; list the possible answers");
+        let top_edge = bins.as_ref().and_then(|bins| bins.edges().last());
+        require!(
+            spec.max.is_none_or(|max| top_edge.is_some_and(|&edge| max >= edge)),
+            "max",
+            "it goes with `bins`, and is at least their last edge"
+        );
         let mut feature = Self {
             label: spec.label.unwrap_or_else(|| name.clone()),
             name,
             column: spec.column,
+            population_column: spec.population_column,
+            max: spec.max,
+            any: spec.any.iter().map(|value| Self::canonical(&value.0)).collect(),
             help: spec.help,
             labels: levels.clone(),
             levels: levels.clone(),
@@ -126,6 +145,12 @@ impl Feature {
             aliases.iter().try_for_each(|alias| feature.add_spelling("aliases", &alias.0, Some(index)))?;
         }
         spec.unknown.iter().try_for_each(|value| feature.add_spelling("unknown", &value.0, None))?;
+        if let Some(level) = feature.any.iter().find(|&value| matches!(feature.spellings.get(value), Some(Some(_)))) {
+            return Err(Invalid::new(
+                "any",
+                format!("{} already means one level; give each value one meaning", quoted(level)),
+            ));
+        }
         feature.spellings.entry("null".into()).or_insert(None);
         Ok(feature)
     }
@@ -143,14 +168,46 @@ impl Feature {
         if let Some(&level) = self.spellings.get(&value) {
             return Ok(level);
         }
-        let number = value.parse().ok().filter(|number: &f64| number.is_finite() && self.bins.is_some());
-        number.map_or_else(|| Err(self.refusal()), |number| self.level_of_number(number))
+        let Some(bins) = &self.bins else { return Err(self.refusal()) };
+        if let Some(number) = value.parse().ok().filter(|number: &f64| number.is_finite()) {
+            return self.level_of_number(number);
+        }
+        let band = Band::parse(&value).ok_or_else(|| self.refusal())?;
+        match bins.edges().iter().find(|&&edge| band.low < edge && edge <= band.reach) {
+            Some(edge) => {
+                Err(format!("is a band that the edge {edge} of `bins` cuts; choose edges at which bands start"))
+            }
+            None => self.bin_of(band.low),
+        }
     }
 
     /// [`Self::level`] for a finite number.
     pub fn level_of_number(&self, number: f64) -> Result<Option<usize>, String> {
-        let coded = self.codes.iter().find(|&&(code, _)| code == number).map(|&(_, level)| level);
-        coded.or_else(|| self.bins.as_ref()?.find(number).map(Some)).ok_or_else(|| self.refusal())
+        self.codes
+            .iter()
+            .find(|&&(code, _)| code == number)
+            .map_or_else(|| self.bin_of(number), |&(_, level)| Ok(level))
+    }
+
+    fn bin_of(&self, number: f64) -> Result<Option<usize>, String> {
+        if let Some(max) = self.max.filter(|&max| number > max) {
+            return Err(format!("is above max = {max}, and is not listed as unknown"));
+        }
+        self.bins.as_ref().and_then(|bins| bins.find(number)).map(Some).ok_or_else(|| self.refusal())
+    }
+
+    /// Whether the config gives this very value a meaning, as a level, an alias or an unknown.
+    pub fn is_declared(&self, value: &str) -> bool {
+        self.spellings.contains_key(&Self::canonical(value))
+    }
+
+    /// [`Self::is_declared`] for a number.
+    pub fn is_code(&self, number: f64) -> bool {
+        self.codes.iter().any(|&(code, _)| code == number)
+    }
+
+    pub fn means_any(&self, value: &str) -> bool {
+        !self.any.is_empty() && self.any.contains(&Self::canonical(value))
     }
 
     fn refusal(&self) -> String {

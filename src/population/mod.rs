@@ -1,5 +1,6 @@
 //! Features, the groups they form, and each group's share of the population. Free of I/O.
 
+mod band;
 mod baseline;
 mod bins;
 mod feature;
@@ -15,8 +16,8 @@ mod table;
 #[cfg(test)]
 pub mod tests;
 
+pub use band::Band;
 pub use baseline::Baseline;
-pub use bins::Bins;
 pub use feature::{Feature, FeatureSpec, Scalar};
 pub use formation::{Formation, Groups, Scheme};
 pub use group::{Group, NamedGroup};

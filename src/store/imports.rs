@@ -1,5 +1,7 @@
 //! What has been taken from files and batches, so that none is taken twice.
 
+use std::ops::Range;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sqlx::Result;
@@ -8,7 +10,29 @@ use uuid::Uuid;
 
 use super::{Conn, MonitorId};
 
-/// A bit for each row of a file.
+/// What tells a file's rows from those of any other.
+#[derive(Default)]
+pub struct ImportedFile {
+    /// Of the rows' fields, so the same whatever the encoding, delimiter or line ends.
+    pub digest: Uuid,
+    pub rows: u64,
+    /// The digests of earlier imports that the file starts with or equals.
+    pub lineage: Vec<Uuid>,
+    /// Its part of an import's [`Taken`], from a multiple of 8: a slot for each row, or for each report of a row with a count.
+    pub slots: Range<u64>,
+}
+
+impl ImportedFile {
+    fn bytes(&self) -> Range<usize> {
+        (self.slots.start / 8) as usize..self.slots.end.div_ceil(8) as usize
+    }
+
+    fn digests(&self) -> impl Iterator<Item = Uuid> {
+        self.lineage.iter().copied().chain([self.digest])
+    }
+}
+
+/// A bit for each slot of an import's files.
 #[derive(Debug, Clone, Default)]
 pub struct Taken(Vec<u8>);
 
@@ -32,30 +56,37 @@ pub async fn known(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(i64, Uuid
         .await
 }
 
-/// The rows taken from any of the files with these digests.
-pub async fn taken(conn: &mut Conn, monitor: MonitorId, digests: &[Uuid]) -> Result<Taken> {
-    let files: Vec<Vec<u8>> =
-        sqlx::query_scalar("SELECT taken FROM imports WHERE monitor_id = $1 AND digest = ANY($2)")
+/// The slots taken from these files, or from those that they start with.
+pub async fn taken(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile]) -> Result<Taken> {
+    let stored: Vec<(Uuid, Vec<u8>)> =
+        sqlx::query_as("SELECT digest, taken FROM imports WHERE monitor_id = $1 AND digest = ANY($2)")
             .bind(monitor)
-            .bind(digests)
+            .bind(Vec::from_iter(files.iter().flat_map(ImportedFile::digests)))
             .fetch_all(conn)
             .await?;
-    let mut union = vec![0; files.iter().map(Vec::len).max().unwrap_or(0)];
+    let mut union = vec![0; files.last().map_or(0, |last| last.bytes().end)];
     for file in files {
-        union.iter_mut().zip(file).for_each(|(all, one)| *all |= one);
+        for (_, bits) in stored.iter().filter(|(digest, _)| file.digests().any(|own| own == *digest)) {
+            union[file.bytes()].iter_mut().zip(bits).for_each(|(all, one)| *all |= one);
+        }
     }
     Ok(Taken(union))
 }
 
-pub async fn save(conn: &mut Conn, monitor: MonitorId, digest: Uuid, rows: u64, taken: &Taken) -> Result<()> {
-    sqlx::query("INSERT INTO imports (monitor_id, digest, row_count, taken) VALUES ($1, $2, $3, $4) ON CONFLICT (monitor_id, digest) DO UPDATE SET taken = $4")
-        .bind(monitor)
-        .bind(digest)
-        .bind(rows as i64)
-        .bind(&taken.0)
-        .execute(conn)
-        .await
-        .map(drop)
+/// Each file gets its own record, so that it is recognised whichever others come with it next time.
+pub async fn save(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile], taken: &Taken) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO imports (monitor_id, digest, row_count, taken)
+         SELECT DISTINCT ON (digest) $1, * FROM unnest($2::uuid[], $3::bigint[], $4::bytea[]) AS file (digest, row_count, taken)
+         ON CONFLICT (monitor_id, digest) DO UPDATE SET taken = excluded.taken WHERE imports.taken <> excluded.taken",
+    )
+    .bind(monitor)
+    .bind(Vec::from_iter(files.iter().map(|file| file.digest)))
+    .bind(Vec::from_iter(files.iter().map(|file| file.rows as i64)))
+    .bind(Vec::from_iter(files.iter().map(|file| &taken.0[file.bytes()])))
+    .execute(conn)
+    .await
+    .map(drop)
 }
 
 /// The hash of the body that a key was used for, and what came of it.

@@ -6,14 +6,48 @@ use std::io::{self, Read};
 use anyhow::Result;
 use csv::StringRecord;
 
-use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Visit};
+use super::quotes::Quotes;
+use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Scanned, Visit};
 
-pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const DELIMITERS: [(u8, &str); 5] =
+    [(b',', "comma"), (b';', "semicolon"), (b'\t', "tab"), (b'|', "bar"), (b'$', "dollar")];
 
-pub fn scan(text: impl Read, delimiter: u8, visit: Visit) -> Result<()> {
+#[derive(Debug, Clone, Copy)]
+pub struct Dialect {
+    pub delimiter: u8,
+    pub quotes: Quotes,
+    /// Eurostat parts a row's labels with commas, and its figures with tabs.
+    tabs_too: bool,
+}
+
+impl Dialect {
+    /// Those worth trying on a text that starts with `head`.
+    pub fn guesses(head: &str, quotes: Quotes) -> impl Iterator<Item = Self> + use<> {
+        let labels = head.lines().next().and_then(|line| line.split_once('\t')).map_or("", |(labels, _)| labels);
+        let tabs_too =
+            labels.contains(',') && labels.to_ascii_lowercase().trim_end_matches("_period").ends_with("\\time");
+        let delimiters = DELIMITERS.into_iter().take(if tabs_too { 1 } else { DELIMITERS.len() });
+        delimiters.map(move |(delimiter, _)| Self { delimiter, quotes, tabs_too })
+    }
+
+    pub fn name(self) -> &'static str {
+        let named = DELIMITERS.iter().find(|&&(delimiter, _)| delimiter == self.delimiter && !self.tabs_too);
+        named.map_or("comma- and tab", |(_, name)| name)
+    }
+
+    /// Spreadsheets write commas and semicolons, and always quote.
+    pub fn is_often_unquoted(self) -> bool {
+        !matches!(self.delimiter, b',' | b';')
+    }
+}
+
+pub fn scan(text: impl Read, dialect: Dialect, visit: Visit) -> Result<()> {
+    let Dialect { delimiter, quotes, tabs_too } = dialect;
     let guard = Guard {
         text,
         delimiter,
+        quotes,
+        tabs_too,
         state: State::LineStart,
         line: 1,
         after_cr: false,
@@ -23,6 +57,7 @@ pub fn scan(text: impl Read, delimiter: u8, visit: Visit) -> Result<()> {
     };
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(delimiter)
+        .quoting(quotes == Quotes::Enclose)
         .has_headers(false)
         .flexible(true)
         .buffer_capacity(1 << 16)
@@ -30,7 +65,7 @@ pub fn scan(text: impl Read, delimiter: u8, visit: Visit) -> Result<()> {
     let mut record = StringRecord::new();
     while reader.read_record(&mut record)? {
         let line = reader.get_mut().row_lines.pop_front().unwrap_or(0);
-        if visit(line, &record, None)?.is_break() {
+        if visit(Scanned::new(line, &record))?.is_break() {
             break;
         }
     }
@@ -61,6 +96,8 @@ struct Extent {
 struct Guard<R> {
     text: R,
     delimiter: u8,
+    quotes: Quotes,
+    tabs_too: bool,
     state: State,
     line: u64,
     after_cr: bool,
@@ -90,7 +127,7 @@ impl<R> Guard<R> {
             }
             State::Closing if byte == b'"' => State::Quoted,
             State::Closing if self.row.quote_line < self.line && byte != b' ' => return Err(self.unclosed()),
-            State::LineStart | State::FieldStart if byte == b'"' => {
+            State::LineStart | State::FieldStart if byte == b'"' && self.quotes == Quotes::Enclose => {
                 self.row.quote_line = self.line;
                 State::Quoted
             }
@@ -122,7 +159,7 @@ impl<R> Guard<R> {
     #[cold]
     fn unclosed(&self) -> String {
         format!(
-            "the quote that opens on line {} is not closed at the end of its field; close it, or double it if it is part of the text",
+            "the quote that opens on line {} is not closed at the end of its field; close it, double it if it is part of the text, or set quotes = \"text\" in the config (population_quotes for a population) if the file never quotes its fields",
             self.row.quote_line
         )
     }
@@ -148,6 +185,9 @@ impl<R: Read> Read for Guard<R> {
         let read = self.text.read(buffer)?;
         if read == 0 && self.state == State::Quoted {
             return Err(io::Error::other(self.unclosed()));
+        }
+        if self.tabs_too {
+            buffer[..read].iter_mut().filter(|byte| **byte == b'\t').for_each(|byte| *byte = self.delimiter);
         }
         let mut passed = 0;
         while passed < read {

@@ -1,34 +1,26 @@
-//! Working out a file's format, and which of its rows is the header.
+//! Working out a file's format and its header.
 
+use std::cmp::Reverse;
 use std::io::Read;
 use std::ops::ControlFlow::{Break, Continue};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use csv::StringRecord;
 
+use super::delimited::Dialect;
 use super::format::Format;
-use super::names::{Wanted, column_key, count_wanted};
+use super::header::{Fit, Sample};
+use super::names::{Seeking, unnamed};
+use super::part::{Header, Part};
+use super::quotes::{self, OddLine, Quotes};
 use super::source::Source;
-use super::write::unguarded;
-use super::xlsx::Workbook;
-use super::{delimited, encoding, json};
+use super::workbook::Workbook;
+use super::{encoding, json};
 use crate::text::{folded, listed, quoted};
 
-/// How many title rows may stand above the header.
-const MAX_TITLE_ROWS: usize = 100;
-
-pub struct Found {
-    pub format: Format,
-    pub header: StringRecord,
-    pub header_line: u64,
-    /// The start of the first row, if it stands above the header.
-    pub title: String,
-}
-
-pub fn detect(source: &Source, wanted: &[Wanted], sheet: Option<&str>) -> Result<Found> {
-    let formats: Vec<_> = if source.head(4)? == b"PK\x03\x04" {
-        let workbook = Workbook::open(source)?;
-        let all = workbook.sheets()?;
+pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
+    if let Some(workbook) = Workbook::open(source)? {
+        let (all, sheet) = (workbook.sheets()?, seeking.sheet.as_deref());
         let chosen: Vec<_> =
             all.iter().filter(|name| sheet.is_none_or(|sheet| folded(sheet) == folded(name))).collect();
         ensure!(
@@ -37,60 +29,92 @@ pub fn detect(source: &Source, wanted: &[Wanted], sheet: Option<&str>) -> Result
             quoted(sheet.unwrap_or_default()),
             listed(&all)
         );
-        chosen.into_iter().map(|name| workbook.sheet(name).map(Format::Xlsx)).collect::<Result<_>>()?
-    } else {
-        let encoding = encoding::detect(source)?;
-        let mut head = Vec::new();
-        encoding::text(source, encoding).take(4096).read_to_end(&mut head)?;
-        if json::looks_like(&String::from_utf8_lossy(&head)) {
-            let keys = json::Keys::find(|| encoding::text(source, encoding), wanted)?;
-            return Ok(Found {
-                header: keys.names.iter().collect(),
-                format: Format::Json(encoding, keys),
-                header_line: 0,
-                title: String::new(),
-            });
-        }
-        delimited::DELIMITERS.map(|delimiter| Format::Delimited(encoding, delimiter)).into()
-    };
-
-    let (mut candidates, mut failure) = (Vec::new(), None);
-    for format in formats {
-        let (best, scanned) = find_header(source, format, wanted);
-        failure = failure.or(scanned.err());
-        candidates.extend(best);
+        let sheets = chosen.into_iter().map(|name| workbook.sheet(name).map(Format::Sheet));
+        return best_of(source, sheets.collect::<Result<_>>()?, seeking);
     }
-    candidates.sort_by_key(|(score, _)| std::cmp::Reverse(*score));
-    let complete = candidates.iter().filter(|((found, _), _)| *found == wanted.len());
-    let sheets: Vec<_> = complete.filter_map(|(_, table)| table.format.sheet()).collect();
+    let mut odd_line = OddLine::default();
+    let charset = encoding::detect(source, |text| odd_line.watch(text))?;
+    let mut head = Vec::new();
+    encoding::text(source, charset).take(4096).read_to_end(&mut head)?;
+    let head = String::from_utf8_lossy(&head);
+    if json::looks_like(&head) {
+        let keys = json::Keys::find(|| encoding::text(source, charset), seeking)?;
+        return Ok(Part::new(
+            source.clone(),
+            Header::Named(0),
+            keys.names.iter().collect(),
+            Format::Json(charset, keys),
+        ));
+    }
+    let start = head.trim_start().to_ascii_lowercase();
+    ensure!(
+        !["<!doctype", "<html", "<?xml", "<table"].iter().any(|mark| start.starts_with(mark)),
+        "it is a web page or XML; if a spreadsheet opens it, save it from there as CSV or xlsx"
+    );
+    let dialects = Dialect::guesses(&head, seeking.quotes.unwrap_or(Quotes::Enclose));
+    let mut part = best_of(source, dialects.map(|dialect| Format::Delimited(charset, dialect)).collect(), seeking)?;
+    if let (Format::Delimited(_, dialect), None, true) = (&mut part.format, seeking.quotes, odd_line.found()) {
+        if dialect.is_often_unquoted() {
+            dialect.quotes = quotes::judge(encoding::text(source, charset), dialect.delimiter, part.names.len())?;
+        }
+        part.guessed_quotes = Some(dialect.quotes);
+    }
+    Ok(part)
+}
+
+struct Guess {
+    fit: Fit,
+    header_line: Option<u64>,
+    widest: usize,
+    format: Format,
+}
+
+fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<Part> {
+    let (mut guesses, mut failure) = (Vec::new(), None);
+    for format in formats {
+        let mut sample = Sample::default();
+        let scanned =
+            format.scan(source, &mut |row| Ok(if sample.add(row.line, row.fields) { Continue(()) } else { Break(()) }));
+        failure = failure.or(scanned.err());
+        if let Some((fit, header_line)) = sample.find_header(seeking) {
+            guesses.push(Guess { fit, header_line, widest: sample.widest(), format });
+        }
+    }
+    guesses.sort_by_key(|guess| Reverse(guess.fit));
+    let most = guesses.first().map_or(0, |best| best.fit.found());
+    let is_enough = seeking.is_met_by(most) || (seeking.wanted.is_empty() && most > 0);
+    let rivals = guesses.iter().filter(|guess| is_enough && guess.fit.found() == most);
+    let sheets: Vec<_> = rivals.filter_map(|guess| guess.format.sheet()).collect();
     ensure!(
         sheets.len() < 2,
         "the sheets {} all have the needed columns; choose one with --sheet, or population_sheet in the config",
         listed(sheets)
     );
-    match (candidates.into_iter().next(), failure) {
-        (Some(((0, _), _)) | None, Some(failure)) => Err(failure),
-        (Some((_, table)), _) => Ok(table),
-        (None, None) => bail!("it is empty; it needs a header row that names its columns"),
+    match (guesses.into_iter().next(), failure) {
+        (Some(best), failure) if most > 0 || failure.is_none() || !seeking.columns.is_empty() => {
+            with_header(source, best, seeking)
+        }
+        (_, Some(failure)) => Err(failure),
+        (_, None) => bail!("it is empty; it needs a header row that names its columns"),
     }
 }
 
-/// The score is how many wanted columns the header names, then how many columns it has.
-fn find_header(source: &Source, format: Format, wanted: &[Wanted]) -> (Option<((usize, usize), Found)>, Result<()>) {
-    let (mut best, mut rows) = (None::<((usize, usize), u64, StringRecord)>, 0);
-    let mut first = None;
-    let scanned = format.scan(source, &mut |line, fields, _| {
-        first.get_or_insert_with(|| (line, fields.as_slice().chars().take(80).collect()));
-        let names: Vec<_> =
-            fields.iter().map(|name| column_key(unguarded(name))).filter(|name| !name.is_empty()).collect();
-        let score = (count_wanted(wanted, &names), names.len());
-        if !names.is_empty() && best.as_ref().is_none_or(|best| score > best.0) {
-            best = Some((score, line, fields.clone()));
+fn with_header(source: &Source, guess: Guess, seeking: &Seeking) -> Result<Part> {
+    let Guess { header_line, widest, format, .. } = guess;
+    let Some(line) = header_line else {
+        let names = seeking.columns.iter().cloned().chain((seeking.columns.len()..widest).map(unnamed));
+        let header = if seeking.columns.is_empty() { Header::Lacking } else { Header::Named(0) };
+        return Ok(Part::new(source.clone(), header, names.collect(), format));
+    };
+    let (mut title, mut names) = (None, None::<StringRecord>);
+    format.scan(source, &mut |row| {
+        if row.line < line {
+            title.get_or_insert_with(|| row.fields.as_slice().chars().take(80).collect());
+            return Ok(Continue(()));
         }
-        rows += 1;
-        Ok(if rows > MAX_TITLE_ROWS { Break(()) } else { Continue(()) })
-    });
-    let Some((score, line, header)) = best else { return (None, scanned) };
-    let title = first.filter(|&(first, _)| first < line).map(|(_, title)| title).unwrap_or_default();
-    (Some((score, Found { format, header, header_line: line, title })), scanned)
+        names = Some(row.fields.clone());
+        Ok(Break(()))
+    })?;
+    let names = names.ok_or_else(|| anyhow!("it changed while it was being read"))?;
+    Ok(Part { title: title.unwrap_or_default(), ..Part::new(source.clone(), Header::Named(line), names, format) })
 }

@@ -33,7 +33,8 @@ impl Charset {
     }
 }
 
-pub fn detect(source: &Source) -> Result<Charset> {
+/// This reads the whole text, so it shows each piece to `watch`, as UTF-8.
+pub fn detect(source: &Source, watch: impl FnMut(&[u8])) -> Result<Charset> {
     let head = source.head(4096)?;
     ensure!(
         !head.starts_with(b"\xff\xfe\0\0") && !head.starts_with(b"\0\0\xfe\xff"),
@@ -44,12 +45,12 @@ pub fn detect(source: &Source) -> Result<Charset> {
     let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > head.len();
     let encoding = match (marked, zeros(0), zeros(1)) {
         (Some(marked), ..) => marked,
-        (None, true, true) => bail!("it is not text; use CSV, TSV, JSON, JSON Lines or xlsx"),
+        (None, true, true) => bail!("it is not text; use CSV, TSV, JSON, JSON Lines or a workbook"),
         (None, true, false) => UTF_16BE,
         (None, false, true) => UTF_16LE,
         (None, false, false) => UTF_8,
     };
-    let Fit { characters, faults, first_fault } = fit(source, encoding)?;
+    let Fit { characters, faults, first_fault } = fit(source, encoding, watch)?;
     Ok(match faults {
         0 => Charset::Whole(encoding),
         _ if encoding != UTF_8 => bail!(
@@ -71,7 +72,7 @@ struct Fit {
     first_fault: usize,
 }
 
-fn fit(source: &Source, encoding: &'static Encoding) -> Result<Fit> {
+fn fit(source: &Source, encoding: &'static Encoding, mut watch: impl FnMut(&[u8])) -> Result<Fit> {
     let (mut bytes, mut decoder) =
         (BufReader::with_capacity(1 << 16, source.read()), encoding.new_decoder_without_bom_handling());
     let (mut output, mut fit) = (vec![0; 1 << 18], Fit::default());
@@ -81,6 +82,7 @@ fn fit(source: &Source, encoding: &'static Encoding) -> Result<Fit> {
         let (result, used, written) = decoder.decode_to_utf8_without_replacement(input, &mut output, last);
         bytes.consume(used);
         let decoded = &output[..written];
+        watch(decoded);
         if Encoding::ascii_valid_up_to(decoded) < written {
             fit.characters += decoded.iter().filter(|&&byte| byte >= 0xc0).count() as u64;
         }
@@ -134,7 +136,7 @@ pub fn decode(source: &Source) -> Result<String> {
     const MAX_BYTES: u64 = 16 << 20;
     ensure!(source.progress().1 <= MAX_BYTES, "it is larger than the limit of 16 MiB");
     let mut decoded = String::new();
-    text(source, detect(source)?).take(MAX_BYTES + 1).read_to_string(&mut decoded)?;
+    text(source, detect(source, |_| {})?).take(MAX_BYTES + 1).read_to_string(&mut decoded)?;
     ensure!(decoded.len() as u64 <= MAX_BYTES, "it is larger than the limit of 16 MiB");
     Ok(decoded)
 }

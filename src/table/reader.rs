@@ -1,157 +1,178 @@
-//! Any supported format as a header and rows of text.
+//! One or several files, of any supported format, as a header and rows of text.
 
 use std::ops::ControlFlow::{Break, Continue};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
-use csv::StringRecord;
 
-use super::detect::{Found, detect};
 use super::format::Format;
-use super::names::{Wanted, column_key};
+use super::names::column_key;
+use super::part::{Header, Part, Role};
+use super::remarks::Remarks;
+use super::row::{Line, Row};
 use super::source::Source;
-use super::write::unguarded;
 use crate::text::{listed, quoted};
 
+/// The place of a column that a file lacks.
+const ABSENT: usize = usize::MAX;
+
+#[derive(Clone)]
 pub struct Table {
-    pub source: Source,
-    format: Format,
-    header: StringRecord,
-    header_line: u64,
-    /// The start of the first row, if it stands above the header.
-    title: String,
-}
-
-pub struct Row<'a> {
-    pub line: u64,
-    pub fields: &'a StringRecord,
-    /// Why the row does not fit the header.
-    pub fault: Option<&'a str>,
-    guarded: bool,
-}
-
-impl<'a> Row<'a> {
-    pub fn get(&self, column: usize) -> &'a str {
-        let field = self.fields.get(column).unwrap_or_default();
-        if self.guarded { unguarded(field) } else { field }
-    }
+    /// How messages refer to it.
+    pub name: String,
+    /// Each file, with the place in it of each column.
+    parts: Arc<[(Part, Vec<usize>)]>,
+    header: Vec<String>,
+    /// From opening it.
+    remarks: Remarks,
+    max_rows: u64,
 }
 
 impl Table {
-    /// Works out the format, and takes as the header the row that names the most `wanted` columns.
-    pub fn open(source: Source, wanted: &[Wanted], sheet: Option<&str>) -> Result<Self> {
-        let Found { format, header, header_line, title } =
-            detect(&source, wanted, sheet).with_context(|| source.name.clone())?;
-        Ok(Self { source, format, header, header_line, title })
-    }
-
-    /// Visits the rows under the header, and returns how many it passed over for having only
-    /// empty fields. Copies of the header, as in files that were joined, are passed over too.
-    pub fn rows(&self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<u64> {
-        let (is_json, guarded) = (matches!(self.format, Format::Json(..)), self.delimiter().is_some());
-        let is_blank = |field: &str| field.chars().all(|c| c.is_whitespace() || matches!(c, '\u{1a}' | '\u{feff}'));
-        let named_columns = self.header.len() - self.header.iter().rev().take_while(|name| is_blank(name)).count();
-        let (mut empty_rows, mut failure) = (0, None);
-        let scanned = self.format.scan(&self.source, &mut |line, fields, fault| {
-            if line <= self.header_line || (!is_json && self.repeats_header(fields)) {
-                return Ok(Continue(()));
+    /// The files' rows in turn, under all of their columns, matched by name. There is at least one file.
+    pub(super) fn of(name: String, parts: Vec<Part>, remarks: Remarks) -> Self {
+        let (mut header, mut keys, mut placed) = (Vec::new(), Vec::new(), Vec::new());
+        for part in parts {
+            let mut places = vec![ABSENT; header.len()];
+            for (place, name) in part.names().enumerate() {
+                let key = column_key(name);
+                match (0..header.len()).find(|&column| places[column] == ABSENT && keys[column] == key) {
+                    Some(column) => places[column] = place,
+                    None => {
+                        header.push(name.to_owned());
+                        keys.push(key);
+                        places.push(place);
+                    }
+                }
             }
-            if !is_json && is_blank(fields.as_slice()) {
-                empty_rows += u64::from(fields.len() > 1 || self.header.len() == 1);
-                return Ok(Continue(()));
+            placed.push((part, places));
+        }
+        placed.iter_mut().for_each(|(_, places)| places.resize(header.len(), ABSENT));
+        Self { name, parts: placed.into(), header, remarks, max_rows: u64::MAX }
+    }
+
+    /// The same table, ending after this many rows.
+    pub fn first(&self, rows: u64) -> Self {
+        Self { max_rows: rows.min(self.max_rows), ..self.clone() }
+    }
+
+    /// Visits the rows of data. One that ends before any of the `used` columns has a fault.
+    pub fn rows(&self, used: &[usize], mut visit: impl FnMut(&Row) -> Result<()>) -> Result<Remarks> {
+        self.rows_and_asides(used, |row| if row.is_aside { Ok(()) } else { visit(row) })
+    }
+
+    pub fn rows_and_asides(&self, used: &[usize], mut visit: impl FnMut(&Row) -> Result<()>) -> Result<Remarks> {
+        let (mut remarks, mut left, mut failure) = (self.remarks.clone(), self.max_rows, None);
+        for (file, (part, places)) in self.parts.iter().enumerate() {
+            if left == 0 {
+                break;
             }
-            let ragged =
-                guarded && (fields.len() < named_columns || !fields.iter().skip(self.header.len()).all(is_blank));
-            let width =
-                ragged.then(|| format!("has {} fields where the header has {}", fields.len(), self.header.len()));
-            failure = visit(&Row { line, fields, fault: fault.or(width.as_deref()), guarded }).err();
-            Ok(if failure.is_some() { Break(()) } else { Continue(()) })
-        });
-        scanned.with_context(|| self.source.name.clone())?;
-        failure.map_or(Ok(empty_rows), Err)
+            let needed = used.iter().filter_map(|&column| places[column].checked_add(1)).max().unwrap_or(0);
+            let places = Some(&places[..]).filter(|places| !places.iter().copied().eq(0..places.len()));
+            let (name, guarded) =
+                ((self.parts.len() > 1).then_some(&*part.source.name), part.format.dialect().is_some());
+            let read = part.rows(needed, |scanned, role| {
+                let (line, is_aside) = (Line { number: scanned.line, file: name }, role == Role::Aside);
+                failure = visit(&Row { line, file, fault: scanned.fault, is_aside, scanned, places, guarded }).err();
+                left -= 1;
+                if failure.is_some() || left == 0 { Break(()) } else { Continue(()) }
+            });
+            remarks.absorb(read.with_context(|| part.source.name.clone())?);
+            failure.take().map_or(Ok(()), Err)?;
+        }
+        Ok(remarks)
     }
 
-    fn repeats_header(&self, fields: &StringRecord) -> bool {
-        fields.as_slice().trim_start_matches('\u{feff}') == self.header.as_slice()
-    }
-
-    pub fn header(&self) -> impl Iterator<Item = &str> {
-        self.header.iter().map(|name| unguarded(name).trim())
+    pub fn header(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.header.iter().map(String::as_str)
     }
 
     pub fn column_name(&self, column: usize) -> &str {
-        self.header().nth(column).unwrap_or_default()
+        &self.header[column]
     }
 
     /// The column with the first of `names` that the header has.
     pub fn find(&self, names: &[impl AsRef<str>]) -> Result<Option<usize>> {
-        for name in names {
-            let wanted = column_key(name.as_ref());
-            let columns: Vec<_> = self.header().enumerate().filter(|(_, name)| column_key(name) == wanted).collect();
+        for name in names.iter().map(AsRef::as_ref) {
+            let wanted = column_key(name);
+            let columns: Vec<_> = (0..self.header.len()).filter(|&at| column_key(&self.header[at]) == wanted).collect();
             match columns[..] {
                 [] => {}
-                [(column, _)] => return Ok(Some(column)),
-                [(first, _), (second, _), ..] => bail!(
+                [column] => {
+                    let Some(lacking) = self.file_without(column) else { return Ok(Some(column)) };
+                    bail!(
+                        "{} has no column {}, which another of the files has; read them apart, or join them with report_query and [monitor.tables]",
+                        lacking.name,
+                        quoted(name)
+                    )
+                }
+                [first, second, ..] => bail!(
                     "{}: columns {} and {} are both named {}; rename or remove one",
-                    self.source.name,
+                    self.name,
                     first + 1,
                     second + 1,
-                    quoted(name.as_ref())
+                    quoted(name)
                 ),
             }
         }
         Ok(None)
     }
 
+    /// JSON may leave out any key, so it lacks no column.
+    pub(super) fn file_without(&self, column: usize) -> Option<&Source> {
+        let lacks = |(part, places): &&(Part, Vec<_>)| places[column] == ABSENT && part.format.is_laid_out();
+        self.parts.iter().find(lacks).map(|(part, _)| &part.source)
+    }
+
     /// [`Self::find`] for a column that must be there. `fix` says what else the user can do.
     pub fn require(&self, names: &[impl AsRef<str>], fix: &str) -> Result<usize> {
         self.find(names)?.ok_or_else(|| {
-            let names: Vec<_> = names.iter().map(|name| quoted(name.as_ref())).collect();
-            anyhow!(
-                "{} has no column {}; its columns are {}. {fix}",
-                self.source.name,
-                names.join(" or "),
-                listed(self.header())
-            )
+            let names = Vec::from_iter(names.iter().map(|name| quoted(name.as_ref()))).join(" or ");
+            match self.parts.iter().find(|(part, _)| part.header == Header::Lacking) {
+                Some((part, _)) => anyhow!(
+                    "{} has no column {names}, and seems to have no header: its first row looks like data ({}). Name a report file's {} columns in order with `columns` in the config, or use them as column1, column2 and so on.",
+                    part.source.name,
+                    part.format.describe(),
+                    part.names.len()
+                ),
+                None => anyhow!(
+                    "{} has no column {names}; its columns are {}. {fix}",
+                    self.name,
+                    listed(self.header().filter(|name| !name.is_empty()))
+                ),
+            }
         })
     }
 
     pub fn title(&self) -> &str {
-        &self.title
+        &self.parts[0].0.title
     }
 
-    /// What the file was taken for: `semicolon-separated, UTF-8, header on line 3`.
+    /// What the first file was taken for: `semicolon-separated, UTF-8, header on line 3`.
     pub fn describe(&self) -> String {
-        let kind = match &self.format {
-            Format::Delimited(encoding, delimiter) => {
-                let name = match delimiter {
-                    b',' => "comma",
-                    b';' => "semicolon",
-                    b'\t' => "tab",
-                    _ => "bar",
-                };
-                format!("{name}-separated, {}", encoding.name())
-            }
-            Format::Json(encoding, _) => format!("JSON, {}", encoding.name()),
-            Format::Xlsx(sheet) => format!("xlsx, sheet {}", quoted(&sheet.name)),
-        };
-        if self.header_line > 1 { format!("{kind}, header on line {}", self.header_line) } else { kind }
+        self.parts[0].0.describe()
     }
 
+    /// The delimiter of the first file that has one, which hints at how its numbers are written.
     pub fn delimiter(&self) -> Option<u8> {
-        if let Format::Delimited(_, delimiter) = self.format { Some(delimiter) } else { None }
+        self.parts.iter().find_map(|(part, _)| match part.format {
+            Format::Delimited(_, dialect) => Some(dialect.delimiter),
+            Format::Stored(delimiter) => delimiter,
+            _ => None,
+        })
     }
 
     /// For JSON whose rows keep their answers in a `features` object, or that has no rows: the keys there.
-    pub fn feature_keys(&self) -> Option<&[String]> {
-        let Format::Json(_, keys) = &self.format else { return None };
-        keys.features.as_deref().or(keys.names.is_empty().then_some(&[]))
+    pub fn feature_keys(&self) -> Option<Vec<&str>> {
+        let mut all = Vec::new();
+        for (part, _) in &*self.parts {
+            let Format::Json(_, keys) = &part.format else { return None };
+            all.extend(keys.features.as_deref().or(keys.names.is_empty().then_some(&[]))?.iter().map(String::as_str));
+        }
+        Some(all)
     }
 
-    /// What was assumed about the encoding, where the file neither marks nor proves one.
-    pub fn assumed_encoding(&self) -> Option<&'static str> {
-        match self.format {
-            Format::Delimited(charset, _) | Format::Json(charset, _) => charset.assumption(),
-            Format::Xlsx(_) => None,
-        }
+    pub fn sources(&self) -> impl ExactSizeIterator<Item = &Source> {
+        self.parts.iter().map(|(part, _)| &part.source)
     }
 }

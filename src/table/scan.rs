@@ -9,5 +9,29 @@ use csv::StringRecord;
 pub const MAX_ROW_BYTES: usize = 16 << 20;
 pub const MAX_COLUMNS: usize = 16_384;
 
-/// Takes a row's line, its fields, and what is wrong with it if it could not be parsed.
-pub type Visit<'a> = &'a mut dyn FnMut(u64, &StringRecord, Option<&str>) -> Result<ControlFlow<()>>;
+/// A row as its format holds it, be it a title, the header or data.
+#[derive(Clone, Copy)]
+pub struct Scanned<'a> {
+    pub line: u64,
+    pub fields: &'a StringRecord,
+    /// Why it could not be parsed.
+    pub fault: Option<&'a str>,
+    pub identity: Identity<'a>,
+}
+
+/// What tells a row from others. Imports store a hash of it, so it stays the same for a given row
+/// when the reader learns to get more out of it.
+#[derive(Clone, Copy)]
+pub enum Identity<'a> {
+    /// This many of its first fields.
+    Fields(usize),
+    Text(&'a str),
+}
+
+impl<'a> Scanned<'a> {
+    pub fn new(line: u64, fields: &'a StringRecord) -> Self {
+        Self { line, fields, fault: None, identity: Identity::Fields(fields.len()) }
+    }
+}
+
+pub type Visit<'a> = &'a mut dyn FnMut(Scanned) -> Result<ControlFlow<()>>;

@@ -1,7 +1,9 @@
 //! Bytes that can be read from the start any number of times, unpacked if they are gzip.
 
+use std::cell::OnceCell;
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -34,6 +36,8 @@ pub struct Source {
     /// How messages refer to it.
     pub name: String,
     store: Store,
+    /// Where in the store it starts.
+    start: u64,
     /// The size when it was opened. Whatever is appended later is not read.
     size: u64,
     gzip: bool,
@@ -56,7 +60,7 @@ impl Source {
 
     /// The body of a request.
     pub fn upload(bytes: &[u8]) -> Result<Self> {
-        Self::new("the body".into(), Store::Memory(bytes.into()), bytes.len() as u64, MAX_UPLOAD_BYTES)
+        Self::new("the body".into(), Store::Memory(bytes.into()), 0..bytes.len() as u64, MAX_UPLOAD_BYTES)
     }
 
     fn spool(name: String, stream: impl Read) -> Result<Self> {
@@ -66,19 +70,20 @@ impl Source {
         Self::from_file(name, file)
     }
 
-    fn from_file(name: String, file: File) -> Result<Self> {
+    pub(super) fn from_file(name: String, file: File) -> Result<Self> {
         let size = file.metadata()?.len();
         ensure!(size <= MAX_FILE_BYTES, "{name} is larger than the limit of {}; split it", HumanBytes(MAX_FILE_BYTES));
         let max_unpacked = (size * MAX_RATIO).clamp(1 << 30, MAX_FILE_BYTES);
-        Self::new(name, Store::File(Arc::new(file)), size, max_unpacked)
+        Self::new(name, Store::File(Arc::new(file)), 0..size, max_unpacked)
     }
 
-    fn new(name: String, store: Store, size: u64, max_unpacked: u64) -> Result<Self> {
-        let mut source = Self { name, store, size, gzip: false, max_unpacked, position: Arc::default() };
+    fn new(name: String, store: Store, extent: Range<u64>, max_unpacked: u64) -> Result<Self> {
+        let (start, size) = (extent.start, extent.end - extent.start);
+        let mut source = Self { name, store, start, size, gzip: false, max_unpacked, position: Arc::default() };
         source.gzip = source.head(2)? == [0x1f, 0x8b];
         let head = source.head(10).with_context(|| format!("cannot read {}", source.name))?;
         let known: [(&[u8], &str); 7] = [
-            (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel file"),
+            (b"7z\xbc\xaf", "packed with 7-Zip"),
             (b"%PDF", "a PDF"),
             (b"PAR1", "a Parquet file"),
             (b"BZh9", "packed with bzip2"),
@@ -87,19 +92,37 @@ impl Source {
             (b"\x1f\x8b", "packed with gzip twice"),
         ];
         if let Some((_, what)) = known.iter().find(|(magic, _)| head.starts_with(magic)) {
-            bail!("{} is {what}; save it as CSV, JSON or xlsx, plain or in gzip", source.name);
+            bail!("{} is {what}; save it as CSV, JSON or xlsx, plain, in gzip or in a zip archive", source.name);
         }
         Ok(source)
     }
 
     /// The unpacked bytes, from the start.
     pub fn read(&self) -> Box<dyn Read> {
-        let stored = Stored { source: self.clone(), offset: 0 };
+        let stored = self.stored();
         if !self.gzip {
             return Box::new(stored);
         }
         let inner = flate2::bufread::MultiGzDecoder::new(BufReader::with_capacity(1 << 16, stored));
         Box::new(Unpacked { inner, left: self.max_unpacked, limit: self.max_unpacked })
+    }
+
+    /// The bytes as they are.
+    pub(super) fn stored(&self) -> Stored {
+        Stored { source: self.clone(), offset: 0 }
+    }
+
+    /// Its name without any folder.
+    pub fn file_name(&self) -> &str {
+        self.name.rsplit('/').next().unwrap_or_default()
+    }
+
+    pub fn is_upload(&self) -> bool {
+        matches!(self.store, Store::Memory(_))
+    }
+
+    pub(super) fn has_bytes_of(&self, other: &Self) -> io::Result<bool> {
+        Ok(self.size == other.size && self.head(4096)? == other.head(4096)? && self.checksum()? == other.checksum()?)
     }
 
     pub fn head(&self, length: u64) -> io::Result<Vec<u8>> {
@@ -119,7 +142,7 @@ impl Source {
 
     /// The SHA-256 of the stored bytes, in hexadecimal.
     pub fn checksum(&self) -> io::Result<String> {
-        let (mut stored, mut buffer) = (Stored { source: self.clone(), offset: 0 }, vec![0; 1 << 16]);
+        let (mut stored, mut buffer) = (self.stored(), vec![0; 1 << 16]);
         let mut context = digest::Context::new(&digest::SHA256);
         loop {
             match stored.read(&mut buffer)? {
@@ -130,21 +153,69 @@ impl Source {
     }
 }
 
-struct Stored {
+/// Makes sources of an archive's members. Those of a file share one temporary file, and those of a
+/// request's body stay in memory.
+pub struct Unpacker {
+    archive: Source,
+    /// The size of all members, as the archive declares it.
+    total: u64,
+    scratch: OnceCell<Arc<File>>,
+}
+
+impl Unpacker {
+    pub fn new(archive: &Source, total: u64) -> Self {
+        Self { archive: archive.clone(), total, scratch: OnceCell::new() }
+    }
+
+    /// What a member expands to in turn comes out of its share of the archive's limit.
+    pub fn take(&self, name: String, member: impl Read, size: u64) -> Result<Source> {
+        let (mut member, failed) = (member.take(size + 1), || format!("cannot unpack {name}"));
+        let (store, extent) = if self.archive.is_upload() {
+            let mut bytes = Vec::new();
+            let read = member.read_to_end(&mut bytes).with_context(failed)?;
+            (Store::Memory(bytes.into()), 0..read as u64)
+        } else {
+            let file = self.scratch.get().cloned().map_or_else(|| scratch_file().map(Arc::new), Ok)?;
+            let start = self.scratch.get_or_init(|| file.clone()).metadata()?.len();
+            let copied =
+                io::copy(&mut member, &mut io::BufWriter::with_capacity(1 << 16, &*file)).with_context(failed)?;
+            ensure!(file.metadata()?.len() == start + copied, "{}; set TMPDIR to a folder with room", failed());
+            (Store::File(file), start..start + copied)
+        };
+        ensure!(extent.end - extent.start == size, "{name} is damaged: it is not of the size that its archive gives");
+        let share = u128::from(self.archive.max_unpacked) * u128::from(size) / u128::from(self.total.max(1));
+        Source::new(name, store, extent, share as u64)
+    }
+}
+
+pub struct Stored {
     source: Source,
     offset: u64,
 }
 
 impl Read for Stored {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let wanted = (self.source.size - self.offset).min(buffer.len() as u64) as usize;
+        let wanted = self.source.size.saturating_sub(self.offset).min(buffer.len() as u64) as usize;
+        let at = self.source.start + self.offset.min(self.source.size);
         let read = match &self.source.store {
-            Store::File(file) => file.read_at(&mut buffer[..wanted], self.offset)?,
-            Store::Memory(bytes) => (&bytes[self.offset as usize..]).read(buffer)?,
+            Store::File(file) => file.read_at(&mut buffer[..wanted], at)?,
+            Store::Memory(bytes) => (&bytes[at as usize..]).read(buffer)?,
         };
         self.offset += read as u64;
         self.source.position.store(self.offset, Relaxed);
         Ok(read)
+    }
+}
+
+impl Seek for Stored {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let offset = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(step) => self.source.size.checked_add_signed(step),
+            SeekFrom::Current(step) => self.offset.checked_add_signed(step),
+        };
+        self.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.offset)
     }
 }
 

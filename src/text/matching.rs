@@ -17,6 +17,12 @@ pub fn folded(text: &str) -> String {
     spaced.nfkc().collect::<String>().to_lowercase()
 }
 
+/// Whether `name` is one of those in a list, such as `Rash|Fever`.
+pub fn has_name(list: &str, separator: &str, name: &str) -> bool {
+    let name = folded(name);
+    list.split(separator).any(|item| folded(item) == name)
+}
+
 /// The words of a name such as `AGE_YRS` or `caseId`, in lower case.
 pub fn words(name: &str) -> Vec<String> {
     let letters: Vec<_> = name.chars().collect();

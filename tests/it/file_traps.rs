@@ -52,8 +52,13 @@ fn a_condition_on_a_level_takes_every_spelling_of_it() {
 fn totals_and_footnotes_are_not_counted_as_reports() {
     let folder = starter::folder("", "");
     let file = "case,age,sex,region\n1,24,M,west\n2,,,\nTotal,24,,\nSource: generated,,,\n";
-    folder.analyze(file, &[]).fails_with(&["total or a footnote", "line 4", "line 5"]);
-    assert_eq!(reports(&folder, file, &["--skip-invalid"]), 2);
+    let ran = folder.analyze(file, &[]);
+    assert!(
+        ["1 row with the look of a total", "footer of 1 line from line 5"].iter().all(|note| ran.stderr.contains(note)),
+        "{}",
+        ran.stderr
+    );
+    assert_eq!(ran.json()["reports"], 2);
 }
 
 #[test]

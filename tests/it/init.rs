@@ -61,7 +61,7 @@ fn a_draft_finds_bins_codes_unknowns_dates_and_ids() {
     assert_eq!(
         monitor["feature"],
         json!([
-            {"name": "age", "column": "AGE_YRS", "bins": [0, 18, 30, 50, 65], "unknown": ["999"]},
+            {"name": "age", "column": "AGE_YRS", "bins": [0, 18, 30, 50, 65], "max": 120, "unknown": ["999"]},
             {"name": "sex", "levels": ["F", "m"], "unknown": ["U"]},
             {"name": "race-1", "levels": ["3", "5", "21"], "unknown": ["N/A"]},
         ])
@@ -99,7 +99,7 @@ fn a_populations_bands_become_the_bins() {
     assert_eq!(
         monitor["feature"],
         json!([
-            {"name": "age", "bins": [0, 25, 65], "aliases": {"0-24": ["Under 25"], "25-64": ["25 to 64"]}},
+            {"name": "age", "bins": [0, 25, 65], "max": 120},
             {"name": "sex", "levels": ["F", "M", "X"]},
         ])
     );

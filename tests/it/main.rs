@@ -5,6 +5,7 @@ mod support;
 
 mod caveats;
 mod check;
+mod downloads;
 mod faults;
 mod file_traps;
 mod files;

@@ -74,7 +74,7 @@ fn a_table_that_would_give_wrong_shares_is_refused() {
     let cases: [(String, &[&str]); 8] = [
         (format!("{CELLS},,10000\n"), &["line 6", "looks like a total"]),
         ("age,sex,count\n0-49,,30\n50+,,70\n,F,40\n,M,60\n".into(), &["lines 2, 3, 4, 5", "write *"]),
-        (CELLS.replace("count", "Estimate"), &["if \"Estimate\" holds the share or count, rename it"]),
+        (CELLS.replace("count", "Estimate"), &["population_count_column = \"Estimate\""]),
         (CELLS.replace("count", "share").replace("000", "0"), &["sum to 100", "% sign"]),
         (format!("{CELLS}*,M,500\n"), &["a part is above its whole", "lines 3, 5", "line 6"]),
         (CELLS.replace("1000", "1.000"), &["line 2", "thousands separator"]),

@@ -71,7 +71,11 @@ pub async fn set_baseline(
     let read = || {
         let source = Source::upload(&body)?;
         let checksum = source.checksum()?;
-        let file = read_population(source, &model.schema, options.sheet.as_deref())?;
+        let file = read_population(
+            source,
+            &model.schema,
+            &monitor.config.population_layout.for_successor(options.sheet.clone()),
+        )?;
         let baseline = Baseline::sampled(&model.schema, &model.groups, &file.population, given.or(configured));
         let hint = if configured.is_some() { " (here, the size of a sample is ?sample_size=)" } else { "" };
         Ok((baseline.map_err(|why| anyhow!("the body: {why}{hint}"))?, checksum, file.warnings))

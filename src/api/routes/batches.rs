@@ -22,7 +22,7 @@ use crate::invalid::Invalid;
 use crate::monitor::{BatchKey, Change, Item, Monitor, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
-use crate::table::Source;
+use crate::table::{Remarks, Source};
 
 const MAX_BATCH_ROWS: usize = 100_000;
 
@@ -30,7 +30,7 @@ const MAX_BATCH_ROWS: usize = 100_000;
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct BatchOptions {
-    /// Keeps the rows with `COLUMN=VALUE`, `COLUMN!=VALUE` or `COLUMN~TEXT`.
+    /// Keeps the rows that meet a condition such as `COLUMN=VALUE`, `COLUMN>=VALUE` or `COLUMN~TEXT`.
     r#where: Option<String>,
     /// How to read 01/02/2021, where the date column does not show it.
     #[param(inline)]
@@ -48,7 +48,7 @@ pub struct BatchResult {
     tally: Tally,
     /// Anything about the file that the sender might not expect.
     notes: Vec<String>,
-    /// Why the rows were not taken as they came, if `order` did not ask for that.
+    /// Reasons to think that the rows were misread, and why they were not taken as they came, if `order` did not ask for that.
     warnings: Vec<String>,
 }
 
@@ -61,7 +61,7 @@ struct Rows {
 
 /// Add many reports, all or none
 ///
-/// The body is a report file in any format that `import` reads, of up to 32 MiB and 100,000 rows.
+/// The body is a report file in any format that `import` reads except xls, of up to 32 MiB and 100,000 rows.
 /// Its reports get no receipts.
 #[utoipa::path(post, path = "/reports/batch", tag = "reports", security(("token" = [])),
     params(BatchOptions, ("Idempotency-Key" = Option<String>, Header, description = "A retry gets the same answer and counts once.")),
@@ -96,10 +96,10 @@ pub async fn add_batch(
 }
 
 fn read_reports(monitor: &Monitor, body: &[u8], layout: Layout, order: RowOrder, role: Role) -> anyhow::Result<Rows> {
-    let file = ReportFile::open(Source::upload(body)?, monitor.model().clone(), layout)?;
+    let file = ReportFile::open(vec![Source::upload(body)?], monitor.model().clone(), layout)?;
     let (mut items, mut rejects) = (Vec::new(), Rejects::new(&file.table));
     let mut sequencer = Sequencer::default();
-    let notes = file.read(|row, parsed| {
+    let Remarks { notes, doubts: mut warnings } = file.read(|row, parsed| {
         match parsed {
             Parsed::Report(report) => {
                 sequencer.report(items.len() as u64, &report)?;
@@ -126,5 +126,6 @@ fn read_reports(monitor: &Monitor, body: &[u8], layout: Layout, order: RowOrder,
     while let Some((index, placement)) = sequence.next()? {
         taken.extend(items[index as usize].take().map(|item: Item| item.placed(placement)));
     }
-    Ok(Rows { items: taken, notes, warnings: Vec::from_iter(sequence.arrangement.warning("The body")) })
+    warnings.extend(sequence.arrangement.warning("The body"));
+    Ok(Rows { items: taken, notes, warnings })
 }

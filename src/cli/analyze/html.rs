@@ -6,7 +6,6 @@ use std::path::Path;
 use anyhow::Result;
 use askama::Template;
 
-use crate::cli::options::Reading;
 use crate::cli::whole_file::WholeFile;
 use crate::config::MonitorConfig;
 use crate::engine::{Evidence, Recorder};
@@ -22,7 +21,6 @@ const MAX_CHARTED: usize = 20;
 /// The report file, and how it was read.
 pub struct Input<'a> {
     pub file: &'a ReportFile,
-    pub reading: &'a Reading,
     pub arrangement: &'a Arrangement,
     pub notes: &'a [String],
 }
@@ -34,7 +32,7 @@ pub fn write(
     input: Input,
     evidence: &Evidence,
 ) -> Result<()> {
-    let Input { file, reading, arrangement, notes } = input;
+    let Input { file, arrangement, notes } = input;
     let (model, mut page) = (&monitor.model, WholeFile::private(path)?);
     let any_flagged = evidence.groups.iter().any(|group| group.flagged);
     let charted = evidence.groups.iter().filter(|group| group.flagged == any_flagged).take(if any_flagged {
@@ -59,22 +57,17 @@ pub fn write(
     let histories: Vec<_> = recorders.into_iter().map(Recorder::finish).collect();
 
     // The page is passed on, so it names files without the folders they were in.
-    let identify = |source: &Source| {
-        Ok::<_, anyhow::Error>(format!(
-            "{}, SHA-256 {}",
-            source.name.rsplit('/').next().unwrap_or_default(),
-            source.checksum()?
-        ))
-    };
+    let identify = |source: &Source| anyhow::Ok(format!("{}, SHA-256 {}", source.file_name(), source.checksum()?));
     let Settings { alpha, beta, test, correction, .. } = settings;
-    let mut definition = vec![
-        ("Reports", identify(&file.table.source)?),
+    let mut definition =
+        file.sources.iter().map(|source| Ok(("Reports", identify(source)?))).collect::<Result<Vec<_>>>()?;
+    definition.extend([
         ("Population", identify(&Source::open(&monitor.population_path)?)?),
         (
             "Test",
             format!("{test}, α = {alpha}, β = {beta}, correction {correction}, over {} groups", model.group_count()),
         ),
-    ];
+    ]);
     definition.extend(
         model
             .schema
@@ -97,8 +90,15 @@ pub fn write(
             ("Assumed", format!("true_report_rate = {harmed}, false_report_rate = {unharmed}"))
         }),
     );
-    definition.extend(reading.conditions.iter().map(|condition| ("Only rows with", condition.to_string())));
-    definition.extend(notes.iter().map(|note| ("Note", note.replace(&file.table.source.name, "The file"))));
+    let (reports, population) = (&file.layout, &monitor.population_layout);
+    definition.extend(reports.query.iter().map(|query| ("Report query", query.sql.clone())));
+    definition.extend(reports.conditions.iter().map(|condition| ("Only rows with", condition.to_string())));
+    definition.extend(population.query.iter().map(|query| ("Population query", query.sql.clone())));
+    definition.extend(population.conditions.iter().map(|condition| ("Only people with", condition.to_string())));
+    let without_folders = |note: &String| {
+        file.sources.iter().fold(note.clone(), |note, source| note.replace(&source.name, source.file_name()))
+    };
+    definition.extend(notes.iter().map(|note| ("Note", without_folders(note))));
     definition.push(("Made with", concat!("Groundswell ", env!("CARGO_PKG_VERSION")).into()));
 
     page.write_all(

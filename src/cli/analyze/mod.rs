@@ -6,17 +6,18 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use super::options::{Global, Reading};
+use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::{evidence, progress};
 use crate::engine::{Engine, RowOrder, Selection};
 use crate::input::{Analyzed, analyze_in_order};
 use crate::stats::{Correction, Settings, Test};
+use crate::table::Remarks;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// CSV, TSV, JSON, JSON Lines or xlsx, plain or in gzip; - for standard input
-    file: PathBuf,
+    #[arg(value_name = "FILE", help = FILE_FORMATS, required = true)]
+    files: Vec<PathBuf>,
     /// Use this test in place of the config's
     #[arg(long)]
     test: Option<Test>,
@@ -56,10 +57,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         ..configured
     };
     let fresh = Engine::with_settings(monitor.model.clone(), settings)?;
-    let file = args.reading.open(&args.file, &monitor)?;
+    let file = args.reading.open(&args.files, &monitor)?;
 
-    let (order, tick) = (args.order.unwrap_or(monitor.model.order), progress::reading("analyzing", &file.table.source));
-    let Analyzed { engine, arrangement, mut notes, rejects } = analyze_in_order(&file, order, &fresh, tick)?;
+    let (order, tick) = (args.order.unwrap_or(monitor.model.order), progress::reading("analyzing", &file.table));
+    let Analyzed { engine, arrangement, remarks: Remarks { mut notes, doubts }, rejects } =
+        analyze_in_order(&file, order, &fresh, tick)?;
     match rejects.into_result() {
         Err(rejects) if args.skip_invalid => notes.push(format!("Left out: {rejects}")),
         Err(rejects) => bail!(
@@ -69,9 +71,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     }
     output::note(&notes);
     let mut evidence = engine.evidence(&Selection::default());
-    evidence.warnings.extend(arrangement.warning("The report file"));
+    evidence.warnings.extend(doubts.into_iter().chain(arrangement.warning("The report file")));
     if let Some(path) = &args.html {
-        let input = html::Input { file: &file, reading: &args.reading, arrangement: &arrangement, notes: &notes };
+        let input = html::Input { file: &file, arrangement: &arrangement, notes: &notes };
         html::write(path, &monitor, settings, input, &evidence)?;
     }
     evidence::print(&mut output::stdout(), args.format, &evidence)

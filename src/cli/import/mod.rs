@@ -1,5 +1,6 @@
 //! `import`: a file into a monitor, checked whole and then stored in parts.
 
+mod identities;
 mod rejects;
 mod spool;
 
@@ -13,12 +14,12 @@ use serde_json::json;
 use tokio::task::block_in_place;
 
 use super::database::Location;
-use super::options::{Global, Reading};
+use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::progress;
 use crate::engine::RowOrder;
 use crate::input::ReportFile;
-use crate::monitor::{ImportedFile, Monitor, Tally};
+use crate::monitor::{Monitor, Tally};
 use crate::store::audit::Act;
 use crate::store::imports;
 use crate::store::private::IfRunning;
@@ -28,8 +29,8 @@ use spool::Spool;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// CSV, TSV, JSON, JSON Lines or xlsx, plain or in gzip; - for standard input
-    file: PathBuf,
+    #[arg(value_name = "FILE", help = FILE_FORMATS, required = true)]
+    files: Vec<PathBuf>,
     /// Check the file and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -61,7 +62,7 @@ struct Summary {
     excluded: u64,
     rejected: u64,
     rejects_file: Option<PathBuf>,
-    /// About the order of the rows.
+    /// About what the rows mean, and their order.
     warnings: Vec<String>,
     /// A dry run counts a row with a known id as added, since it compares no content.
     #[serde(flatten)]
@@ -71,7 +72,7 @@ struct Summary {
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let config = global.load()?;
     let chosen = config.monitor(global.monitor.as_deref())?;
-    let file = args.reading.open(&args.file, chosen)?;
+    let file = args.reading.open(&args.files, chosen)?;
     // A real import ends with all of the monitor's warnings.
     if args.dry_run {
         output::warn(&chosen.model.population_warnings);
@@ -89,15 +90,12 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         };
         let (mut spool, mut summary) = block_in_place(|| check(&file, &known, &args))?;
         if args.as_new {
-            spool.digest = uuid::Uuid::from_bytes(rand::random());
+            spool.files.iter_mut().for_each(|file| file.digest = uuid::Uuid::from_bytes(rand::random()));
         }
         summary.tally = match stored {
             stored if args.dry_run => forecast(stored.as_deref(), spool).await?,
-            Some(monitor) => store(&monitor, spool, &file.table.source.name).await?,
-            None => {
-                store(&Monitor::open(&db, chosen.clone(), &config.webhooks).await?, spool, &file.table.source.name)
-                    .await?
-            }
+            Some(monitor) => store(&monitor, spool, &file).await?,
+            None => store(&Monitor::open(&db, chosen.clone(), &config.webhooks).await?, spool, &file).await?,
         };
         Ok(summary)
     })?;
@@ -105,18 +103,24 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 }
 
 fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<(Spool, Summary)> {
-    let stem = args.file.file_stem().filter(|&stem| stem != "-").unwrap_or("stdin".as_ref());
+    let stem = args.files[0].file_stem().filter(|&stem| stem != "-").unwrap_or("stdin".as_ref());
     let path = args.rejects.clone().unwrap_or_else(|| Path::new(stem).with_added_extension("rejects.csv"));
     let mut rejects_file =
         (args.skip_invalid && !args.dry_run).then(|| RejectsFile::create(&path, &file.table)).transpose()?;
     let (spool, rejects) = Spool::fill(file, args.order.unwrap_or(file.model.order), known, rejects_file.as_mut())?;
-    output::note(&spool.notes);
+    output::note(&spool.remarks.notes);
     let mut summary = Summary {
         dry_run: args.dry_run,
         rows: spool.rows,
         excluded: spool.excluded,
         rejected: rejects.rows,
-        warnings: Vec::from_iter(spool.sequence.arrangement.warning(&file.table.source.name)),
+        warnings: spool
+            .remarks
+            .doubts
+            .iter()
+            .cloned()
+            .chain(spool.sequence.arrangement.warning(&file.table.name))
+            .collect(),
         ..Summary::default()
     };
     if let Err(rejects) = rejects.into_result() {
@@ -135,7 +139,7 @@ fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<
 async fn forecast(monitor: Option<&Monitor>, mut spool: Spool) -> Result<Tally> {
     let mut unchanged = 0;
     if let Some(monitor) = monitor {
-        let taken = imports::taken(&mut *monitor.db.bulk().await?, monitor.id, &spool.predecessors).await?;
+        let taken = imports::taken(&mut *monitor.db.bulk().await?, monitor.id, &spool.files).await?;
         while let rows @ [_, ..] = &spool.next_part(10_000)?[..] {
             unchanged += rows.iter().filter(|&&(row, _)| taken.contains(row)).count() as u64;
         }
@@ -143,13 +147,13 @@ async fn forecast(monitor: Option<&Monitor>, mut spool: Spool) -> Result<Tally> 
     Ok(Tally { added: spool.items - unchanged, unchanged, ..Tally::default() })
 }
 
-async fn store(monitor: &Arc<Monitor>, mut spool: Spool, name: &str) -> Result<Tally> {
-    let lineage = spool.predecessors.iter().copied().chain([spool.digest]).collect();
-    let file = ImportedFile { digest: spool.digest, rows: spool.rows, lineage };
+async fn store(monitor: &Arc<Monitor>, mut spool: Spool, file: &ReportFile) -> Result<Tally> {
+    let (files, name) =
+        (std::mem::take(&mut spool.files), Vec::from_iter(file.sources.iter().map(|source| &*source.name)).join(", "));
     let act = Act { actor: "command line".into(), action: "reports.import", details: json!({"file": name}) };
     let bar = progress::bar("storing", spool.items);
     let next_part = |limit| spool.next_part(limit).inspect(|rows| bar.inc(rows.len() as u64));
-    let tally = monitor.writer.import(file, act, next_part).await?;
+    let tally = monitor.writer.import(files.into(), act, next_part).await?;
     let (guarantee, warnings) = monitor.read(|engine| (engine.guarantee(), engine.warnings())).await?;
     output::doubt(&guarantee, &warnings);
     Ok(tally)
@@ -175,7 +179,7 @@ fn print(summary: &Summary, format: Format) -> Result<()> {
     let others = [
         (tally.amended, "amended an earlier report"),
         (tally.unchanged, "imported before"),
-        (summary.excluded, "left out by --where or their state"),
+        (summary.excluded, "left out by --where, their state or version, or as totals and footnotes"),
         (summary.rejected, &rejected),
     ];
     for (count, what) in others.into_iter().filter(|&(count, _)| count > 0) {

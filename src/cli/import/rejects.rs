@@ -20,8 +20,11 @@ impl RejectsFile {
 
     pub fn add(&mut self, row: &Row, faults: &[Fault]) -> Result<()> {
         let causes: Vec<_> = faults.iter().map(Fault::heading).collect();
-        let fields = (0..row.fields.len()).map(|column| row.get(column).into());
-        Ok(write_csv_row(&mut self.0, [row.line.into(), causes.join("; ").into()].into_iter().chain(fields))?)
+        let fields = row.values().map(Value::from);
+        Ok(write_csv_row(
+            &mut self.0,
+            [row.line.to_string().into(), causes.join("; ").into()].into_iter().chain(fields),
+        )?)
     }
 
     pub fn finish(self) -> Result<()> {

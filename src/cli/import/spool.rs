@@ -5,16 +5,16 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter, Read, Seek, Write};
 
 use anyhow::Result;
-use ring::digest;
 use uuid::Uuid;
 
+use super::identities::Identities;
 use super::rejects::RejectsFile;
 use crate::cli::progress;
 use crate::engine::RowOrder;
 use crate::input::{Parsed, Rejects, ReportFile, Sequence, Sequencer};
 use crate::monitor::{Item, Row};
-use crate::secret::shortened;
-use crate::table::scratch_file;
+use crate::store::imports::ImportedFile;
+use crate::table::{Remarks, scratch_file};
 
 /// A part ends early once it holds this much text.
 const MAX_PART_BYTES: usize = 16 << 20;
@@ -28,11 +28,8 @@ pub struct Spool {
     pub rows: u64,
     pub items: u64,
     pub excluded: u64,
-    /// Of the rows' fields, so the same whatever the encoding, delimiter or line ends.
-    pub digest: Uuid,
-    /// The digests of earlier imports that the file starts with or equals.
-    pub predecessors: Vec<Uuid>,
-    pub notes: Vec<String>,
+    pub files: Vec<ImportedFile>,
+    pub remarks: Remarks,
 }
 
 impl Spool {
@@ -44,47 +41,46 @@ impl Spool {
         mut rejects_file: Option<&mut RejectsFile>,
     ) -> Result<(Self, Rejects)> {
         let mut records = BufWriter::with_capacity(1 << 16, scratch_file()?);
-        let (mut rejects, mut tick) = (Rejects::new(&file.table), progress::reading("checking", &file.table.source));
-        let (mut context, mut known, mut predecessors) =
-            (digest::Context::new(&digest::SHA256), known.iter().peekable(), Vec::new());
-        let (mut rows, mut items, mut excluded, mut buffer) = (0u64, 0, 0, Vec::new());
-        let (mut sequencer, mut written) = (Sequencer::default(), 0);
-        let notes = file.read(|row, parsed| {
+        let (mut rejects, mut tick) = (Rejects::new(&file.table), progress::reading("checking", &file.table));
+        let (mut rows, mut items, mut excluded, mut buffer) = (0, 0, 0, Vec::new());
+        let (mut identities, mut sequencer, mut written) = (Identities::new(known), Sequencer::default(), 0);
+        let remarks = file.read_rows(|row, parsed, count| {
             tick();
-            buffer.clear();
-            // Neither byte occurs in UTF-8.
-            row.fields.iter().for_each(|field| buffer.extend(field.trim().as_bytes().iter().chain(&[0xfe])));
-            buffer.push(0xff);
-            context.update(&buffer);
             rows += 1;
-            while let Some((_, digest)) = known.next_if(|&&(count, _)| count as u64 <= rows) {
-                predecessors.extend((shortened(context.clone().finish().as_ref()) == *digest).then_some(*digest));
-            }
-            let item = match parsed {
-                Parsed::Report(report) => sequencer.report(written, &report).map(|()| Item::Report(report.into()))?,
-                Parsed::Baseline(baseline) => sequencer.baseline(written).map(|()| Item::Baseline(baseline))?,
+            let slots = identities.add(row, count)..;
+            let mut set_aside = |handle: &mut u64, record: Row| {
+                items += 1;
+                buffer.clear();
+                postcard::to_io(&record, &mut buffer)?;
+                *handle += 4 + buffer.len() as u64;
+                records.write_all(&(buffer.len() as u32).to_le_bytes())?;
+                anyhow::Ok(records.write_all(&buffer)?)
+            };
+            match parsed {
+                Parsed::Report(report) => slots.zip(report.times(count)).try_for_each(|(slot, report)| {
+                    sequencer.report(written, &report)?;
+                    set_aside(&mut written, (slot, Item::Report(report.into())))
+                }),
+                Parsed::Baseline(baseline) => {
+                    sequencer.baseline(written)?;
+                    set_aside(&mut written, (slots.start, Item::Baseline(baseline)))
+                }
                 Parsed::Excluded => {
                     excluded += 1;
-                    return Ok(());
+                    Ok(())
                 }
                 Parsed::Bad(faults) => {
                     rejects.add(row.line, &faults);
-                    return rejects_file.as_mut().map_or(Ok(()), |file| file.add(row, &faults));
+                    rejects_file.as_mut().map_or(Ok(()), |file| file.add(row, &faults))
                 }
-            };
-            items += 1;
-            buffer.clear();
-            postcard::to_io(&(rows - 1, item), &mut buffer)?;
-            written += 4 + buffer.len() as u64;
-            records.write_all(&(buffer.len() as u32).to_le_bytes())?;
-            Ok(records.write_all(&buffer)?)
+            }
         })?;
         let mut records = records.into_inner()?;
         records.rewind()?;
-        let (sequence, digest) = (sequencer.finish(file, order)?, shortened(context.finish().as_ref()));
+        let (sequence, files) = (sequencer.finish(file, order)?, identities.finish());
         // Reading ahead is wasted where the next record is elsewhere.
         let records = BufReader::with_capacity(if sequence.arrangement.keeps_order() { 1 << 16 } else { 256 }, records);
-        Ok((Self { records, position: 0, sequence, rows, items, excluded, digest, predecessors, notes }, rejects))
+        Ok((Self { records, position: 0, sequence, rows, items, excluded, files, remarks }, rejects))
     }
 
     /// The next items, up to `limit`. Empty at the end.

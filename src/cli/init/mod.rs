@@ -1,65 +1,44 @@
-//! `init`: a config to start from, either the starter or one drafted from a file.
+//! `init`: a config to start from: the starter, a recipe, or one drafted from a file.
 
+mod args;
 mod bins;
+mod damage;
 mod draft;
 mod feature;
 mod placeholder;
+mod recipe;
 mod toml_text;
 
 use std::fs::{self};
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
 use super::options::Global;
 use super::output;
 use super::whole_file::{WholeFile, folder_of};
-use crate::input::DateOrder;
 use crate::text::printable;
+pub use args::Args;
+use toml_text::POPULATION_FILE;
 
 pub const STARTER_CONFIG: &str = include_str!("../../../config/groundswell.toml");
 pub const STARTER_POPULATION: &str = include_str!("../../../config/population.csv");
-const POPULATION_FILE: &str = "population.csv";
-
-#[derive(clap::Args)]
-pub struct Args {
-    /// The folder to write to; made if it is missing [default: the current one]
-    dir: Option<PathBuf>,
-    /// Draft the config from this report file's columns and values
-    #[arg(long, value_name = "FILE", requires = "features")]
-    from: Option<PathBuf>,
-    /// The columns that form the groups, each as COLUMN or NAME=COLUMN
-    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "from")]
-    features: Vec<String>,
-    /// The population file [default: a placeholder to be replaced]
-    #[arg(long, value_name = "FILE", requires = "from")]
-    population: Option<PathBuf>,
-    /// How to read 01/02/2021, where the date column does not show it
-    #[arg(long, value_name = "ORDER", requires = "from")]
-    date_order: Option<DateOrder>,
-    /// The sheet to read, where several of the report file's have the columns
-    #[arg(long, value_name = "NAME", requires = "from")]
-    sheet: Option<String>,
-    /// The same for the population file
-    #[arg(long, value_name = "NAME", requires = "population")]
-    population_sheet: Option<String>,
-}
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let config = args.dir.as_deref().unwrap_or(Path::new("")).join(&global.config);
     let population = config.with_file_name(POPULATION_FILE);
     refuse_existing(&config, "name another folder, or another file with --config")?;
-    if args.population.is_none() {
-        let fix =
-            if args.from.is_some() { "pass it as --population, or name another folder" } else { "name another folder" };
+    let is_starter = args.from.is_empty() && args.recipe.is_none();
+    if args.population.is_none() && !args.recipe.is_some_and(|recipe| recipe.has_population()) {
+        let fix = if !is_starter { "pass it as --population, or name another folder" } else { "name another folder" };
         refuse_existing(&population, fix)?;
     }
     let flag =
         if config == Path::new("groundswell.toml") { String::new() } else { format!(" --config {}", word(&config)) };
 
     let mut out = output::stdout();
-    let Some(from) = &args.from else {
+    if is_starter {
         write_all(&[(&population, STARTER_POPULATION.as_bytes()), (&config, STARTER_CONFIG.as_bytes())])?;
         writeln!(out, "Wrote {} and {}, whose shares are invented.", word(&config), word(&population))?;
         writeln!(
@@ -67,22 +46,33 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
             "Edit them to describe your system, then run:\n  groundswell check{flag}\n  groundswell serve{flag}"
         )?;
         return Ok(out.flush()?);
+    }
+    let (monitor, folder) = (global.monitor.as_deref(), folder_of(&config));
+    let (draft, advice, files_to_read) = match args.recipe {
+        Some(recipe) => (
+            recipe::write(recipe, &args, monitor, folder)?,
+            "Its comments say what it was tried on.",
+            recipe.arguments().into(),
+        ),
+        None => (
+            draft::draft(&args, monitor, folder)?,
+            "Its levels, bins and unknown values are guesses, so read it.",
+            Vec::from_iter(args.from.iter().map(|path| word(path))).join(" "),
+        ),
     };
-    let draft = draft::draft(from, &args, global.monitor.as_deref(), folder_of(&config))?;
     let mut files = Vec::from_iter(draft.placeholder.as_deref().map(|csv| (population.as_path(), csv)));
     files.push((&config, draft.config.as_bytes()));
     write_all(&files)?;
     output::note(&draft.notes);
-    writeln!(out, "Wrote {}. Its levels, bins and unknown values are guesses, so read it.", word(&config))?;
+    writeln!(out, "Wrote {}. {advice}", word(&config))?;
     if draft.placeholder.is_some() {
-        writeln!(
-            out,
-            "Wrote {}, a PLACEHOLDER that holds the reports' own counts. Replace it with the people who use the system.",
-            word(&population)
-        )?;
+        writeln!(out, "Wrote {}, a PLACEHOLDER. Replace it with the people who use the system.", word(&population))?;
     }
     let sheet = args.sheet.as_ref().map(|sheet| format!(" --sheet {}", word(sheet.as_ref()))).unwrap_or_default();
-    writeln!(out, "Then run:\n  groundswell check{flag}\n  groundswell analyze {}{sheet}{flag}", word(from))?;
+    writeln!(
+        out,
+        "Then run:\n  groundswell check{flag}\n  groundswell preview {files_to_read}{sheet}{flag}\n  groundswell analyze {files_to_read}{sheet}{flag}"
+    )?;
     Ok(out.flush()?)
 }
 

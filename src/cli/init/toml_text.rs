@@ -4,6 +4,9 @@ use std::path::Path;
 
 use crate::population::{FeatureSpec, Scalar};
 use crate::table::Value;
+use crate::text::printable;
+
+pub const POPULATION_FILE: &str = "population.csv";
 
 /// `keys` follow the required ones.
 pub fn config(name: &str, from: &str, population: &Path, is_placeholder: bool, keys: &str) -> String {
@@ -22,22 +25,53 @@ population = {population}{warning}
     )
 }
 
-pub fn feature_table(spec: &FeatureSpec, remark: Option<&str>) -> String {
-    let list =
-        |values: &[Scalar]| format!("[{}]", Vec::from_iter(values.iter().map(|value| string(&value.0))).join(", "));
-    let edge = |edge: &f64| if edge.abs() < 1e15 { edge.to_string() } else { format!("{edge:e}") };
-    let aliases: Vec<_> =
-        spec.aliases.iter().map(|(level, all)| format!("{} = {}", string(level), list(all))).collect();
-    let lines = [
-        Some(format!("\n[[monitor.feature]]\nname = {}", string(&spec.name))),
-        spec.column.as_ref().map(|column| format!("column = {}", string(column))),
-        remark.map(|remark| format!("# {remark}")),
-        spec.levels.as_ref().map(|levels| format!("levels = {}", list(levels))),
-        spec.bins.as_ref().map(|edges| format!("bins = [{}]", Vec::from_iter(edges.iter().map(edge)).join(", "))),
-        (!aliases.is_empty()).then(|| format!("aliases = {{ {} }}", aliases.join(", "))),
-        (!spec.unknown.is_empty()).then(|| format!("unknown = {}", list(&spec.unknown))),
-    ];
-    lines.into_iter().flatten().map(|line| line + "\n").collect()
+/// The lines that follow the required keys, and what the user is told of them.
+#[derive(Default)]
+pub struct Keys {
+    pub text: String,
+    pub notes: Vec<String>,
+}
+
+impl Keys {
+    /// A key with a reason is a guess that changes the result, so it gets a note too.
+    pub fn set(&mut self, key: &str, value: &str, reason: &str) {
+        if reason.is_empty() {
+            return self.text += &format!("{key} = {value}\n");
+        }
+        self.text += &format!("{key} = {value}  # {reason}\n");
+        self.notes.push(printable(&format!("{key} = {value}: {reason}.")));
+    }
+
+    /// A key that is commented out.
+    pub fn offer(&mut self, key: &str, value: &str, doubt: &str) {
+        self.text += &format!("# {key} = {value}  # {doubt}\n");
+        self.notes.push(printable(&format!("{key} = {value} is commented out: {doubt}.")));
+    }
+
+    pub fn feature(&mut self, spec: &FeatureSpec, remarks: &[String]) {
+        let values = |values: &[Scalar]| list(values.iter().map(|value| &value.0));
+        let edge = |edge: &f64| if edge.abs() < 1e15 { edge.to_string() } else { format!("{edge:e}") };
+        let aliases: Vec<_> =
+            spec.aliases.iter().map(|(level, all)| format!("{} = {}", string(level), values(all))).collect();
+        let lines = [
+            Some(format!("\n[[monitor.feature]]\nname = {}", string(&spec.name))),
+            spec.column.as_ref().map(|column| format!("column = {}", string(column))),
+            spec.population_column.as_ref().map(|column| format!("population_column = {}", string(column))),
+            spec.levels.as_ref().map(|levels| format!("levels = {}", values(levels))),
+            spec.bins.as_ref().map(|edges| format!("bins = [{}]", Vec::from_iter(edges.iter().map(edge)).join(", "))),
+            spec.max.map(|max| format!("max = {max}")),
+            (!aliases.is_empty()).then(|| format!("aliases = {{ {} }}", aliases.join(", "))),
+            (!spec.unknown.is_empty()).then(|| format!("unknown = {}", values(&spec.unknown))),
+            (!spec.any.is_empty()).then(|| format!("any = {}  # totals in the population file", values(&spec.any))),
+        ];
+        let comments = remarks.iter().map(|remark| format!("# {remark}"));
+        self.text.extend(lines.into_iter().flatten().chain(comments).map(|line| line + "\n"));
+        self.notes.extend(remarks.iter().map(|remark| format!("{}: {remark}.", printable(&spec.name))));
+    }
+}
+
+pub fn list(texts: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    format!("[{}]", Vec::from_iter(texts.into_iter().map(|text| string(text.as_ref()))).join(", "))
 }
 
 /// A TOML string on one line. JSON's escapes are all valid in TOML, which also needs one for DEL.

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use crate::cli::options::Reading;
 use crate::cli::output;
 use crate::config::MonitorConfig;
-use crate::input::{Parsed, Rejects, Step, read_population, read_weighted, visit_in_effect};
+use crate::input::{Parsed, PopulationLayout, Rejects, Step, read_population, visit_in_effect};
 use crate::population::{Baseline, Cell};
 use crate::simulate::{Phase, ReportingModel, Scenario, Truth, first_number, with_excess};
 use crate::table::Source;
@@ -17,9 +17,9 @@ use crate::text::quoted;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Where reports come from")]
 pub struct Streams {
-    /// Shuffle this report file [default: draw from the population]
-    #[arg(conflicts_with_all = ["null", "weight_column", "excess", "baseline"])]
-    file: Option<PathBuf>,
+    /// Shuffle these report files [default: draw from the population]
+    #[arg(id = "file", value_name = "FILE", conflicts_with_all = ["null", "weight_column", "excess", "baseline"])]
+    files: Vec<PathBuf>,
     /// Draw from the file with replacement, so that streams can be longer than it
     #[arg(long, requires = "file")]
     resample: bool,
@@ -64,11 +64,11 @@ const DEFAULT_REPORTS: u64 = 50_000;
 
 impl Streams {
     pub fn scenarios(&self, monitor: &MonitorConfig) -> Result<Vec<Scenario>> {
-        let Some(path) = &self.file else {
+        let Some(path) = self.files.first() else {
             ensure!(self.reading.conditions.is_empty(), "--where needs a report file");
             return Ok(vec![self.drawn(monitor)?]);
         };
-        let (model, rows) = (&monitor.model, self.rows(path, monitor)?);
+        let (model, rows) = (&monitor.model, self.rows(monitor)?);
         let is_harmed =
             |value: &str| self.harm_below.is_none_or(|limit| first_number(value).is_some_and(|number| number < limit));
         let harmed: Vec<_> = rows.iter().filter(|(_, value)| is_harmed(value)).map(|&(cell, _)| (cell, 1.0)).collect();
@@ -89,10 +89,10 @@ impl Streams {
     }
 
     /// Each report's cell, with its value in the chance column.
-    fn rows(&self, path: &std::path::Path, monitor: &MonitorConfig) -> Result<Vec<(Cell, String)>> {
-        let (file, mut rows) = (self.reading.open(path, monitor)?, Vec::new());
+    fn rows(&self, monitor: &MonitorConfig) -> Result<Vec<(Cell, String)>> {
+        let (file, mut rows) = (self.reading.open(&self.files, monitor)?, Vec::new());
         let has_baseline = "the file holds a change of population, which a shuffle has no place for";
-        let (notes, rejects) = match &self.chance_column {
+        let (remarks, rejects) = match &self.chance_column {
             None => visit_in_effect(&file, |step| {
                 let Step::Report(cell, _) = step else { bail!(has_baseline) };
                 rows.push((cell, String::new()));
@@ -101,7 +101,7 @@ impl Streams {
             Some(name) => {
                 let (column, mut rejects) =
                     (file.table.require(&[name], "Correct --chance-column.")?, Rejects::new(&file.table));
-                let notes = file.read(|row, parsed| {
+                let remarks = file.read(|row, parsed| {
                     match parsed {
                         Parsed::Report(report) => rows.push((report.cell, row.get(column).into())),
                         Parsed::Bad(faults) => rejects.add(row.line, &faults),
@@ -110,16 +110,17 @@ impl Streams {
                     }
                     Ok(())
                 })?;
-                (notes, rejects)
+                (remarks, rejects)
             }
         };
         rejects.into_result()?;
-        output::note(&notes);
+        output::note(&remarks.notes);
+        output::warn(&remarks.doubts);
         Ok(rows)
     }
 
     fn drawn(&self, monitor: &MonitorConfig) -> Result<Scenario> {
-        let (model, schema, sheet) = (&monitor.model, &monitor.model.schema, self.reading.sheet.as_deref());
+        let (model, schema, layout) = (&monitor.model, &monitor.model.schema, &monitor.population_layout);
         let max_reports = self.reports.unwrap_or(self.onset.unwrap_or(0).saturating_add(DEFAULT_REPORTS));
         for (flag, start) in [("--onset", self.onset), ("--baseline-at", self.baseline_at)] {
             ensure!(
@@ -130,7 +131,11 @@ impl Streams {
         let weighted = self
             .weight_column
             .as_deref()
-            .map(|column| read_weighted(Source::open(&monitor.population_path)?, schema, sheet, Some(column)))
+            .map(|column| {
+                let sheet = self.reading.sheet.clone().or(layout.sheet.clone());
+                let layout = PopulationLayout { sheet, count_column: Some(column.into()), ..layout.clone() };
+                read_population(Source::open(&monitor.population_path)?, schema, &layout)
+            })
             .transpose()?;
         let first = weighted
             .as_ref()
@@ -140,8 +145,11 @@ impl Streams {
             .map_err(|why| anyhow!("population: {why}"))?;
         let mut populations = vec![(0, model.baseline.clone(), first)];
         if let Some((path, start)) = self.baseline.as_ref().zip(self.baseline_at) {
-            let (population, unusable) =
-                (read_population(Source::open(path)?, schema, sheet)?.population, |why| anyhow!("--baseline: {why}"));
+            let (population, unusable) = (
+                read_population(Source::open(path)?, schema, &layout.for_successor(self.reading.sheet.clone()))?
+                    .population,
+                |why| anyhow!("--baseline: {why}"),
+            );
             populations.push((
                 start,
                 Arc::new(Baseline::new(schema, &model.groups, &population).map_err(unusable)?),

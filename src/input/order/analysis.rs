@@ -7,11 +7,12 @@ use crate::engine::{Engine, Placement, RowOrder};
 use crate::input::sorter::Sorter;
 use crate::input::{Rejects, ReportFile, Step, visit_in_effect};
 use crate::population::Cell;
+use crate::table::Remarks;
 
 pub struct Analyzed {
     pub engine: Engine,
     pub arrangement: Arrangement,
-    pub notes: Vec<String>,
+    pub remarks: Remarks,
     pub rejects: Rejects,
 }
 
@@ -34,8 +35,8 @@ pub fn analyze_in_order(
         Some(arrangement) => arrangement,
         None => {
             // Most files keep their order, so they are tested while they are surveyed, and read once.
-            let (mut survey, mut engine) = (Survey::new(&fresh.model().schema), fresh.clone());
-            let (notes, rejects) = visit_in_effect(file, |step| {
+            let (mut survey, mut engine) = (Survey::of(file)?, fresh.clone());
+            let (remarks, rejects) = visit_in_effect(file, |step| {
                 tick();
                 if let Step::Report(cell, date) = step {
                     survey.push(cell, date);
@@ -45,17 +46,17 @@ pub fn analyze_in_order(
             let arrangement = Arrangement::new(order, &survey);
             if let Way::AsTheyCome(placement) = arrangement.way {
                 placement.inspect(|&placement| engine.place_all(placement));
-                return Ok(Analyzed { engine, arrangement, notes, rejects });
+                return Ok(Analyzed { engine, arrangement, remarks, rejects });
             }
             arrangement
         }
     };
     let mut engine = fresh.clone();
-    let (notes, rejects) = arrangement.visit(file, |step, placement| {
+    let (remarks, rejects) = arrangement.visit(file, |step, placement| {
         tick();
         take(&mut engine, step, placement)
     })?;
-    Ok(Analyzed { engine, arrangement, notes, rejects })
+    Ok(Analyzed { engine, arrangement, remarks, rejects })
 }
 
 impl Arrangement {
@@ -64,7 +65,7 @@ impl Arrangement {
         &self,
         file: &ReportFile,
         mut visit: impl FnMut(Step, Option<Placement>) -> Result<()>,
-    ) -> Result<(Vec<String>, Rejects)> {
+    ) -> Result<(Remarks, Rejects)> {
         let (mut waiting, mut reports) = (Sorter::default(), 0..);
         let read = visit_in_effect(file, |step| {
             let Step::Report(cell, date) = step else {

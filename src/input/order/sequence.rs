@@ -39,8 +39,7 @@ impl Sequencer {
     }
 
     pub fn finish(self, file: &ReportFile, order: RowOrder) -> Result<Sequence> {
-        let (mut rows, mut survey, mut surveyed) =
-            (self.in_effect()?, Survey::new(&file.model.schema), Sorter::default());
+        let (mut rows, mut survey, mut surveyed) = (self.in_effect()?, Survey::of(file)?, Sorter::default());
         while let Some(row @ [_, cell, date]) = rows.next()? {
             if cell < BASELINE {
                 survey.push(Cell(cell), word_date(date));

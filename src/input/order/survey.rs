@@ -1,7 +1,9 @@
 //! What the order of a file's rows shows, in constant memory.
 
+use anyhow::Result;
 use chrono::{DateTime, NaiveDate, Utc};
 
+use crate::input::reports::ReportFile;
 use crate::population::{Cell, Schema};
 
 /// Rows are sorted by a feature if their level changes at most this far along the way from as
@@ -82,6 +84,8 @@ pub struct Survey<'a> {
     /// A power of two.
     stride: u64,
     dates_differ: bool,
+    /// The reports of a row with a count come together, however the rows are ordered.
+    has_counts: bool,
 }
 
 impl<'a> Survey<'a> {
@@ -91,7 +95,21 @@ impl<'a> Survey<'a> {
             .iter()
             .map(|feature| [(); 2].map(|()| Changes { counts: vec![0; feature.levels.len()], ..Changes::default() }));
         let changes = changes.collect();
-        Self { schema, changes, day: None, rows: 0, dated: 0, kept: Vec::new(), stride: 1, dates_differ: false }
+        Self {
+            schema,
+            changes,
+            day: None,
+            rows: 0,
+            dated: 0,
+            kept: Vec::new(),
+            stride: 1,
+            dates_differ: false,
+            has_counts: false,
+        }
+    }
+
+    pub fn of(file: &'a ReportFile) -> Result<Self> {
+        Ok(Self { has_counts: file.has_counts()?, ..Self::new(&file.model.schema) })
     }
 
     /// Takes the next report.
@@ -124,6 +142,9 @@ impl<'a> Survey<'a> {
 
     /// What the rows are plainly sorted by, in words.
     pub(super) fn sorted_by(&self) -> Option<String> {
+        if self.has_counts {
+            return Some("its answers, as any table of counts is".into());
+        }
         ["", " within each date"].into_iter().enumerate().find_map(|(scope, words)| {
             let feature = self.changes.iter().position(|changes| changes[scope].is_sorted())?;
             Some(format!("{}{words}", self.schema.features()[feature].name))

@@ -12,6 +12,7 @@ use crate::input::Report;
 use crate::population::{Baseline, Cell};
 use crate::store::Seq;
 use crate::store::audit::Act;
+use crate::store::imports::ImportedFile;
 use crate::store::log::Origin;
 
 /// A checked report that is not stored yet.
@@ -50,14 +51,6 @@ pub enum Item {
 /// An item with its row in a file, counted from 0.
 pub type Row = (u64, Item);
 
-/// What tells a file's rows from those of any other.
-pub struct ImportedFile {
-    pub digest: Uuid,
-    pub rows: u64,
-    /// Its own digest, and those of earlier files that it starts with.
-    pub lineage: Vec<Uuid>,
-}
-
 /// What keeps a repeated batch from counting twice.
 pub struct BatchKey {
     pub key_hash: Uuid,
@@ -88,7 +81,7 @@ pub enum Change {
     },
     /// Some rows of a file from the command line.
     Import {
-        file: Arc<ImportedFile>,
+        files: Arc<[ImportedFile]>,
         rows: Vec<Row>,
         progress: Progress,
         revisions: Revisions,

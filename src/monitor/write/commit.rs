@@ -75,9 +75,7 @@ impl Writer {
     async fn store_records(&self, conn: &mut Conn, change: &Change, staged: &Staged<'_>) -> Result<()> {
         let (monitor, retracted) = (self.log.id, &staged.overlay.retracted);
         match change {
-            Change::Import { file, .. } => {
-                bounded(imports::save(conn, monitor, file.digest, file.rows, &staged.taken)).await?
-            }
+            Change::Import { files, .. } => bounded(imports::save(conn, monitor, files, &staged.taken)).await?,
             Change::Batch { key: Some(key), .. } => {
                 bounded(imports::save_batch(conn, key.key_hash, key.body_hash, &staged.tally)).await?
             }

@@ -89,7 +89,7 @@ impl Facts {
                 self.earlier_batch =
                     bounded(imports::find_batch(conn, key.key_hash)).await?.map(|(body, tally)| (body, tally.0));
             }
-            Change::Import { file, .. } => self.taken = bounded(imports::taken(conn, monitor, &file.lineage)).await?,
+            Change::Import { files, .. } => self.taken = bounded(imports::taken(conn, monitor, files)).await?,
             _ => {}
         }
         Ok(())

@@ -11,9 +11,10 @@ use std::time::Duration;
 use anyhow::Context;
 
 use super::Writer;
-use super::change::{Change, ImportedFile, Outcome, Revisions, Row, Tally};
+use super::change::{Change, Outcome, Revisions, Row, Tally};
 use crate::engine::Progress;
 use crate::store::audit::Act;
+use crate::store::imports::ImportedFile;
 
 const PART_ROWS: usize = 20_000;
 /// A part has fewer rows where the engine would take longer than this over it.
@@ -56,11 +57,11 @@ impl Writer {
     /// Stores the rows that `next_part` gives, up to the number that it is asked for, until it gives none.
     pub async fn import(
         self: &Arc<Self>,
-        file: ImportedFile,
+        files: Arc<[ImportedFile]>,
         act: Act,
         mut next_part: impl FnMut(usize) -> anyhow::Result<Vec<Row>>,
     ) -> anyhow::Result<Tally> {
-        let (file, most) = (Arc::new(file), PART_ROWS.min(self.log.entries_in(PART_TIME) as usize));
+        let most = PART_ROWS.min(self.log.entries_in(PART_TIME) as usize);
         let (mut tally, mut held, mut limit) = (Tally::default(), HeldBack::default(), most);
         let (mut rows, mut next) = (next_part(limit)?, next_part(limit)?);
         while !rows.is_empty() {
@@ -71,7 +72,7 @@ impl Writer {
                 Revisions::Defer => held.take_later_versions(&mut rows),
             }
             let progress = if next.is_empty() { Progress::Whole } else { Progress::Part };
-            let change = Arc::new(Change::Import { file: file.clone(), rows, progress, revisions, act: act.clone() });
+            let change = Arc::new(Change::Import { files: files.clone(), rows, progress, revisions, act: act.clone() });
             let (committed, after) = tokio::join!(biased; self.commit(change.clone()), async { next_part(limit) });
             let committed =
                 committed.context("the import stopped part of the way; run it again to take the remaining rows")?;

@@ -22,7 +22,7 @@ mod withdrawals;
 
 use std::sync::Arc;
 
-pub use change::{BatchKey, Change, Draft, ImportedFile, Item, Outcome, Row, Tally};
+pub use change::{BatchKey, Change, Draft, Item, Outcome, Row, Tally};
 pub use retractions::RetractionEffect;
 
 use super::Result;

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use foldhash::HashMap;
 
-use super::answers::AnswerColumns;
-use super::numbers::{NumberColumn, Quantity};
+use crate::input::answers::{AnswerColumns, Rows};
+use crate::input::number_column::{NumberColumn, Quantity};
+use crate::input::totals::is_total_word;
 use crate::population::{Feature, Schema};
-use crate::table::Table;
+use crate::table::{Row, Table};
 
 /// The most different texts, and the most different numbers, that are remembered.
 const MAX_VALUES: usize = 300;
@@ -20,6 +22,13 @@ const SENTINELS: [f64; 11] = [-9999.0, -999.0, -99.0, -9.0, -1.0, 99.0, 888.0, 9
 pub struct Seen {
     pub spelling: String,
     pub in_population: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Nothing,
+    Text,
+    Number(f64),
 }
 
 #[derive(Debug, Clone, Default)]
@@ -40,15 +49,54 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// Adds the values of each of `columns` to its profile.
-    pub fn fill(profiles: &mut [Self], table: &Table, columns: &[usize], is_population: bool) -> Result<()> {
-        let readers: Vec<_> =
-            columns.iter().map(|&column| NumberColumn::new(table, column, Quantity::Measure)).collect();
-        table.rows(|row| {
-            for ((profile, &column), numbers) in profiles.iter_mut().zip(columns).zip(&readers) {
-                let text = row.get(column).trim();
-                if row.fault.is_none() && text != "*" {
-                    profile.add(text, numbers.parse(text, row.line)?, is_population);
+    /// Adds the values of each of `columns` to its profile. A table of counts may have totals among them.
+    pub fn fill_from_reports(profiles: &mut [Self], table: &Table, columns: &[usize], has_totals: bool) -> Result<()> {
+        Self::fill(profiles, table, columns, false, |feature, row| {
+            !(has_totals && is_total_word(row.get(columns[feature])))
+        })
+    }
+
+    /// The same, for the rows that `keeps` allows for the profile with that index.
+    pub fn fill_from_population(
+        profiles: &mut [Self],
+        table: &Table,
+        columns: &[usize],
+        keeps: impl Fn(usize, &Row) -> bool,
+    ) -> Result<()> {
+        Self::fill(profiles, table, columns, true, keeps)
+    }
+
+    fn fill(
+        profiles: &mut [Self],
+        table: &Table,
+        columns: &[usize],
+        in_population: bool,
+        keeps: impl Fn(usize, &Row) -> bool,
+    ) -> Result<()> {
+        // A column repeats a few spellings, and looking one up is far cheaper than reading it.
+        let reader =
+            |&column| (column, NumberColumn::new(table, column, Quantity::Measure), HashMap::<String, Kind>::default());
+        let mut readers: Vec<_> = columns.iter().map(reader).collect();
+        table.rows(columns, |row| {
+            for (index, (profile, (column, numbers, known))) in profiles.iter_mut().zip(&mut readers).enumerate() {
+                if row.fault.is_some() || !keeps(index, row) {
+                    continue;
+                }
+                let text = row.get(*column).trim();
+                let kind = match known.get(text) {
+                    Some(&kind) => kind,
+                    None => {
+                        let kind = profile.remember(text, numbers.parse(text, row.line)?, in_population);
+                        known.extend(
+                            (known.len() < MAX_SAMPLE && text.len() <= MAX_LEVEL_BYTES).then(|| (text.into(), kind)),
+                        );
+                        kind
+                    }
+                };
+                match kind {
+                    Kind::Number(number) => profile.add_number(number),
+                    Kind::Text => profile.text_rows += 1,
+                    Kind::Nothing => {}
                 }
             }
             Ok(())
@@ -56,18 +104,15 @@ impl Profile {
         Ok(())
     }
 
-    fn add(&mut self, text: &str, number: Option<f64>, in_population: bool) {
-        if text.len() > MAX_LEVEL_BYTES {
-            self.too_much_text = true;
-            return;
+    fn remember(&mut self, text: &str, number: Option<f64>, in_population: bool) -> Kind {
+        self.too_much_text |= text.len() > MAX_LEVEL_BYTES;
+        let kind = number.map_or(Kind::Text, Kind::Number);
+        if text.len() > MAX_LEVEL_BYTES || (number.is_some() && self.too_many_numbers && !in_population) {
+            return kind;
         }
         let canonical = Feature::canonical(text);
-        if matches!(canonical.as_str(), "" | "null") {
-            return;
-        }
-        match number {
-            Some(number) => self.add_number(number),
-            None => self.text_rows += 1,
+        if matches!(canonical.as_str(), "" | "null" | "*") {
+            return Kind::Nothing;
         }
         let (values, overflow) = match number {
             Some(_) => (&mut self.numbers, &mut self.too_many_numbers),
@@ -82,6 +127,14 @@ impl Profile {
             let spelling = if number.is_some() { canonical.clone() } else { spaced() };
             values.insert(canonical, Seen { spelling, in_population });
         }
+        kind
+    }
+
+    /// Whether the column has this value, other than as a likely code for "unknown".
+    pub fn has_answer(&self, text: &str) -> bool {
+        let canonical = Feature::canonical(text);
+        let is_sentinel = canonical.parse().is_ok_and(|number| SENTINELS.contains(&number));
+        !is_sentinel && (self.texts.contains_key(&canonical) || self.numbers.contains_key(&canonical))
     }
 
     fn add_number(&mut self, number: f64) {
@@ -141,18 +194,25 @@ impl Profile {
     }
 }
 
-/// The table's good rows in all, and for each level of each feature.
-pub fn count_levels(table: &Table, schema: &Schema) -> Result<(u64, Vec<Vec<u64>>)> {
-    let answers = AnswerColumns::new(table, schema)?;
+/// The table's good reports in all, and for each level of each feature.
+pub fn count_levels(table: &Table, schema: &Schema, count_column: Option<&str>) -> Result<(u64, Vec<Vec<u64>>)> {
+    let column = table.find(count_column.as_slice())?;
+    let numbers = column.map(|column| (column, NumberColumn::new(table, column, Quantity::Count)));
+    let mut answers =
+        AnswerColumns::new(table, schema, if column.is_some() { Rows::CountsOfReports } else { Rows::Reports })?;
     let mut counts: Vec<_> = schema.features().iter().map(|feature| vec![0; feature.levels.len()]).collect();
-    let mut total = 0;
-    table.rows(|row| {
+    let (mut total, everything) = (0, schema.masks().iter().sum::<u64>());
+    table.rows(&answers.columns(), |row| {
         let mut faults = Vec::new();
-        let (cell, _) = answers.read(row, false, &mut faults)?;
-        if row.fault.is_none() && faults.is_empty() {
-            total += 1;
+        let (cell, mask) = answers.read(row, &mut faults)?;
+        if row.fault.is_none() && faults.is_empty() && mask == everything {
+            let count = numbers
+                .as_ref()
+                .map_or(Ok(Some(1.0)), |(column, numbers)| numbers.parse(row.get(*column), row.line))?;
+            let count = count.unwrap_or(0.0) as u32 as u64;
+            total += count;
             for (counts, (_, level)) in counts.iter_mut().zip(schema.answers(cell)) {
-                level.into_iter().for_each(|level| counts[level] += 1);
+                level.into_iter().for_each(|level| counts[level] += count);
             }
         }
         Ok(())

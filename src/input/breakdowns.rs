@@ -1,0 +1,46 @@
+//! Columns that are no feature and yet part a table's rows, such as a year or an area. Summing over
+//! one is right for the counties of a state, and wrong for years, or for counties beside their state.
+
+use super::dates::{could_be_date, part_of_a_date};
+use super::excerpt::Excerpt;
+use super::totals::is_total_word;
+use crate::table::Table;
+use crate::text::{quoted, words};
+
+/// The columns outside `known` whose values differ among rows that are alike in `known`, less those
+/// that look like further figures. Times come first.
+pub fn breakdowns(table: &Table, excerpt: &Excerpt, known: &[usize], weights: usize) -> Vec<usize> {
+    let repeated: Vec<_> = excerpt.alike(known).into_iter().filter(|rows| rows.len() > 1).collect();
+    let differs = |column| {
+        repeated.iter().any(|rows| rows.iter().any(|&row| excerpt.index(row, column) != excerpt.index(rows[0], column)))
+    };
+    let is_label = |column| {
+        excerpt.distinct(column) * 2 <= excerpt.rows() || !excerpt.is_numeric(column) || is_time(table, excerpt, column)
+    };
+    let mut columns: Vec<_> =
+        (0..excerpt.width()).filter(|&column| column != weights && differs(column) && is_label(column)).collect();
+    columns.sort_by_key(|&column| !is_time(table, excerpt, column));
+    columns
+}
+
+pub fn is_time(table: &Table, excerpt: &Excerpt, column: usize) -> bool {
+    let name = words(table.column_name(column));
+    let is_named = name
+        .iter()
+        .any(|word| matches!(word.as_str(), "year" | "date" | "time" | "period" | "month" | "week" | "quarter"));
+    let is_date = |text: &str| text.parse::<f64>().is_err() && (could_be_date(text) || part_of_a_date(text).is_some());
+    (is_named && !name.iter().any(|word| word.starts_with("age") || word == "birth"))
+        || excerpt.holds_years(column)
+        || excerpt.values(column).all(is_date)
+}
+
+/// A value that stands for all of the column's others.
+pub fn total_in(excerpt: &Excerpt, column: usize) -> Option<&str> {
+    excerpt.values(column).find(|text| is_total_word(text)).filter(|_| excerpt.distinct(column) > 1)
+}
+
+/// `"year" (2023, 2024)`.
+pub fn describe(table: &Table, excerpt: &Excerpt, column: usize) -> String {
+    let more = if excerpt.distinct(column) > 4 { ", …" } else { "" };
+    format!("{} ({}{more})", quoted(table.column_name(column)), crate::text::listed(excerpt.values(column).take(4)))
+}

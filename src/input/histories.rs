@@ -1,0 +1,137 @@
+//! The rows that share an id, and which of them stands. Sorting by id keeps memory flat however many repeat.
+
+use anyhow::Result;
+
+use super::ids::{fingerprint, read_id};
+use super::report_row::{Parsed, ReportColumns};
+use super::sorter::Sorter;
+use crate::table::Remarks;
+use crate::text::{counted, quoted};
+
+/// In place of a cell, which has only 63 bits: the row does not meet the conditions.
+const LEFT_OUT: u64 = u64::MAX;
+pub const NO_DATE: u64 = i64::MIN as u64;
+
+/// A row with an id. `row` counts all rows of the table from 0, and `date` is in microseconds.
+#[derive(Clone, Copy)]
+pub struct Version {
+    pub row: u64,
+    pub cell: u64,
+    pub date: u64,
+    version: f64,
+}
+
+#[derive(Default)]
+pub struct Histories {
+    /// A bit for each row that must not count.
+    dropped: Vec<u64>,
+    outdated: u64,
+    departed: u64,
+    /// Follow-ups that win although their version, or else their date, is the older.
+    lower_versions: u64,
+    earlier_dates: u64,
+    /// Ids that equal another but for leading zeros.
+    twins: u64,
+}
+
+impl Histories {
+    /// `amended` gets the rows of each report that has follow-ups, in order.
+    pub fn trace(mut columns: ReportColumns, mut amended: impl FnMut(&[Version]) -> Result<()>) -> Result<Self> {
+        let (mut histories, mut by_id, mut rows) = (Self::default(), Sorter::default(), 0);
+        let Some(id_column) = columns.id else { return Ok(histories) };
+        let table = columns.table;
+        table.rows_and_asides(&columns.used(), |row| {
+            rows += 1;
+            let (id, cell, date) = match columns.parse(row)? {
+                Parsed::Report(report) => (report.external_id, report.cell.0, report.occurred_at),
+                Parsed::Excluded if !row.is_aside => (read_id(row.get(id_column)).unwrap_or_default(), LEFT_OUT, None),
+                _ => return Ok(()),
+            };
+            let Some(id) = id else { return Ok(()) };
+            // Ids that differ only in leading zeros sort side by side.
+            let digits = id.trim_start_matches('0');
+            let [high, low] = fingerprint(digits);
+            let version = columns.version(row)?.unwrap_or(f64::NEG_INFINITY).to_bits();
+            let date = date.map_or(NO_DATE, |date| date.timestamp_micros() as u64);
+            by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, version])
+        })?;
+
+        let by_version = columns.versions.as_ref().is_some_and(|versions| versions.is_configured);
+        let (mut by_id, mut kept) = (by_id.finish()?, Vec::new());
+        let mut next = by_id.next()?;
+        while let Some([high, low, ..]) = next {
+            let mut standing = None::<Version>;
+            while let Some([.., row, cell, date, version]) = next.filter(|record| record[..2] == [high, low]) {
+                let this = Version { row, cell, date, version: f64::from_bits(version) };
+                let is_older = standing.is_some_and(|earlier| this.version < earlier.version);
+                if is_older && by_version {
+                    histories.outdated += u64::from(cell != LEFT_OUT);
+                    histories.drop_row(row);
+                } else {
+                    let goes_back = |earlier: Version| date != NO_DATE && (date as i64) < earlier.date as i64;
+                    histories.lower_versions += u64::from(is_older);
+                    histories.earlier_dates += u64::from(!by_version && standing.is_some_and(goes_back));
+                    kept.extend((cell != LEFT_OUT).then_some(this));
+                    standing = Some(this);
+                }
+                next = by_id.next()?;
+            }
+            if standing.is_some_and(|last| last.cell == LEFT_OUT) {
+                histories.departed += u64::from(!kept.is_empty());
+                kept.iter().for_each(|version| histories.drop_row(version.row));
+            } else if kept.len() > 1 {
+                amended(&kept)?;
+            }
+            kept.clear();
+            histories.twins += u64::from(next.is_some_and(|record| record[0] == high && record[1] >> 9 == low >> 9));
+        }
+        Ok(histories)
+    }
+
+    fn drop_row(&mut self, row: u64) {
+        let word = row as usize / 64;
+        self.dropped.resize(self.dropped.len().max(word + 1), 0);
+        self.dropped[word] |= 1 << (row % 64);
+    }
+
+    pub fn drops(&self, row: u64) -> bool {
+        self.dropped.get(row as usize / 64).is_some_and(|word| word >> (row % 64) & 1 == 1)
+    }
+
+    pub fn remarks(&self, columns: &ReportColumns) -> Remarks {
+        let (table, mut remarks) = (columns.table, Remarks::default());
+        let name = &table.name;
+        if self.outdated > 0 {
+            remarks.notes.push(format!(
+                "{name} has {} of an older version than an earlier row's, left out.",
+                counted(self.outdated, "row")
+            ));
+        }
+        if self.departed > 0 {
+            remarks.notes.push(format!(
+                "{name} has {} whose last version no longer meets the conditions, left out. If the rows of one id are parts of a report and not its versions, choose reports with report_query.",
+                counted(self.departed, "report")
+            ));
+        }
+        if let Some(versions) = columns.versions.as_ref().filter(|_| self.lower_versions > 0) {
+            remarks.doubts.push(format!(
+                "Of rows with one id the last wins, which in {} is an older version. Set version_column = {} in the config.",
+                counted(self.lower_versions, "case"),
+                quoted(table.column_name(versions.dates.column))
+            ));
+        } else if self.earlier_dates > 0 {
+            remarks.notes.push(format!(
+                "{name} has {} dated before the row that it amends. The last row of an id wins; for the latest to win, set version_column to the date column.",
+                counted(self.earlier_dates, "follow-up")
+            ));
+        }
+        if let Some(column) = columns.id.filter(|_| self.twins > 0) {
+            remarks.doubts.push(format!(
+                "Ids that differ only in leading zeros count as different reports, here in {}. If they are the same, take ltrim({}, '0') as the id in report_query.",
+                counted(self.twins, "case"),
+                quoted(table.column_name(column))
+            ));
+        }
+        remarks
+    }
+}

@@ -1,0 +1,112 @@
+//! The first rows of a table, each with what it is taken for.
+
+use anyhow::Result;
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+
+use super::layout::{Layout, PopulationLayout};
+use super::population_row::{People, PopulationColumns};
+use super::rejects::Fault;
+use super::report_row::{Parsed, ReportColumns};
+use crate::population::{Cell, Schema};
+use crate::table::{Remarks, Row, Table};
+
+#[derive(Serialize)]
+pub struct Shown {
+    /// Where the table has several.
+    pub file: Option<String>,
+    pub line: u64,
+    pub fields: Vec<String>,
+    pub read_as: Meaning,
+}
+
+#[derive(Serialize, Default)]
+pub struct Meaning {
+    /// Each feature's level, `*` for any, or null for unknown.
+    pub answers: serde_json::Map<String, serde_json::Value>,
+    pub occurred_at: Option<DateTime<Utc>>,
+    pub external_id: Option<String>,
+    /// The reports or people that the row stands for, or its share.
+    pub weight: Option<f64>,
+    pub faults: Vec<String>,
+}
+
+impl Meaning {
+    fn of(schema: &Schema, cell: Cell, mask: u64, weight: f64) -> Self {
+        let answers = schema.answers(cell).zip(schema.masks()).map(|((feature, level), bits)| {
+            let level = level.map(|level| feature.levels[level].as_str());
+            (feature.name.clone(), if mask & bits == 0 { Some("*") } else { level }.into())
+        });
+        Self { answers: answers.collect(), weight: Some(weight), ..Self::default() }
+    }
+
+    fn bad(faults: &[Fault]) -> Self {
+        Self { faults: faults.iter().map(Fault::heading).collect(), ..Self::default() }
+    }
+}
+
+pub struct Preview {
+    pub rows: Vec<Shown>,
+    pub remarks: Remarks,
+}
+
+impl Preview {
+    pub fn plain(table: &Table, rows: usize) -> Result<Self> {
+        Self::gather(table, &[], rows, |row| Ok(Some(Meaning::bad(row.fault.map(Fault::of_row).as_slice()))))
+    }
+
+    pub fn reports(table: &Table, schema: &Schema, layout: &Layout, rows: usize) -> Result<Self> {
+        let mut columns = ReportColumns::new(table, schema, layout)?;
+        Self::gather(table, &columns.used(), rows, |row| {
+            Ok(match columns.parse(row)? {
+                Parsed::Report(report) => Some(Meaning {
+                    occurred_at: report.occurred_at,
+                    external_id: report.external_id.map(String::from),
+                    ..Meaning::of(schema, report.cell, u64::MAX, columns.count(row)?.unwrap_or(1) as f64)
+                }),
+                Parsed::Bad(faults) => Some(Meaning::bad(&faults)),
+                Parsed::Baseline(_) | Parsed::Excluded => None,
+            })
+        })
+    }
+
+    pub fn population(table: &Table, schema: &Schema, layout: &PopulationLayout, rows: usize) -> Result<Self> {
+        let mut columns = PopulationColumns::new(table, schema, layout)?;
+        Self::gather(table, &columns.used(), rows, |row| {
+            Ok(match columns.parse(row)? {
+                People::Some { cell, mask, weight } => Some(Meaning::of(schema, cell, mask, weight)),
+                People::Bad(faults) => Some(Meaning::bad(&faults)),
+                People::Excluded => None,
+            })
+        })
+    }
+
+    /// `read` gives `None` for a row that is left out. Ever longer beginnings are read until one has enough.
+    fn gather(
+        table: &Table,
+        used: &[usize],
+        wanted: usize,
+        mut read: impl FnMut(&Row) -> Result<Option<Meaning>>,
+    ) -> Result<Self> {
+        let mut length = 1_000 + wanted as u64;
+        loop {
+            let (mut rows, mut seen) = (Vec::new(), 0);
+            let remarks = table.first(length).rows_and_asides(used, |row| {
+                seen += 1;
+                if rows.len() < wanted && !row.is_aside {
+                    rows.extend(read(row)?.map(|read_as| Shown {
+                        file: row.line.file.map(String::from),
+                        line: row.line.number,
+                        fields: (0..table.header().len()).map(|column| row.get(column).into()).collect(),
+                        read_as,
+                    }));
+                }
+                Ok(())
+            })?;
+            if rows.len() == wanted || seen < length {
+                return Ok(Self { rows, remarks });
+            }
+            length *= 16;
+        }
+    }
+}

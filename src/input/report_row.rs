@@ -1,0 +1,281 @@
+//! What one row of a report file says.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use chrono::{DateTime, Utc};
+
+use super::answers::{AnswerColumns, Rows};
+use super::date_column::DateColumn;
+use super::dates::part_of_a_date;
+use super::filter::{Filter, Setting};
+use super::ids::read_id;
+use super::layout::Layout;
+use super::missing::is_missing;
+use super::number_column::{NumberColumn, Quantity};
+use super::rejects::Fault;
+use crate::population::{Baseline, Cell, Schema};
+use crate::table::{Row, Table};
+use crate::text::{counted, quoted, words};
+
+/// In an export, a row with this column filled is a change of population and not a report.
+pub const BASELINE_COLUMN: &str = "groundswell_baseline";
+const MAX_COUNT: f64 = 1e8;
+
+#[derive(Clone, Copy)]
+pub struct Report<'a> {
+    pub cell: Cell,
+    pub occurred_at: Option<DateTime<Utc>>,
+    pub external_id: Option<&'a str>,
+    pub description: Option<&'a str>,
+}
+
+/// What a row turned out to be.
+pub enum Parsed<'a> {
+    Report(Report<'a>),
+    Baseline(Arc<Baseline>),
+    /// Left out by a condition, a total, a footnote, an outdated version, or marked in an export as no longer counting.
+    Excluded,
+    Bad(Vec<Fault>),
+}
+
+/// A column that orders the rows of one id.
+pub struct Versions<'a> {
+    /// Otherwise it is only named like one, and decides nothing.
+    pub is_configured: bool,
+    pub dates: DateColumn<'a>,
+}
+
+pub struct ReportColumns<'a> {
+    pub table: &'a Table,
+    schema: &'a Schema,
+    layout: &'a Layout,
+    pub answers: AnswerColumns<'a>,
+    filter: Filter<'a>,
+    /// The first that is filled gives the report's date.
+    dates: Vec<DateColumn<'a>>,
+    pub id: Option<usize>,
+    pub versions: Option<Versions<'a>>,
+    counts: Option<(usize, NumberColumn<'a>)>,
+    description: Option<usize>,
+    state: Option<usize>,
+    pub baseline: Option<usize>,
+    /// Neighbouring rows mostly share their date. With whether it gives no day.
+    last_date: (String, Option<DateTime<Utc>>, bool),
+    partial_dates: u64,
+    totals: u64,
+}
+
+impl<'a> ReportColumns<'a> {
+    pub fn new(table: &'a Table, schema: &'a Schema, layout: &'a Layout) -> Result<Self> {
+        // The configured column, or else the one that exports and the API use.
+        let optional = |configured: &Option<String>, standard| {
+            table.find(&Vec::from_iter(configured.as_deref().into_iter().chain([standard])))
+        };
+        // The API calls it `state`, which in a file of another kind is more likely a place.
+        let is_api = table.feature_keys().is_some();
+        let state = table.find(&["report_state", "state"][..1 + usize::from(is_api)])?;
+        let counts = match layout.count_column.as_ref().filter(|name| !name.is_empty()) {
+            Some(name) if is_api || state.is_some() => table.find(&[name])?,
+            Some(name) => Some(table.require(&[name], "Correct count_column in the config.")?),
+            None => None,
+        };
+        let rows = if counts.is_some() { Rows::CountsOfReports } else { Rows::Reports };
+        let dates = [optional(&layout.date_column, "occurred_at")?, table.find(&["received_at"])?];
+        let dated = |column| DateColumn::new(table, column, layout.date_order);
+        let versions = match &layout.version_column {
+            Some(name) => table.find(&[name])?,
+            None => likely_version(table),
+        };
+        let setting = Setting { table, schema, rows, date_column: dates[0], date_order: layout.date_order };
+        Ok(Self {
+            table,
+            schema,
+            layout,
+            answers: AnswerColumns::new(table, schema, rows)?,
+            filter: setting.filter(&layout.conditions)?,
+            dates: dates.into_iter().flatten().map(dated).collect(),
+            id: optional(&layout.id_column, "external_id")?,
+            versions: versions
+                .map(|column| Versions { is_configured: layout.version_column.is_some(), dates: dated(column) }),
+            counts: counts.map(|column| (column, NumberColumn::new(table, column, Quantity::Count))),
+            description: optional(&layout.description_column, "description")?,
+            state,
+            baseline: table.find(&[BASELINE_COLUMN])?,
+            last_date: Default::default(),
+            partial_dates: 0,
+            totals: 0,
+        })
+    }
+
+    /// Every column that is read.
+    pub fn used(&self) -> Vec<usize> {
+        let single =
+            [self.id, self.configured_version(), self.count_column(), self.description, self.state, self.baseline];
+        let dates = self.dates.iter().map(|dates| dates.column);
+        self.answers
+            .columns()
+            .into_iter()
+            .chain(self.filter.columns())
+            .chain(dates)
+            .chain(single.into_iter().flatten())
+            .collect()
+    }
+
+    pub fn count_column(&self) -> Option<usize> {
+        self.counts.as_ref().map(|&(column, _)| column)
+    }
+
+    fn configured_version(&self) -> Option<usize> {
+        self.versions.as_ref().filter(|versions| versions.is_configured).map(|versions| versions.dates.column)
+    }
+
+    /// How many reports a row stands for, if it says so in a way that can be read.
+    pub fn count(&self, row: &Row) -> Result<Option<u64>> {
+        let Some((column, numbers)) = &self.counts else { return Ok(Some(1)) };
+        let count = numbers.parse(row.get(*column), row.line)?;
+        Ok(count.filter(|count| count.fract() == 0.0 && (0.0..=MAX_COUNT).contains(count)).map(|count| count as u64))
+    }
+
+    /// A number or a date, with a missing one below all others. `None` if it cannot be read.
+    pub fn version(&self, row: &Row) -> Result<Option<f64>> {
+        let Some(Versions { dates, is_configured }) = &self.versions else { return Ok(None) };
+        let text = row.get(dates.column).trim();
+        let number = text.parse().ok().filter(|number: &f64| number.is_finite());
+        if number.is_some() || is_missing(text) || !is_configured {
+            return Ok(number.or(Some(f64::NEG_INFINITY)));
+        }
+        Ok(dates.parse(text, row.line)?.map(|time| time.timestamp_micros() as f64))
+    }
+
+    pub fn parse<'r>(&mut self, row: &Row<'r>) -> Result<Parsed<'r>> {
+        let table = self.table;
+        let filled = |column: Option<usize>| {
+            column.map(|column| (column, row.get(column))).filter(|(_, text)| !text.trim().is_empty())
+        };
+        if row.is_aside {
+            return Ok(Parsed::Excluded);
+        }
+        if let Some(fault) = row.fault {
+            return Ok(Parsed::Bad(vec![Fault::of_row(fault)]));
+        }
+        if let Some((_, json)) = filled(self.baseline) {
+            return Ok(serde_json::from_str(json)
+                .map_or_else(|_| self.unfit_baseline(row), |baseline| Parsed::Baseline(Arc::new(baseline))));
+        }
+        let mut faults = Vec::new();
+        if matches!(filled(self.state), Some((_, "retracted" | "withdrawn"))) || !self.filter.keeps(row, &mut faults)? {
+            return Ok(Parsed::Excluded);
+        }
+
+        let (cell, mask) = self.answers.read(row, &mut faults)?;
+        let occurred_at = self.date(row, &mut faults)?;
+        let is_total = self.counts.is_some() && self.schema.depth(mask) < self.schema.features().len();
+        if is_total || (occurred_at.is_none() && self.is_total_or_footnote(row, cell)) {
+            self.totals += 1;
+            return Ok(Parsed::Excluded);
+        }
+        let mut refuse = |column, cause: &str| faults.push(Fault::of_value(table, row, column, cause));
+        let external_id =
+            self.id.and_then(|column| read_id(row.get(column)).inspect_err(|cause| refuse(column, cause)).ok()?);
+        let description = filled(self.description);
+        if let Some((column, _)) = description.filter(|(_, text)| text.contains('\0')) {
+            refuse(column, "holds a NUL character");
+        }
+        if let Some(column) = self.count_column() {
+            match self.count(row)? {
+                None => refuse(column, "is not a whole number from 0 to 100,000,000"),
+                Some(2..) if external_id.is_some() => {
+                    refuse(column, "is above 1 in a row with an id, which names one report")
+                }
+                Some(0) if faults.is_empty() => return Ok(Parsed::Excluded),
+                Some(_) => {}
+            }
+        }
+        if let Some(column) = self.configured_version()
+            && self.version(row)?.is_none()
+        {
+            faults.push(Fault::of_value(table, row, column, "is not a number or a date, which a version must be"));
+        }
+        let report = Report { cell, occurred_at, external_id, description: description.map(|(_, text)| text) };
+        Ok(if faults.is_empty() { Parsed::Report(report) } else { Parsed::Bad(faults) })
+    }
+
+    pub fn unfit_baseline(&self, row: &Row) -> Parsed<'static> {
+        let fault = |column| Fault::of_value(self.table, row, column, "is not a baseline for this monitor's groups");
+        Parsed::Bad(Vec::from_iter(self.baseline.map(fault)))
+    }
+
+    fn date(&mut self, row: &Row, faults: &mut Vec<Fault>) -> Result<Option<DateTime<Utc>>> {
+        let mut texts = self.dates.iter().map(|dates| (dates, row.get(dates.column)));
+        let Some((dates, text)) = texts.find(|(_, text)| !text.trim().is_empty()) else { return Ok(None) };
+        if self.last_date.0 != text {
+            let whole = dates.parse(text, row.line)?;
+            let part = if whole.is_none() { part_of_a_date(text) } else { None };
+            text.clone_into(&mut self.last_date.0);
+            (self.last_date.1, self.last_date.2) = (whole.or(part.map(|period| period.start)), part.is_some());
+        }
+        self.partial_dates += u64::from(self.last_date.2);
+        if self.last_date.1.is_none() && !is_missing(text) {
+            let cause = "is not a date such as 2021-03-23, in the column's order of day and month";
+            faults.push(Fault::of_value(self.table, row, dates.column, cause));
+        }
+        Ok(self.last_date.1)
+    }
+
+    /// A spreadsheet pads such lines to the table's width, so they would pass for reports with unknown answers.
+    fn is_total_or_footnote(&self, row: &Row, cell: Cell) -> bool {
+        let answered = self.schema.depth(self.schema.mask_of(cell));
+        if answered > 1 || answered == self.schema.features().len() {
+            return false;
+        }
+        let mut filled = row.values().enumerate().filter(|(_, text)| !text.trim().is_empty());
+        let is_read =
+            |column| Some(column) == self.description || self.answers.features().any(|(_, used)| used == column);
+        let Some((_, label)) = filled.next().filter(|&(column, _)| !is_read(column)) else { return false };
+        let label = label.trim().to_lowercase();
+        let starts = |marks: &[&str]| marks.iter().any(|mark| label.starts_with(mark));
+        matches!(label.trim_end_matches(':'), "total" | "totals" | "subtotal" | "grand total" | "sum")
+            || (filled.next().is_none() && starts(&["total ", "source:", "sources:", "note:", "notes:", "# ", "* "]))
+    }
+
+    /// About the columns, and the rows parsed so far. Each continues a sentence about the table.
+    pub fn notes(&self) -> Vec<String> {
+        let layout = self.layout;
+        let configured = [
+            ("date_column", &layout.date_column, self.dates.first().map(|dates| dates.column)),
+            ("id_column", &layout.id_column, self.id),
+            ("description_column", &layout.description_column, self.description),
+            ("version_column", &layout.version_column, self.configured_version()),
+        ];
+        let mut notes = Vec::new();
+        for (key, name, found) in configured {
+            if let (Some(name), None, None) = (name, found, self.table.feature_keys()) {
+                notes.push(format!("has no column {} ({key} in the config), so its reports go without", quoted(name)));
+            }
+        }
+        if self.configured_version().is_some() && self.id.is_none() {
+            notes.push("has no ids (id_column in the config), so version_column decides nothing".into());
+        }
+        if self.partial_dates > 0 {
+            notes.push(format!(
+                "has {} with only a month or a year, taken as its first day",
+                counted(self.partial_dates, "date")
+            ));
+        }
+        if self.totals > 0 {
+            notes.push(format!("has {} with the look of a total or a footnote, left out", counted(self.totals, "row")));
+        }
+        notes
+    }
+}
+
+/// `caseversion`, `Report Version`, `revision`, but not `SYMPTOMVERSION1` or `app_version`.
+pub fn likely_version(table: &Table) -> Option<usize> {
+    table.header().position(|name| {
+        let name = words(name).concat();
+        let stem =
+            ["version", "revision", "versionnumber", "versionno"].iter().find_map(|ending| name.strip_suffix(ending));
+        matches!(stem, Some("" | "case" | "report" | "safetyreport" | "record" | "row"))
+    })
+}

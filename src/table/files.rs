@@ -1,0 +1,185 @@
+//! The files that a command was given, with the members of archives in their place, and which of
+//! them make a table.
+
+use std::rc::Rc;
+
+use anyhow::{Context, Result, bail, ensure};
+use wildmatch::WildMatch;
+
+use super::archive::Archive;
+use super::detect::detect;
+use super::names::{Seeking, column_key};
+use super::part::Part;
+use super::reader::Table;
+use super::remarks::Remarks;
+use super::source::Source;
+use crate::text::{counted, listed, quoted};
+
+/// The name of the table that is read when nothing else is said.
+pub const INPUT: &str = "input";
+
+/// The members of an archive that are tried as tables.
+const TABLE_ENDINGS: [&str; 12] =
+    ["csv", "tsv", "tab", "psv", "txt", "dat", "json", "jsonl", "ndjson", "xlsx", "xls", "gz"];
+
+#[derive(Clone)]
+struct Entry {
+    /// The file as it was given.
+    given: Source,
+    /// Where that is an archive, with the member's index.
+    member: Option<(Rc<Archive>, usize)>,
+    path: String,
+}
+
+impl Entry {
+    fn file_name(&self) -> &str {
+        self.path.rsplit('/').next().unwrap_or_default()
+    }
+
+    fn matches(&self, pattern: &str) -> bool {
+        let pattern = WildMatch::new_case_insensitive(pattern);
+        [&self.path, self.file_name()]
+            .iter()
+            .any(|name| pattern.matches(name) || pattern.matches(name.trim_end_matches(".gz")))
+    }
+
+    fn open(&self) -> Result<Source> {
+        self.member.as_ref().map_or(Ok(self.given.clone()), |(archive, index)| archive.unpack(*index, &self.path))
+    }
+}
+
+#[derive(Clone)]
+pub struct Files {
+    entries: Vec<Entry>,
+    /// Whether a pattern chose them, so that all of an archive's members are meant.
+    chosen: bool,
+}
+
+impl Files {
+    pub fn new(sources: &[Source]) -> Result<Self> {
+        let mut entries = Vec::new();
+        for given in sources {
+            let entry = |member, path: &str| Entry { given: given.clone(), member, path: path.into() };
+            match Archive::open(given).with_context(|| given.name.clone())?.map(Rc::new) {
+                None => entries.push(entry(None, &given.name)),
+                Some(archive) => {
+                    ensure!(!archive.members.is_empty(), "{} is an empty archive", given.name);
+                    entries.extend(
+                        archive.members.iter().map(|(index, path)| entry(Some((archive.clone(), *index)), path)),
+                    );
+                }
+            }
+        }
+        Ok(Self { entries, chosen: false })
+    }
+
+    /// Those whose name fits the pattern that `[monitor.tables]` has for `table`. There is at least one.
+    pub fn matching(&self, table: &str, pattern: &str) -> Result<Self> {
+        let entries: Vec<_> = self.entries.iter().filter(|entry| entry.matches(pattern)).cloned().collect();
+        ensure!(
+            !entries.is_empty(),
+            "no file matches {table} = {} in [monitor.tables]; the files are {}. To read a file without the config's query and tables, pass --no-query",
+            quoted(pattern),
+            listed(self.entries.iter().map(Entry::file_name))
+        );
+        Ok(Self { entries, chosen: true })
+    }
+
+    /// Those that fit none of the patterns, or all if that leaves none.
+    pub(super) fn besides(&self, patterns: &[&str]) -> Self {
+        let others = self.entries.iter().filter(|entry| !patterns.iter().any(|pattern| entry.matches(pattern)));
+        let entries = Some(others.cloned().collect::<Vec<_>>()).filter(|others| !others.is_empty());
+        Self { entries: entries.unwrap_or_else(|| self.entries.clone()), chosen: self.chosen }
+    }
+
+    /// Refuses a file that was given and is in none of `used`, since its rows would go missing unseen.
+    pub fn check_all_in(&self, used: &[&Self]) -> Result<()> {
+        let is_used = |name: &str| used.iter().flat_map(|files| &files.entries).any(|entry| entry.given.name == name);
+        let Some(unused) = self.entries.iter().find(|entry| !is_used(&entry.given.name)) else { return Ok(()) };
+        bail!(
+            "{} belongs to no table that is read; leave it out, or correct its pattern in [monitor.tables]",
+            unused.given.name
+        )
+    }
+
+    /// All of them as one table. Of an archive, only the members that have the columns are taken.
+    pub fn table(&self, seeking: &Seeking) -> Result<Table> {
+        let (mut parts, mut remarks) = (Vec::<Part>::new(), Remarks::default());
+        for entries in self.entries.chunk_by(|a, b| a.member.is_some() && a.given.name == b.given.name) {
+            let found = if self.chosen || entries.len() == 1 {
+                let open =
+                    |entry: &Entry| entry.open().and_then(|source| detect(&source, seeking).context(source.name));
+                entries.iter().map(open).collect::<Result<_>>()?
+            } else {
+                members_with_columns(entries, seeking, &mut remarks)?
+            };
+            for part in found {
+                match copy_among(&part.source, &parts)? {
+                    Some(first) => {
+                        remarks.notes.push(format!("{} is a copy of {first}, and is read once.", part.source.name))
+                    }
+                    None => parts.push(part),
+                }
+            }
+        }
+        let name = match parts.len() {
+            1 => parts[0].source.name.clone(),
+            count => format!("{} (with {})", parts[0].source.name, counted(count as u64 - 1, "more file")),
+        };
+        Ok(Table::of(name, parts, remarks))
+    }
+}
+
+fn copy_among<'a>(source: &Source, parts: &'a [Part]) -> Result<Option<&'a str>> {
+    for earlier in parts.iter().map(|part| &part.source) {
+        if earlier.has_bytes_of(source)? {
+            return Ok(Some(&earlier.name));
+        }
+    }
+    Ok(None)
+}
+
+fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Remarks) -> Result<Vec<Part>> {
+    let (archive, mut tables, mut others) = (&entries[0].given.name, Vec::new(), Vec::new());
+    let mut failure = None;
+    for entry in entries {
+        let ending = entry.file_name().rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase());
+        if ending.is_some_and(|ending| !TABLE_ENDINGS.contains(&ending.as_str())) {
+            others.push(entry.file_name());
+            continue;
+        }
+        let source = entry.open()?;
+        match detect(&source, seeking) {
+            Ok(part) => tables.push((seeking.count_in(part.names()), entry.file_name(), part)),
+            Err(error) => {
+                failure.get_or_insert(error.context(source.name));
+                others.push(entry.file_name());
+            }
+        }
+    }
+    let most = tables.iter().map(|&(found, ..)| found).max().unwrap_or(0);
+    // A member with only some of the wanted columns is more likely misspelt than meant to be left out.
+    let least = if seeking.wanted.is_empty() { most } else { most.min(1) };
+    others.extend(tables.extract_if(.., |(found, ..)| *found < least).map(|(_, name, _)| name));
+    let layout = |part: &Part| (std::mem::discriminant(&part.format), Vec::from_iter(part.names().map(column_key)));
+    let fix = format!("name those to read with {INPUT} = \"PATTERN\" under [monitor.tables] in the config");
+    match (&tables[..], failure) {
+        ([], Some(failure)) => return Err(failure),
+        ([], None) => bail!("{archive} holds no table, only {}; unzip it, or {fix}", listed(others)),
+        ([(.., first), rest @ ..], _) => ensure!(
+            rest.iter().all(|(.., part)| layout(part) == layout(first)),
+            "{archive} holds different tables, {} the needed columns ({}); {fix}, or join them with a query",
+            if most == 0 { "none with" } else { "several with some of" },
+            listed(tables.iter().map(|(_, name, _)| name))
+        ),
+    }
+    if tables.len() > 1 {
+        remarks
+            .notes
+            .push(format!("{archive}: {} are read as one table.", listed(tables.iter().map(|(_, name, _)| name))));
+    }
+    if !others.is_empty() {
+        remarks.notes.push(format!("{archive}: not read, for want of the needed columns: {}.", listed(others)));
+    }
+    Ok(tables.into_iter().map(|(.., part)| part).collect())
+}

@@ -1,0 +1,166 @@
+//! Which of a file's first rows is its header, if any is.
+
+use std::cmp::Reverse;
+use std::hash::BuildHasher;
+
+use csv::StringRecord;
+use foldhash::quality::FixedState;
+
+use super::names::{Seeking, column_key};
+use super::write::unguarded;
+
+/// How many title rows may stand above the header.
+const MAX_TITLE_ROWS: usize = 100;
+const MAX_NAME_BYTES: usize = 1_024;
+
+/// A filled field, in a fixed size.
+#[derive(Clone, Copy, PartialEq)]
+struct Field {
+    column: usize,
+    key: u64,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Text,
+    Whole(u32),
+    /// Any other number, or a date.
+    Figure,
+}
+
+fn hash(key: &str) -> u64 {
+    FixedState::default().hash_one(key)
+}
+
+impl Field {
+    fn new(column: usize, text: &str) -> Option<Self> {
+        let key = column_key(&text[..text.floor_char_boundary(MAX_NAME_BYTES)]);
+        let is_figure = key.contains(|c: char| c.is_ascii_digit())
+            && key.bytes().all(|byte| byte.is_ascii_digit() || b".,-/:% ".contains(&byte));
+        // `18-64` and `2024-01` are as likely to name a column.
+        let is_range = key.matches('-').count() == 1 && !key.starts_with('-');
+        let kind = match key.parse() {
+            Ok(whole) => Kind::Whole(whole),
+            Err(_) if is_figure && !is_range => Kind::Figure,
+            Err(_) => Kind::Text,
+        };
+        (!key.is_empty()).then(|| Self { column, key: hash(&key), kind })
+    }
+}
+
+struct Sampled {
+    line: u64,
+    /// Blank fields included.
+    width: usize,
+    fields: Vec<Field>,
+}
+
+/// The first rows of a file, under one guess at its format.
+#[derive(Default)]
+pub struct Sample(Vec<Sampled>);
+
+/// Of several guesses at a file's format, the right one has the greatest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fit {
+    /// No row names a column that is sought, and this many rows have one width.
+    Shape { rows: usize, width: usize },
+    /// The header names `found` of the columns that are sought, among `names` in all.
+    Names { found: usize, names: usize },
+}
+
+impl Fit {
+    pub fn found(self) -> usize {
+        if let Self::Names { found, .. } = self { found } else { 0 }
+    }
+}
+
+impl Sample {
+    /// Whether it wants more rows.
+    pub fn add(&mut self, line: u64, record: &StringRecord) -> bool {
+        let fields = record.iter().enumerate().filter_map(|(column, text)| Field::new(column, unguarded(text)));
+        self.0.push(Sampled { line, width: record.len(), fields: fields.collect() });
+        self.0.len() <= MAX_TITLE_ROWS
+    }
+
+    pub fn widest(&self) -> usize {
+        self.0.iter().map(|row| row.width).max().unwrap_or(0)
+    }
+
+    /// The fit and the header's line. `None` if no row holds anything.
+    pub fn find_header(&self, seeking: &Seeking) -> Option<(Fit, Option<u64>)> {
+        self.0.iter().find(|row| !row.fields.is_empty())?;
+        let sought: Vec<Vec<_>> =
+            seeking.keys().iter().map(|keys| keys.iter().map(|key| hash(key)).collect()).collect();
+        let by_shape = self.header_by_shape();
+        let named = (0..self.0.len()).filter_map(|index| {
+            let fields = &self.0[index].fields;
+            let matches: Vec<_> =
+                sought.iter().filter_map(|keys| fields.iter().find(|field| keys.contains(&field.key))).collect();
+            let is_met = seeking.is_met_by(matches.len());
+            // A row of data can hold a column's name, as `3` or `age` among its values.
+            let is_chance = || {
+                let follows_header = by_shape.is_some_and(|header| header < index);
+                matches.iter().all(|field| field.kind != Kind::Text)
+                    || (follows_header && (!is_met || matches.iter().any(|field| self.recurs(index, field))))
+            };
+            let fit = Fit::Names { found: matches.len(), names: fields.len() };
+            (!(matches.is_empty() || (is_chance() && self.is_data(index)))).then_some((fit, Reverse(index)))
+        });
+        let is_own_header = |fit: Fit| {
+            seeking.columns.is_empty()
+                || seeking.is_met_by(fit.found())
+                || (seeking.wanted.is_empty() && fit.found() > 0)
+        };
+        Some(match named.max().filter(|&(fit, _)| is_own_header(fit)) {
+            Some((fit, Reverse(index))) => (fit, Some(self.0[index].line)),
+            None => (self.shape(), by_shape.filter(|_| seeking.columns.is_empty()).map(|index| self.0[index].line)),
+        })
+    }
+
+    fn shape(&self) -> Fit {
+        let mut widths: Vec<_> = self.0.iter().map(|row| row.width).filter(|&width| width > 1).collect();
+        widths.sort_unstable();
+        let fits = widths.chunk_by(|a, b| a == b).map(|same| Fit::Shape { rows: same.len(), width: same[0] });
+        fits.max().unwrap_or(Fit::Shape { rows: 0, width: 1 })
+    }
+
+    /// The fullest row above the data, if it is over half as full as the data usually is.
+    fn header_by_shape(&self) -> Option<usize> {
+        let filled = |index: usize| self.0[index].fields.len();
+        let mut counts: Vec<_> = (0..self.0.len()).map(filled).filter(|&count| count > 1).collect();
+        counts.sort_unstable();
+        let usual = counts.get(counts.len() / 2).copied().unwrap_or(1);
+        let full = (0..self.0.len()).filter(|&index| filled(index) * 2 > usual);
+        full.take_while(|&index| !self.is_data(index)).max_by_key(|&index| (filled(index), Reverse(index)))
+    }
+
+    /// Names are not numbers, other than years or a count such as 0, 1, 2, and are not values of their own column.
+    fn is_data(&self, index: usize) -> bool {
+        let fields = &self.0[index].fields;
+        let counts_up = |run: &[Field]| {
+            matches!([run[0].kind, run[1].kind, run[2].kind], [Kind::Whole(a), Kind::Whole(b), Kind::Whole(c)]
+                if b.checked_sub(a) == Some(1) && c.checked_sub(b) == Some(1))
+        };
+        fields.iter().enumerate().any(|(at, field)| match field.kind {
+            Kind::Whole(1900..=2100) | Kind::Text => self.recurs(index, field),
+            Kind::Whole(_) => !fields[at.saturating_sub(2)..fields.len().min(at + 3)].windows(3).any(counts_up),
+            Kind::Figure => true,
+        })
+    }
+
+    /// Whether a later row, other than a copy of this one, has the same in that column.
+    fn recurs(&self, index: usize, field: &Field) -> bool {
+        let own = &self.0[index].fields;
+        // A second header, of labels above columns of numbers, may repeat a name.
+        let is_text = |row: &Sampled| row.fields.iter().all(|field| field.kind == Kind::Text);
+        let below = match &self.0[index + 1..] {
+            [labels, rest @ ..] if is_text(labels) && !rest.iter().all(is_text) => rest,
+            below => below,
+        };
+        below.iter().any(|Sampled { fields, .. }| {
+            let same = fields.binary_search_by_key(&field.column, |other| other.column);
+            same.is_ok_and(|at| fields[at].key == field.key) && (own.len() == 1 || fields != own)
+        })
+    }
+}

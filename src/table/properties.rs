@@ -1,0 +1,171 @@
+//! What must hold of the parsers for any text. The tests here, and the targets in `fuzz/`, look for one that breaks it.
+
+use std::io::Read;
+use std::ops::ControlFlow::Continue;
+
+use serde_json::{Map, Value};
+
+use super::delimited::{self, Dialect};
+use super::footer::Footer;
+use super::header::Sample;
+use super::json::Keys;
+use super::names::Seeking;
+use super::quotes::{OddLine, Quotes, judge, swallows_rows};
+use super::scan::{Scanned, Visit};
+
+/// Gives a few bytes at a time, so that reads end inside fields and characters.
+struct Trickle<'a>(&'a [u8]);
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let length = buffer.len().min(4 + self.0.len() % 3);
+        self.0.read(&mut buffer[..length])
+    }
+}
+
+type Rows = Vec<(u64, Result<csv::StringRecord, String>)>;
+
+/// The rows, and whether the scan came to the end.
+fn collect(scan: impl FnOnce(Visit) -> anyhow::Result<()>) -> (Rows, bool) {
+    let mut rows = Vec::new();
+    let ended = scan(&mut |Scanned { line, fields, fault, .. }| {
+        rows.push((line, fault.map_or(Ok(fields.clone()), |fault| Err(fault.into()))));
+        Ok(Continue(()))
+    });
+    (rows, ended.is_ok())
+}
+
+fn seeking() -> Seeking {
+    Seeking { wanted: vec![vec!["a".into()], vec!["b.c".into()]], ..Seeking::default() }
+}
+
+pub fn delimiters(text: &str) {
+    // The decoder has taken off a byte-order mark before the parser sees the text.
+    let text = text.trim_start_matches('\u{feff}');
+    let bytes = text.as_bytes();
+    // Making a parser takes far longer than a short text does, so each text tries one dialect.
+    let dialects = [Quotes::Enclose, Quotes::Text].into_iter().flat_map(|quotes| Dialect::guesses(text, quotes));
+    if let Some(&dialect) = Vec::from_iter(dialects).iter().cycle().nth(text.len() % 10) {
+        let (rows, ended) = collect(|visit| delimited::scan(bytes, dialect, visit));
+        assert_eq!(collect(|visit| delimited::scan(Trickle(bytes), dialect, visit)), (rows.clone(), ended), "{text:?}");
+        assert!(rows.is_sorted_by(|a, b| a.0 < b.0) && rows.iter().all(|&(line, _)| line > 0), "{text:?}");
+        if dialect.quotes == Quotes::Text && ended {
+            let lines = text.split(['\n', '\r']).filter(|line| !line.is_empty());
+            assert_eq!(rows.len(), lines.count(), "{text:?}");
+        }
+
+        let records: Vec<_> = rows.iter().filter_map(|(line, record)| Some((*line, record.as_ref().ok()?))).collect();
+        let (mut sample, mut footer) = (Sample::default(), Footer::default());
+        _ = records.iter().all(|(line, record)| sample.add(*line, record));
+        let header = sample.find_header(&seeking()).and_then(|(_, line)| line);
+        assert!(header.is_none_or(|header| records.iter().any(|&(line, _)| line == header)), "{text:?}");
+        for &(line, record) in &records {
+            footer.hold(line, record, records[0].1);
+            assert!(!swallows_rows(record, dialect.delimiter) || dialect.quotes == Quotes::Enclose, "{text:?}");
+        }
+        let verdict = judge(bytes, dialect.delimiter, sample.widest()).unwrap();
+        assert!(verdict == Quotes::Enclose || text.contains('"'), "{text:?}");
+    }
+    let (mut whole, mut pieces) = (OddLine::default(), OddLine::default());
+    whole.watch(bytes);
+    bytes.chunks(3).for_each(|piece| pieces.watch(piece));
+    assert_eq!(whole.found(), pieces.found(), "{text:?}");
+}
+
+pub fn json(text: &str) {
+    let (bytes, objects) = (text.as_bytes(), serde_json::from_str::<Vec<Map<String, Value>>>(text));
+    let Ok(keys) = Keys::find(|| bytes, &seeking()) else {
+        return assert!(objects.is_err() || text.len() > 1_024, "{text:?}");
+    };
+    let (rows, ended) = collect(|visit| keys.scan(bytes, visit));
+    assert_eq!(collect(|visit| keys.scan(Trickle(bytes), visit)), (rows.clone(), ended), "{text:?}");
+    assert!(ended && rows.is_sorted_by_key(|(line, _)| *line), "{text:?}");
+    assert!(rows.iter().flat_map(|(_, record)| record).all(|record| record.len() == keys.names.len()), "{text:?}");
+    if let Ok(objects) = objects {
+        assert_eq!(rows.len(), objects.len(), "{text:?}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+    use serde_json::json;
+
+    use super::*;
+    use crate::seeded::{generator, jumbles};
+    use crate::table::{Files, Source};
+
+    const PIECES: [&str; 14] = ["a", "é", "7", " ", ",", ";", "\t", "|", "$", "\"", "\n", "\\", "{", "]"];
+
+    fn read(text: &str, seeking: &Seeking) -> Vec<Vec<String>> {
+        let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(seeking).unwrap();
+        let (columns, mut rows) =
+            (Vec::from_iter(seeking.wanted.iter().map(|names| table.require(names, "").unwrap())), Vec::new());
+        table
+            .rows(&columns, |row| Ok(rows.push(columns.iter().map(|&column| row.get(column).into()).collect())))
+            .unwrap();
+        rows
+    }
+
+    /// Tables of two columns, the first of which numbers the rows.
+    fn tables(pieces: &[&str]) -> impl Iterator<Item = Vec<Vec<String>>> {
+        let (mut texts, mut rng) = (jumbles(pieces, 6, usize::MAX), generator());
+        (0..150).map(move |_| {
+            (0..rng.random_range(1..8))
+                .zip(&mut texts)
+                .map(|(n, text)| vec![format!("r{n}"), format!("{text}z")])
+                .collect()
+        })
+    }
+
+    #[test]
+    fn any_table_is_read_back_from_each_delimiter() {
+        for (rows, delimiter) in tables(&PIECES).zip([",", ";", "\t", "|", "$"].into_iter().cycle()) {
+            // A quoted text with line ends and that very delimiter can look just like whole rows.
+            let known = Seeking { quotes: Some(Quotes::Enclose), ..seeking() };
+            let is_plain = rows.iter().all(|row| !row[1].contains('\n') || !row[1].contains(delimiter));
+            let lines = rows.iter().map(|row| format!("{}{delimiter}\"{}\"\r\n", row[0], row[1].replace('"', "\"\"")));
+            let text = format!("A title\na{delimiter}b.c\n{}", String::from_iter(lines));
+            assert_eq!(read(&text, &if is_plain { seeking() } else { known }), rows, "{text:?}");
+        }
+        for (mut rows, delimiter) in tables(&["a", " ", ",", "\"", "\""]).zip(["\t", "|", "$"].into_iter().cycle()) {
+            rows.push(vec!["last".into(), "\"never closed".into()]);
+            let text =
+                format!("a{delimiter}b.c\n{}", String::from_iter(rows.iter().map(|row| row.join(delimiter) + "\n")));
+            assert_eq!(read(&text, &seeking()), rows, "{text:?}");
+        }
+        jumbles(&[&PIECES[..], &["\r", "\n", "b.c", "---", "x,y\\time\t"]].concat(), 24, 10_000)
+            .for_each(|text| delimiters(&text));
+    }
+
+    #[test]
+    fn any_table_is_read_back_from_each_shape_of_json() {
+        for rows in tables(&[&PIECES[..], &["NaN"]].concat()) {
+            let objects: Vec<_> =
+                rows.iter().map(|row| json!({"a": row[0], "b": {"c": row[1], "d": [{"e": 0.5}]}})).collect();
+            let lines = String::from_iter(objects.iter().map(|object| format!("{object}\n")));
+            let wrapped = json!({"meta": {"results": [1]}, "results": objects});
+            for text in [format!("{:#}", json!(objects)), wrapped.to_string(), lines.replace("0.5", "NaN"), lines] {
+                assert_eq!(read(&text, &seeking()), rows, "{text}");
+                json(&text);
+            }
+        }
+        let pieces = [
+            "{",
+            "}",
+            "[",
+            "]",
+            "\"a\":",
+            "\"b\":{\"c\":",
+            "\"data\":",
+            "1",
+            "NaN",
+            ",",
+            "\"",
+            "\\",
+            "\n",
+            "{\"a\":\"é\"}",
+        ];
+        jumbles(&pieces, 12, 10_000).for_each(|text| json(&text));
+    }
+}

@@ -1,0 +1,65 @@
+//! The words of a query, which hint at the tables and columns that it means before SQLite can say.
+
+#[derive(PartialEq)]
+enum Token<'a> {
+    Name(&'a str),
+    Number,
+    Sign(char),
+    Text,
+}
+
+pub struct Words<'a>(Vec<Token<'a>>);
+
+impl<'a> Words<'a> {
+    pub fn of(mut sql: &'a str) -> Self {
+        let mut tokens = Vec::new();
+        while let Some(first) = sql.chars().next() {
+            let until = |start: usize, end: &str| sql[start..].split_once(end).unwrap_or((&sql[start..], ""));
+            let word = sql.split_at(sql.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(sql.len()));
+            let (token, rest) = match first {
+                '-' if sql.starts_with("--") => (None, until(2, "\n").1),
+                '/' if sql.starts_with("/*") => (None, until(2, "*/").1),
+                '\'' => (Some(Token::Text), until(1, "'").1),
+                '"' | '`' | '[' => {
+                    let (name, rest) = until(1, if first == '[' { "]" } else { &sql[..1] });
+                    (Some(Token::Name(name)), rest)
+                }
+                '0'..='9' => (Some(Token::Number), word.1),
+                _ if !word.0.is_empty() => (Some(Token::Name(word.0)), word.1),
+                _ => ((!first.is_whitespace()).then_some(Token::Sign(first)), &sql[first.len_utf8()..]),
+            };
+            tokens.extend(token);
+            sql = rest;
+        }
+        Self(tokens)
+    }
+
+    fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.0.iter().filter_map(|token| if let Token::Name(name) = token { Some(*name) } else { None })
+    }
+
+    /// The names, less those that `AS` gives to a result.
+    pub fn sources(&self) -> impl Iterator<Item = &'a str> {
+        let before = [""].into_iter().chain(self.names());
+        before.zip(self.names()).filter(|(before, _)| !before.eq_ignore_ascii_case("as")).map(|(_, name)| name)
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.names().any(|word| word.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether `name` stands bare on the left of `<`, `>` or `BETWEEN` and a number, and is never given to a result.
+    pub fn orders_by_number(&self, name: &str) -> bool {
+        let is = |token: &Token, name: &str| matches!(token, Token::Name(word) if word.eq_ignore_ascii_case(name));
+        let compares = |at: usize| match &self.0[at + 1..] {
+            [Token::Sign('<' | '>'), Token::Number, ..]
+            | [Token::Sign('<' | '>'), Token::Sign('='), Token::Number, ..] => true,
+            [word, Token::Number, ..] => is(word, "between"),
+            _ => false,
+        };
+        let mut places = (0..self.0.len()).filter(|&at| is(&self.0[at], name));
+        let is_operand = |at: usize| at > 0 && matches!(self.0[at - 1], Token::Sign('+' | '-' | '*' | '/'));
+        !places.clone().any(|at| at > 0 && is(&self.0[at - 1], "as"))
+            && places.any(|at| compares(at) && !is_operand(at))
+    }
+}
