@@ -70,7 +70,10 @@ impl Placements {
     pub fn note_alarms(&mut self, detector: &Detector) {
         for &group in detector.crossed() {
             let onset = detector.flag(group).expect("it has just crossed").onset_report;
-            self.behind_alarms.insert(group, self.latest.map(|latest| latest >= onset));
+            let mut behind = self.latest.map(|latest| latest >= onset);
+            // Shuffled rows may be what was left of a sorted file, after an import in its own order broke off.
+            behind[Placement::Undated as usize] |= behind[Placement::Shuffled as usize] && self.any(Placement::Undated);
+            self.behind_alarms.insert(group, behind);
         }
     }
 

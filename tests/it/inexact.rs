@@ -104,8 +104,8 @@ fn check_and_plan_show_what_caution_costs() {
     assert_says(folder.run(&["check"]).ok().stdout, &format!("{lowest:.2}"));
     assert_says(folder.run(&["check", "--format", "csv"]).ok().stdout, "tested_share,lowest_ratio\n");
 
-    // Of the five groups that are not young, the old are too many to be tested. A smaller sample loses the sexes too.
-    assert_says(folder.run(&["check"]).ok().stdout, "At 3 times their share, 4 of the 8 groups can be");
+    // Only the old are too many to be tested. A smaller sample leaves just old men and old women.
+    assert_says(folder.run(&["check"]).ok().stdout, "At 3 times their share, 7 of the 8 groups can be");
     let smaller = small::folder("population_sample_size = 30", CELLS);
     assert_says(smaller.run(&["check"]).ok().stderr, "At 3 times their share, 2 of the 8 groups can be");
 

@@ -176,3 +176,21 @@ fn an_alarm_from_part_of_an_undated_import_does_not_claim_the_guarantee() {
     assert_says(&raised["caveats"], "part of the way through");
     assert_eq!(caveats(&folder.result("export evidence")), [""; 0]);
 }
+
+#[test]
+fn the_rest_of_a_sorted_file_is_not_vouched_for_by_a_shuffle() {
+    let folder = small::folder("", CELLS);
+    // The old come first, and alone they do not look sorted.
+    let mut people = people(10, 1_000, 0.1);
+    people.sort_by_key(|[age, _]| *age);
+    for (rows, added) in [(750, 750), (1_000, 250)] {
+        folder.write("grown.csv", undated(&people[..rows]));
+        assert_eq!(folder.result("import grown.csv")["added"], added);
+    }
+    let evidence = folder.result("export evidence");
+    let young = group(&evidence, "age=young");
+    assert_eq!(
+        (&young["flagged"], &young["onset_report"], caveats(young)),
+        (&json!(true), &Value::Null, vec!["order"])
+    );
+}
