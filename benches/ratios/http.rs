@@ -3,6 +3,7 @@
 use std::process::{Command, Stdio};
 
 use reqwest::Method;
+use serde_json::json;
 
 use crate::Target::{AtLeast, AtMost};
 use crate::monitor::{GROUPS_100_000, GROUPS_115, Shape};
@@ -14,23 +15,47 @@ use crate::{medians, row, seconds};
 pub const BASELINE_TABLE: &str =
     "CREATE TABLE baseline (id bigserial PRIMARY KEY, receipt uuid UNIQUE, at timestamptz, features jsonb)";
 
+/// Generated: 500 characters, as a reporter might write them.
+fn account() -> String {
+    "I felt a sharp pain in my chest two days after the second dose. ".repeat(8)[..500].to_owned()
+}
+
+/// What each request carries besides its answers.
+#[derive(Clone, Copy)]
+enum Sender<'a> {
+    Nothing,
+    /// This token, a new `Idempotency-Key` and a text.
+    Named(&'a str),
+}
+
 /// Posts random reports. It ends by printing its rate, its median latency in microseconds, and its errors.
-fn wrk(folder: &Folder, service: &Service, shape: Shape, connections: u32, duration: u32) -> Command {
+fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, connections: u32) -> Command {
     let [a, b, c] = shape.levels().map(|levels| levels - 1);
+    let (text, headers, request) = match sender {
+        Sender::Nothing => (String::new(), String::new(), "requests[count % 50000 + 1]".to_owned()),
+        Sender::Named(token) => (
+            format!(r#","description":"{}""#, account()),
+            format!(r#"["Authorization"] = "Bearer {token}""#),
+            format!(
+                r#"line .. "Idempotency-Key: {:016x}-" .. count .. "\r\n" .. requests[count % 50000 + 1]:sub(#line + 1)"#,
+                rand::random::<u64>()
+            ),
+        ),
+    };
     let script = format!(
-        r#"local requests, count = {{}}, 0
+        r#"local requests, count, line = {{}}, 0, "POST /reports HTTP/1.1\r\n"
         function init() for i = 1, 50000 do
-          local body = string.format('{{"features":{{"a":"%d","b":"%d","c":"%d"}}}}', math.random(0, {a}), math.random(0, {b}), math.random(0, {c}))
-          requests[i] = wrk.format("POST", "/reports", {{["Content-Type"] = "application/json"}}, body)
+          local body = string.format('{{"features":{{"a":"%d","b":"%d","c":"%d"}}{text}}}', math.random(0, {a}), math.random(0, {b}), math.random(0, {c}))
+          requests[i] = wrk.format("POST", "/reports", {{["Content-Type"] = "application/json", {headers}}}, body)
         end end
-        function request() count = count % #requests + 1; return requests[count] end
+        function request() count = count + 1; return {request} end
         function done(s, latency) print(s.requests / s.duration * 1e6, latency:percentile(50), s.errors.status + s.errors.timeout + s.errors.read) end"#
     );
     let mut command = Command::new("wrk");
     command.arg("-s").arg(folder.write("post.lua", script)).args([
         "-t1",
         &format!("-c{connections}"),
-        &format!("-d{duration}s"),
+        "-d4s",
         &service.url,
     ]);
     command
@@ -43,9 +68,9 @@ fn wrk_figures(output: &str) -> [f64; 2] {
 }
 
 /// Its rate, and its median latency in microseconds.
-fn pgbench(postgres: &Postgres, clients: &str) -> [f64; 2] {
+fn pgbench(postgres: &Postgres, insert: &str, clients: &str) -> [f64; 2] {
     let folder = Folder::new();
-    folder.write("insert.sql", r#"INSERT INTO baseline (receipt, at, features) VALUES (gen_random_uuid(), now(), '{"a": "1", "b": "2", "c": "3"}');"#);
+    folder.write("insert.sql", insert);
     let mut command = program("pgbench");
     command.current_dir(folder.path()).args([
         "-n",
@@ -77,14 +102,33 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values[(values.len() as f64 * share) as usize]
 }
 
+const VALUES: &str = r#"gen_random_uuid(), now(), '{"a": "1", "b": "2", "c": "3"}'"#;
+
+pub fn senders() {
+    let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
+    postgres.query(&BASELINE_TABLE.replace(')', ", key uuid UNIQUE, description text)"));
+    let service = Service::on(&folder, &postgres.url());
+    let token = service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201)["token"].take();
+    let sender = Sender::Named(token.as_str().unwrap());
+    let post = || wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, sender, 64)).ok().stdout);
+    let columns = "receipt, at, features, key, description";
+    let insert = format!("INSERT INTO baseline ({columns}) VALUES ({VALUES}, gen_random_uuid(), '{}')", account());
+    let [ours, theirs] = medians(|| [post()[0], pgbench(&postgres, &insert, "64")[0]]);
+    let work = "`POST /reports` with a named token, a key and a text, 64 connections, against pgbench";
+    row(work, "a second", ours, theirs, AtLeast(1.4));
+}
+
 pub fn intake() {
     let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
     postgres.query(BASELINE_TABLE);
     let service = Service::on(&folder, &postgres.url());
-    let post = |connections| wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, connections, 4)).ok().stdout);
-    let [ours, theirs] = medians(|| [post(64)[0], pgbench(&postgres, "64")[0]]);
-    row("`POST /reports`, 64 connections, against pgbench", "a second", ours, theirs, AtLeast(1.2));
-    let [ours, theirs] = medians(|| [post(1)[1], pgbench(&postgres, "1")[1]]);
+    let post = |connections| {
+        wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, Sender::Nothing, connections)).ok().stdout)
+    };
+    let insert = format!("INSERT INTO baseline (receipt, at, features) VALUES ({VALUES})");
+    let [ours, theirs] = medians(|| [post(64)[0], pgbench(&postgres, &insert, "64")[0]]);
+    row("`POST /reports` with answers alone, 64 connections, against pgbench", "a second", ours, theirs, AtLeast(1.2));
+    let [ours, theirs] = medians(|| [post(1)[1], pgbench(&postgres, &insert, "1")[1]]);
     row("the same with 1 connection, median latency", "µs", ours, theirs, AtMost(3.0));
 }
 
@@ -107,7 +151,7 @@ pub fn reads() {
         quantile(latencies, 0.99)
     };
     let [busy, idle] = medians(|| {
-        let load = wrk(&folder, &service, GROUPS_100_000, 64, 4).stdout(Stdio::piped()).spawn().unwrap();
+        let load = wrk(&folder, &service, GROUPS_100_000, Sender::Nothing, 64).stdout(Stdio::piped()).spawn().unwrap();
         std::thread::sleep(std::time::Duration::from_millis(500));
         let busy = p99();
         wrk_figures(&String::from_utf8(load.wait_with_output().unwrap().stdout).unwrap());

@@ -1,11 +1,13 @@
 //! Each benchmark as a ratio to a baseline from the same run, with durability on.
 //!
-//! `scripts/bench [engine] [simulate] [intake] [reads] [log]` runs some or all. The data is generated.
+//! `scripts/bench [NAME]...` runs some or all. The data is generated.
 
 mod engine;
+mod growth;
 mod http;
 mod log;
 mod monitor;
+mod revisions;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -62,12 +64,16 @@ fn medians<const N: usize>(mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
-    let all: [(&str, fn()); 5] = [
+    let all: [(&str, fn()); _] = [
+        ("senders", http::senders),
         ("engine", engine::run),
         ("simulate", engine::simulate),
         ("intake", http::intake),
         ("reads", http::reads),
         ("log", log::run),
+        ("withdrawal", revisions::withdrawal),
+        ("corrections", revisions::corrections),
+        ("growth", growth::run),
     ];
     if let Some(unknown) = chosen.iter().find(|chosen| all.iter().all(|(name, _)| name != chosen)) {
         eprintln!("there is no benchmark {unknown}; choose from {}", all.map(|(name, _)| name).join(", "));
