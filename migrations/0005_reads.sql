@@ -35,3 +35,28 @@ LEFT JOIN LATERAL (
 LEFT JOIN LATERAL (SELECT seq FROM retracted WHERE monitor_id = e.monitor_id AND report_seq = e.seq LIMIT 1) r ON true
 LEFT JOIN LATERAL (SELECT report_seq FROM withdrawals WHERE monitor_id = e.monitor_id AND report_seq = e.seq LIMIT 1) w ON true
 WHERE e.kind = 0;
+
+-- A cache for charts: every group's evidence at evenly spaced reports, and each group's at its alarm.
+CREATE TABLE marks (
+    monitor_id integer NOT NULL REFERENCES monitors,
+    -- The group's index, or -1 for all of them in order.
+    group_index integer NOT NULL,
+    -- The report's position among those that count, and its entry.
+    report bigint NOT NULL,
+    seq bigint NOT NULL,
+    -- Each group's part of `points` has this many bytes, so that it can be read without the rest.
+    width integer NOT NULL,
+    points bytea NOT NULL,
+    PRIMARY KEY (monitor_id, group_index, report)
+);
+ALTER TABLE marks ALTER points SET STORAGE EXTERNAL;
+
+-- The marks are complete up to entry `seq`, with the log read as it stood when `as_of` was its end.
+CREATE TABLE marked (
+    monitor_id integer PRIMARY KEY REFERENCES monitors,
+    version integer NOT NULL,
+    seq bigint NOT NULL,
+    as_of bigint NOT NULL,
+    -- The number of reports from one mark to the next.
+    stride bigint NOT NULL
+);

@@ -40,7 +40,7 @@ impl Imported {
         let mut last = String::new();
         eventually("the service to be idle", || {
             std::thread::sleep(std::time::Duration::from_millis(2_500));
-            let now = self.postgres.query("SELECT count(*) FROM blocks");
+            let now = self.postgres.query("SELECT (SELECT count(*) FROM blocks), (SELECT sum(seq) FROM marked)");
             (std::mem::replace(&mut last, now.clone()) == now).then_some(())
         });
     }

@@ -16,7 +16,10 @@ use crate::{medians, row, seconds};
 const MILLION: usize = 1_000_000;
 
 pub fn import(folder: &Folder, postgres: &Postgres, file: &str) -> serde_json::Value {
-    Ran::of(folder.command(&["import", file, "--format", "json"]).env("DATABASE_URL", postgres.url())).json()
+    Ran::of(
+        folder.command(&["import", file, "--order", "file", "--format", "json"]).env("DATABASE_URL", postgres.url()),
+    )
+    .json()
 }
 
 /// Repeats `request` for as long as `work` takes.

@@ -2,19 +2,19 @@
 
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::placement::Placements;
-use super::{Model, Placement};
+use super::{Engine, Model, Placement};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, Cell};
 use crate::stats::{Basis, Detector, Settings};
 
 /// Between half this many points and this many are kept.
-const MAX_POINTS: usize = 400;
+const MAX_POINTS: u64 = 400;
 
-#[derive(Debug, Clone, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct Point {
     /// The position in the log, counting reports from 1.
     pub report: u64,
@@ -32,6 +32,25 @@ pub struct Point {
     pub ratio_lower_bound: f64,
 }
 
+impl Point {
+    fn of(detector: &Detector, group: u32) -> Self {
+        let out_of = detector.reports_seen(group);
+        let average =
+            |basis, current| if out_of > 0 { detector.expected(basis, group) / out_of as f64 } else { current };
+        Self {
+            report: detector.reports(),
+            reports: detector.hits(group),
+            out_of,
+            statistic: detector.statistic(group),
+            threshold: detector.threshold(group),
+            base_share: average(Basis::Estimated, detector.share(group)),
+            tested_share: average(Basis::Tested, detector.tested_share(group)),
+            ratio: detector.ratio(group),
+            ratio_lower_bound: detector.ratio_lower_bound(group),
+        }
+    }
+}
+
 /// A group's evidence at evenly spaced reports, at its alarm and now.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct History {
@@ -39,6 +58,46 @@ pub struct History {
     pub flagged_at_report: Option<u64>,
     pub onset_report: Option<u64>,
     pub points: Vec<Point>,
+}
+
+impl History {
+    /// How many reports lie between the points of a log of this many.
+    pub fn stride(reports: u64) -> u64 {
+        reports.div_ceil(MAX_POINTS).next_power_of_two()
+    }
+
+    /// The number of reports at its last point.
+    pub fn reports(&self) -> u64 {
+        self.points.last().map_or(0, |point| point.report)
+    }
+
+    /// A [latest](Engine::latest_history) history with its earlier points, if all are among these ascending ones.
+    pub fn filled_in(&self, points: &[Point]) -> Option<Self> {
+        let (last, stride) = (self.reports(), Self::stride(self.reports()));
+        let mut wanted: Vec<_> = (1..=last / stride).map(|n| n * stride).chain(self.flagged_at_report).collect();
+        wanted.sort_unstable();
+        wanted.dedup();
+        let find = |report| points.binary_search_by_key(&report, |point| point.report).ok().map(|at| &points[at]);
+        let earlier = wanted.into_iter().filter(|&report| report < last).map(find);
+        let points = earlier.chain([self.points.last()]).map(Option::<&Point>::cloned).collect::<Option<_>>()?;
+        Some(Self { points, ..self.clone() })
+    }
+}
+
+impl Engine {
+    pub fn point(&self, group: u32) -> Point {
+        Point::of(self.detector(), group)
+    }
+
+    /// The group's history with only its last point.
+    pub fn latest_history(&self, group: u32) -> History {
+        History {
+            id: self.model().group(group).id.clone(),
+            flagged_at_report: self.detector().flag(group).map(|flag| flag.at_report),
+            onset_report: self.state.placements.onset(self.detector(), group),
+            points: vec![self.point(group)],
+        }
+    }
 }
 
 /// Runs the test for one group alone, at the level that it has among all of them.
@@ -72,7 +131,7 @@ impl Recorder {
         if crossed || self.detector.reports() & (self.stride - 1) == 0 {
             self.record();
         }
-        if self.points.len() > MAX_POINTS {
+        if self.detector.reports() > MAX_POINTS * self.stride {
             self.stride *= 2;
             let alarm = self.detector.flag(0).map(|flag| flag.at_report);
             self.points.retain(|point| point.report % self.stride == 0 || Some(point.report) == alarm);
@@ -96,18 +155,6 @@ impl Recorder {
     }
 
     fn record(&mut self) {
-        let (detector, out_of) = (&self.detector, self.detector.reports_seen(0));
-        let average = |basis, current| if out_of > 0 { detector.expected(basis, 0) / out_of as f64 } else { current };
-        self.points.push(Point {
-            report: detector.reports(),
-            reports: detector.hits(0),
-            out_of,
-            statistic: detector.statistic(0),
-            threshold: detector.threshold(0),
-            base_share: average(Basis::Estimated, detector.share(0)),
-            tested_share: average(Basis::Tested, detector.tested_share(0)),
-            ratio: detector.ratio(0),
-            ratio_lower_bound: detector.ratio_lower_bound(0),
-        });
+        self.points.push(Point::of(&self.detector, 0));
     }
 }

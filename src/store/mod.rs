@@ -11,6 +11,7 @@ pub mod deliveries;
 mod filter;
 pub mod imports;
 pub mod log;
+pub mod marks;
 pub mod monitors;
 pub mod placements;
 pub mod private;

@@ -1,5 +1,6 @@
 //! A Postgres on loopback, with fsync on, that a test can crash and look into.
 
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -91,9 +92,27 @@ impl Postgres {
         Ran::of(program("psql").args(["-XqAt", "-d", &self.url(), "-c", sql]))
     }
 
+    /// A connection that has run `sql`, which must print one line, and stays open until it is dropped.
+    pub fn session(&self, sql: &str) -> Session {
+        let mut psql = program("psql");
+        let mut psql = psql.args(["-XqAt", "-d", &self.url()]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        writeln!(psql.stdin.as_mut().unwrap(), "{sql};").unwrap();
+        BufReader::new(psql.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
+        Session(psql)
+    }
+
     #[track_caller]
     pub fn query(&self, sql: &str) -> String {
         self.psql(sql).ok().stdout.trim().to_owned()
+    }
+}
+
+pub struct Session(Child);
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        // Waiting closes its input first.
+        self.0.wait().unwrap();
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod export;
 mod findings;
+mod history;
 mod records;
 
 use std::sync::Arc;
@@ -12,10 +13,10 @@ pub use findings::Finding;
 pub use records::{Features, ReportRecord};
 
 use super::log::Log;
-use super::replay::{Live, Reading, Replica, feed};
+use super::replay::{Live, Reading, Replica};
 use super::{Error, Result};
 use crate::config::Publish;
-use crate::engine::{Engine, History, Recorder};
+use crate::engine::Engine;
 use crate::stats::Settings;
 use crate::store::reports::StoredReport;
 use crate::store::search::{self, Direction, Filter};
@@ -65,14 +66,6 @@ impl Reader {
         Ok(tokio::task::block_in_place(|| read(&replica.engine)))
     }
 
-    pub async fn history(&self, group: u32, beta: Option<f64>) -> Result<History> {
-        let mut recorder = Recorder::new(&self.log.model, self.settings_at(beta), group)?;
-        let _turn = self.live.replay_turn().await?;
-        let head = self.log.head().await?;
-        feed(&self.log, &mut *self.log.db.bulk().await?, &mut recorder, 1..=head, Reading::at(head)).await?;
-        Ok(recorder.finish())
-    }
-
     /// Up to `limit` of the reports that match, as they stand now.
     pub async fn reports(&self, filter: &Filter, direction: Direction, limit: usize) -> Result<Vec<StoredReport>> {
         Ok(search::list(&mut *self.log.db.bulk().await?, self.log.id, filter, direction, limit).await?)
@@ -81,7 +74,7 @@ impl Reader {
     /// Brings up to date what is kept beside the log to make reads quick. Reads are right without it.
     pub(super) async fn keep_indexes(&self) -> Result<()> {
         while blocks::extend(&mut *self.log.db.bulk().await?, self.log.id).await? {}
-        Ok(())
+        self.keep_marks().await
     }
 
     fn settings_at(&self, beta: Option<f64>) -> Settings {

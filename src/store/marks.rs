@@ -1,0 +1,104 @@
+//! Points of the groups' histories, kept so that a chart needs no replay.
+
+use sqlx::{Connection, Result};
+
+use super::{Conn, MonitorId, Seq};
+
+/// How far the marks go.
+#[derive(Debug, Clone, Copy, Default, PartialEq, sqlx::FromRow)]
+pub struct Extent {
+    /// The last entry that was marked, and the last whose revisions the marks reflect.
+    pub seq: Seq,
+    pub as_of: Seq,
+    /// The last entry up to which no revision since has overtaken them.
+    pub sound: Seq,
+    /// The number of reports from one mark to the next.
+    pub stride: i64,
+}
+
+pub struct Mark {
+    /// `None` for all groups.
+    pub group: Option<u32>,
+    pub report: u64,
+    pub seq: Seq,
+    /// For each group.
+    pub points: Vec<Vec<u8>>,
+}
+
+macro_rules! with_extent {
+    ($rest:literal) => {
+        concat!(
+            "WITH extent AS (
+                 SELECT seq, as_of, stride, CASE WHEN version = $2 THEN least(seq, (
+                     SELECT min(rewinds_to) - 1 FROM entries WHERE monitor_id = $1 AND seq > m.as_of AND rewinds_to IS NOT NULL
+                 )) ELSE 0 END AS sound FROM marked m WHERE monitor_id = $1) ",
+            $rest
+        )
+    };
+}
+
+pub async fn extent(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result<Extent> {
+    let query = sqlx::query_as(with_extent!("SELECT * FROM extent"));
+    query.bind(monitor).bind(version).fetch_optional(conn).await.map(Option::unwrap_or_default)
+}
+
+/// The group's sound points in order, each with its entry.
+pub async fn of_group(conn: &mut Conn, monitor: MonitorId, version: i32, group: u32) -> Result<Vec<(Seq, Vec<u8>)>> {
+    sqlx::query_as(with_extent!(
+        "SELECT seq, substring(points FROM CASE group_index WHEN -1 THEN $3 * width ELSE 0 END + 1 FOR width) FROM marks
+         WHERE monitor_id = $1 AND group_index IN (-1, $3) AND seq <= (SELECT sound FROM extent) ORDER BY report"
+    ))
+    .bind(monitor)
+    .bind(version)
+    .bind(group as i32)
+    .fetch_all(conn)
+    .await
+}
+
+/// Replaces what lies past the sound part of `was` with `marks`, and thins the rest to the new
+/// stride. It does nothing, and says so, if another process has moved the marks on.
+pub async fn extend(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    version: i32,
+    was: Extent,
+    now: Extent,
+    marks: &[Mark],
+) -> Result<bool> {
+    let mut tx = conn.begin().await?;
+    let claim = sqlx::query(
+        "INSERT INTO marked AS m VALUES ($1, $2, $3, $4, $7) ON CONFLICT (monitor_id)
+         DO UPDATE SET version = $2, seq = $3, as_of = $4, stride = $7 WHERE (m.seq, m.as_of) = ($5, $6)",
+    );
+    let claim = claim.bind(monitor).bind(version).bind(now.seq).bind(now.as_of).bind(was.seq).bind(was.as_of);
+    if claim.bind(now.stride).execute(&mut *tx).await?.rows_affected() == 0 {
+        return Ok(false);
+    }
+    sqlx::query("DELETE FROM marks WHERE monitor_id = $1 AND (seq > $2 OR group_index = -1 AND report % $3 <> 0)")
+        .bind(monitor)
+        .bind(was.sound)
+        .bind(now.stride)
+        .execute(&mut *tx)
+        .await?;
+    let width = |mark: &Mark| mark.points.iter().map(Vec::len).max().unwrap_or(0);
+    let padded = |mark: &Mark| {
+        let (width, mut bytes) = (width(mark), Vec::new());
+        for (index, point) in (1..).zip(&mark.points) {
+            bytes.extend(point);
+            bytes.resize(index * width, 0);
+        }
+        bytes
+    };
+    sqlx::query(
+        "INSERT INTO marks SELECT $1, unnest($2::int4[]), unnest($3::int8[]), unnest($4::int8[]), unnest($5::int4[]), unnest($6::bytea[])",
+    )
+    .bind(monitor)
+    .bind(Vec::from_iter(marks.iter().map(|mark| mark.group.map_or(-1, |group| group as i32))))
+    .bind(Vec::from_iter(marks.iter().map(|mark| mark.report as i64)))
+    .bind(Vec::from_iter(marks.iter().map(|mark| mark.seq)))
+    .bind(Vec::from_iter(marks.iter().map(|mark| width(mark) as i32)))
+    .bind(Vec::from_iter(marks.iter().map(padded)))
+    .execute(&mut *tx)
+    .await?;
+    tx.commit().await.map(|()| true)
+}
