@@ -60,3 +60,17 @@ CREATE TABLE marked (
     -- The number of reports from one mark to the next.
     stride bigint NOT NULL
 );
+
+-- Where an alarm's group crosses, once a revision has moved that. One withdrawal can move every
+-- alarm, and these rows are narrow enough to rewrite by the thousand while reports are being committed.
+CREATE TABLE moved_alarms (
+    alarm_id bigint PRIMARY KEY,
+    report bigint NOT NULL,
+    date timestamptz
+) WITH (fillfactor = 45);
+
+CREATE VIEW current_alarms AS
+SELECT id, monitor_id, group_id, raised_at, withdrawn_at, evidence, burst, acknowledged_at, acknowledged_by, note,
+       coalesce(m.report, flagged_at_report) AS flagged_at_report,
+       CASE WHEN m.report IS NULL THEN flagged_at ELSE m.date END AS flagged_at
+FROM alarms LEFT JOIN LATERAL (SELECT report, date FROM moved_alarms WHERE alarm_id = id LIMIT 1) m ON true;

@@ -30,6 +30,6 @@ impl Log {
 
     /// Runs the engine over `reports`, handing the thread's other tasks away first if that takes long.
     pub fn compute<T>(&self, reports: usize, work: impl FnOnce() -> T) -> T {
-        if self.model.nanoseconds_for(reports) > 2_000_000 { tokio::task::block_in_place(work) } else { work() }
+        if self.model.nanoseconds_for(reports) > 1_000_000 { tokio::task::block_in_place(work) } else { work() }
     }
 }

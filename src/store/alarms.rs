@@ -86,14 +86,13 @@ pub struct Crossing {
 pub async fn relocate(conn: &mut Conn, moved: &[Crossing]) -> Result<()> {
     for some in moved.chunks(10_000) {
         let query = sqlx::query(
-            "UPDATE alarms SET flagged_at_report = moved.report, flagged_at = moved.date
-             FROM unnest($1::int8[], $2::int8[], $3::timestamptz[]) AS moved (alarm, report, date)
-             WHERE id = moved.alarm AND id = ANY($1)",
+            "INSERT INTO moved_alarms SELECT unnest($1::int8[]), unnest($2::int8[]), unnest($3::timestamptz[])
+             ON CONFLICT (alarm_id) DO UPDATE SET report = excluded.report, date = excluded.date",
         )
         .bind(Vec::from_iter(some.iter().map(|crossing| crossing.alarm)))
         .bind(Vec::from_iter(some.iter().map(|crossing| crossing.report)))
         .bind(Vec::from_iter(some.iter().map(|crossing| crossing.date)));
-        bounded(query.persistent(false).execute(&mut *conn)).await?;
+        bounded(query.execute(&mut *conn)).await?;
     }
     Ok(())
 }
@@ -121,7 +120,7 @@ pub async fn list(
     limit: usize,
 ) -> Result<Vec<Alarm>> {
     let mut query = sqlx::QueryBuilder::new(
-        r#"SELECT *, evidence AS "group", CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state FROM alarms WHERE monitor_id = "#,
+        r#"SELECT *, evidence AS "group", CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state FROM current_alarms WHERE monitor_id = "#,
     );
     query.push_bind(monitor);
     if direction == Direction::Desc {
@@ -155,7 +154,7 @@ pub struct Standing {
 /// `coalesce` keeps the planner on the index by id, and off that of all standing alarms.
 pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<Standing>> {
     sqlx::query_as(
-        "SELECT id, group_id, flagged_at_report, flagged_at, burst IS NOT NULL AS has_burst FROM alarms
+        "SELECT id, group_id, flagged_at_report, flagged_at, burst IS NOT NULL AS has_burst FROM current_alarms
          WHERE monitor_id = $1 AND id > $2 AND coalesce(withdrawn_at, 'infinity') = 'infinity'",
     )
     .bind(monitor)

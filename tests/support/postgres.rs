@@ -95,7 +95,8 @@ impl Postgres {
     /// A connection that has run `sql`, which must print one line, and stays open until it is dropped.
     pub fn session(&self, sql: &str) -> Session {
         let mut psql = program("psql");
-        let mut psql = psql.args(["-XqAt", "-d", &self.url()]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut psql =
+            psql.args(["-XqAt", "-d", &self.url()]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         writeln!(psql.stdin.as_mut().unwrap(), "{sql};").unwrap();
         BufReader::new(psql.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
         Session(psql)

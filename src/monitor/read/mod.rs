@@ -8,6 +8,8 @@ mod records;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::task::block_in_place;
+
 pub use export::Encoding;
 pub use findings::Finding;
 pub use records::{Features, ReportRecord};
@@ -60,10 +62,10 @@ impl Reader {
         }
         settings.validate()?;
         let _turn = self.live.replay_turn().await?;
-        let mut replica = Replica::new(Engine::with_settings(self.log.model.clone(), settings)?, 0);
+        let mut replica = Replica::new(block_in_place(|| Engine::with_settings(self.log.model.clone(), settings))?, 0);
         let head = self.log.head().await?;
         replica.advance(&self.log, &mut *self.log.db.bulk().await?, head, Reading::at(head)).await?;
-        Ok(tokio::task::block_in_place(|| read(&replica.engine)))
+        Ok(block_in_place(|| read(&replica.engine)))
     }
 
     /// Up to `limit` of the reports that match, as they stand now.

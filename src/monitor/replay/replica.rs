@@ -34,7 +34,7 @@ impl Replica {
 
     /// Before the log's first entry.
     pub fn blank(log: &Log) -> Self {
-        Self::new(Engine::new(log.model.clone()), 0)
+        Self::new(tokio::task::block_in_place(|| Engine::new(log.model.clone())), 0)
     }
 
     /// Copies the engine for readers now, so that publishing it later takes no time.
@@ -63,10 +63,10 @@ impl Replica {
         let date = |(seq, stored, received)| {
             (seq, reading.overlay.amended.get(&seq).map_or(stored, |&(_, amended)| amended).unwrap_or(received))
         };
-        let dates: HashMap<_, _> = times.into_iter().map(date).collect();
-        for (group, seq) in undated.into_iter().zip(reports) {
-            self.date_flag(group, dates[&seq]);
-        }
+        log.compute(undated.len(), || {
+            let dates: HashMap<_, _> = times.into_iter().map(date).collect();
+            undated.into_iter().zip(reports).for_each(|(group, seq)| self.date_flag(group, dates[&seq]));
+        });
         Ok(())
     }
 
