@@ -11,7 +11,7 @@ use super::problem::{Problem, Result};
 use super::{App, Service};
 use crate::secret;
 use crate::store::audit::Act;
-use crate::store::tokens::Role;
+use crate::store::tokens::{self, Role};
 
 /// What the audit trail calls the admin token.
 pub const ADMIN_NAME: &str = "admin";
@@ -46,8 +46,13 @@ impl Caller {
         if !token.starts_with(TOKEN_PREFIX) {
             return Ok(None);
         }
-        let found = service.tokens.find(hash).await?;
-        Ok(found.map(|token| Self { name: token.name, role: token.role, token_id: Some(token.id), pepper }))
+        let found = tokens::find(&mut *service.db.quick().await?, hash).await?;
+        let caller = found.map(|token| Self { name: token.name, role: token.role, token_id: Some(token.id), pepper });
+        match &caller {
+            Some(caller) => service.seen_tokens.write().insert(hash, caller.clone()),
+            None => service.seen_tokens.write().remove(&hash),
+        };
+        Ok(caller)
     }
 
     pub fn act(&self, action: &'static str, details: Value) -> Act {
@@ -69,6 +74,15 @@ fn unauthorized(message: &str) -> Problem {
     Problem::of_field(StatusCode::UNAUTHORIZED, "Authorization", message)
 }
 
+pub fn wrong_token() -> Problem {
+    unauthorized("the token is wrong or has been revoked")
+}
+
+fn bearer_token(parts: &Parts) -> Option<&str> {
+    let (scheme, token) = parts.headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+}
+
 /// Anyone: within the rate limit, or with a token of any role.
 pub struct Anyone(pub Option<Caller>);
 
@@ -76,16 +90,50 @@ impl FromRequestParts<App> for Anyone {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
-        let credentials = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let token =
-            credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
+        let token = bearer_token(parts);
         if let Some(token) = token
             && let Some(caller) = Caller::with_token(app, token).await?
         {
             return Ok(Self(Some(caller)));
         }
         app.clients.admit(parts)?;
-        if token.is_some() { Err(unauthorized("the token is wrong or has been revoked")) } else { Ok(Self(None)) }
+        if token.is_some() { Err(wrong_token()) } else { Ok(Self(None)) }
+    }
+}
+
+/// [`Anyone`] who sends a report, with a named token taken on trust if this process has seen it live.
+///
+/// That spares the lookup. The writer checks the token in the statement that stores the report, so
+/// a revocation still holds at once in every process.
+pub struct Sender {
+    pub caller: Option<Caller>,
+    /// The hash of a token that was taken on trust.
+    pub unchecked_token: Option<Uuid>,
+}
+
+impl Sender {
+    /// What to answer for a report that was refused: a revoked token comes before any other fault.
+    pub async fn refusal(&self, service: &Service, problem: Problem) -> Result<Problem> {
+        if let Some(hash) = self.unchecked_token.filter(|_| problem.status.is_client_error())
+            && tokens::find(&mut *service.db.quick().await?, hash).await?.is_none()
+        {
+            service.seen_tokens.write().remove(&hash);
+            return Ok(wrong_token());
+        }
+        Ok(problem)
+    }
+}
+
+impl FromRequestParts<App> for Sender {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let hash = bearer_token(parts).map(token_hash);
+        let seen = hash.and_then(|hash| app.seen_tokens.read().get(&hash).cloned());
+        if seen.is_some() {
+            return Ok(Self { caller: seen, unchecked_token: hash });
+        }
+        Ok(Self { caller: Anyone::from_request_parts(parts, app).await?.0, unchecked_token: None })
     }
 }
 

@@ -12,15 +12,16 @@ pub mod paging;
 pub mod problem;
 pub mod retraction;
 pub mod submission;
-mod tokens;
 pub mod upload;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use axum::http::StatusCode;
 use metrics_exporter_prometheus::PrometheusHandle;
+use parking_lot::RwLock;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tower_http::catch_panic::CatchPanicLayer;
@@ -40,7 +41,8 @@ pub struct Service {
     pub db: Db,
     pub admin_token_hash: Uuid,
     pub clients: client::Clients,
-    tokens: tokens::Lookups,
+    /// Named tokens that were live when last looked up, by hash. Only [`auth::Sender`] goes by it.
+    seen_tokens: RwLock<HashMap<Uuid, auth::Caller>>,
     /// Files are parsed in memory, so only a few are taken at a time.
     uploads: Semaphore,
     pub metrics: PrometheusHandle,
@@ -56,7 +58,7 @@ impl Service {
             db,
             admin_token_hash: auth::token_hash(admin_token),
             clients: client::Clients::new(config),
-            tokens: tokens::Lookups::new(),
+            seen_tokens: RwLock::default(),
             uploads: Semaphore::new(2),
             metrics: observe::install_metrics()?,
             cors_origins: config.cors_origins.clone(),
@@ -66,8 +68,6 @@ impl Service {
     /// None of these tasks ever ends, so whoever owns `tasks` must treat one that does as fatal.
     pub fn spawn_tasks(self: &App, tasks: &mut JoinSet<()>) {
         self.monitors.iter().for_each(|monitor| monitor.spawn_tasks(tasks));
-        let app = self.clone();
-        tasks.spawn(async move { app.tokens.answer(&app.db).await });
         tasks.spawn(self.clone().keep_tidy());
     }
 

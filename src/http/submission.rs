@@ -1,10 +1,8 @@
 //! One report from request to receipt, whether it comes as JSON or from the form.
 
-use std::sync::Arc;
-
 use axum::http::{HeaderMap, StatusCode};
 
-use super::auth::Caller;
+use super::auth::{Caller, wrong_token};
 use super::problem::{Problem, Result};
 use crate::invalid::{Invalid, require};
 use crate::monitor::{Draft, Monitor, Outcome};
@@ -62,7 +60,7 @@ impl Key {
 /// With a key, the receipt is derived from the key and the content. So a retry gets the same one
 /// from any process, though only its hash was ever stored.
 pub async fn submit(
-    monitor: &Arc<Monitor>,
+    monitor: &Monitor,
     mut draft: Draft,
     code: Option<&str>,
     key: Option<Key>,
@@ -92,6 +90,7 @@ pub async fn submit(
     match monitor.writer.submit(draft).await? {
         Outcome::Added | Outcome::Repeated => Ok((receipt, false)),
         Outcome::Amended | Outcome::RepeatedFollowUp => Ok((receipt, true)),
+        Outcome::TokenRevoked => Err(wrong_token()),
         Outcome::KeyReused => Err(Key::reused()),
         Outcome::CodeRefused => Err(not_valid()),
         Outcome::Deferred => unreachable!("a submission settles its own follow-up"),

@@ -99,7 +99,7 @@ pub async fn bounded<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     within(SILENCE_TIMEOUT, work).await
 }
 
-pub async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(limit, work)
         .await
         .unwrap_or_else(|_| Err(sqlx::Error::Io(std::io::ErrorKind::TimedOut.into())))

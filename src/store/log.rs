@@ -106,7 +106,16 @@ pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
         .await
 }
 
-/// Appends `entries` after entry `after`, if that is still the end of the log, and says whether it was.
+/// What the entries of an append rest on, besides the log's end.
+#[derive(Clone, Copy)]
+pub enum Footing<'a> {
+    /// Their tokens, keys and ids have been looked up.
+    Known,
+    /// The append has to find these tokens live, and their keys and ids new.
+    Assumed { tokens: &'a [Uuid] },
+}
+
+/// Appends `entries` after entry `after`, if that is still the end of the log and their footing holds, and says whether it did.
 ///
 /// Reports and their texts take one statement, which outside a transaction is also their commit.
 pub async fn append(
@@ -116,6 +125,7 @@ pub async fn append(
     entries: &[Entry<'_>],
     received_at: DateTime<Utc>,
     origin: Origin,
+    footing: Footing<'_>,
 ) -> Result<bool> {
     /// A column's values. `unnest` fills a short array with nulls, so one of only nulls is sent empty.
     fn column<'a, T>(entries: &'a [Entry<'a>], value: impl Fn(&'a Entry<'a>) -> Option<T>) -> Vec<Option<T>> {
@@ -131,7 +141,12 @@ pub async fn append(
         .collect();
     let statement = sqlx::query_scalar(
         "WITH moved AS (
-             UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2 RETURNING 1
+             UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2 AND (
+                 $18::uuid[] IS NULL
+                 OR (SELECT count(*) FROM tokens WHERE hash = ANY($18) AND revoked_at IS NULL) = cardinality($18)
+                 AND NOT EXISTS (SELECT FROM entries WHERE key_hash = ANY($13::uuid[]))
+                 AND NOT EXISTS (SELECT FROM entries WHERE external_id = ANY($14::text[]) AND monitor_id + 0 = $1)
+             ) RETURNING 1
          ), logged AS (
              INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id)
              SELECT $1, generate_series($2 + 1, $3), $5, $6, unnest($7::int2[]), unnest($8::int8[]), unnest($9::timestamptz[]), unnest($10::int8[]),
@@ -159,7 +174,8 @@ pub async fn append(
     .bind(column(entries, |entry| entry.external_id))
     .bind(texts.iter().map(|text| text.0).collect::<Vec<_>>())
     .bind(texts.iter().map(|text| text.1).collect::<Vec<_>>())
-    .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>());
+    .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>())
+    .bind(if let Footing::Assumed { tokens } = footing { Some(tokens) } else { None });
     let appended: bool = bounded(statement.fetch_one(&mut *conn)).await?;
     for (seq, baseline) in
         numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))

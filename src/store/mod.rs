@@ -24,7 +24,7 @@ pub mod sessions;
 pub mod texts;
 pub mod tokens;
 
-pub use db::{Db, bounded, is_outage, within};
+pub use db::{Db, bounded, is_outage};
 
 pub type Conn = sqlx::PgConnection;
 

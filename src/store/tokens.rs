@@ -38,20 +38,15 @@ pub async fn create(conn: &mut Conn, name: &str, role: Role, hash: Uuid) -> Resu
         .await
 }
 
-#[derive(Clone, sqlx::FromRow)]
-pub struct LiveToken {
-    pub hash: Uuid,
-    pub id: i32,
-    pub name: String,
-    pub role: Role,
+/// The live token with this hash.
+pub async fn find(conn: &mut Conn, hash: Uuid) -> Result<Option<Token>> {
+    sqlx::query_as("SELECT * FROM tokens WHERE hash = $1 AND revoked_at IS NULL").bind(hash).fetch_optional(conn).await
 }
 
-/// Those of the tokens with these hashes that have not been revoked.
-pub async fn find(conn: &mut Conn, hashes: &[Uuid]) -> Result<Vec<LiveToken>> {
-    sqlx::query_as("SELECT hash, id, name, role FROM tokens WHERE hash = ANY($1) AND revoked_at IS NULL")
-        .bind(hashes)
-        .fetch_all(conn)
-        .await
+/// Those of the hashes that are of live tokens.
+pub async fn live(conn: &mut Conn, hashes: &[Uuid]) -> Result<Vec<Uuid>> {
+    let query = sqlx::query_scalar("SELECT hash FROM tokens WHERE hash = ANY($1) AND revoked_at IS NULL");
+    query.bind(hashes).fetch_all(conn).await
 }
 
 pub async fn list(conn: &mut Conn, after: i64, limit: usize) -> Result<Vec<Token>> {

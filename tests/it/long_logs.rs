@@ -61,7 +61,10 @@ fn compare_histories(service: &Service) {
                 small::assert_close(&quick[key], value.as_f64().unwrap());
             }
         }
-        assert_eq!(["flagged_at_report", "onset_report"].map(|key| &quick[key]), ["flagged_at_report", "onset_report"].map(|key| &replayed[key]));
+        assert_eq!(
+            ["flagged_at_report", "onset_report"].map(|key| &quick[key]),
+            ["flagged_at_report", "onset_report"].map(|key| &replayed[key])
+        );
     }
 }
 
@@ -80,7 +83,8 @@ fn searches_and_histories_are_the_same_with_their_indexes_behind_and_level() {
     folder.write("reports.csv", format!("external_id,age,sex,occurred_at\n{}", rows.collect::<String>()));
     Ran::of(folder.command(&["import", "reports.csv"]).env("DATABASE_URL", postgres.url())).ok();
     let service = Service::on(&folder, &postgres.url());
-    let level = "SELECT (SELECT count(*) FROM blocks) = h.seq / 8192 AND m.seq > h.seq - 256 AND m.as_of >= h.revised_seq
+    let level =
+        "SELECT (SELECT count(*) FROM blocks) = h.seq / 8192 AND m.seq > h.seq - 256 AND m.as_of >= h.revised_seq
                  FROM heads h, marked m";
     let compare = |reports: &[Report]| {
         for _ in ["behind", "level"] {

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::http::auth::Anyone;
+use crate::http::App;
+use crate::http::auth::Sender;
 use crate::http::body::{Json, free_text};
 use crate::http::extract::Target;
 use crate::http::filters::{self};
@@ -14,7 +16,7 @@ use crate::http::problem::{Problem, Result};
 use crate::http::submission::{self, Key, MAX_DESCRIPTION_CHARS};
 use crate::input::check_external_id;
 use crate::invalid::Invalid;
-use crate::monitor::Draft;
+use crate::monitor::{Draft, Monitor};
 use crate::population::Scalar;
 use crate::store::tokens::Role;
 
@@ -51,11 +53,20 @@ pub struct Accepted {
     params(("Idempotency-Key" = Option<String>, Header, description = "Random, such as a UUID. A retry gets the same receipt and counts once.")),
     responses((status = 201, description = "Stored.", body = Accepted)))]
 pub async fn add_report(
-    Anyone(caller): Anyone,
+    sender: Sender,
+    State(app): State<App>,
     Target(monitor): Target,
     headers: HeaderMap,
-    Json(report): Json<NewReport>,
+    report: Result<Json<NewReport>>,
 ) -> Result<(StatusCode, axum::Json<Accepted>)> {
+    match async { store(&monitor, &sender, &headers, report?.0).await }.await {
+        Ok(accepted) => Ok((StatusCode::CREATED, axum::Json(accepted))),
+        Err(problem) => Err(sender.refusal(&app, problem).await?),
+    }
+}
+
+async fn store(monitor: &Monitor, sender: &Sender, headers: &HeaderMap, report: NewReport) -> Result<Accepted> {
+    let caller = &sender.caller;
     let trusted = caller.as_ref().is_some_and(|caller| caller.role != Role::Read);
     let external_id = report.external_id.map(|id| id.0.trim().to_owned());
     if let Some(id) = &external_id {
@@ -74,9 +85,10 @@ pub async fn add_report(
         occurred_at: filters::time("occurred_at", report.occurred_at.as_deref())?,
         description: free_text("description", report.description, MAX_DESCRIPTION_CHARS)?,
         external_id,
+        token_hash: sender.unchecked_token,
         ..Draft::default()
     };
-    let key = Key::from_header(&headers, &monitor, caller.as_ref())?;
-    let (receipt, amended) = submission::submit(&monitor, draft, report.code.as_deref(), key, trusted).await?;
-    Ok((StatusCode::CREATED, axum::Json(Accepted { receipt: receipt.reveal(), amended })))
+    let key = Key::from_header(headers, monitor, caller.as_ref())?;
+    let (receipt, amended) = submission::submit(monitor, draft, report.code.as_deref(), key, trusted).await?;
+    Ok(Accepted { receipt: receipt.reveal(), amended })
 }

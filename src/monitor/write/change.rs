@@ -26,6 +26,8 @@ pub struct Draft {
     pub receipt_hash: Option<Uuid>,
     pub key_hash: Option<Uuid>,
     pub code_hash: Option<Uuid>,
+    /// Of the token that it came with, if that is still to be checked.
+    pub token_hash: Option<Uuid>,
     /// For a row of a file whose order is not that of time.
     pub placement: Option<Placement>,
 }
@@ -158,6 +160,7 @@ pub enum Outcome {
     Repeated,
     /// The same, for a request that was a follow-up.
     RepeatedFollowUp,
+    TokenRevoked,
     /// Its key was used for another body.
     KeyReused,
     /// Its code was never issued, or has been used.

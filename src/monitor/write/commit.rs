@@ -8,7 +8,7 @@ use super::staging::Staged;
 use super::{Writer, pulse};
 use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Replica};
-use crate::store::log::{self, Kind, Origin};
+use crate::store::log::{self, Footing, Kind, Origin};
 use crate::store::{Conn, audit, bounded, codes, imports, retractions};
 
 const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
@@ -56,10 +56,10 @@ impl<'a> Applied<'a> {
 
 impl Writer {
     /// Appends the entries if the log still ends where they were staged, and says whether it did.
-    pub(super) async fn append(&self, conn: &mut Conn, applied: &Applied<'_>) -> Result<bool> {
+    pub(super) async fn append(&self, conn: &mut Conn, applied: &Applied<'_>, footing: Footing<'_>) -> Result<bool> {
         let Applied { change, staged, now, .. } = applied;
         Ok(staged.entries.is_empty()
-            || log::append(conn, self.log.id, staged.head, &staged.entries, *now, change.origin()).await?)
+            || log::append(conn, self.log.id, staged.head, &staged.entries, *now, change.origin(), footing).await?)
     }
 
     /// Writes all that goes with the appended entries, and commits.

@@ -1,4 +1,4 @@
-//! What the log already holds that bears on a change: its keys, codes, ids and rows.
+//! What the log already holds that bears on a change: its tokens, keys, codes, ids and rows.
 
 use std::collections::{HashMap, HashSet};
 
@@ -9,11 +9,12 @@ use super::change::{Change, Draft, Tally};
 use crate::store::imports::{self, Taken};
 use crate::store::log::{self, Head, UsedKey};
 use crate::store::reports::{self, Known};
-use crate::store::{Conn, MonitorId, Seq, bounded, codes, retractions};
+use crate::store::{Conn, MonitorId, Seq, bounded, codes, retractions, tokens};
 
 pub struct Facts {
     /// The end of the log, read before the rest.
     pub head: Head,
+    pub live_tokens: Vec<Uuid>,
     pub unused_codes: HashSet<Uuid>,
     pub keys: HashMap<Uuid, UsedKey>,
     /// By external id.
@@ -27,16 +28,28 @@ pub struct Facts {
 }
 
 impl Facts {
-    pub async fn gather(conn: &mut Conn, monitor: MonitorId, change: &Change, head: Head) -> Result<Self> {
-        let mut facts = Self {
+    /// What is nearly always so: every token is live, and every key and id is new. No code is known.
+    pub fn assumed(change: &Change, head: Head) -> Self {
+        let mut live_tokens: Vec<_> = change.drafts().iter().filter_map(|draft| draft.token_hash).collect();
+        live_tokens.sort_unstable();
+        live_tokens.dedup();
+        Self {
             head,
+            live_tokens,
             unused_codes: HashSet::new(),
             keys: HashMap::new(),
             known: HashMap::new(),
             taken: Taken::default(),
             earlier_batch: None,
             counted: Vec::new(),
-        };
+        }
+    }
+
+    pub async fn gather(conn: &mut Conn, monitor: MonitorId, change: &Change, head: Head) -> Result<Self> {
+        let mut facts = Self::assumed(change, head);
+        if !facts.live_tokens.is_empty() {
+            facts.live_tokens = bounded(tokens::live(conn, &facts.live_tokens)).await?;
+        }
         facts.find_repeats(conn, monitor, change).await?;
         let mut drafts = change.drafts();
         if let Change::Import { rows, .. } = change {

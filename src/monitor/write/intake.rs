@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{Mutex, mpsc, oneshot};
 
-use super::Writer;
 use super::change::{Change, Committed, Draft, Outcome, Revisions};
+use super::{Outlook, Writer};
 use crate::monitor::{Error, Result, in_time};
 
 const QUEUE_LENGTH: usize = 4_096;
 const MAX_BATCH: usize = 1_024;
 /// After this a reporter is told to try again. A report that is still queued by then is dropped.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// For how long after a retry or a follow-up reports are looked up first. Guessing wrong costs a copy of the engine.
+const SURPRISE_MEMORY: Duration = Duration::from_secs(2);
 
 type Reply = oneshot::Sender<Result<Outcome>>;
 
@@ -76,12 +78,19 @@ impl Writer {
         let failed = metrics::counter!("groundswell_commit_failures_total", &labels);
         let sizes = metrics::histogram!("groundswell_batch_reports", &labels);
         let durations = metrics::histogram!("groundswell_commit_seconds", &labels);
+        let mut last_surprise = None::<Instant>;
         loop {
             let (drafts, replies) = self.intake.reports.take().await;
             let (start, reports) = (Instant::now(), drafts.len());
-            let result = self.write_reports(&Change::Reports { drafts, revisions: Revisions::Defer }).await;
+            let is_calm = last_surprise.is_none_or(|time| time.elapsed() > SURPRISE_MEMORY);
+            let has_codes = drafts.iter().any(|draft| draft.code_hash.is_some());
+            let outlook = if is_calm && !has_codes { Outlook::AllNew } else { Outlook::Mixed };
+            let result = self.write_reports(&Change::Reports { drafts, revisions: Revisions::Defer }, outlook).await;
             match &result {
                 Ok(committed) => {
+                    if committed.outcomes.iter().any(|&outcome| outcome != Outcome::Added) {
+                        last_surprise = Some(start);
+                    }
                     accepted.increment(committed.tally.added);
                     sizes.record(reports as f64);
                     durations.record(start.elapsed());

@@ -3,7 +3,7 @@
 //! A [`Change`] is staged against what the log holds, run through the engine, and committed with its
 //! alarms and events. Only then does it reach readers. It takes one of three ways:
 //!
-//! - Reports sent alone go in one statement, which succeeds only if the log still ends where this process believes.
+//! - Reports sent alone go in one statement, which succeeds only if all is as this process believes.
 //! - Anything else, and everything while other processes are writing, first locks the log's head.
 //! - A change that revises earlier entries is a `revision`, which replays before it takes that lock.
 
@@ -28,6 +28,7 @@ pub use retractions::RetractionEffect;
 use super::Result;
 use super::log::Log;
 use super::replay::{Held, Live, Session};
+use crate::store::log::Footing;
 use crate::store::{Conn, bounded, log};
 use change::Committed;
 use commit::Applied;
@@ -47,6 +48,14 @@ enum Attempt {
     Done(Committed),
     /// Another change came first, and this one has to be staged again. Nothing was written.
     Overtaken,
+}
+
+/// What to expect of reports that were sent alone.
+#[derive(Clone, Copy)]
+enum Outlook {
+    /// None is a retry or a follow-up, or has a code. They are not looked up, and the append checks that.
+    AllNew,
+    Mixed,
 }
 
 /// A change with what is known of the log so far.
@@ -123,12 +132,12 @@ impl Writer {
     }
 
     /// The way of reports that were sent alone, which defer every revision.
-    async fn write_reports(&self, change: &Change) -> Result<Committed> {
+    async fn write_reports(&self, change: &Change, outlook: Outlook) -> Result<Committed> {
         let mut held = self.live.hold().await;
         let mut session = held.take().await?;
         let mut attempt = Attempt::Overtaken;
         if !session.has_rivals() {
-            attempt = self.write_hopefully(&held, &mut session, change).await?;
+            attempt = self.write_hopefully(&held, &mut session, change, outlook).await?;
         }
         loop {
             if let Attempt::Done(committed) = attempt {
@@ -145,16 +154,29 @@ impl Writer {
         }
     }
 
-    async fn write_hopefully(&self, held: &Held<'_>, session: &mut Session, change: &Change) -> Result<Attempt> {
+    async fn write_hopefully(
+        &self,
+        held: &Held<'_>,
+        session: &mut Session,
+        change: &Change,
+        outlook: Outlook,
+    ) -> Result<Attempt> {
         let Session { conn, replica, .. } = session;
         let believed = log::Head { seq: replica.seq, revised_seq: 0 };
-        let staged = Staged::new(change, &Facts::gather(conn, self.log.id, change, believed).await?);
-        let mut applied = Applied::new(conn, replica, change, staged).await?;
+        let facts = match outlook {
+            Outlook::AllNew => Facts::assumed(change, believed),
+            Outlook::Mixed => Facts::gather(conn, self.log.id, change, believed).await?,
+        };
+        let footing = match outlook {
+            Outlook::AllNew => Footing::Assumed { tokens: &facts.live_tokens },
+            Outlook::Mixed => Footing::Known,
+        };
+        let mut applied = Applied::new(conn, replica, change, Staged::new(change, &facts)).await?;
         let is_bare = applied.is_bare();
         if !is_bare {
             pulse::begin(&self.log, conn).await?;
         }
-        if !self.append(conn, &applied).await? {
+        if !self.append(conn, &applied, footing).await? {
             if !is_bare {
                 bounded(log::rollback(conn)).await?;
             }
@@ -187,7 +209,7 @@ impl Writer {
             return Ok(Attempt::Overtaken);
         }
         let mut applied = Applied::new(conn, replica, change, staged).await?;
-        assert!(self.append(conn, &applied).await?, "the head moved while it was locked");
+        assert!(self.append(conn, &applied, Footing::Known).await?, "the head moved while it was locked");
         self.finish(conn, &mut applied, replica).await?;
         Ok(Attempt::Done(self.announce(applied, replica)))
     }

@@ -16,7 +16,7 @@ use super::{Attempt, Pending, Writer, pulse};
 use crate::monitor::log::Log;
 use crate::monitor::replay::{Overlay, Reading, Replica, checkpoints};
 use crate::monitor::{Error, Result};
-use crate::store::log::{self, Head};
+use crate::store::log::{self, Footing, Head};
 use crate::store::{self, Conn, bounded};
 
 /// How long a revision waits for those before it.
@@ -72,7 +72,7 @@ impl Writer {
         }
         let mut applied = Applied::new(conn, &mut replica, pending.change, staged).await?;
         applied.alarms = reconciler.finish(log, conn, &replica, std::mem::take(&mut applied.alarms)).await?;
-        assert!(self.append(conn, &applied).await?, "the head moved while it was locked");
+        assert!(self.append(conn, &applied, Footing::Known).await?, "the head moved while it was locked");
         bounded(store::checkpoints::confirm(conn, log.id, applied.staged.end())).await?;
         self.finish(conn, &mut applied, &replica).await?;
         let committed = self.announce(applied, &replica);

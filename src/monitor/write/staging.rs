@@ -85,7 +85,7 @@ impl<'a> Staged<'a> {
             Outcome::Added => self.tally.added += 1,
             Outcome::Amended => self.tally.amended += 1,
             Outcome::Repeated | Outcome::RepeatedFollowUp => self.tally.unchanged += 1,
-            Outcome::KeyReused | Outcome::CodeRefused | Outcome::Deferred => {}
+            Outcome::TokenRevoked | Outcome::KeyReused | Outcome::CodeRefused | Outcome::Deferred => {}
         }
         self.outcomes.push(outcome);
     }
@@ -143,8 +143,11 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         self.staged.settle(outcome);
     }
 
-    /// Why the report's key or code keeps it out.
+    /// Why the report's token, key or code keeps it out.
     fn refusal(&self, draft: &Draft) -> Option<Outcome> {
+        if draft.token_hash.is_some_and(|token| !self.facts.live_tokens.contains(&token)) {
+            return Some(Outcome::TokenRevoked);
+        }
         if let Some(used) = draft.key_hash.and_then(|key| self.keys.get(&key).or(self.facts.keys.get(&key))) {
             // The receipt is derived from the key and the body, so it matches only for the same body.
             return Some(match used.receipt_hash == draft.receipt_hash {
