@@ -122,7 +122,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     needs.sort_by_key(|need| need.reports_needed.unwrap_or(u64::MAX));
     let lost =
         needs.iter().filter(|need| need.reports_needed.is_none() && need.reports_needed_if_exact.is_some()).count();
-    let mut warnings = model.map_or(Vec::new(), |model| model.population_warnings.clone());
+    let mut warnings = model.map_or(Vec::new(), |model| model.baseline.provenance.doubts.clone());
     warnings.extend((lost > 0).then(|| {
         format!(
             "Because shares are not exact, {} of the {} can never be flagged at {ratio} times their share. A larger sample, or a population of full cells, would lower that.",

@@ -205,7 +205,6 @@ impl Section {
         let title = self.title.unwrap_or_else(|| self.name.clone());
         let mut model = Model::new(self.name, settings, self.assumptions, schema, &formation, &population.population)?;
         model.order = self.order;
-        model.population_warnings = population.warnings.clone();
         Ok(MonitorConfig {
             title,
             model: Arc::new(model),

@@ -1,8 +1,9 @@
 //! Everything known that breaks the guarantee, for a monitor and for each group.
 
+use std::collections::BTreeSet;
+
 use super::guarantee::{Caveat, CaveatKind, Guarantee};
 use super::{Engine, Placement};
-use crate::population::PLACEHOLDER_WARNING;
 use crate::stats::{Correction, Test};
 use crate::text::{counted, listed, thousands};
 
@@ -131,10 +132,6 @@ impl Engine {
                     "alpha (α) is not guaranteed: with correction = \"none\" it holds for each group alone, not for all of them together. Use correction = \"bonferroni\".",
                 ),
             ),
-            (
-                CaveatKind::Population,
-                when(self.populations().any(|(source, _)| source.placeholder), PLACEHOLDER_WARNING),
-            ),
             (CaveatKind::Population, self.outnumbered()),
             (CaveatKind::Population, self.resampled()),
             (
@@ -154,8 +151,12 @@ impl Engine {
                 ),
             ),
         ];
-        let general =
-            general.into_iter().filter_map(|(kind, message)| Some((ALL_FEATURES, Caveat { kind, message: message? })));
+        let doubts: BTreeSet<_> = self.populations().flat_map(|(source, _)| &source.doubts).collect();
+        let doubts = doubts.into_iter().map(|doubt| (CaveatKind::Population, Some(doubt.clone())));
+        let general = general
+            .into_iter()
+            .chain(doubts)
+            .filter_map(|(kind, message)| Some((ALL_FEATURES, Caveat { kind, message: message? })));
         let inflated = self.model().schema.masks().iter().enumerate().filter_map(|(feature, &mask)| {
             Some((mask, Caveat { kind: CaveatKind::Population, message: self.inflation_by_unknowns(feature)? }))
         });

@@ -22,8 +22,6 @@ pub struct Model {
     pub baseline: Arc<Baseline>,
     /// Of that population as the config gives it now, since release 0.1.0 did not store it.
     pub(super) provenance: Provenance,
-    /// Reasons to doubt the file that it came from.
-    pub population_warnings: Vec<String>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
     /// The sets of features that groups depend on. A report belongs to about one group for each.
@@ -50,9 +48,8 @@ impl Model {
             schema,
             formation: formation.clone(),
             order: RowOrder::default(),
-            provenance: baseline.provenance,
+            provenance: baseline.provenance.clone(),
             baseline: Arc::new(baseline),
-            population_warnings: Vec::new(),
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
             feature_sets: groups.formed.iter().map(|group| group.mask).collect::<HashSet<_>>().len() as u64,
@@ -65,7 +62,7 @@ impl Model {
         let formation = Formation { rules, ..self.formation.clone() };
         let model =
             Self::new(self.name.clone(), self.settings, self.assumptions, self.schema.clone(), &formation, population)?;
-        Ok(Self { order: self.order, population_warnings: self.population_warnings.clone(), ..model })
+        Ok(Self { order: self.order, ..model })
     }
 
     pub fn group(&self, index: u32) -> &Group {

@@ -40,18 +40,18 @@ impl Engine {
             for (group, part) in products {
                 earlier.products.entry(group).and_modify(|least| *least = least.min(part)).or_insert(part);
             }
-            let provenance = replaced_at.map(|_| self.state.baseline.provenance);
+            let provenance = replaced_at.map(|_| self.state.baseline.provenance.clone());
             earlier.periods.push(Period { provenance, through: reports });
         }
         self.state.earlier.replaced_at = Some(reports);
     }
 
     /// Each population that counts, ending with the current one, and the number of reports by its end.
-    pub(super) fn populations(&self) -> impl Iterator<Item = (Provenance, u64)> + Clone {
+    pub(super) fn populations(&self) -> impl Iterator<Item = (&Provenance, u64)> + Clone {
         let Earlier { periods, replaced_at, .. } = &self.state.earlier;
-        let current = (replaced_at.map(|_| self.state.baseline.provenance), self.detector().reports());
-        let all = periods.iter().map(|period| (period.provenance, period.through)).chain([current]);
-        all.map(|(provenance, through)| (provenance.unwrap_or(self.model().provenance), through))
+        let current = (replaced_at.map(|_| &self.state.baseline.provenance), self.detector().reports());
+        let all = periods.iter().map(|period| (period.provenance.as_ref(), period.through)).chain([current]);
+        all.map(|(provenance, through)| (provenance.unwrap_or(&self.model().provenance), through))
     }
 
     /// A group that [rests on a product](Self::rests_on_product), and how many shares its population imputes.

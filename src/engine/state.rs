@@ -37,7 +37,7 @@ pub struct Engine {
 
 impl Engine {
     /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
-    pub const SAVED_VERSION: i32 = 2;
+    pub const SAVED_VERSION: i32 = 3;
 
     pub fn new(model: Arc<Model>) -> Self {
         let settings = model.settings;

@@ -10,9 +10,6 @@ impl Engine {
         let (model, shared) = (self.model(), self.shared_caveats());
         let caveats = shared.all().filter(|caveat| caveat.kind.is_also_a_warning());
         let mut warnings: Vec<_> = caveats.map(|caveat| caveat.message.clone()).collect();
-        for warning in &model.population_warnings {
-            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
-        }
         if !model.groups.unstated.is_empty() {
             warnings.push(format!(
                 "The population gives no share for {}, so no group is formed there.",

@@ -11,7 +11,7 @@ use super::population_row::{People, PopulationColumns};
 use super::rejects::Rejects;
 use super::totals::FeatureColumn;
 use super::units::unit_column;
-use crate::population::{PLACEHOLDER_WARNING, Population, PopulationBuilder, Schema, Weights};
+use crate::population::{Population, PopulationBuilder, Schema, Weights};
 use crate::table::{Source, Table};
 use crate::text::quoted;
 
@@ -30,8 +30,6 @@ pub struct PopulationFile {
     pub format: String,
     /// What was left out or assumed in reading it.
     pub notes: Vec<String>,
-    /// Reasons to doubt that it says what the user means. They go wherever the evidence does, so they name no path.
-    pub warnings: Vec<String>,
 }
 
 pub fn read_population(source: Source, schema: &Schema, layout: &PopulationLayout) -> Result<PopulationFile> {
@@ -77,9 +75,11 @@ pub fn read_population(source: Source, schema: &Schema, layout: &PopulationLayou
     let weights = columns.weights.map(|(weights, _)| weights);
     let mut population =
         builder.finish(schema, weights.unwrap_or(Weights::Counts)).map_err(|why| anyhow!("{name}: {why}"))?;
-    population.placeholder = table.title().starts_with(PLACEHOLDER_MARK);
-    warnings.extend(population.placeholder.then(|| PLACEHOLDER_WARNING.into()));
-    Ok(PopulationFile { population, rows, weights, format: table.describe(), notes: remarks.notes, warnings })
+    warnings.extend(table.title().starts_with(PLACEHOLDER_MARK).then(|| {
+        "The population file is a placeholder, so no result means anything until it holds the real population.".into()
+    }));
+    population.doubts = warnings;
+    Ok(PopulationFile { population, rows, weights, format: table.describe(), notes: remarks.notes })
 }
 
 /// Refuses, or doubts, a file with no known column of counts that does not look like one row a person.

@@ -22,7 +22,7 @@ pub use feature::{Feature, FeatureSpec, Scalar};
 pub use formation::{Formation, Groups, Scheme};
 pub use group::{Group, NamedGroup};
 pub use index::CellIndex;
-pub use provenance::{PLACEHOLDER_WARNING, Provenance, Sample};
+pub use provenance::{Provenance, Sample};
 pub use rules::{ImputedShares, Rules, Sampling, UnknownAnswers};
 pub use schema::{Cell, Schema};
 pub use table::{Population, PopulationBuilder, Weights};

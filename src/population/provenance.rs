@@ -1,22 +1,19 @@
-//! How many people a population's shares rest on.
+//! What a population's shares rest on.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Population, Sampling, Weights};
 use crate::text::thousands;
 
-pub const PLACEHOLDER_WARNING: &str =
-    "The population file is a placeholder, so no result means anything until it holds the real population.";
-
 /// Part of a stored baseline, so a field is never renamed, and a new one needs a default.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Provenance {
     /// How many people the file holds, unless it gives only shares.
     pub people: Option<f64>,
     pub sample: Option<Sample>,
-    /// Whether its figures are only there to be replaced.
-    pub placeholder: bool,
+    /// Reasons to doubt that its file says what the user means.
+    pub doubts: Vec<String>,
 }
 
 /// A population that is a random sample.
@@ -55,7 +52,7 @@ impl Population {
                 Sampling::FromFile => Err("it gives shares, so population_is_sample cannot take the sample's size \
                      from it; give counts, or set population_sample_size in its place"),
             });
-            return Ok(Provenance { people: None, sample: sample.transpose()?, placeholder: self.placeholder });
+            return Ok(Provenance { people: None, sample: sample.transpose()?, doubts: self.doubts.clone() });
         };
         // A table of counts has one whole number for each cell. Other numbers are taken for survey
         // weights, which errs towards a smaller sample.
@@ -79,6 +76,6 @@ impl Population {
             Some(Sampling::Of(size)) => Some(Sample { size: size as f64, weighted: false }),
         };
         let people = if any_fraction && repeats { rows } else { most };
-        Ok(Provenance { people: Some(people), sample, placeholder: self.placeholder })
+        Ok(Provenance { people: Some(people), sample, doubts: self.doubts.clone() })
     }
 }

@@ -38,8 +38,8 @@ pub struct Population {
     /// The weight of everyone: 1, or a count.
     pub(super) whole: f64,
     pub(super) weights: Weights,
-    /// Whether its figures are only there to be replaced.
-    pub placeholder: bool,
+    /// Reasons to doubt that its file says what the user means. They go wherever the evidence does, so they name no path.
+    pub doubts: Vec<String>,
 }
 
 #[derive(Default)]
@@ -99,7 +99,7 @@ impl PopulationBuilder {
                 margin.total
             ));
         }
-        let population = Population { margins: self.margins, whole, weights, placeholder: false };
+        let population = Population { margins: self.margins, whole, weights, doubts: Vec::new() };
         population.check_parts(schema)?;
         Ok(population)
     }

@@ -54,12 +54,17 @@ fn a_population_that_cannot_be_everyone_is_a_caveat() {
     let reports = undated(&people(3, 101, 0.1));
     let analyze = |population: &str| small::folder("", population).analyze(&reports, &[]).json();
     let counts = |young_women| format!("age,sex,count\nyoung,F,{young_women}\nyoung,M,10\nold,F,40\nold,M,40\n");
+    let later = "young,F,12,2021\nyoung,M,13,2021\nold,F,44,2021\nold,M,45,2021\n".to_owned();
     assert_eq!(caveats(&analyze(&counts(11))), [""; 0]);
     for (population, cause) in [
         (counts(10), "holds 100 people, fewer than the 101 reports"),
         (undated(&people(4, 60, 0.1)), "holds 60 people"),
         (CELLS.replace("young,F,0.1", "young,F,0").replace("young,M,0.1", "young,M,0.2"), "population share is 0"),
         (format!("PLACEHOLDER\n{CELLS}"), "placeholder"),
+        (
+            counts(11).replace("count", "count,year").replace("0\n", "0,2020\n").replace("1\n", "1,2020\n") + &later,
+            "summed over",
+        ),
     ] {
         let evidence = analyze(&population);
         assert_eq!(

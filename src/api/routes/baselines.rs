@@ -78,7 +78,7 @@ pub async fn set_baseline(
         )?;
         let baseline = Baseline::sampled(&model.schema, &model.groups, &file.population, given.or(configured));
         let hint = if configured.is_some() { " (here, the size of a sample is ?sample_size=)" } else { "" };
-        Ok((baseline.map_err(|why| anyhow!("the body: {why}{hint}"))?, checksum, file.warnings))
+        Ok((baseline.map_err(|why| anyhow!("the body: {why}{hint}"))?, checksum, file.population.doubts))
     };
     let (baseline, checksum, mut warnings) = block_in_place(read).map_err(unusable)?;
     if let (None, Some(Sampling::Of(size))) = (given, configured) {

@@ -17,7 +17,7 @@ use super::database::Location;
 use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::progress;
-use crate::engine::RowOrder;
+use crate::engine::{Engine, RowOrder};
 use crate::input::ReportFile;
 use crate::monitor::{Monitor, Tally};
 use crate::store::audit::Act;
@@ -75,7 +75,8 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let file = args.reading.open(&args.files, chosen)?;
     // A real import ends with all of the monitor's warnings.
     if args.dry_run {
-        output::warn(&chosen.model.population_warnings);
+        let fresh = Engine::new(chosen.model.clone());
+        output::doubt(&fresh.guarantee(), &fresh.warnings());
     }
     if args.dry_run && !args.location.exists() {
         let (spool, mut summary) = check(&file, &[], &args)?;

@@ -193,7 +193,7 @@ fn try_reading(config: &Config, table: Table, sources: Vec<Source>, args: &Args)
     let file = ReportFile::of(table, sources, monitor.model.clone(), monitor.layout.clone());
     let (remarks, rejects) = visit_in_effect(&file, |_| Ok(()))?;
     let bad = rejects.into_result().err().map(|bad| format!("{bad}\nCorrect them, or pass --skip-invalid."));
-    let population = args.population.iter().flat_map(|_| monitor.population.warnings.iter().cloned());
+    let population = args.population.iter().flat_map(|_| monitor.population.population.doubts.iter().cloned());
     Ok(remarks.notes.into_iter().chain(remarks.doubts).chain(population).chain(bad).collect())
 }
 

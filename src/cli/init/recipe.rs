@@ -82,7 +82,7 @@ pub fn write(recipe: Recipe, args: &Args, monitor: Option<&str>, folder: &Path) 
     let with_population = |path: &Path| with_key(&text, "population", Some(&string(&path.to_string_lossy())));
     let trial = Config::parse(&with_population(path), Path::new(""))
         .context("the recipe does not fit this population; write it without --population, and edit it")?;
-    notes.extend(trial.monitor(None)?.population.warnings.iter().cloned());
+    notes.extend(trial.monitor(None)?.population.population.doubts.iter().cloned());
     Ok(Draft { config: with_population(&population_path(args, folder)?), placeholder: None, notes })
 }
 

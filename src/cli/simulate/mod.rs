@@ -59,7 +59,7 @@ fn or_else<T: Clone>(given: &[T], default: &[T]) -> Vec<T> {
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let monitor = args.flaws.remedy(global.load_monitor()?)?;
-    output::warn(&monitor.model.population_warnings);
+    output::warn(&monitor.population.population.doubts);
     let (configured, mut arms) = (monitor.model.settings, Vec::new());
     for beta in or_else(&args.beta, &[configured.beta]) {
         for correction in or_else(&args.correction, &[configured.correction]) {
