@@ -3,6 +3,7 @@
 //! `scripts/bench [NAME]...` runs some or all. The data is generated.
 
 mod engine;
+mod files;
 mod growth;
 mod http;
 mod log;
@@ -71,6 +72,7 @@ fn main() {
         ("intake", http::intake),
         ("reads", http::reads),
         ("log", log::run),
+        ("files", files::run),
         ("withdrawal", revisions::withdrawal),
         ("corrections", revisions::corrections),
         ("growth", growth::run),

@@ -35,7 +35,12 @@ impl Excerpt {
     /// Of all good rows.
     pub fn of(table: &Table, max_fields: usize) -> anyhow::Result<Self> {
         let mut excerpt = Self::new(table, max_fields);
-        table.rows(&[], |row| Ok(row.fault.is_none().then(|| excerpt.add(row)).unwrap_or_default()))?;
+        table.rows(&[], |row| {
+            if row.fault.is_none() {
+                excerpt.add(row);
+            }
+            Ok(())
+        })?;
         Ok(excerpt)
     }
 

@@ -1,16 +1,25 @@
 //! The rows that share an id, and which of them stands. Sorting by id keeps memory flat however many repeat.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::ids::{fingerprint, read_id};
 use super::report_row::{Parsed, ReportColumns};
 use super::sorter::Sorter;
-use crate::table::Remarks;
+use crate::table::{Remarks, Source};
 use crate::text::{counted, quoted};
 
 /// In place of a cell, which has only 63 bits: the row does not meet the conditions.
 const LEFT_OUT: u64 = u64::MAX;
-pub const NO_DATE: u64 = i64::MIN as u64;
+const NO_DATE: u64 = i64::MIN as u64;
+
+/// Refuses a request's body once it has given this many reports.
+pub fn check_batch_size(reports: usize) -> Result<()> {
+    ensure!(
+        reports <= 100_000,
+        "the body has more than the limit of 100,000 rows; split it, or use `groundswell import`"
+    );
+    Ok(())
+}
 
 /// A row with an id. `row` counts all rows of the table from 0, and `date` is in microseconds.
 #[derive(Clone, Copy)]
@@ -39,7 +48,8 @@ impl Histories {
     pub fn trace(mut columns: ReportColumns, mut amended: impl FnMut(&[Version]) -> Result<()>) -> Result<Self> {
         let (mut histories, mut by_id, mut rows) = (Self::default(), Sorter::default(), 0);
         let Some(id_column) = columns.id else { return Ok(histories) };
-        let table = columns.table;
+        let (table, mut reports) = (columns.table, 0);
+        let is_body = table.sources().any(Source::is_upload);
         table.rows_and_asides(&columns.used(), |row| {
             rows += 1;
             let (id, cell, date) = match columns.parse(row)? {
@@ -47,6 +57,8 @@ impl Histories {
                 Parsed::Excluded if !row.is_aside => (read_id(row.get(id_column)).unwrap_or_default(), LEFT_OUT, None),
                 _ => return Ok(()),
             };
+            reports += usize::from(is_body && cell != LEFT_OUT);
+            check_batch_size(reports)?;
             let Some(id) = id else { return Ok(()) };
             // Ids that differ only in leading zeros sort side by side.
             let digits = id.trim_start_matches('0');

@@ -36,6 +36,7 @@ pub use condition::Condition;
 pub use date_column::DateOrder;
 pub use dates::parse_time;
 pub use follow_ups::{Step, visit_in_effect};
+pub use histories::check_batch_size;
 pub use ids::check_external_id;
 pub use layout::{Layout, PopulationLayout};
 pub use missing::is_missing;

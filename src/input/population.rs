@@ -66,7 +66,7 @@ pub fn read_population(source: Source, schema: &Schema, layout: &PopulationLayou
         None => Vec::from_iter(check_people(&table, &columns, &excerpt)?),
     };
     for (feature, measure) in columns.answers.features().filter(|(feature, _)| feature.bins.is_some()) {
-        warnings.extend(unit_column(&table, &excerpt, measure).map(|unit| {
+        warnings.extend(unit_column(&table, &excerpt, measure, layout.query.as_ref()).map(|unit| {
             let unit = describe(&table, &excerpt, unit);
             format!("The population file's column {unit} seems to give the unit of {}, which is read without it. Convert it in population_query.", feature.name)
         }));

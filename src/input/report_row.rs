@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use chrono::{DateTime, Utc};
+use foldhash::HashMap;
 
 use super::answers::{AnswerColumns, Rows};
 use super::date_column::DateColumn;
@@ -21,6 +22,14 @@ use crate::text::{counted, quoted, words};
 /// In an export, a row with this column filled is a change of population and not a report.
 pub const BASELINE_COLUMN: &str = "groundswell_baseline";
 const MAX_COUNT: f64 = 1e8;
+const MAX_KNOWN_DAYS: usize = 16_384;
+
+#[derive(Clone, Copy)]
+enum Dated {
+    Whole(DateTime<Utc>),
+    /// The start of a month or a year.
+    Partly(DateTime<Utc>),
+}
 
 #[derive(Clone, Copy)]
 pub struct Report<'a> {
@@ -60,8 +69,8 @@ pub struct ReportColumns<'a> {
     description: Option<usize>,
     state: Option<usize>,
     pub baseline: Option<usize>,
-    /// Neighbouring rows mostly share their date. With whether it gives no day.
-    last_date: (String, Option<DateTime<Utc>>, bool),
+    /// By date column. A file has few different days, and looking one up is far cheaper than reading it.
+    known_days: [HashMap<String, Dated>; 2],
     partial_dates: u64,
     totals: u64,
 }
@@ -102,7 +111,7 @@ impl<'a> ReportColumns<'a> {
             description: optional(&layout.description_column, "description")?,
             state,
             baseline: table.find(&[BASELINE_COLUMN])?,
-            last_date: Default::default(),
+            known_days: Default::default(),
             partial_dates: 0,
             totals: 0,
         })
@@ -207,20 +216,24 @@ impl<'a> ReportColumns<'a> {
     }
 
     fn date(&mut self, row: &Row, faults: &mut Vec<Fault>) -> Result<Option<DateTime<Utc>>> {
-        let mut texts = self.dates.iter().map(|dates| (dates, row.get(dates.column)));
-        let Some((dates, text)) = texts.find(|(_, text)| !text.trim().is_empty()) else { return Ok(None) };
-        if self.last_date.0 != text {
-            let whole = dates.parse(text, row.line)?;
-            let part = if whole.is_none() { part_of_a_date(text) } else { None };
-            text.clone_into(&mut self.last_date.0);
-            (self.last_date.1, self.last_date.2) = (whole.or(part.map(|period| period.start)), part.is_some());
+        let mut texts =
+            self.dates.iter().zip(&mut self.known_days).map(|(dates, known)| (dates, known, row.get(dates.column)));
+        let Some((dates, known, text)) = texts.find(|(.., text)| !text.trim().is_empty()) else { return Ok(None) };
+        let mut dated = known.get(text).copied();
+        if dated.is_none() {
+            let part = || part_of_a_date(text).map(|period| Dated::Partly(period.start));
+            dated = dates.parse(text, row.line)?.map(Dated::Whole).or_else(part);
+            // A time of day seldom comes again, and is not worth keeping.
+            let is_kept =
+                known.len() < MAX_KNOWN_DAYS && text.len() < 32 && (!text.contains(':') || text.contains("00:00:00"));
+            known.extend(dated.filter(|_| is_kept).map(|dated| (text.into(), dated)));
         }
-        self.partial_dates += u64::from(self.last_date.2);
-        if self.last_date.1.is_none() && !is_missing(text) {
+        self.partial_dates += u64::from(matches!(dated, Some(Dated::Partly(_))));
+        if dated.is_none() && !is_missing(text) {
             let cause = "is not a date such as 2021-03-23, in the column's order of day and month";
             faults.push(Fault::of_value(self.table, row, dates.column, cause));
         }
-        Ok(self.last_date.1)
+        Ok(dated.map(|(Dated::Whole(time) | Dated::Partly(time))| time))
     }
 
     /// A spreadsheet pads such lines to the table's width, so they would pass for reports with unknown answers.

@@ -106,7 +106,7 @@ fn ignored_columns(columns: &ReportColumns, layout: &Layout, excerpt: &Excerpt) 
     let (table, used, mut doubts) = (columns.table, columns.used(), Vec::new());
     let name = |column| quoted(table.column_name(column));
     for (feature, measure) in columns.answers.features().filter(|(feature, _)| feature.bins.is_some()) {
-        doubts.extend(unit_column(table, excerpt, measure).map(|unit| {
+        doubts.extend(unit_column(table, excerpt, measure, layout.query.as_ref()).map(|unit| {
             format!(
                 "The column {} seems to give the unit of {}, which is read without it. Convert it in report_query, as with years({}, {}).",
                 describe(table, excerpt, unit),

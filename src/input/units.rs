@@ -1,7 +1,7 @@
 //! Columns that give the unit of another.
 
 use super::excerpt::Excerpt;
-use crate::table::Table;
+use crate::table::{Query, Table};
 use crate::text::words;
 
 /// Each unit of time with how many of it make ten years. The numbers are the codes of ICH E2B, which openFDA uses.
@@ -22,8 +22,11 @@ pub fn years_in(amount: f64, unit: &str) -> Option<f64> {
 }
 
 /// The column named like the unit of `measure`, if its values show that the measure is not all in
-/// one unit, or is a time in another unit than years.
-pub fn unit_column(table: &Table, excerpt: &Excerpt, measure: usize) -> Option<usize> {
+/// one unit, or is a time in another unit than years. What a `query` has computed is taken as converted.
+pub fn unit_column(table: &Table, excerpt: &Excerpt, measure: usize, query: Option<&Query>) -> Option<usize> {
+    if query.is_some_and(|query| query.defines(table.column_name(measure))) {
+        return None;
+    }
     let name = words(table.column_name(measure));
     let stem = name.strip_suffix(&["value".into()]).unwrap_or(&name).concat();
     (0..table.header().len()).find(|&column| {

@@ -9,9 +9,11 @@ use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::source::{Source, Stored, Unpacker};
-use crate::text::printable;
+use crate::text::{printable, thousands};
 
-const MAX_MEMBERS: usize = 10_000;
+const MAX_MEMBERS: u64 = 10_000;
+/// Each member's header is held, and can be far larger than its bytes.
+const MAX_MEMBERS_IN_A_REQUEST: u64 = 100;
 
 pub struct Archive {
     source: Source,
@@ -35,7 +37,12 @@ impl Archive {
         if names().any(|name| name.ends_with("workbook.xml")) {
             return Ok(None);
         }
-        ensure!(zip.len() <= MAX_MEMBERS, "it has more than the limit of 10,000 members; unzip it, and name the files");
+        let most = if source.is_upload() { MAX_MEMBERS_IN_A_REQUEST } else { MAX_MEMBERS };
+        ensure!(
+            zip.len() as u64 <= most,
+            "it has more than the limit of {} members; unzip it, and name the files",
+            thousands(most)
+        );
         ensure!(!zip.has_duplicate_names(), "two of its members have one name; unzip it, and name the files");
         let size: u128 =
             (0..zip.len()).map(|index| Ok(u128::from(zip.by_index_data(index)?.size()))).sum::<Result<_>>()?;

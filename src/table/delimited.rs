@@ -5,6 +5,7 @@ use std::io::{self, Read};
 
 use anyhow::Result;
 use csv::StringRecord;
+use memchr::memchr3;
 
 use super::quotes::Quotes;
 use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Scanned, Visit};
@@ -141,6 +142,17 @@ impl<R> Guard<R> {
         Ok(())
     }
 
+    /// Passes over a whole line with no quote that is too short to reach a limit, as most are, and counts its bytes.
+    #[inline]
+    fn skip_plain_line(&mut self, bytes: &[u8]) -> usize {
+        let near = &bytes[..bytes.len().min(MAX_COLUMNS)];
+        let Some(end) = memchr3(b'\n', b'\r', b'"', near).filter(|&end| end > 0 && near[end] != b'"') else { return 0 };
+        self.row_lines.push_back(self.line);
+        self.line += 1;
+        self.after_cr = near[end] == b'\r';
+        end + 1
+    }
+
     /// Passes over the bytes inside a field that change nothing but the row's length, and counts them.
     #[inline]
     fn skip_text(&mut self, bytes: &[u8]) -> usize {
@@ -191,6 +203,12 @@ impl<R: Read> Read for Guard<R> {
         }
         let mut passed = 0;
         while passed < read {
+            if self.state == State::LineStart
+                && let line @ 1.. = self.skip_plain_line(&buffer[passed..read])
+            {
+                passed += line;
+                continue;
+            }
             if let Err(fault) = self.step(buffer[passed]) {
                 self.fault = Some(fault);
                 return if passed == 0 { self.read(buffer) } else { Ok(passed) };

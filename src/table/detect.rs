@@ -18,6 +18,8 @@ use super::workbook::Workbook;
 use super::{encoding, json};
 use crate::text::{folded, listed, quoted};
 
+const MAX_SHEETS_IN_A_REQUEST: usize = 256;
+
 pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
     if let Some(workbook) = Workbook::open(source)? {
         let (all, sheet) = (workbook.sheets()?, seeking.sheet.as_deref());
@@ -29,11 +31,26 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
             quoted(sheet.unwrap_or_default()),
             listed(&all)
         );
-        let sheets = chosen.into_iter().map(|name| workbook.sheet(name).map(Format::Sheet));
-        return best_of(source, sheets.collect::<Result<_>>()?, seeking);
+        ensure!(
+            !source.is_upload() || chosen.len() <= MAX_SHEETS_IN_A_REQUEST,
+            "it has more than the limit of {MAX_SHEETS_IN_A_REQUEST} sheets to search; name one with `sheet`"
+        );
+        // Any number of sheets can name one part of a workbook, and each then holds that part's merged cells.
+        let (mut sheets, mut merges) = (Vec::new(), 0);
+        for name in chosen {
+            let sheet = workbook.sheet(name)?;
+            merges += sheet.merges() as u64;
+            ensure!(merges * 64 <= source.max_unpacked(), "it has too many merged cells; save it as CSV");
+            sheets.push(Format::Sheet(sheet));
+        }
+        return best_of(source, sheets, seeking);
     }
-    let mut odd_line = OddLine::default();
-    let charset = encoding::detect(source, |text| odd_line.watch(text))?;
+    let (mut odd_line, mut is_json) = (OddLine::default(), None);
+    let charset = encoding::detect(source, |text| {
+        if !*is_json.get_or_insert_with(|| json::looks_like(&String::from_utf8_lossy(text))) {
+            odd_line.watch(text);
+        }
+    })?;
     let mut head = Vec::new();
     encoding::text(source, charset).take(4096).read_to_end(&mut head)?;
     let head = String::from_utf8_lossy(&head);

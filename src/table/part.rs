@@ -1,6 +1,6 @@
 //! One file of a table: its header, and the rows under it.
 
-use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::ControlFlow::{self, Continue};
 
 use anyhow::Result;
 use csv::StringRecord;
@@ -92,7 +92,7 @@ impl Part {
         let watched = delimiter.filter(|_| self.guessed_quotes == Some(Quotes::Enclose));
         // CDC WONDER marks its totals in a first column of that name.
         let has_notes = names.len() > 1 && &names[0] == "Notes";
-        let (mut footer, mut stopped, mut empty) = (Footer::default(), false, 0);
+        let (mut footer, mut empty) = (Footer::default(), 0);
         let mut pass = |row: Scanned, role: Role| {
             let fields = row.fields;
             if role == Role::Aside || (has_notes && &fields[0] == "Total") {
@@ -122,10 +122,12 @@ impl Part {
             if names.len() > 1 && footer.hold(row.line, row.fields, names) {
                 return Ok(Continue(()));
             }
+            if footer.is_empty() {
+                return Ok(pass(row, Role::Data));
+            }
             let held = footer.take();
             let mut rows = held.iter().map(|(line, fields)| Scanned::new(*line, fields)).chain([row]);
-            stopped = rows.try_for_each(|row| pass(row, Role::Data)).is_break();
-            Ok(if stopped { Break(()) } else { Continue(()) })
+            Ok(rows.try_for_each(|row| pass(row, Role::Data)))
         })?;
         let held = footer.take();
         _ = held.iter().try_for_each(|(line, fields)| pass(Scanned::new(*line, fields), Role::Aside));

@@ -49,9 +49,10 @@ pub fn delimiters(text: &str) {
         let (rows, ended) = collect(|visit| delimited::scan(bytes, dialect, visit));
         assert_eq!(collect(|visit| delimited::scan(Trickle(bytes), dialect, visit)), (rows.clone(), ended), "{text:?}");
         assert!(rows.is_sorted_by(|a, b| a.0 < b.0) && rows.iter().all(|&(line, _)| line > 0), "{text:?}");
-        if dialect.quotes == Quotes::Text && ended {
-            let lines = text.split(['\n', '\r']).filter(|line| !line.is_empty());
-            assert_eq!(rows.len(), lines.count(), "{text:?}");
+        if ended && (dialect.quotes == Quotes::Text || !text.contains('"')) {
+            let plain = text.replace("\r\n", "\n");
+            let lines = (1..).zip(plain.split(['\n', '\r'])).filter(|(_, line)| !line.is_empty());
+            assert!(rows.iter().map(|&(line, _)| line).eq(lines.map(|(line, _)| line)), "{text:?}");
         }
 
         let records: Vec<_> = rows.iter().filter_map(|(line, record)| Some((*line, record.as_ref().ok()?))).collect();
@@ -102,7 +103,10 @@ mod tests {
         let (columns, mut rows) =
             (Vec::from_iter(seeking.wanted.iter().map(|names| table.require(names, "").unwrap())), Vec::new());
         table
-            .rows(&columns, |row| Ok(rows.push(columns.iter().map(|&column| row.get(column).into()).collect())))
+            .rows(&columns, |row| {
+                rows.push(columns.iter().map(|&column| row.get(column).into()).collect());
+                Ok(())
+            })
             .unwrap();
         rows
     }

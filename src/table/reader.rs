@@ -1,5 +1,6 @@
 //! One or several files, of any supported format, as a header and rows of text.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
@@ -31,16 +32,17 @@ pub struct Table {
 impl Table {
     /// The files' rows in turn, under all of their columns, matched by name. There is at least one file.
     pub(super) fn of(name: String, parts: Vec<Part>, remarks: Remarks) -> Self {
-        let (mut header, mut keys, mut placed) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut header, mut by_key, mut placed) = (Vec::new(), HashMap::<_, Vec<usize>>::new(), Vec::new());
         for part in parts {
             let mut places = vec![ABSENT; header.len()];
             for (place, name) in part.names().enumerate() {
-                let key = column_key(name);
-                match (0..header.len()).find(|&column| places[column] == ABSENT && keys[column] == key) {
+                let namesakes = by_key.entry(column_key(name)).or_default();
+                let column = namesakes.get(namesakes.partition_point(|&column| places[column] != ABSENT)).copied();
+                match column {
                     Some(column) => places[column] = place,
                     None => {
+                        namesakes.push(header.len());
                         header.push(name.to_owned());
-                        keys.push(key);
                         places.push(place);
                     }
                 }

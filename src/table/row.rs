@@ -34,6 +34,7 @@ pub struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
+    #[inline]
     pub fn get(&self, column: usize) -> &'a str {
         let place = self.places.map_or(Some(column), |places| places.get(column).copied());
         let field = place.and_then(|place| self.scanned.fields.get(place)).unwrap_or_default();

@@ -134,6 +134,10 @@ impl Sheet {
         if matches!(self.workbook, Workbook::Xls(_)) { "xls" } else { "xlsx" }
     }
 
+    pub fn merges(&self) -> usize {
+        self.merged.len()
+    }
+
     pub fn scan(&self, visit: Visit) -> Result<()> {
         match &self.workbook {
             Workbook::Xlsx(bytes, idle) => with_reader(bytes, idle, |xlsx| {

@@ -1,6 +1,6 @@
 //! `/reports/batch`.
 
-use anyhow::{bail, ensure};
+use anyhow::bail;
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
@@ -17,14 +17,12 @@ use crate::http::extract::{Query, Target};
 use crate::http::problem::Result;
 use crate::http::submission::Key;
 use crate::http::upload::{receive, unusable};
-use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile, Sequencer};
+use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile, Sequencer, check_batch_size};
 use crate::invalid::Invalid;
 use crate::monitor::{BatchKey, Change, Item, Monitor, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
 use crate::table::{Remarks, Source};
-
-const MAX_BATCH_ROWS: usize = 100_000;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -115,11 +113,7 @@ fn read_reports(monitor: &Monitor, body: &[u8], layout: Layout, order: RowOrder,
             Parsed::Bad(faults) => rejects.add(row.line, &faults),
             Parsed::Excluded => {}
         }
-        ensure!(
-            items.len() <= MAX_BATCH_ROWS,
-            "the body has more than the limit of 100,000 rows; split it, or use `groundswell import`"
-        );
-        Ok(())
+        check_batch_size(items.len())
     })?;
     rejects.into_result()?;
     let (mut sequence, mut taken) = (sequencer.finish(&file, order)?, Vec::with_capacity(items.len()));

@@ -101,7 +101,7 @@ pub fn conversions(
         let (name, filled) = (table.column_name(column), excerpt.values(column).filter(|text| !is_missing(text)));
         let is_birth = BIRTH_WORDS.iter().any(|word| folded(name).contains(word))
             && filled.clone().filter(|text| could_be_date(text)).count() * 2 > filled.count();
-        let unit = unit_column(table, &excerpt, column)
+        let unit = unit_column(table, &excerpt, column, None)
             .filter(|&unit| excerpt.values(unit).any(|text| years_in(1.0, text).is_some()));
         let years = match (unit, date_column.filter(|_| is_birth)) {
             (Some(unit), _) => format!("years({}, {})", sql_name(name), sql_name(table.column_name(unit))),

@@ -5,6 +5,7 @@ use serde_json::value::RawValue;
 use super::object::members;
 
 const MAX_DEPTH: usize = 12;
+const MAX_PATH_BYTES: usize = 1_024;
 
 /// Visits each plain value under `path`, going only where `follow` allows. A list adds nothing to a
 /// path, so one path can have several values.
@@ -29,7 +30,7 @@ fn descend<'a>(
         b'{' => {
             for (key, value) in members(value.get()).unwrap_or_default() {
                 let path = format!("{path}.{key}");
-                if follow(&path) {
+                if path.len() <= MAX_PATH_BYTES && follow(&path) {
                     descend(&path, value, depth, follow, visit);
                 }
             }

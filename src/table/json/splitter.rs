@@ -95,12 +95,18 @@ impl Splitter {
         Ok(false)
     }
 
-    /// Takes the bytes of a string up to the next that matters, and returns what follows them.
+    /// Takes the bytes of a row up to the next bracket, escape or line end, and returns what follows them.
     fn copy_text<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
-        if !self.in_string || self.escaped {
+        if self.escaped || (self.depth == self.list_depth && !self.trailing) {
             return bytes;
         }
-        let length = bytes.iter().position(|byte| matches!(byte, b'"' | b'\\' | b'\n')).unwrap_or(bytes.len());
+        let mut in_string = self.in_string;
+        let matters = |byte: &u8| {
+            in_string ^= *byte == b'"';
+            matches!(byte, b'\\' | b'\n') || (matches!(byte, b'{' | b'}' | b'[' | b']') && !in_string)
+        };
+        let length = bytes.iter().position(matters).unwrap_or(bytes.len());
+        self.in_string = in_string;
         self.row.extend(&bytes[..length]);
         &bytes[length..]
     }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use csv::StringRecord;
 use rusqlite::config::DbConfig;
 use rusqlite::limits::Limit;
-use rusqlite::{Connection, Error, ErrorCode, Statement};
+use rusqlite::{Column, Connection, Error, ErrorCode, Statement};
 
 use super::access;
 use super::functions::{self, Function};
@@ -16,7 +16,7 @@ use super::load::{Loaded, SqlTable};
 use super::words::Words;
 use crate::table::files::{Files, INPUT};
 use crate::table::format::Format;
-use crate::table::names::Seeking;
+use crate::table::names::{Seeking, column_key};
 use crate::table::part::{Header, Part};
 use crate::table::reader::Table;
 use crate::table::scan::MAX_ROW_BYTES;
@@ -75,7 +75,7 @@ impl Query {
         access::restrict(&mut db)?;
         let passed = self.limits.enforce(&mut db, loaded.bytes)?;
         let mut statement = self.prepare(&db, &tables)?;
-        let header: StringRecord = statement.column_names().into_iter().collect();
+        let header = header_of(&statement);
         let name = format!("the result of {}", self.key);
         let result = store_rows(&mut statement, &name)
             .map_err(|error| passed.get().map_or(error, |reason| anyhow!("{reason}")))
@@ -90,6 +90,11 @@ impl Query {
             .chain(faulty)
             .map(|source| Part::new(source, Header::Named(0), header.clone(), format.clone()));
         Ok(Table::of(name, parts.collect(), remarks))
+    }
+
+    /// Whether it gives this name to something with `AS`.
+    pub fn defines(&self, name: &str) -> bool {
+        Words::of(&self.sql).defines(name)
     }
 
     /// One of the tables that the query can read, by itself.
@@ -175,7 +180,7 @@ impl Query {
 fn temporary_database() -> rusqlite::Result<Connection> {
     let db = Connection::open("")?;
     db.execute_batch(
-        "PRAGMA page_size = 16384; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA temp_store = FILE;
+        "PRAGMA page_size = 4096; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA temp_store = FILE;
          PRAGMA cache_size = -4096; PRAGMA hard_heap_limit = 1073741824",
     )?;
     db.set_limit(Limit::SQLITE_LIMIT_LENGTH, 2 * MAX_ROW_BYTES as i32)?;
@@ -184,6 +189,21 @@ fn temporary_database() -> rusqlite::Result<Connection> {
     // The first use of these declares them, which a query is not allowed to do.
     db.execute_batch("SELECT 1 FROM json_each('[]'), json_tree('[]')")?;
     Ok(db)
+}
+
+/// In `SELECT *, years(age, unit) AS age`, the computed column takes the name from the table's.
+fn header_of(statement: &Statement) -> StringRecord {
+    let columns = Vec::from_iter(statement.columns());
+    let is_replaced = |column: &Column| {
+        column.decl_type().is_some()
+            && columns
+                .iter()
+                .any(|other| other.decl_type().is_none() && column_key(other.name()) == column_key(column.name()))
+    };
+    columns
+        .iter()
+        .map(|column| format!("{}{}", column.name(), if is_replaced(column) { " as given" } else { "" }))
+        .collect()
 }
 
 fn store_rows(statement: &mut Statement, name: &str) -> Result<Source> {

@@ -44,6 +44,12 @@ impl<'a> Words<'a> {
         before.zip(self.names()).filter(|(before, _)| !before.eq_ignore_ascii_case("as")).map(|(_, name)| name)
     }
 
+    pub fn defines(&self, name: &str) -> bool {
+        self.names()
+            .zip(self.names().skip(1))
+            .any(|(word, next)| word.eq_ignore_ascii_case("as") && next.eq_ignore_ascii_case(name))
+    }
+
     pub fn mentions(&self, name: &str) -> bool {
         self.names().any(|word| word.eq_ignore_ascii_case(name))
     }
@@ -59,7 +65,6 @@ impl<'a> Words<'a> {
         };
         let mut places = (0..self.0.len()).filter(|&at| is(&self.0[at], name));
         let is_operand = |at: usize| at > 0 && matches!(self.0[at - 1], Token::Sign('+' | '-' | '*' | '/'));
-        !places.clone().any(|at| at > 0 && is(&self.0[at - 1], "as"))
-            && places.any(|at| compares(at) && !is_operand(at))
+        !self.defines(name) && places.any(|at| compares(at) && !is_operand(at))
     }
 }

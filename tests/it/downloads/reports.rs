@@ -75,7 +75,7 @@ fn a_unit_column_is_pointed_out_and_a_query_applies_it() {
         &["\"age_unit\"", "report_query", "years(\"age\", \"age_unit\")"],
     );
     without_warning(monitor("", "", "").analyze(file, &["--where", "age_unit=YR"]));
-    let folder = monitor("report_query = 'SELECT years(age, age_unit) AS age, sex FROM input'", "", "");
+    let folder = monitor("report_query = 'SELECT *, years(age, age_unit) AS age FROM input'", "", "");
     assert_eq!(counts(without_warning(folder.analyze(file, &[]))), [2, 2, 1, 3, 3]);
     saying(folder.analyze(format!("{file}3,furlongs,F\n"), &[]), &["years(\"3\", \"furlongs\"), and gave NULL"]);
 }

@@ -40,13 +40,19 @@ fn a_small_body_that_expands_is_refused_early() {
     let shared = zip(&Vec::from_iter(parts.iter().map(|(name, content)| (name.as_str(), content))));
     let keys = String::from_iter((0..16_000).map(|key| format!(",\"k{key}\":0")));
     let sparse = format!("{{\"n\":1,\"age\":9,\"sex\":\"F\"{keys}}}{}", "{\"n\":1}".repeat(9_000));
-    for body in [zip(&[("a.xlsx", &shared)]), shared, merged, sparse.into()] {
+    for body in [zip(&[("a.xlsx", &shared)]), shared, merged] {
         assert!(body.len() < 1 << 20);
         batch(body).refused(422, "written out as text, pass the limit of 128.00 MiB");
     }
+    // A member has only its share of the limit, which keeps this one quick.
+    batch(zip(&[("a.json", sparse), ("b.pdf", " ".repeat(8 << 20))])).refused(422, "written out as text");
     batch(format!("n,age,sex,description\n99999999,9,F,{}\n", &text[..5_000]).into()).refused(422, "limit of 100,000");
     batch(zip(&[("a.csv", vec![b'\n'; 70 << 20]), ("b.csv", vec![b'\n'; 70 << 20])]))
         .refused(422, "limit of 128.00 MiB");
+    let ids = String::from_iter((0..100_001).map(|id| format!("{id},1,9,F\n")));
+    batch(format!("external_id,n,age,sex\n{ids}\"").into()).refused(422, "limit of 100,000");
+    let names = Vec::from_iter((0..101).map(|n| format!("{n}.csv")));
+    batch(zip(&Vec::from_iter(names.iter().map(|name| (name.as_str(), ""))))).refused(422, "limit of 100 members");
     batch(xls(&[&["n", "age", "sex"]])).refused(422, "save it as xlsx or CSV");
     assert!(peak_mebibytes(&service) < 500, "{} MiB", peak_mebibytes(&service));
     assert_eq!(service.get("/groups")["reports"], 0);
