@@ -91,11 +91,9 @@ pub fn run() {
         1e3 * seconds(|| page.header("cookie", cookie).reply().expect(200))
     });
     let late = |log: &Imported| format!("by=occurred_at&from={}", minute(log.rows - 50));
-    let searches: [(_, &dyn Fn(&Imported) -> String, _); 3] = [
-        ("state", &|_| "state=retracted".into(), 5),
-        ("time", &late, 50),
-        ("features", &|_| "features.a=null".into(), 5),
-    ];
+    type Query = fn(&Imported) -> String;
+    let searches: [(_, Query, _); 3] =
+        [("state", |_| "state=retracted".into(), 5), ("time", late, 50), ("features", |_| "features.a=null".into(), 5)];
     for (name, query, found) in searches {
         compare(&format!("the first page of `GET /reports` by {name}"), &mut logs, |log| {
             let path = format!("/reports?{}", query(log));

@@ -18,24 +18,28 @@ use crate::http::{App, Service, problem};
 )]
 struct Base;
 
-const ERRORS: [(u16, &str); 10] = [
+const ERRORS: [(u16, &str); 11] = [
     (400, "The JSON or the query is malformed."),
     (401, "The token is missing, wrong or revoked."),
     (403, "The token's role, or the reporting code, does not allow this."),
     (404, "Something in the path does not exist."),
     (408, "The body came too slowly."),
+    (409, "It cannot be done as things stand. Nothing was changed."),
     (413, "The body is too large."),
     (415, "A browser sent a body that is not marked as JSON."),
     (422, "A value cannot be used. Nothing was stored."),
     (429, "Too many requests without a token. Wait for `Retry-After` seconds."),
-    (503, "The database is unavailable or the service is busy. Wait for `Retry-After` seconds."),
+    (
+        503,
+        "The database is unavailable, the service is busy, or its config is behind a redefinition. Wait for `Retry-After` seconds.",
+    ),
 ];
 
 pub fn document(service: &Service, per_monitor: Document, global: Document) -> Value {
     let prefixed: Vec<_> = per_monitor.paths.paths.keys().cloned().collect();
     let mut document = json!(Base::openapi().merge_from(per_monitor).merge_from(global));
     document["components"]["securitySchemes"] = json!({"token": {"type": "http", "scheme": "bearer"}});
-    let first = &service.monitors[0];
+    let first = service.monitors.first();
     let answers =
         first.model().schema.features().iter().map(|feature| (feature.name.clone(), json!(feature.levels[0])));
     document["components"]["schemas"]["NewReport"]["examples"] =

@@ -14,7 +14,7 @@ use crate::store::private::{IfRunning, PrivatePostgres};
 #[derive(clap::Args)]
 pub struct Location {
     /// Where the private Postgres, used unless DATABASE_URL is set, and the admin token are kept
-    #[arg(long, value_name = "DIR", env = "GROUNDSWELL_DATA_DIR", default_value = "groundswell-data")]
+    #[arg(long, value_name = "DIR", global = true, env = "GROUNDSWELL_DATA_DIR", default_value = "groundswell-data")]
     pub data_dir: PathBuf,
 }
 

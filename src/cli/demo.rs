@@ -44,14 +44,14 @@ pub fn run(args: Args) -> Result<()> {
 
     let token = admin_token::from_environment().unwrap_or_else(auth::new_token);
     let database = Database::Private(PrivatePostgres::start(folder.path(), IfRunning::Refuse)?);
-    Server { database, config, endpoints: Vec::new(), listener, admin_token: token.clone() }.run(|app, address| {
+    Server { database, config, path, endpoints: Vec::new(), listener, admin_token: token.clone() }.run(|app, address| {
         let watch = format!("http://{address}/admin/sign-in#{token}");
         println!("Simulated reports are arriving. Nothing is kept after Ctrl-C.\n\n  Watch:   {watch}\n  Report:  http://{address}/\n  API:     http://{address}/docs\n  Token:   {token}\n");
         if std::io::stdout().is_terminal() {
             let opener = if cfg!(target_os = "macos") { "open" } else { "xdg-open" };
             let _ = Command::new(opener).arg(watch).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
         }
-        let monitor = app.monitors[0].clone();
+        let monitor = app.monitors.first();
         tokio::spawn(async move { stream(monitor).await.inspect_err(|error| tracing::error!("the simulated stream stopped: {error}")) });
     })
 }

@@ -72,7 +72,15 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
         Subject::Alarms => write_alarms(
             out,
             format,
-            alarms::list(&mut *monitor.db.bulk().await?, monitor.id, None, Direction::Asc, i32::MAX as usize).await?,
+            alarms::list(
+                &mut *monitor.db.bulk().await?,
+                monitor.id,
+                &monitor.endpoints,
+                None,
+                Direction::Asc,
+                i32::MAX as usize,
+            )
+            .await?,
         ),
         Subject::Reports => {
             let filter = Filter { state: (!args.all).then_some(ReportState::Counted), ..Filter::default() };

@@ -12,14 +12,18 @@ mod export;
 mod import;
 mod init;
 mod logging;
+mod monitors;
 mod options;
 mod output;
 mod plan;
 mod preview;
 mod progress;
+mod redefine;
 mod serve;
 mod server;
 mod simulate;
+mod succession;
+mod terminal;
 mod verify;
 mod whole_file;
 
@@ -61,6 +65,10 @@ enum Command {
     Plan(plan::Args),
     /// Compare tests on seeded streams of reports
     Simulate(Box<simulate::Args>),
+    /// Make the edited config a monitor's definition, and keep its log
+    Redefine(redefine::Args),
+    /// List the monitors in the database, or erase one
+    Monitors(monitors::Args),
     /// Replay each log whole, and compare it with the stored alarms and checkpoints
     Verify(verify::Args),
     /// Write the whole database to a file, also while the service runs
@@ -83,6 +91,8 @@ pub fn run() -> ExitCode {
         Command::Simulate(args) => simulate::run(&global, *args),
         Command::Import(args) => import::run(&global, args),
         Command::Export(args) => export::run(&global, args),
+        Command::Redefine(args) => redefine::run(&global, args),
+        Command::Monitors(args) => monitors::run(&global, args),
         Command::Verify(args) => verify::run(&global, args),
         Command::Backup(args) => backup::backup(args),
         Command::Restore(args) => backup::restore(args),
@@ -92,7 +102,7 @@ pub fn run() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            eprintln!("error: {}", terminal::defused(&format!("{error:#}")));
             ExitCode::FAILURE
         }
     }

@@ -1,13 +1,14 @@
 //! Results as a table, JSON or CSV.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anyhow::Result;
 use serde::Serialize;
 
+use super::terminal::{Defused, defused};
 use crate::engine::{Caveat, Guarantee};
 use crate::table::{Value, write_csv_row};
-use crate::text::{printable, thousands};
+use crate::text::{listed, printable, thousands};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -17,8 +18,10 @@ pub enum Format {
     Csv,
 }
 
+/// A file or a pipe gets people's text exactly, and a terminal gets it defused.
 pub fn stdout() -> impl Write {
-    BufWriter::new(io::stdout().lock())
+    let out = io::stdout().lock();
+    BufWriter::<Box<dyn Write>>::new(if out.is_terminal() { Box::new(Defused::new(out)) } else { Box::new(out) })
 }
 
 /// Whether the reader went away, as `head` does, which is no failure.
@@ -43,7 +46,7 @@ pub fn caveat(Caveat { kind, message }: &Caveat) -> String {
 
 /// What the user might not expect, though nothing is wrong.
 pub fn note(notes: &[String]) {
-    notes.iter().for_each(|note| eprintln!("note: {note}"));
+    notes.iter().for_each(|note| eprintln!("note: {}", defused(note)));
 }
 
 pub fn json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
@@ -88,6 +91,16 @@ pub fn table(
     }
     writeln!(out, "{}", table.trim_fmt())?;
     Ok(out.flush()?)
+}
+
+/// A line for the groups whose alarms a command raised, and one for those that it withdrew.
+pub fn alarms(out: &mut dyn Write, raised: &[String], withdrawn: &[String]) -> io::Result<()> {
+    for (groups, what) in [(raised, "raised"), (withdrawn, "withdrawn")] {
+        if !groups.is_empty() {
+            writeln!(out, "alarms {what}: {}", listed(groups.iter().map(|id| format!("[{id}]"))))?;
+        }
+    }
+    Ok(())
 }
 
 /// Says how many rows a table lacks, if any.

@@ -28,6 +28,13 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let listener = args.listen.bind()?;
     let admin_token =
         admin_token::from_environment().map_or_else(|| admin_token::from_file(&args.location.data_dir), Ok)?;
-    Server { database: args.location.start(IfRunning::Refuse)?, config, endpoints, listener, admin_token }
-        .run(|_, _| {})
+    Server {
+        database: args.location.start(IfRunning::Refuse)?,
+        config,
+        path: global.config.clone(),
+        endpoints,
+        listener,
+        admin_token,
+    }
+    .run(|_, _| {})
 }

@@ -1,6 +1,7 @@
 //! The running service, from binding its port to its last checkpoint. `serve` and `demo` share it.
 
 use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
@@ -8,10 +9,9 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::{JoinHandle, JoinSet};
 
 use super::database::Database;
+use super::succession;
 use crate::config::Config;
-use crate::engine::Engine;
 use crate::http::{self, App, Service};
-use crate::monitor::Monitor;
 use crate::notify::Endpoint;
 use crate::{api, web};
 
@@ -39,6 +39,8 @@ impl Listen {
 pub struct Server {
     pub database: Database,
     pub config: Config,
+    /// Where the config is read again after a redefinition.
+    pub path: PathBuf,
     pub endpoints: Vec<Endpoint>,
     pub listener: TcpListener,
     pub admin_token: String,
@@ -47,21 +49,19 @@ pub struct Server {
 impl Server {
     /// Serves until SIGTERM or Ctrl-C. `started` is called once requests are being taken.
     pub fn run(self, started: impl FnOnce(&App, SocketAddr)) -> Result<()> {
-        let Self { database, config, endpoints, listener, admin_token } = self;
+        let Self { database, config, path, endpoints, listener, admin_token } = self;
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
-                let fresh = Engine::new(monitor.model.clone());
-                let guarantee = fresh.guarantee();
-                let warnings = guarantee.other_warnings(&fresh.warnings());
-                for warning in guarantee.caveats.into_iter().map(|caveat| caveat.message).chain(warnings) {
-                    tracing::warn!(monitor = monitor.name(), "{warning}");
-                }
-                monitors.push(Monitor::open(&db, monitor, &config.webhooks).await?);
+                monitors.push(succession::open(&db, monitor, &config.webhooks).await?);
             }
-            let app = Service::new(monitors, db.clone(), &admin_token, &config.server)?;
+            let app = Service::new(monitors, db.clone(), &admin_token, &config.server, config.webhooks)?;
             let mut tasks = JoinSet::new();
-            app.spawn_tasks(&mut tasks);
+            tasks.extend(
+                app.monitors.all().into_iter().map(|monitor| succession::serve(app.clone(), path.clone(), monitor)),
+            );
+            tasks.spawn(succession::keep_promises_of_retired(app.clone()));
+            tasks.spawn(app.clone().keep_tidy());
             tasks.extend(endpoints.into_iter().map(|endpoint| endpoint.run(db.clone())));
 
             let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -76,7 +76,7 @@ impl Server {
             started(&app, address);
             until_stopped(server, &mut tasks).await?;
 
-            for monitor in &app.monitors {
+            for monitor in app.monitors.all() {
                 if !matches!(tokio::time::timeout(Duration::from_secs(5), monitor.checkpoint()).await, Ok(Ok(()))) {
                     tracing::warn!(
                         monitor = monitor.name(),

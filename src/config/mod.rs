@@ -108,9 +108,3 @@ impl Config {
 fn no_monitor<'a>(name: Option<&str>, names: impl Iterator<Item = &'a str>) -> anyhow::Error {
     anyhow!("the config has no monitor {}; it has {}", quoted(name.unwrap_or_default()), listed(names))
 }
-
-/// Whether a name is safe in a URL, a log line and a metric's label.
-pub fn is_plain_name(name: &str) -> bool {
-    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
-    name.starts_with(|c: char| c.is_ascii_alphanumeric()) && name.len() <= 64 && name.bytes().all(plain)
-}

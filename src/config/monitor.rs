@@ -8,7 +8,6 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::files::{FileConfig, Queries, check_columns};
-use super::is_plain_name;
 use crate::engine::{Model, RowOrder};
 use crate::input::{Condition, DateOrder, Layout, PopulationFile, PopulationLayout, read_population};
 use crate::invalid::require;
@@ -17,6 +16,7 @@ use crate::population::{
 };
 use crate::stats::{Assumptions, Correction, Settings, Test};
 use crate::table::{INPUT, Limits, Quotes, Source};
+use crate::text::is_plain_name;
 use crate::text::quoted;
 
 #[derive(Deserialize)]
@@ -72,6 +72,8 @@ pub(super) struct Section {
     #[serde(default)]
     require_codes: bool,
     text_retention_days: Option<f64>,
+    #[serde(default)]
+    erase_withdrawn_answers: bool,
     publish: Option<Publish>,
     #[serde(default)]
     assumptions: Assumptions,
@@ -108,10 +110,28 @@ pub struct MonitorConfig {
     pub population_path: PathBuf,
     pub require_codes: bool,
     pub text_retention_days: Option<f64>,
+    pub erase_withdrawn_answers: bool,
     pub publish: Option<Publish>,
 }
 
 impl MonitorConfig {
+    /// For a monitor of which only the tests are known. It reads no files and shows no form.
+    pub fn bare(model: Model) -> Self {
+        Self {
+            title: model.name.clone(),
+            model: Arc::new(model),
+            help: None,
+            layout: Layout::default(),
+            population: Arc::default(),
+            population_layout: PopulationLayout::default(),
+            population_path: PathBuf::new(),
+            require_codes: false,
+            text_retention_days: None,
+            erase_withdrawn_answers: false,
+            publish: None,
+        }
+    }
+
     pub fn name(&self) -> &str {
         &self.model.name
     }
@@ -215,6 +235,7 @@ impl Section {
             population_path,
             require_codes: self.require_codes,
             text_retention_days: self.text_retention_days,
+            erase_withdrawn_answers: self.erase_withdrawn_answers,
             publish: self.publish.filter(|publish| publish.enabled),
         })
     }

@@ -3,8 +3,8 @@
 use reqwest::Url;
 use serde::Deserialize;
 
-use super::is_plain_name;
 use crate::invalid::{Invalid, require};
+use crate::text::is_plain_name;
 use crate::text::{listed, quoted};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]

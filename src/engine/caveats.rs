@@ -141,6 +141,7 @@ impl Engine {
                     "The population's rows were taken to have survey weights, so the sample's size is Kish's effective size, and alpha holds only approximately. If the survey publishes an effective size, or the numbers are plain counts, set population_sample_size.",
                 ),
             ),
+            (CaveatKind::Redefined, self.model().redefined_caveat()),
             (CaveatKind::Population, self.strays()),
             (CaveatKind::Population, self.vanished()),
             (
@@ -180,7 +181,7 @@ impl Engine {
         let samples = self.populations().filter(|(source, _)| source.sample.is_some()).count();
         (samples > 1).then(|| {
             format!(
-                "The log is tested against {samples} samples of the population, and each may understate a share, so the chance of a false alarm is bounded only by {} times alpha. For the full guarantee, start the tests afresh with the latest sample.",
+                "The log is tested against {samples} samples of the population, and each may understate a share, so the chance of a false alarm is bounded only by {} times alpha. For the full guarantee, put the latest sample in the config and start the tests afresh with `redefine --from now`.",
                 (samples + 1) as f64 / 2.0
             )
         })

@@ -1,11 +1,14 @@
-//! The part of a model that may not change once reports have been seen.
+//! The part of a model that only a redefinition may change.
 
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Model, RowOrder};
-use crate::population::{Baseline, Cell, Rules};
+use crate::invalid::Invalid;
+use crate::population::{
+    Baseline, Cell, Feature, FeatureOutline, FeatureSpec, Group, Groups, Outline, Rules, Scalar, Schema,
+};
 use crate::stats::{Settings, Test};
 use crate::text::listed;
 
@@ -13,7 +16,7 @@ use crate::text::listed;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Definition {
     pub settings: Settings,
-    pub features: Vec<FeatureDefinition>,
+    pub features: Vec<FeatureOutline>,
     /// Each group's id and the cells in it.
     groups: Vec<(String, Vec<Cell>)>,
     pub baseline: Baseline,
@@ -22,27 +25,45 @@ pub struct Definition {
     /// Release 0.1.0 stored none, and leaves the choice open.
     #[serde(default)]
     order: Option<RowOrder>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct FeatureDefinition {
-    pub name: String,
-    pub levels: Vec<String>,
+    /// Only a population that is a sample needs it.
+    #[serde(default)]
+    candidates: usize,
 }
 
 impl Definition {
     pub fn of(model: &Model) -> Self {
-        let features = model.schema.features().iter();
         Self {
             settings: model.settings,
-            features: features
-                .map(|feature| FeatureDefinition { name: feature.name.clone(), levels: feature.levels.clone() })
-                .collect(),
+            features: model.schema.outline(),
             groups: model.groups.formed.iter().map(|group| (group.id.clone(), group.cells.clone())).collect(),
             baseline: (*model.baseline).clone(),
             rules: model.groups.rules,
             order: Some(model.order),
+            candidates: model.groups.candidates,
         }
+    }
+
+    /// What the positions in its baselines mean.
+    pub fn outline(&self) -> Outline {
+        let groups = self.groups.iter().map(|(_, cells)| cells.clone()).collect();
+        Outline { features: self.features.clone(), groups, rules: self.rules }
+    }
+
+    /// A model with the same tests, for a monitor that has no config any more.
+    pub fn model(&self, name: &str) -> Result<Model, Invalid> {
+        let feature = |FeatureOutline { name, levels }: &FeatureOutline| {
+            let levels = Some(levels.iter().cloned().map(Scalar).collect());
+            Feature::new(FeatureSpec { name: name.clone(), levels, ..FeatureSpec::default() })
+        };
+        let schema = Schema::new(self.features.iter().map(feature).collect::<Result<_, _>>()?)?;
+        let group = |(id, cells): &(String, Vec<Cell>)| Group {
+            id: id.clone(),
+            mask: schema.mask_of(cells[0]),
+            cells: cells.clone(),
+        };
+        let formed = self.groups.iter().map(group).collect();
+        let groups = Groups { formed, candidates: self.candidates, rules: self.rules, ..Groups::default() };
+        Ok(Model::of_groups(name.into(), self.settings, schema, groups, self.baseline.clone()))
     }
 
     /// How `new` differs from this one, a line for each key.
@@ -104,7 +125,7 @@ impl Definition {
         let mut shares = self.groups.iter().zip(self.baseline.shares.iter().zip(&new.baseline.shares));
         let ((id, _), (was, is)) = shares.find(|(_, (was, is))| (*was - *is).abs() > 1e-9 * *was)?;
         Some(format!(
-            "population shares differ: {id} was {was} and is now {is}; a new population goes to POST /baselines, and the config keeps the first"
+            "population shares differ: {id} was {was} and is now {is}; the config holds the first population, and later ones go to POST /baselines"
         ))
     }
 }

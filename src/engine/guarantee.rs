@@ -12,6 +12,7 @@ pub enum CaveatKind {
     ImputedShares,
     Population,
     Order,
+    Redefined,
 }
 
 impl CaveatKind {
@@ -21,6 +22,7 @@ impl CaveatKind {
             Self::Test | Self::Correction => "the test in use does not limit false alarms",
             Self::ImputedShares => "a share that is estimated from wider groups can raise a false alarm",
             Self::Population => "the population figures are in doubt, which can raise a false alarm",
+            Self::Redefined => "the monitor was redefined after reports had come in",
             Self::Order => "the order of a file's rows can raise a false alarm",
         }
     }

@@ -13,6 +13,7 @@ mod nulls;
 mod placement;
 mod populations;
 mod ranking;
+mod redefinition;
 mod sentence;
 mod state;
 #[cfg(test)]
@@ -28,4 +29,5 @@ pub use history::{History, Point, Recorder};
 pub use model::Model;
 pub use placement::{Placement, RowOrder};
 pub use ranking::{Order, Selection};
+pub use redefinition::{Redefinition, TestsFrom};
 pub use state::Engine;

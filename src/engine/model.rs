@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::RowOrder;
+use super::{Redefinition, RowOrder};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Provenance, Rules, Schema};
 use crate::stats::{Assumptions, Settings, Test};
@@ -22,6 +22,8 @@ pub struct Model {
     pub baseline: Arc<Baseline>,
     /// Of that population as the config gives it now, since release 0.1.0 did not store it.
     pub(super) provenance: Provenance,
+    /// How a stored monitor came to this definition, oldest first.
+    pub redefinitions: Vec<Redefinition>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
     /// The sets of features that groups depend on. A report belongs to about one group for each.
@@ -42,19 +44,34 @@ impl Model {
         let groups = formation.form(&schema, population)?;
         let baseline = Baseline::new(&schema, &groups, population).map_err(|why| Invalid::new("population", why))?;
         Ok(Self {
+            assumptions,
+            formation: formation.clone(),
+            ..Self::of_groups(name, settings, schema, groups, baseline)
+        })
+    }
+
+    pub(super) fn of_groups(
+        name: String,
+        settings: Settings,
+        schema: Schema,
+        groups: Groups,
+        baseline: Baseline,
+    ) -> Self {
+        Self {
             name,
             settings,
-            assumptions,
+            assumptions: Assumptions::default(),
             schema,
-            formation: formation.clone(),
+            formation: Formation::default(),
             order: RowOrder::default(),
             provenance: baseline.provenance.clone(),
             baseline: Arc::new(baseline),
+            redefinitions: Vec::new(),
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
             feature_sets: groups.formed.iter().map(|group| group.mask).collect::<HashSet<_>>().len() as u64,
             groups,
-        })
+        }
     }
 
     /// The same monitor with its groups formed under other rules, or from another population.

@@ -63,6 +63,11 @@ impl Engine {
         &self.model
     }
 
+    /// The population that the next report is tested against.
+    pub fn baseline(&self) -> &Arc<Baseline> {
+        &self.state.baseline
+    }
+
     pub fn detector(&self) -> &Detector {
         &self.state.detector
     }

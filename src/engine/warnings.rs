@@ -48,6 +48,7 @@ impl Engine {
         if rules.unknown_answers == UnknownAnswers::LeftOut {
             notes.push("Unknown answers are left out: each group is tested on the reports that answer all its features. This assumes that no group is more willing to answer than others.".into());
         }
+        notes.extend(self.model().afresh_note());
         notes
     }
 

@@ -1,5 +1,7 @@
 //! Who is calling, and whether their role allows it. A handler's extractor is its access rule.
 
+use std::sync::Arc;
+
 use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
 use axum::http::header::AUTHORIZATION;
@@ -11,10 +13,9 @@ use super::problem::{Problem, Result};
 use super::{App, Service};
 use crate::secret;
 use crate::store::audit::Act;
+use crate::store::senders::Sender;
 use crate::store::tokens::{self, Role};
 
-/// What the audit trail calls the admin token.
-pub const ADMIN_NAME: &str = "admin";
 /// Marks tokens that we made, for secret scanners.
 pub const TOKEN_PREFIX: &str = "gs_";
 
@@ -28,7 +29,7 @@ pub fn new_token() -> String {
 
 #[derive(Clone)]
 pub struct Caller {
-    pub name: String,
+    pub sender: Arc<Sender>,
     pub role: Role,
     /// `None` for the admin token.
     pub token_id: Option<i32>,
@@ -41,13 +42,18 @@ impl Caller {
     pub async fn with_token(service: &Service, token: &str) -> Result<Option<Self>> {
         let (hash, pepper) = (token_hash(token), secret::hash(&[b"pepper", token.as_bytes()]));
         if hash == service.admin_token_hash {
-            return Ok(Some(Self { name: ADMIN_NAME.into(), role: Role::Admin, token_id: None, pepper }));
+            return Ok(Some(Self { sender: Sender::admin_token().into(), role: Role::Admin, token_id: None, pepper }));
         }
         if !token.starts_with(TOKEN_PREFIX) {
             return Ok(None);
         }
         let found = tokens::find(&mut *service.db.quick().await?, hash).await?;
-        let caller = found.map(|token| Self { name: token.name, role: token.role, token_id: Some(token.id), pepper });
+        let caller = found.map(|token| Self {
+            sender: Sender::token(&token).into(),
+            role: token.role,
+            token_id: Some(token.id),
+            pepper,
+        });
         match &caller {
             Some(caller) => service.seen_tokens.write().insert(hash, caller.clone()),
             None => service.seen_tokens.write().remove(&hash),
@@ -56,7 +62,7 @@ impl Caller {
     }
 
     pub fn act(&self, action: &'static str, details: Value) -> Act {
-        Act { actor: self.name.clone(), action, details }
+        Act { actor: self.sender.name.clone(), action, details }
     }
 }
 
@@ -105,13 +111,14 @@ impl FromRequestParts<App> for Anyone {
 ///
 /// That spares the lookup. The writer checks the token in the statement that stores the report, so
 /// a revocation still holds at once in every process.
-pub struct Sender {
+#[derive(Default)]
+pub struct Reporter {
     pub caller: Option<Caller>,
     /// The hash of a token that was taken on trust.
     pub unchecked_token: Option<Uuid>,
 }
 
-impl Sender {
+impl Reporter {
     /// What to answer for a report that was refused: a revoked token comes before any other fault.
     pub async fn refusal(&self, service: &Service, problem: Problem) -> Result<Problem> {
         if let Some(hash) = self.unchecked_token.filter(|_| problem.status.is_client_error())
@@ -124,7 +131,7 @@ impl Sender {
     }
 }
 
-impl FromRequestParts<App> for Sender {
+impl FromRequestParts<App> for Reporter {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {

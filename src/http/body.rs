@@ -16,6 +16,7 @@ use super::problem::{Problem, Result};
 use crate::invalid::{Invalid, require};
 
 pub const MAX_BODY_BYTES: usize = 128 << 10;
+pub const MAX_NOTE_CHARS: usize = 2_000;
 pub const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A JSON object as the body.
@@ -94,4 +95,10 @@ pub fn free_text(field: &str, text: Option<String>, max_chars: usize) -> Result<
     require!(!text.contains('\0'), field, "holds a NUL character; remove it");
     require!(text.chars().count() <= max_chars, field, "is too long; the limit is {max_chars} characters");
     Ok(Some(text))
+}
+
+/// Why an admin changes the log.
+pub fn required_reason(reason: String) -> Result<String, Invalid> {
+    free_text("reason", Some(reason), MAX_NOTE_CHARS)?
+        .ok_or_else(|| Invalid::new("reason", "is required; say why, for the audit trail"))
 }

@@ -24,9 +24,8 @@ impl FromRequestParts<App> for Target {
             .await
             .map_err(|_| Problem::not_found("the path is not UTF-8"))?;
         let name = params.iter().find(|(key, _)| *key == "name").map(|(_, name)| name);
-        let monitor = app.monitors.iter().find(|monitor| name.is_none_or(|name| monitor.name() == name));
+        let monitor = app.monitors.find(|monitor| name.is_none_or(|name| monitor.name() == name));
         monitor
-            .cloned()
             .map(Self)
             .ok_or_else(|| Problem::not_found(format!("there is no monitor {}", quoted(name.unwrap_or_default()))))
     }

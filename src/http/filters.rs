@@ -9,11 +9,12 @@ use utoipa::{IntoParams, ToSchema};
 use super::extract::from_pairs;
 use super::problem::Result;
 use crate::engine::{Clock, Model};
-use crate::input::{check_external_id, parse_time};
+use crate::input::{check_external_id, parse_time, read_id};
 use crate::invalid::{Invalid, require};
 use crate::population::Scalar;
 use crate::store::reports::ReportState;
 use crate::store::search::Filter;
+use crate::text::is_plain_name;
 use crate::text::quoted;
 
 /// Conditions on reports, all of which must hold.
@@ -39,6 +40,9 @@ pub struct ReportFilter {
     pub id: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub external_id: Option<String>,
+    /// The source of the token or import that brought the `external_id`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
     /// The highest report id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub through: Option<i64>,
@@ -58,8 +62,9 @@ impl ReportFilter {
     /// Takes a filter out of a query or form, and leaves the other pairs. An answer is written
     /// `features.age=18-29`, or `age=18-29` where the name is not otherwise taken.
     pub fn take(model: &Model, pairs: &mut Vec<(String, String)>) -> Result<Self> {
-        let mut filter: Self =
-            from_pairs(pairs.extract_if(.., |(key, _)| Self::KEYS.contains(&key.as_str())).collect())?;
+        // A feature may be called `source`, and then it keeps that key.
+        let is_own = |key: &str| Self::KEYS.contains(&key) || (key == "source" && model.schema.find(key).is_err());
+        let mut filter: Self = from_pairs(pairs.extract_if(.., |(key, _)| is_own(key)).collect())?;
         let is_answer = |key: &str| {
             key.starts_with("features.")
                 || (model.schema.find(key).is_ok() && !["limit", "cursor", "order", "format", "reason"].contains(&key))
@@ -70,20 +75,17 @@ impl ReportFilter {
         Ok(filter)
     }
 
-    /// Whether it would match every report.
-    pub fn is_empty(&self) -> bool {
-        Self { by: None, state: None, through: None, ..self.clone() } == Self::default()
-    }
-
     pub fn resolve(&self, model: &Model) -> Result<Filter, Invalid> {
         let (from, mut to) = (time("from", self.from.as_deref())?, time("to", self.to.as_deref())?);
         if self.to.as_ref().is_some_and(|text| text.trim().parse::<NaiveDate>().is_ok()) {
             to = to.map(|midnight| midnight + TimeDelta::days(1) - TimeDelta::microseconds(1));
         }
         require!(from.zip(to).is_none_or(|(from, to)| from <= to), "from", "is later than `to`");
-        if let Some(id) = &self.external_id {
-            check_external_id(id).map_err(|why| Invalid::new("external_id", why))?;
-        }
+        // Reports that were stored under a marker such as `N/A` can still be found by it.
+        let read = |id| check_external_id(id).and(read_id(id)).map(|read| read.unwrap_or(id).to_owned());
+        let external_id =
+            self.external_id.as_deref().map(read).transpose().map_err(|why| Invalid::new("external_id", why))?;
+        require!(self.source.as_deref().is_none_or(is_plain_name), "source", "is not the name of a source");
         let mut answers = Vec::new();
         for (name, value) in &self.features {
             let cell =
@@ -98,7 +100,9 @@ impl ReportFilter {
         }
         Ok(Filter {
             ids: self.id.map(|id| vec![id]),
-            external_id: self.external_id.clone(),
+            external_id,
+            source: self.source.clone(),
+            earlier_answers: Vec::new(),
             answers,
             from,
             to,
@@ -110,7 +114,7 @@ impl ReportFilter {
     }
 }
 
-pub fn time(field: &str, text: Option<&str>) -> Result<Option<DateTime<Utc>>, Invalid> {
+fn time(field: &str, text: Option<&str>) -> Result<Option<DateTime<Utc>>, Invalid> {
     let parse = |text| {
         parse_time(text).ok_or_else(|| {
             Invalid::new(

@@ -7,6 +7,7 @@ pub mod extract;
 pub mod filters;
 pub mod holding;
 mod listener;
+mod monitors;
 mod observe;
 pub mod paging;
 pub mod problem;
@@ -23,25 +24,24 @@ use axum::http::StatusCode;
 use metrics_exporter_prometheus::PrometheusHandle;
 use parking_lot::RwLock;
 use tokio::sync::Semaphore;
-use tokio::task::JoinSet;
 use tower_http::catch_panic::CatchPanicLayer;
 use uuid::Uuid;
 
 pub use listener::serve;
 
-use crate::config::ServerConfig;
+use crate::config::{ServerConfig, WebhookConfig};
 use crate::monitor::Monitor;
 use crate::store::Db;
 use problem::Problem;
 
 /// What every handler shares.
 pub struct Service {
-    /// In the config's order.
-    pub monitors: Vec<Arc<Monitor>>,
+    pub monitors: monitors::Monitors,
+    pub webhooks: Vec<WebhookConfig>,
     pub db: Db,
     pub admin_token_hash: Uuid,
     pub clients: client::Clients,
-    /// Named tokens that were live when last looked up, by hash. Only [`auth::Sender`] goes by it.
+    /// Named tokens that were live when last looked up, by hash. Only [`auth::Reporter`] goes by it.
     seen_tokens: RwLock<HashMap<Uuid, auth::Caller>>,
     /// Files are parsed in memory, so only a few are taken at a time.
     uploads: Semaphore,
@@ -52,9 +52,16 @@ pub struct Service {
 pub type App = Arc<Service>;
 
 impl Service {
-    pub fn new(monitors: Vec<Arc<Monitor>>, db: Db, admin_token: &str, config: &ServerConfig) -> anyhow::Result<App> {
+    pub fn new(
+        monitors: Vec<Arc<Monitor>>,
+        db: Db,
+        admin_token: &str,
+        config: &ServerConfig,
+        webhooks: Vec<WebhookConfig>,
+    ) -> anyhow::Result<App> {
         Ok(Arc::new(Self {
-            monitors,
+            monitors: monitors::Monitors::new(monitors),
+            webhooks,
             db,
             admin_token_hash: auth::token_hash(admin_token),
             clients: client::Clients::new(config),
@@ -65,14 +72,8 @@ impl Service {
         }))
     }
 
-    /// None of these tasks ever ends, so whoever owns `tasks` must treat one that does as fatal.
-    pub fn spawn_tasks(self: &App, tasks: &mut JoinSet<()>) {
-        self.monitors.iter().for_each(|monitor| monitor.spawn_tasks(tasks));
-        tasks.spawn(self.clone().keep_tidy());
-    }
-
     /// Drops what would otherwise pile up between scrapes, and clients who have gone quiet.
-    async fn keep_tidy(self: App) {
+    pub async fn keep_tidy(self: App) {
         loop {
             tokio::time::sleep(Duration::from_secs(5)).await;
             self.metrics.run_upkeep();

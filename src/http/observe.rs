@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};
 
 use super::problem::Problem;
-use crate::config::is_plain_name;
+use crate::text::is_plain_name;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 /// The last resort. Each slow step has a shorter limit of its own.

@@ -114,6 +114,9 @@ impl From<monitor::Error> for Problem {
     fn from(error: monitor::Error) -> Self {
         let detail = match error {
             monitor::Error::Invalid(invalid) => return invalid.into(),
+            monitor::Error::NotFound(detail) => return Self::not_found(detail),
+            monitor::Error::Conflict(detail) => return Self::new(StatusCode::CONFLICT, detail),
+            monitor::Error::Outdated => return Self::unavailable(&error.to_string()),
             monitor::Error::Overloaded => "the service is too busy; try again shortly, with the same Idempotency-Key",
             _ if error.is_temporary() => {
                 "the database is unavailable; try again shortly, with the same Idempotency-Key"
@@ -127,6 +130,12 @@ impl From<monitor::Error> for Problem {
 impl From<sqlx::Error> for Problem {
     fn from(error: sqlx::Error) -> Self {
         monitor::Error::from(error).into()
+    }
+}
+
+impl From<anyhow::Error> for Problem {
+    fn from(error: anyhow::Error) -> Self {
+        error.downcast::<sqlx::Error>().map_or_else(|error| Self::internal(format!("{error:#}")), Self::from)
     }
 }
 

@@ -6,16 +6,14 @@ use serde::Deserialize;
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::body::free_text;
+use super::body::required_reason;
 use super::filters::ReportFilter;
 use super::problem::Result;
 use crate::invalid::{Invalid, require};
-use crate::monitor::{Monitor, RetractionEffect};
+use crate::monitor::{Mode, Monitor, RetractionEffect};
 use crate::store::audit::Act;
 use crate::store::reports::ReportState;
-use crate::store::search::{self, Filter};
-
-pub const MAX_NOTE_CHARS: usize = 2_000;
+use crate::store::search::Filter;
 
 /// Give `reports` or `filter`.
 #[derive(Deserialize, ToSchema)]
@@ -35,12 +33,11 @@ pub struct NewRetraction {
 
 impl NewRetraction {
     pub async fn carry_out(self, monitor: &Arc<Monitor>, actor: &str) -> Result<RetractionEffect> {
-        let reason = free_text("reason", Some(self.reason), MAX_NOTE_CHARS)?
-            .ok_or_else(|| Invalid::new("reason", "is required; say why these reports do not count"))?;
+        let reason = required_reason(self.reason)?;
         let filter = match (&self.reports, &self.filter) {
             (Some(ids), None) => {
                 let filter = Filter { ids: Some(ids.clone()), ..Filter::default() };
-                let found = search::ids(&mut *monitor.db.bulk().await?, monitor.id, &filter).await?;
+                let found = monitor.reader.report_ids(&filter).await?;
                 let missing = ids.iter().find(|id| found.binary_search(id).is_err());
                 require!(
                     missing.is_none() && !ids.is_empty(),
@@ -51,8 +48,9 @@ impl NewRetraction {
                 filter
             }
             (None, Some(filter)) => {
+                let filter = filter.resolve(monitor.model()).map_err(|error| error.under("filter"))?;
                 require!(
-                    !filter.is_empty(),
+                    !filter.is_about_the_whole_log(),
                     "filter",
                     "would match every report; give a time range, a group or features"
                 );
@@ -61,18 +59,15 @@ impl NewRetraction {
                     "filter.state",
                     "only counted reports can be retracted"
                 );
-                filter.resolve(monitor.model()).map_err(|error| error.under("filter"))?
+                filter
             }
             _ => return Err(Invalid::new("reports", "give either `reports`, a list of ids, or `filter`").into()),
         };
-        if self.dry_run {
-            return Ok(monitor.writer.preview_retraction(filter).await?);
-        }
         let act = Act {
             actor: actor.into(),
             action: "reports.retract",
             details: json!({"reason": reason, "ids": self.reports, "filter": self.filter}),
         };
-        Ok(monitor.writer.retract(filter, reason, act).await?)
+        Ok(monitor.writer.retract(filter, reason, act, Mode::of(self.dry_run)).await?)
     }
 }

@@ -1,15 +1,19 @@
 //! One report from request to receipt, whether it comes as JSON or from the form.
 
 use axum::http::{HeaderMap, StatusCode};
+use chrono::{DateTime, Utc};
 
-use super::auth::{Caller, wrong_token};
+use super::auth::{Caller, Reporter, wrong_token};
 use super::problem::{Problem, Result};
+use crate::input::{check_description, read_date, read_id};
 use crate::invalid::{Invalid, require};
 use crate::monitor::{Draft, Monitor, Outcome};
+use crate::population::Cell;
 use crate::secret::{self, Code, Receipt};
+use crate::store::tokens::Role;
+use crate::text::quoted;
 
 pub const KEY_HEADER: &str = "Idempotency-Key";
-pub const MAX_DESCRIPTION_CHARS: usize = 32_000;
 /// Whoever has the key and the body gets the receipt, and a body can be guessed.
 const MIN_PUBLIC_KEY: usize = 16;
 
@@ -39,7 +43,7 @@ impl Key {
             KEY_HEADER,
             "could be guessed, and with it the receipt; use at least {MIN_PUBLIC_KEY} random characters, such as a UUID"
         );
-        let owner = caller.map_or("", |caller| &caller.name);
+        let owner = caller.map_or("", |caller| &caller.sender.name);
         let pepper = caller.filter(|_| short).map(|caller| caller.pepper).unwrap_or_default();
         let parts = [monitor.name().as_bytes(), owner.as_bytes(), key.as_bytes()];
         let secret = secret::hash(&[b"key secret", parts[0], parts[1], parts[2], pepper.as_bytes()]);
@@ -55,44 +59,75 @@ impl Key {
     }
 }
 
-/// Stores a checked report, and returns its receipt and whether it amended an earlier one.
-///
-/// With a key, the receipt is derived from the key and the content. So a retry gets the same one
-/// from any process, though only its hash was ever stored.
-pub async fn submit(
-    monitor: &Monitor,
-    mut draft: Draft,
-    code: Option<&str>,
-    key: Option<Key>,
-    trusted: bool,
-) -> Result<(Receipt, bool)> {
-    let refused = |message| Problem::of_field(StatusCode::FORBIDDEN, "code", message);
-    let not_valid = || refused("this reporting code is mistyped, or has been used");
-    draft.code_hash = match code.filter(|code| !code.trim().is_empty()) {
-        Some(code) => Some(Code::parse(code).ok_or_else(not_valid)?.hash()),
-        None if monitor.config.require_codes && !trusted => return Err(refused("a reporting code is needed")),
-        None => None,
-    };
-    let receipt = match &key {
-        // Retries across releases depend on this form staying as it is.
-        Some(key) => {
-            let content = serde_json::json!([
-                draft.cell,
-                draft.occurred_at.map(|time| time.timestamp_micros()),
-                draft.description,
-                draft.external_id
-            ]);
-            Receipt::derived(&key.secret, content.to_string().as_bytes())
+pub fn description(text: Option<String>) -> Result<Option<String>, Invalid> {
+    let text = text.filter(|text| !text.trim().is_empty());
+    text.as_deref().map_or(Ok(()), check_description).map_err(|why| Invalid::new("description", why))?;
+    Ok(text)
+}
+
+pub fn date(text: &str) -> Result<Option<DateTime<Utc>>, Invalid> {
+    read_date(text).map_err(|why| Invalid::new("occurred_at", format!("{} {why}", quoted(text))))
+}
+
+/// A report whose answers, date and text have been checked.
+pub struct Submission<'a> {
+    pub draft: Draft,
+    /// As it was written.
+    pub external_id: Option<&'a str>,
+    pub code: Option<&'a str>,
+    pub key: Option<Key>,
+}
+
+impl Submission<'_> {
+    /// Stores it, and returns its receipt and whether it amended an earlier report.
+    pub async fn store(mut self, monitor: &Monitor, reporter: &Reporter) -> Result<(Receipt, bool)> {
+        let trusted = reporter.caller.as_ref().filter(|caller| caller.role != Role::Read);
+        let forbidden = |field, message| Problem::of_field(StatusCode::FORBIDDEN, field, message);
+        if let Some(id) = self.external_id {
+            let caller =
+                trusted.ok_or_else(|| forbidden("external_id", "needs a token with the role submit or admin"))?;
+            self.draft.external_id = read_id(id).map_err(|why| Invalid::new("external_id", why))?.map(str::to_owned);
+            self.draft.sent_by(&caller.sender);
         }
-        None => Receipt::random(),
-    };
-    (draft.receipt_hash, draft.key_hash) = (Some(receipt.hash()), key.map(|key| key.hash));
-    match monitor.writer.submit(draft).await? {
-        Outcome::Added | Outcome::Repeated => Ok((receipt, false)),
-        Outcome::Amended | Outcome::RepeatedFollowUp => Ok((receipt, true)),
-        Outcome::TokenRevoked => Err(wrong_token()),
-        Outcome::KeyReused => Err(Key::reused()),
-        Outcome::CodeRefused => Err(not_valid()),
-        Outcome::Deferred => unreachable!("a submission settles its own follow-up"),
+        let not_valid = || forbidden("code", "this reporting code is mistyped, or has been used");
+        self.draft.code_hash = match self.code.filter(|code| !code.trim().is_empty()) {
+            Some(code) => Some(Code::parse(code).ok_or_else(not_valid)?.hash()),
+            None if monitor.config.require_codes && trusted.is_none() => {
+                return Err(forbidden("code", "a reporting code is needed"));
+            }
+            None => None,
+        };
+        (self.draft.key_hash, self.draft.token_hash) =
+            (self.key.as_ref().map(|key| key.hash), reporter.unchecked_token);
+
+        let mut receipt = self.receipt(self.draft.cell);
+        // After a redefinition, a retry's answers are packed in another way than when it first came.
+        let may_be_repacked = self.key.is_some() && !monitor.model().redefinitions.is_empty();
+        let draft = if may_be_repacked { self.draft.clone() } else { std::mem::take(&mut self.draft) };
+        let mut outcome = monitor.writer.submit(Draft { receipt_hash: Some(receipt.hash()), ..draft }).await?;
+        if let (Outcome::KeyReused, Some(key), true) = (outcome, &self.key, may_be_repacked)
+            && let Some(cell) = monitor.reader.earlier_cell(key.hash, self.draft.cell).await?
+        {
+            receipt = self.receipt(cell);
+            outcome = monitor.writer.submit(Draft { receipt_hash: Some(receipt.hash()), ..self.draft }).await?;
+        }
+        match outcome {
+            Outcome::Added | Outcome::Repeated => Ok((receipt, false)),
+            Outcome::Amended | Outcome::RepeatedFollowUp => Ok((receipt, true)),
+            Outcome::TokenRevoked => Err(wrong_token()),
+            Outcome::KeyReused => Err(Key::reused()),
+            Outcome::CodeRefused => Err(not_valid()),
+            Outcome::Deferred => unreachable!("a submission settles its own follow-up"),
+        }
+    }
+
+    /// With a key, the receipt is derived from the key and the content. So a retry gets the same one
+    /// from any process, though only its hash was ever stored.
+    fn receipt(&self, cell: Cell) -> Receipt {
+        let Some(key) = &self.key else { return Receipt::random() };
+        // Retries across releases depend on this form staying as it is.
+        let time = self.draft.occurred_at.map(|time| time.timestamp_micros());
+        let content = serde_json::to_vec(&(cell, time, &self.draft.description, self.external_id.map(str::trim)));
+        Receipt::derived(&key.secret, &content.expect("numbers and text"))
     }
 }

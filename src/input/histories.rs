@@ -62,7 +62,7 @@ impl Histories {
             let Some(id) = id else { return Ok(()) };
             // Ids that differ only in leading zeros sort side by side.
             let digits = id.trim_start_matches('0');
-            let [high, low] = fingerprint(digits);
+            let [high, low] = fingerprint(columns.source(row), digits);
             let version = columns.version(row)?.unwrap_or(f64::NEG_INFINITY).to_bits();
             let date = date.map_or(NO_DATE, |date| date.timestamp_micros() as u64);
             by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, version])

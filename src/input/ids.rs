@@ -25,8 +25,10 @@ pub fn read_id(field: &str) -> Result<Option<&str>, &'static str> {
 }
 
 /// 128 bits that stand for an id, so that ids of any length sort as records of one size.
-pub fn fingerprint(id: &str) -> [u64; 2] {
-    let hash = digest(&SHA256, id.as_bytes());
+pub fn fingerprint(source: Option<&str>, id: &str) -> [u64; 2] {
+    // No id holds a control character.
+    let hash = source
+        .map_or_else(|| digest(&SHA256, id.as_bytes()), |source| digest(&SHA256, format!("{source}\n{id}").as_bytes()));
     let (words, _) = hash.as_ref().as_chunks();
     [u64::from_le_bytes(words[0]), u64::from_le_bytes(words[1])]
 }

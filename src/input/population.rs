@@ -21,6 +21,7 @@ pub const PLACEHOLDER_MARK: &str = "PLACEHOLDER";
 pub const TABLE_FIELDS: usize = 4_000_000;
 const PEOPLE_FIELDS: usize = 100_000;
 
+#[derive(Default)]
 pub struct PopulationFile {
     pub population: Population,
     pub rows: u64,

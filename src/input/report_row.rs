@@ -9,18 +9,19 @@ use foldhash::HashMap;
 use super::answers::{AnswerColumns, Rows};
 use super::date_column::DateColumn;
 use super::dates::part_of_a_date;
+use super::exported::{BASELINE_COLUMN, ExportedBaseline, SOURCE_COLUMN};
 use super::filter::{Filter, Setting};
 use super::ids::read_id;
 use super::layout::Layout;
 use super::missing::is_missing;
 use super::number_column::{NumberColumn, Quantity};
 use super::rejects::Fault;
+use super::rules::{check_date, check_description};
+use crate::engine::Model;
 use crate::population::{Baseline, Cell, Schema};
 use crate::table::{Row, Table};
-use crate::text::{counted, quoted, words};
+use crate::text::{counted, is_plain_name, quoted, words};
 
-/// In an export, a row with this column filled is a change of population and not a report.
-pub const BASELINE_COLUMN: &str = "groundswell_baseline";
 const MAX_COUNT: f64 = 1e8;
 const MAX_KNOWN_DAYS: usize = 16_384;
 
@@ -36,6 +37,8 @@ pub struct Report<'a> {
     pub cell: Cell,
     pub occurred_at: Option<DateTime<Utc>>,
     pub external_id: Option<&'a str>,
+    /// The source whose id that is, which only an export says.
+    pub source: Option<&'a str>,
     pub description: Option<&'a str>,
 }
 
@@ -68,6 +71,7 @@ pub struct ReportColumns<'a> {
     counts: Option<(usize, NumberColumn<'a>)>,
     description: Option<usize>,
     state: Option<usize>,
+    source: Option<usize>,
     pub baseline: Option<usize>,
     /// By date column. A file has few different days, and looking one up is far cheaper than reading it.
     known_days: [HashMap<String, Dated>; 2],
@@ -110,6 +114,7 @@ impl<'a> ReportColumns<'a> {
             counts: counts.map(|column| (column, NumberColumn::new(table, column, Quantity::Count))),
             description: optional(&layout.description_column, "description")?,
             state,
+            source: table.find(&[SOURCE_COLUMN, "source"][..1 + usize::from(is_api && state.is_some())])?,
             baseline: table.find(&[BASELINE_COLUMN])?,
             known_days: Default::default(),
             partial_dates: 0,
@@ -119,8 +124,15 @@ impl<'a> ReportColumns<'a> {
 
     /// Every column that is read.
     pub fn used(&self) -> Vec<usize> {
-        let single =
-            [self.id, self.configured_version(), self.count_column(), self.description, self.state, self.baseline];
+        let single = [
+            self.id,
+            self.configured_version(),
+            self.count_column(),
+            self.description,
+            self.state,
+            self.source,
+            self.baseline,
+        ];
         let dates = self.dates.iter().map(|dates| dates.column);
         self.answers
             .columns()
@@ -188,8 +200,12 @@ impl<'a> ReportColumns<'a> {
         let external_id =
             self.id.and_then(|column| read_id(row.get(column)).inspect_err(|cause| refuse(column, cause)).ok()?);
         let description = filled(self.description);
-        if let Some((column, _)) = description.filter(|(_, text)| text.contains('\0')) {
-            refuse(column, "holds a NUL character");
+        if let Some((column, Err(cause))) = description.map(|(column, text)| (column, check_description(text))) {
+            refuse(column, cause);
+        }
+        let source = self.source(row).filter(|_| external_id.is_some());
+        if let Some(column) = self.source.filter(|_| source.is_some_and(|source| !is_plain_name(source))) {
+            refuse(column, "is not the name of a source");
         }
         if let Some(column) = self.count_column() {
             match self.count(row)? {
@@ -206,11 +222,23 @@ impl<'a> ReportColumns<'a> {
         {
             faults.push(Fault::of_value(table, row, column, "is not a number or a date, which a version must be"));
         }
-        let report = Report { cell, occurred_at, external_id, description: description.map(|(_, text)| text) };
+        let report = Report { cell, occurred_at, external_id, source, description: description.map(|(_, text)| text) };
         Ok(if faults.is_empty() { Parsed::Report(report) } else { Parsed::Bad(faults) })
     }
 
-    pub fn unfit_baseline(&self, row: &Row) -> Parsed<'static> {
+    pub fn source<'r>(&self, row: &Row<'r>) -> Option<&'r str> {
+        Some(row.get(self.source?).trim()).filter(|source| !source.is_empty())
+    }
+
+    /// A row that holds a baseline, read for the model's groups, and whether it says which groups its shares are of.
+    pub fn baseline_for(&self, row: &Row, model: &Model) -> (Parsed<'static>, bool) {
+        let exported = self.baseline.and_then(|column| serde_json::from_str::<ExportedBaseline>(row.get(column)).ok());
+        let names_groups = exported.as_ref().is_some_and(|exported| exported.outline.is_some());
+        let baseline = exported.and_then(|exported| exported.for_model(model));
+        (baseline.map_or_else(|| self.unfit_baseline(row), |baseline| Parsed::Baseline(baseline.into())), names_groups)
+    }
+
+    fn unfit_baseline(&self, row: &Row) -> Parsed<'static> {
         let fault = |column| Fault::of_value(self.table, row, column, "is not a baseline for this monitor's groups");
         Parsed::Bad(Vec::from_iter(self.baseline.map(fault)))
     }
@@ -233,7 +261,11 @@ impl<'a> ReportColumns<'a> {
             let cause = "is not a date such as 2021-03-23, in the column's order of day and month";
             faults.push(Fault::of_value(self.table, row, dates.column, cause));
         }
-        Ok(dated.map(|(Dated::Whole(time) | Dated::Partly(time))| time))
+        let time = dated.map(|(Dated::Whole(time) | Dated::Partly(time))| time);
+        if let Some(Err(cause)) = time.map(check_date) {
+            faults.push(Fault::of_value(self.table, row, dates.column, cause));
+        }
+        Ok(time)
     }
 
     /// A spreadsheet pads such lines to the table's width, so they would pass for reports with unknown answers.

@@ -67,11 +67,14 @@ impl ReportFile {
         let (table, model, mut columns) = (&self.table, &self.model, self.columns()?);
         let histories = self.histories.get().map_or_else(|| self.trace_ids(|_| Ok(())), Ok)?;
         let (mut excerpt, mut rows, mut excluded) = (Excerpt::new(table, EXCERPT_FIELDS), 0, 0);
+        let mut has_unnamed_shares = false;
         let mut remarks = table.rows_and_asides(&columns.used(), |row| {
             let parsed = match columns.parse(row)? {
                 Parsed::Report(_) if histories.drops(rows) => Parsed::Excluded,
-                Parsed::Baseline(baseline) if !baseline.fits(&model.schema, &model.groups) => {
-                    columns.unfit_baseline(row)
+                Parsed::Baseline(_) => {
+                    let (parsed, names_groups) = columns.baseline_for(row, model);
+                    has_unnamed_shares |= !names_groups;
+                    parsed
                 }
                 parsed => parsed,
             };
@@ -83,6 +86,9 @@ impl ReportFile {
             rows += 1;
             visit(row, parsed, columns.count(row)?.unwrap_or(1).max(1))
         })?;
+        remarks.doubts.extend(has_unnamed_shares.then(|| {
+            "This export is from release 0.1.0, whose baselines do not name their groups. Their shares are taken in order, which is right only if the features, the levels and their order are those of the monitor that it came from.".into()
+        }));
         let none_kept = (rows > 0 && excluded == rows).then(|| "has no row that meets the conditions".into());
         remarks
             .notes

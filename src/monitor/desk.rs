@@ -7,13 +7,14 @@ use serde_json::{Value, json};
 use sqlx::{Postgres, Transaction};
 use uuid::Uuid;
 
-use super::Result;
 use super::log::Log;
+use super::{Error, Result};
 use crate::invalid::require;
 use crate::secret::Code;
 use crate::store::audit::{self, Act};
 use crate::store::deliveries::{self, Delivery, Event};
-use crate::store::{Seq, alarms, codes, reports, texts};
+use crate::store::search::{self, Filter};
+use crate::store::{Seq, alarms, codes, texts};
 
 /// Methods that return a `bool` say whether their subject exists.
 pub struct Desk {
@@ -28,7 +29,7 @@ impl Desk {
 
     pub async fn erase_text(&self, actor: &str, report: Seq) -> Result<bool> {
         let mut tx = self.log.db.begin().await?;
-        if reports::get(&mut tx, self.log.id, report).await?.is_none() {
+        if search::ids(&mut tx, self.log.id, &Filter::only(report)).await?.is_empty() {
             return Ok(false);
         }
         texts::erase(&mut tx, self.log.id, &[report]).await?;
@@ -45,9 +46,23 @@ impl Desk {
 
     pub async fn redeliver(&self, actor: &str, delivery: Uuid) -> Result<bool> {
         let mut tx = self.log.db.begin().await?;
-        let Some(endpoint) = deliveries::reopen(&mut tx, self.log.id, delivery).await? else { return Ok(false) };
+        if deliveries::reopen(&mut tx, self.log.id, delivery).await?.is_none() {
+            return Ok(false);
+        }
+        deliveries::adopt(&mut tx, self.log.id, &self.endpoints).await?;
+        let endpoint = deliveries::reopen(&mut tx, self.log.id, delivery).await?.unwrap_or_default();
+        if !self.endpoints.contains(&endpoint) {
+            return Err(Error::Conflict(format!(
+                "its endpoint {endpoint} is no longer in the config, and no other lacks this event; add a [[webhook]] with name = \"{endpoint}\" and restart"
+            )));
+        }
         deliveries::resume(&mut tx, &[endpoint]).await?;
         self.audited(tx, actor, "delivery.redeliver", json!({"delivery": delivery})).await.map(|()| true)
+    }
+
+    /// Hands waiting events from endpoints that have left the config to those that have come, and says how many.
+    pub async fn adopt_deliveries(&self) -> Result<u64> {
+        Ok(deliveries::adopt(&mut *self.log.db.bulk().await?, self.log.id, &self.endpoints).await?)
     }
 
     pub async fn send_test_event(&self, actor: &str) -> Result<Vec<Delivery>> {
@@ -60,6 +75,7 @@ impl Desk {
         let event = Event {
             kind: "webhook.test",
             alarm_id: None,
+            subject: None,
             timestamp: Utc::now(),
             data: json!({"monitor": self.log.name()}),
         };

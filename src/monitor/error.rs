@@ -16,6 +16,15 @@ pub enum Error {
     Database(Arc<sqlx::Error>),
     #[error("too much work is waiting")]
     Overloaded,
+    #[error(
+        "the monitor has been redefined or deleted, and this process still has its earlier definition; it reloads its config by itself once that holds the new one"
+    )]
+    Outdated,
+    #[error("{0}")]
+    NotFound(String),
+    /// What is asked cannot be done as things stand.
+    #[error("{0}")]
+    Conflict(String),
     #[error("{0}")]
     Internal(String),
 }
@@ -37,8 +46,8 @@ impl Error {
     pub fn is_temporary(&self) -> bool {
         match self {
             Self::Database(error) => crate::store::is_outage(error),
-            Self::Overloaded => true,
-            Self::Invalid(_) | Self::Internal(_) => false,
+            Self::Overloaded | Self::Outdated => true,
+            Self::Invalid(_) | Self::NotFound(_) | Self::Conflict(_) | Self::Internal(_) => false,
         }
     }
 }

@@ -1,16 +1,35 @@
-//! Which log a monitor keeps, and under which model. Every part of the monitor shares this, and it never changes.
+//! Which log a monitor keeps, and under which definition. Every part of the monitor shares this, and it never changes.
+//!
+//! What is read through it is in the terms of that definition, and fails once the log has another.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Result;
+use tokio::task::block_in_place;
+
+use super::eras::{Era, Eras};
+use super::{Error, Result};
 use crate::engine::Model;
-use crate::store::{Db, MonitorId, Seq, bounded, log};
+use crate::population::{Baseline, Cell, Succession};
+use crate::store::log::Head;
+use crate::store::reports::StoredReport;
+use crate::store::search::{self, Direction, Filter};
+use crate::store::{Conn, Db, MonitorId, Seq, baselines, bounded, log, monitors};
+
+/// Where a monitor's model comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Configured,
+    /// It has left the config. Its stored definition gives the tests, but not all that a checkpoint holds.
+    Retired,
+}
 
 pub struct Log {
     pub id: MonitorId,
     pub db: Db,
     pub model: Arc<Model>,
+    pub eras: Eras,
+    pub standing: Standing,
 }
 
 impl Log {
@@ -18,9 +37,62 @@ impl Log {
         &self.model.name
     }
 
+    /// The head, if the log is still there and still has this definition.
+    pub fn check(&self, head: Option<Head>) -> Result<Head> {
+        head.filter(|head| head.defined_seq == self.eras.defined_seq).ok_or(Error::Outdated)
+    }
+
+    pub async fn head_on(&self, conn: &mut Conn) -> Result<Head> {
+        self.check(bounded(log::head(conn, self.id)).await?)
+    }
+
     /// The last entry that any process has committed.
     pub async fn head(&self) -> Result<Seq> {
-        Ok(bounded(log::head(&mut *self.db.quick().await?, self.id)).await?.seq)
+        Ok(self.head_on(&mut *self.db.quick().await?).await?.seq)
+    }
+
+    /// Up to `limit` of the reports that match, as they stand now.
+    pub async fn reports(
+        &self,
+        conn: &mut Conn,
+        filter: &Filter,
+        direction: Direction,
+        limit: usize,
+    ) -> Result<Vec<StoredReport>> {
+        let mut reports = search::list(conn, self.id, &self.eras.filter(filter), direction, limit).await?;
+        self.head_on(conn).await?;
+        for report in &mut reports {
+            report.cell = self.eras.cell(report.version_seq, report.cell);
+            // The log loses them a moment after the withdrawal.
+            if report.answers_erased {
+                (report.cell, report.occurred_at) = (Cell::default(), None);
+            }
+        }
+        Ok(reports)
+    }
+
+    /// The ids of all the reports that match, ascending.
+    pub async fn report_ids(&self, filter: &Filter) -> Result<Vec<Seq>> {
+        Ok(search::ids(&mut *self.db.bulk().await?, self.id, &self.eras.filter(filter)).await?)
+    }
+
+    /// The baseline at this entry, for the present groups.
+    pub async fn baseline(&self, conn: &mut Conn, entry: Seq) -> Result<Baseline> {
+        let stored = bounded(baselines::get(conn, self.id, entry)).await?;
+        let Some(era) = self.eras.of(entry) else { return Ok(stored) };
+        let succession = self.succession(conn, era).await?;
+        block_in_place(|| succession.baseline(&stored, &self.model.baseline))
+            .ok_or_else(|| Error::Internal(format!("the baseline at entry {entry} does not fit its definition")))
+    }
+
+    pub async fn succession<'a>(&self, conn: &mut Conn, era: &'a Era) -> Result<&'a Succession> {
+        let work_out = async || {
+            let earlier = bounded(monitors::definition(conn, self.id, *era.entries.start())).await?;
+            Ok(block_in_place(|| {
+                Succession::new(&earlier.outline(), &era.carry, &self.model.schema, &self.model.groups)
+            }))
+        };
+        era.succession.get_or_try_init(work_out).await
     }
 
     /// About how many entries the engine gets through in this time; at least one.
@@ -30,6 +102,6 @@ impl Log {
 
     /// Runs the engine over `reports`, handing the thread's other tasks away first if that takes long.
     pub fn compute<T>(&self, reports: usize, work: impl FnOnce() -> T) -> T {
-        if self.model.nanoseconds_for(reports) > 1_000_000 { tokio::task::block_in_place(work) } else { work() }
+        if self.model.nanoseconds_for(reports) > 1_000_000 { block_in_place(work) } else { work() }
     }
 }

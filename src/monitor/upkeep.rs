@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
-use super::{Monitor, Result};
-use crate::store::{bounded, texts};
+use super::stored::expire_texts;
+use super::{Error, Monitor, Result};
 
 const TICK: Duration = Duration::from_secs(1);
 
@@ -27,7 +27,7 @@ impl Monitor {
             monitor.live.checkpoint_if_due().await
         });
         self.repeat(tasks, "erasing old texts", |monitor| async move {
-            let expired = monitor.expire_texts().await;
+            let expired = expire_texts(&monitor.db, monitor.id, monitor.config.text_retention_days).await;
             sleep(TICK).await;
             expired
         });
@@ -48,7 +48,7 @@ impl Monitor {
         tasks.spawn(async move {
             let mut was_failing = false;
             loop {
-                let failure = chore(monitor.clone()).await.err();
+                let failure = chore(monitor.clone()).await.err().filter(|error| !matches!(error, Error::Outdated));
                 if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
                     tracing::error!(monitor = monitor.name(), %error, "{doing} failed; trying again");
                 }
@@ -79,11 +79,5 @@ impl Monitor {
             was_healthy = Some(result.is_ok());
             sleep(TICK).await;
         }
-    }
-
-    async fn expire_texts(&self) -> Result<()> {
-        let Some(days) = self.config.text_retention_days else { return Ok(()) };
-        while bounded(texts::expire(&mut *self.db.bulk().await?, self.id, days)).await? > 0 {}
-        Ok(())
     }
 }

@@ -9,7 +9,7 @@ pub fn message(event: &str) -> String {
     let mut text = match field("/type") {
         "alarm.raised" => format!("Alarm in {monitor}: {group}\n{}", field("/data/group/summary")),
         "alarm.withdrawn" => format!(
-            "Alarm withdrawn in {monitor}: {group}\nReports were retracted, withdrawn or amended, and the evidence no longer holds."
+            "Alarm withdrawn in {monitor}: {group}\nThe reports, the population or the definition changed, and the evidence no longer holds."
         ),
         _ => format!("Test event from {monitor}: this endpoint works."),
     };

@@ -10,8 +10,9 @@ use crate::text::listed;
 pub(super) const ROUNDING: f64 = 0.005;
 
 /// What a population file's numbers are.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Weights {
+    #[default]
     Shares,
     Counts,
 }
@@ -31,7 +32,7 @@ pub(super) struct Margin {
     pub spread: Spread,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Population {
     /// By the bits of the specified features. Within them, an empty field is an unknown value.
     pub(super) margins: BTreeMap<u64, Margin>,

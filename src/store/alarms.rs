@@ -18,7 +18,7 @@ use crate::engine::{Burst, GroupEvidence};
 #[sqlx(type_name = "text", rename_all = "lowercase")]
 pub enum AlarmState {
     Raised,
-    /// A retraction, withdrawal or amendment took its evidence away.
+    /// A retraction, withdrawal, follow-up, undo or redefinition took its evidence away.
     Withdrawn,
 }
 
@@ -111,10 +111,11 @@ pub async fn acknowledge(
     Ok(query.bind(monitor).bind(id).bind(actor).bind(note).execute(conn).await?.rows_affected() > 0)
 }
 
-/// Up to `limit` alarms past the id `cursor`, with their deliveries.
+/// Up to `limit` alarms past the id `cursor`, with their deliveries to these `endpoints` and to any others.
 pub async fn list(
     conn: &mut Conn,
     monitor: MonitorId,
+    endpoints: &[String],
     cursor: Option<i64>,
     direction: Direction,
     limit: usize,
@@ -132,12 +133,21 @@ pub async fn list(
         query.push(" LIMIT ").push_bind(limit as i64).build_query_as().fetch_all(&mut *conn).await?;
     let ids: Vec<_> = alarms.iter().map(|alarm| alarm.id).collect();
     let places: HashMap<_, _> = ids.iter().copied().zip(0..).collect();
-    for delivery in deliveries::of_alarms(conn, &ids).await? {
+    for mut delivery in deliveries::of_alarms(conn, &ids).await? {
+        delivery.check_endpoint(endpoints);
         if let Some(&place) = delivery.alarm_id.and_then(|id| places.get(&id)) {
             alarms[place].deliveries.push(delivery);
         }
     }
     Ok(alarms)
+}
+
+/// When the standing alarms of these groups were raised.
+pub async fn raised_at(conn: &mut Conn, monitor: MonitorId, groups: &[&str]) -> Result<HashMap<String, DateTime<Utc>>> {
+    let query = sqlx::query_as(
+        "SELECT group_id, raised_at FROM alarms WHERE monitor_id = $1 AND group_id = ANY($2) AND withdrawn_at IS NULL",
+    );
+    Ok(query.bind(monitor).bind(groups).fetch_all(conn).await?.into_iter().collect())
 }
 
 #[derive(sqlx::FromRow)]

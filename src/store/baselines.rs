@@ -2,9 +2,13 @@
 
 use std::ops::RangeInclusive;
 
+use chrono::{DateTime, Utc};
+use serde::Serialize;
 use sqlx::Result;
 use sqlx::types::Json;
+use utoipa::ToSchema;
 
+use super::undos::{Undone, undoable_columns};
 use super::{Conn, MonitorId, Seq};
 use crate::population::Baseline;
 
@@ -18,16 +22,66 @@ pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, seq: Seq, baseli
         .map(drop)
 }
 
-/// Which of these entries are baselines, in order.
-pub async fn places(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive<Seq>) -> Result<Vec<Seq>> {
-    sqlx::query_scalar("SELECT seq FROM baselines WHERE monitor_id = $1 AND seq BETWEEN $2 AND $3 ORDER BY seq")
+/// Notes who set the baselines among these entries, and what they were warned of.
+pub async fn attribute(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    entries: RangeInclusive<Seq>,
+    actor: &str,
+    warnings: &[String],
+) -> Result<()> {
+    let query =
+        sqlx::query("UPDATE baselines SET actor = $4, warnings = $5 WHERE monitor_id = $1 AND seq BETWEEN $2 AND $3");
+    query
         .bind(monitor)
         .bind(entries.start())
         .bind(entries.end())
-        .fetch_all(conn)
+        .bind(actor)
+        .bind(warnings)
+        .execute(conn)
         .await
+        .map(drop)
 }
 
+/// Which of these entries are baselines that still stood when `as_of` was the end of the log, in order.
+pub async fn places(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive<Seq>, as_of: Seq) -> Result<Vec<Seq>> {
+    sqlx::query_scalar(
+        "SELECT seq FROM baselines b WHERE monitor_id = $1 AND seq BETWEEN $2 AND $3
+         AND NOT EXISTS (SELECT FROM undos WHERE monitor_id = $1 AND target_seq = b.seq AND seq <= $4) ORDER BY seq",
+    )
+    .bind(monitor)
+    .bind(entries.start())
+    .bind(entries.end())
+    .bind(as_of)
+    .fetch_all(conn)
+    .await
+}
+
+/// A change of population.
+#[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
+pub struct BaselineRecord {
+    /// Its place in the monitor's log. It holds for the reports with a higher id.
+    pub id: Seq,
+    pub at: DateTime<Utc>,
+    pub by: Option<String>,
+    /// Those that it was accepted with.
+    pub warnings: Vec<String>,
+    /// Null while it stands.
+    #[sqlx(json(nullable))]
+    pub undone: Option<Undone>,
+}
+
+/// Up to `limit` before the entry `before`, newest first.
+pub async fn list(conn: &mut Conn, monitor: MonitorId, before: Seq, limit: usize) -> Result<Vec<BaselineRecord>> {
+    let query = sqlx::query_as(concat!(
+        "SELECT warnings, ",
+        undoable_columns!(),
+        " FROM baselines t WHERE monitor_id = $1 AND seq < $2 ORDER BY seq DESC LIMIT $3"
+    ));
+    query.bind(monitor).bind(before).bind(limit as i64).fetch_all(conn).await
+}
+
+/// For the groups of the definition that it was given under.
 pub async fn get(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Baseline> {
     let query = sqlx::query_scalar("SELECT baseline FROM baselines WHERE monitor_id = $1 AND seq = $2");
     query.bind(monitor).bind(seq).fetch_one(conn).await.map(|Json(baseline)| baseline)

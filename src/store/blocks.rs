@@ -1,6 +1,6 @@
 //! Summaries of the log, a block of entries at a time, which tell a search where not to look.
 //!
-//! A summary covers every version of its reports, so it only ever widens, and no revision outdates it.
+//! A summary covers every version of its reports, so no revision outdates it.
 
 use std::ops::Range;
 
@@ -42,6 +42,29 @@ pub async fn extend(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     .map(|done| done.rows_affected() > 0)
 }
 
+/// Drops erased answers and dates from the summaries of these reports' blocks, in the caller's transaction.
+pub(super) async fn sum_up_again(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
+    let blocks: Vec<_> = reports.iter().map(|report| (report - 1) / LENGTH).collect();
+    // Locked first, so that the second statement sees every follow-up that has widened them.
+    let lock = sqlx::query("SELECT FROM blocks WHERE monitor_id = $1 AND block = ANY($2) ORDER BY block FOR UPDATE");
+    lock.bind(monitor).bind(&blocks).execute(&mut *conn).await?;
+    sqlx::query(
+        "UPDATE blocks SET (cells, occurred_from, occurred_to) = (
+             SELECT coalesce(array_agg(DISTINCT cell), '{}'), min(occurred_at), max(occurred_at) FROM (
+                 SELECT cell, occurred_at FROM entries WHERE monitor_id = $1 AND seq > block * $3 AND seq <= (block + 1) * $3 AND kind = 0
+                 UNION ALL
+                 SELECT cell, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq > block * $3 AND report_seq <= (block + 1) * $3
+             ) versions)
+         WHERE monitor_id = $1 AND block = ANY($2)",
+    )
+    .bind(monitor)
+    .bind(&blocks)
+    .bind(LENGTH)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
 /// The blocks that may hold a report with the filter's answers and times, ascending.
 pub(super) async fn candidates(conn: &mut Conn, monitor: MonitorId, filter: &Filter) -> Result<Vec<Range<Seq>>> {
     let mut query = QueryBuilder::new("WITH given AS (SELECT ");
@@ -59,7 +82,7 @@ pub(super) async fn candidates(conn: &mut Conn, monitor: MonitorId, filter: &Fil
     filter.push_times(&mut query, from, to);
     if !filter.answers.is_empty() {
         query.push(" AND EXISTS (SELECT FROM (SELECT unnest(cells) AS cell) c WHERE true");
-        filter.push_answers(&mut query, "cell");
+        filter.push_answers(&mut query, "cell", None);
         query.push(")");
     }
     let blocks: Vec<Seq> = query.push(" ORDER BY 1").build_query_scalar().persistent(false).fetch_all(conn).await?;

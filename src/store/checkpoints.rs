@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use ring::digest;
 use sqlx::Result;
 
-use super::log::TURN;
+use super::log::{Head, TURN};
 use super::{Conn, MonitorId, Seq};
 
 /// The `as_of` of checkpoints that a revision saves before it knows its own place.
@@ -79,9 +79,9 @@ pub async fn confirm(conn: &mut Conn, monitor: MonitorId, revision: Seq) -> Resu
 }
 
 /// The end of the log, and the checkpoints that no entry up to it has overtaken, latest first.
-pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result<(Seq, Vec<Place>)> {
-    let rows: Vec<(Seq, Option<Seq>, Option<Seq>)> = sqlx::query_as(
-        "SELECT h.seq, c.seq, c.as_of FROM heads h LEFT JOIN checkpoints c
+pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result<(Option<Head>, Vec<Place>)> {
+    let rows = sqlx::query_as::<_, (Seq, Seq, Seq, Option<Seq>, Option<Seq>)>(
+        "SELECT h.seq, h.revised_seq, h.defined_seq, c.seq, c.as_of FROM heads h LEFT JOIN checkpoints c
              ON c.monitor_id = $1 AND version = $2 AND as_of <= h.seq
              AND NOT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND seq > c.as_of AND rewinds_to <= c.seq)
          WHERE h.monitor_id = $1 ORDER BY c.seq DESC",
@@ -90,8 +90,8 @@ pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result
     .bind(version)
     .fetch_all(conn)
     .await?;
-    let head = rows.first().ok_or(sqlx::Error::RowNotFound)?.0;
-    Ok((head, rows.into_iter().filter_map(|(_, seq, as_of)| Some(Place { seq: seq?, as_of: as_of? })).collect()))
+    let head = rows.first().map(|&(seq, revised_seq, defined_seq, ..)| Head { seq, revised_seq, defined_seq });
+    Ok((head, rows.into_iter().filter_map(|(.., seq, as_of)| Some(Place { seq: seq?, as_of: as_of? })).collect()))
 }
 
 pub enum Loaded {

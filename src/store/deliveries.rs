@@ -19,6 +19,8 @@ pub enum DeliveryState {
     Delivered,
     /// Its endpoint answered 410. A redelivery or a test event enables it again.
     Disabled,
+    /// Its endpoint is no longer in the config, and no other that lacks the event could take it over.
+    Stranded,
 }
 
 /// One event on its way to one endpoint.
@@ -39,6 +41,15 @@ pub struct Delivery {
     pub last_error: Option<String>,
 }
 
+impl Delivery {
+    /// Only the config tells which endpoints there still are.
+    pub fn check_endpoint(&mut self, endpoints: &[String]) {
+        if self.delivered_at.is_none() && !endpoints.contains(&self.endpoint) {
+            (self.state, self.next_attempt_at) = (DeliveryState::Stranded, None);
+        }
+    }
+}
+
 macro_rules! select_deliveries {
     ($rest:literal) => {
         concat!(
@@ -54,6 +65,8 @@ macro_rules! select_deliveries {
 pub struct Event<'a> {
     pub kind: &'a str,
     pub alarm_id: Option<i64>,
+    /// The id of the group that it is about.
+    pub subject: Option<&'a str>,
     pub timestamp: DateTime<Utc>,
     pub data: serde_json::Value,
 }
@@ -68,25 +81,44 @@ pub async fn enqueue(
     if endpoints.is_empty() {
         return Ok(());
     }
-    let (alarms, kinds, bodies): (Vec<_>, Vec<_>, Vec<_>) = events
+    let (alarms, kinds, subjects, bodies): (Vec<_>, Vec<_>, Vec<_>, Vec<_>) = events
         .into_iter()
-        .map(|Event { kind, alarm_id, timestamp, data }| {
-            (alarm_id, kind, json!({"type": kind, "timestamp": timestamp, "data": data}).to_string())
+        .map(|Event { kind, alarm_id, subject, timestamp, data }| {
+            (alarm_id, kind, subject, json!({"type": kind, "timestamp": timestamp, "data": data}).to_string())
         })
         .collect();
     sqlx::query(
-        "INSERT INTO deliveries (monitor_id, alarm_id, event, body, endpoint)
-         SELECT $1, alarm, kind, body, unnest($5::text[])
-         FROM unnest($2::int8[], $3::text[], $4::text[]) WITH ORDINALITY AS events (alarm, kind, body, place) ORDER BY place",
+        "INSERT INTO deliveries (monitor_id, alarm_id, event, body, subject, endpoint)
+         SELECT $1, alarm, kind, body, subject, unnest($5::text[])
+         FROM unnest($2::int8[], $3::text[], $4::text[], $6::text[]) WITH ORDINALITY AS events (alarm, kind, body, subject, place) ORDER BY place",
     )
     .bind(monitor)
     .bind(alarms)
     .bind(kinds)
     .bind(bodies)
     .bind(endpoints)
+    .bind(subjects)
     .execute(conn)
     .await
     .map(drop)
+}
+
+/// Hands the events that wait for endpoints which have left the config to the monitor's `endpoints`,
+/// each to the first that was never given it. So a corrected URL gets what its mistyped one could
+/// not. It says how many have moved.
+pub async fn adopt(conn: &mut Conn, monitor: MonitorId, endpoints: &[String]) -> Result<u64> {
+    let mut adopted = 0;
+    for endpoint in endpoints {
+        let query = sqlx::query(
+            "UPDATE deliveries SET endpoint = $3, attempts = 0, next_attempt_at = now(), last_error = NULL WHERE id IN (
+                 SELECT DISTINCT ON (alarm_id, event) id FROM deliveries d
+                 WHERE monitor_id = $1 AND delivered_at IS NULL AND endpoint <> ALL($2) AND alarm_id IS NOT NULL
+                   AND NOT EXISTS (SELECT FROM deliveries WHERE alarm_id = d.alarm_id AND event = d.event AND endpoint = $3)
+                 ORDER BY alarm_id, event, endpoint)",
+        );
+        adopted += query.bind(monitor).bind(endpoints).bind(endpoint).execute(&mut *conn).await?.rows_affected();
+    }
+    Ok(adopted)
 }
 
 pub async fn of_alarms(conn: &mut Conn, alarms: &[i64]) -> Result<Vec<Delivery>> {
@@ -111,7 +143,7 @@ pub struct Claim {
 }
 
 /// Takes the endpoint's oldest due delivery for `lease`. No lock is held meanwhile, so a process
-/// that dies or freezes delays it by no more than that. An alarm's events keep their order.
+/// that dies or freezes delays it by no more than that. A group's events keep their order.
 pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<Option<Claim>> {
     sqlx::query_as(
         "UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $2 * interval '1 second'
@@ -119,7 +151,8 @@ pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<O
              SELECT id FROM deliveries d
              WHERE endpoint = $1 AND delivered_at IS NULL AND next_attempt_at <= now()
                AND NOT EXISTS (SELECT FROM paused_endpoints WHERE endpoint = $1 AND until > now())
-               AND NOT EXISTS (SELECT FROM deliveries WHERE alarm_id = d.alarm_id AND endpoint = $1 AND position < d.position AND delivered_at IS NULL)
+               AND NOT EXISTS (SELECT FROM deliveries WHERE endpoint = $1 AND monitor_id = d.monitor_id AND md5(subject) = md5(d.subject)
+                               AND position < d.position AND delivered_at IS NULL)
              ORDER BY position LIMIT 1 FOR UPDATE SKIP LOCKED)
          RETURNING id, body, attempts",
     )

@@ -8,13 +8,18 @@ use super::{MonitorId, Seq};
 use crate::engine::Clock;
 use crate::population::Cell;
 
+/// For each: the answers to the features in a mask must be one of some cells.
+pub type Answers = Vec<(u64, Vec<Cell>)>;
+
 /// Conditions that must all hold.
 #[derive(Debug, Clone, Default)]
 pub struct Filter {
     pub ids: Option<Vec<Seq>>,
     pub external_id: Option<String>,
-    /// For each: the answers to the features in a mask must be one of some cells.
-    pub answers: Vec<(u64, Vec<Cell>)>,
+    pub source: Option<String>,
+    pub answers: Answers,
+    /// The same in the terms of each earlier definition, with the entry that ended it.
+    pub earlier_answers: Vec<(Seq, Answers)>,
     pub from: Option<DateTime<Utc>>,
     pub to: Option<DateTime<Utc>>,
     pub by: Clock,
@@ -30,7 +35,7 @@ impl Filter {
 
     /// Whether it goes by nothing but a report's state and place.
     pub fn is_about_the_whole_log(&self) -> bool {
-        !self.names_reports() && !self.is_about_content()
+        !self.names_reports() && !self.is_about_content() && self.source.is_none()
     }
 
     pub(super) fn names_reports(&self) -> bool {
@@ -50,15 +55,18 @@ impl Filter {
         if let Some(id) = &self.external_id {
             query.push(" AND r.external_id = ").push_bind(id);
         }
+        if let Some(source) = &self.source {
+            query.push(" AND r.source = ").push_bind(source);
+        }
         if let Some(state) = self.state {
             query.push(" AND r.state = ").push_bind(state);
         }
         self.push_places(query, "r.seq");
-        self.push_content(query, "r.cell", "r.occurred_at");
+        self.push_content(query, ["r.cell", "r.occurred_at", "r.version_seq"]);
         // It follows from the rest, but Postgres can check it before it looks up a report's versions.
         if self.is_about_content() && !self.names_reports() {
             query.push(" AND (true");
-            self.push_content(query, "r.first_cell", "r.first_occurred_at");
+            self.push_content(query, ["r.first_cell", "r.first_occurred_at", "r.seq"]);
             query.push(" OR r.seq IN (SELECT report_seq FROM entries WHERE monitor_id = ").push_bind(monitor);
             query.push(" AND report_seq > 0");
             self.push_places(query, "report_seq");
@@ -74,10 +82,10 @@ impl Filter {
         }
     }
 
-    fn push_content(&self, query: &mut QueryBuilder<Postgres>, cell: &str, occurred_at: &str) {
+    fn push_content(&self, query: &mut QueryBuilder<Postgres>, [cell, occurred_at, entry]: [&str; 3]) {
         let time = if self.by == Clock::ReceivedAt { "r.received_at" } else { occurred_at };
         self.push_times(query, time, time);
-        self.push_answers(query, cell);
+        self.push_answers(query, cell, Some(entry));
     }
 
     /// Holds one column against `from`, and another against `to`.
@@ -89,11 +97,26 @@ impl Filter {
         }
     }
 
-    pub(super) fn push_answers(&self, query: &mut QueryBuilder<Postgres>, column: &str) {
-        for (mask, cells) in &self.answers {
-            let cells: Vec<_> = cells.iter().map(|cell| cell.0 as i64).collect();
-            query.push(format_args!(" AND {column} & ")).push_bind(*mask as i64);
-            query.push(" = ANY(").push_bind(cells).push(")");
+    /// Without the column that says which `entry` gave the cell, it may be under any definition.
+    pub(super) fn push_answers(&self, query: &mut QueryBuilder<Postgres>, cell: &str, entry: Option<&str>) {
+        if self.answers.is_empty() {
+            return;
         }
+        query.push(" AND (false");
+        let mut start = 0;
+        for (end, answers) in
+            self.earlier_answers.iter().map(|(end, answers)| (*end, answers)).chain([(Seq::MAX, &self.answers)])
+        {
+            query.push(" OR true");
+            if let Some(entry) = entry.filter(|_| !self.earlier_answers.is_empty()) {
+                query.push(format_args!(" AND {entry} + 0 BETWEEN {start} AND {end}"));
+            }
+            for (mask, cells) in answers {
+                query.push(format_args!(" AND {cell} & ")).push_bind(*mask as i64);
+                query.push(" = ANY(").push_bind(Vec::from_iter(cells.iter().map(|cell| cell.0 as i64))).push(")");
+            }
+            start = end;
+        }
+        query.push(")");
     }
 }

@@ -9,14 +9,18 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::{Conn, MonitorId};
+use crate::engine::Progress;
 
 /// What tells a file's rows from those of any other.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ImportedFile {
     /// Of the rows' fields, so the same whatever the encoding, delimiter or line ends.
-    pub digest: Uuid,
+    pub content: Uuid,
     pub rows: u64,
-    /// The digests of earlier imports that the file starts with or equals.
+    pub name: String,
+    /// Of this run of it. That is its content, unless it was imported as other people.
+    pub digest: Uuid,
+    /// The digests of the earlier runs whose rows it shares.
     pub lineage: Vec<Uuid>,
     /// Its part of an import's [`Taken`], from a multiple of 8: a slot for each row, or for each report of a row with a count.
     pub slots: Range<u64>,
@@ -48,9 +52,22 @@ impl Taken {
     }
 }
 
-/// The number of rows and the digest of every file imported so far, shortest first.
-pub async fn known(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(i64, Uuid)>> {
-    sqlx::query_as("SELECT row_count, digest FROM imports WHERE monitor_id = $1 ORDER BY row_count")
+/// An earlier run of `import` on one file.
+#[derive(Clone, sqlx::FromRow)]
+pub struct Run {
+    pub digest: Uuid,
+    pub content: Uuid,
+    pub row_count: i64,
+    /// The file's, where it is known.
+    pub name: Option<String>,
+    pub finished: bool,
+    /// Later runs have higher ones.
+    pub position: i64,
+}
+
+/// Every run so far, shortest file first.
+pub async fn runs(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<Run>> {
+    sqlx::query_as("SELECT digest, content, row_count, name, finished, position FROM imports WHERE monitor_id = $1 ORDER BY row_count")
         .bind(monitor)
         .fetch_all(conn)
         .await
@@ -74,16 +91,26 @@ pub async fn taken(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile]) 
 }
 
 /// Each file gets its own record, so that it is recognised whichever others come with it next time.
-pub async fn save(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile], taken: &Taken) -> Result<()> {
+pub async fn save(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    files: &[ImportedFile],
+    taken: &Taken,
+    progress: Progress,
+) -> Result<()> {
     sqlx::query(
-        "INSERT INTO imports (monitor_id, digest, row_count, taken)
-         SELECT DISTINCT ON (digest) $1, * FROM unnest($2::uuid[], $3::bigint[], $4::bytea[]) AS file (digest, row_count, taken)
-         ON CONFLICT (monitor_id, digest) DO UPDATE SET taken = excluded.taken WHERE imports.taken <> excluded.taken",
+        "INSERT INTO imports (monitor_id, finished, digest, row_count, taken, content, name)
+         SELECT DISTINCT ON (digest) $1, $7, * FROM unnest($2::uuid[], $3::bigint[], $4::bytea[], $5::uuid[], $6::text[]) AS file (digest)
+         ON CONFLICT (monitor_id, digest) DO UPDATE SET taken = excluded.taken, finished = $7
+         WHERE imports.taken <> excluded.taken OR $7 AND NOT imports.finished",
     )
     .bind(monitor)
     .bind(Vec::from_iter(files.iter().map(|file| file.digest)))
     .bind(Vec::from_iter(files.iter().map(|file| file.rows as i64)))
     .bind(Vec::from_iter(files.iter().map(|file| &taken.0[file.bytes()])))
+    .bind(Vec::from_iter(files.iter().map(|file| file.content)))
+    .bind(Vec::from_iter(files.iter().map(|file| &file.name)))
+    .bind(progress == Progress::Whole)
     .execute(conn)
     .await
     .map(drop)
@@ -92,18 +119,32 @@ pub async fn save(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile], t
 /// The hash of the body that a key was used for, and what came of it.
 pub async fn find_batch<T: DeserializeOwned + Send + Unpin + 'static>(
     conn: &mut Conn,
+    monitor: MonitorId,
     key_hash: Uuid,
 ) -> Result<Option<(Uuid, Json<T>)>> {
-    sqlx::query_as("SELECT body_hash, tally FROM batches WHERE key_hash = $1").bind(key_hash).fetch_optional(conn).await
+    sqlx::query_as("SELECT body_hash, tally FROM batches WHERE monitor_id = $1 AND key_hash = $2")
+        .bind(monitor)
+        .bind(key_hash)
+        .fetch_optional(conn)
+        .await
 }
 
 /// Keeps the first answer to a key.
-pub async fn save_batch(conn: &mut Conn, key_hash: Uuid, body_hash: Uuid, tally: &impl Serialize) -> Result<()> {
-    sqlx::query("INSERT INTO batches (key_hash, body_hash, tally) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING")
-        .bind(key_hash)
-        .bind(body_hash)
-        .bind(Json(tally))
-        .execute(conn)
-        .await
-        .map(drop)
+pub async fn save_batch(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    key_hash: Uuid,
+    body_hash: Uuid,
+    tally: &impl Serialize,
+) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO batches (monitor_id, key_hash, body_hash, tally) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+    )
+    .bind(monitor)
+    .bind(key_hash)
+    .bind(body_hash)
+    .bind(Json(tally))
+    .execute(conn)
+    .await
+    .map(drop)
 }

@@ -6,6 +6,7 @@ use chrono::{DateTime, Utc};
 use sqlx::{AssertSqlSafe, Result};
 use uuid::Uuid;
 
+use super::senders::SenderId;
 use super::{Conn, MonitorId, Seq, baselines, bounded, placements};
 use crate::engine::Placement;
 use crate::population::{Baseline, Cell};
@@ -21,6 +22,8 @@ pub enum Kind {
     Amendment = 1,
     Retraction = 2,
     Baseline = 3,
+    Undo = 4,
+    Redefinition = 5,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::FromRow)]
@@ -28,6 +31,8 @@ pub struct Head {
     pub seq: Seq,
     /// The latest entry that changed the meaning of earlier ones.
     pub revised_seq: Seq,
+    /// The latest redefinition, or 0.
+    pub defined_seq: Seq,
 }
 
 /// How reports came. A file's arrive together, so the time at which they were received says nothing of the reporters.
@@ -47,6 +52,8 @@ pub struct Entry<'a> {
     pub receipt_hash: Option<Uuid>,
     pub key_hash: Option<Uuid>,
     pub external_id: Option<&'a str>,
+    pub source: Option<&'a str>,
+    pub sender: Option<SenderId>,
     pub description: Option<&'a str>,
     pub baseline: Option<Arc<Baseline>>,
     /// It takes a second statement, so only an entry that is appended in a transaction may have one.
@@ -59,8 +66,12 @@ impl Entry<'_> {
     }
 }
 
-pub async fn head(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
-    sqlx::query_as("SELECT seq, revised_seq FROM heads WHERE monitor_id = $1").bind(monitor).fetch_one(conn).await
+/// `None` if the monitor has been deleted.
+pub async fn head(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
+    sqlx::query_as("SELECT seq, revised_seq, defined_seq FROM heads WHERE monitor_id = $1")
+        .bind(monitor)
+        .fetch_optional(conn)
+        .await
 }
 
 /// Whether the server takes writes, which a standby does not.
@@ -99,10 +110,10 @@ pub async fn take_turn(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
 }
 
 /// Keeps other writers out until the transaction ends.
-pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Head> {
-    sqlx::query_as("SELECT seq, revised_seq FROM heads WHERE monitor_id = $1 FOR NO KEY UPDATE")
+pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
+    sqlx::query_as("SELECT seq, revised_seq, defined_seq FROM heads WHERE monitor_id = $1 FOR NO KEY UPDATE")
         .bind(monitor)
-        .fetch_one(conn)
+        .fetch_optional(conn)
         .await
 }
 
@@ -145,12 +156,13 @@ pub async fn append(
                  $18::uuid[] IS NULL
                  OR (SELECT count(*) FROM tokens WHERE hash = ANY($18) AND revoked_at IS NULL) = cardinality($18)
                  AND NOT EXISTS (SELECT FROM entries WHERE key_hash = ANY($13::uuid[]))
-                 AND NOT EXISTS (SELECT FROM entries WHERE external_id = ANY($14::text[]) AND monitor_id + 0 = $1)
+                 AND NOT EXISTS (SELECT FROM entries WHERE external_id = ANY($14::text[]) AND monitor_id + 0 = $1
+                                 AND (source IS NULL AND cardinality($19::text[]) = 0 OR array_position($19, source) > 0))
              ) RETURNING 1
          ), logged AS (
-             INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id)
+             INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id, source, sender)
              SELECT $1, generate_series($2 + 1, $3), $5, $6, unnest($7::int2[]), unnest($8::int8[]), unnest($9::timestamptz[]), unnest($10::int8[]),
-                    unnest($11::int8[]), unnest($12::uuid[]), unnest($13::uuid[]), unnest($14::text[])
+                    unnest($11::int8[]), unnest($12::uuid[]), unnest($13::uuid[]), unnest($14::text[]), unnest($19::text[]), unnest($20::int4[])
              FROM moved
          ), described AS (
              INSERT INTO texts (monitor_id, received_at, report_seq, seq, description)
@@ -175,7 +187,9 @@ pub async fn append(
     .bind(texts.iter().map(|text| text.0).collect::<Vec<_>>())
     .bind(texts.iter().map(|text| text.1).collect::<Vec<_>>())
     .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>())
-    .bind(if let Footing::Assumed { tokens } = footing { Some(tokens) } else { None });
+    .bind(if let Footing::Assumed { tokens } = footing { Some(tokens) } else { None })
+.bind(column(entries, |entry| entry.source))
+.bind(column(entries, |entry| entry.sender));
     let appended: bool = bounded(statement.fetch_one(&mut *conn)).await?;
     for (seq, baseline) in
         numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))

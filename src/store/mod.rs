@@ -20,9 +20,12 @@ pub mod reports;
 pub mod retractions;
 mod schema;
 pub mod search;
+pub mod senders;
 pub mod sessions;
 pub mod texts;
 pub mod tokens;
+pub mod undos;
+pub mod withdrawals;
 
 pub use db::{Db, bounded, is_outage};
 

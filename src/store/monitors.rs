@@ -1,15 +1,46 @@
-//! Monitors and their stored definitions.
+//! Monitors and their definitions.
 
-use sqlx::Result;
+use chrono::{DateTime, Utc};
+use serde::Serialize;
 use sqlx::types::Json;
+use sqlx::{AssertSqlSafe, Result};
 
-use super::{Conn, MonitorId};
-use crate::engine::Definition;
+use super::{Conn, MonitorId, Seq};
+use crate::engine::{Definition, Redefinition, TestsFrom};
+use crate::population::Carry;
 
-pub async fn find(conn: &mut Conn, name: &str) -> Result<Option<(MonitorId, Definition)>> {
-    let row: Option<(MonitorId, Json<Definition>)> =
-        sqlx::query_as("SELECT id, definition FROM monitors WHERE name = $1").bind(name).fetch_optional(conn).await?;
-    Ok(row.map(|(id, definition)| (id, definition.0)))
+/// What reporters are promised about erasure.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, sqlx::FromRow)]
+pub struct Promises {
+    pub text_retention_days: Option<f64>,
+    pub erase_withdrawn_answers: bool,
+}
+
+#[derive(Debug, Clone, Serialize, sqlx::FromRow)]
+pub struct StoredMonitor {
+    #[serde(skip)]
+    pub id: MonitorId,
+    pub name: String,
+    pub created_at: DateTime<Utc>,
+    /// The length of its log.
+    pub entries: Seq,
+    #[serde(flatten)]
+    #[sqlx(flatten)]
+    pub promises: Promises,
+}
+
+/// Oldest first.
+pub async fn list(conn: &mut Conn) -> Result<Vec<StoredMonitor>> {
+    sqlx::query_as(
+        "SELECT id, name, created_at, seq AS entries, text_retention_days, erase_withdrawn_answers
+         FROM monitors JOIN heads ON monitor_id = id ORDER BY id",
+    )
+    .fetch_all(conn)
+    .await
+}
+
+pub async fn find(conn: &mut Conn, name: &str) -> Result<Option<MonitorId>> {
+    sqlx::query_scalar("SELECT id FROM monitors WHERE name = $1").bind(name).fetch_optional(conn).await
 }
 
 /// Stores a new monitor, unless another process just has.
@@ -23,4 +54,106 @@ pub async fn create(conn: &mut Conn, name: &str, definition: &Definition) -> Res
     .execute(conn)
     .await
     .map(drop)
+}
+
+pub async fn promise(conn: &mut Conn, monitor: MonitorId, promises: Promises) -> Result<()> {
+    sqlx::query(
+        "UPDATE monitors SET text_retention_days = $2, erase_withdrawn_answers = $3
+         WHERE id = $1 AND (text_retention_days, erase_withdrawn_answers) IS DISTINCT FROM ($2, $3)",
+    )
+    .bind(monitor)
+    .bind(promises.text_retention_days)
+    .bind(promises.erase_withdrawn_answers)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// The definition that the entry `seq` made, or for 0, the first.
+pub async fn definition(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Definition> {
+    let query = sqlx::query_scalar(
+        "SELECT definition FROM monitors WHERE id = $1 AND $2 = 0
+         UNION ALL SELECT definition FROM redefinitions WHERE monitor_id = $1 AND seq = $2",
+    );
+    query.bind(monitor).bind(seq).fetch_one(conn).await.map(|Json(definition)| definition)
+}
+
+/// Each with its entry, in order.
+pub async fn redefinitions(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(Seq, Redefinition)>> {
+    let query = sqlx::query_as(
+        "SELECT seq, (SELECT received_at FROM entries WHERE monitor_id = $1 AND seq = r.seq), reason, tests_from
+         FROM redefinitions r WHERE monitor_id = $1 ORDER BY seq",
+    );
+    let rows: Vec<(Seq, _, _, String)> = query.bind(monitor).fetch_all(conn).await?;
+    let tests_from = |from: String| if from == TestsFrom::Now.to_string() { TestsFrom::Now } else { TestsFrom::Start };
+    Ok(rows
+        .into_iter()
+        .map(|(seq, at, reason, from)| (seq, Redefinition { at, reason, tests_from: tests_from(from) }))
+        .collect())
+}
+
+/// For each definition before the one that the entry `seq` made, where its answers go.
+pub async fn carries(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Vec<Carry>> {
+    let query = sqlx::query_scalar("SELECT carries FROM redefinitions WHERE monitor_id = $1 AND seq = $2");
+    Ok(query.bind(monitor).bind(seq).fetch_optional(conn).await?.map(|Json(carries)| carries).unwrap_or_default())
+}
+
+/// Records what the entry `seq` does, and makes it the definition that every writer must have.
+pub async fn redefine(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    seq: Seq,
+    definition: &Definition,
+    carries: &[&Carry],
+    change: &Redefinition,
+) -> Result<()> {
+    sqlx::query(
+        "WITH defined AS (UPDATE heads SET defined_seq = $2 WHERE monitor_id = $1)
+         INSERT INTO redefinitions (monitor_id, seq, definition, carries, tests_from, reason) VALUES ($1, $2, $3, $4, $5, $6)",
+    )
+    .bind(monitor)
+    .bind(seq)
+    .bind(Json(definition))
+    .bind(Json(carries))
+    .bind(change.tests_from.to_string())
+    .bind(&change.reason)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// Erases all that is stored for a monitor, in the caller's transaction, which must hold its head.
+pub async fn delete(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
+    const TABLES: [&str; 19] = [
+        "deliveries",
+        "alarms",
+        "texts",
+        "withdrawals",
+        "retracted",
+        "retractions",
+        "undos",
+        "baselines",
+        "redefinitions",
+        "placements",
+        "checkpoints",
+        "marks",
+        "marked",
+        "blocks",
+        "imports",
+        "batches",
+        "codes",
+        "entries",
+        "heads",
+    ];
+    sqlx::raw_sql("SET LOCAL statement_timeout = 0; SET LOCAL enable_seqscan = on").execute(&mut *conn).await?;
+    // The first keeps background tasks from adding rows meanwhile.
+    let first = [
+        "SELECT FROM monitors WHERE id = $1 FOR UPDATE".to_owned(),
+        "DELETE FROM moved_alarms WHERE alarm_id IN (SELECT id FROM alarms WHERE monitor_id = $1)".to_owned(),
+    ];
+    let own = TABLES.map(|table| format!("DELETE FROM {table} WHERE monitor_id = $1"));
+    for statement in first.into_iter().chain(own).chain(["DELETE FROM monitors WHERE id = $1".to_owned()]) {
+        sqlx::query(AssertSqlSafe(statement)).bind(monitor).execute(&mut *conn).await?;
+    }
+    Ok(())
 }

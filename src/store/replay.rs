@@ -17,14 +17,14 @@ pub struct Window {
     pub through: Seq,
     /// For each entry in order: a report's cell, or [`NOT_A_REPORT`]. The log has no gaps, so places are implied.
     pub cells: Vec<i64>,
-    /// Pairs of report and latest cell, flattened.
+    /// For each report with follow-ups: its entry, that of the latest, and its cell, flattened.
     pub amendments: Vec<i64>,
     pub retracted: Vec<Seq>,
     pub placements: Runs,
 }
 
 /// Entries `after + 1..=through` in windows of `length`, as they stood when `as_of` was the end of
-/// the log. Postgres reads on while the caller works on the windows that have come.
+/// the log, and as if the retraction `undone` had been undone. Postgres reads on while the caller works on the windows that have come.
 ///
 /// Here and below, `seq + 0` keeps the planner on the index of amendments and off that of the whole log.
 pub fn windows(
@@ -34,18 +34,21 @@ pub fn windows(
     through: Seq,
     length: Seq,
     as_of: Seq,
+    undone: Option<Seq>,
 ) -> BoxStream<'_, Result<Window>> {
     sqlx::query_as(
         "SELECT after, through,
                 ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
                       WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS cells,
-                ARRAY(SELECT unnest(ARRAY[report_seq, cell]) FROM (
-                          SELECT DISTINCT ON (report_seq) report_seq, cell FROM entries
+                ARRAY(SELECT unnest(ARRAY[report_seq, seq, cell]) FROM (
+                          SELECT DISTINCT ON (report_seq) report_seq, seq, cell FROM entries f
                           WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq + 0 <= $5
+                            AND (SELECT seq FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq AND seq + 0 <= $5 LIMIT 1) IS NULL
                           ORDER BY report_seq DESC, seq DESC
                       ) ordered) AS amendments,
                 ARRAY(SELECT report_seq FROM retracted
-                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq <= $5) AS retracted,
+                      WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq + 0 <= $5
+                        AND (for_good OR seq IS DISTINCT FROM $6 AND (undone_seq IS NULL OR undone_seq > $5))) AS retracted,
                 ARRAY(SELECT unnest(ARRAY[first_seq, last_seq, placement]) FROM (
                           SELECT * FROM placements_among($1, after + 1, through) ORDER BY first_seq
                       ) ordered) AS placements
@@ -58,6 +61,7 @@ pub fn windows(
     .bind(through)
     .bind(length)
     .bind(as_of)
+    .bind(undone)
     .fetch(conn)
 }
 
@@ -83,8 +87,10 @@ pub async fn times(
     sqlx::query_as(
         "SELECT e.seq, CASE WHEN a.seq IS NULL THEN e.occurred_at ELSE a.occurred_at END, e.received_at
          FROM entries e
-         LEFT JOIN LATERAL (SELECT seq, occurred_at FROM entries
-                            WHERE monitor_id = $1 AND report_seq = e.seq AND seq + 0 <= $3 ORDER BY seq + 0 DESC LIMIT 1) a ON true
+         LEFT JOIN LATERAL (SELECT seq, occurred_at FROM entries f
+                            WHERE monitor_id = $1 AND report_seq = e.seq AND seq + 0 <= $3
+                              AND (SELECT seq FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq AND seq + 0 <= $3 LIMIT 1) IS NULL
+                            ORDER BY seq + 0 DESC LIMIT 1) a ON true
          WHERE e.monitor_id = $1 AND e.seq = ANY($2)",
     )
     .bind(monitor)

@@ -1,4 +1,6 @@
-//! Single reports as they stand now, and their versions.
+//! Single reports as they stand now, and their versions. A cell is as it was stored, under its own definition.
+
+use std::ops::RangeInclusive;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -6,7 +8,7 @@ use sqlx::Result;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::search::{self, Direction, Filter};
+use super::senders::SenderId;
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Arrival;
 use crate::population::Cell;
@@ -30,9 +32,12 @@ pub enum ReportState {
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct StoredReport {
     pub seq: Seq,
+    /// The entry that gave its answers.
+    pub version_seq: Seq,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
     pub external_id: Option<String>,
+    pub source: Option<String>,
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub state: ReportState,
@@ -40,11 +45,8 @@ pub struct StoredReport {
     /// The latest text that any version brought.
     pub description: Option<String>,
     pub erased: bool,
+    pub answers_erased: bool,
     pub retraction_reason: Option<String>,
-}
-
-pub async fn get(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Result<Option<StoredReport>> {
-    Ok(search::list(conn, monitor, &Filter::only(report), Direction::Asc, 1).await?.pop())
 }
 
 /// As much of a report as tells whether another version differs from it.
@@ -53,6 +55,9 @@ pub struct Known {
     #[sqlx(rename = "id")]
     external_id: String,
     pub seq: Seq,
+    pub version_seq: Seq,
+    pub sender: Option<SenderId>,
+    pub answers_erased: bool,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
     pub occurred_at: Option<DateTime<Utc>>,
@@ -61,49 +66,77 @@ pub struct Known {
     pub erased: bool,
 }
 
-/// The reports that have these external ids, by id.
+/// The reports that have these external ids in a source, by id.
 pub async fn known(
     conn: &mut Conn,
     monitor: MonitorId,
+    source: Option<&str>,
     external_ids: &[&str],
 ) -> Result<impl Iterator<Item = (String, Known)> + use<>> {
     // One probe for each id, whatever the planner believes about a table that is growing fast.
     let found: Vec<Known> = sqlx::query_as(
-        "SELECT wanted.id, r.seq, r.cell, r.occurred_at, r.state, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased
+        "SELECT wanted.id, r.*, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased
          FROM unnest($2::text[]) AS wanted (id),
-         LATERAL (SELECT monitor_id, seq, cell, occurred_at, state FROM reports WHERE external_id = wanted.id OFFSET 0) r
+         LATERAL (SELECT monitor_id, source, seq, version_seq, sender, cell, occurred_at, state, answers_erased FROM reports
+                  WHERE external_id = wanted.id OFFSET 0) r
          LEFT JOIN LATERAL (SELECT seq, description FROM texts
                             WHERE monitor_id = $1 AND report_seq = r.seq ORDER BY seq DESC LIMIT 1) t ON true
-         WHERE r.monitor_id = $1",
+         WHERE r.monitor_id = $1 AND r.source IS NOT DISTINCT FROM $3",
     )
     .bind(monitor)
     .bind(external_ids)
+    .bind(source)
     .fetch_all(conn)
     .await?;
     Ok(found.into_iter().map(|mut known| (std::mem::take(&mut known.external_id), known)))
 }
 
-/// The report that a receipt is for, in whichever monitor.
-pub async fn with_receipt(conn: &mut Conn, receipt_hash: Uuid) -> Result<Option<(MonitorId, Seq)>> {
-    sqlx::query_as("SELECT monitor_id, coalesce(report_seq, seq) FROM entries WHERE receipt_hash = $1")
-        .bind(receipt_hash)
-        .fetch_optional(conn)
-        .await
+/// The entry that a receipt was given for, in whichever monitor.
+#[derive(Clone, Copy, sqlx::FromRow)]
+pub struct Receipted {
+    pub monitor_id: MonitorId,
+    pub report: Seq,
+    /// The report itself, or a follow-up to it.
+    pub entry: Seq,
+}
+
+pub async fn with_receipt(conn: &mut Conn, receipt_hash: Uuid) -> Result<Option<Receipted>> {
+    sqlx::query_as(
+        "SELECT monitor_id, coalesce(report_seq, seq) AS report, seq AS entry FROM entries WHERE receipt_hash = $1",
+    )
+    .bind(receipt_hash)
+    .fetch_optional(conn)
+    .await
+}
+
+/// The entry that came with this idempotency key, and its cell as it was stored.
+pub async fn with_key(conn: &mut Conn, key_hash: Uuid) -> Result<Option<(Seq, Cell)>> {
+    let query = sqlx::query_as::<_, (Seq, i64)>("SELECT seq, cell FROM entries WHERE key_hash = $1");
+    Ok(query.bind(key_hash).fetch_optional(conn).await?.map(|(seq, cell)| (seq, cell.into())))
 }
 
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Version {
+    pub seq: Seq,
+    pub sender: Option<SenderId>,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
+    /// Whether it brought a text that has been erased.
+    pub erased: bool,
+    /// Whether it is a follow-up that its sender took back.
+    pub withdrawn: bool,
+    pub answers_erased: bool,
 }
 
 /// A report as first sent, then each follow-up.
 pub async fn versions(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Result<Vec<Version>> {
     sqlx::query_as(
-        "SELECT e.cell, e.received_at, e.occurred_at, t.description
+        "SELECT e.seq, e.sender, e.cell, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
+                e.kind = 1 AND EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq = e.seq) AS withdrawn,
+                EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq IN (e.seq, $2) AND erases_answers) AS answers_erased
          FROM (SELECT * FROM entries WHERE monitor_id = $1 AND seq = $2
                UNION ALL SELECT * FROM entries WHERE monitor_id = $1 AND report_seq = $2 OFFSET 0) e
          LEFT JOIN texts t ON t.monitor_id = $1 AND t.report_seq = $2 AND t.seq = e.seq
@@ -115,15 +148,39 @@ pub async fn versions(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Resul
     .await
 }
 
-/// The counted reports in `after + 1..=through`, in order.
-pub async fn arrivals(conn: &mut Conn, monitor: MonitorId, after: Seq, through: Seq) -> Result<Vec<(Seq, Arrival)>> {
+/// How many reports, leaving out withdrawn ones, have each cell from a version among these entries.
+pub async fn count_cells(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    entries: RangeInclusive<Seq>,
+) -> Result<Vec<(Cell, u64)>> {
+    let query = sqlx::query_as::<_, (i64, i64)>(
+        "SELECT cell, count(*) FROM reports WHERE monitor_id = $1 AND seq <= $3 AND version_seq BETWEEN $2 AND $3 AND state <> 'withdrawn' GROUP BY 1",
+    );
+    let counts = query.bind(monitor).bind(entries.start()).bind(entries.end()).fetch_all(conn).await?;
+    Ok(counts.into_iter().map(|(cell, count)| (cell.into(), count as u64)).collect())
+}
+
+/// The counted reports in `after + 1..=through`, in order, each with its entry and that of its latest version.
+pub async fn arrivals(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    after: Seq,
+    through: Seq,
+) -> Result<Vec<(Seq, Seq, Arrival)>> {
     let rows = sqlx::query_as(
-        "SELECT seq, cell, CASE WHEN NOT from_file THEN received_at END, occurred_at FROM reports
+        "SELECT seq, version_seq, cell, CASE WHEN NOT from_file THEN received_at END, occurred_at FROM reports
          WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 AND retraction_seq IS NULL ORDER BY seq",
     );
-    let rows: Vec<(Seq, i64, _, _)> = rows.bind(monitor).bind(after).bind(through).fetch_all(conn).await?;
-    Ok(rows
-        .into_iter()
-        .map(|(seq, cell, received_at, occurred_at)| (seq, Arrival { cell: cell.into(), received_at, occurred_at }))
-        .collect())
+    let rows: Vec<(Seq, Seq, i64, _, _)> = rows.bind(monitor).bind(after).bind(through).fetch_all(conn).await?;
+    let arrival = |(seq, version, cell, received_at, occurred_at)| {
+        (seq, version, Arrival { cell: Cell::from(cell), received_at, occurred_at })
+    };
+    Ok(rows.into_iter().map(arrival).collect())
+}
+
+/// Whether any of the monitor's reports has a source.
+pub async fn any_source(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+    let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND source IS NOT NULL)");
+    query.bind(monitor).fetch_one(conn).await
 }

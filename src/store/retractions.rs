@@ -1,63 +1,110 @@
-//! Reports that no longer count: retracted by an admin, or withdrawn by their holder.
+//! Entries that take reports out of the evidence: an admin's, and those that settle withdrawals.
 
-use sqlx::{Connection, Result};
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use sqlx::Result;
+use utoipa::ToSchema;
 
-use super::{Conn, MonitorId, Seq, bounded, texts};
+use super::undos::{Undone, undoable_columns};
+use super::{Conn, MonitorId, Seq, bounded};
 
 /// How many reports one statement names, so that neither it nor its answer can grow too large.
 const AT_ONCE: usize = 200_000;
 
-/// Those of `reports` that no retraction has taken out yet, ascending.
-pub async fn still_counted(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<Vec<Seq>> {
-    let mut counted = Vec::new();
-    for some in reports.chunks(AT_ONCE) {
-        let query = sqlx::query_scalar(
-            "SELECT ARRAY(SELECT unnest($2::int8[]) EXCEPT SELECT report_seq FROM retracted WHERE monitor_id = $1 AND report_seq = ANY($2))",
-        );
-        counted.extend::<Vec<Seq>>(bounded(query.bind(monitor).bind(some).fetch_one(&mut *conn)).await?);
-    }
-    counted.sort_unstable();
-    Ok(counted)
+/// Which retractions.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Makers {
+    Anyone,
+    Admins,
 }
 
-/// Records what the retraction at `seq` takes out, and why.
-pub async fn record(conn: &mut Conn, monitor: MonitorId, seq: Seq, reason: &str, reports: &[Seq]) -> Result<()> {
-    let query = sqlx::query("INSERT INTO retractions (monitor_id, seq, reason) VALUES ($1, $2, $3)");
-    bounded(query.bind(monitor).bind(seq).bind(reason).execute(&mut *conn)).await?;
+#[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
+pub struct RetractionRecord {
+    /// Its place in the monitor's log.
+    pub id: Seq,
+    pub at: DateTime<Utc>,
+    /// The admin's name. Null for reporters' own withdrawals, which cannot be undone.
+    pub by: Option<String>,
+    pub reason: String,
+    /// How many reports it covers.
+    pub reports: i64,
+    /// Null while it stands.
+    #[sqlx(json(nullable))]
+    pub undone: Option<Undone>,
+}
+
+/// Up to `limit` before the entry `before`, newest first.
+pub async fn list(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    makers: Makers,
+    before: Seq,
+    limit: usize,
+) -> Result<Vec<RetractionRecord>> {
+    sqlx::query_as(concat!(
+        "SELECT reason, reports, ",
+        undoable_columns!(),
+        " FROM retractions t WHERE monitor_id = $1 AND seq < $2 AND ($3 OR actor IS NOT NULL) ORDER BY seq DESC LIMIT $4"
+    ))
+    .bind(monitor)
+    .bind(before)
+    .bind(makers == Makers::Anyone)
+    .bind(limit as i64)
+    .fetch_all(conn)
+    .await
+}
+
+/// How many of `reports` no retraction has taken out.
+pub async fn count_standing(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<usize> {
+    let mut standing = reports.len();
     for some in reports.chunks(AT_ONCE) {
-        let query =
-            sqlx::query("INSERT INTO retracted (monitor_id, seq, report_seq) SELECT $1, $2, unnest($3::int8[])");
-        bounded(query.bind(monitor).bind(seq).bind(some).execute(&mut *conn)).await?;
+        let query = sqlx::query_scalar::<_, i64>(
+            "SELECT count(DISTINCT report_seq) FROM retracted WHERE monitor_id = $1 AND report_seq = ANY($2) AND undone_seq IS NULL",
+        );
+        standing -= bounded(query.bind(monitor).bind(some).fetch_one(&mut *conn)).await? as usize;
+    }
+    Ok(standing)
+}
+
+/// Those of the `entries` that are not yet out for good, ascending.
+pub async fn not_for_good(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Seq>> {
+    let query = sqlx::query_scalar(
+        "SELECT unnest($2::int8[]) EXCEPT SELECT report_seq FROM retracted WHERE monitor_id = $1 AND report_seq = ANY($2) AND for_good ORDER BY 1",
+    );
+    query.bind(monitor).bind(entries).fetch_all(conn).await
+}
+
+/// The first report that the retraction covers, and how many reports nothing else keeps out.
+pub async fn reach(conn: &mut Conn, monitor: MonitorId, retraction: Seq) -> Result<(Seq, i64)> {
+    sqlx::query_as(
+        "SELECT coalesce(min(report_seq + 0), $2), count(*) FILTER (WHERE NOT for_good AND NOT EXISTS (
+                    SELECT FROM retracted WHERE monitor_id = $1 AND report_seq = r.report_seq AND seq <> $2 AND undone_seq IS NULL))
+         FROM retracted r WHERE monitor_id = $1 AND seq = $2",
+    )
+    .bind(monitor)
+    .bind(retraction)
+    .fetch_one(conn)
+    .await
+}
+
+/// Records what the retraction at `seq` takes out, and why. One with no `actor` settles withdrawals, and holds for good.
+pub async fn record(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    seq: Seq,
+    actor: Option<&str>,
+    reason: &str,
+    reports: &[Seq],
+) -> Result<()> {
+    let query =
+        sqlx::query("INSERT INTO retractions (monitor_id, seq, actor, reason, reports) VALUES ($1, $2, $3, $4, $5)");
+    bounded(query.bind(monitor).bind(seq).bind(actor).bind(reason).bind(reports.len() as i64).execute(&mut *conn))
+        .await?;
+    for some in reports.chunks(AT_ONCE) {
+        let query = sqlx::query(
+            "INSERT INTO retracted (monitor_id, seq, for_good, report_seq) SELECT $1, $2, $3, unnest($4::int8[])",
+        );
+        bounded(query.bind(monitor).bind(seq).bind(actor.is_none()).bind(some).execute(&mut *conn)).await?;
     }
     Ok(())
-}
-
-/// Erases a report's texts and queues it for retraction.
-pub async fn withdraw(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Result<()> {
-    let mut tx = conn.begin().await?;
-    texts::erase(&mut tx, monitor, &[report]).await?;
-    sqlx::query("INSERT INTO withdrawals (monitor_id, report_seq) VALUES ($1, $2) ON CONFLICT DO NOTHING")
-        .bind(monitor)
-        .bind(report)
-        .execute(&mut *tx)
-        .await?;
-    tx.commit().await
-}
-
-pub async fn unsettled_withdrawals(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<Seq>> {
-    sqlx::query_scalar("SELECT report_seq FROM withdrawals WHERE monitor_id = $1 AND NOT settled")
-        .bind(monitor)
-        .fetch_all(conn)
-        .await
-}
-
-/// Marks withdrawals as carried out, and erases any text that a follow-up slipped in meanwhile.
-pub async fn settle_withdrawals(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
-    texts::erase(conn, monitor, reports).await?;
-    sqlx::query("UPDATE withdrawals SET settled = true WHERE monitor_id = $1 AND report_seq = ANY($2)")
-        .bind(monitor)
-        .bind(reports)
-        .execute(conn)
-        .await
-        .map(drop)
 }

@@ -24,18 +24,29 @@ pub struct Token {
     pub id: i32,
     pub name: String,
     pub role: Role,
+    /// Tokens with one source share a space of `external_id`s, and so do all those with none.
+    pub source: Option<String>,
     pub created_at: DateTime<Utc>,
     pub revoked_at: Option<DateTime<Utc>>,
 }
 
 /// `None` if the name is taken.
-pub async fn create(conn: &mut Conn, name: &str, role: Role, hash: Uuid) -> Result<Option<Token>> {
-    sqlx::query_as("INSERT INTO tokens (name, role, hash) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING *")
-        .bind(name)
-        .bind(role)
-        .bind(hash)
-        .fetch_optional(conn)
-        .await
+pub async fn create(
+    conn: &mut Conn,
+    name: &str,
+    role: Role,
+    source: Option<&str>,
+    hash: Uuid,
+) -> Result<Option<Token>> {
+    sqlx::query_as(
+        "INSERT INTO tokens (name, role, source, hash) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING RETURNING *",
+    )
+    .bind(name)
+    .bind(role)
+    .bind(source)
+    .bind(hash)
+    .fetch_optional(conn)
+    .await
 }
 
 /// The live token with this hash.
@@ -47,6 +58,13 @@ pub async fn find(conn: &mut Conn, hash: Uuid) -> Result<Option<Token>> {
 pub async fn live(conn: &mut Conn, hashes: &[Uuid]) -> Result<Vec<Uuid>> {
     let query = sqlx::query_scalar("SELECT hash FROM tokens WHERE hash = ANY($1) AND revoked_at IS NULL");
     query.bind(hashes).fetch_all(conn).await
+}
+
+/// The names of the tokens, live or revoked, that could send reports and have no source.
+pub async fn without_source(conn: &mut Conn) -> Result<Vec<String>> {
+    sqlx::query_scalar("SELECT name FROM tokens WHERE role <> 'read' AND source IS NULL ORDER BY id")
+        .fetch_all(conn)
+        .await
 }
 
 pub async fn list(conn: &mut Conn, after: i64, limit: usize) -> Result<Vec<Token>> {

@@ -9,11 +9,11 @@ use axum::response::{IntoResponse, Redirect, Response};
 use super::fields::Fields;
 use super::layout::{Layout, Page, base, render};
 use crate::config::MonitorConfig;
-use crate::http::body::free_text;
+use crate::http::auth::Reporter;
 use crate::http::extract::Target;
 use crate::http::problem::{Problem, Result};
-use crate::http::submission::{self, KEY_HEADER, Key, MAX_DESCRIPTION_CHARS};
-use crate::http::{App, Service, filters};
+use crate::http::submission::{self, KEY_HEADER, Key, Submission};
+use crate::http::{App, Service};
 use crate::monitor::{Draft, Monitor};
 use crate::secret::random_word;
 
@@ -56,7 +56,8 @@ pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts,
             let submitted = async {
                 app.clients.admit(&parts)?;
                 let key = (!key.is_empty()).then(|| Key::new(&key, &monitor, None)).transpose()?;
-                submission::submit(&monitor, draft, Some(fields.get("code")), key, false).await
+                let submission = Submission { draft, external_id: None, code: Some(fields.get("code")), key };
+                submission.store(&monitor, &Reporter::default()).await
             };
             let problem = match submitted.await {
                 Ok((receipt, _)) => {
@@ -99,11 +100,11 @@ fn read(monitor: &Monitor, fields: &Fields) -> Result<Draft, Vec<(String, String
             (_, Ok(level)) => draft.cell = schema.with(draft.cell, index, level),
         }
     }
-    match free_text("description", Some(fields.get("description").replace("\r\n", "\n")), MAX_DESCRIPTION_CHARS) {
+    match submission::description(Some(fields.get("description").replace("\r\n", "\n"))) {
         Ok(text) => draft.description = text,
         Err(error) => errors.push(("description".into(), format!("Your account {}.", error.message()))),
     }
-    match filters::time("occurred_at", Some(fields.get("occurred_at"))) {
+    match submission::date(fields.get("occurred_at")) {
         Ok(time) => draft.occurred_at = time,
         Err(_) => errors.push(("occurred_at".into(), "Enter a date such as 2025-03-23, or leave it empty.".into())),
     }

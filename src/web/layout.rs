@@ -27,7 +27,13 @@ pub struct Layout {
 }
 
 pub fn base(service: &Service, monitor: &Monitor) -> String {
-    if service.monitors[0].id == monitor.id { String::new() } else { format!("/monitors/{}", monitor.name()) }
+    // A monitor that has left the config has only its receipts, which need no prefix.
+    let is_further = service.monitors.first().id != monitor.id && is_served(service, monitor);
+    if is_further { format!("/monitors/{}", monitor.name()) } else { String::new() }
+}
+
+fn is_served(service: &Service, monitor: &Monitor) -> bool {
+    service.monitors.find(|served| served.id == monitor.id).is_some()
 }
 
 impl Layout {
@@ -37,7 +43,8 @@ impl Layout {
 
     /// `here` is the path of the link to mark as current.
     pub fn public(service: &Service, monitor: &Monitor, title: &str, here: &str) -> Self {
-        let mut links = vec![("Make a report", ""), ("Your receipt", "/receipt")];
+        let mut links = Vec::from_iter(is_served(service, monitor).then_some(("Make a report", "")));
+        links.push(("Your receipt", "/receipt"));
         links.extend(monitor.config.publish.map(|_| ("Findings", "/findings")));
         Self::of(service, monitor, title, here, &links)
     }
@@ -48,9 +55,15 @@ impl Layout {
             href: base(service, other) + here,
             current: other.id == monitor.id,
         };
-        let monitors =
-            if service.monitors.len() > 1 { service.monitors.iter().map(switch).collect() } else { Vec::new() };
-        let links = [("Evidence", "/admin"), ("Alarms", "/admin/alarms"), ("Reports", "/admin/reports"), ("Form", "")];
+        let all = service.monitors.all();
+        let monitors = if all.len() > 1 { all.iter().map(switch).collect() } else { Vec::new() };
+        let links = [
+            ("Evidence", "/admin"),
+            ("Alarms", "/admin/alarms"),
+            ("Reports", "/admin/reports"),
+            ("Changes", "/admin/changes"),
+            ("Form", ""),
+        ];
         Self { monitors, signed_in_as: Some(name.into()), ..Self::of(service, monitor, title, here, &links) }
     }
 

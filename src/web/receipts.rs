@@ -60,22 +60,24 @@ struct ReceiptPage {
     receipt: String,
     answers: Vec<(String, String)>,
     report: StoredReport,
+    erases_answers: bool,
     findings: Option<Vec<Finding>>,
 }
 
 pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Page {
-    let Holding { monitor, report } = Holding::find(&app, &id).await?;
+    let Holding { monitor, report, .. } = Holding::find(&app, &id).await?;
     render(ReceiptPage {
         layout: Layout::public(&app, &monitor, "Your report", "/receipt"),
         receipt: canonical(&id),
         answers: figures::answers(&monitor.model().schema, report.cell),
         findings: monitor.reader.findings(Some(report.cell)).await?,
+        erases_answers: monitor.config.erase_withdrawn_answers,
         report,
     })
 }
 
 pub async fn withdraw(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Result<Redirect> {
-    let Holding { monitor, report } = Holding::find(&app, &id).await?;
-    monitor.writer.withdraw(report.seq).await?;
-    Ok(Redirect::to(&format!("{}/receipt/{}", base(&app, &monitor), canonical(&id))))
+    let holding = Holding::find(&app, &id).await?;
+    holding.withdraw().await?;
+    Ok(Redirect::to(&format!("{}/receipt/{}", base(&app, &holding.monitor), canonical(&id))))
 }

@@ -10,10 +10,11 @@ use uuid::Uuid;
 
 use super::fields::Fields;
 use super::layout::{Layout, Page, render};
-use crate::http::auth::{ADMIN_NAME, Anyone, Caller, require_role};
+use crate::http::auth::{Anyone, Caller, require_role};
 use crate::http::problem::{Problem, Result};
 use crate::http::{App, Service};
 use crate::secret::{self, random_word};
+use crate::store::senders::ADMIN_NAME;
 use crate::store::sessions;
 use crate::store::tokens::Role;
 

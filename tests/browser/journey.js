@@ -100,6 +100,27 @@ await inspect("retraction");
 await press("Retract these reports");
 await page.getByRole("link", { name: "Back to the evidence" }).click();
 await see("No group is flagged");
+const mistyped = [
+  "age,sex,region,share\n*,male,*,0.048\n*,female,*,0.52",
+  ...["0-17", "18-29", "30-49", "50-64", "65+"].map((age) => `${age},*,*,0.2`),
+  ...["north", "south", "west"].map((region) => `*,*,${region},0.333`),
+].join("\n");
+assert.equal((await fetch(`${url}/baselines`, { method: "POST", headers: { authorization: `Bearer ${token}` }, body: mistyped })).status, 201);
+await page.getByRole("link", { name: "Changes" }).click();
+await see(/levels of sex hold .* unaccounted for/);
+await inspect("changes");
+for (const kind of ["baseline", "retraction"]) {
+  await page.getByText(`Undo ${kind}`).click();
+  await page.getByLabel("Reason").first().fill(MARKUP);
+  await page.getByRole("button", { name: "Preview" }).first().click();
+  await see("Nothing has changed yet");
+  await inspect(`undo-${kind}`);
+  await press(`Undo this ${kind}`);
+  await page.getByRole("link", { name: "Back to the changes" }).click();
+}
+await inspect("changes-undone");
+await page.goto(`${url}/admin`);
+await see(/People with age 18-29 and sex male made/);
 await page.goto(`${url}/docs`);
 await see("Send a report");
 

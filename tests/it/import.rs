@@ -3,7 +3,9 @@
 use reqwest::Method;
 use serde_json::json;
 
+use crate::support::command::Ran;
 use crate::support::service::{Ask, Service, eventually};
+use crate::support::small::assert_says;
 use crate::support::starter::{self, young_man};
 
 const HEADER: &str = "age,sex,region,occurred_at,description\n";
@@ -41,6 +43,66 @@ fn an_import_that_is_killed_resumes_beside_a_running_service() {
     folder.run(&["import", "big.csv"]).ok();
     assert_eq!(service.get("/groups")["reports"], 70_001);
     folder.run(&["verify"]).ok();
+}
+
+#[test]
+fn an_interrupted_import_of_other_people_is_finished_with_the_flag_or_without() {
+    let folder = starter::folder("max_depth = 1", "");
+    let service = Service::start(&folder);
+    let reports = || service.get("/groups")["reports"].as_u64().unwrap();
+    folder.write("big.csv", HEADER.to_owned() + &"24,M,,,\n70,F,,,\n".repeat(35_000));
+    folder.run(&["import", "big.csv"]).ok();
+    for rerun in [&["import", "big.csv"][..], &["import", "big.csv", "--as-new"]] {
+        let before = reports();
+        let mut import =
+            folder.command(&["import", "big.csv", "--as-new"]).stdout(std::process::Stdio::null()).spawn().unwrap();
+        eventually("the first part", || (reports() > before).then_some(()));
+        import.kill().unwrap();
+        import.wait().unwrap();
+        assert_says(folder.run(rerun).ok().stderr, "this finishes it");
+        assert_eq!(reports(), before + 70_000);
+    }
+    assert_eq!(folder.result("import big.csv")["added"], 0);
+}
+
+#[test]
+fn a_file_that_starts_like_a_short_one_is_never_silently_taken_for_it() {
+    let folder = starter::folder("", "");
+    let import = |name: &str, rows: &str, flags: &[&str]| {
+        folder.write(name, format!("{HEADER}{rows}"));
+        folder.run(&[&["import", name, "--format", "json"], flags].concat())
+    };
+    let _service = Service::start(&folder);
+    import("monday.csv", "24,M,,,\n", &[]).ok();
+    for name in ["tuesday.csv", "monday.csv"] {
+        import(name, "24,M,,,\n70,F,,,\n", &[]).fails_with(&[
+            "starts with the 1 row of \"monday.csv\"",
+            "--grown",
+            "--as-new",
+        ]);
+    }
+    assert_eq!(import("tuesday.csv", "24,M,,,\n70,F,,,\n", &["--as-new"]).json()["added"], 2);
+    assert_eq!(import("tuesday.csv", "24,M,,,\n70,F,,,\n", &[]).json()["added"], 0);
+    assert_eq!(import("monday.csv", "24,M,,,\n40,F,,,\n", &["--grown"]).json()["added"], 1);
+    let grown = import("monday.csv", "24,M,,,\n40,F,,,\n55,F,,,\n", &[]);
+    assert_says(&grown.stderr, "taken for that file with more rows");
+    assert_eq!(grown.json()["added"], 1);
+}
+
+#[test]
+fn an_export_is_exact_in_a_pipe_and_cannot_steer_a_terminal() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    service.post("/reports", &json!({"features": {}, "description": "a\u{1b}[2Jb\u{9b}2J\rc\u{7}"})).expect(201);
+    assert_says(folder.run(&["export"]).ok().stdout, "a\u{1b}[2Jb\u{9b}2J\rc\u{7}");
+    for format in ["csv", "json"] {
+        let export = format!("'{}' export --format {format}", env!("CARGO_BIN_EXE_groundswell"));
+        let mut in_terminal = std::process::Command::new("script");
+        in_terminal.args(["-qec", &export, "/dev/null"]).current_dir(folder.path()).env_remove("DATABASE_URL");
+        let shown = Ran::of(&mut in_terminal).ok().stdout.replace("\r\r\n", "").replace("\r\n", "");
+        assert_says(&shown, "a\\u001b[2Jb\\u009b2J");
+        assert!(!shown.trim_end().contains(char::is_control), "{shown:?}");
+    }
 }
 
 #[test]

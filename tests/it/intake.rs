@@ -111,7 +111,7 @@ fn a_changed_definition_is_refused_and_a_changed_title_is_not() {
     Ran::of(&mut Service::command(&folder)).fails_with(&[
         "beta was 1.5 and is now 2",
         "the groups differ",
-        "a new name",
+        "redefine --reason",
     ]);
     folder.write(
         "groundswell.toml",

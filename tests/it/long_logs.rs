@@ -33,7 +33,8 @@ fn found(service: &Service, query: &str) -> Vec<usize> {
 }
 
 fn compare_searches(service: &Service, reports: &[Report]) {
-    let searches: [(String, fn(&Report) -> bool); 6] = [
+    type Condition = fn(&Report) -> bool;
+    let searches: [(String, Condition); 6] = [
         ("features.age=null".into(), |report| report.age.is_empty()),
         ("features.age=young&state=counted".into(), |report| report.age == "young" && report.counts),
         ("state=retracted".into(), |report| !report.counts),

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod access;
 mod caveats;
 mod check;
 mod downloads;
@@ -14,6 +15,7 @@ mod inexact;
 mod init;
 mod intake;
 mod long_logs;
+mod mending;
 mod model;
 mod openapi;
 mod order;
@@ -23,6 +25,7 @@ mod plan;
 mod populations;
 mod promises;
 mod protection;
+mod redefine;
 mod reference;
 mod revisions;
 mod senders;

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::support::command::Folder;
 use crate::support::receiver::{Receiver, SECRET};
-use crate::support::service::{Ask, Service};
+use crate::support::service::{Ask, Service, eventually};
 use crate::support::small::caveats;
 use crate::support::starter;
 
@@ -125,12 +125,14 @@ fn record_database(release: &Path) {
     std::fs::write(release.join("answers.json"), format!("{answers}\n")).unwrap();
 }
 
-/// Fields may be added, sentences reworded, a guarantee given up, and deliveries move on. All else stays.
+/// Fields may be added, sentences reworded, a guarantee given up, and deliveries move on. Release 0.1.0 gave a
+/// reporter's own date as `flagged_on`. All else stays.
 fn assert_kept(then: &Value, now: &Value, place: &str) {
     match then {
         Value::Object(fields) => {
-            for (key, then) in
-                fields.iter().filter(|(key, _)| !["summary", "warnings", "deliveries"].contains(&key.as_str()))
+            for (key, then) in fields
+                .iter()
+                .filter(|(key, _)| !["summary", "warnings", "deliveries", "flagged_on"].contains(&key.as_str()))
             {
                 assert_kept(then, &now[key], &format!("{place}/{key}"));
             }
@@ -147,6 +149,33 @@ fn assert_kept(then: &Value, now: &Value, place: &str) {
             assert!(close || then == now, "{place} was {then} and is now {now}");
         }
     }
+}
+
+/// A recorded database can be redefined and have its changes undone, and keeps its keys and receipts.
+fn mend(folder: &Folder, service: &Service, then: &Value) {
+    let reports = service.get("/groups")["reports"].take();
+    folder.write(
+        "groundswell.toml",
+        folder.read("groundswell.toml").replace(r#"["female", "male"]"#, r#"["other", "male", "female"]"#),
+    );
+    folder.write("population.csv", folder.read("population.csv").replace("*,male,0.5", "*,male,0.48\n*,other,0.02"));
+    assert_eq!(folder.result("redefine --reason Finer.")["reports"], reports);
+    eventually("the reload", || service.is_ready().then_some(()));
+    assert_kept(&then["repeatable"], &send_repeatable(service, &then["codes"][0], &then["token"]), "retries");
+    folder.run(&["verify"]).ok();
+
+    let reason = json!({"reason": "A test."});
+    let undo = |list: &str, index: usize| {
+        service.post(&format!("/{list}/{}/undo", service.get(&format!("/{list}"))[list][index]["id"]), &reason)
+    };
+    undo("baselines", 0).expect(201);
+    assert_eq!(undo("retractions", 0).expect(201)["restored"], 15);
+    undo("retractions", 1).refused(409, "withdrew");
+    // It is the receipt of a follow-up from the only token.
+    let path = format!("/receipts/{}", then["repeatable"][2]["receipt"].as_str().unwrap());
+    service.public(Method::DELETE, &path).reply().expect(200);
+    assert_eq!(service.get("/reports?external_id=a")["reports"][0]["state"], "withdrawn");
+    folder.run(&["verify"]).ok();
 }
 
 #[test]
@@ -177,5 +206,6 @@ fn what_each_release_stored_opens_whole() {
         for (id, event) in waiting {
             assert_eq!(hooks.iter().find(|hook| hook.id() == id).unwrap().verified(SECRET)["type"], *event);
         }
+        mend(&folder, &service, &then);
     }
 }

@@ -1,10 +1,13 @@
 //! Deliveries to receivers that behave, and to those that do not.
 
 use nix::sys::signal::Signal;
+use reqwest::Method;
 use serde_json::{Value, json};
 
+use crate::support::postgres::Postgres;
 use crate::support::receiver::{Receiver, SECRET};
-use crate::support::service::{Service, eventually};
+use crate::support::service::{Ask, Service, eventually};
+use crate::support::small;
 use crate::support::starter;
 
 fn raise_one_alarm(service: &Service) {
@@ -95,4 +98,57 @@ fn an_event_outlives_a_kill_and_an_alarm_can_be_withdrawn_and_raised_again() {
     let states: Vec<_> =
         service.get("/alarms")["alarms"].as_array().unwrap().iter().map(|alarm| alarm["state"].clone()).collect();
     assert_eq!(states, ["withdrawn", "raised"]);
+}
+
+fn flag_young_men(service: &Service) {
+    service
+        .admin(Method::POST, "/reports/batch")
+        .body(format!("age,sex\n{}", "young,M\n".repeat(8)))
+        .reply()
+        .expect(201);
+}
+
+#[test]
+fn events_about_one_group_arrive_in_their_order_across_its_alarms() {
+    let (receiver, postgres) = (Receiver::new("500 Down"), Postgres::new());
+    let folder = small::folder(&format!("max_depth = 1\n{}", receiver.config("local")), small::CELLS);
+    let service = Service::on(&folder, &postgres.url());
+    flag_young_men(&service);
+    receiver.wait_for(1);
+    let id =
+        service.post("/retractions", &json!({"filter": {"group": "age=young"}, "reason": "Spam."})).expect(201)["id"]
+            .take();
+    receiver.answer("200 OK");
+    service.post(&format!("/retractions/{id}/undo"), &json!({"reason": "Not spam."})).expect(201);
+    let delivered =
+        "SELECT string_agg(event, ' ' ORDER BY delivered_at) FROM deliveries HAVING count(delivered_at) = 3";
+    let order = eventually("all three", || Some(postgres.query(delivered)).filter(|order| !order.is_empty()));
+    assert_eq!(order, "alarm.raised alarm.withdrawn alarm.raised");
+}
+
+#[test]
+fn a_corrected_url_gets_the_waiting_alarms_and_a_removed_one_shows_them_stranded() {
+    let [wrong, right, other] = ["404 Not Found", "200 OK", "200 OK"].map(Receiver::new);
+    let unnamed = |receiver: &Receiver| receiver.config("").replace("name = ''\n", "");
+    let (postgres, folder) = (Postgres::new(), small::folder("", small::CELLS));
+    let start = |webhooks: String| {
+        folder.write("groundswell.toml", small::config(&format!("max_depth = 1\n{}{webhooks}", unnamed(&other))));
+        Service::on(&folder, &postgres.url())
+    };
+    let service = start(unnamed(&wrong));
+    flag_young_men(&service);
+    let id = wrong.wait_for(1)[0].id().to_owned();
+    other.wait_for(1);
+    drop(service);
+
+    let service = start(String::new());
+    small::assert_says(&service.get("/alarms")["alarms"][0]["deliveries"], "stranded");
+    service.post(&format!("/deliveries/{id}/redeliver"), &json!({})).refused(409, "no longer in the config");
+    let metrics = service.admin(Method::GET, "/metrics").reply().text;
+    assert!(metrics.lines().any(|line| line.starts_with("groundswell_delivery_backlog") && line.ends_with(" 1")));
+    drop(service);
+
+    let _service = start(unnamed(&right));
+    assert_eq!(right.wait_for(1)[0].id(), id);
+    assert!(other.wait_for(1).iter().all(|hook| hook.id() != id));
 }

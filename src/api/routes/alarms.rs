@@ -7,11 +7,10 @@ use uuid::Uuid;
 
 use crate::engine::{Caveat, Engine, Guarantee};
 use crate::http::auth::{Admin, Reader};
-use crate::http::body::{Json, free_text};
+use crate::http::body::{Json, MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
-use crate::http::retraction::MAX_NOTE_CHARS;
 use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::Delivery;
 use crate::store::search::Direction;
@@ -36,8 +35,15 @@ pub async fn list_alarms(
     Query(paging): Query<Paging>,
 ) -> Result<axum::Json<AlarmPage>> {
     let limit = paging.limit()?;
-    let mut alarms =
-        alarms::list(&mut *monitor.db.quick().await?, monitor.id, paging.cursor, Direction::Asc, limit + 1).await?;
+    let mut alarms = alarms::list(
+        &mut *monitor.db.quick().await?,
+        monitor.id,
+        &monitor.endpoints,
+        paging.cursor,
+        Direction::Asc,
+        limit + 1,
+    )
+    .await?;
     let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
     let Guarantee { alpha_guaranteed, caveats } = monitor.read(Engine::guarantee).await?;
     Ok(axum::Json(AlarmPage { alpha_guaranteed, caveats, alarms, next_cursor }))
@@ -61,20 +67,23 @@ pub async fn acknowledge_alarm(
     Id { id }: Id<i64>,
     Json(body): Json<Acknowledgement>,
 ) -> Result<StatusCode> {
-    let found =
-        monitor.desk.acknowledge(&caller.name, id, free_text("note", body.note, MAX_NOTE_CHARS)?.as_deref()).await?;
+    let found = monitor
+        .desk
+        .acknowledge(&caller.sender.name, id, free_text("note", body.note, MAX_NOTE_CHARS)?.as_deref())
+        .await?;
     found.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::not_found(format!("there is no alarm {id}")))
 }
 
 /// Send a webhook again
 ///
-/// It keeps its `webhook-id`. An endpoint that answered 410 is enabled again.
+/// It keeps its `webhook-id`. An endpoint that answered 410 is enabled again. If the endpoint has left
+/// the config, it goes to one that never had the event, and without such a one the answer is 409.
 #[utoipa::path(post, path = "/deliveries/{id}/redeliver", tag = "alarms", security(("token" = [])), params(("id" = Uuid, Path)),
     responses((status = 202, description = "Queued.")))]
 pub async fn redeliver(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Uuid>) -> Result<StatusCode> {
     monitor
         .desk
-        .redeliver(&caller.name, id)
+        .redeliver(&caller.sender.name, id)
         .await?
         .then_some(StatusCode::ACCEPTED)
         .ok_or_else(|| Problem::not_found(format!("there is no delivery {id}")))
@@ -93,5 +102,8 @@ pub async fn send_test_event(
     Admin(caller): Admin,
     Target(monitor): Target,
 ) -> Result<(StatusCode, axum::Json<Queued>)> {
-    Ok((StatusCode::ACCEPTED, axum::Json(Queued { deliveries: monitor.desk.send_test_event(&caller.name).await? })))
+    Ok((
+        StatusCode::ACCEPTED,
+        axum::Json(Queued { deliveries: monitor.desk.send_test_event(&caller.sender.name).await? }),
+    ))
 }

@@ -14,14 +14,17 @@ use utoipa::{IntoParams, ToSchema};
 
 use crate::engine::{Engine, Guarantee};
 use crate::http::App;
-use crate::http::auth::Admin;
+use crate::http::auth::{Admin, Reader};
 use crate::http::extract::{Query, Target};
+use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::Result;
 use crate::http::upload::{receive, unusable};
 use crate::input::read_population;
 use crate::invalid::require;
-use crate::monitor::Change;
-use crate::population::{Baseline, Sampling};
+use crate::monitor::{Change, Mode};
+use crate::population::{Baseline, Movement, Sampling, ShareMove};
+use crate::store::Seq;
+use crate::store::baselines::{self, BaselineRecord};
 use crate::table::Source;
 
 #[derive(Deserialize, IntoParams)]
@@ -33,13 +36,20 @@ pub struct BaselineOptions {
     /// Where the monitor's population is a sample: the size of this one. By default it is found as the config finds it.
     #[param(minimum = 1, maximum = 10_000_000_000u64)]
     sample_size: Option<u64>,
+    /// Only say how the shares would move.
+    dry_run: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct BaselineResult {
+    dry_run: bool,
+    /// Its place in the log, by which it can be undone. Null for a dry run.
+    id: Option<Seq>,
     /// The position of the first report that the new population holds for.
     from_report: u64,
     warnings: Vec<String>,
+    /// Each group's share before and after, from the one that moves by the largest factor; at most 10,000.
+    shares: Vec<ShareMove>,
     /// The monitor's, under this population.
     #[serde(flatten)]
     #[schema(inline)]
@@ -49,10 +59,10 @@ pub struct BaselineResult {
 /// Set a new population
 ///
 /// The body is a population file in any format that the config takes. It holds from the next
-/// report on. The groups stay the same.
+/// report on. The groups stay the same, and so do the alarms so far.
 #[utoipa::path(post, path = "/baselines", tag = "evidence", security(("token" = [])), params(BaselineOptions),
     request_body(content((String = "text/csv"), (Vec<Object> = "application/json"))),
-    responses((status = 201, description = "Stored.", body = BaselineResult)))]
+    responses((status = 201, description = "Stored.", body = BaselineResult), (status = 200, description = "What a dry run would change.", body = BaselineResult)))]
 pub async fn set_baseline(
     Admin(caller): Admin,
     State(app): State<App>,
@@ -84,12 +94,42 @@ pub async fn set_baseline(
     if let (None, Some(Sampling::Of(size))) = (given, configured) {
         warnings.push(format!("This population is taken for a sample of {size} people, like the first. If it is not, send it again with ?sample_size=."));
     }
-    let emptied = baseline.shares.iter().filter(|&&share| share == 0.0 && configured.is_none()).count();
-    let act = caller.act("baseline.set", json!({"sha256": checksum}));
-    let committed = monitor.writer.commit(Change::Baseline { baseline: Arc::new(baseline), act }).await?;
-    warnings.extend((emptied > 0).then(|| {
-        format!("This population has nobody in {emptied} of the groups. They are not tested while it holds.")
-    }));
-    let guarantee = monitor.read(Engine::guarantee).await?;
-    Ok((StatusCode::CREATED, Json(BaselineResult { from_report: committed.reports + 1, warnings, guarantee })))
+    let (baseline, mode) = (Arc::new(baseline), Mode::of(options.dry_run.unwrap_or(false)));
+    let current = monitor.read(|engine| engine.baseline().clone()).await?;
+    let Movement { mut shares, warnings: doubts } =
+        block_in_place(|| Movement::between(&model.schema, &model.groups, &current, &baseline));
+    warnings.extend(doubts);
+    shares.truncate(10_000);
+    let (id, reports, guarantee) = if mode == Mode::DryRun {
+        let mut engine = monitor.read(Engine::clone).await?;
+        block_in_place(|| engine.rebase(baseline))?;
+        (None, engine.detector().reports(), engine.guarantee())
+    } else {
+        let act = caller.act("baseline.set", json!({"sha256": checksum}));
+        let committed = monitor.writer.commit(Change::Baseline { baseline, warnings: warnings.clone(), act }).await?;
+        (committed.last_entry, committed.reports, monitor.read(Engine::guarantee).await?)
+    };
+    let result = BaselineResult { dry_run: id.is_none(), id, from_report: reports + 1, warnings, shares, guarantee };
+    Ok((super::status_of(mode), Json(result)))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct BaselinePage {
+    baselines: Vec<BaselineRecord>,
+    next_cursor: Option<String>,
+}
+
+/// The baselines, standing or undone
+///
+/// Newest first.
+#[utoipa::path(get, path = "/baselines", tag = "evidence", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "The baselines.", body = BaselinePage)))]
+pub async fn list_baselines(
+    _: Reader,
+    Target(monitor): Target,
+    Query(paging): Query<Paging>,
+) -> Result<Json<BaselinePage>> {
+    let (limit, before) = (paging.limit()?, paging.cursor.unwrap_or(Seq::MAX));
+    let mut baselines = baselines::list(&mut *monitor.db.bulk().await?, monitor.id, before, limit + 1).await?;
+    Ok(Json(BaselinePage { next_cursor: cut_page(&mut baselines, limit, |one| one.id), baselines }))
 }

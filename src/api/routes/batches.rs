@@ -12,7 +12,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use crate::engine::RowOrder;
 use crate::http::App;
-use crate::http::auth::Submitter;
+use crate::http::auth::{Caller, Submitter};
 use crate::http::extract::{Query, Target};
 use crate::http::problem::Result;
 use crate::http::submission::Key;
@@ -60,7 +60,7 @@ struct Rows {
 /// Add many reports, all or none
 ///
 /// The body is a report file in any format that `import` reads except xls, of up to 32 MiB and 100,000 rows.
-/// Its reports get no receipts.
+/// Its reports get no receipts. A `submit` token is told only of alarms that the monitor publishes.
 #[utoipa::path(post, path = "/reports/batch", tag = "reports", security(("token" = [])),
     params(BatchOptions, ("Idempotency-Key" = Option<String>, Header, description = "A retry gets the same answer and counts once.")),
     request_body(content((Vec<super::intake::NewReport> = "application/json"), (String = "text/csv"))),
@@ -79,9 +79,10 @@ pub async fn add_batch(
     let layout = monitor.config.layout.with(Vec::from_iter(condition), options.date_order, options.sheet);
     let (_turn, body) = receive(&app, body).await?;
     let order = options.order.unwrap_or(monitor.model().order);
-    let Rows { items, notes, warnings } =
-        block_in_place(|| read_reports(&monitor, &body, layout, order, caller.role)).map_err(unusable)?;
+    let Rows { mut items, notes, warnings } =
+        block_in_place(|| read_reports(&monitor, &body, layout, order, &caller)).map_err(unusable)?;
 
+    items.iter_mut().for_each(|item| item.sent_by(&caller.sender));
     let filter = options.r#where.unwrap_or_default();
     let key = key
         .map(|key| BatchKey { key_hash: key.hash, body_hash: secret::hash(&[&key.secret, filter.as_bytes(), &body]) });
@@ -90,20 +91,43 @@ pub async fn add_batch(
     if committed.outcomes.contains(&Outcome::KeyReused) {
         return Err(Key::reused());
     }
-    Ok((StatusCode::CREATED, Json(BatchResult { tally: committed.tally, notes, warnings })))
+    let mut tally = committed.tally;
+    // A sender who could tell that a few rows flag a small group could probe for who is in it.
+    if caller.role != Role::Admin && !(tally.alarms_raised.is_empty() && tally.alarms_withdrawn.is_empty()) {
+        let published = monitor.reader.findings(None).await?.unwrap_or_default();
+        tally.alarms_raised.retain(|id| published.iter().any(|finding| finding.id == *id));
+        tally.alarms_withdrawn.clear();
+    }
+    Ok((StatusCode::CREATED, Json(BatchResult { tally, notes, warnings })))
 }
 
-fn read_reports(monitor: &Monitor, body: &[u8], layout: Layout, order: RowOrder, role: Role) -> anyhow::Result<Rows> {
+fn read_reports(
+    monitor: &Monitor,
+    body: &[u8],
+    layout: Layout,
+    order: RowOrder,
+    caller: &Caller,
+) -> anyhow::Result<Rows> {
     let file = ReportFile::open(vec![Source::upload(body)?], monitor.model().clone(), layout)?;
     let (mut items, mut rejects) = (Vec::new(), Rejects::new(&file.table));
     let mut sequencer = Sequencer::default();
     let Remarks { notes, doubts: mut warnings } = file.read(|row, parsed| {
         match parsed {
+            Parsed::Report(report)
+                if report.source.is_some_and(|source| {
+                    caller.role != Role::Admin && Some(source) != caller.sender.source.as_deref()
+                }) =>
+            {
+                bail!(
+                    "line {} names another source than the token's, which needs a token with the role admin",
+                    row.line
+                )
+            }
             Parsed::Report(report) => {
                 sequencer.report(items.len() as u64, &report)?;
                 items.push(Some(Item::Report(report.into())));
             }
-            Parsed::Baseline(baseline) if role == Role::Admin => {
+            Parsed::Baseline(baseline) if caller.role == Role::Admin => {
                 sequencer.baseline(items.len() as u64)?;
                 items.push(Some(Item::Baseline(baseline)));
             }

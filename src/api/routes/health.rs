@@ -23,8 +23,8 @@ pub async fn check_alive() -> Json<Health> {
 /// Whether every monitor has been replayed and can write
 #[utoipa::path(get, path = "/readyz", tag = "health", responses((status = 200, description = "Ready.", body = Health)))]
 pub async fn check_ready(State(app): State<App>) -> Result<Json<Health>> {
-    for monitor in &app.monitors {
-        if !monitor.reader.is_ready().await {
+    for monitor in app.monitors.all() {
+        if !monitor.reader.is_ready().await? {
             return Err(Problem::unavailable("a log is still being replayed, or the database cannot be written to"));
         }
     }

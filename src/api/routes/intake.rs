@@ -8,17 +8,13 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::http::App;
-use crate::http::auth::Sender;
-use crate::http::body::{Json, free_text};
+use crate::http::auth::Reporter;
+use crate::http::body::Json;
 use crate::http::extract::Target;
-use crate::http::filters::{self};
-use crate::http::problem::{Problem, Result};
-use crate::http::submission::{self, Key, MAX_DESCRIPTION_CHARS};
-use crate::input::check_external_id;
-use crate::invalid::Invalid;
+use crate::http::problem::Result;
+use crate::http::submission::{self, Key, Submission};
 use crate::monitor::{Draft, Monitor};
 use crate::population::Scalar;
-use crate::store::tokens::Role;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -28,9 +24,9 @@ pub struct NewReport {
     features: BTreeMap<String, Scalar>,
     #[schema(max_length = 32_000)]
     description: Option<String>,
-    /// RFC 3339, or a date.
+    /// RFC 3339, or a date, from the year 1900 to 2100.
     occurred_at: Option<String>,
-    /// Needs a token. A report with a known one amends the earlier report.
+    /// Needs a token. A report with one that the token's source has used amends the earlier report. `N/A` and the like mean none.
     #[schema(value_type = Option<String>)]
     external_id: Option<Scalar>,
     /// A single-use reporting code.
@@ -53,42 +49,31 @@ pub struct Accepted {
     params(("Idempotency-Key" = Option<String>, Header, description = "Random, such as a UUID. A retry gets the same receipt and counts once.")),
     responses((status = 201, description = "Stored.", body = Accepted)))]
 pub async fn add_report(
-    sender: Sender,
+    reporter: Reporter,
     State(app): State<App>,
     Target(monitor): Target,
     headers: HeaderMap,
     report: Result<Json<NewReport>>,
 ) -> Result<(StatusCode, axum::Json<Accepted>)> {
-    match async { store(&monitor, &sender, &headers, report?.0).await }.await {
+    match async { store(&monitor, &reporter, &headers, report?.0).await }.await {
         Ok(accepted) => Ok((StatusCode::CREATED, axum::Json(accepted))),
-        Err(problem) => Err(sender.refusal(&app, problem).await?),
+        Err(problem) => Err(reporter.refusal(&app, problem).await?),
     }
 }
 
-async fn store(monitor: &Monitor, sender: &Sender, headers: &HeaderMap, report: NewReport) -> Result<Accepted> {
-    let caller = &sender.caller;
-    let trusted = caller.as_ref().is_some_and(|caller| caller.role != Role::Read);
-    let external_id = report.external_id.map(|id| id.0.trim().to_owned());
-    if let Some(id) = &external_id {
-        if !trusted {
-            return Err(Problem::of_field(
-                StatusCode::FORBIDDEN,
-                "external_id",
-                "needs a token with the role submit or admin",
-            ));
-        }
-        check_external_id(id).map_err(|why| Invalid::new("external_id", why))?;
-    }
+async fn store(monitor: &Monitor, reporter: &Reporter, headers: &HeaderMap, report: NewReport) -> Result<Accepted> {
     let answers = report.features.iter().map(|(name, value)| (name.as_str(), value.0.as_str()));
-    let draft = Draft {
-        cell: monitor.model().schema.cell(answers).map_err(|error| error.under("features"))?,
-        occurred_at: filters::time("occurred_at", report.occurred_at.as_deref())?,
-        description: free_text("description", report.description, MAX_DESCRIPTION_CHARS)?,
-        external_id,
-        token_hash: sender.unchecked_token,
-        ..Draft::default()
+    let submission = Submission {
+        draft: Draft {
+            cell: monitor.model().schema.cell(answers).map_err(|error| error.under("features"))?,
+            occurred_at: submission::date(report.occurred_at.as_deref().unwrap_or_default())?,
+            description: submission::description(report.description)?,
+            ..Draft::default()
+        },
+        external_id: report.external_id.as_ref().map(|id| id.0.as_str()),
+        code: report.code.as_deref(),
+        key: Key::from_header(headers, monitor, reporter.caller.as_ref())?,
     };
-    let key = Key::from_header(headers, monitor, caller.as_ref())?;
-    let (receipt, amended) = submission::submit(monitor, draft, report.code.as_deref(), key, trusted).await?;
+    let (receipt, amended) = submission.store(monitor, reporter).await?;
     Ok(Accepted { receipt: receipt.reveal(), amended })
 }

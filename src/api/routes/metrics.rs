@@ -1,16 +1,20 @@
 //! `/metrics`.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use metrics::gauge;
+use parking_lot::Mutex;
 
 use crate::http::auth::Reader;
 use crate::http::problem::Result;
 use crate::http::{App, Service};
 use crate::store::deliveries;
+
+static SHOWN_ENDPOINTS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
 /// Metrics for Prometheus
 #[utoipa::path(get, path = "/metrics", tag = "health", security(("token" = [])),
@@ -24,15 +28,28 @@ pub async fn get_metrics(_: Reader, State(app): State<App>) -> impl IntoResponse
 /// Gauges are read when they are asked for. With the database down they keep their last values.
 async fn measure(service: &Service) -> Result<()> {
     let backlog = deliveries::backlog(&mut *service.db.quick().await?).await?;
-    for monitor in &service.monitors {
-        for endpoint in monitor.endpoints.iter() {
-            let (count, age) =
-                backlog.iter().find(|(name, ..)| name == endpoint).map_or((0, 0.0), |&(_, count, age)| (count, age));
-            gauge!("groundswell_delivery_backlog", "endpoint" => endpoint.clone()).set(count as f64);
-            gauge!("groundswell_delivery_oldest_seconds", "endpoint" => endpoint.clone()).set(age);
-        }
+    let monitors = service.monitors.all();
+    // Events may also wait for endpoints that have left the config, and a gauge that was set once must come back to 0.
+    let mut shown = SHOWN_ENDPOINTS.lock().clone();
+    shown.extend(
+        monitors
+            .iter()
+            .flat_map(|monitor| monitor.endpoints.to_vec())
+            .chain(backlog.iter().map(|(name, ..)| name.clone())),
+    );
+    for endpoint in &shown {
+        let (count, age) =
+            backlog.iter().find(|(name, ..)| name == endpoint).map_or((0, 0.0), |&(_, count, age)| (count, age));
+        gauge!("groundswell_delivery_backlog", "endpoint" => endpoint.clone()).set(count as f64);
+        gauge!("groundswell_delivery_oldest_seconds", "endpoint" => endpoint.clone()).set(age);
+    }
+    *SHOWN_ENDPOINTS.lock() = shown;
+    for monitor in monitors {
         let labels = [("monitor", monitor.name().to_owned())];
         gauge!("groundswell_queued_reports", &labels).set(monitor.writer.queue_depth() as f64);
+        if monitor.is_outdated().await {
+            continue;
+        }
         if let Some(lag) = monitor.reader.lag().await? {
             gauge!("groundswell_lag_entries", &labels).set(lag as f64);
             let (reports, flagged) =

@@ -14,11 +14,14 @@ mod receipts;
 mod reports;
 mod retractions;
 mod tokens;
+mod undos;
 
+use axum::http::StatusCode;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::http::App;
+use crate::monitor::Mode;
 
 pub fn per_monitor() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -26,9 +29,11 @@ pub fn per_monitor() -> OpenApiRouter<App> {
         .routes(routes!(reports::get_report))
         .routes(routes!(reports::erase_text))
         .routes(routes!(batches::add_batch))
-        .routes(routes!(baselines::set_baseline))
+        .routes(routes!(baselines::set_baseline, baselines::list_baselines))
+        .routes(routes!(undos::undo_baseline))
+        .routes(routes!(undos::undo_retraction))
         .routes(routes!(receipts::get_receipt, receipts::withdraw_report))
-        .routes(routes!(retractions::retract_reports))
+        .routes(routes!(retractions::retract_reports, retractions::list_retractions))
         .routes(routes!(groups::list_groups))
         .routes(routes!(groups::list_flagged_groups))
         .routes(routes!(groups::get_group))
@@ -51,4 +56,9 @@ pub fn global() -> OpenApiRouter<App> {
         .routes(routes!(health::check_alive))
         .routes(routes!(health::check_ready))
         .routes(routes!(metrics::get_metrics))
+}
+
+/// A dry run creates nothing.
+fn status_of(mode: Mode) -> StatusCode {
+    if mode == Mode::DryRun { StatusCode::OK } else { StatusCode::CREATED }
 }

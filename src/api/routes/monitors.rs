@@ -48,6 +48,8 @@ pub struct FormSchema {
     features: Vec<Question>,
     require_codes: bool,
     text_retention_days: Option<f64>,
+    /// Whether a withdrawal erases the answers and the date as well as the text.
+    erase_withdrawn_answers: bool,
 }
 
 /// What a report may say
@@ -63,6 +65,7 @@ pub async fn get_schema(_: Anyone, Target(monitor): Target) -> Json<FormSchema> 
         features: questions(&monitor),
         require_codes: config.require_codes,
         text_retention_days: config.text_retention_days,
+        erase_withdrawn_answers: config.erase_withdrawn_answers,
     })
 }
 
@@ -125,10 +128,11 @@ pub async fn list_monitors(
     Query(paging): Query<Paging>,
 ) -> Result<Json<MonitorPage>> {
     let (offset, mut monitors) = (paging.cursor.unwrap_or(0).max(0) as usize, Vec::new());
-    for monitor in app.monitors.iter().skip(offset).take(paging.limit()?) {
+    let all = app.monitors.all();
+    for monitor in all.iter().skip(offset).take(paging.limit()?) {
         let (title, features) = (monitor.config.title.clone(), questions(monitor));
         monitors.push(monitor.read(|engine| summary(engine, title, features)).await?);
     }
     let end = offset + monitors.len();
-    Ok(Json(MonitorPage { monitors, next_cursor: (end < app.monitors.len()).then(|| end.to_string()) }))
+    Ok(Json(MonitorPage { monitors, next_cursor: (end < all.len()).then(|| end.to_string()) }))
 }

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use crate::http::App;
 use crate::http::auth::Anyone;
-use crate::http::extract::{Id, Target};
+use crate::http::extract::Id;
 use crate::http::holding::Holding;
 use crate::http::problem::Result;
 use crate::monitor::{Features, Finding};
@@ -26,12 +26,14 @@ pub struct HeldReport {
     description: Option<String>,
     /// Whether its text has been erased.
     erased: bool,
+    /// Whether its answers and its date have been erased too.
+    answers_erased: bool,
     /// The published groups that the report belongs to. Absent unless the monitor publishes.
     #[serde(skip_serializing_if = "Option::is_none")]
     flagged_groups: Option<Vec<Finding>>,
 }
 
-async fn show(Holding { monitor, report }: Holding) -> Result<Json<HeldReport>> {
+async fn show(Holding { monitor, report, .. }: Holding) -> Result<Json<HeldReport>> {
     Ok(Json(HeldReport {
         monitor: monitor.name().into(),
         state: report.state,
@@ -40,6 +42,7 @@ async fn show(Holding { monitor, report }: Holding) -> Result<Json<HeldReport>> 
         features: Features::new(&monitor.model().schema, report.cell),
         description: report.description,
         erased: report.erased,
+        answers_erased: report.answers_erased,
         flagged_groups: monitor.reader.findings(Some(report.cell)).await?,
     }))
 }
@@ -47,28 +50,22 @@ async fn show(Holding { monitor, report }: Holding) -> Result<Json<HeldReport>> 
 /// See your report
 #[utoipa::path(get, path = "/receipts/{receipt}", tag = "reporting", params(("receipt" = String, Path)),
     responses((status = 200, description = "The report.", body = HeldReport)))]
-pub async fn get_receipt(
-    _: Anyone,
-    _: Target,
-    State(app): State<App>,
-    Id { id }: Id<String>,
-) -> Result<Json<HeldReport>> {
+pub async fn get_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Result<Json<HeldReport>> {
     show(Holding::find(&app, &id).await?).await
 }
 
 /// Withdraw your report
 ///
-/// Its text is erased and it no longer counts. This cannot be undone.
+/// Its text is erased, as are its answers and date where the monitor says so, and it no longer counts.
+/// This cannot be undone. The receipt of a follow-up to another sender's report takes back only the follow-up.
 #[utoipa::path(delete, path = "/receipts/{receipt}", tag = "reporting", params(("receipt" = String, Path)), responses(
     (status = 200, description = "Withdrawn, and out of the evidence.", body = HeldReport),
     (status = 202, description = "Withdrawn and erased. The evidence is still being recomputed.", body = HeldReport)))]
 pub async fn withdraw_report(
     _: Anyone,
-    _: Target,
     State(app): State<App>,
     Id { id }: Id<String>,
 ) -> Result<(StatusCode, Json<HeldReport>)> {
-    let Holding { monitor, report } = Holding::find(&app, &id).await?;
-    let status = if monitor.writer.withdraw(report.seq).await? { StatusCode::OK } else { StatusCode::ACCEPTED };
+    let status = if Holding::find(&app, &id).await?.withdraw().await? { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, show(Holding::find(&app, &id).await?).await?))
 }

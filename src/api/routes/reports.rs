@@ -15,8 +15,8 @@ use crate::http::filters::ReportFilter;
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
 use crate::monitor::{Encoding, Features, ReportRecord};
+use crate::store::Seq;
 use crate::store::search::Direction;
-use crate::store::{Seq, reports};
 use crate::table::write_csv_row;
 
 const CSV: &str = "text/csv; charset=utf-8";
@@ -97,6 +97,8 @@ pub struct ReportVersion {
     occurred_at: Option<DateTime<Utc>>,
     features: Features,
     description: Option<String>,
+    /// Whether it is a follow-up that its sender took back.
+    withdrawn: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -115,9 +117,10 @@ pub async fn get_report(
     Target(monitor): Target,
     Id { id }: Id<Seq>,
 ) -> Result<axum::Json<ReportWithVersions>> {
-    let (mut conn, schema) = (monitor.db.quick().await?, &monitor.model().schema);
-    let report = reports::get(&mut conn, monitor.id, id).await?.ok_or_else(|| Problem::no_report(id))?;
-    let versions = reports::versions(&mut conn, monitor.id, id).await?.into_iter().map(|version| ReportVersion {
+    let (report, versions) = monitor.reader.report(id).await?.ok_or_else(|| Problem::no_report(id))?;
+    let schema = &monitor.model().schema;
+    let versions = versions.into_iter().map(|version| ReportVersion {
+        withdrawn: version.withdrawn,
         received_at: version.received_at,
         occurred_at: version.occurred_at,
         features: Features::new(schema, version.cell),
@@ -134,7 +137,7 @@ pub async fn get_report(
 pub async fn erase_text(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Seq>) -> Result<StatusCode> {
     monitor
         .desk
-        .erase_text(&caller.name, id)
+        .erase_text(&caller.sender.name, id)
         .await?
         .then_some(StatusCode::NO_CONTENT)
         .ok_or_else(|| Problem::no_report(id))

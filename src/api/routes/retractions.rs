@@ -2,20 +2,23 @@
 
 use axum::http::StatusCode;
 
-use crate::http::auth::Admin;
+use crate::http::auth::{Admin, Reader};
 use crate::http::body::Json;
 use crate::http::extract::{Query, Target};
+use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::Result;
 use crate::http::retraction::NewRetraction;
-use crate::monitor::RetractionEffect;
+use crate::monitor::{Mode, RetractionEffect};
+use crate::store::Seq;
+use crate::store::retractions::{self, Makers, RetractionRecord};
 
-/// An unknown parameter is refused, so that a misplaced `?dryrun=` cannot retract for real.
+/// An unknown parameter is refused, so that a misplaced `?dryrun=` cannot make the change for real.
 #[derive(serde::Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct Options {
     /// The same as `dry_run` in the body.
-    dry_run: Option<bool>,
+    pub dry_run: Option<bool>,
 }
 
 /// Take reports out
@@ -32,6 +35,28 @@ pub async fn retract_reports(
     Json(mut retraction): Json<NewRetraction>,
 ) -> Result<(StatusCode, axum::Json<RetractionEffect>)> {
     retraction.dry_run |= options.dry_run.unwrap_or(false);
-    let effect = retraction.carry_out(&monitor, &caller.name).await?;
-    Ok((if effect.dry_run { StatusCode::OK } else { StatusCode::CREATED }, axum::Json(effect)))
+    let effect = retraction.carry_out(&monitor, &caller.sender.name).await?;
+    Ok((super::status_of(Mode::of(effect.effect.dry_run)), axum::Json(effect)))
+}
+
+#[derive(serde::Serialize, utoipa::ToSchema)]
+pub struct RetractionPage {
+    retractions: Vec<RetractionRecord>,
+    next_cursor: Option<String>,
+}
+
+/// The retractions, standing or undone
+///
+/// Newest first. Those that settled reporters' own withdrawals are among them.
+#[utoipa::path(get, path = "/retractions", tag = "reports", security(("token" = [])), params(Paging),
+    responses((status = 200, description = "The retractions.", body = RetractionPage)))]
+pub async fn list_retractions(
+    _: Reader,
+    Target(monitor): Target,
+    Query(paging): Query<Paging>,
+) -> Result<axum::Json<RetractionPage>> {
+    let (limit, before) = (paging.limit()?, paging.cursor.unwrap_or(Seq::MAX));
+    let mut retractions =
+        retractions::list(&mut *monitor.db.bulk().await?, monitor.id, Makers::Anyone, before, limit + 1).await?;
+    Ok(axum::Json(RetractionPage { next_cursor: cut_page(&mut retractions, limit, |one| one.id), retractions }))
 }

@@ -1,6 +1,7 @@
 //! `import`: a file into a monitor, checked whole and then stored in parts.
 
 mod identities;
+mod lineage;
 mod rejects;
 mod spool;
 
@@ -8,7 +9,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use serde::Serialize;
 use serde_json::json;
 use tokio::task::block_in_place;
@@ -21,9 +22,11 @@ use crate::engine::{Engine, RowOrder};
 use crate::input::ReportFile;
 use crate::monitor::{Monitor, Tally};
 use crate::store::audit::Act;
-use crate::store::imports;
+use crate::store::imports::{self, Run};
 use crate::store::private::IfRunning;
-use crate::text::{counted, listed, thousands};
+use crate::store::senders::Sender;
+use crate::text::{counted, is_plain_name, thousands};
+use lineage::Claim;
 use rejects::RejectsFile;
 use spool::Spool;
 
@@ -43,6 +46,12 @@ pub struct Args {
     /// These are other people, although the rows equal those of a file imported before
     #[arg(long)]
     as_new: bool,
+    /// This is a file that was imported before, with more rows at its end; needed only if it had very few
+    #[arg(long, conflicts_with = "as_new")]
+    grown: bool,
+    /// The source whose external ids these are, as a token's `source`
+    #[arg(long, value_name = "NAME")]
+    source: Option<String>,
     #[command(flatten)]
     reading: Reading,
     /// The order in which to take the rows [default: the config's]
@@ -70,6 +79,10 @@ struct Summary {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
+    ensure!(
+        args.source.as_deref().is_none_or(is_plain_name),
+        "--source: use up to 64 letters, digits, `-`, `_` or `.`"
+    );
     let config = global.load()?;
     let chosen = config.monitor(global.monitor.as_deref())?;
     let file = args.reading.open(&args.files, chosen)?;
@@ -86,29 +99,32 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let summary = args.location.start(IfRunning::Join)?.run(async |db| {
         let stored = Monitor::find(&db, chosen.clone(), &config.webhooks).await?;
         let known = match &stored {
-            Some(monitor) if !args.as_new => imports::known(&mut *db.bulk().await?, monitor.id).await?,
-            _ => Vec::new(),
+            Some(monitor) => imports::runs(&mut *db.bulk().await?, monitor.id).await?,
+            None => Vec::new(),
         };
-        let (mut spool, mut summary) = block_in_place(|| check(&file, &known, &args))?;
-        if args.as_new {
-            spool.files.iter_mut().for_each(|file| file.digest = uuid::Uuid::from_bytes(rand::random()));
-        }
+        let (spool, mut summary) = block_in_place(|| check(&file, &known, &args))?;
         summary.tally = match stored {
             stored if args.dry_run => forecast(stored.as_deref(), spool).await?,
-            Some(monitor) => store(&monitor, spool, &file).await?,
-            None => store(&Monitor::open(&db, chosen.clone(), &config.webhooks).await?, spool, &file).await?,
+            Some(monitor) => store(&monitor, spool, &file, &args).await?,
+            None => store(&Monitor::open(&db, chosen.clone(), &config.webhooks).await?, spool, &file, &args).await?,
         };
         Ok(summary)
     })?;
     print(&summary, args.format)
 }
 
-fn check(file: &ReportFile, known: &[(i64, uuid::Uuid)], args: &Args) -> Result<(Spool, Summary)> {
+fn check(file: &ReportFile, known: &[Run], args: &Args) -> Result<(Spool, Summary)> {
     let stem = args.files[0].file_stem().filter(|&stem| stem != "-").unwrap_or("stdin".as_ref());
     let path = args.rejects.clone().unwrap_or_else(|| Path::new(stem).with_added_extension("rejects.csv"));
     let mut rejects_file =
         (args.skip_invalid && !args.dry_run).then(|| RejectsFile::create(&path, &file.table)).transpose()?;
-    let (spool, rejects) = Spool::fill(file, args.order.unwrap_or(file.model.order), known, rejects_file.as_mut())?;
+    let claim = match (args.as_new, args.grown) {
+        (true, _) => Claim::OtherPeople,
+        (_, true) => Claim::SamePeople,
+        _ => Claim::Nothing,
+    };
+    let (spool, rejects) =
+        Spool::fill(file, args.order.unwrap_or(file.model.order), known, claim, rejects_file.as_mut())?;
     output::note(&spool.remarks.notes);
     let mut summary = Summary {
         dry_run: args.dry_run,
@@ -148,13 +164,18 @@ async fn forecast(monitor: Option<&Monitor>, mut spool: Spool) -> Result<Tally> 
     Ok(Tally { added: spool.items - unchanged, unchanged, ..Tally::default() })
 }
 
-async fn store(monitor: &Arc<Monitor>, mut spool: Spool, file: &ReportFile) -> Result<Tally> {
+async fn store(monitor: &Arc<Monitor>, mut spool: Spool, file: &ReportFile, args: &Args) -> Result<Tally> {
     let (files, name) =
         (std::mem::take(&mut spool.files), Vec::from_iter(file.sources.iter().map(|source| &*source.name)).join(", "));
-    let act = Act { actor: "command line".into(), action: "reports.import", details: json!({"file": name}) };
+    let sender = Sender::command_line(args.source.clone());
+    let act = Act {
+        actor: sender.name.clone(),
+        action: "reports.import",
+        details: json!({"file": name, "source": sender.source}),
+    };
     let bar = progress::bar("storing", spool.items);
     let next_part = |limit| spool.next_part(limit).inspect(|rows| bar.inc(rows.len() as u64));
-    let tally = monitor.writer.import(files.into(), act, next_part).await?;
+    let tally = monitor.writer.import(files.into(), sender, act, next_part).await?;
     let (guarantee, warnings) = monitor.read(|engine| (engine.guarantee(), engine.warnings())).await?;
     output::doubt(&guarantee, &warnings);
     Ok(tally)
@@ -186,10 +207,6 @@ fn print(summary: &Summary, format: Format) -> Result<()> {
     for (count, what) in others.into_iter().filter(|&(count, _)| count > 0) {
         writeln!(out, "  {} {what}", thousands(count))?;
     }
-    for (groups, what) in [(&tally.alarms_raised, "raised"), (&tally.alarms_withdrawn, "withdrawn")] {
-        if !groups.is_empty() {
-            writeln!(out, "alarms {what}: {}", listed(groups.iter().map(|id| format!("[{id}]"))))?;
-        }
-    }
+    output::alarms(&mut out, &tally.alarms_raised, &tally.alarms_withdrawn)?;
     Ok(out.flush()?)
 }

@@ -5,15 +5,15 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter, Read, Seek, Write};
 
 use anyhow::Result;
-use uuid::Uuid;
 
 use super::identities::Identities;
+use super::lineage::{self, Claim};
 use super::rejects::RejectsFile;
 use crate::cli::progress;
 use crate::engine::RowOrder;
 use crate::input::{Parsed, Rejects, ReportFile, Sequence, Sequencer};
 use crate::monitor::{Item, Row};
-use crate::store::imports::ImportedFile;
+use crate::store::imports::{ImportedFile, Run};
 use crate::table::{Remarks, scratch_file};
 
 /// A part ends early once it holds this much text.
@@ -33,21 +33,23 @@ pub struct Spool {
 }
 
 impl Spool {
-    /// `known` is each earlier import's number of rows and digest, shortest first.
+    /// `known` are the earlier runs, shortest file first.
     pub fn fill(
         file: &ReportFile,
         order: RowOrder,
-        known: &[(i64, Uuid)],
+        known: &[Run],
+        claim: Claim,
         mut rejects_file: Option<&mut RejectsFile>,
     ) -> Result<(Self, Rejects)> {
         let mut records = BufWriter::with_capacity(1 << 16, scratch_file()?);
         let (mut rejects, mut tick) = (Rejects::new(&file.table), progress::reading("checking", &file.table));
         let (mut rows, mut items, mut excluded, mut buffer) = (0, 0, 0, Vec::new());
-        let (mut identities, mut sequencer, mut written) = (Identities::new(known), Sequencer::default(), 0);
-        let remarks = file.read_rows(|row, parsed, count| {
+        let (mut identities, mut sequencer, mut written) =
+            (Identities::new(known, &file.sources[0].name), Sequencer::default(), 0);
+        let mut remarks = file.read_rows(|row, parsed, count| {
             tick();
             rows += 1;
-            let slots = identities.add(row, count)..;
+            let slots = identities.add(row, count, lineage::bits(&parsed, &file.model.schema))..;
             let mut set_aside = |handle: &mut u64, record: Row| {
                 items += 1;
                 buffer.clear();
@@ -77,7 +79,8 @@ impl Spool {
         })?;
         let mut records = records.into_inner()?;
         records.rewind()?;
-        let (sequence, files) = (sequencer.finish(file, order)?, identities.finish());
+        let (sequence, (files, notes)) = (sequencer.finish(file, order)?, lineage::settle(identities.finish(), claim)?);
+        remarks.notes.extend(notes);
         // Reading ahead is wasted where the next record is elsewhere.
         let records = BufReader::with_capacity(if sequence.arrangement.keeps_order() { 1 << 16 } else { 256 }, records);
         Ok((Self { records, position: 0, sequence, rows, items, excluded, files, remarks }, rejects))

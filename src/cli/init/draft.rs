@@ -11,11 +11,12 @@ use super::feature::{Guess, guess};
 use super::placeholder::placeholder;
 use super::toml_text::{Keys, POPULATION_FILE, config, list, string};
 use crate::cli::options::open_all;
-use crate::config::{Config, is_plain_name};
+use crate::config::Config;
 use crate::input::drafting::{PopulationDraft, Profile, Proposal, conversions, propose_columns, propose_count};
 use crate::input::{Layout, PopulationLayout, ReportFile, visit_in_effect};
 use crate::population::{Feature, Scalar, Schema};
 use crate::table::{Limits, Query, Source, Table, Wanted};
+use crate::text::is_plain_name;
 use crate::text::{folded, printable, quoted};
 
 /// A draft with more groups than this gets a `max_depth`.

@@ -142,7 +142,7 @@ fn doubt_dates(table: &Table, column: usize, order: Option<DateOrder>) -> Option
 fn doubt_ids(table: &Table, column: usize) -> Result<&'static str> {
     let (mut ids, mut usable) = (Sorter::default(), true);
     table.rows(&[], |row| match read_id(row.get(column)) {
-        Ok(Some(id)) if row.fault.is_none() => ids.push(fingerprint(id)),
+        Ok(Some(id)) if row.fault.is_none() => ids.push(fingerprint(None, id)),
         other => {
             usable &= other.is_ok();
             Ok(())

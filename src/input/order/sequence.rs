@@ -28,7 +28,7 @@ pub struct Sequencer {
 impl Sequencer {
     pub fn report(&mut self, handle: u64, report: &Report) -> Result<()> {
         let (cell, date) = (report.cell.0, date_word(report.occurred_at));
-        match report.external_id.map(fingerprint) {
+        match report.external_id.map(|id| fingerprint(report.source, id)) {
             Some([high, low]) => self.with_ids.push([high, low, handle, cell, date]),
             None => self.rows.push([handle, cell, date]),
         }

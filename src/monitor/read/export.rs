@@ -7,11 +7,12 @@ use futures_util::{Stream, stream};
 use serde_json::{Value, json};
 
 use super::{Reader, ReportRecord};
-use crate::input::{BASELINE_COLUMN, PLACEMENT_COLUMN};
+use crate::input::{BASELINE_COLUMN, ExportedBaseline, PLACEMENT_COLUMN, SOURCE_COLUMN};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
-use crate::store::search::{self, Direction, Filter};
-use crate::store::{Seq, baselines, placements};
+use crate::population::{Baseline, Outline};
+use crate::store::search::{Direction, Filter};
+use crate::store::{Seq, baselines, placements, reports};
 use crate::table::write_csv_row;
 
 const PAGE: usize = 2_000;
@@ -28,8 +29,8 @@ struct Export {
     encoding: Encoding,
     /// The places of those still to be written.
     baselines: VecDeque<Seq>,
-    has_baselines: bool,
-    has_placements: bool,
+    /// The columns after the reports' own. Each is there only if some row fills it.
+    extras: Vec<&'static str>,
     rows: u64,
     buffer: Vec<u8>,
 }
@@ -43,27 +44,29 @@ impl Reader {
         encoding: Encoding,
     ) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
         let last = self.log.head().await?.min(filter.before.map_or(Seq::MAX, |before| before.saturating_sub(1)));
-        let mut baselines = VecDeque::new();
+        let (monitor, mut conn, mut baselines) = (self.log.id, self.log.db.bulk().await?, VecDeque::new());
         if filter.is_about_the_whole_log() {
-            baselines.extend(baselines::places(&mut *self.log.db.bulk().await?, self.log.id, 1..=last).await?);
+            baselines.extend(baselines::places(&mut conn, monitor, 1..=last, Seq::MAX).await?);
         }
-        let filter = Filter { before: Some(last + 1), ..filter };
+        let extras = [
+            (!baselines.is_empty()).then_some(BASELINE_COLUMN),
+            placements::any(&mut conn, monitor).await?.then_some(PLACEMENT_COLUMN),
+            reports::any_source(&mut conn, monitor).await?.then_some(SOURCE_COLUMN),
+        ];
         let mut export = Export {
             log: self.log.clone(),
-            filter,
+            filter: Filter { before: Some(last + 1), ..filter },
             encoding,
-            has_baselines: !baselines.is_empty(),
-            has_placements: placements::any(&mut *self.log.db.bulk().await?, self.log.id).await?,
             baselines,
+            extras: extras.into_iter().flatten().collect(),
             rows: 0,
             buffer: Vec::new(),
         };
         match encoding {
-            Encoding::Csv => export.write_row(
-                ReportRecord::header(&self.log.model.schema),
-                PLACEMENT_COLUMN.into(),
-                BASELINE_COLUMN.into(),
-            ),
+            Encoding::Csv => {
+                let names = Vec::from_iter(export.extras.iter().map(|&name| (name, name.into())));
+                export.write_row(ReportRecord::header(&self.log.model.schema), names);
+            }
             Encoding::Json => export.buffer.push(b'['),
         }
         Ok(stream::try_unfold(Some(export), |export| async move {
@@ -80,29 +83,28 @@ impl Export {
         let (log, baseline) = (self.log.clone(), self.baselines.front().copied());
         let filter = Filter { before: baseline.or(self.filter.before), ..self.filter.clone() };
         let mut conn = log.db.bulk().await?;
-        let page = search::list(&mut conn, log.id, &filter, Direction::Asc, PAGE).await?;
+        let page = log.reports(&mut conn, &filter, Direction::Asc, PAGE).await?;
         let is_full = page.len() == PAGE;
         let [first, last] = [page.first(), page.last()].map(|report| report.map_or(0, |report| report.seq));
         let runs = placements::among(&mut conn, log.id, first..=last).await?;
         tokio::task::block_in_place(|| {
             for report in page {
                 self.filter.after = Some(report.seq);
-                let placement = runs.of(report.seq).map(|placement| json!(placement));
-                let record = ReportRecord::new(&log.model.schema, report);
+                let placement = runs.of(report.seq).map(|placement| (PLACEMENT_COLUMN, json!(placement)));
+                let extras =
+                    placement.into_iter().chain(report.source.as_ref().map(|source| (SOURCE_COLUMN, json!(source))));
+                let (extras, record) = (Vec::from_iter(extras), ReportRecord::new(&log.model.schema, report));
                 match self.encoding {
-                    Encoding::Csv => self.write_row(record.into_row(), placement.into(), Value::Null),
-                    Encoding::Json => {
-                        let mut object = record.into_object();
-                        placement.into_iter().for_each(|placement| object[PLACEMENT_COLUMN] = placement);
-                        self.write_object(&object)
-                    }
+                    Encoding::Csv => self.write_row(record.into_row(), extras),
+                    Encoding::Json => self.write_object(record.into_object(), extras),
                 }
             }
         });
         match baseline {
             _ if is_full => {}
             Some(place) => {
-                self.write_baseline(json!(baselines::get(&mut conn, log.id, place).await?));
+                let baseline = log.baseline(&mut conn, place).await?;
+                tokio::task::block_in_place(|| self.write_baseline(baseline));
                 self.filter.after = self.baselines.pop_front();
             }
             None if self.encoding == Encoding::Json => self.buffer.extend(b"\n]\n"),
@@ -111,26 +113,26 @@ impl Export {
         Ok(is_full || baseline.is_some())
     }
 
-    fn write_baseline(&mut self, baseline: Value) {
+    fn write_baseline(&mut self, baseline: Baseline) {
+        let model = self.log.model.clone();
+        let exported = ExportedBaseline { baseline, outline: Some(Outline::of(&model.schema, &model.groups)) };
+        let extras = vec![(BASELINE_COLUMN, json!(exported))];
         match self.encoding {
-            Encoding::Csv => self.write_row(
-                vec![Value::Null; ReportRecord::header(&self.log.model.schema).count()],
-                Value::Null,
-                baseline,
-            ),
-            Encoding::Json => self.write_object(&json!({BASELINE_COLUMN: baseline})),
+            Encoding::Csv => self.write_row(ReportRecord::header(&model.schema).map(|_| Value::Null), extras),
+            Encoding::Json => self.write_object(json!({}), extras),
         }
     }
 
-    fn write_row(&mut self, values: impl IntoIterator<Item = Value>, placement: Value, baseline: Value) {
-        let values = values
-            .into_iter()
-            .chain(self.has_baselines.then_some(baseline))
-            .chain(self.has_placements.then_some(placement));
-        write_csv_row(&mut self.buffer, values).expect("writing to memory cannot fail");
+    fn write_row(&mut self, values: impl Iterator<Item = Value>, mut extras: Vec<(&str, Value)>) {
+        let extra = |&column: &&str| {
+            extras.iter_mut().find(|(name, _)| *name == column).map_or(Value::Null, |(_, value)| value.take())
+        };
+        write_csv_row(&mut self.buffer, values.chain(self.extras.iter().map(extra)))
+            .expect("writing to memory cannot fail");
     }
 
-    fn write_object(&mut self, object: &Value) {
+    fn write_object(&mut self, mut object: Value, extras: Vec<(&str, Value)>) {
+        extras.into_iter().for_each(|(name, value)| object[name] = value);
         self.buffer.extend(format!("{}\n{object}", if self.rows == 0 { "" } else { "," }).bytes());
         self.rows += 1;
     }

@@ -8,6 +8,7 @@ use super::Reader;
 use crate::engine::{Caveat, Selection};
 use crate::monitor::Result;
 use crate::population::Cell;
+use crate::store::alarms;
 
 /// A flagged group as the public may see it.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -25,6 +26,7 @@ pub struct Finding {
     pub alpha_guaranteed: bool,
     /// In general terms only.
     pub caveats: Vec<Caveat>,
+    /// The day on which the service raised the alarm, which is no reporter's own date.
     pub flagged_on: Option<NaiveDate>,
     /// Published groups that contain this one, and so repeat its finding.
     pub within: Vec<String>,
@@ -36,7 +38,8 @@ impl Reader {
     pub async fn findings(&self, member: Option<Cell>) -> Result<Option<Vec<Finding>>> {
         let Some(publish) = self.publish else { return Ok(None) };
         let step = publish.min_reports;
-        self.live
+        let mut findings: Vec<Finding> = self
+            .live
             .read(move |engine| {
                 let (model, detector) = (engine.model(), engine.detector());
                 let mut shown = engine.select(&Selection::flagged()).0;
@@ -52,19 +55,21 @@ impl Reader {
                         holds_overall: engine.holds_overall(index),
                         alpha_guaranteed: guarantee.alpha_guaranteed,
                         caveats: guarantee.caveats,
-                        flagged_on: engine.crossing(index).and_then(|(_, date)| Some(date?.date_naive())),
+                        flagged_on: None,
                         within: model.groups_around(index, shown.iter().copied()),
                     }
                 };
-                Some(
-                    shown
-                        .iter()
-                        .filter(|&&group| member.is_none_or(|cell| model.group(group).contains(cell)))
-                        .take(1_000)
-                        .map(finding)
-                        .collect(),
-                )
+                shown
+                    .iter()
+                    .filter(|&&group| member.is_none_or(|cell| model.group(group).contains(cell)))
+                    .take(1_000)
+                    .map(finding)
+                    .collect()
             })
-            .await
+            .await?;
+        let ids: Vec<_> = findings.iter().map(|finding| finding.id.as_str()).collect();
+        let raised = alarms::raised_at(&mut *self.log.db.quick().await?, self.log.id, &ids).await?;
+        findings.iter_mut().for_each(|finding| finding.flagged_on = raised.get(&finding.id).map(|at| at.date_naive()));
+        Ok(Some(findings))
     }
 }

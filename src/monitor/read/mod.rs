@@ -3,6 +3,7 @@
 mod export;
 mod findings;
 mod history;
+mod holdings;
 mod records;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use tokio::task::block_in_place;
 
 pub use export::Encoding;
 pub use findings::Finding;
+pub use holdings::Held;
 pub use records::{Features, ReportRecord};
 
 use super::log::Log;
@@ -19,9 +21,10 @@ use super::replay::{Live, Reading, Replica};
 use super::{Error, Result};
 use crate::config::Publish;
 use crate::engine::Engine;
+use crate::population::Cell;
 use crate::stats::Settings;
-use crate::store::reports::StoredReport;
-use crate::store::search::{self, Direction, Filter};
+use crate::store::reports::{self, StoredReport, Version};
+use crate::store::search::{Direction, Filter};
 use crate::store::{Seq, blocks, log};
 
 pub struct Reader {
@@ -41,13 +44,20 @@ impl Reader {
         Ok(self.live.seq().map(|seq| (head - seq).max(0)))
     }
 
-    /// Whether the log has been replayed and the writer can reach a database that takes writes.
-    pub async fn is_ready(&self) -> bool {
+    /// Whether the log has been replayed and the writer can reach a database that takes writes. An
+    /// outdated definition is an error, since only the operator can mend it.
+    pub async fn is_ready(&self) -> Result<bool> {
         let check = async {
+            if self.live.seq().is_none() {
+                return self.log.head().await.map(|_| false);
+            }
             self.live.sync(None).await?;
             Ok::<_, Error>(log::is_writable(&mut *self.log.db.quick().await?).await?)
         };
-        self.live.seq().is_some() && matches!(tokio::time::timeout(Duration::from_secs(2), check).await, Ok(Ok(true)))
+        match tokio::time::timeout(Duration::from_secs(2), check).await {
+            Ok(Err(Error::Outdated)) => Err(Error::Outdated),
+            checked => Ok(matches!(checked, Ok(Ok(true)))),
+        }
     }
 
     /// Reads the evidence, or with a `beta`, that of the whole log tested again at that factor.
@@ -70,7 +80,26 @@ impl Reader {
 
     /// Up to `limit` of the reports that match, as they stand now.
     pub async fn reports(&self, filter: &Filter, direction: Direction, limit: usize) -> Result<Vec<StoredReport>> {
-        Ok(search::list(&mut *self.log.db.bulk().await?, self.log.id, filter, direction, limit).await?)
+        self.log.reports(&mut *self.log.db.bulk().await?, filter, direction, limit).await
+    }
+
+    /// The ids of all the reports that match, ascending.
+    pub async fn report_ids(&self, filter: &Filter) -> Result<Vec<Seq>> {
+        self.log.report_ids(filter).await
+    }
+
+    /// A report as it stands now, and as first sent and in each follow-up.
+    pub async fn report(&self, id: Seq) -> Result<Option<(StoredReport, Vec<Version>)>> {
+        let (log, mut conn) = (&*self.log, self.log.db.quick().await?);
+        let mut versions = reports::versions(&mut conn, log.id, id).await?;
+        let report = log.reports(&mut conn, &Filter::only(id), Direction::Asc, 1).await?.pop();
+        for version in &mut versions {
+            version.cell = log.eras.cell(version.seq, version.cell);
+            if version.answers_erased {
+                (version.cell, version.occurred_at) = (Cell::default(), None);
+            }
+        }
+        Ok(report.map(|report| (report, versions)))
     }
 
     /// Brings up to date what is kept beside the log to make reads quick. Reads are right without it.

@@ -34,12 +34,16 @@ pub struct ReportRecord {
     pub id: Seq,
     pub state: ReportState,
     pub external_id: Option<String>,
+    /// The source whose id that is.
+    pub source: Option<String>,
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub features: Features,
     pub description: Option<String>,
     /// Whether its text has been erased.
     pub erased: bool,
+    /// Whether its answers and its date have been erased too, by its withdrawal.
+    pub answers_erased: bool,
     /// Whether it has follow-ups.
     pub amended: bool,
     pub retraction_reason: Option<String>,
@@ -58,6 +62,9 @@ impl ReportRecord {
             description,
             erased,
             retraction_reason,
+            source,
+            answers_erased,
+            ..
         } = report;
         Self {
             id: seq,
@@ -70,6 +77,8 @@ impl ReportRecord {
             erased,
             amended,
             retraction_reason,
+            source,
+            answers_erased,
         }
     }
 

@@ -11,7 +11,7 @@ use super::feed::{Overlay, Reading};
 use super::replica::Replica;
 use crate::engine::Engine;
 use crate::monitor::Result;
-use crate::monitor::log::Log;
+use crate::monitor::log::{Log, Standing};
 use crate::store::checkpoints::{self, Loaded, Place};
 use crate::store::{Conn, Seq, bounded};
 
@@ -30,6 +30,7 @@ pub fn interval(log: &Log) -> Seq {
 pub async fn latest(log: &Log, conn: &mut Conn, mut limit: Option<Seq>) -> Result<(Replica, Seq)> {
     loop {
         let (head, usable) = bounded(checkpoints::usable(conn, log.id, Engine::SAVED_VERSION)).await?;
+        let head = log.check(head)?.seq;
         let Some(place) = usable.into_iter().find(|place| limit.is_none_or(|limit| place.seq < limit)) else {
             return Ok((Replica::blank(log), head));
         };
@@ -70,7 +71,7 @@ pub async fn rebuild(log: &Log, conn: &mut Conn) -> Result<Replica> {
 pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> Result<Replica> {
     let (mut replica, head) = latest(log, conn, overlay.earliest()).await?;
     bounded(checkpoints::delete(conn, log.id, replica.seq + 1..=Seq::MAX)).await?;
-    let replayed = head - replica.seq;
+    let replayed = head - replica.seq.max(log.eras.origin);
     climb(log, conn, &mut replica, Reading { head, overlay }, checkpoints::UNCONFIRMED).await?;
     // Other processes take no report until they have the revised evidence, and this spares them the replay.
     if replayed > log.entries_in(LOADING_A_GROUP * log.model.group_count()).max(1_000) {
@@ -81,7 +82,7 @@ pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> R
 }
 
 async fn climb(log: &Log, conn: &mut Conn, replica: &mut Replica, reading: Reading<'_>, as_of: Seq) -> Result<()> {
-    let room = (reading.head - replica.seq) / 2;
+    let room = (reading.head - replica.seq.max(log.eras.origin)) / 2;
     let distances = std::iter::successors(Some(interval(log)), |distance| Some(distance * 2));
     for distance in Vec::from_iter(distances.take_while(|&distance| distance <= room)).into_iter().rev() {
         replica.advance(log, conn, reading.head - distance, reading).await?;
@@ -92,7 +93,7 @@ async fn climb(log: &Log, conn: &mut Conn, replica: &mut Replica, reading: Readi
 }
 
 pub async fn save(log: &Log, conn: &mut Conn, place: Place, state: &[u8]) -> Result<()> {
-    if state.len() <= MAX_BYTES {
+    if state.len() <= MAX_BYTES && log.standing == Standing::Configured {
         let checksum = block_in_place(|| checkpoints::checksum(log.id, place.seq, state));
         bounded(checkpoints::save(conn, log.id, place, Engine::SAVED_VERSION, &checksum, state)).await?;
     }

@@ -10,6 +10,7 @@ use futures_util::TryStreamExt;
 
 use crate::engine::{Placement, Recorder};
 use crate::invalid::Invalid;
+use crate::monitor::eras::Eras;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
 use crate::population::{Baseline, Cell};
@@ -28,12 +29,16 @@ pub struct Overlay {
     pub amended: BTreeMap<Seq, (Cell, Option<DateTime<Utc>>)>,
     /// Ascending.
     pub retracted: Vec<Seq>,
+    /// A baseline or a retraction that is read as never made.
+    pub undone: Option<Seq>,
+    /// Where an undo or a redefinition starts to matter.
+    pub rewinds_to: Option<Seq>,
 }
 
 impl Overlay {
     /// The first entry that it changes.
     pub fn earliest(&self) -> Option<Seq> {
-        self.amended.keys().next().into_iter().chain(self.retracted.first()).min().copied()
+        self.amended.keys().next().into_iter().chain(self.retracted.first()).chain(&self.rewinds_to).min().copied()
     }
 }
 
@@ -47,7 +52,8 @@ pub struct Reading<'a> {
 impl Reading<'static> {
     /// The log as it is stored.
     pub fn at(head: Seq) -> Self {
-        static NONE: Overlay = Overlay { amended: BTreeMap::new(), retracted: Vec::new() };
+        static NONE: Overlay =
+            Overlay { amended: BTreeMap::new(), retracted: Vec::new(), undone: None, rewinds_to: None };
         Self { head, overlay: &NONE }
     }
 }
@@ -73,7 +79,7 @@ impl Follower for Recorder {
     }
 }
 
-/// Gives the follower these entries, in order.
+/// Gives the follower those of these entries that the tests take in, in order.
 pub async fn feed(
     log: &Log,
     conn: &mut Conn,
@@ -81,14 +87,15 @@ pub async fn feed(
     entries: RangeInclusive<Seq>,
     reading: Reading<'_>,
 ) -> Result<()> {
-    let (mut next, last) = entries.into_inner();
+    let (mut next, last) = ((log.eras.origin + 1).max(*entries.start()), *entries.end());
     if next > last {
         return Ok(());
     }
     // A baseline can be megabytes, so each is fetched alone, once its place is reached.
-    for place in bounded(baselines::places(conn, log.id, next..=last)).await? {
+    let places = bounded(baselines::places(conn, log.id, next..=last, reading.head)).await?;
+    for place in places.into_iter().filter(|&place| reading.overlay.undone != Some(place)) {
         feed_reports(log, conn, follower, next..=place - 1, reading).await?;
-        let baseline = Arc::new(bounded(baselines::get(conn, log.id, place)).await?);
+        let baseline = Arc::new(log.baseline(conn, place).await?);
         tokio::task::block_in_place(|| follower.baseline(baseline))
             .map_err(|error| Error::Internal(format!("a stored baseline does not fit its monitor: {error}")))?;
         next = place + 1;
@@ -105,7 +112,8 @@ async fn feed_reports(
 ) -> Result<()> {
     let (last, span) = (*entries.end(), log.entries_in(QUERY_TIME));
     for after in (entries.start() - 1..last).step_by(span as usize) {
-        let mut windows = replay::windows(conn, log.id, after, last.min(after + span), WINDOW, reading.head);
+        let mut windows =
+            replay::windows(conn, log.id, after, last.min(after + span), WINDOW, reading.head, reading.overlay.undone);
         while let Some(window) = bounded(windows.try_next()).await? {
             if window.cells.len() as Seq != window.through - window.after {
                 return Err(Error::Internal(format!(
@@ -115,16 +123,21 @@ async fn feed_reports(
                     window.through
                 )));
             }
-            log.compute(window.cells.len(), || feed_window(follower, window, reading.overlay));
+            log.compute(window.cells.len(), || feed_window(&log.eras, follower, window, reading.overlay));
         }
     }
     Ok(())
 }
 
-fn feed_window(follower: &mut impl Follower, window: Window, overlay: &Overlay) {
+fn feed_window(eras: &Eras, follower: &mut impl Follower, window: Window, overlay: &Overlay) {
     let Window { after, through, mut cells, amendments, retracted, placements } = window;
     let places = after + 1..=through;
-    let stored = amendments.as_chunks().0.iter().map(|&[seq, cell]| (seq, cell));
+    let carried = |entry, cell: i64| eras.cell(entry, cell.into()).0 as i64;
+    if eras.of(after + 1).is_some() {
+        let reports = places.clone().zip(&mut cells).filter(|(_, cell)| **cell != NOT_A_REPORT);
+        reports.for_each(|(seq, cell)| *cell = carried(seq, *cell));
+    }
+    let stored = amendments.as_chunks().0.iter().map(|&[seq, version, cell]| (seq, carried(version, cell)));
     let planned = overlay.amended.range(places.clone()).map(|(&seq, (cell, _))| (seq, cell.0 as i64));
     let from = overlay.retracted.partition_point(|&seq| seq <= after);
     let removed = retracted.iter().chain(overlay.retracted[from..].iter().take_while(|seq| places.contains(seq)));

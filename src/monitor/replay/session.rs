@@ -7,7 +7,7 @@ use super::feed::Reading;
 use super::replica::Replica;
 use crate::monitor::Result;
 use crate::monitor::log::Log;
-use crate::store::{Conn, bounded, log};
+use crate::store::{Conn, log};
 
 /// How long after seeing another process's entries the writer expects more.
 const CONTENTION_MEMORY: Duration = Duration::from_secs(2);
@@ -32,7 +32,7 @@ impl Session {
 
     /// Takes in all that other processes have done. It can take long, so it needs no lock and holds none.
     pub async fn follow(&mut self, log: &Log) -> Result<()> {
-        let head = bounded(log::head(&mut self.conn, log.id)).await?;
+        let head = log.head_on(&mut self.conn).await?;
         if !self.keep_up(log, head).await? {
             self.replica = checkpoints::rebuild(log, &mut self.conn).await?;
         }

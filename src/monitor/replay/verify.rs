@@ -27,7 +27,7 @@ pub async fn verify(log: &Log) -> Result<Verdict> {
     let mut conn = log.db.connect().await?;
     // One snapshot, so that it can run beside a service that is writing.
     replay::begin_snapshot(&mut conn).await?;
-    let head = log::head(&mut conn, log.id).await?.seq;
+    let head = log.head_on(&mut conn).await?.seq;
     let mut verdict = Verdict { monitor: log.name().into(), entries: head, ..Verdict::default() };
     let last = replay::last_entry(&mut conn, log.id).await?;
     if last != head {

@@ -69,7 +69,8 @@ impl AlarmChanges {
             return Ok(());
         }
         let Guarantee { alpha_guaranteed, caveats } = tokio::task::block_in_place(|| engine.guarantee());
-        let event = |kind, alarm_id: i64, group: Value, burst: Option<&Burst>| Event {
+        let event = |kind, alarm_id: i64, subject, group: Value, burst: Option<&Burst>| Event {
+            subject: Some(subject),
             kind,
             alarm_id: Some(alarm_id),
             timestamp: now,
@@ -79,7 +80,7 @@ impl AlarmChanges {
             bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
             let events = withdrawn.iter().map(|Withdrawn { alarm, group_id, evidence }| {
                 let group = evidence.as_ref().map_or_else(|| json!({"id": group_id}), |evidence| json!(evidence));
-                event("alarm.withdrawn", *alarm, group, None)
+                event("alarm.withdrawn", *alarm, group_id, group, None)
             });
             bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
         }
@@ -87,8 +88,10 @@ impl AlarmChanges {
             let bursts = find_bursts(log, conn, raised).await?;
             let new: Vec<_> = raised.iter().zip(&bursts).map(|(one, burst)| (&one.evidence, burst.as_ref())).collect();
             let ids = bounded(alarms::raise(conn, log.id, &new, now)).await?;
-            let events =
-                ids.into_iter().zip(&new).map(|(id, &(group, burst))| event("alarm.raised", id, json!(group), burst));
+            let events = ids
+                .into_iter()
+                .zip(&new)
+                .map(|(id, &(group, burst))| event("alarm.raised", id, &group.id, json!(group), burst));
             bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
         }
         Ok(())
@@ -122,7 +125,10 @@ async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Ve
         (near, rest) = rest.split_at(rest.partition_point(|one| one.report.unwrap_or(0) <= start + BURST_LOOKBACK));
         let end = near.last().and_then(|last| last.report).unwrap_or(0);
         let fetched = bounded(reports::arrivals(conn, log.id, start - BURST_LOOKBACK, end)).await?;
-        let (places, arrivals): (Vec<Seq>, Vec<Arrival>) = fetched.into_iter().unzip();
+        let carried = |(seq, version, arrival): (_, _, Arrival)| {
+            (seq, Arrival { cell: log.eras.cell(version, arrival.cell), ..arrival })
+        };
+        let (places, arrivals): (Vec<Seq>, Vec<_>) = fetched.into_iter().map(carried).unzip();
         pulse::each(conn, near, |one| {
             let up_to = |seq| places.partition_point(|&place| place <= seq);
             let leading_up = one.report.map(|crossing| &arrivals[up_to(crossing - BURST_LOOKBACK)..up_to(crossing)]);

@@ -7,13 +7,14 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::engine::{Placement, Progress};
+use crate::engine::{Definition, Placement, Progress, Redefinition};
 use crate::input::Report;
 use crate::population::{Baseline, Cell};
 use crate::store::Seq;
 use crate::store::audit::Act;
 use crate::store::imports::ImportedFile;
 use crate::store::log::Origin;
+use crate::store::senders::Sender;
 
 /// A checked report that is not stored yet.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -23,6 +24,11 @@ pub struct Draft {
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
     pub external_id: Option<String>,
+    /// The space that the id belongs to.
+    pub source: Option<String>,
+    /// Kept only for a report with an id.
+    #[serde(skip)]
+    pub sender: Option<Arc<Sender>>,
     pub receipt_hash: Option<Uuid>,
     pub key_hash: Option<Uuid>,
     pub code_hash: Option<Uuid>,
@@ -39,8 +45,26 @@ impl From<Report<'_>> for Draft {
             occurred_at: report.occurred_at,
             description: report.description.map(str::to_owned),
             external_id: report.external_id.map(str::to_owned),
+            source: report.source.map(str::to_owned),
             ..Self::default()
         }
+    }
+}
+
+/// An external id with its source, which is empty for senders that have none.
+pub type SourcedId<'a> = (&'a str, &'a str);
+
+impl Draft {
+    /// An export's row keeps the source that it names.
+    pub fn sent_by(&mut self, sender: &Arc<Sender>) {
+        if self.external_id.is_some() {
+            self.source = self.source.take().or_else(|| sender.source.clone());
+            self.sender = Some(sender.clone());
+        }
+    }
+
+    pub(super) fn sourced_id(&self) -> Option<SourcedId<'_>> {
+        Some((self.source.as_deref().unwrap_or_default(), self.external_id.as_deref()?))
     }
 }
 
@@ -91,6 +115,7 @@ pub enum Change {
     },
     Baseline {
         baseline: Arc<Baseline>,
+        warnings: Vec<String>,
         act: Act,
     },
     Retraction {
@@ -98,15 +123,34 @@ pub enum Change {
         reason: String,
         act: Act,
     },
-    /// Reports that their holders took back.
+    /// Reports, and follow-ups to others' reports, that their holders took back.
     Withdrawal {
-        reports: Vec<Seq>,
+        entries: Vec<Seq>,
+    },
+    /// Of the baseline or retraction `target`, which starts to matter at the entry `rewinds_to`.
+    Undo {
+        target: Seq,
+        rewinds_to: Seq,
+        reason: String,
+        act: Act,
+    },
+    /// The writer's own definition becomes the log's.
+    Redefinition {
+        definition: Box<Definition>,
+        change: Redefinition,
+        act: Act,
     },
 }
 
 impl Item {
     pub fn placed(self, placement: Option<Placement>) -> Self {
         if let Self::Report(draft) = self { Self::Report(Draft { placement, ..draft }) } else { self }
+    }
+
+    pub fn sent_by(&mut self, sender: &Arc<Sender>) {
+        if let Self::Report(draft) = self {
+            draft.sent_by(sender);
+        }
     }
 
     pub fn draft(&self) -> Option<&Draft> {
@@ -120,7 +164,7 @@ impl Change {
             Self::Reports { drafts, .. } => drafts.iter().collect(),
             Self::Batch { items, .. } => items.iter().filter_map(Item::draft).collect(),
             Self::Import { rows, .. } => rows.iter().filter_map(|(_, item)| item.draft()).collect(),
-            Self::Baseline { .. } | Self::Retraction { .. } | Self::Withdrawal { .. } => Vec::new(),
+            _ => Vec::new(),
         }
     }
 
@@ -145,7 +189,9 @@ impl Change {
             Self::Batch { act, .. }
             | Self::Import { act, .. }
             | Self::Baseline { act, .. }
-            | Self::Retraction { act, .. } => Some(act),
+            | Self::Retraction { act, .. }
+            | Self::Undo { act, .. }
+            | Self::Redefinition { act, .. } => Some(act),
             Self::Reports { .. } | Self::Withdrawal { .. } => None,
         }
     }
@@ -196,7 +242,8 @@ impl Tally {
 pub struct Committed {
     pub outcomes: Vec<Outcome>,
     pub tally: Tally,
-    pub retracted: usize,
+    /// The last that it added, if any.
+    pub last_entry: Option<Seq>,
     /// The reports that count now.
     pub reports: u64,
 }

@@ -1,6 +1,7 @@
 //! The steps that every change takes once it is staged: through the engine, into the log, and out as events.
 
 use chrono::{DateTime, SubsecRound, Utc};
+use serde_json::json;
 
 use super::alarms::{AlarmChanges, Raised};
 use super::change::{Change, Committed};
@@ -8,8 +9,9 @@ use super::staging::Staged;
 use super::{Writer, pulse};
 use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Replica};
+use crate::store::audit::{self, Act};
 use crate::store::log::{self, Footing, Kind, Origin};
-use crate::store::{Conn, audit, bounded, codes, imports, retractions};
+use crate::store::{Conn, baselines, bounded, codes, imports, monitors, retractions, undos};
 
 const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
 
@@ -50,7 +52,7 @@ impl<'a> Applied<'a> {
 
     /// Whether there is nothing to store but the entries, which take one statement.
     pub fn is_bare(&self) -> bool {
-        self.alarms.is_empty() && self.staged.spent_codes.is_empty()
+        self.alarms.is_empty() && self.staged.spent_codes.is_empty() && self.staged.across_senders.is_empty()
     }
 }
 
@@ -75,21 +77,39 @@ impl Writer {
     async fn store_records(&self, conn: &mut Conn, change: &Change, staged: &Staged<'_>) -> Result<()> {
         let (monitor, retracted) = (self.log.id, &staged.overlay.retracted);
         match change {
-            Change::Import { files, .. } => bounded(imports::save(conn, monitor, files, &staged.taken)).await?,
+            Change::Import { files, .. } => {
+                bounded(imports::save(conn, monitor, files, &staged.taken, change.progress())).await?
+            }
             Change::Batch { key: Some(key), .. } => {
-                bounded(imports::save_batch(conn, key.key_hash, key.body_hash, &staged.tally)).await?
+                bounded(imports::save_batch(conn, monitor, key.key_hash, key.body_hash, &staged.tally)).await?
             }
             _ if staged.entries.is_empty() => {}
             Change::Reports { .. } if !staged.spent_codes.is_empty() => {
                 bounded(codes::delete(conn, monitor, Some(&Vec::from_iter(staged.spent_codes.clone())))).await?;
             }
-            Change::Retraction { reason, .. } => {
-                retractions::record(conn, monitor, staged.end(), reason, retracted).await?
+            Change::Retraction { reason, act, .. } => {
+                retractions::record(conn, monitor, staged.end(), Some(&act.actor), reason, retracted).await?
             }
             Change::Withdrawal { .. } => {
-                retractions::record(conn, monitor, staged.end(), WITHDRAWAL_REASON, retracted).await?
+                retractions::record(conn, monitor, staged.end(), None, WITHDRAWAL_REASON, retracted).await?
+            }
+            Change::Undo { target, reason, act, .. } => {
+                undos::record(conn, monitor, staged.end(), *target, &act.actor, reason).await?
+            }
+            Change::Redefinition { definition, change, .. } => {
+                let carries: Vec<_> = self.log.eras.earlier.iter().map(|era| &era.carry).collect();
+                bounded(monitors::redefine(conn, monitor, staged.end(), definition, &carries, change)).await?;
+                bounded(monitors::promise(conn, monitor, self.promises)).await?;
             }
             Change::Reports { .. } | Change::Batch { .. } | Change::Baseline { .. } => {}
+        }
+        if let Some(act) = change.act().filter(|_| staged.entries.iter().any(|entry| entry.baseline.is_some())) {
+            let warnings = if let Change::Baseline { warnings, .. } = change { &warnings[..] } else { &[] };
+            bounded(baselines::attribute(conn, monitor, staged.head + 1..=staged.end(), &act.actor, warnings)).await?;
+        }
+        for (&sender, reports) in &staged.across_senders {
+            let act = Act { actor: sender.into(), action: "reports.amend", details: json!({"reports": reports}) };
+            bounded(audit::record(conn, Some(self.log.name()), &act)).await?;
         }
         if let Some(mut act) = change.act().filter(|_| !staged.entries.is_empty()).cloned() {
             act.details["first_entry"] = (staged.head + 1).into();
@@ -104,7 +124,7 @@ impl Writer {
         let Applied { staged, alarms, .. } = applied;
         alarms.announce(&self.log);
         Committed {
-            retracted: staged.overlay.retracted.len(),
+            last_entry: (!staged.entries.is_empty()).then(|| staged.end()),
             outcomes: staged.outcomes,
             tally: staged.tally,
             reports: replica.engine.detector().reports(),

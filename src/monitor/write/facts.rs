@@ -1,15 +1,17 @@
 //! What the log already holds that bears on a change: its tokens, keys, codes, ids and rows.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
-use sqlx::Result;
 use uuid::Uuid;
 
-use super::change::{Change, Draft, Tally};
+use super::change::{Change, Draft, SourcedId, Tally};
+use crate::monitor::Result;
+use crate::monitor::log::Log;
+use crate::monitor::replay::Overlay;
 use crate::store::imports::{self, Taken};
 use crate::store::log::{self, Head, UsedKey};
 use crate::store::reports::{self, Known};
-use crate::store::{Conn, MonitorId, Seq, bounded, codes, retractions, tokens};
+use crate::store::{Conn, bounded, codes, retractions, tokens, undos, withdrawals};
 
 pub struct Facts {
     /// The end of the log, read before the rest.
@@ -17,14 +19,14 @@ pub struct Facts {
     pub live_tokens: Vec<Uuid>,
     pub unused_codes: HashSet<Uuid>,
     pub keys: HashMap<Uuid, UsedKey>,
-    /// By external id.
-    pub known: HashMap<String, Known>,
+    /// By source and external id.
+    known: HashMap<String, HashMap<String, Known>>,
     /// The rows of an imported file that are stored.
     pub taken: Taken,
     /// The hash of the body that a batch's key was used for, and what came of it.
     pub earlier_batch: Option<(Uuid, Tally)>,
-    /// Those of the reports to be taken out that still count, ascending.
-    pub counted: Vec<Seq>,
+    /// What is left to do of a withdrawal or an undo.
+    pub outstanding: Overlay,
 }
 
 impl Facts {
@@ -41,24 +43,24 @@ impl Facts {
             known: HashMap::new(),
             taken: Taken::default(),
             earlier_batch: None,
-            counted: Vec::new(),
+            outstanding: Overlay::default(),
         }
     }
 
-    pub async fn gather(conn: &mut Conn, monitor: MonitorId, change: &Change, head: Head) -> Result<Self> {
+    pub async fn gather(conn: &mut Conn, log: &Log, change: &Change, head: Head) -> Result<Self> {
         let mut facts = Self::assumed(change, head);
         if !facts.live_tokens.is_empty() {
             facts.live_tokens = bounded(tokens::live(conn, &facts.live_tokens)).await?;
         }
-        facts.find_repeats(conn, monitor, change).await?;
+        facts.find_repeats(conn, log, change).await?;
         let mut drafts = change.drafts();
         if let Change::Import { rows, .. } = change {
             let fresh = rows.iter().filter(|(row, _)| !facts.taken.contains(*row));
             drafts = fresh.filter_map(|(_, item)| item.draft()).collect();
         }
-        let ids: Vec<_> = drafts.into_iter().filter_map(|draft| draft.external_id.as_deref()).collect();
-        facts.find_known(conn, monitor, &ids).await?;
-        facts.find_counted(conn, monitor, change).await?;
+        let ids: Vec<_> = drafts.into_iter().filter_map(Draft::sourced_id).collect();
+        facts.find_known(conn, log, &ids).await?;
+        facts.find_outstanding(conn, log, change).await?;
         Ok(facts)
     }
 
@@ -68,30 +70,28 @@ impl Facts {
     pub async fn renew(
         &mut self,
         conn: &mut Conn,
-        monitor: MonitorId,
+        log: &Log,
         change: &Change,
         head: Head,
-        written: &[&str],
+        written: &[SourcedId<'_>],
     ) -> Result<()> {
         let earlier = std::mem::replace(&mut self.head, head);
-        self.find_repeats(conn, monitor, change).await?;
+        self.find_repeats(conn, log, change).await?;
         if head.seq != earlier.seq {
-            self.find_known(conn, monitor, written).await?;
-        }
-        if head.revised_seq != earlier.revised_seq {
-            self.find_counted(conn, monitor, change).await?;
+            self.find_known(conn, log, written).await?;
+            self.find_outstanding(conn, log, change).await?;
         }
         Ok(())
     }
 
-    async fn find_repeats(&mut self, conn: &mut Conn, monitor: MonitorId, change: &Change) -> Result<()> {
+    async fn find_repeats(&mut self, conn: &mut Conn, log: &Log, change: &Change) -> Result<()> {
         match change {
             Change::Reports { drafts, .. } => {
                 let hashes = |hash: fn(&Draft) -> Option<Uuid>| Vec::from_iter(drafts.iter().filter_map(hash));
                 // Codes before keys: if another process commits the same request between the two
                 // lookups, this one sees a retry and not a spent code.
                 if let codes @ [_, ..] = &hashes(|draft| draft.code_hash)[..] {
-                    self.unused_codes = bounded(codes::unused(conn, monitor, codes)).await?.into_iter().collect();
+                    self.unused_codes = bounded(codes::unused(conn, log.id, codes)).await?.into_iter().collect();
                 }
                 if let keys @ [_, ..] = &hashes(|draft| draft.key_hash)[..] {
                     let used = bounded(log::find_keys(conn, keys)).await?;
@@ -99,25 +99,49 @@ impl Facts {
                 }
             }
             Change::Batch { key: Some(key), .. } => {
-                self.earlier_batch =
-                    bounded(imports::find_batch(conn, key.key_hash)).await?.map(|(body, tally)| (body, tally.0));
+                self.earlier_batch = bounded(imports::find_batch(conn, log.id, key.key_hash))
+                    .await?
+                    .map(|(body, tally)| (body, tally.0));
             }
-            Change::Import { files, .. } => self.taken = bounded(imports::taken(conn, monitor, files)).await?,
+            Change::Import { files, .. } => self.taken = bounded(imports::taken(conn, log.id, files)).await?,
             _ => {}
         }
         Ok(())
     }
 
-    async fn find_known(&mut self, conn: &mut Conn, monitor: MonitorId, ids: &[&str]) -> Result<()> {
-        if !ids.is_empty() {
-            self.known.extend(bounded(reports::known(conn, monitor, ids)).await?);
+    pub fn known(&self, (source, id): SourcedId) -> Option<&Known> {
+        self.known.get(source)?.get(id)
+    }
+
+    async fn find_known(&mut self, conn: &mut Conn, log: &Log, ids: &[SourcedId<'_>]) -> Result<()> {
+        let mut by_source = BTreeMap::<_, Vec<_>>::new();
+        ids.iter().for_each(|&(source, id)| by_source.entry(source).or_default().push(id));
+        for (source, ids) in by_source {
+            let found =
+                bounded(reports::known(conn, log.id, Some(source).filter(|source| !source.is_empty()), &ids)).await?;
+            let carried = |(id, mut known): (_, Known)| {
+                known.cell = log.eras.cell(known.version_seq, known.cell);
+                (id, known)
+            };
+            self.known.entry(source.into()).or_default().extend(found.map(carried));
         }
         Ok(())
     }
 
-    async fn find_counted(&mut self, conn: &mut Conn, monitor: MonitorId, change: &Change) -> Result<()> {
-        if let Change::Retraction { reports, .. } | Change::Withdrawal { reports } = change {
-            self.counted = retractions::still_counted(conn, monitor, reports).await?;
+    async fn find_outstanding(&mut self, conn: &mut Conn, log: &Log, change: &Change) -> Result<()> {
+        self.outstanding = Overlay::default();
+        match change {
+            Change::Withdrawal { entries } => {
+                let retracted = bounded(retractions::not_for_good(conn, log.id, entries)).await?;
+                let reverted = bounded(withdrawals::reverted(conn, log.id, &retracted)).await?.into_iter();
+                let amended =
+                    reverted.map(|was| (was.report, (log.eras.cell(was.version_seq, was.cell), was.occurred_at)));
+                self.outstanding = Overlay { amended: amended.collect(), retracted, ..Overlay::default() };
+            }
+            Change::Undo { target, rewinds_to, .. } if !bounded(undos::exists(conn, log.id, *target)).await? => {
+                (self.outstanding.undone, self.outstanding.rewinds_to) = (Some(*target), Some(*rewinds_to));
+            }
+            _ => {}
         }
         Ok(())
     }

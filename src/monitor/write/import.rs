@@ -15,6 +15,7 @@ use super::change::{Change, Outcome, Revisions, Row, Tally};
 use crate::engine::Progress;
 use crate::store::audit::Act;
 use crate::store::imports::ImportedFile;
+use crate::store::senders::Sender;
 
 const PART_ROWS: usize = 20_000;
 /// A part has fewer rows where the engine would take longer than this over it.
@@ -29,6 +30,7 @@ const HELD_BYTES: usize = 16 << 20;
 #[derive(Default)]
 struct HeldBack {
     rows: Vec<Row>,
+    /// Whatever their source: a row that waits needlessly comes to no harm.
     ids: HashSet<String>,
     bytes: usize,
 }
@@ -58,9 +60,16 @@ impl Writer {
     pub async fn import(
         self: &Arc<Self>,
         files: Arc<[ImportedFile]>,
+        sender: Sender,
         act: Act,
         mut next_part: impl FnMut(usize) -> anyhow::Result<Vec<Row>>,
     ) -> anyhow::Result<Tally> {
+        let sender = Arc::new(sender);
+        let mut next_part = |limit| {
+            let mut rows = next_part(limit)?;
+            rows.iter_mut().for_each(|(_, item)| item.sent_by(&sender));
+            anyhow::Ok(rows)
+        };
         let most = PART_ROWS.min(self.log.entries_in(PART_TIME) as usize);
         let (mut tally, mut held, mut limit) = (Tally::default(), HeldBack::default(), most);
         let (mut rows, mut next) = (next_part(limit)?, next_part(limit)?);

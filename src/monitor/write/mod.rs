@@ -10,27 +10,34 @@
 mod alarms;
 mod change;
 mod commit;
+mod effects;
 mod facts;
 mod import;
 mod intake;
 mod pulse;
 mod reconcile;
+mod redefinition;
 mod retractions;
 mod revision;
 mod staging;
+mod undos;
 mod withdrawals;
 
 use std::sync::Arc;
 
 pub use change::{BatchKey, Change, Draft, Item, Outcome, Row, Tally};
+pub use effects::{Effect, Mode};
+pub use redefinition::RedefinitionEffect;
 pub use retractions::RetractionEffect;
+pub use undos::{UndoEffect, Undoable};
 
 use super::Result;
 use super::log::Log;
 use super::replay::{Held, Live, Session};
 use crate::store::log::Footing;
+use crate::store::monitors::Promises;
 use crate::store::{Conn, bounded, log};
-use change::Committed;
+use change::{Committed, SourcedId};
 use commit::Applied;
 use facts::Facts;
 use staging::Staged;
@@ -39,6 +46,7 @@ pub struct Writer {
     log: Arc<Log>,
     live: Arc<Live>,
     endpoints: Arc<[String]>,
+    promises: Promises,
     intake: intake::Intake,
     reviser: revision::Reviser,
     withdrawals: withdrawals::Signals,
@@ -62,7 +70,7 @@ enum Outlook {
 struct Pending<'a> {
     change: &'a Change,
     facts: Facts,
-    written_ids: Vec<&'a str>,
+    written_ids: Vec<SourcedId<'a>>,
 }
 
 impl<'a> Pending<'a> {
@@ -74,17 +82,18 @@ impl<'a> Pending<'a> {
 
     /// Stages the change for a later `head`.
     async fn restage(&mut self, log: &Log, conn: &mut Conn, head: log::Head) -> Result<Staged<'a>> {
-        self.facts.renew(conn, log.id, self.change, head, &self.written_ids).await?;
+        self.facts.renew(conn, log, self.change, head, &self.written_ids).await?;
         Ok(self.stage())
     }
 }
 
 impl Writer {
-    pub(super) fn new(log: Arc<Log>, live: Arc<Live>, endpoints: Arc<[String]>) -> Self {
+    pub(super) fn new(log: Arc<Log>, live: Arc<Live>, endpoints: Arc<[String]>, promises: Promises) -> Self {
         Self {
             log,
             live,
             endpoints,
+            promises,
             intake: intake::Intake::default(),
             reviser: revision::Reviser::default(),
             withdrawals: withdrawals::Signals::default(),
@@ -101,12 +110,8 @@ impl Writer {
     async fn write(&self, change: &Change) -> Result<Committed> {
         let mut pending = {
             let mut conn = self.log.db.bulk().await?;
-            let head = bounded(log::head(&mut conn, self.log.id)).await?;
-            Pending {
-                change,
-                facts: Facts::gather(&mut conn, self.log.id, change, head).await?,
-                written_ids: Vec::new(),
-            }
+            let head = self.log.head_on(&mut conn).await?;
+            Pending { change, facts: Facts::gather(&mut conn, &self.log, change, head).await?, written_ids: Vec::new() }
         };
         loop {
             let attempt = if pending.stage().revises() {
@@ -146,7 +151,7 @@ impl Writer {
             }
             match self.lock(&held, &mut session).await? {
                 Some(head) => {
-                    let facts = Facts::gather(&mut session.conn, self.log.id, change, head).await?;
+                    let facts = Facts::gather(&mut session.conn, &self.log, change, head).await?;
                     attempt = self.write_locked(&mut session, change, Staged::new(change, &facts)).await?;
                 }
                 None => session.follow(&self.log).await?,
@@ -162,10 +167,10 @@ impl Writer {
         outlook: Outlook,
     ) -> Result<Attempt> {
         let Session { conn, replica, .. } = session;
-        let believed = log::Head { seq: replica.seq, revised_seq: 0 };
+        let believed = log::Head { seq: replica.seq, revised_seq: 0, defined_seq: self.log.eras.defined_seq };
         let facts = match outlook {
             Outlook::AllNew => Facts::assumed(change, believed),
-            Outlook::Mixed => Facts::gather(conn, self.log.id, change, believed).await?,
+            Outlook::Mixed => Facts::gather(conn, &self.log, change, believed).await?,
         };
         let footing = match outlook {
             Outlook::AllNew => Footing::Assumed { tokens: &facts.live_tokens },
@@ -194,7 +199,7 @@ impl Writer {
     async fn lock(&self, held: &Held<'_>, session: &mut Session) -> Result<Option<log::Head>> {
         held.publish(session);
         pulse::begin(&self.log, &mut session.conn).await?;
-        let head = bounded(log::lock(&mut session.conn, self.log.id)).await?;
+        let head = self.log.check(bounded(log::lock(&mut session.conn, self.log.id)).await?)?;
         if session.keep_up(&self.log, head).await? {
             return Ok(Some(head));
         }

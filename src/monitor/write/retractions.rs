@@ -1,75 +1,48 @@
-//! Reports taken out by an admin, and previews of that.
+//! Reports taken out by an admin.
 
 use std::sync::Arc;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::reconcile::Reconciler;
-use super::{Change, Writer};
+use super::{Change, Effect, Mode, Writer};
 use crate::monitor::Result;
-use crate::monitor::replay::{Overlay, checkpoints};
-use crate::store::Seq;
 use crate::store::audit::Act;
 use crate::store::reports::ReportState;
-use crate::store::search::{self, Filter};
+use crate::store::search::Filter;
+use crate::store::{Seq, retractions};
 
 /// What a retraction changed, or would change.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct RetractionEffect {
-    pub dry_run: bool,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub effect: Effect,
     /// The number of reports taken out.
     pub retracted: usize,
-    /// The number that still count.
-    pub reports: u64,
     /// The highest id among those that matched. Pass it back as `through` to retract no later report.
     pub through: Option<Seq>,
-    /// Ids of groups that are flagged no longer.
-    pub alarms_withdrawn: Vec<String>,
-    /// Ids of groups that are flagged once the reports are gone.
-    pub alarms_raised: Vec<String>,
 }
 
 impl Writer {
-    pub async fn retract(self: &Arc<Self>, filter: Filter, reason: String, mut act: Act) -> Result<RetractionEffect> {
-        let reports = self.counted(filter).await?;
+    /// It also covers matching reports that are retracted already, so that they stay out if the other retraction is undone.
+    pub async fn retract(
+        self: &Arc<Self>,
+        filter: Filter,
+        reason: String,
+        mut act: Act,
+        mode: Mode,
+    ) -> Result<RetractionEffect> {
+        let mut reports = self.log.report_ids(&filter).await?;
+        let withdrawn = self.log.report_ids(&Filter { state: Some(ReportState::Withdrawn), ..filter }).await?;
+        reports.retain(|report| withdrawn.binary_search(report).is_err());
+        let retracted = retractions::count_standing(&mut *self.log.db.bulk().await?, self.log.id, &reports).await?;
         let through = reports.last().copied();
-        act.details["reports"] = reports.len().into();
-        let committed = self.commit(Change::Retraction { reports, reason, act }).await?;
-        let (alarms_raised, alarms_withdrawn) = (committed.tally.alarms_raised, committed.tally.alarms_withdrawn);
+        act.details["reports"] = retracted.into();
         Ok(RetractionEffect {
-            dry_run: false,
-            retracted: committed.retracted,
-            reports: committed.reports,
-            through,
-            alarms_withdrawn,
-            alarms_raised,
-        })
-    }
-
-    pub async fn preview_retraction(&self, filter: Filter) -> Result<RetractionEffect> {
-        let _turn = self.live.replay_turn().await?;
-        let overlay = Overlay { retracted: self.counted(filter).await?, ..Overlay::default() };
-        let mut conn = self.log.db.bulk().await?;
-        let after = checkpoints::preview(&self.log, &mut conn, &overlay).await?.engine;
-        let (alarms_raised, alarms_withdrawn) = Reconciler::preview(&self.log, &mut conn, &after).await?;
-        let (retracted, through) = (overlay.retracted.len(), overlay.retracted.last().copied());
-        Ok(RetractionEffect {
-            dry_run: true,
+            effect: self.mend(Change::Retraction { reports, reason, act }, mode).await?,
             retracted,
-            reports: after.detector().reports(),
             through,
-            alarms_withdrawn,
-            alarms_raised,
         })
-    }
-
-    async fn counted(&self, filter: Filter) -> Result<Vec<Seq>> {
-        Ok(search::ids(
-            &mut *self.log.db.bulk().await?,
-            self.log.id,
-            &Filter { state: Some(ReportState::Counted), ..filter },
-        )
-        .await?)
     }
 }

@@ -1,4 +1,4 @@
-//! Changes to what earlier entries mean: follow-ups, retractions and withdrawals.
+//! Changes to what earlier entries mean: follow-ups, retractions, withdrawals, undos and redefinitions.
 //!
 //! All that takes long is done before the head is locked: the replay, its checkpoints, and moving
 //! the standing alarms. Reports go on arriving meanwhile, and are caught up with at the end. Revisions
@@ -47,7 +47,7 @@ impl Writer {
 
     async fn revise_in_turn(&self, conn: &mut Conn, pending: &mut Pending<'_>) -> Result<Attempt> {
         let log = &*self.log;
-        let head = bounded(log::head(conn, log.id)).await?;
+        let head = log.head_on(conn).await?;
         let overlay = pending.restage(log, conn, head).await?.overlay;
         if overlay.earliest().is_none() {
             return Ok(Attempt::Overtaken);
@@ -58,14 +58,14 @@ impl Writer {
         block_in_place(|| replica.prepare_to_publish());
         // The second round covers only what came during the first, which leaves little for the lock.
         for _ in 0..2 {
-            let head = bounded(log::head(conn, log.id)).await?;
+            let head = log.head_on(conn).await?;
             if !catch_up(log, conn, &mut replica, head, &overlay).await? {
                 return Ok(Attempt::Overtaken);
             }
         }
 
         let held = pulse::during(conn, self.live.hold()).await?;
-        let head = bounded(log::lock(conn, log.id)).await?;
+        let head = log.check(bounded(log::lock(conn, log.id)).await?)?;
         let staged = pending.restage(log, conn, head).await?;
         if staged.overlay != overlay || !catch_up(log, conn, &mut replica, head, &overlay).await? {
             return Ok(Attempt::Overtaken);

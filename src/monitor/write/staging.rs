@@ -1,11 +1,11 @@
 //! From a change and the facts to the entries that it adds. Retries, follow-ups and codes are settled here, with no I/O.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::change::{Change, Draft, Item, Outcome, Revisions, Tally};
+use super::change::{Change, Draft, Item, Outcome, Revisions, SourcedId, Tally};
 use super::facts::Facts;
 use crate::monitor::replay::Overlay;
 use crate::population::Cell;
@@ -13,6 +13,7 @@ use crate::store::Seq;
 use crate::store::imports::Taken;
 use crate::store::log::{Entry, Kind, Origin, UsedKey};
 use crate::store::reports::ReportState;
+use crate::store::senders::SenderId;
 
 /// Valid for as long as `head` is the end of the log.
 #[derive(Default)]
@@ -26,7 +27,9 @@ pub struct Staged<'a> {
     /// What it changes about reports that it adds itself.
     pub own_overlay: Overlay,
     /// The external ids of the reports that it adds or amends.
-    pub written_ids: Vec<&'a str>,
+    pub written_ids: Vec<SourcedId<'a>>,
+    /// By each sender's name, the reports of other senders that it amends.
+    pub across_senders: BTreeMap<&'a str, Vec<Seq>>,
     pub spent_codes: HashSet<Uuid>,
     /// The rows of an imported file that are stored once this is.
     pub taken: Taken,
@@ -41,6 +44,8 @@ struct Standing<'f> {
     description: Option<&'f str>,
     state: ReportState,
     erased: bool,
+    answers_erased: bool,
+    sender: Option<SenderId>,
 }
 
 struct Stager<'a, 'f> {
@@ -50,9 +55,9 @@ struct Stager<'a, 'f> {
     revisions: Revisions,
     /// What the entries so far add to the facts.
     keys: HashMap<Uuid, UsedKey>,
-    reports: HashMap<&'a str, Standing<'f>>,
+    reports: HashMap<SourcedId<'a>, Standing<'f>>,
     /// Versions of one report keep their order, so after one is deferred, all are.
-    deferred: HashSet<&'a str>,
+    deferred: HashSet<SourcedId<'a>>,
 }
 
 impl<'a> Staged<'a> {
@@ -115,17 +120,22 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
                 }
             }
             Change::Baseline { baseline, .. } => self.staged.entries.push(Entry::baseline(baseline)),
-            Change::Retraction { .. } | Change::Withdrawal { .. } => {
-                if let Some(&first) = self.facts.counted.first() {
-                    self.staged.overlay.retracted = self.facts.counted.clone();
-                    self.staged.entries.push(Entry {
-                        kind: Kind::Retraction,
-                        rewinds_to: Some(first),
-                        ..Entry::default()
-                    });
-                }
+            Change::Retraction { reports, .. } => {
+                self.revise(Kind::Retraction, Overlay { retracted: reports.clone(), ..Overlay::default() })
+            }
+            Change::Withdrawal { .. } => self.revise(Kind::Retraction, self.facts.outstanding.clone()),
+            Change::Undo { .. } => self.revise(Kind::Undo, self.facts.outstanding.clone()),
+            Change::Redefinition { .. } => {
+                self.revise(Kind::Redefinition, Overlay { rewinds_to: Some(1), ..Overlay::default() })
             }
         }
+    }
+
+    /// One entry that does what the overlay says, if it says anything.
+    fn revise(&mut self, kind: Kind, overlay: Overlay) {
+        let rewinds_to = overlay.earliest();
+        self.staged.entries.extend(rewinds_to.map(|_| Entry { kind, rewinds_to, ..Entry::default() }));
+        self.staged.overlay = overlay;
     }
 
     fn item(&mut self, item: &'a Item) {
@@ -167,17 +177,18 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             receipt_hash: draft.receipt_hash,
             key_hash: draft.key_hash,
             description: draft.description.as_deref(),
+            sender: draft.sender.as_ref().map(|sender| sender.id),
             placement: draft.placement,
             ..Entry::default()
         };
-        if let Some(id) = draft.external_id.as_deref() {
+        if let Some(id) = draft.sourced_id() {
             let standing = match self.standing(id) {
                 Some(earlier) => match self.amend(id, earlier, draft, &mut entry) {
                     Ok(amended) => amended,
                     Err(outcome) => return outcome,
                 },
                 None => {
-                    entry.external_id = Some(id);
+                    (entry.source, entry.external_id) = (draft.source.as_deref(), Some(id.1));
                     Standing {
                         seq: self.staged.end() + 1,
                         cell: draft.cell,
@@ -185,6 +196,8 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
                         description: entry.description,
                         state: ReportState::Counted,
                         erased: false,
+                        answers_erased: false,
+                        sender: entry.sender,
                     }
                 }
             };
@@ -200,15 +213,17 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         if amended { Outcome::Amended } else { Outcome::Added }
     }
 
-    fn standing(&self, id: &str) -> Option<Standing<'f>> {
-        self.reports.get(id).copied().or_else(|| {
-            self.facts.known.get(id).map(|known| Standing {
+    fn standing(&self, id: SourcedId<'a>) -> Option<Standing<'f>> {
+        self.reports.get(&id).copied().or_else(|| {
+            self.facts.known(id).map(|known| Standing {
                 seq: known.seq,
                 cell: known.cell,
                 occurred_at: known.occurred_at,
                 description: known.description.as_deref(),
                 state: known.state,
                 erased: known.erased,
+                answers_erased: known.answers_erased,
+                sender: known.sender,
             })
         })
     }
@@ -216,9 +231,9 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
     /// Makes the entry a follow-up and gives the report as it then stands, or says why there is to be no entry.
     fn amend(
         &mut self,
-        id: &'a str,
+        id: SourcedId<'a>,
         report: Standing<'f>,
-        draft: &Draft,
+        draft: &'a Draft,
         entry: &mut Entry<'a>,
     ) -> Result<Standing<'f>, Outcome> {
         let from_file = self.origin == Origin::File;
@@ -226,11 +241,14 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         if report.state == ReportState::Withdrawn || (from_file && report.erased) {
             entry.description = None;
         }
-        let Draft { cell, occurred_at, .. } = *draft;
-        let moved = (report.cell, report.occurred_at) != (cell, occurred_at);
-        let changes_evidence = moved && report.state != ReportState::Retracted;
+        if report.answers_erased {
+            (entry.cell, entry.occurred_at) = (Some(Cell::default()), None);
+        }
+        let (cell, occurred_at) = (entry.cell.unwrap_or_default(), entry.occurred_at);
+        // That of a retracted report too, since the retraction may be undone.
+        let moved = (report.cell, report.occurred_at) != (cell, occurred_at) && !report.answers_erased;
         let is_stored = report.seq <= self.staged.head;
-        if (changes_evidence && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(id) {
+        if (moved && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(&id) {
             self.deferred.insert(id);
             return Err(Outcome::Deferred);
         }
@@ -238,7 +256,10 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             return Err(Outcome::Repeated);
         }
         (entry.kind, entry.report_seq) = (Kind::Amendment, Some(report.seq));
-        if changes_evidence {
+        if let Some(sender) = draft.sender.as_ref().filter(|sender| report.sender != Some(sender.id)) {
+            self.staged.across_senders.entry(&sender.name).or_default().push(report.seq);
+        }
+        if moved {
             entry.rewinds_to = Some(report.seq);
             let overlay = if is_stored { &mut self.staged.overlay } else { &mut self.staged.own_overlay };
             overlay.amended.insert(report.seq, (cell, occurred_at));

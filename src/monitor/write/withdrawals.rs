@@ -6,10 +6,12 @@ use tokio::sync::{Notify, watch};
 
 use super::{Change, Writer};
 use crate::monitor::Result;
-use crate::store::{Seq, retractions};
+use crate::store::{Seq, withdrawals};
 
 /// How long a holder waits to hear that the evidence has been recomputed.
 const WITHDRAWAL_PATIENCE: Duration = Duration::from_secs(5);
+/// How often the holder looks whether another task or process has seen to it.
+const POLL: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 pub struct Signals {
@@ -19,16 +21,17 @@ pub struct Signals {
 }
 
 impl Writer {
-    /// Erases the report's text at once, and says whether the evidence has dropped it yet.
-    pub async fn withdraw(&self, report: Seq) -> Result<bool> {
-        let mut settled = self.withdrawals.settled.subscribe();
-        retractions::withdraw(&mut *self.log.db.quick().await?, self.log.id, report).await?;
+    /// Erases the texts of a report, or of some follow-ups, at once. It says whether the evidence has dropped them yet.
+    pub async fn withdraw(&self, entries: &[Seq]) -> Result<bool> {
+        let (log, mut settled) = (&*self.log, self.withdrawals.settled.subscribe());
+        withdrawals::note(&mut *log.db.quick().await?, log.id, entries, self.promises).await?;
         self.withdrawals.waiting.notify_one();
-        let deadline = tokio::time::Instant::now() + WITHDRAWAL_PATIENCE;
-        while !retractions::still_counted(&mut *self.log.db.quick().await?, self.log.id, &[report]).await?.is_empty() {
-            if tokio::time::timeout_at(deadline, settled.changed()).await.is_err() {
+        let start = Instant::now();
+        while !withdrawals::are_settled(&mut *log.db.quick().await?, log.id, entries).await? {
+            if start.elapsed() > WITHDRAWAL_PATIENCE {
                 return Ok(false);
             }
+            let _ = tokio::time::timeout(POLL, settled.changed()).await;
         }
         Ok(true)
     }
@@ -40,14 +43,14 @@ impl Writer {
 
     /// Retracts all waiting withdrawals as one entry, then rests for as long as that took, so that
     /// however many there are, they use at most half a core.
-    pub(in crate::monitor) async fn settle_withdrawals(&self) -> Result<()> {
-        let reports = retractions::unsettled_withdrawals(&mut *self.log.db.quick().await?, self.log.id).await?;
-        if reports.is_empty() {
+    pub async fn settle_withdrawals(&self) -> Result<()> {
+        let entries = withdrawals::unsettled(&mut *self.log.db.quick().await?, self.log.id).await?;
+        if entries.is_empty() {
             return Ok(());
         }
         let start = Instant::now();
-        self.write(&Change::Withdrawal { reports: reports.clone() }).await?;
-        retractions::settle_withdrawals(&mut *self.log.db.quick().await?, self.log.id, &reports).await?;
+        self.write(&Change::Withdrawal { entries: entries.clone() }).await?;
+        withdrawals::settle(&mut *self.log.db.bulk().await?, self.log.id, &entries).await?;
         self.withdrawals.settled.send_modify(|batches| *batches += 1);
         tokio::time::sleep(start.elapsed()).await;
         Ok(())

@@ -10,11 +10,10 @@ use uuid::Uuid;
 
 use crate::engine::{Burst, Caveat, Clock, Engine};
 use crate::http::App;
-use crate::http::body::free_text;
+use crate::http::body::{MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
-use crate::http::retraction::MAX_NOTE_CHARS;
 use crate::monitor::Monitor;
 use crate::store::alarms::{self, Alarm};
 use crate::store::deliveries::{self, Delivery, DeliveryState};
@@ -67,8 +66,10 @@ pub async fn list(
     Query(paging): Query<Paging>,
 ) -> Page {
     let mut conn = monitor.db.quick().await?;
-    let mut alarms = alarms::list(&mut conn, monitor.id, paging.cursor, Direction::Desc, PAGE + 1).await?;
-    let tests = deliveries::of_tests(&mut conn, monitor.id, 5).await?;
+    let mut alarms =
+        alarms::list(&mut conn, monitor.id, &monitor.endpoints, paging.cursor, Direction::Desc, PAGE + 1).await?;
+    let mut tests = deliveries::of_tests(&mut conn, monitor.id, 5).await?;
+    tests.iter_mut().for_each(|test| test.check_endpoint(&monitor.endpoints));
     drop(conn);
     let standing = alarms.iter().filter(|alarm| alarm.withdrawn_at.is_none());
     let standing: Vec<_> =

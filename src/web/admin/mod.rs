@@ -1,6 +1,7 @@
 //! The pages behind the sign-in.
 
 mod alarms;
+mod changes;
 mod group;
 mod overview;
 mod reports;
@@ -20,6 +21,9 @@ pub fn router() -> Router<App> {
         .route("/admin/test-event", post(alarms::send_test_event))
         .route("/admin/reports", get(reports::list))
         .route("/admin/reports/{id}", get(reports::show).post(reports::erase))
+        .route("/admin/changes", get(changes::list))
+        .route("/admin/baselines/{id}/undo", post(changes::undo_baseline))
+        .route("/admin/retractions/{id}/undo", post(changes::undo_retraction))
         .route("/admin/export", get(reports::export))
         .route("/admin/retract", post(reports::retract))
 }

@@ -15,7 +15,7 @@ use crate::http::retraction::NewRetraction;
 use crate::monitor::{Encoding, Monitor, RetractionEffect};
 use crate::population::Schema;
 use crate::store::Seq;
-use crate::store::reports::{self, ReportState, StoredReport, Version};
+use crate::store::reports::{ReportState, StoredReport, Version};
 use crate::store::search::{Direction, Filter};
 use crate::web::fields::Fields;
 use crate::web::figures;
@@ -51,7 +51,9 @@ impl Reports<'_> {
 pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
     let query = Fields::of_query(query);
     let chosen = filter_in(&monitor, &query)?;
-    let (mut reports, error) = match chosen.resolve(monitor.model()) {
+    let filter = chosen.resolve(monitor.model());
+    let picks_some = filter.as_ref().is_ok_and(|filter| !filter.is_about_the_whole_log());
+    let (mut reports, error) = match filter {
         Ok(filter) => {
             let filter = Filter { before: query.get("cursor").parse().ok().or(filter.before), ..filter };
             (monitor.reader.reports(&filter, Direction::Desc, PAGE + 1).await?, None)
@@ -64,7 +66,7 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
         filter_query: query.query_with(&[("cursor", "")]),
         next: cut_page(&mut reports, PAGE, |report| report.seq).map(|cursor| query.query_with(&[("cursor", &cursor)])),
         may_retract: viewer.is_admin()
-            && !chosen.is_empty()
+            && picks_some
             && reports.iter().any(|report| report.state == ReportState::Counted),
         query,
         error,
@@ -93,12 +95,12 @@ struct ReportPage<'a> {
 }
 
 pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<Seq>) -> Page {
-    let mut conn = monitor.db.quick().await?;
+    let (report, versions) = monitor.reader.report(id).await?.ok_or_else(|| Problem::no_report(id))?;
     render(ReportPage {
         layout: Layout::admin(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer.name),
         schema: &monitor.model().schema,
-        report: reports::get(&mut conn, monitor.id, id).await?.ok_or_else(|| Problem::no_report(id))?,
-        versions: reports::versions(&mut conn, monitor.id, id).await?,
+        report,
+        versions,
         may_change: viewer.is_admin(),
     })
 }
@@ -109,7 +111,7 @@ pub async fn erase(
     Target(monitor): Target,
     Id { id }: Id<Seq>,
 ) -> Result<Redirect> {
-    monitor.desk.erase_text(viewer.admin()?, id).await?;
+    monitor.desk.erase_text(viewer.admin()?, id).await?.then_some(()).ok_or_else(|| Problem::no_report(id))?;
     Ok(Redirect::to(&format!("{}/admin/reports/{id}", base(&app, &monitor))))
 }
 
@@ -117,7 +119,7 @@ pub async fn erase(
 #[template(path = "admin/retraction.html")]
 struct RetractionPage<'a> {
     layout: Layout,
-    effect: RetractionEffect,
+    retraction: RetractionEffect,
     reason: &'a str,
     confirm_query: String,
 }
@@ -133,13 +135,13 @@ pub async fn retract(
     let (query, reason, dry_run) = (Fields::of_query(query), fields.get("reason"), fields.get("confirm").is_empty());
     let retraction =
         NewRetraction { reason: reason.into(), reports: None, filter: Some(filter_in(&monitor, &query)?), dry_run };
-    let effect = retraction.carry_out(&monitor, viewer.admin()?).await?;
+    let retraction = retraction.carry_out(&monitor, viewer.admin()?).await?;
     // Reports that arrive after the preview are not part of what is confirmed.
-    let confirm_query = query.query_with(&[("through", &effect.through.unwrap_or(0).to_string())]);
+    let confirm_query = query.query_with(&[("through", &retraction.through.unwrap_or(0).to_string())]);
     let title = if dry_run { "Preview of the retraction" } else { "Reports retracted" };
     render(RetractionPage {
         layout: Layout::admin(&app, &monitor, title, "/admin/reports", &viewer.name),
-        effect,
+        retraction,
         reason,
         confirm_query,
     })

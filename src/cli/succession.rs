@@ -1,0 +1,96 @@
+//! Keeping the running service level with the database's monitors as they are redefined, deleted or retired.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::task::{JoinSet, block_in_place};
+use tokio::time::{sleep, timeout};
+
+use crate::config::{Config, MonitorConfig, WebhookConfig};
+use crate::engine::Engine;
+use crate::http::App;
+use crate::monitor::{Monitor, tend_retired};
+use crate::store::Db;
+
+/// How often a monitor looks whether it has been redefined.
+pub const POLL: Duration = Duration::from_millis(250);
+/// How often a config that does not match yet is read again, and retired monitors are seen to.
+const RETRY: Duration = Duration::from_secs(1);
+/// How long a replaced monitor's tasks go on, to refuse the requests that it had already taken.
+const GRACE: Duration = Duration::from_secs(15);
+
+/// Opens a monitor to be served, and logs what its operator should know.
+pub async fn open(db: &Db, config: MonitorConfig, webhooks: &[WebhookConfig]) -> Result<Arc<Monitor>> {
+    let monitor = Monitor::open(db, config, webhooks).await?;
+    let fresh = block_in_place(|| Engine::new(monitor.model().clone()));
+    let guarantee = fresh.guarantee();
+    let warnings = guarantee.other_warnings(&fresh.warnings());
+    for warning in guarantee.caveats.into_iter().map(|caveat| caveat.message).chain(warnings) {
+        tracing::warn!(monitor = monitor.name(), "{warning}");
+    }
+    if let events @ 1.. = monitor.desk.adopt_deliveries().await? {
+        tracing::warn!(
+            monitor = monitor.name(),
+            events,
+            "events that waited for a webhook which has left the config now go to a new one"
+        );
+    }
+    Ok(monitor)
+}
+
+/// Runs a monitor's tasks, and those of each successor. It ends only if one of them dies.
+pub async fn serve(app: App, config: PathBuf, mut monitor: Arc<Monitor>) {
+    loop {
+        let mut tasks = JoinSet::new();
+        monitor.spawn_tasks(&mut tasks);
+        monitor = tokio::select! {
+            ended = tasks.join_next() => return tracing::error!(monitor = monitor.name(), "a task died: {ended:?}"),
+            next = successor(&app, &config, &monitor) => next,
+        };
+        app.monitors.replace(&monitor);
+        tracing::info!(monitor = monitor.name(), "reloaded its config, which has the new definition");
+        tokio::spawn(timeout(GRACE, tasks.join_all()));
+    }
+}
+
+/// Waits until the monitor is outdated, and then until the config holds what the database does.
+async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Arc<Monitor> {
+    while !monitor.is_outdated().await {
+        sleep(POLL).await;
+    }
+    let mut last_error = String::new();
+    loop {
+        let reload = async {
+            let chosen = block_in_place(|| Config::load(config)?.monitor(Some(monitor.name())).cloned())?;
+            open(&app.db, chosen, &app.webhooks).await
+        };
+        let error = match reload.await {
+            Ok(next) => return next,
+            Err(error) => format!("{error:#}"),
+        };
+        if std::mem::replace(&mut last_error, error) != last_error {
+            tracing::error!(
+                monitor = monitor.name(),
+                error = last_error,
+                "it has been redefined, and answers 503 until its config matches"
+            );
+        }
+        sleep(RETRY).await;
+    }
+}
+
+/// Never ends.
+pub async fn keep_promises_of_retired(app: App) {
+    let mut was_failing = false;
+    loop {
+        let served: Vec<_> = app.monitors.all().iter().map(|monitor| monitor.id).collect();
+        let failure = tend_retired(&app.db, &served, &app.webhooks).await.err();
+        if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
+            tracing::error!(%error, "seeing to monitors that have left the config failed; trying again");
+        }
+        was_failing = failure.is_some();
+        sleep(RETRY).await;
+    }
+}

@@ -1,0 +1,35 @@
+//! What an export holds besides reports' own fields, so that importing it gives the same evidence.
+
+use serde::{Deserialize, Serialize};
+
+use crate::engine::Model;
+use crate::population::{Baseline, Carry, Outline, Succession};
+
+/// A row with this column filled is a change of population and not a report.
+pub const BASELINE_COLUMN: &str = "groundswell_baseline";
+/// The source whose `external_id` a report has.
+pub const SOURCE_COLUMN: &str = "groundswell_source";
+
+#[derive(Serialize, Deserialize)]
+pub struct ExportedBaseline {
+    #[serde(flatten)]
+    pub baseline: Baseline,
+    /// Release 0.1.0 wrote none, so its shares can only be taken in their order.
+    pub outline: Option<Outline>,
+}
+
+impl ExportedBaseline {
+    /// For the model's groups, if it gives the share of each.
+    pub fn for_model(self, model: &Model) -> Option<Baseline> {
+        let Model { schema, groups, .. } = model;
+        let baseline = match &self.outline {
+            None => self.baseline,
+            Some(outline) => {
+                let succession = Succession::new(outline, &Carry::by_name(&outline.features, schema)?, schema, groups);
+                succession.unmatched().next().is_none().then_some(())?;
+                succession.baseline(&self.baseline, &model.baseline)?
+            }
+        };
+        baseline.fits(schema, groups).then_some(baseline)
+    }
+}

@@ -1,0 +1,67 @@
+//! The definitions that a log has had, and how what was stored under the earlier ones reads now.
+
+use std::ops::RangeInclusive;
+
+use tokio::sync::OnceCell;
+
+use crate::engine::{Redefinition, TestsFrom};
+use crate::population::{Carry, Cell, Succession};
+use crate::store::Seq;
+use crate::store::search::Filter;
+
+/// The stretch of the log that was written under one earlier definition.
+pub struct Era {
+    /// The entry that made the definition, or 0, and the one that ended it.
+    pub entries: RangeInclusive<Seq>,
+    pub carry: Carry,
+    /// For its baselines. It takes the whole definition to work out, so it waits until one is met.
+    pub succession: OnceCell<Succession>,
+}
+
+#[derive(Default)]
+pub struct Eras {
+    /// The entry that made the stored definition, or 0. Nothing may be done once the log has a later one.
+    pub defined_seq: Seq,
+    /// The tests start after this entry.
+    pub origin: Seq,
+    pub earlier: Vec<Era>,
+}
+
+impl Eras {
+    /// `carries` has one for each definition before the last of the `redefinitions`.
+    pub fn new(defined_seq: Seq, redefinitions: &[(Seq, Redefinition)], carries: Vec<Carry>) -> Self {
+        let ends = || redefinitions.iter().map(|&(seq, _)| seq);
+        let eras = [0].into_iter().chain(ends()).zip(ends()).zip(carries);
+        let afresh = redefinitions.last().filter(|(_, change)| change.tests_from == TestsFrom::Now);
+        Self {
+            defined_seq,
+            origin: afresh.map_or(0, |&(seq, _)| seq),
+            earlier: eras
+                .map(|((start, end), carry)| Era { entries: start..=end, carry, succession: OnceCell::new() })
+                .collect(),
+        }
+    }
+
+    /// `None` for an entry under the present definition.
+    #[inline]
+    pub fn of(&self, entry: Seq) -> Option<&Era> {
+        self.earlier.iter().find(|era| entry <= *era.entries.end())
+    }
+
+    /// An entry's cell under the present definition.
+    #[inline]
+    pub fn cell(&self, entry: Seq, stored: Cell) -> Cell {
+        self.of(entry).map_or(stored, |era| era.carry.cell(stored))
+    }
+
+    /// The filter, for cells as they are stored.
+    pub fn filter(&self, filter: &Filter) -> Filter {
+        let in_terms_of = |Era { entries, carry, .. }: &Era| {
+            let answers = filter.answers.iter().map(|(mask, cells)| {
+                (carry.earlier_mask(*mask), cells.iter().flat_map(|&cell| carry.earlier_cells(*mask, cell)).collect())
+            });
+            (*entries.end(), answers.collect())
+        };
+        Filter { earlier_answers: self.earlier.iter().map(in_terms_of).collect(), ..filter.clone() }
+    }
+}

@@ -1,0 +1,65 @@
+//! Making a change that mends the log, or only finding out what it would do.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::facts::Facts;
+use super::reconcile::Reconciler;
+use super::staging::Staged;
+use super::{Change, Writer};
+use crate::monitor::Result;
+use crate::monitor::replay::checkpoints;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Mode {
+    Commit,
+    DryRun,
+}
+
+impl Mode {
+    pub fn of(dry_run: bool) -> Self {
+        if dry_run { Self::DryRun } else { Self::Commit }
+    }
+}
+
+/// What a change did to the evidence, or would do.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Effect {
+    pub dry_run: bool,
+    /// Its place in the log. Null for a dry run, and where there was nothing to do.
+    pub id: Option<i64>,
+    /// The number of reports that count afterwards.
+    pub reports: u64,
+    /// Ids of groups that are flagged no longer.
+    pub alarms_withdrawn: Vec<String>,
+    /// Ids of groups that are flagged only afterwards.
+    pub alarms_raised: Vec<String>,
+}
+
+impl Writer {
+    pub(super) async fn mend(self: &Arc<Self>, change: Change, mode: Mode) -> Result<Effect> {
+        if mode == Mode::DryRun {
+            return self.preview(&change).await;
+        }
+        let committed = self.commit(change).await?;
+        Ok(Effect {
+            dry_run: false,
+            id: committed.last_entry,
+            reports: committed.reports,
+            alarms_withdrawn: committed.tally.alarms_withdrawn,
+            alarms_raised: committed.tally.alarms_raised,
+        })
+    }
+
+    async fn preview(&self, change: &Change) -> Result<Effect> {
+        let (log, _turn) = (&*self.log, self.live.replay_turn().await?);
+        let mut conn = log.db.bulk().await?;
+        let head = log.head_on(&mut conn).await?;
+        let overlay = Staged::new(change, &Facts::gather(&mut conn, log, change, head).await?).overlay;
+        let after = checkpoints::preview(log, &mut conn, &overlay).await?.engine;
+        let (alarms_raised, alarms_withdrawn) = Reconciler::preview(log, &mut conn, &after).await?;
+        Ok(Effect { dry_run: true, id: None, reports: after.detector().reports(), alarms_withdrawn, alarms_raised })
+    }
+}

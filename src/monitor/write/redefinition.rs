@@ -1,0 +1,97 @@
+//! Making the writer's own definition that of its log.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::{Change, Effect, Mode, Writer};
+use crate::engine::{Definition, TestsFrom};
+use crate::monitor::Result;
+use crate::store::audit::Act;
+use crate::store::senders::COMMAND_LINE;
+use crate::store::{Seq, baselines, monitors, reports};
+use crate::text::{counted, listed};
+
+/// A stored answer that the new definition has no place for. It is read as unknown, and kept.
+#[derive(Debug, Serialize)]
+pub struct Unplaced {
+    pub feature: String,
+    pub level: String,
+    pub reports: u64,
+}
+
+/// What a redefinition changed, or would change.
+#[derive(Debug, Serialize)]
+pub struct RedefinitionEffect {
+    #[serde(flatten)]
+    pub effect: Effect,
+    pub from: TestsFrom,
+    /// How the definition differs from the last, a line for each key.
+    pub changes: Vec<String>,
+    /// The number of reports with at least one of the `unplaced_answers`.
+    pub unplaced_reports: u64,
+    pub unplaced_answers: Vec<Unplaced>,
+    pub warnings: Vec<String>,
+}
+
+impl Writer {
+    /// The last of the model's redefinitions is the one to be made.
+    pub(in crate::monitor) async fn redefine(
+        self: &Arc<Self>,
+        changes: Vec<String>,
+        mode: Mode,
+    ) -> Result<RedefinitionEffect> {
+        let change = self.log.model.redefinitions.last().expect("the model was made for this").clone();
+        let ((unplaced_reports, unplaced_answers), warnings) =
+            (self.unplaced().await?, self.baseline_warnings().await?);
+        let (from, definition) = (change.tests_from, Box::new(Definition::of(&self.log.model)));
+        let details =
+            json!({"reason": change.reason, "from": from, "changes": changes, "unplaced_reports": unplaced_reports});
+        let act = Act { actor: COMMAND_LINE.into(), action: "monitor.redefine", details };
+        let effect = self.mend(Change::Redefinition { definition, change, act }, mode).await?;
+        Ok(RedefinitionEffect { effect, from, changes, unplaced_reports, unplaced_answers, warnings })
+    }
+
+    async fn unplaced(&self) -> Result<(u64, Vec<Unplaced>)> {
+        let (log, mut conn) = (&*self.log, self.log.db.bulk().await?);
+        let (mut total, mut answers) = (0, BTreeMap::<_, u64>::new());
+        for era in &log.eras.earlier {
+            let features = monitors::definition(&mut conn, log.id, *era.entries.start()).await?.features;
+            for (cell, count) in reports::count_cells(&mut conn, log.id, era.entries.clone()).await? {
+                total += era.carry.unplaced(cell).next().map_or(0, |_| count);
+                for (feature, level) in era.carry.unplaced(cell) {
+                    let feature = &features[feature];
+                    *answers.entry((feature.name.clone(), feature.levels[level].clone())).or_default() += count;
+                }
+            }
+        }
+        Ok((
+            total,
+            answers.into_iter().map(|((feature, level), reports)| Unplaced { feature, level, reports }).collect(),
+        ))
+    }
+
+    /// About the baselines that go on holding, and do not give the share of every new group.
+    async fn baseline_warnings(&self) -> Result<Vec<String>> {
+        let (log, mut conn, mut warnings) = (&*self.log, self.log.db.bulk().await?, Vec::new());
+        for era in log.eras.earlier.iter().filter(|_| log.eras.origin == 0) {
+            let places = baselines::places(&mut conn, log.id, era.entries.clone(), Seq::MAX).await?;
+            if places.is_empty() {
+                continue;
+            }
+            let unmatched = log.succession(&mut conn, era).await?.unmatched();
+            let count = unmatched.clone().count() as u64;
+            warnings.extend((count > 0).then(|| {
+                format!(
+                    "The baseline with the id {} gives no share for {} of this definition, such as {}. While it holds, they keep the share that the config's population gives them. If that is out of date, send a new baseline, or use --from now.",
+                    listed(places.iter().map(Seq::to_string)),
+                    counted(count, "group"),
+                    listed(unmatched.take(3).map(|group| format!("[{}]", log.model.group(group).id)))
+                )
+            }));
+        }
+        Ok(warnings)
+    }
+}

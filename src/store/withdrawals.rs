@@ -1,0 +1,102 @@
+//! What holders take back: whole reports, or their own follow-ups to another sender's.
+//!
+//! A withdrawal is noted at once, and settled later, many at a time, by a retraction.
+
+use chrono::{DateTime, Utc};
+use sqlx::{Connection, Result};
+
+use super::monitors::Promises;
+use super::{Conn, MonitorId, Seq, blocks};
+use crate::population::Cell;
+
+/// Erases the texts of these entries, each a report or a follow-up, and queues them for retraction.
+pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], promises: Promises) -> Result<()> {
+    let mut tx = conn.begin().await?;
+    erase_texts(&mut tx, monitor, entries).await?;
+    sqlx::query(
+        "INSERT INTO withdrawals AS w (monitor_id, report_seq, erases_answers) SELECT $1, unnest($2::int8[]), $3
+         ON CONFLICT (monitor_id, report_seq) DO UPDATE SET erases_answers = true, settled = false WHERE $3 AND NOT w.erases_answers",
+    )
+    .bind(monitor)
+    .bind(entries)
+    .bind(promises.erase_withdrawn_answers)
+    .execute(&mut *tx)
+    .await?;
+    tx.commit().await
+}
+
+/// A report keeps the mark of its erased text. A follow-up leaves none, so that the text before it shows again.
+async fn erase_texts(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<()> {
+    sqlx::query(
+        "DELETE FROM texts WHERE monitor_id = $1 AND (report_seq, seq) IN (
+             SELECT report_seq, seq FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = 1)",
+    )
+    .bind(monitor)
+    .bind(entries)
+    .execute(&mut *conn)
+    .await?;
+    super::texts::erase(conn, monitor, entries).await
+}
+
+/// The oldest of them, up to as many as one retraction should settle.
+pub async fn unsettled(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<Seq>> {
+    sqlx::query_scalar("SELECT report_seq FROM withdrawals WHERE monitor_id = $1 AND NOT settled LIMIT 100000")
+        .bind(monitor)
+        .fetch_all(conn)
+        .await
+}
+
+pub async fn are_settled(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<bool> {
+    let query = sqlx::query_scalar(
+        "SELECT NOT EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq = ANY($2) AND NOT settled)",
+    );
+    query.bind(monitor).bind(entries).fetch_one(conn).await
+}
+
+/// A report's latest version once some of its follow-ups are gone.
+#[derive(sqlx::FromRow)]
+pub struct Reverted {
+    pub report: Seq,
+    pub version_seq: Seq,
+    #[sqlx(try_from = "i64")]
+    pub cell: Cell,
+    pub occurred_at: Option<DateTime<Utc>>,
+}
+
+/// The reports that have follow-ups among these entries, as they stand without them.
+pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Reverted>> {
+    sqlx::query_as(
+        "SELECT report, v.seq AS version_seq, v.cell, v.occurred_at
+         FROM (SELECT DISTINCT report_seq AS report FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = 1) amended,
+         LATERAL (SELECT * FROM (SELECT seq, cell, occurred_at FROM entries WHERE monitor_id = $1 AND seq = report
+                                 UNION ALL SELECT seq, cell, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq = report OFFSET 0) f
+                  WHERE seq = report OR seq <> ALL($2) AND NOT EXISTS (SELECT FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq)
+                  ORDER BY seq DESC LIMIT 1) v",
+    )
+    .bind(monitor)
+    .bind(entries)
+    .fetch_all(conn)
+    .await
+}
+
+/// Marks withdrawals as carried out. It erases any text that a follow-up slipped in meanwhile, and
+/// the answers where that was promised, which no replay needs any more.
+pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<()> {
+    let mut tx = conn.begin().await?;
+    erase_texts(&mut tx, monitor, entries).await?;
+    let erased: Vec<Seq> = sqlx::query_scalar(
+        "WITH settled AS (
+             UPDATE withdrawals SET settled = true WHERE monitor_id = $1 AND report_seq = ANY($2) RETURNING report_seq, erases_answers
+         ), chosen AS (SELECT ARRAY(SELECT report_seq FROM settled WHERE erases_answers) AS places)
+         UPDATE entries SET cell = 0, occurred_at = NULL
+         WHERE monitor_id = $1 AND seq = ANY((SELECT places || ARRAY(
+             SELECT seq FROM entries WHERE monitor_id = $1 AND report_seq = ANY(places)) FROM chosen)::int8[])
+         RETURNING coalesce(report_seq, seq)",
+    )
+    .bind(monitor)
+    .bind(entries)
+    .fetch_all(&mut *tx)
+    .await?;
+    blocks::sum_up_again(&mut tx, monitor, &erased).await?;
+    tx.commit().await
+}

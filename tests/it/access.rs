@@ -1,0 +1,187 @@
+//! Every route and page against every role.
+
+use std::collections::BTreeSet;
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::support::service::{ADMIN_TOKEN, Ask, Reply, Service};
+use crate::support::starter;
+
+/// Who may: anyone, or these roles and admins.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Who {
+    Anyone,
+    Read,
+    Submit,
+    Admin,
+}
+use Who::{Admin, Anyone, Read, Submit};
+
+/// No path names anything that exists, so no request changes what a later one needs.
+const ROUTES: [(&str, Who); 34] = [
+    ("POST /reports", Anyone),
+    ("GET /receipts/{receipt}", Anyone),
+    ("DELETE /receipts/{receipt}", Anyone),
+    ("GET /schema", Anyone),
+    ("GET /published", Anyone),
+    ("GET /healthz", Anyone),
+    ("GET /readyz", Anyone),
+    ("GET /groups", Read),
+    ("GET /groups/flagged", Read),
+    ("GET /groups/{id}", Read),
+    ("GET /groups/{id}/history", Read),
+    ("GET /alarms", Read),
+    ("GET /reports", Read),
+    ("GET /reports/{id}", Read),
+    ("GET /baselines", Read),
+    ("GET /retractions", Read),
+    ("GET /monitors", Read),
+    ("GET /metrics", Read),
+    ("POST /reports/batch", Submit),
+    ("DELETE /reports/{id}/description", Admin),
+    ("POST /baselines", Admin),
+    ("POST /baselines/{id}/undo", Admin),
+    ("POST /retractions", Admin),
+    ("POST /retractions/{id}/undo", Admin),
+    ("POST /alarms/{id}/acknowledge", Admin),
+    ("POST /deliveries/{id}/redeliver", Admin),
+    ("POST /webhooks/test", Admin),
+    ("POST /codes", Admin),
+    ("DELETE /codes", Admin),
+    ("POST /tokens", Admin),
+    ("GET /tokens", Admin),
+    ("DELETE /tokens/{id}", Admin),
+    ("GET /audit", Admin),
+    ("GET /openapi.json", Anyone),
+];
+
+const PAGES: [(&str, Who); 25] = [
+    ("GET /", Anyone),
+    ("POST /", Anyone),
+    ("GET /receipt", Anyone),
+    ("POST /receipt", Anyone),
+    ("GET /receipt/{receipt}", Anyone),
+    ("POST /receipt/{receipt}", Anyone),
+    ("GET /findings", Anyone),
+    ("GET /admin/sign-in", Anyone),
+    ("GET /assets/site.css", Anyone),
+    ("GET /assets/site.js", Anyone),
+    ("GET /admin", Read),
+    ("GET /admin/groups/{id}", Read),
+    ("GET /admin/alarms", Read),
+    ("GET /admin/reports", Read),
+    ("GET /admin/reports/{id}", Read),
+    ("GET /admin/changes", Read),
+    ("GET /admin/export", Read),
+    ("POST /admin/alarms/{id}/acknowledge", Admin),
+    ("POST /admin/deliveries/{id}/redeliver", Admin),
+    ("POST /admin/test-event", Admin),
+    ("POST /admin/reports/{id}", Admin),
+    ("POST /admin/retract", Admin),
+    ("POST /admin/baselines/{id}/undo", Admin),
+    ("POST /admin/retractions/{id}/undo", Admin),
+    // Last, since it ends the session.
+    ("POST /admin/sign-out", Read),
+];
+
+/// Those that no monitor's name can come before.
+fn is_global(path: &str) -> bool {
+    let global =
+        ["/health", "/ready", "/monitors", "/metrics", "/tokens", "/audit", "/openapi", "/assets", "/admin/sign"];
+    global.iter().any(|start| path.starts_with(start))
+}
+
+/// The route's method with each of its paths.
+fn requests(route: &str) -> Vec<(Method, String)> {
+    let (method, path) = route.split_once(' ').unwrap();
+    let id = if path.contains("deliveries") { "00000000-0000-0000-0000-000000000000" } else { "99" };
+    let paths = ["", "/monitors/example"].into_iter().filter(|prefix| prefix.is_empty() || !is_global(path));
+    let path = if path == "/" { "" } else { path }.replace("{id}", id).replace("{receipt}", "none");
+    paths.map(|prefix| (method.parse().unwrap(), format!("{prefix}{path}"))).collect()
+}
+
+fn may(held: Option<Who>, needed: Who) -> bool {
+    needed == Anyone || held == Some(needed) || held == Some(Admin)
+}
+
+#[track_caller]
+fn assert_let_in(reply: &Reply, what: &str) {
+    let is_sent_to_sign_in = reply.headers.get("location").is_some_and(|to| to == "/admin/sign-in");
+    let is_refused = [401, 403, 405].contains(&reply.status) || (is_sent_to_sign_in && !what.contains("sign-out"));
+    assert!(!is_refused && reply.status < 500 && !reply.text.contains("nothing at this path"), "{what}: {reply:?}");
+}
+
+#[test]
+fn every_route_and_page_admits_exactly_its_roles() {
+    let folder = starter::folder("", "[monitor.publish]");
+    let service = Service::start(&folder);
+    let token = |name: &str, role: &str| {
+        service.post("/tokens", &json!({"name": name, "role": role})).expect(201)["token"].as_str().unwrap().to_owned()
+    };
+    let revoked = token("revoked", "admin");
+    service.admin(Method::DELETE, "/tokens/revoked").reply().expect(204);
+    let callers = [
+        (None, None),
+        (None, Some(revoked)),
+        (Some(Read), Some(token("reader", "read"))),
+        (Some(Submit), Some(token("sender", "submit"))),
+        (Some(Admin), Some(token("boss", "admin"))),
+        (Some(Admin), Some(ADMIN_TOKEN.into())),
+    ];
+
+    for (role, token) in &callers {
+        for (route, needed) in ROUTES {
+            for (method, path) in requests(route) {
+                let request = service.public(method, &path).body("{}");
+                let reply = token.iter().fold(request, |request, token| request.bearer_auth(token)).reply();
+                let what = format!("{route} as {role:?}");
+                match (may(*role, needed), role, token) {
+                    // A wrong token is refused wherever one is looked at.
+                    (true, None, Some(_)) if reply.status == 401 => {}
+                    (true, ..) => assert_let_in(&reply, &what),
+                    (false, ..) => assert_eq!(reply.status, if role.is_some() { 403 } else { 401 }, "{what}"),
+                }
+            }
+        }
+
+        let form = format!("token={}", token.as_deref().unwrap_or_default());
+        let signed_in = service.public(Method::POST, "/admin/sign-in").body(form).reply();
+        let cookie = signed_in.headers.get("set-cookie").map(|line| line.to_str().unwrap().split(';').next().unwrap());
+        let viewer = role.filter(|&role| role != Submit);
+        assert_eq!((cookie.is_some(), signed_in.status), if viewer.is_some() { (true, 303) } else { (false, 403) });
+        // The second time round, the session has been signed out of.
+        for viewer in [viewer, None] {
+            for (page, needed) in PAGES {
+                for (method, path) in requests(page) {
+                    let request = service.public(method, &path).body("reason=x");
+                    let reply =
+                        cookie.iter().fold(request, |request, cookie| request.header("cookie", *cookie)).reply();
+                    let what = format!("{page} as {viewer:?}");
+                    match (may(viewer, needed), viewer) {
+                        (true, _) => assert_let_in(&reply, &what),
+                        (false, Some(_)) => assert_eq!(reply.status, 403, "{what}"),
+                        (false, None) => assert_eq!(reply.headers["location"], "/admin/sign-in", "{what}"),
+                    }
+                }
+            }
+        }
+        // A session opens no route of the API.
+        cookie.inspect(|cookie| {
+            drop(service.public(Method::GET, "/groups").header("cookie", *cookie).reply().expect(401))
+        });
+    }
+
+    let document = service.get("/openapi.json");
+    let paths = document["paths"].as_object().unwrap().iter().filter(|(path, _)| !path.starts_with("/monitors/"));
+    let documented = paths.flat_map(|(path, item)| {
+        item.as_object().unwrap().keys().map(move |method| format!("{} {path}", method.to_uppercase()))
+    });
+    let listed = ROUTES.iter().map(|(route, _)| route.to_string()).filter(|route| !route.ends_with(".json"));
+    assert_eq!(BTreeSet::from_iter(documented), BTreeSet::from_iter(listed));
+
+    let routers = [include_str!("../../src/web/mod.rs"), include_str!("../../src/web/admin/mod.rs")].concat();
+    let routed = routers.split(".route(\"").skip(1).map(|rest| rest.split('"').next().unwrap());
+    let listed = PAGES.iter().map(|(page, _)| page.split_once(' ').unwrap().1).chain(["/monitors/{name}/"]);
+    assert_eq!(BTreeSet::from_iter(routed), BTreeSet::from_iter(listed));
+}

@@ -1,0 +1,101 @@
+//! A monitor as plainly as it can be kept: names in lists, and the evidence from scratch every time.
+
+use serde_json::Value;
+
+use crate::support::plain::Plain;
+
+/// The levels of the one feature, each with its share in the config and the level, if any, that is its alias.
+pub type Definition = &'static [(u8, f64, Option<u8>)];
+
+/// From the first: other order and a new level; two levels merged; one level gone.
+pub const DEFINITIONS: [Definition; 4] = [
+    &[(0, 0.1, None), (1, 0.3, None), (2, 0.6, None)],
+    &[(2, 0.5, None), (4, 0.1, None), (1, 0.3, None), (0, 0.1, None)],
+    &[(1, 0.3, None), (0, 0.7, Some(2))],
+    &[(1, 0.2, None), (2, 0.8, None)],
+];
+
+pub struct Version {
+    pub sender: usize,
+    /// `None` is unknown.
+    pub level: Option<u8>,
+    pub is_withdrawn: bool,
+    pub receipt: Value,
+    /// The request that made it.
+    pub key: String,
+    pub body: Value,
+}
+
+pub struct Report {
+    pub source: &'static str,
+    pub id: usize,
+    pub versions: Vec<Version>,
+    pub is_withdrawn: bool,
+    /// The ids of those that stand.
+    pub retractions: Vec<u64>,
+}
+
+pub enum Entry {
+    Report(Report),
+    Baseline { id: u64, shares: Vec<(u8, f64)> },
+}
+
+pub struct Log {
+    pub entries: Vec<Entry>,
+    pub definition: Definition,
+    pub beta: f64,
+    /// How many of the entries came before the tests last started afresh.
+    pub origin: usize,
+}
+
+/// The level that an earlier one is now.
+fn place(definition: Definition, level: u8) -> Option<u8> {
+    definition.iter().find(|&&(name, _, alias)| name == level || alias == Some(level)).map(|&(name, ..)| name)
+}
+
+impl Report {
+    pub fn level(&self, definition: Definition) -> Option<u8> {
+        place(definition, self.versions.iter().rfind(|version| !version.is_withdrawn)?.level?)
+    }
+
+    pub fn counts(&self) -> bool {
+        !self.is_withdrawn && self.retractions.is_empty()
+    }
+
+    /// What the receipt of one of its versions takes back.
+    pub fn withdraw(&mut self, version: usize) {
+        let Version { sender, is_withdrawn, .. } = self.versions[version];
+        if sender == self.versions[0].sender {
+            self.is_withdrawn = true;
+        } else if !is_withdrawn {
+            self.versions.iter_mut().for_each(|version| version.is_withdrawn |= version.sender == sender);
+        }
+    }
+}
+
+impl Log {
+    pub fn reports(&mut self) -> impl Iterator<Item = &mut Report> {
+        self.entries.iter_mut().filter_map(|entry| if let Entry::Report(report) = entry { Some(report) } else { None })
+    }
+
+    /// The test of one level, and its number of reports.
+    pub fn test(&self, test: &str, beta: f64, (group, configured): (u8, f64)) -> (Plain, u64) {
+        let (mut plain, mut share, mut hits) =
+            (Plain::new(test, beta, 0.1 / self.definition.len() as f64), configured, 0);
+        for entry in &self.entries[self.origin..] {
+            match entry {
+                Entry::Report(report) if report.counts() => {
+                    let is_hit = report.level(self.definition) == Some(group);
+                    plain.observe(is_hit, share);
+                    hits += u64::from(is_hit);
+                }
+                Entry::Report(_) => {}
+                Entry::Baseline { shares, .. } => {
+                    let parts = shares.iter().filter(|&&(level, _)| place(self.definition, level) == Some(group));
+                    share = parts.map(|&(_, share)| share).reduce(|a, b| a + b).unwrap_or(configured);
+                }
+            }
+        }
+        (plain, hits)
+    }
+}

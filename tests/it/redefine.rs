@@ -1,0 +1,196 @@
+//! Changing a monitor's definition, and monitors that leave the config.
+
+use std::io::Write;
+use std::process::Stdio;
+
+use nix::sys::signal::Signal;
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use crate::support::command::{Folder, Ran};
+use crate::support::postgres::Postgres;
+use crate::support::receiver::{Receiver, SECRET};
+use crate::support::service::{Ask, Service, eventually};
+use crate::support::small::{self, CELLS, assert_says, caveats};
+
+/// The features swap places, `young` has another name, and `old` is split.
+fn second_definition(folder: &Folder, keys: &str) {
+    let features = "feature = [{ name = 'sex', levels = ['M', 'F'] }, \
+                    { name = 'age', levels = ['middle', 'senior', 'youth'], aliases = { youth = ['young'] } }]";
+    let config = small::config(keys);
+    let earlier = config.lines().find(|line| line.starts_with("feature")).unwrap();
+    folder.write("groundswell.toml", config.replace(earlier, features));
+    let rows = ["F", "M"].map(|sex| format!("youth,{sex},0.1\nmiddle,{sex},0.3\nsenior,{sex},0.1\n"));
+    folder.write("people.csv", format!("age,sex,share\n{}", rows.concat()));
+}
+
+fn first_definition(folder: &Folder, keys: &str) {
+    folder.write("groundswell.toml", small::config(keys));
+    folder.write("people.csv", CELLS);
+}
+
+fn reloaded(service: &Service) {
+    eventually("the reload", || service.is_ready().then_some(()));
+}
+
+fn receipt_path(reply: &Value) -> String {
+    format!("/receipts/{}", reply["receipt"].as_str().unwrap())
+}
+
+#[test]
+fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
+    let receiver = Receiver::new("200 OK");
+    let (keys, folder) = (receiver.config("hook"), Folder::new());
+    first_definition(&folder, &keys);
+    let service = Service::start(&folder);
+    let send = |key: &str, age: &str| {
+        let report = json!({"features": {"age": age, "sex": "F"}, "description": "Generated.", "external_id": key});
+        service.admin(Method::POST, "/reports").header("idempotency-key", key).json(&report).reply()
+    };
+    let (old, young) = (send("a", "old").expect(201), send("b", "young").expect(201));
+    folder.write("reports.csv", small::undated(&small::people(1, 300, 0.4)));
+    folder.run(&["import", "reports.csv"]).ok();
+    let before = service.get("/groups");
+    let (flagged, old_people) = (service.flagged().len(), &small::group(&before, "age=old")["reports"]);
+    folder.run(&["redefine", "--reason", "None."]).fails_with(&["nothing to redefine"]);
+
+    second_definition(&folder, &keys);
+    folder.run(&["verify"]).fails_with(&["another definition", "redefine --reason"]);
+    folder.run(&["redefine", "--reason", " "]).fails_with(&["reason"]);
+    let mut preview = folder.result("redefine --reason Finer. --dry-run");
+    assert_eq!(preview["unplaced_answers"], json!([{"feature": "age", "level": "old", "reports": old_people}]));
+    assert_says(&preview["alarms_raised"], "sex=M,age=youth");
+    assert_says(&preview["alarms_withdrawn"], "age=young,sex=M");
+    assert_eq!(service.get("/groups"), before);
+    let done = folder.result("redefine --reason Finer.");
+    (preview["dry_run"], preview["id"]) = (false.into(), done["id"].clone());
+    assert_eq!(preview, done);
+
+    reloaded(&service);
+    let evidence = service.get("/groups");
+    assert_eq!((caveats(&evidence), &evidence["reports"]), (vec!["redefined"], &before["reports"]));
+    assert_says(&evidence["caveats"], "Finer.");
+    assert_eq!(service.get(&receipt_path(&old))["features"], json!({"sex": "F", "age": null}));
+    assert_eq!(send("b", "young").expect(201), young);
+    send("b", "middle").refused(422, "another body");
+    assert_eq!(folder.result("import reports.csv --skip-invalid")["added"], 0);
+    let count = |query: &str| service.get(&format!("/reports?{query}"))["reports"].as_array().unwrap().len();
+    assert_eq!(count("features.age=null"), *old_people);
+    assert_eq!(count("group=sex=M,age=youth"), small::group(&before, "age=young,sex=M")["reports"]);
+    let events = receiver.wait_for(flagged + done["alarms_raised"].as_array().unwrap().len() + 1);
+    assert!(events.iter().any(|hook| hook.verified(SECRET)["type"] == "alarm.withdrawn"));
+
+    first_definition(&folder, &keys);
+    folder.run(&["redefine", "--reason", "Back."]).ok();
+    reloaded(&service);
+    let statistics = |evidence: &Value| {
+        Vec::from_iter(evidence["groups"].as_array().unwrap().iter().map(|group| group["statistic"].clone()))
+    };
+    assert_eq!(statistics(&service.get("/groups")), statistics(&before));
+    let held = service.get(&receipt_path(&old));
+    assert_eq!([&held["features"]["age"], &held["description"]], ["old", "Generated."]);
+    assert_eq!(service.admin(Method::DELETE, &receipt_path(&old)).reply().expect(200)["state"], "withdrawn");
+    assert_eq!(service.get("/groups")["reports"], 301);
+    assert_eq!(send("b", "old").status, 422);
+    assert_eq!(service.get("/audit")["records"][0]["details"]["reason"], "Back.");
+
+    folder.run(&["redefine", "--reason", "Afresh.", "--from", "now"]).ok();
+    reloaded(&service);
+    service.report(json!({"age": "old"}));
+    let evidence = service.get("/groups");
+    assert_eq!((caveats(&evidence), &evidence["reports"], service.flagged().len()), (vec![], &1.into(), 0));
+    assert_says(&evidence["notes"], "Afresh.");
+    assert!(service.get("/alarms")["alarms"].as_array().unwrap().len() > flagged);
+    assert_eq!(service.get(&receipt_path(&young))["state"], "counted");
+    folder.run(&["verify"]).ok();
+}
+
+#[test]
+fn a_process_with_the_earlier_config_writes_nothing_until_it_has_the_new_one() {
+    let (postgres, [behind, ahead]) = (Postgres::new(), [(); 2].map(|()| small::folder("", CELLS)));
+    let service = Service::on(&behind, &postgres.url());
+    let rows = "age,sex,share\nyoung,F,0.15\nyoung,M,0.15\nold,F,0.35\nold,M,0.35\n";
+    service.admin(Method::POST, "/baselines").body(rows).reply().expect(201);
+    // Frozen, it cannot notice before its next write.
+    service.signal(Signal::SIGSTOP);
+    second_definition(&ahead, "");
+    let mut redefine = ahead.command(&["redefine", "--reason", "Finer."]);
+    let ran = Ran::of(redefine.env("DATABASE_URL", postgres.url())).ok();
+    assert_says(ran.stderr, "The baseline with the id 1 gives no share for 6 groups");
+    service.signal(Signal::SIGCONT);
+    service.post("/reports", &json!({"features": {"age": "young"}})).refused(503, "redefined");
+    service.admin(Method::POST, "/reports/batch").body("age,sex\nyoung,M\n").reply().refused(503, "redefined");
+    for path in ["/groups", "/reports", "/readyz"] {
+        service.admin(Method::GET, path).reply().refused(503, "redefined");
+    }
+    assert_eq!(postgres.query("SELECT count(*) FROM entries"), "2");
+
+    second_definition(&behind, "");
+    reloaded(&service);
+    service.report(json!({"age": "youth"}));
+    let evidence = service.get("/groups");
+    small::assert_close(&small::group(&evidence, "age=youth")["base_share"], 0.3);
+    small::assert_close(&small::group(&evidence, "age=middle")["base_share"], 0.6);
+}
+
+#[test]
+fn a_monitor_that_has_left_the_config_keeps_its_promises_until_it_is_deleted() {
+    let keys = "text_retention_days = 1\nerase_withdrawn_answers = true";
+    let (postgres, folder) = (Postgres::new(), small::folder(keys, CELLS));
+    let service = Service::on(&folder, &postgres.url());
+    let young_man = json!({"features": {"age": "young", "sex": "M"}, "description": "Generated."});
+    let mut receipts = Vec::new();
+    while service.flagged().is_empty() {
+        receipts.push(receipt_path(&service.post("/reports", &young_man).expect(201)));
+    }
+    let batch = |service: &Service| {
+        let request = service.admin(Method::POST, "/reports/batch").header("idempotency-key", "1");
+        request.body("age,sex\nold,F\n").reply().expect(201)
+    };
+    batch(&service);
+    drop(service);
+
+    folder.write("groundswell.toml", small::config("").replace("'small'", "'renamed'"));
+    let service = Service::on(&folder, &postgres.url());
+    assert_eq!(service.get(&receipts[0])["description"], "Generated.");
+    assert_says(service.public(Method::GET, &receipts[0].replace("receipts", "receipt")).reply().text, "Generated.");
+    let withdrawn = service.public(Method::DELETE, &format!("/monitors/small{}", receipts[0])).reply().expect(200);
+    assert_eq!(withdrawn["features"], json!({"age": null, "sex": null}));
+    assert_eq!(postgres.query("SELECT count(*) FROM alarms WHERE withdrawn_at IS NULL"), "0");
+    postgres.query("UPDATE texts SET received_at = now() - interval '2 days'");
+    eventually("the text to expire", || (service.get(&receipts[1])["erased"] == true).then_some(()));
+
+    let command = |args: &[&str]| {
+        let mut command = folder.command(args);
+        command.env("DATABASE_URL", postgres.url());
+        command
+    };
+    let list = || Ran::of(&mut command(&["monitors", "--format", "json"])).json()["monitors"].take();
+    assert_eq!(
+        [&list()[0]["name"], &list()[0]["in_config"], &list()[1]["in_config"]],
+        [&json!("small"), &json!(false), &json!(true)]
+    );
+    first_definition(&folder, keys);
+    Ran::of(&mut command(&["verify"])).ok();
+    let service = Service::on(&folder, &postgres.url());
+
+    Ran::of(&mut command(&["monitors", "delete", "none", "--yes"])).fails_with(&["no monitor", "small, renamed"]);
+    Ran::of(&mut command(&["monitors", "delete", "small"])).fails_with(&["nothing was erased"]);
+    let mut asking = command(&["monitors", "delete", "small"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    writeln!(asking.stdin.take().unwrap(), "small").unwrap();
+    assert!(asking.wait().unwrap().success());
+    let tables = postgres.query("SELECT table_name FROM information_schema.columns WHERE column_name = 'monitor_id' AND table_schema = 'public'");
+    for table in tables.lines() {
+        assert_eq!(postgres.query(&format!("SELECT count(*) FROM {table} WHERE monitor_id = 1")), "0", "{table}");
+    }
+    reloaded(&service);
+    service.public(Method::GET, &receipts[1]).reply().expect(404);
+    batch(&service);
+    assert_eq!(service.get("/groups")["reports"], 1);
+    assert_eq!(service.get("/audit")["records"][1]["action"], "monitor.delete");
+}
