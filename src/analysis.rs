@@ -37,6 +37,8 @@ impl Analysis {
     }
 
     /// Takes the next report, and returns the indices of the groups that it flags.
+    ///
+    /// Reports must come in the order of time, or in a random one. Sorted ones raise false alarms.
     #[inline]
     pub fn observe(&mut self, answers: Answers) -> &[u32] {
         self.0.observe(answers.0)
@@ -52,7 +54,8 @@ impl Analysis {
         self.0.detector()
     }
 
-    /// The evidence document, as `groundswell analyze --format json` prints it.
+    /// The evidence document, as `groundswell analyze --format json` prints it. Its `caveats` say
+    /// what is known to break the guarantee.
     pub fn evidence(&self) -> serde_json::Value {
         serde_json::json!(self.0.evidence(&Selection::default()))
     }

@@ -89,7 +89,7 @@ impl GroupView {
                 "It holds over all reports, in any order, and would even if the share were {} times as large.",
                 at_least(margin)
             ),
-            _ => "The alarm is about a stretch of the log. Over all reports, the excess is not established.".into(),
+            _ => "The alarm is about a stretch of the log. Over all reports, an excess as large as β is not established.".into(),
         }));
         if let Some(onset) = group.onset_report {
             notes.push(format!(

@@ -18,6 +18,10 @@ const MIN_BACKWARD_DATES: u64 = 10;
 /// Between half this many dates and this many are kept, evenly spaced.
 const MAX_KEPT_DATES: usize = 256;
 
+/// The two scopes in which rows can be sorted: the file, and each run of rows of one day.
+const WHOLE: usize = 0;
+const DAILY: usize = 1;
+
 /// How often neighbouring rows differ in one feature, summed over blocks of rows.
 #[derive(Debug, Clone, Default)]
 struct Changes {
@@ -75,9 +79,11 @@ pub(super) enum Dates {
 
 pub struct Survey<'a> {
     schema: &'a Schema,
-    /// For each feature: over the whole file, and over each run of rows of one day.
+    /// For each feature and scope.
     changes: Vec<[Changes; 2]>,
     day: Option<NaiveDate>,
+    /// While it is the only one.
+    first_of_day: Option<Cell>,
     rows: u64,
     dated: u64,
     kept: Vec<DateTime<Utc>>,
@@ -99,6 +105,7 @@ impl<'a> Survey<'a> {
             schema,
             changes,
             day: None,
+            first_of_day: None,
             rows: 0,
             dated: 0,
             kept: Vec::new(),
@@ -115,17 +122,16 @@ impl<'a> Survey<'a> {
     /// Takes the next report.
     #[inline]
     pub fn push(&mut self, cell: Cell, date: Option<DateTime<Utc>>) {
-        let day = date.map(|date| date.date_naive());
-        let same_day = std::mem::replace(&mut self.day, day) == day;
-        for (feature, [whole, daily]) in self.changes.iter_mut().enumerate() {
-            if !same_day {
-                daily.close_block();
+        let day = date.map(|date| date.naive_utc().date());
+        self.count(WHOLE, cell);
+        // A day's block is opened only by its second row, since in a jumbled file most have just one.
+        if std::mem::replace(&mut self.day, day) != day {
+            if self.first_of_day.replace(cell).is_none() {
+                self.changes.iter_mut().for_each(|changes| changes[DAILY].close_block());
             }
-            // Unknowns are passed over, since a question that was added late leaves a long run of them.
-            if let Some(level) = self.schema.level(cell, feature) {
-                whole.push(level);
-                daily.push(level);
-            }
+        } else {
+            self.first_of_day.take().inspect(|&first| self.count(DAILY, first));
+            self.count(DAILY, cell);
         }
         self.rows += 1;
         let Some(date) = date else { return };
@@ -140,12 +146,22 @@ impl<'a> Survey<'a> {
         }
     }
 
+    #[inline]
+    fn count(&mut self, scope: usize, cell: Cell) {
+        for (feature, changes) in self.changes.iter_mut().enumerate() {
+            // Unknowns are passed over, since a question that was added late leaves a long run of them.
+            if let Some(level) = self.schema.level(cell, feature) {
+                changes[scope].push(level);
+            }
+        }
+    }
+
     /// What the rows are plainly sorted by, in words.
     pub(super) fn sorted_by(&self) -> Option<String> {
         if self.has_counts {
             return Some("its answers, as any table of counts is".into());
         }
-        ["", " within each date"].into_iter().enumerate().find_map(|(scope, words)| {
+        [(WHOLE, ""), (DAILY, " within each date")].into_iter().find_map(|(scope, words)| {
             let feature = self.changes.iter().position(|changes| changes[scope].is_sorted())?;
             Some(format!("{}{words}", self.schema.features()[feature].name))
         })
