@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde_json::json;
 
 use super::options::{FILE_FORMATS, Global, Reading, open_all};
 use super::output::{self, Format};
 use crate::config::{Config, FileConfig};
 use crate::input::{Meaning, Preview, Rows, Shown};
-use crate::table::{Files, Source, Table, Value, write_csv_row};
+use crate::table::{Files, Seeking, Source, Table, Value, write_csv_row};
 use crate::text::{counted, printable};
 
 /// A table with more columns is shown on its side, with this many rows in a block.
@@ -25,7 +25,7 @@ pub struct Args {
     /// Read a population: the config's, unless a file is named
     #[arg(long)]
     population: bool,
-    /// Show one of the tables that the query reads, and not its result
+    /// Show one of the tables that the query reads, or the files and members that fit a pattern such as *VAX.csv
     #[arg(long, value_name = "NAME", conflicts_with_all = ["no_query", "conditions"])]
     table: Option<String>,
     /// How many rows to show
@@ -39,7 +39,7 @@ pub struct Args {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    let needs_config = args.files.is_empty() || args.table.is_some() || !args.reading.conditions.is_empty();
+    let needs_config = args.files.is_empty() || !args.reading.conditions.is_empty();
     let config = if needs_config || global.config.exists() {
         Config::load_files(&global.config, global.monitor.as_deref())?
     } else {
@@ -94,9 +94,10 @@ fn read(args: &Args, config: FileConfig) -> Result<(Table, Option<Result<Preview
             Rows::Population => (&population_layout.query, population_layout.seeking(wanted)),
             _ => (&layout.query, layout.seeking(wanted)),
         };
-        let query =
-            query.as_ref().context("--table shows a table of a query, and the config has no query for these files")?;
-        return Ok((query.table(name, &Files::new(&sources)?, &seeking)?, None));
+        let files = Files::new(&sources)?;
+        let named = query.as_ref().and_then(|query| query.table(name, &files, &seeking));
+        let plain = Seeking { wanted: Vec::new(), columns: Vec::new(), ..seeking };
+        return Ok((named.unwrap_or_else(|| files.matching(name)?.table(&plain))?, None));
     }
     if args.population {
         let table = population_layout.table(&sources, wanted)?;

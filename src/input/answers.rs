@@ -8,7 +8,7 @@ use super::far_values::FarValues;
 use super::number_column::{NumberColumn, Quantity};
 use super::rejects::Fault;
 use super::totals::is_total_word;
-use crate::population::{Cell, Feature, Schema};
+use crate::population::{Band, Cell, Feature, Schema};
 use crate::table::{Row, Table, Wanted};
 
 /// How many of a column's spellings, of up to how many bytes, are remembered with their level.
@@ -189,7 +189,7 @@ fn hint(feature: &Feature, text: &str) -> &'static str {
         "; it is a date. Work out an age with age(born, on) in a query; or, if a spreadsheet turned a range into a date, save the column as text"
     } else if feature.levels.iter().any(is_range)
         && text.contains(['-', '/', ' '])
-        && crate::population::Band::parse(text).is_none()
+        && Band::parse(text).is_none()
         && completions().iter().any(|date| could_be_date(date))
     {
         "; a spreadsheet seems to have turned a range into a date, so save the column as text"

@@ -1,26 +1,37 @@
 //! Columns that are no feature and yet part a table's rows, such as a year or an area. Summing over
 //! one is right for the counties of a state, and wrong for years, or for counties beside their state.
 
+use super::counts::Counted;
 use super::dates::{could_be_date, part_of_a_date};
 use super::excerpt::Excerpt;
 use super::totals::is_total_word;
 use crate::table::Table;
-use crate::text::{quoted, words};
+use crate::text::{listed, quoted, words};
+
+const MAX_BREAKDOWNS: usize = 8;
 
 /// The columns outside `known` whose values differ among rows that are alike in `known`, less those
-/// that look like further figures. Times come first.
+/// that look like further figures, or that follow from an earlier one as a code does from its name. Times come first.
 pub fn breakdowns(table: &Table, excerpt: &Excerpt, known: &[usize], weights: usize) -> Vec<usize> {
     let repeated: Vec<_> = excerpt.alike(known).into_iter().filter(|rows| rows.len() > 1).collect();
     let differs = |column| {
         repeated.iter().any(|rows| rows.iter().any(|&row| excerpt.index(row, column) != excerpt.index(rows[0], column)))
     };
-    let is_label = |column| {
-        excerpt.distinct(column) * 2 <= excerpt.rows() || !excerpt.is_numeric(column) || is_time(table, excerpt, column)
+    let is_figure = |column| {
+        let name = table.column_name(column);
+        let is_named = Counted::People.is_named_by(name) || Counted::Reports.is_named_by(name);
+        excerpt.is_numeric(column)
+            && (is_named || (excerpt.distinct(column) * 2 > excerpt.rows() && !is_time(table, excerpt, column)))
     };
     let mut columns: Vec<_> =
-        (0..excerpt.width()).filter(|&column| column != weights && differs(column) && is_label(column)).collect();
-    columns.sort_by_key(|&column| !is_time(table, excerpt, column));
-    columns
+        (0..excerpt.width()).filter(|&column| column != weights && differs(column) && !is_figure(column)).collect();
+    columns.sort_by_cached_key(|&column| (!is_time(table, excerpt, column), excerpt.is_numeric(column)));
+    let mut kept: Vec<usize> = Vec::new();
+    for column in columns.into_iter().take(MAX_BREAKDOWNS) {
+        let repeats = |&earlier: &usize| excerpt.alike(&[earlier, column]).len() == excerpt.distinct(earlier);
+        kept.extend((!kept.iter().any(repeats)).then_some(column));
+    }
+    kept
 }
 
 pub fn is_time(table: &Table, excerpt: &Excerpt, column: usize) -> bool {
@@ -42,5 +53,5 @@ pub fn total_in(excerpt: &Excerpt, column: usize) -> Option<&str> {
 /// `"year" (2023, 2024)`.
 pub fn describe(table: &Table, excerpt: &Excerpt, column: usize) -> String {
     let more = if excerpt.distinct(column) > 4 { ", …" } else { "" };
-    format!("{} ({}{more})", quoted(table.column_name(column)), crate::text::listed(excerpt.values(column).take(4)))
+    format!("{} ({}{more})", quoted(table.column_name(column)), listed(excerpt.values(column).take(4)))
 }

@@ -95,7 +95,7 @@ pub fn names_a_survey_weight(name: &str) -> bool {
 }
 
 impl Counted {
-    fn is_named_by(self, name: &str) -> bool {
+    pub fn is_named_by(self, name: &str) -> bool {
         let (words, whole) = (words(name), words(name).concat());
         match self {
             Self::People => {

@@ -13,7 +13,7 @@ use super::rejects::Fault;
 use super::totals::is_total_word;
 use crate::population::{Band, Feature, Schema};
 use crate::table::{Row, Table};
-use crate::text::{folded, has_name, words};
+use crate::text::{folded, has_name, printable, words};
 
 /// The lowest and the highest that a value can mean: a band's ends, or the first and last moment of a day.
 #[derive(Clone, Copy)]
@@ -165,10 +165,7 @@ impl Filter<'_> {
                 self.table,
                 row,
                 bound.column,
-                format!(
-                    "is not wholly on one side of the condition {}",
-                    crate::text::printable(&bound.condition.to_string())
-                ),
+                format!("is not wholly on one side of the condition {}", printable(&bound.condition.to_string())),
             )
         }));
         Ok(true)

@@ -91,6 +91,11 @@ impl Histories {
             if standing.is_some_and(|last| last.cell == LEFT_OUT) {
                 histories.departed += u64::from(!kept.is_empty());
                 kept.iter().for_each(|version| histories.drop_row(version.row));
+            } else if by_version {
+                // An outdated row must not be stored even for a moment, since an import may hold the newer one already.
+                kept.pop();
+                histories.outdated += kept.len() as u64;
+                kept.iter().for_each(|version| histories.drop_row(version.row));
             } else if kept.len() > 1 {
                 amended(&kept)?;
             }
@@ -114,10 +119,9 @@ impl Histories {
         let (table, mut remarks) = (columns.table, Remarks::default());
         let name = &table.name;
         if self.outdated > 0 {
-            remarks.notes.push(format!(
-                "{name} has {} of an older version than an earlier row's, left out.",
-                counted(self.outdated, "row")
-            ));
+            remarks
+                .notes
+                .push(format!("{name} has {} of an outdated version, left out.", counted(self.outdated, "row")));
         }
         if self.departed > 0 {
             remarks.notes.push(format!(

@@ -50,7 +50,7 @@ impl Layout {
             return open(sources, &self.seeking(wanted), self.query.as_ref(), self.date_order);
         };
         let files = Files::new(sources)?;
-        let chosen = files.matching(INPUT, pattern)?;
+        let chosen = files.of_table(INPUT, pattern)?;
         files.check_all_in(&[&chosen])?;
         chosen.table(&self.seeking(wanted))
     }

@@ -9,7 +9,7 @@ use super::excerpt::Excerpt;
 use super::layout::PopulationLayout;
 use super::population_row::{People, PopulationColumns};
 use super::rejects::Rejects;
-use super::totals::FeatureColumn;
+use super::totals::{FeatureColumn, sum_of_the_rest};
 use super::units::unit_column;
 use crate::population::{Population, PopulationBuilder, Schema, Weights};
 use crate::table::{Source, Table};
@@ -133,7 +133,11 @@ fn check_table(
     }
     let mut doubted = breakdowns(table, excerpt, &[&answers[..], &summed].concat(), weight_column);
     doubted.retain(|&column| !is_survey || is_time(table, excerpt, column));
-    doubted.extend(summed.into_iter().filter(|&column| total_in(excerpt, column).is_some()));
+    let has_total = |&column: &usize| {
+        total_in(excerpt, column).is_some()
+            || sum_of_the_rest(excerpt, weights, column, |_| true).is_some_and(|(_, parts)| parts > 2)
+    };
+    doubted.extend(summed.into_iter().filter(has_total));
     if !doubted.is_empty() {
         let described: Vec<_> = doubted.iter().take(4).map(|&column| describe(table, excerpt, column)).collect();
         warnings.push(format!(

@@ -84,6 +84,7 @@ struct Guess {
     header_line: Option<u64>,
     widest: usize,
     format: Format,
+    is_readable: bool,
 }
 
 fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<Part> {
@@ -92,9 +93,10 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
         let mut sample = Sample::default();
         let scanned =
             format.scan(source, &mut |row| Ok(if sample.add(row.line, row.fields) { Continue(()) } else { Break(()) }));
+        let is_readable = scanned.is_ok();
         failure = failure.or(scanned.err());
         if let Some((fit, header_line)) = sample.find_header(seeking) {
-            guesses.push(Guess { fit, header_line, widest: sample.widest(), format });
+            guesses.push(Guess { fit, header_line, widest: sample.widest(), format, is_readable });
         }
     }
     guesses.sort_by_key(|guess| Reverse(guess.fit));
@@ -107,8 +109,10 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
         "the sheets {} all have the needed columns; choose one with --sheet, or population_sheet in the config",
         listed(sheets)
     );
+    // A wrong delimiter can find faults that are none, so a fault counts only if no guess gives a table.
+    let is_table = |best: &Guess| best.is_readable && best.fit > Fit::Shape { rows: 1, width: usize::MAX };
     match (guesses.into_iter().next(), failure) {
-        (Some(best), failure) if most > 0 || failure.is_none() || !seeking.columns.is_empty() => {
+        (Some(best), failure) if most > 0 || failure.is_none() || is_table(&best) || !seeking.columns.is_empty() => {
             with_header(source, best, seeking)
         }
         (_, Some(failure)) => Err(failure),

@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use wildmatch::WildMatch;
 
 use super::archive::Archive;
@@ -73,16 +73,23 @@ impl Files {
         Ok(Self { entries, chosen: false })
     }
 
-    /// Those whose name fits the pattern that `[monitor.tables]` has for `table`. There is at least one.
-    pub fn matching(&self, table: &str, pattern: &str) -> Result<Self> {
+    /// Those whose name fits the pattern. There is at least one.
+    pub fn matching(&self, pattern: &str) -> Result<Self> {
         let entries: Vec<_> = self.entries.iter().filter(|entry| entry.matches(pattern)).cloned().collect();
         ensure!(
             !entries.is_empty(),
-            "no file matches {table} = {} in [monitor.tables]; the files are {}. To read a file without the config's query and tables, pass --no-query",
+            "no file matches {}; the files are {}",
             quoted(pattern),
             listed(self.entries.iter().map(Entry::file_name))
         );
         Ok(Self { entries, chosen: true })
+    }
+
+    /// [`Self::matching`] for the pattern that the config has for `table`.
+    pub fn of_table(&self, table: &str, pattern: &str) -> Result<Self> {
+        self.matching(pattern).map_err(|error| {
+            anyhow!("{table} in [monitor.tables]: {error}. To read a file without the config's query and tables, pass --no-query")
+        })
     }
 
     /// Those that fit none of the patterns, or all if that leaves none.
@@ -168,7 +175,7 @@ fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Rema
         ([], None) => bail!("{archive} holds no table, only {}; unzip it, or {fix}", listed(others)),
         ([(.., first), rest @ ..], _) => ensure!(
             rest.iter().all(|(.., part)| layout(part) == layout(first)),
-            "{archive} holds different tables, {} the needed columns ({}); {fix}, or join them with a query",
+            "{archive} holds different tables, {} the needed columns ({}); {fix}, or join them with a query. `preview --table PATTERN` shows each",
             if most == 0 { "none with" } else { "several with some of" },
             listed(tables.iter().map(|(_, name, _)| name))
         ),
@@ -182,4 +189,31 @@ fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Rema
         remarks.notes.push(format!("{archive}: not read, for want of the needed columns: {}.", listed(others)));
     }
     Ok(tables.into_iter().map(|(.., part)| part).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Release 0.1.0 stored hashes of these texts. If they changed, its files would be imported twice.
+    #[test]
+    fn rows_that_are_now_read_differently_keep_their_identity() {
+        let identities = |text: &str| {
+            let seeking = Seeking { wanted: vec![vec!["a".into()]], hints: vec!["b.c".into()], ..Seeking::default() };
+            let (table, mut rows) =
+                (Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(&seeking).unwrap(), Vec::new());
+            table
+                .rows_and_asides(&[], |row| {
+                    rows.push(Vec::from_iter(row.identity()).join("/"));
+                    Ok(())
+                })
+                .unwrap();
+            rows
+        };
+        assert_eq!(identities("Notes,a,b\n,1\nTotal,1,\nSource: us\n"), ["/1", "Total/1/", "Source: us"]);
+        assert_eq!(
+            identities(r#"{"x": NaN, "a": 1} {"a": 2, "b": {"c": 3}}"#),
+            [r#"{"x": NaN, "a": 1}"#, r#"2/{"c": 3}"#]
+        );
+    }
 }

@@ -96,7 +96,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         summary.tally.added = spool.items;
         return print(&summary, args.format);
     }
-    let summary = args.location.start(IfRunning::Join)?.run(async |db| {
+    let mut summary = args.location.start(IfRunning::Join)?.run(async |db| {
         let stored = Monitor::find(&db, chosen.clone(), &config.webhooks).await?;
         let known = match &stored {
             Some(monitor) => imports::runs(&mut *db.bulk().await?, monitor.id).await?,
@@ -110,6 +110,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         };
         Ok(summary)
     })?;
+    if file.layout.version_column.is_some() && summary.tally.amended > 0 {
+        let warning = ["A monitor stores no version, so version_column compares only the rows of one import. If these rows amended newer versions, import the newer file again with --as-new.".to_owned()];
+        output::warn(&warning);
+        summary.warnings.extend(warning);
+    }
     print(&summary, args.format)
 }
 

@@ -116,7 +116,7 @@ pub fn conversions(
 
 fn names_an_id(name: &str) -> bool {
     match Vec::from_iter(words(name).iter().map(String::as_str))[..] {
-        [.., "id" | "uuid"] | ["case" | "reference" | "ref" | "caseid" | "reportid"] => true,
+        [.., "id" | "uuid"] | ["case" | "reference" | "ref" | "caseid" | "reportid" | "safetyreportid"] => true,
         ["case" | "report" | "complaint" | "reference", last] => matches!(last, "number" | "no" | "ref"),
         _ => false,
     }

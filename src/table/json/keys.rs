@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use anyhow::{Result, bail, ensure};
 use csv::StringRecord;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::object::{Flat, flatten, text_of, without_nan};
 use super::paths::{leads_to, walk};
@@ -33,6 +33,8 @@ pub struct Keys {
     by_column_key: HashMap<String, usize>,
     /// The paths that have a column, by [`column_key`].
     paths: HashMap<String, usize>,
+    /// Those paths, and every start of one.
+    ways: HashSet<String>,
     /// The key under which the document holds its rows.
     wrapper: Option<String>,
 }
@@ -111,6 +113,7 @@ impl Keys {
         for path in paths {
             let key = column_key(&path);
             if (!is_met || is_near(&key)) && !keys.by_column_key.contains_key(&key) && !keys.paths.contains_key(&key) {
+                keys.ways.extend(key.match_indices('.').map(|(end, _)| &key[..end]).chain([&*key]).map(String::from));
                 keys.paths.insert(key, keys.names.len());
                 keys.names.push(path);
             }
@@ -162,10 +165,7 @@ impl Keys {
             }
             values[column] = Some(value);
             if !self.paths.is_empty() && raw.get().starts_with(['{', '[']) {
-                let follow = |path: &str| {
-                    let path = column_key(path);
-                    self.paths.keys().any(|wanted| leads_to(&path, wanted))
-                };
+                let follow = |path: &str| self.ways.contains(&column_key(path));
                 walk(&key, raw, &follow, &mut |path, raw| {
                     let Some(&column) = self.paths.get(&column_key(path)) else { return };
                     match (&mut values[column], text_of(raw).unwrap_or_default()) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use csv::StringRecord;
 use rusqlite::config::DbConfig;
 use rusqlite::limits::Limit;
@@ -97,21 +97,15 @@ impl Query {
         Words::of(&self.sql).defines(name)
     }
 
-    /// One of the tables that the query can read, by itself.
-    pub fn table(&self, name: &str, files: &Files, seeking: &Seeking) -> Result<Table> {
-        let others = self.tables.keys().map(String::as_str).filter(|&name| name != INPUT);
-        ensure!(
-            name == INPUT || self.tables.contains_key(name),
-            "there is no table {}; the tables are {}",
-            printable(name),
-            listed(others.chain([INPUT]))
-        );
-        self.files_of(name, files)?.table(&self.seeking(name, seeking))
+    /// One of the tables that the query can read, by itself, if it has one of that name.
+    pub fn table(&self, name: &str, files: &Files, seeking: &Seeking) -> Option<Result<Table>> {
+        (name == INPUT || self.tables.contains_key(name))
+            .then(|| self.files_of(name, files)?.table(&self.seeking(name, seeking)))
     }
 
     fn files_of(&self, name: &str, files: &Files) -> Result<Files> {
         match self.tables.get(name) {
-            Some(pattern) => files.matching(name, pattern),
+            Some(pattern) => files.of_table(name, pattern),
             None => Ok(files.besides(&Vec::from_iter(self.tables.values().map(String::as_str)))),
         }
     }

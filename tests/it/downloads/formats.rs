@@ -61,6 +61,8 @@ fn an_error_lists_the_header_and_never_a_row_of_data() {
         "id$years$gender\n1$9$A, B, C, D, E\n2$30$M\n",
         "A title, with, many, commas\nid;years;gender\n1;9;F\n2;30;M\n3;70;M\n",
         "id,years,gender\n1,9,F\n2,30,M,and,three,more\n",
+        "id,years,gender\n1,9,\"F;\"\"x\"\n2,30,M\n",
+        "id,years,gender\n1,9,\"x;\"\n2,30,M\n",
         "id,years,gender\n1,age,F\n2,30,M\n",
     ] {
         folder.analyze(file, &[]).fails_with(&["its columns are id, years, gender."]);

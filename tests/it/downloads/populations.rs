@@ -103,6 +103,16 @@ fn years_and_areas_are_not_summed_in_silence() {
     ] {
         assert_right(without_warning(check(&table, keys, "", "")));
     }
+    let rows = |age: &str, sex: &str, n| {
+        String::from_iter(
+            [(0, "Land", 3), (1, "A", 1), (2, "B", 1), (3, "C", 1)]
+                .map(|(code, name, times)| format!("{code},{name},{age},{sex},{}\n", n * times)),
+        )
+    };
+    let nested = crossed("code,name,age,sex,count", &[("0-19", 10), ("20-59", 20), ("60+", 10)], rows);
+    for keys in ["", "population_sum_over = ['name']"] {
+        saying(check(&nested, keys, "", ""), &["summed over \"name\" (Land, A, B, C). If"]);
+    }
     check(&table, "population_where = ['year=1901']", "", "").fails_with(&["no row meets population_where"]);
     check(&table, "population_where = ['year']", "", "").fails_with(&["population_where", "COLUMN=VALUE"]);
 }

@@ -41,7 +41,9 @@ fn a_join_picks_reports_by_any_column_of_another_table() {
     );
     assert_eq!(folder.result("import cases.csv terms.zip")["added"], 3);
     folder.run(&["export", "--output", "out.csv"]).ok();
-    folder.run(&["analyze", "out.csv"]).fails_with(&["no file matches terms = \"terms*.txt\"", "--no-query"]);
+    folder
+        .run(&["analyze", "out.csv"])
+        .fails_with(&["terms in [monitor.tables]: no file matches \"terms*.txt\"", "--no-query"]);
     assert_eq!(folder.result("analyze out.csv --no-query")["reports"], 3);
 
     let lists = querying("SELECT 9 AS age, iif(has(kinds, 'W', ';'), 'F', 'M') AS sex, 1 AS w, 2 AS b FROM input", "");
@@ -143,6 +145,7 @@ fn preview_shows_each_step_of_a_config() {
         (&table["columns"], &table["rows"][2]["fields"]),
         (&json!(["id", "a", "b"]), &json!(["03", "Rash", ""]))
     );
+    assert_eq!(folder.result("preview terms.zip --table *2.txt -c none.toml")["rows"][0]["fields"][0], "03");
     assert_eq!(folder.result("preview cases.csv --no-query --where sex=M")["rows"][0]["line"], 4);
 
     folder.write("people", "age,sex,count\nTotal,F,\"1,200\"\n15-24,M,3\n");

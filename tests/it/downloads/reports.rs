@@ -93,6 +93,15 @@ fn the_highest_version_wins_in_every_way_in() {
     assert_eq!(kept["reports"], 2);
     folder.run(&["import", "reports", "--where", "event=rash", "--data-dir", "imported"]).ok();
     assert_eq!(folder.result("export evidence --data-dir imported")["groups"], kept["groups"]);
+    folder.write("older.csv", "external_id,caseversion,age,sex\n1,1,70,M\n");
+    let import = |line: &str| folder.run(&Vec::from_iter(line.split(' ').chain(["--data-dir", "imported"]))).ok();
+    let children =
+        || super::figures(&folder.result("export evidence --data-dir imported")["groups"], "reports", ["age=0-19"]);
+    import("import older.csv reports");
+    assert_eq!(children(), [1.0]);
+    saying(import("import older.csv"), &["stores no version", "--as-new"]);
+    import("import reports --as-new");
+    assert_eq!((children(), &folder.result("export evidence --data-dir imported")["reports"]), ([1.0], &json!(3)));
     let service = Service::start(&folder);
     service.admin(Method::POST, "/reports/batch?where=event%3Drash").body(VERSIONS).reply().expect(201);
     assert_eq!(service.get("/groups")["groups"], kept["groups"]);
