@@ -64,7 +64,7 @@ fn a_bad_config_names_the_file_the_key_and_the_fix() {
     let folder = starter::folder("", "");
     let config = folder.read("groundswell.toml");
     let cases: [(&str, &str, &[&str]); 19] = [
-        ("alpha = 0.05", "alhpa = 0.05", &["line 9", "did you mean `alpha`"]),
+        ("alpha = 0.05", "alhpa = 0.05", &["line 10", "did you mean `alpha`"]),
         ("alpha = 0.05", "alpha = 5", &["alpha: 5 is out of range"]),
         ("beta = 1.5", "beta = \"1.5\"", &["beta", "a number without quotes"]),
         ("beta = 1.5", "beta = 1.5\ntest = 'beting'", &["did you mean \"betting\""]),
