@@ -12,6 +12,7 @@ mod engine;
 mod http;
 mod input;
 mod invalid;
+mod language;
 mod monitor;
 mod notify;
 mod population;

@@ -9,6 +9,7 @@ use super::options::Global;
 use super::output::{self, Format};
 use crate::config::MonitorConfig;
 use crate::engine::{Engine, Guarantee, RowOrder};
+use crate::language::Untranslated;
 use crate::notify::Endpoint;
 use crate::population::{ImputedShares, Sample, UnknownAnswers, Weights};
 use crate::stats::{Settings, lowest_ratio};
@@ -36,6 +37,7 @@ struct Checked<'a> {
     notes: Vec<String>,
     population: Population<'a>,
     features: Vec<Feature<'a>>,
+    untranslated: Vec<Untranslated>,
     #[serde(skip)]
     warnings: Vec<String>,
     groups: Vec<Group<'a>>,
@@ -186,9 +188,11 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
                 unknown_share: model.baseline.unknown_share(index),
             })
             .collect(),
+        untranslated: monitor.untranslated(),
         warnings: engine.warnings(),
         groups,
     };
+    checked.warnings.extend(checked.untranslated.iter().flat_map(Untranslated::warnings));
     if checked.is_cautious() {
         checked.count_cost();
     }

@@ -40,7 +40,7 @@ pub fn run(args: Args) -> Result<()> {
     std::fs::write(&path, [STARTER_CONFIG, "\n[monitor.publish]\n"].concat())?;
     std::fs::write(folder.path().join("population.csv"), STARTER_POPULATION)?;
     let mut config = Config::load(&path)?;
-    config.monitors[0].title = "Demo: side effects (simulated reports)".into();
+    config.monitors[0].title = "Demo: side effects (simulated reports)".to_owned().into();
 
     let token = admin_token::from_environment().unwrap_or_else(auth::new_token);
     let database = Database::Private(PrivatePostgres::start(folder.path(), IfRunning::Refuse)?);

@@ -70,7 +70,7 @@ impl Server {
                 tracing::info!("stopping once open requests are answered");
             };
             let address = listener.local_addr()?;
-            let site = http::site(app.clone(), api::router(&app).merge(web::router()));
+            let site = http::site(app.clone(), api::router(&app).merge(web::router(&app)));
             let server = tokio::spawn(http::serve(listener.try_into()?, site, stop));
             tracing::info!("listening on http://{address}");
             started(&app, address);

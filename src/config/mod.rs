@@ -1,6 +1,7 @@
 //! The TOML file, turned into checked types.
 
 mod files;
+mod languages;
 mod monitor;
 mod server;
 mod syntax;

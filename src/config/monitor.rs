@@ -11,6 +11,7 @@ use super::files::{FileConfig, Queries, check_columns};
 use crate::engine::{Model, RowOrder};
 use crate::input::{Condition, DateOrder, Layout, PopulationFile, PopulationLayout, read_population};
 use crate::invalid::require;
+use crate::language::{Languages, Translated};
 use crate::population::{
     Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
@@ -23,8 +24,11 @@ use crate::text::quoted;
 #[serde(deny_unknown_fields)]
 pub(super) struct Section {
     pub name: String,
-    title: Option<String>,
-    help: Option<String>,
+    title: Option<Translated>,
+    help: Option<Translated>,
+    languages: Option<Vec<String>>,
+    #[serde(default)]
+    translations: BTreeMap<String, PathBuf>,
     alpha: f64,
     beta: f64,
     #[serde(default)]
@@ -101,9 +105,10 @@ impl Default for Publish {
 #[derive(Clone)]
 pub struct MonitorConfig {
     pub model: Arc<Model>,
-    pub title: String,
+    pub title: Translated,
     /// Shown above the form.
-    pub help: Option<String>,
+    pub help: Option<Translated>,
+    pub languages: Languages,
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
     pub population_layout: PopulationLayout,
@@ -118,7 +123,8 @@ impl MonitorConfig {
     /// For a monitor of which only the tests are known. It reads no files and shows no form.
     pub fn bare(model: Model) -> Self {
         Self {
-            title: model.name.clone(),
+            title: model.name.clone().into(),
+            languages: Languages::default(),
             model: Arc::new(model),
             help: None,
             layout: Layout::default(),
@@ -222,13 +228,14 @@ impl Section {
             named: self.group,
             rules,
         };
-        let title = self.title.unwrap_or_else(|| self.name.clone());
+        let title = self.title.unwrap_or_else(|| self.name.clone().into());
         let mut model = Model::new(self.name, settings, self.assumptions, schema, &formation, &population.population)?;
         model.order = self.order;
         Ok(MonitorConfig {
             title,
             model: Arc::new(model),
             help: self.help,
+            languages: super::languages::read(self.languages, &self.translations, folder)?,
             layout,
             population: Arc::new(population),
             population_layout,

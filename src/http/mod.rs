@@ -6,6 +6,7 @@ mod client;
 pub mod extract;
 pub mod filters;
 pub mod holding;
+pub mod language;
 mod listener;
 mod monitors;
 mod observe;

@@ -49,4 +49,4 @@ pub use preview::{Meaning, Preview, Shown};
 pub use rejects::{Fault, Rejects};
 pub use report_row::{Parsed, Report};
 pub use reports::ReportFile;
-pub use rules::{check_description, read_date};
+pub use rules::{MAX_DESCRIPTION_CHARS, check_description, read_date};

@@ -7,7 +7,7 @@ use chrono::{DateTime, Datelike, Utc};
 use super::dates::{parse_time, part_of_a_date};
 use super::missing::is_missing;
 
-const MAX_DESCRIPTION_CHARS: usize = 32_000;
+pub const MAX_DESCRIPTION_CHARS: usize = 32_000;
 /// Outside these, a date is a slip, or a code for none.
 const YEARS: RangeInclusive<i32> = 1900..=2100;
 

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::band::Band;
 use super::bins::Bins;
 use crate::invalid::{Invalid, require};
+use crate::language::Translated;
 use crate::text::{folded, listed, quoted};
 
 /// A value written as text, a number or a boolean.
@@ -42,10 +43,11 @@ pub struct FeatureSpec {
     pub unknown: Vec<Scalar>,
     #[serde(default)]
     pub any: Vec<Scalar>,
-    pub label: Option<String>,
-    pub help: Option<String>,
+    pub title: Option<Translated>,
+    pub label: Option<Translated>,
+    pub help: Option<Translated>,
     #[serde(default)]
-    pub labels: BTreeMap<String, String>,
+    pub labels: BTreeMap<String, Translated>,
 }
 
 #[derive(Debug, Clone)]
@@ -53,12 +55,14 @@ pub struct Feature {
     pub name: String,
     pub column: Option<String>,
     pub population_column: Option<String>,
+    /// The word for it in the names of groups.
+    pub title: Translated,
     /// The question on the form.
-    pub label: String,
-    pub help: Option<String>,
+    pub label: Translated,
+    pub help: Option<Translated>,
     pub levels: Vec<String>,
     /// How the form words each level.
-    pub labels: Vec<String>,
+    pub labels: Vec<Translated>,
     pub bins: Option<Bins>,
     /// The highest number that the top bin takes.
     pub max: Option<f64>,
@@ -118,15 +122,18 @@ impl Feature {
             "max",
             "it goes with `bins`, and is at least their last edge"
         );
+        let is_a_noun = |label: &Translated| !label.contains(['?', '؟', '？']) && label.split(' ').count() <= 3;
+        let title = spec.title.or_else(|| spec.label.clone().filter(is_a_noun)).unwrap_or_else(|| name.clone().into());
         let mut feature = Self {
-            label: spec.label.unwrap_or_else(|| name.clone()),
+            label: spec.label.unwrap_or_else(|| title.clone()),
+            title,
             name,
             column: spec.column,
             population_column: spec.population_column,
             max: spec.max,
             any: spec.any.iter().map(|value| Self::canonical(&value.0)).collect(),
             help: spec.help,
-            labels: levels.clone(),
+            labels: levels.iter().cloned().map(Translated::from).collect(),
             levels: levels.clone(),
             bins,
             spellings: HashMap::from_iter([(String::new(), None)]),

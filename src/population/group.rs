@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::{Cell, Scalar, Schema};
+use super::{Cell, Feature, Scalar, Schema};
 use crate::invalid::{Invalid, require};
+use crate::language::{Language, Translated};
 use crate::text::quoted;
 
 /// A group as a config names it.
@@ -91,15 +92,37 @@ impl Group {
         other.mask & !self.mask == 0 && self.cells.iter().all(|&cell| other.contains(cell))
     }
 
-    /// For people: `age 18-29 and sex M`, in the form's wording of the levels.
+    /// For sentences that programs quote: `age 18-29 and sex M`, in the form's wording of the levels.
     pub fn describe(&self, schema: &Schema) -> String {
-        let conditions = schema.features().iter().enumerate().filter_map(|(index, feature)| {
+        let conditions = self.conditions(schema).map(|(feature, labels)| {
+            format!("{} {}", feature.name, Vec::from_iter(labels.into_iter().map(Translated::as_str)).join(" or "))
+        });
+        conditions.collect::<Vec<_>>().join(" and ")
+    }
+
+    /// For pages and messages: the same with the features' titles, in a language.
+    pub fn title(&self, schema: &Schema, language: &Language) -> String {
+        let joined = |id, parts: Vec<String>| {
+            let join = |a: String, b: String| language.say_all(id, [("first", a.into()), ("second", b.into())]);
+            parts.into_iter().reduce(join).unwrap_or_default()
+        };
+        let conditions = self.conditions(schema).map(|(feature, labels)| {
+            let levels = joined("group-or", labels.into_iter().map(|label| language.pick(label).into()).collect());
+            language.say_all(
+                "group-condition",
+                [("feature", language.pick(&feature.title).into()), ("levels", levels.into())],
+            )
+        });
+        joined("group-and", conditions.collect())
+    }
+
+    /// Each feature that it depends on, with the labels of its levels there.
+    fn conditions<'a>(&self, schema: &'a Schema) -> impl Iterator<Item = (&'a Feature, Vec<&'a Translated>)> {
+        schema.features().iter().enumerate().filter_map(|(index, feature)| {
             let mut levels: Vec<_> = self.cells.iter().map(|&cell| schema.level(cell, index)).collect::<Option<_>>()?;
             levels.sort_unstable();
             levels.dedup();
-            let labels: Vec<_> = levels.into_iter().map(|level| feature.labels[level].as_str()).collect();
-            Some(format!("{} {}", feature.name, labels.join(" or ")))
-        });
-        conditions.collect::<Vec<_>>().join(" and ")
+            Some((feature, levels.into_iter().map(|level| &feature.labels[level]).collect()))
+        })
     }
 }

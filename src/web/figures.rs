@@ -14,16 +14,6 @@ pub fn date(time: &DateTime<Utc>) -> String {
     time.format("%-d %b %Y").to_string()
 }
 
-/// Each question with the answer given, in the form's wording.
-pub fn answers(schema: &Schema, cell: Cell) -> Vec<(String, String)> {
-    schema
-        .answers(cell)
-        .map(|(feature, level)| {
-            (feature.label.clone(), level.map_or("Not given", |level| &feature.labels[level]).to_owned())
-        })
-        .collect()
-}
-
 /// The answers on one line.
 pub fn brief(schema: &Schema, cell: Cell) -> String {
     let answers = schema.answers(cell).map(|(feature, level)| {

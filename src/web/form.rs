@@ -4,18 +4,23 @@ use askama::Template;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::response::{IntoResponse, Response};
 
 use super::fields::Fields;
-use super::layout::{Layout, Page, base, render};
+use super::layout::{Layout, Page, render};
+use super::receipts::to_receipt;
 use crate::config::MonitorConfig;
 use crate::http::auth::Reporter;
 use crate::http::extract::Target;
+use crate::http::language::Wish;
 use crate::http::problem::{Problem, Result};
 use crate::http::submission::{self, KEY_HEADER, Key, Submission};
 use crate::http::{App, Service};
+use crate::input::MAX_DESCRIPTION_CHARS;
+use crate::language::Language;
 use crate::monitor::{Draft, Monitor};
 use crate::secret::random_word;
+use crate::text::thousands;
 
 #[derive(Template)]
 #[template(path = "form.html")]
@@ -34,23 +39,42 @@ impl Form<'_> {
         self.errors.iter().find(|(name, _)| name == field).map(|(_, message)| message.as_str())
     }
 
+    fn retention(&self) -> Option<String> {
+        let days = self.config.text_retention_days?;
+        Some(self.layout.language.say_all("form-stored-days", [("days", days.into())]))
+    }
+
     fn question_name(&self, index: &usize) -> String {
         format!("q{index}")
     }
 }
 
-fn page(service: &Service, monitor: &Monitor, fields: &Fields, key: String, errors: Vec<(String, String)>) -> Page {
-    let title = if errors.is_empty() { "Make a report" } else { "Error: make a report" };
-    render(Form { layout: Layout::public(service, monitor, title, ""), config: &monitor.config, fields, key, errors })
+fn page(
+    service: &Service,
+    monitor: &Monitor,
+    wish: &Wish,
+    fields: &Fields,
+    key: String,
+    errors: Vec<(String, String)>,
+) -> Page {
+    let layout = Layout::public(service, monitor, wish, "form-title", "");
+    render(Form {
+        layout: if errors.is_empty() { layout } else { layout.in_error() },
+        config: &monitor.config,
+        fields,
+        key,
+        errors,
+    })
 }
 
-pub async fn show(State(app): State<App>, Target(monitor): Target) -> Page {
-    page(&app, &monitor, &Fields::default(), random_word(), Vec::new())
+pub async fn show(State(app): State<App>, Target(monitor): Target, wish: Wish) -> Page {
+    page(&app, &monitor, &wish, &Fields::default(), random_word(), Vec::new())
 }
 
 pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts, fields: Fields) -> Result<Response> {
-    let mut key = fields.get("key").to_owned();
-    let (problem, errors) = match read(&monitor, &fields) {
+    let (mut key, wish) = (fields.get("key").to_owned(), Wish::of(&parts));
+    let language = wish.among(&monitor.config.languages);
+    let (problem, errors) = match read(&monitor, language, &fields) {
         Err(errors) => (Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "the form has errors"), errors),
         Ok(draft) => {
             let submitted = async {
@@ -60,34 +84,24 @@ pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts,
                 submission.store(&monitor, &Reporter::default()).await
             };
             let problem = match submitted.await {
-                Ok((receipt, _)) => {
-                    return Ok(
-                        Redirect::to(&format!("{}/receipt/{}", base(&app, &monitor), receipt.reveal())).into_response()
-                    );
-                }
+                Ok((receipt, _)) => return Ok(to_receipt(&app, &monitor, &wish, &receipt.reveal()).into_response()),
                 Err(problem) => problem,
             };
             let (field, message) = match problem.field.as_deref() {
-                Some("code") => ("code", "Enter the reporting code you were given. Each code works once."),
+                Some("code") => ("code", "error-code"),
                 Some(KEY_HEADER) => {
                     key = random_word();
-                    (
-                        "",
-                        "This form has already been sent with other answers. Send it again only if this is a different person's report.",
-                    )
+                    ("", "error-sent")
                 }
-                _ => (
-                    "",
-                    "We cannot take your report just now. Your answers are still here: wait a moment, then send them again. They will count once.",
-                ),
+                _ => ("", "error-busy"),
             };
-            (problem, vec![(field.into(), message.into())])
+            (problem, vec![(field.into(), language.say(message))])
         }
     };
-    Ok(problem.stamp(page(&app, &monitor, &fields, key, errors)?.into_response()))
+    Ok(problem.stamp(page(&app, &monitor, &wish, &fields, key, errors)?.into_response()))
 }
 
-fn read(monitor: &Monitor, fields: &Fields) -> Result<Draft, Vec<(String, String)>> {
+fn read(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft, Vec<(String, String)>> {
     let (schema, mut draft, mut errors) = (&monitor.model().schema, Draft::default(), Vec::new());
     for (index, feature) in schema.features().iter().enumerate() {
         let name = format!("q{index}");
@@ -95,18 +109,23 @@ fn read(monitor: &Monitor, fields: &Fields) -> Result<Draft, Vec<(String, String
         match (fields.get(&name), feature.level(fields.get(&name))) {
             ("*", _) => {}
             ("", _) | (_, Err(_)) => {
-                errors.push((name, format!("Choose an answer to “{}”, or “Prefer not to say”.", feature.label)))
+                errors.push((name, language.say_with("error-answer", "question", language.pick(&feature.label))))
             }
             (_, Ok(level)) => draft.cell = schema.with(draft.cell, index, level),
         }
     }
     match submission::description(Some(fields.get("description").replace("\r\n", "\n"))) {
         Ok(text) => draft.description = text,
-        Err(error) => errors.push(("description".into(), format!("Your account {}.", error.message()))),
+        Err(_) => {
+            let id =
+                if fields.get("description").contains('\0') { "error-account-character" } else { "error-account-long" };
+            let limit = language.number(thousands(MAX_DESCRIPTION_CHARS as u64));
+            errors.push(("description".into(), language.say_with(id, "limit", limit)));
+        }
     }
     match submission::date(fields.get("occurred_at")) {
         Ok(time) => draft.occurred_at = time,
-        Err(_) => errors.push(("occurred_at".into(), "Enter a date such as 2025-03-23, or leave it empty.".into())),
+        Err(_) => errors.push(("occurred_at".into(), language.say("error-date"))),
     }
     if errors.is_empty() { Ok(draft) } else { Err(errors) }
 }

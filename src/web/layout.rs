@@ -1,11 +1,15 @@
 //! The frame around every page.
 
+use std::sync::Arc;
+
 use askama::Template;
 use axum::response::Html;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::http::Service;
+use crate::http::language::Wish;
 use crate::http::problem::Result;
+use crate::language::Language;
 use crate::monitor::Monitor;
 
 pub struct Link {
@@ -14,8 +18,12 @@ pub struct Link {
     pub current: bool,
 }
 
-#[derive(Default)]
 pub struct Layout {
+    pub language: Arc<Language>,
+    /// Where there are several, for the public to switch between.
+    pub languages: Vec<Arc<Language>>,
+    /// What links to public pages end in, to stay in a language that was chosen.
+    pub query: String,
     pub title: String,
     pub site: String,
     /// The start of this monitor's paths.
@@ -38,20 +46,43 @@ fn is_served(service: &Service, monitor: &Monitor) -> bool {
 
 impl Layout {
     pub fn bare(title: &str) -> Self {
-        Self { title: title.into(), site: "Groundswell".into(), ..Self::default() }
+        Self {
+            language: Language::english().clone(),
+            languages: Vec::new(),
+            query: String::new(),
+            title: title.into(),
+            site: "Groundswell".into(),
+            base: String::new(),
+            links: Vec::new(),
+            monitors: Vec::new(),
+            signed_in_as: None,
+        }
     }
 
-    /// `here` is the path of the link to mark as current.
-    pub fn public(service: &Service, monitor: &Monitor, title: &str, here: &str) -> Self {
-        let mut links = Vec::from_iter(is_served(service, monitor).then_some(("Make a report", "")));
-        links.push(("Your receipt", "/receipt"));
-        links.extend(monitor.config.publish.map(|_| ("Findings", "/findings")));
-        Self::of(service, monitor, title, here, &links)
+    /// `title` is a message's id, and `here` the path of the link to mark as current.
+    pub fn public(service: &Service, monitor: &Monitor, wish: &Wish, title: &str, here: &str) -> Self {
+        let offered = &monitor.config.languages;
+        let language = wish.among(offered);
+        let mut links = Vec::from_iter(is_served(service, monitor).then_some(("form-title", "")));
+        links.push(("receipt-title", "/receipt"));
+        links.extend(monitor.config.publish.map(|_| ("findings-title", "/findings")));
+        Self {
+            language: language.clone(),
+            languages: if offered.all().len() > 1 { offered.all().into() } else { Vec::new() },
+            query: wish.query(offered),
+            ..Self::bare(&language.say(title))
+        }
+        .of(service, monitor, here, links.into_iter().map(|(id, path)| (language.say(id), path)))
+    }
+
+    /// The same, for a page that shows what was wrong with its form.
+    pub fn in_error(self) -> Self {
+        Self { title: self.language.say_with("page-error", "title", &self.title), ..self }
     }
 
     pub fn admin(service: &Service, monitor: &Monitor, title: &str, here: &str, name: &str) -> Self {
-        let switch = |other: &std::sync::Arc<Monitor>| Link {
-            text: other.config.title.clone(),
+        let switch = |other: &Arc<Monitor>| Link {
+            text: other.config.title.to_string(),
             href: base(service, other) + here,
             current: other.id == monitor.id,
         };
@@ -64,22 +95,30 @@ impl Layout {
             ("Changes", "/admin/changes"),
             ("Form", ""),
         ];
-        Self { monitors, signed_in_as: Some(name.into()), ..Self::of(service, monitor, title, here, &links) }
+        let links = links.map(|(text, path)| (text.to_owned(), path));
+        Self { monitors, signed_in_as: Some(name.into()), ..Self::bare(title) }.of(service, monitor, here, links)
     }
 
-    fn of(service: &Service, monitor: &Monitor, title: &str, here: &str, links: &[(&str, &str)]) -> Self {
-        let base = base(service, monitor);
-        let link = |&(text, path): &(&str, &str)| {
-            let href = if base.is_empty() && path.is_empty() { "/".into() } else { format!("{base}{path}") };
-            Link { text: text.into(), href, current: path == here }
-        };
-        Self {
-            title: title.into(),
-            site: monitor.config.title.clone(),
-            links: links.iter().map(link).collect(),
-            base,
-            ..Self::default()
-        }
+    fn of<'a>(
+        mut self,
+        service: &Service,
+        monitor: &Monitor,
+        here: &str,
+        links: impl IntoIterator<Item = (String, &'a str)>,
+    ) -> Self {
+        (self.site, self.base) = (self.language.pick(&monitor.config.title).into(), base(service, monitor));
+        self.links =
+            links.into_iter().map(|(text, path)| Link { text, href: self.href(path), current: path == here }).collect();
+        self
+    }
+
+    /// The address of one of this monitor's pages, in this language. The form's path is empty.
+    pub fn href(&self, path: &str) -> String {
+        format!("{}{}{}", self.base, if self.base.is_empty() && path.is_empty() { "/" } else { path }, self.query)
+    }
+
+    pub fn say(&self, id: &str) -> String {
+        self.language.say(id)
     }
 
     pub fn group_href(&self, id: &str) -> String {

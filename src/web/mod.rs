@@ -23,7 +23,7 @@ use crate::http::App;
 const STYLE: &str = include_str!("../../templates/site.css");
 const SCRIPT: &str = include_str!("../../templates/site.js");
 
-pub fn router() -> Router<App> {
+pub fn router(app: &App) -> Router<App> {
     let per_monitor = Router::new()
         .route("/", get(form::show).post(form::send))
         .route("/receipt", get(receipts::ask_for_receipt).post(receipts::open_receipt))
@@ -41,5 +41,5 @@ pub fn router() -> Router<App> {
         .route("/admin/sign-out", post(session::sign_out))
         .route("/assets/site.css", asset("text/css; charset=utf-8", STYLE))
         .route("/assets/site.js", asset("text/javascript; charset=utf-8", SCRIPT))
-        .layer(axum::middleware::from_fn(guard::protect))
+        .layer(axum::middleware::from_fn_with_state(app.clone(), guard::protect))
 }

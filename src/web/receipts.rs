@@ -6,14 +6,15 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 
 use super::fields::Fields;
-use super::figures;
+use super::findings::Published;
 use super::layout::{Layout, Page, base, render};
-use crate::http::App;
 use crate::http::auth::Anyone;
 use crate::http::extract::{Id, Target};
 use crate::http::holding::Holding;
+use crate::http::language::Wish;
 use crate::http::problem::Result;
-use crate::monitor::Finding;
+use crate::http::{App, Service};
+use crate::monitor::Monitor;
 use crate::secret::Receipt;
 use crate::store::reports::{ReportState, StoredReport};
 
@@ -25,28 +26,31 @@ struct AskReceipt<'a> {
     rejected: Option<&'a str>,
 }
 
-pub async fn ask_for_receipt(State(app): State<App>, Target(monitor): Target) -> Page {
-    render(AskReceipt { layout: Layout::public(&app, &monitor, "Your receipt", "/receipt"), rejected: None })
+pub async fn ask_for_receipt(State(app): State<App>, Target(monitor): Target, wish: Wish) -> Page {
+    render(AskReceipt { layout: Layout::public(&app, &monitor, &wish, "receipt-title", "/receipt"), rejected: None })
 }
 
 fn canonical(receipt: &str) -> String {
     Receipt::parse(receipt).map(|receipt| receipt.reveal()).unwrap_or_default()
 }
 
+pub fn to_receipt(service: &Service, monitor: &Monitor, wish: &Wish, receipt: &str) -> Redirect {
+    let query = wish.query(&monitor.config.languages);
+    Redirect::to(&format!("{}/receipt/{}{query}", base(service, monitor), canonical(receipt)))
+}
+
 pub async fn open_receipt(
     _: Anyone,
     State(app): State<App>,
     Target(monitor): Target,
+    wish: Wish,
     fields: Fields,
 ) -> Result<Response> {
     let receipt = fields.get("receipt");
     match Holding::find(&app, receipt).await {
-        Ok(holding) => {
-            Ok(Redirect::to(&format!("{}/receipt/{}", base(&app, &holding.monitor), canonical(receipt)))
-                .into_response())
-        }
+        Ok(holding) => Ok(to_receipt(&app, &holding.monitor, &wish, receipt).into_response()),
         Err(problem) if problem.status == StatusCode::NOT_FOUND => {
-            let layout = Layout::public(&app, &monitor, "Error: your receipt", "/receipt");
+            let layout = Layout::public(&app, &monitor, &wish, "receipt-title", "/receipt").in_error();
             Ok(problem.stamp(render(AskReceipt { layout, rejected: Some(receipt) })?.into_response()))
         }
         Err(problem) => Err(problem),
@@ -61,23 +65,29 @@ struct ReceiptPage {
     answers: Vec<(String, String)>,
     report: StoredReport,
     erases_answers: bool,
-    findings: Option<Vec<Finding>>,
+    findings: Option<Vec<Published>>,
 }
 
-pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Page {
+pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>, wish: Wish) -> Page {
     let Holding { monitor, report, .. } = Holding::find(&app, &id).await?;
+    let layout = Layout::public(&app, &monitor, &wish, "receipt-report", "/receipt");
+    let language = &layout.language;
+    let answers = monitor.model().schema.answers(report.cell).map(|(feature, level)| {
+        let answer = level.map(|level| language.pick(&feature.labels[level]).to_owned());
+        (language.pick(&feature.label).to_owned(), answer.unwrap_or_else(|| language.say("receipt-not-given")))
+    });
     render(ReceiptPage {
-        layout: Layout::public(&app, &monitor, "Your report", "/receipt"),
         receipt: canonical(&id),
-        answers: figures::answers(&monitor.model().schema, report.cell),
-        findings: monitor.reader.findings(Some(report.cell)).await?,
+        answers: answers.collect(),
+        findings: Published::all(&monitor, language, Some(report.cell)).await?,
         erases_answers: monitor.config.erase_withdrawn_answers,
         report,
+        layout,
     })
 }
 
-pub async fn withdraw(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Result<Redirect> {
+pub async fn withdraw(_: Anyone, State(app): State<App>, Id { id }: Id<String>, wish: Wish) -> Result<Redirect> {
     let holding = Holding::find(&app, &id).await?;
     holding.withdraw().await?;
-    Ok(Redirect::to(&format!("{}/receipt/{}", base(&app, &holding.monitor), canonical(&id))))
+    Ok(to_receipt(&app, &holding.monitor, &wish, &id))
 }

@@ -14,6 +14,7 @@ mod import;
 mod inexact;
 mod init;
 mod intake;
+mod languages;
 mod long_logs;
 mod mending;
 mod model;

@@ -30,6 +30,29 @@ pub fn folder(keys: &str, tables: &str) -> Folder {
     folder
 }
 
+/// The same in four languages, with its texts in three of them.
+pub fn in_languages(keys: &str, tables: &str) -> Folder {
+    let folder = folder(&format!("languages = ['en', 'es', 'fr', 'ar']\n{keys}"), tables);
+    let mut config = folder.read("groundswell.toml");
+    for [en, es, ar] in [
+        ["Report a side effect", "Informe de un efecto adverso", "أبلغ عن أثر جانبي"],
+        ["How old are you?", "¿Qué edad tiene?", "كم عمرك؟"],
+        ["What is your sex?", "¿Cuál es su sexo?", "ما جنسك؟"],
+    ] {
+        config = config.replace(&format!("\"{en}\""), &format!("{{ en = '{en}', es = '{es}', ar = '{ar}' }}"));
+    }
+    for (name, keys) in [
+        ("age", "title = { en = 'age', es = 'edad', ar = 'العمر' }"),
+        ("sex", "title = { en = 'sex', es = 'sexo', ar = 'الجنس' }"),
+        ("sex", "labels.male = { en = 'male', es = 'hombre', ar = 'ذكر' }"),
+        ("sex", "labels.female = { en = 'female', es = 'mujer', ar = 'أنثى' }"),
+    ] {
+        config = config.replace(&format!("name = \"{name}\""), &format!("name = \"{name}\"\n{keys}"));
+    }
+    folder.write("groundswell.toml", config);
+    folder
+}
+
 /// The answers of the `n`-th of a cycle of people among whom no group is over-represented.
 pub fn ordinary(n: usize) -> Value {
     let (age, sex, region) =

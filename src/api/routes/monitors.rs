@@ -9,8 +9,10 @@ use crate::engine::{Engine, Guarantee, RowOrder};
 use crate::http::App;
 use crate::http::auth::{Anyone, Reader};
 use crate::http::extract::{Query, Target};
+use crate::http::language::Wish;
 use crate::http::paging::Paging;
 use crate::http::problem::Result;
+use crate::language::{Language, Translated};
 use crate::monitor::Monitor;
 use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Assumptions, Settings};
@@ -27,15 +29,16 @@ pub struct Question {
     bins: Option<Vec<f64>>,
 }
 
-fn questions(monitor: &Monitor) -> Vec<Question> {
+fn questions(monitor: &Monitor, language: &Language) -> Vec<Question> {
+    let pick = |text: &Translated| language.pick(text).to_owned();
     let features = monitor.model().schema.features().iter().cloned();
     let question = |feature: crate::population::Feature| Question {
         bins: feature.bins.map(|bins| bins.edges().to_vec()),
         name: feature.name,
-        label: feature.label,
-        help: feature.help,
+        label: pick(&feature.label),
+        help: feature.help.as_ref().map(pick),
         levels: feature.levels,
-        labels: feature.labels,
+        labels: feature.labels.iter().map(pick).collect(),
     };
     features.map(question).collect()
 }
@@ -43,6 +46,9 @@ fn questions(monitor: &Monitor) -> Vec<Question> {
 #[derive(Serialize, ToSchema)]
 pub struct FormSchema {
     monitor: String,
+    /// The language of its texts, which is one of `languages`.
+    language: String,
+    languages: Vec<String>,
     title: String,
     help: Option<String>,
     features: Vec<Question>,
@@ -54,15 +60,19 @@ pub struct FormSchema {
 
 /// What a report may say
 ///
-/// Everything that is needed to build a form.
-#[utoipa::path(get, path = "/schema", tag = "reporting", responses((status = 200, description = "The monitor's questions.", body = FormSchema)))]
-pub async fn get_schema(_: Anyone, Target(monitor): Target) -> Json<FormSchema> {
+/// Everything that is needed to build a form, in the language that `lang` or else `Accept-Language` asks for.
+#[utoipa::path(get, path = "/schema", tag = "reporting", params(("lang" = Option<String>, Query, example = "es")),
+    responses((status = 200, description = "The monitor's questions.", body = FormSchema)))]
+pub async fn get_schema(_: Anyone, Target(monitor): Target, wish: Wish) -> Json<FormSchema> {
     let config = &monitor.config;
+    let language = wish.among(&config.languages);
     Json(FormSchema {
         monitor: monitor.name().into(),
-        title: config.title.clone(),
-        help: config.help.clone(),
-        features: questions(&monitor),
+        language: language.tag(),
+        languages: config.languages.all().iter().map(|offered| offered.tag()).collect(),
+        title: language.pick(&config.title).into(),
+        help: config.help.as_ref().map(|help| language.pick(help).into()),
+        features: questions(&monitor, language),
         require_codes: config.require_codes,
         text_retention_days: config.text_retention_days,
         erase_withdrawn_answers: config.erase_withdrawn_answers,
@@ -130,7 +140,7 @@ pub async fn list_monitors(
     let (offset, mut monitors) = (paging.cursor.unwrap_or(0).max(0) as usize, Vec::new());
     let all = app.monitors.all();
     for monitor in all.iter().skip(offset).take(paging.limit()?) {
-        let (title, features) = (monitor.config.title.clone(), questions(monitor));
+        let (title, features) = (monitor.config.title.to_string(), questions(monitor, Language::english()));
         monitors.push(monitor.read(|engine| summary(engine, title, features)).await?);
     }
     let end = offset + monitors.len();

@@ -14,6 +14,8 @@ use crate::store::alarms;
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Finding {
     pub id: String,
+    #[serde(skip)]
+    pub index: u32,
     /// Who is in it, in words.
     pub group: String,
     /// Rounded down to a multiple of `min_reports`, so that no one report shows.
@@ -48,6 +50,7 @@ impl Reader {
                     let (group, guarantee) = (model.group(index), engine.group_guarantee(index).for_the_public());
                     Finding {
                         id: group.id.clone(),
+                        index,
                         group: group.describe(&model.schema),
                         reports_at_least: detector.hits(index) / step * step,
                         base_share: detector.share(index),

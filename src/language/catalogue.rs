@@ -1,0 +1,216 @@
+//! One language: its messages in Fluent, and how it writes dates and numbers.
+
+use std::sync::{Arc, LazyLock};
+
+use chrono::{DateTime, Datelike, NaiveDate, Utc};
+use fluent_bundle::concurrent::FluentBundle;
+use fluent_bundle::{FluentArgs, FluentResource, FluentValue};
+use fluent_syntax::ast::Entry;
+use unic_langid::{CharacterDirection, LanguageIdentifier};
+
+use super::Translated;
+use crate::text::{nearest, quoted};
+
+const ENGLISH: &str = include_str!("../../templates/languages/en.ftl");
+const SHIPPED: [(&str, &str); 4] = [
+    ("en", ENGLISH),
+    ("es", include_str!("../../templates/languages/es.ftl")),
+    ("fr", include_str!("../../templates/languages/fr.ftl")),
+    ("ar", include_str!("../../templates/languages/ar.ftl")),
+];
+/// Says who made a translation, so a language need not have it.
+const NOTE: &str = "translation-note";
+const NAME: &str = "language-name";
+
+pub(super) fn parse_tag(tag: &str) -> Result<LanguageIdentifier, String> {
+    let parsed = tag.parse().ok().filter(|tag: &LanguageIdentifier| tag.language.as_str().len() <= 3);
+    parsed
+        .filter(|tag| !tag.language.is_empty())
+        .ok_or_else(|| format!("{} is not a language tag; write one like \"es\" or \"pt-BR\"", quoted(tag)))
+}
+
+pub struct Language {
+    pub(super) tag: LanguageIdentifier,
+    /// The monitor's first language, whose texts stand in for those that the config lacks.
+    first: LanguageIdentifier,
+    bundle: FluentBundle<FluentResource>,
+}
+
+impl Language {
+    /// Messages that a language lacks are shown in this one.
+    pub fn english() -> &'static Arc<Self> {
+        static LANGUAGE: LazyLock<Arc<Language>> = LazyLock::new(|| {
+            let tag = parse_tag("en").expect("a tag");
+            Arc::new(Language::shipped(tag.clone(), tag))
+        });
+        &LANGUAGE
+    }
+
+    /// With the messages that we ship for it, if any.
+    pub(super) fn shipped(tag: LanguageIdentifier, first: LanguageIdentifier) -> Self {
+        let mut bundle = FluentBundle::new_concurrent(vec![tag.clone()]);
+        // The marks keep a number or a Latin word in its place among words that run the other way.
+        bundle.set_use_isolating(tag.character_direction() == CharacterDirection::RTL);
+        for (_, source) in SHIPPED.iter().filter(|(language, _)| tag.language == *language) {
+            bundle.add_resource_overriding(parse(source).expect("a test reads every shipped file"));
+        }
+        Self { tag, first, bundle }
+    }
+
+    /// Adds an operator's messages, which take the place of ours.
+    pub(super) fn extend(&mut self, source: &str) -> Result<(), String> {
+        let resource = parse(source)?;
+        let ids: Vec<_> = message_ids(&resource).map(str::to_owned).collect();
+        self.bundle.add_resource_overriding(resource);
+        ids.iter().try_for_each(|id| self.check(id))
+    }
+
+    /// A message must be one of ours, and use only the variables that it will be given.
+    fn check(&self, id: &str) -> Result<(), String> {
+        let Some((_, original)) = originals().find(|&(known, _)| known == id) else {
+            let suggestion = nearest(id, originals().map(|(id, _)| id)).unwrap_or_default();
+            return Err(format!("there is no message {}; did you mean \"{suggestion}\"?", quoted(id)));
+        };
+        let given: Vec<_> = variables(original).collect();
+        let pattern = self.bundle.get_message(id).and_then(|message| message.value());
+        let (pattern, mut errors) = (pattern.ok_or_else(|| format!("the message {id} has no text"))?, Vec::new());
+        // Each of these numbers picks another plural form in some language.
+        for number in [0, 1, 2, 3, 11, 100] {
+            let args = FluentArgs::from_iter(given.iter().map(|&name| (name, number)));
+            self.bundle.format_pattern(pattern, Some(&args), &mut errors);
+        }
+        errors.first().map_or(Ok(()), |error| {
+            let given = if given.is_empty() { "none".into() } else { format!("${}", given.join(", $")) };
+            Err(format!("the message {id} cannot be shown ({error}); its variables are {given}"))
+        })
+    }
+
+    /// The ids of the messages that are shown in English for want of a translation.
+    pub(super) fn missing(&self) -> impl Iterator<Item = &'static str> {
+        originals().map(|(id, _)| id).filter(|&id| id != NOTE && !self.bundle.has_message(id))
+    }
+
+    pub fn tag(&self) -> String {
+        self.tag.to_string()
+    }
+
+    /// What it calls itself.
+    pub fn name(&self) -> String {
+        if self.bundle.has_message(NAME) { self.say(NAME) } else { self.tag() }
+    }
+
+    /// For HTML's `dir`.
+    pub fn direction(&self) -> &'static str {
+        if self.tag.character_direction() == CharacterDirection::RTL { "rtl" } else { "ltr" }
+    }
+
+    /// A text of the config's.
+    pub fn pick<'a>(&self, text: &'a Translated) -> &'a str {
+        text.written_for(&self.tag).or_else(|| text.written_for(&self.first)).unwrap_or(text)
+    }
+
+    /// Whether the config has this text in this language. One without letters, such as `18-29`, is in all.
+    pub(super) fn has(&self, text: &Translated) -> bool {
+        match text {
+            Translated::Plain(text) => self.tag.language == self.first.language || !text.contains(char::is_alphabetic),
+            Translated::Table(_) => text.written_for(&self.tag).is_some(),
+        }
+    }
+
+    pub fn say(&self, id: &str) -> String {
+        self.format(id, &FluentArgs::new())
+    }
+
+    /// A message with one variable.
+    pub fn say_with(&self, id: &str, name: &str, value: impl ToString) -> String {
+        self.say_all(id, [(name, value.to_string().into())])
+    }
+
+    pub fn say_all<const N: usize>(&self, id: &str, values: [(&str, FluentValue); N]) -> String {
+        self.format(id, &FluentArgs::from_iter(values))
+    }
+
+    fn format(&self, id: &str, args: &FluentArgs) -> String {
+        let text = [self, Self::english()].into_iter().find_map(|Self { bundle, .. }| {
+            Some(bundle.format_pattern(bundle.get_message(id)?.value()?, Some(args), &mut Vec::new()).into_owned())
+        });
+        debug_assert!(text.is_some(), "en.ftl has no message {id}");
+        text.unwrap_or_else(|| id.into())
+    }
+
+    /// A figure written the English way, such as `1,234.5`, with this language's marks.
+    pub fn number(&self, figure: impl ToString) -> String {
+        let mark = |c| match c {
+            '.' => self.say("decimal-mark"),
+            ',' => self.say("thousands-mark"),
+            _ => c.into(),
+        };
+        figure.to_string().chars().map(mark).collect()
+    }
+
+    pub fn date(&self, day: NaiveDate) -> String {
+        let month = self.say_all("month", [("number", day.month().into())]);
+        self.say_all("date", [("day", day.day().into()), ("month", month.into()), ("year", day.year().into())])
+    }
+
+    pub fn time(&self, time: &DateTime<Utc>) -> String {
+        let clock = time.format("%H:%M:%S UTC").to_string();
+        self.say_all("time", [("date", self.date(time.date_naive()).into()), ("clock", clock.into())])
+    }
+}
+
+fn parse(source: &str) -> Result<FluentResource, String> {
+    FluentResource::try_new(source.to_owned()).map_err(|(_, errors)| {
+        let line = source.bytes().take(errors[0].pos.start).filter(|&byte| byte == b'\n').count() + 1;
+        format!("line {line}: {}; write each message like `form-send = Send my report`", errors[0])
+    })
+}
+
+fn message_ids(resource: &FluentResource) -> impl Iterator<Item = &str> {
+    resource
+        .entries()
+        .filter_map(|entry| if let Entry::Message(message) = entry { Some(message.id.name) } else { None })
+}
+
+/// Each English message's id and its first line, which names all its variables.
+fn originals() -> impl Iterator<Item = (&'static str, &'static str)> {
+    ENGLISH.lines().filter(|line| line.starts_with(char::is_alphabetic)).filter_map(|line| line.split_once(" = "))
+}
+
+fn variables(text: &str) -> impl Iterator<Item = &str> {
+    text.split('$').skip(1).filter_map(|rest| rest.split(|c: char| !c.is_ascii_alphabetic()).next())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    fn language(tag: &str) -> Language {
+        Language::shipped(parse_tag(tag).unwrap(), parse_tag("en").unwrap())
+    }
+
+    #[test]
+    fn every_shipped_language_has_every_message_with_its_variables() {
+        assert!(message_ids(&parse(ENGLISH).unwrap()).eq(originals().map(|(id, _)| id)));
+        for (tag, source) in SHIPPED {
+            let mut language = language(tag);
+            language.extend(source).unwrap();
+            assert_eq!(language.missing().next(), None, "{tag}");
+            assert_eq!(language.say(NOTE).is_empty(), tag == "en");
+            for (id, original) in originals() {
+                let line = source.lines().find(|line| line.starts_with(&format!("{id} = "))).unwrap();
+                assert_eq!(BTreeSet::from_iter(variables(line)), variables(original).collect(), "{tag}: {id}");
+            }
+        }
+    }
+
+    #[test]
+    fn dates_and_numbers_are_written_in_the_language() {
+        let day = NaiveDate::from_ymd_opt(2025, 3, 23).unwrap();
+        assert_eq!([language("en").date(day), language("es-MX").date(day)], ["23 Mar 2025", "23 de marzo de 2025"]);
+        assert_eq!(language("fr").number("1,234.5"), "1\u{202f}234,5");
+        assert_eq!(["ar", "he", "fa", "sw"].map(|tag| language(tag).direction()), ["rtl", "rtl", "rtl", "ltr"]);
+    }
+}
