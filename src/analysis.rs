@@ -1,16 +1,23 @@
 //! A configured monitor as a library, with no database.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::Invalid;
 use crate::config::Config;
-use crate::engine::{Engine, Selection};
+use crate::engine::Engine;
+use crate::input::Naming;
 use crate::population::Cell;
+use crate::screen::{Choice, Kind, Names};
 use crate::stats::Detector;
 
 /// One report's answers, checked against the [`Analysis`] that made them and meaningful only to it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Answers(Cell);
+
+/// One report's harms and products, checked against the [`Analysis`] that made them.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Named(Names);
 
 /// The groups and the test of one monitor, fed by the caller.
 ///
@@ -22,13 +29,14 @@ pub struct Answers(Cell);
 /// # Ok::<(), groundswell::Invalid>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Analysis(Engine);
+pub struct Analysis(Engine, Option<Arc<Naming>>);
 
 impl Analysis {
     /// The named monitor of a config file, or its first, before any report.
     pub fn open(config: &Path, monitor: Option<&str>) -> Result<Self, Invalid> {
-        let model = Config::load(config).and_then(|config| Ok(config.monitor(monitor)?.model.clone()));
-        Ok(Self(Engine::new(model.map_err(|error| Invalid::new("config", format!("{error:#}")))?)))
+        let monitor = Config::load(config).and_then(|config| config.monitor(monitor).cloned());
+        let monitor = monitor.map_err(|error| Invalid::new("config", format!("{error:#}")))?;
+        Ok(Self(Engine::new(monitor.model), monitor.layout.naming))
     }
 
     /// Checks pairs of feature name and value. A feature left out is unknown.
@@ -44,6 +52,21 @@ impl Analysis {
         self.0.observe(answers.0)
     }
 
+    /// Checks a report's harms and products, for a monitor that has a screen.
+    pub fn named(&self, harms: &[&str], products: &[&str]) -> Result<Named, Invalid> {
+        let naming = self.1.as_ref().ok_or_else(|| Invalid::new("harms", "the monitor has no screen"))?;
+        let lists = Kind::ALL.into_iter().zip([harms, products]);
+        naming
+            .names(lists.flat_map(|(kind, names)| names.iter().map(move |&name| (kind, name))), Choice::Any)
+            .map(Named)
+    }
+
+    /// [`Self::observe`] for a report that the screen takes too. The signals are in [`Self::evidence`].
+    pub fn observe_named(&mut self, answers: Answers, named: &Named) -> &[u32] {
+        self.0.observe_dated(answers.0, &named.0, None);
+        self.0.detector().crossed()
+    }
+
     /// The groups' ids, in the order of their indices.
     pub fn group_ids(&self) -> impl ExactSizeIterator<Item = &str> {
         self.0.model().groups.formed.iter().map(|group| group.id.as_str())
@@ -57,6 +80,6 @@ impl Analysis {
     /// The evidence document, as `groundswell analyze --format json` prints it. Its `caveats` say
     /// what is known to break the guarantee.
     pub fn evidence(&self) -> serde_json::Value {
-        serde_json::json!(self.0.evidence(&Selection::default()))
+        serde_json::json!(self.0.whole_evidence())
     }
 }

@@ -16,6 +16,7 @@ mod language;
 mod monitor;
 mod notify;
 mod population;
+mod screen;
 mod secret;
 #[cfg(test)]
 mod seeded;
@@ -26,6 +27,6 @@ mod table;
 mod text;
 mod web;
 
-pub use analysis::{Analysis, Answers};
+pub use analysis::{Analysis, Answers, Named};
 pub use cli::run;
 pub use invalid::Invalid;

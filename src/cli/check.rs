@@ -12,6 +12,7 @@ use crate::engine::{Engine, Guarantee, RowOrder};
 use crate::language::Untranslated;
 use crate::notify::Endpoint;
 use crate::population::{ImputedShares, Sample, UnknownAnswers, Weights};
+use crate::screen::{Kind, ScreenRules};
 use crate::stats::{Settings, lowest_ratio};
 use crate::text::{counted, listed, percent, printable, thousands};
 
@@ -35,7 +36,10 @@ struct Checked<'a> {
     #[serde(flatten)]
     guarantee: Guarantee,
     notes: Vec<String>,
-    population: Population<'a>,
+    /// Null for a monitor that only screens.
+    population: Option<Population<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    screen: Option<Screen<'a>>,
     features: Vec<Feature<'a>>,
     untranslated: Vec<Untranslated>,
     #[serde(skip)]
@@ -51,6 +55,33 @@ struct Population<'a> {
     rows: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     sample: Option<Sample>,
+}
+
+#[derive(Serialize)]
+struct Screen<'a> {
+    #[serde(flatten)]
+    rules: &'a ScreenRules,
+    /// How many take part.
+    groups: usize,
+    harms: &'a [String],
+    products: &'a [String],
+}
+
+impl Screen<'_> {
+    fn lines(&self) -> Vec<String> {
+        let ScreenRules { alpha, beta, max_questions, wider_harms, wider_products, .. } = self.rules;
+        let (groups, questions) = (counted(self.groups as u64, "group"), counted(*max_questions, "question"));
+        let mut lines = vec![format!("screen: alpha {alpha}, beta {beta}, {groups}, up to {questions}")];
+        for (kind, names) in [("harms", self.harms), ("products", self.products)] {
+            let names =
+                if names.is_empty() { "none; only files and tokens can name any".into() } else { listed(names) };
+            lines.push(format!("{kind} on the form: {names}"));
+        }
+        lines.extend(
+            wider_harms.iter().chain(wider_products).map(|(name, parts)| format!("{name} covers: {}", listed(parts))),
+        );
+        lines
+    }
 }
 
 #[derive(Serialize)]
@@ -148,7 +179,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
     let engine = Engine::new(model.clone());
     let (detector, guaranteed) = (engine.detector(), engine.guaranteed_groups());
     let groups: Vec<_> = (0..)
-        .zip(guaranteed)
+        .zip(guaranteed.filter(|_| model.has_population()))
         .map(|(index, alpha_guaranteed)| Group {
             id: &model.group(index).id,
             base_share: detector.share(index),
@@ -170,8 +201,14 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         order: model.order,
         guarantee: engine.guarantee(),
         notes: engine.notes(),
-        population: Population {
-            file: monitor.population_path.display().to_string(),
+        screen: model.screen.as_ref().map(|plan| Screen {
+            rules: &plan.rules,
+            groups: plan.groups(),
+            harms: monitor.listed(Kind::Harm),
+            products: monitor.listed(Kind::Product),
+        }),
+        population: monitor.population_path.as_ref().map(|path| Population {
+            file: path.display().to_string(),
             format: &file.format,
             read_as: match file.weights {
                 Some(Weights::Shares) => "shares",
@@ -180,7 +217,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
             },
             rows: file.rows,
             sample: model.baseline.provenance.sample,
-        },
+        }),
         features: features
             .map(|(index, feature)| Feature {
                 name: &feature.name,
@@ -203,33 +240,31 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
     let Checked { name, title, settings, population, groups, .. } = checked;
     let Settings { test, alpha, beta, correction, .. } = settings;
     let count = |holds: fn(&&Group) -> bool| thousands(groups.iter().filter(holds).count() as u64);
+    let tested = format!(
+        "{} ({test}, alpha {alpha}, beta {beta}, correction {correction})",
+        counted(groups.len() as u64, "group")
+    );
     let mut lines = vec![
-        format!(
-            "{name}: {} ({test}, alpha {alpha}, beta {beta}, correction {correction})",
-            counted(groups.len() as u64, "group")
-        ),
+        format!("{name}: {}", if population.is_some() { &tested } else { "a screen alone" }),
         format!("title: {title}"),
-        format!(
-            "population: {} ({}), {} of {}",
-            population.file,
-            population.format,
-            counted(population.rows, "row"),
-            population.read_as
-        ),
     ];
+    lines.extend(population.iter().map(|Population { file, format, read_as, rows, .. }| {
+        format!("population: {file} ({format}), {} of {read_as}", counted(*rows, "row"))
+    }));
     lines.extend(checked.features.iter().map(|feature| {
         let unknown = feature.unknown_share.filter(|&share| share > 0.0);
         let unknown = unknown.map(|share| format!(" (unknown for {} of the population)", percent(share)));
         format!("feature {}: {}{}", feature.name, listed(feature.levels), unknown.unwrap_or_default())
     }));
-    lines.push(format!(
-        "groups: {} imputed, {} not testable",
-        count(|group| group.imputed),
-        count(|group| !group.testable)
-    ));
+    let (imputed, untestable) = (count(|group| group.imputed), count(|group| !group.testable));
+    lines.extend(population.as_ref().map(|_| format!("groups: {imputed} imputed, {untestable} not testable")));
+    lines.extend(checked.screen.iter().flat_map(Screen::lines));
     lines.extend(checked.notes.iter().cloned());
     lines.push(format!("alpha is {}guaranteed", if checked.guarantee.alpha_guaranteed { "" } else { "not " }));
     lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
+    if population.is_none() {
+        return Ok(out.flush()?);
+    }
     writeln!(out)?;
 
     let word = |holds| String::from(if holds { "yes" } else { "no" });

@@ -4,7 +4,8 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::output::{Format, caveat, csv, doubt, figure, json, rows_left_out, table, warn};
+use super::output::{Format, caveat, csv, doubt, figure, json, note, rows_left_out, table, warn};
+use super::signals;
 use crate::engine::{Evidence, GroupEvidence};
 use crate::text::{at_least, counted, percent, printable, thousands};
 
@@ -39,10 +40,23 @@ pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result
     } else {
         doubt(&evidence.guarantee, &evidence.warnings);
     }
-    match format {
-        Format::Json => json(out, evidence),
-        Format::Csv => csv(out, &COLUMNS, &evidence.groups),
-        Format::Table => evidence_table(out, evidence),
+    match (format, &evidence.screen) {
+        (Format::Json, screen) => {
+            warn(screen.as_ref().map_or(&[], |screen| &screen.warnings));
+            json(out, evidence)
+        }
+        (_, Some(screen)) if !evidence.has_population => signals::print(out, format, &evidence.monitor, screen),
+        (Format::Csv, screen) => {
+            let other = "These are the groups. For the screen's signals, use `analyze --signals` or `export signals`.";
+            note(&Vec::from_iter(screen.as_ref().map(|_| other.into())));
+            csv(out, &COLUMNS, &evidence.groups)
+        }
+        (Format::Table, None) => evidence_table(out, evidence),
+        (Format::Table, Some(screen)) => {
+            evidence_table(out, evidence)?;
+            writeln!(out)?;
+            signals::print(out, format, &evidence.monitor, screen)
+        }
     }
 }
 

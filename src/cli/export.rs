@@ -4,17 +4,18 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use futures_util::TryStreamExt;
 
 use super::database::{Location, stored_monitor};
 use super::evidence;
 use super::options::Global;
 use super::output::{self, Format};
+use super::signals;
 use super::whole_file::WholeFile;
-use crate::engine::Selection;
+use crate::engine::{Engine, SignalSelection};
 use crate::monitor::{Encoding, Monitor};
-use crate::store::alarms::{self, Alarm};
+use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::reports::ReportState;
 use crate::store::search::{Direction, Filter};
 
@@ -22,8 +23,10 @@ use crate::store::search::{Direction, Filter};
 enum Subject {
     /// The reports that count, with any baselines, as `import` reads them
     Reports,
-    /// Every group's evidence
+    /// Every group's evidence, and as JSON the screen's too
     Evidence,
+    /// The screen's signals
+    Signals,
     /// Every alarm, standing or withdrawn
     Alarms,
 }
@@ -66,8 +69,10 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 
 async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format: Format) -> Result<()> {
     match args.subject {
-        Subject::Evidence => {
-            evidence::print(out, format, &monitor.read(|engine| engine.evidence(&Selection::default())).await?)
+        Subject::Evidence => evidence::print(out, format, &monitor.read(Engine::whole_evidence).await?),
+        Subject::Signals => {
+            let screen = monitor.reader.screen_at(None, |screen| screen.evidence(&SignalSelection::default())).await?;
+            signals::print(out, format, monitor.name(), &screen.context(signals::NO_SCREEN)?)
         }
         Subject::Alarms => write_alarms(
             out,
@@ -75,6 +80,7 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
             alarms::list(
                 &mut *monitor.db.bulk().await?,
                 monitor.id,
+                AlarmKind::Group,
                 &monitor.endpoints,
                 None,
                 Direction::Asc,

@@ -21,6 +21,7 @@ mod progress;
 mod redefine;
 mod serve;
 mod server;
+mod signals;
 mod simulate;
 mod succession;
 mod terminal;

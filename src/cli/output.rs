@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::terminal::{Defused, defused};
 use crate::engine::{Caveat, Guarantee};
+use crate::monitor::Changed;
 use crate::table::{Value, write_csv_row};
 use crate::text::{listed, printable, thousands};
 
@@ -93,9 +94,14 @@ pub fn table(
     Ok(out.flush()?)
 }
 
-/// A line for the groups whose alarms a command raised, and one for those that it withdrew.
-pub fn alarms(out: &mut dyn Write, raised: &[String], withdrawn: &[String]) -> io::Result<()> {
-    for (groups, what) in [(raised, "raised"), (withdrawn, "withdrawn")] {
+/// A line for the groups whose alarms a command raised, one for those that it withdrew, and the numbers of signals.
+pub fn alarms(out: &mut dyn Write, changed: &Changed) -> io::Result<()> {
+    for (signals, what) in [(&changed.signals_raised, "raised"), (&changed.signals_withdrawn, "withdrawn")] {
+        if !signals.is_empty() {
+            writeln!(out, "signals {what}: {}", thousands(signals.len() as u64))?;
+        }
+    }
+    for (groups, what) in [(&changed.alarms_raised, "raised"), (&changed.alarms_withdrawn, "withdrawn")] {
         if !groups.is_empty() {
             writeln!(out, "alarms {what}: {}", listed(groups.iter().map(|id| format!("[{id}]"))))?;
         }

@@ -101,7 +101,10 @@ impl Args {
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let monitor = (global.config.exists() || args.ratio.is_some()).then(|| global.load_monitor()).transpose()?;
-    let model = monitor.as_ref().map(|monitor| &monitor.model);
+    if let Some(monitor) = monitor.as_ref().filter(|_| args.ratio.is_some()) {
+        monitor.require_population()?;
+    }
+    let model = monitor.as_ref().map(|monitor| &monitor.model).filter(|model| model.has_population());
     let beta = args
         .derived_beta(model.map(|model| model.assumptions).unwrap_or_default())?
         .or(model.map(|model| model.settings.beta));

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::options::{FILE_FORMATS, Global, Reading, open_all};
@@ -85,7 +85,11 @@ fn read(args: &Args, config: FileConfig) -> Result<(Table, Option<Result<Preview
     let (schema, rows, reading) = (schema.as_ref(), args.rows as usize, &args.reading);
     let kind = if args.population { Rows::Population } else { Rows::Reports };
     let (wanted, layout) = (schema.map(|schema| kind.wanted(schema)).unwrap_or_default(), reading.layout(&layout));
-    let sources = if args.files.is_empty() { vec![Source::open(&population_path)?] } else { open_all(&args.files)? };
+    let sources = if args.files.is_empty() {
+        vec![Source::open(&population_path.context("the config has no `population`; name a file")?)?]
+    } else {
+        open_all(&args.files)?
+    };
     population_layout.conditions.extend(reading.conditions.iter().cloned());
     population_layout.sheet = reading.sheet.clone().or(population_layout.sheet);
     population_layout.query.take_if(|_| reading.no_query);
@@ -149,7 +153,10 @@ fn sentence(meaning: &Meaning) -> String {
         .answers
         .iter()
         .map(|(name, level)| level.as_str().map_or(format!("{name} unknown"), |level| format!("{name}={level}")));
+    let named = |kind, names: &[String]| (!names.is_empty()).then(|| format!("{kind} {names:?}"));
     let others = [
+        named("harms", &meaning.harms),
+        named("products", &meaning.products),
         meaning.occurred_at.map(|date| format!("dated {}", date.format("%F"))),
         meaning.external_id.as_ref().map(|id| format!("id {id}")),
         (weight != 1.0).then(|| format!("weight {weight}")),

@@ -82,8 +82,8 @@ fn describe(out: &mut dyn Write, name: &str, result: &RedefinitionEffect) -> Res
         }
         output::rows_left_out(out, result.unplaced_answers.len().saturating_sub(40))?;
     }
-    output::alarms(out, &effect.alarms_raised, &effect.alarms_withdrawn)?;
-    if effect.alarms_raised.is_empty() && effect.alarms_withdrawn.is_empty() {
+    output::alarms(out, &effect.changed)?;
+    if effect.changed.alarms_raised.is_empty() && effect.changed.alarms_withdrawn.is_empty() {
         writeln!(out, "no alarm is raised or withdrawn")?;
     }
     Ok(out.flush()?)

@@ -17,7 +17,7 @@ pub struct Args {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    const COLUMNS: [&str; 6] = ["monitor", "entries", "reports", "alarms", "checkpoints", "problems"];
+    const COLUMNS: [&str; 7] = ["monitor", "entries", "reports", "alarms", "checkpoints", "problems", "signals"];
     let config = global.load()?;
     let chosen = config.chosen(global.monitor.as_deref())?;
     let verdicts = args.location.join_existing()?.run(async |db| {
@@ -27,6 +27,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         }
         Ok(verdicts)
     })?;
+    let columns = &COLUMNS[..6 + usize::from(chosen.iter().any(|monitor| monitor.model.screen.is_some()))];
     let rows = verdicts.iter().map(|verdict| {
         let counts = [
             verdict.entries as u64,
@@ -34,14 +35,15 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
             verdict.alarms as u64,
             verdict.checkpoints as u64,
             verdict.problems.len() as u64,
+            verdict.signals as u64,
         ];
-        [verdict.monitor.clone()].into_iter().chain(counts.map(thousands)).collect()
+        [verdict.monitor.clone()].into_iter().chain(counts.map(thousands)).take(columns.len()).collect()
     });
     let mut out = output::stdout();
     match args.format {
         Format::Json => output::json(&mut out, &serde_json::json!({"monitors": verdicts}))?,
-        Format::Csv => output::csv(&mut out, &COLUMNS, &verdicts)?,
-        Format::Table => output::table(&mut out, &COLUMNS, 1, rows)?,
+        Format::Csv => output::csv(&mut out, columns, &verdicts)?,
+        Format::Table => output::table(&mut out, columns, 1, rows)?,
     }
     let problems: Vec<_> = verdicts
         .iter()

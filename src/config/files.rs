@@ -16,7 +16,7 @@ pub struct FileConfig {
     pub schema: Option<Schema>,
     pub layout: Layout,
     pub population_layout: PopulationLayout,
-    pub population_path: PathBuf,
+    pub population_path: Option<PathBuf>,
 }
 
 /// What the report query and the population query share.

@@ -3,6 +3,7 @@
 mod files;
 mod languages;
 mod monitor;
+mod screen;
 mod server;
 mod syntax;
 mod webhook;

@@ -8,17 +8,18 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::files::{FileConfig, Queries, check_columns};
+use super::screen;
 use crate::engine::{Model, RowOrder};
 use crate::input::{Condition, DateOrder, Layout, PopulationFile, PopulationLayout, read_population};
-use crate::invalid::require;
+use crate::invalid::{Invalid, require};
 use crate::language::{Languages, Translated};
 use crate::population::{
     Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
+use crate::screen::Kind;
 use crate::stats::{Assumptions, Correction, Settings, Test};
 use crate::table::{INPUT, Limits, Quotes, Source};
-use crate::text::is_plain_name;
-use crate::text::quoted;
+use crate::text::{folded, is_plain_name, quoted};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -36,7 +37,7 @@ pub(super) struct Section {
     #[serde(default)]
     correction: Correction,
     min_reports: Option<u64>,
-    population: PathBuf,
+    population: Option<PathBuf>,
     population_sheet: Option<String>,
     population_count_column: Option<String>,
     #[serde(default)]
@@ -79,6 +80,7 @@ pub(super) struct Section {
     #[serde(default)]
     erase_withdrawn_answers: bool,
     publish: Option<Publish>,
+    screen: Option<screen::Section>,
     #[serde(default)]
     assumptions: Assumptions,
     #[serde(default)]
@@ -112,7 +114,8 @@ pub struct MonitorConfig {
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
     pub population_layout: PopulationLayout,
-    pub population_path: PathBuf,
+    /// `None` if only its screen tests anything; `population` is then empty.
+    pub population_path: Option<PathBuf>,
     pub require_codes: bool,
     pub text_retention_days: Option<f64>,
     pub erase_withdrawn_answers: bool,
@@ -130,7 +133,7 @@ impl MonitorConfig {
             layout: Layout::default(),
             population: Arc::default(),
             population_layout: PopulationLayout::default(),
-            population_path: PathBuf::new(),
+            population_path: None,
             require_codes: false,
             text_retention_days: None,
             erase_withdrawn_answers: false,
@@ -140,6 +143,22 @@ impl MonitorConfig {
 
     pub fn name(&self) -> &str {
         &self.model.name
+    }
+
+    /// For work that needs a population.
+    pub fn require_population(&self) -> Result<&Path> {
+        let missing = || {
+            format!(
+                "the monitor {} has no population, which this needs; set `population` in the config",
+                quoted(self.name())
+            )
+        };
+        self.population_path.as_deref().with_context(missing)
+    }
+
+    /// The harms or products that the public may name.
+    pub fn listed(&self, kind: Kind) -> &[String] {
+        self.layout.naming.as_ref().map_or(&[], |naming| naming.lists.of(kind))
     }
 }
 
@@ -161,8 +180,18 @@ impl Section {
             .iter()
             .map(|spec| Feature::new(spec.clone()).with_context(|| format!("feature {}", quoted(&spec.name))));
         let features = features.collect::<Result<Vec<_>>>()?;
+        let naming =
+            self.screen.as_ref().map(screen::Section::naming).transpose().map_err(|error| error.under("screen"))?;
+        for kind in Kind::ALL.into_iter().filter(|_| naming.is_some()) {
+            require!(
+                features.iter().all(|feature| folded(&feature.name) != kind.field()),
+                "feature",
+                "with a screen, a report's {} have that name; call the feature something else",
+                kind.field()
+            );
+        }
         Ok(FileConfig {
-            schema: (!features.is_empty()).then(|| Schema::new(features)).transpose()?,
+            schema: (!features.is_empty() || naming.is_some()).then(|| Schema::new(features)).transpose()?,
             layout: Layout {
                 date_column: self.date_column.clone(),
                 id_column: self.id_column.clone(),
@@ -174,6 +203,7 @@ impl Section {
                 date_order: self.date_order,
                 query: self.report_query.as_deref().map(|sql| queries.report(sql)),
                 pattern: self.tables.get(INPUT).cloned(),
+                naming: naming.map(Arc::new),
                 ..Layout::default()
             },
             population_layout: PopulationLayout {
@@ -187,8 +217,27 @@ impl Section {
                 query: self.population_query.as_deref().map(|sql| queries.population(sql)),
                 ..PopulationLayout::default()
             },
-            population_path: folder.join(&self.population),
+            population_path: self.population.as_ref().map(|path| folder.join(path)),
         })
+    }
+
+    fn check_without_population(&self) -> Result<(), Invalid> {
+        require!(
+            self.screen.is_some(),
+            "population",
+            "is missing; name a population file, or add [monitor.screen] to test harms against other reports"
+        );
+        let needs = [
+            ("population_is_sample", self.population_is_sample.is_some()),
+            ("population_sample_size", self.population_sample_size.is_some()),
+            ("population_query", self.population_query.is_some()),
+            ("population_where", !self.population_where.is_empty()),
+            ("groups", self.groups == Scheme::Listed),
+            ("min_share", self.min_share != 0.0),
+            ("publish", self.publish.is_some_and(|publish| publish.enabled)),
+        ];
+        let needing = needs.into_iter().find(|&(_, is_set)| is_set);
+        needing.map_or(Ok(()), |(key, _)| Err(Invalid::new(key, "needs a population; remove it, or set `population`")))
     }
 
     pub fn build(self, folder: &Path) -> Result<MonitorConfig> {
@@ -214,22 +263,37 @@ impl Section {
 
         let FileConfig { schema, layout, population_layout, population_path } = self.files(folder)?;
         let schema = schema.map_or_else(|| Schema::new(Vec::new()), Ok)?;
-        let source = Source::open(&population_path).context("population (a path relative to the config)")?;
-        let population = read_population(source, &schema, &population_layout).context("population")?;
         let rules = Rules {
             sampling: Sampling::declared(self.population_is_sample, self.population_sample_size)?,
             imputed_shares: self.imputed_shares,
             unknown_answers: self.unknown_answers,
+            without_population: false,
         };
-        let formation = Formation {
+        let screen = self.screen.as_ref().map(|screen| screen.rules(settings));
+        let mut formation = Formation {
             scheme: self.groups,
             max_depth: self.max_depth,
             min_share: self.min_share,
-            named: self.group,
+            named: self.group.clone(),
             rules,
         };
-        let title = self.title.unwrap_or_else(|| self.name.clone().into());
-        let mut model = Model::new(self.name, settings, self.assumptions, schema, &formation, &population.population)?;
+        let title = self.title.clone().unwrap_or_else(|| self.name.clone().into());
+        let (mut model, population) = if let Some(path) = &population_path {
+            require!(
+                !schema.features().is_empty(),
+                "feature",
+                "is missing; add a [[monitor.feature]] with a name and levels"
+            );
+            let source = Source::open(path).context("population (a path relative to the config)")?;
+            let file = read_population(source, &schema, &population_layout).context("population")?;
+            (Model::new(self.name, settings, self.assumptions, schema, &formation, &file.population)?, file)
+        } else {
+            self.check_without_population()?;
+            formation.max_depth =
+                self.max_depth.into_iter().chain(screen.as_ref().map(|screen| screen.max_depth)).min();
+            (Model::without_population(self.name, settings, schema, &formation)?, PopulationFile::default())
+        };
+        model.screen = screen.map(|rules| model.plan(rules)).transpose().map_err(|error| error.under("screen"))?;
         model.order = self.order;
         Ok(MonitorConfig {
             title,

@@ -29,14 +29,7 @@ impl Engine {
     pub fn guarantee(&self) -> Guarantee {
         let mut caveats: Vec<_> = self.shared_caveats().all().cloned().collect();
         let model = self.model();
-        if let Some((first, count)) = self.example_of_product() {
-            let message = format!(
-                "The tests rest on a population that gives no share for {}, such as {}, so they assume that the features are independent. Where they are not, a false alarm is only a matter of time. {IMPUTED_FIX}",
-                counted(count as u64, "group"),
-                model.group(first).id
-            );
-            caveats.push(Caveat { kind: CaveatKind::ImputedShares, message });
-        }
+        caveats.extend(self.imputed_caveat());
         let doubted = self.detector().flagged().filter(|&group| self.may_come_from_order(group));
         let doubted: Vec<_> = doubted.take(3).map(|group| format!("[{}]", model.group(group).id)).collect();
         if !doubted.is_empty() {
@@ -47,6 +40,16 @@ impl Engine {
             caveats.push(Caveat { kind: CaveatKind::Order, message });
         }
         Guarantee::despite(caveats)
+    }
+
+    pub(super) fn imputed_caveat(&self) -> Option<Caveat> {
+        let (first, count) = self.example_of_product()?;
+        let message = format!(
+            "The tests rest on a population that gives no share for {}, such as {}, so they assume that the features are independent. Where they are not, a false alarm is only a matter of time. {IMPUTED_FIX}",
+            counted(count as u64, "group"),
+            self.model().group(first).id
+        );
+        Some(Caveat { kind: CaveatKind::ImputedShares, message })
     }
 
     pub fn group_guarantee(&self, group: u32) -> Guarantee {
@@ -66,7 +69,8 @@ impl Engine {
             && !self.may_come_from_order(group)
     }
 
-    pub(super) fn group_caveats(&self, shared: &Shared, group: u32) -> Vec<Caveat> {
+    /// Those that hold for any test against the group's share.
+    pub(super) fn share_caveats(&self, shared: &Shared, group: u32) -> Vec<Caveat> {
         let mut caveats: Vec<_> = shared.touching(self.model().group(group).mask).cloned().collect();
         if self.rests_on_product(group) {
             let at_bound = match self.holds_at_upper_bound(group) {
@@ -79,6 +83,11 @@ impl Engine {
             );
             caveats.push(Caveat { kind: CaveatKind::ImputedShares, message });
         }
+        caveats
+    }
+
+    pub(super) fn group_caveats(&self, shared: &Shared, group: u32) -> Vec<Caveat> {
+        let mut caveats = self.share_caveats(shared, group);
         if self.may_come_from_order(group) {
             let message = format!(
                 "This alarm holds only for a stretch of a file whose order no dates vouch for. A file sorted by something unseen, such as a county, raises such alarms. {ORDER_FIX}"
@@ -161,7 +170,9 @@ impl Engine {
         let inflated = self.model().schema.masks().iter().enumerate().filter_map(|(feature, &mask)| {
             Some((mask, Caveat { kind: CaveatKind::Population, message: self.inflation_by_unknowns(feature)? }))
         });
-        Shared(general.chain(inflated).collect())
+        let applies =
+            |(_, caveat): &(u64, Caveat)| self.model().has_population() || caveat.kind == CaveatKind::Redefined;
+        Shared(general.chain(inflated).filter(applies).collect())
     }
 
     fn outnumbered(&self) -> Option<String> {

@@ -9,6 +9,7 @@ use crate::invalid::Invalid;
 use crate::population::{
     Baseline, Cell, Feature, FeatureOutline, FeatureSpec, Group, Groups, Outline, Rules, Scalar, Schema,
 };
+use crate::screen::ScreenRules;
 use crate::stats::{Settings, Test};
 use crate::text::listed;
 
@@ -28,6 +29,8 @@ pub struct Definition {
     /// Only a population that is a sample needs it.
     #[serde(default)]
     candidates: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    screen: Option<ScreenRules>,
 }
 
 impl Definition {
@@ -40,6 +43,7 @@ impl Definition {
             rules: model.groups.rules,
             order: Some(model.order),
             candidates: model.groups.candidates,
+            screen: model.screen.as_ref().map(|plan| plan.rules.clone()),
         }
     }
 
@@ -63,7 +67,9 @@ impl Definition {
         };
         let formed = self.groups.iter().map(group).collect();
         let groups = Groups { formed, candidates: self.candidates, rules: self.rules, ..Groups::default() };
-        Ok(Model::of_groups(name.into(), self.settings, schema, groups, self.baseline.clone()))
+        let mut model = Model::of_groups(name.into(), self.settings, schema, groups, self.baseline.clone());
+        model.screen = self.screen.clone().map(|rules| model.plan(rules)).transpose()?;
+        Ok(model)
     }
 
     /// How `new` differs from this one, a line for each key.
@@ -87,6 +93,14 @@ impl Definition {
         compare("population_is_sample or population_sample_size", self.describe_sample(), new.describe_sample());
         if let Some((was, is)) = self.order.zip(new.order) {
             compare("order", was.to_string(), is.to_string());
+        }
+        let given = |is_given: bool| if is_given { "given" } else { "left out" }.to_owned();
+        compare("population", given(!self.rules.without_population), given(!new.rules.without_population));
+        compare("[monitor.screen]", given(self.screen.is_some()), given(new.screen.is_some()));
+        if let Some((was, is)) = self.screen.as_ref().zip(new.screen.as_ref()) {
+            lines.extend(
+                was.differences(is).into_iter().map(|(key, was, is)| format!("{key} was {was} and is now {is}")),
+            );
         }
         if self.features != new.features {
             lines.push(format!(

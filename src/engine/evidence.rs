@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::caveats::Shared;
 use super::nesting::Part;
-use super::{Caveat, Engine, Guarantee, Selection};
+use super::{Caveat, Engine, Guarantee, ScreenEvidence, Selection, SignalSelection};
 use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Correction, Test};
 
@@ -34,6 +34,13 @@ pub struct Evidence {
     pub groups: Vec<GroupEvidence>,
     /// Pass as `cursor` for the next page; null on the last.
     pub next_cursor: Option<String>,
+    /// Only the whole document has it; the API gives it at `/signals`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(ignore)]
+    pub screen: Option<ScreenEvidence>,
+    /// Without one, its groups have only their numbers of reports.
+    #[serde(skip)]
+    pub has_population: bool,
 }
 
 /// The evidence about one group. An alarm that release 0.1.0 stored lacks the fields that are not required.
@@ -45,10 +52,11 @@ pub struct GroupEvidence {
     /// The reports that its test has seen: all of them, unless unknown answers are left out.
     #[schema(required = false)]
     pub out_of: u64,
-    /// The group's estimated share of the current population.
+    /// The group's estimated share of the current population; null for a monitor that has none.
+    #[schema(nullable)]
     pub base_share: f64,
     /// The upper bound on that share which the test and the lower bound use; equal to it if it is taken as exact.
-    #[schema(required = false)]
+    #[schema(required = false, nullable)]
     pub tested_share: f64,
     /// Whether the share is a product of wider shares and not a given figure.
     pub imputed: bool,
@@ -144,7 +152,15 @@ impl Engine {
             total_groups,
             groups: page.into_iter().map(|group| self.listed_evidence(&shared, group)).collect(),
             next_cursor: (end < total_groups).then(|| end.to_string()),
+            screen: None,
+            has_population: self.model().has_population(),
         }
+    }
+
+    /// Every group, and every signal.
+    pub fn whole_evidence(&self) -> Evidence {
+        let screen = self.screen().map(|screen| screen.evidence(&SignalSelection::default()));
+        Evidence { screen, ..self.evidence(&Selection::default()) }
     }
 
     pub fn group_evidence(&self, group: u32) -> GroupEvidence {
@@ -166,12 +182,13 @@ impl Engine {
         let (model, detector) = (self.model(), self.detector());
         let (flag, bound) = (detector.flag(group), detector.ratio_lower_bound(group));
         let (beta, onset_report) = (detector.settings().beta, self.state.placements.onset(detector, group));
+        let share = |share| if model.has_population() { share } else { f64::NAN };
         let mut evidence = GroupEvidence {
             id: model.group(group).id.clone(),
             reports: detector.hits(group),
             out_of: detector.reports_seen(group),
-            base_share: detector.share(group),
-            tested_share: detector.tested_share(group),
+            base_share: share(detector.share(group)),
+            tested_share: share(detector.tested_share(group)),
             imputed: self.state.baseline.is_imputed(group),
             testable: detector.testable(group),
             ratio: detector.ratio(group),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::{Redefinition, RowOrder};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Provenance, Rules, Schema};
+use crate::screen::Plan;
 use crate::stats::{Assumptions, Settings, Test};
 
 #[derive(Debug, Clone)]
@@ -24,6 +25,7 @@ pub struct Model {
     pub(super) provenance: Provenance,
     /// How a stored monitor came to this definition, oldest first.
     pub redefinitions: Vec<Redefinition>,
+    pub screen: Option<Arc<Plan>>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
     /// The sets of features that groups depend on. A report belongs to about one group for each.
@@ -50,6 +52,19 @@ impl Model {
         })
     }
 
+    /// A model whose groups only a screen can test.
+    pub fn without_population(
+        name: String,
+        settings: Settings,
+        schema: Schema,
+        formation: &Formation,
+    ) -> Result<Self, Invalid> {
+        settings.validate()?;
+        let groups = formation.form_without_shares(&schema)?;
+        let baseline = Baseline::none(&schema, &groups);
+        Ok(Self::of_groups(name, settings, schema, groups, baseline))
+    }
+
     pub(super) fn of_groups(
         name: String,
         settings: Settings,
@@ -67,6 +82,7 @@ impl Model {
             provenance: baseline.provenance.clone(),
             baseline: Arc::new(baseline),
             redefinitions: Vec::new(),
+            screen: None,
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
             feature_sets: groups.formed.iter().map(|group| group.mask).collect::<HashSet<_>>().len() as u64,
@@ -80,6 +96,12 @@ impl Model {
         let model =
             Self::new(self.name.clone(), self.settings, self.assumptions, self.schema.clone(), &formation, population)?;
         Ok(Self { order: self.order, ..model })
+    }
+
+    /// Without one, groups are not tested, and serve only the screen.
+    #[inline]
+    pub fn has_population(&self) -> bool {
+        !self.groups.rules.without_population
     }
 
     pub fn group(&self, index: u32) -> &Group {
@@ -99,7 +121,8 @@ impl Model {
     pub fn nanoseconds_for(&self, reports: usize) -> u64 {
         // Only `betting` visits every group. The others' first few groups are wide, and so cached and cheap.
         let sweep = if self.settings.test == Test::Betting { u64::from(self.group_count()) } else { 0 };
-        reports as u64 * ((100 * self.feature_sets.saturating_sub(5)).max(200) + sweep)
+        let screen = self.screen.as_ref().map_or(0, |plan| 2_000 * (2 + plan.groups_of_a_report() as u64));
+        reports as u64 * ((100 * self.feature_sets.saturating_sub(5)).max(200) + sweep + screen)
     }
 
     /// The index of the group with this id.

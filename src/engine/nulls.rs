@@ -1,12 +1,14 @@
 //! From a baseline to what each group is tested against.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::Model;
 use crate::invalid::Invalid;
 use crate::population::{Baseline, ImputedShares, UnknownAnswers};
+use crate::screen::{Plan, ScreenRules};
 use crate::stats::{Detector, Family, Settings, Shares, share_upper_bound};
 
 /// The part of alpha that pays for a sample's luck. The tests get the rest.
@@ -61,8 +63,38 @@ impl Bounds<'_> {
 
 impl Model {
     pub fn family(&self, settings: &Settings) -> Family {
-        let part = if self.groups.rules.sampling.is_some() { 1.0 - SAMPLE_PART } else { 1.0 };
-        settings.family(self.groups.formed.len(), part)
+        settings.family(self.groups.formed.len(), self.part_for_tests())
+    }
+
+    fn part_for_tests(&self) -> f64 {
+        if self.groups.rules.sampling.is_some() { 1.0 - SAMPLE_PART } else { 1.0 }
+    }
+
+    /// A screen of this model's groups.
+    pub fn plan(&self, rules: ScreenRules) -> Result<Arc<Plan>, Invalid> {
+        Plan::new(rules, self.part_for_tests(), &self.schema, &self.groups.formed).map(Arc::new)
+    }
+
+    /// Each group's estimated and tested share among those who answer its features, as the screen takes them.
+    pub(super) fn screen_shares(&self, plan: &Plan, baseline: &Baseline) -> Arc<[(f64, f64)]> {
+        if !self.has_population() {
+            return Arc::default();
+        }
+        let mut bounds = self.bounds(&plan.rules.settings(), baseline);
+        let is_among_all = self.groups.rules.unknown_answers == UnknownAnswers::Counted;
+        let shares = |group| {
+            if !plan.takes_part(group) {
+                return (0.0, 0.0);
+            }
+            let masks = self.schema.masks().iter().enumerate();
+            let features = masks.filter(|&(_, mask)| is_among_all && mask & self.group(group).mask != 0);
+            let unknown = features.filter_map(|(feature, _)| baseline.unknown_share(feature));
+            // The fewest answer them all when nobody leaves more than one unknown.
+            let (likely, least) =
+                unknown.fold((1.0, 1.0), |(likely, least), share| (likely * (1.0 - share), least - share));
+            (baseline.shares[group as usize] / likely, bounds.tested(group) / f64::max(least, f64::MIN_POSITIVE))
+        };
+        self.all_groups().map(shares).collect()
     }
 
     pub fn bounds<'a>(&'a self, settings: &Settings, baseline: &'a Baseline) -> Bounds<'a> {
@@ -82,7 +114,8 @@ impl Model {
 
     /// Gives the detector of these groups another population.
     pub fn rebase(&self, detector: &mut Detector, groups: Range<u32>, baseline: &Baseline) -> Result<(), Invalid> {
-        let settings = *detector.settings();
+        let (settings, baseline) =
+            (*detector.settings(), if self.has_population() { baseline } else { &self.baseline });
         self.with_shares(&settings, baseline, groups, |shares| detector.rebase(shares))
     }
 

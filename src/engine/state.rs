@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::placement::Placements;
 use super::populations::Earlier;
-use super::{Model, Placement};
+use super::{Flagged, Model, Placement};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, Cell};
+use crate::screen::{Names, Plan, Screen};
 use crate::stats::{Detector, Settings};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -26,25 +27,29 @@ pub(super) struct State {
     pub stray_reports: u64,
     pub strays: BTreeMap<String, u64>,
     pub flag_dates: BTreeMap<u32, DateTime<Utc>>,
+    pub screen: Screen,
 }
 
 #[derive(Debug, Clone)]
 pub struct Engine {
     model: Arc<Model>,
+    /// `None` while no screen runs.
+    pub(super) plan: Option<Arc<Plan>>,
     pub(super) state: State,
     scratch: Vec<u32>,
 }
 
 impl Engine {
     /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
-    pub const SAVED_VERSION: i32 = 3;
+    pub const SAVED_VERSION: i32 = 4;
 
     pub fn new(model: Arc<Model>) -> Self {
-        let settings = model.settings;
-        Self::with_settings(model, settings).expect("a model's settings and shares are checked when it is made")
+        let (settings, plan) = (model.settings, model.screen.clone());
+        let engine = Self::with_settings(model, settings);
+        engine.expect("a model's settings and shares are checked when it is made").screening(plan)
     }
 
-    /// An engine that tests the model's groups in another way.
+    /// An engine that tests the model's groups in another way, and runs no screen.
     pub fn with_settings(model: Arc<Model>, settings: Settings) -> Result<Self, Invalid> {
         let state = State {
             detector: model.detector(settings, model.all_groups())?,
@@ -55,8 +60,16 @@ impl Engine {
             stray_reports: 0,
             strays: BTreeMap::new(),
             flag_dates: BTreeMap::new(),
+            screen: Screen::default(),
         };
-        Ok(Self { model, state, scratch: Vec::new() })
+        Ok(Self { model, plan: None, state, scratch: Vec::new() })
+    }
+
+    /// The same engine, which has seen no report yet, with this screen.
+    pub fn screening(mut self, plan: Option<Arc<Plan>>) -> Self {
+        self.plan = plan;
+        self.rebase_screen();
+        self
     }
 
     pub fn model(&self) -> &Arc<Model> {
@@ -72,7 +85,7 @@ impl Engine {
         &self.state.detector
     }
 
-    /// Takes the next report and returns the groups that it flags.
+    /// Takes the next report, without its harms and products, and returns the groups that it flags.
     #[inline]
     pub fn observe(&mut self, cell: Cell) -> &[u32] {
         for (count, mask) in self.state.unknown.iter_mut().zip(self.model.schema.masks()) {
@@ -100,32 +113,62 @@ impl Engine {
         self.state.placements.place_all(&self.state.detector, placement);
     }
 
-    /// [`Self::observe`] for a report whose date is at hand.
+    /// Takes the next report, and adds what it flags to `flagged`.
     #[inline]
-    pub fn observe_dated(&mut self, cell: Cell, date: Option<DateTime<Utc>>) -> Vec<u32> {
-        let flagged = self.observe(cell).to_vec();
-        if let Some(date) = date {
-            flagged.iter().for_each(|&group| self.date_flag(group, date));
+    pub fn observe_named(&mut self, cell: Cell, names: &Names, flagged: &mut Vec<Flagged>) {
+        flagged.extend(self.observe(cell).iter().copied().map(Flagged::Group));
+        if let Some(plan) = self.plan.as_deref().filter(|_| !names.is_empty()) {
+            let (report, groups) = (self.state.detector.reports(), self.model.index.members(cell, &mut self.scratch));
+            flagged.extend(
+                self.state.screen.observe(plan, report, cell, groups, names).iter().copied().map(Flagged::Signal),
+            );
         }
-        flagged
     }
 
-    /// Records the date of the report that flagged a group.
-    pub fn date_flag(&mut self, group: u32, date: DateTime<Utc>) {
-        self.state.flag_dates.insert(group, date);
+    /// [`Self::observe_named`] for a report whose date is at hand.
+    #[inline]
+    pub fn observe_dated(&mut self, cell: Cell, names: &Names, date: Option<DateTime<Utc>>) {
+        let mut flagged = Vec::new();
+        self.observe_named(cell, names, &mut flagged);
+        if let Some(date) = date {
+            flagged.into_iter().for_each(|flagged| self.date_flag(flagged, date));
+        }
     }
 
-    /// The position and date of the report that flagged a group.
-    pub fn crossing(&self, group: u32) -> Option<(u64, Option<DateTime<Utc>>)> {
-        Some((self.detector().flag(group)?.at_report, self.state.flag_dates.get(&group).copied()))
+    /// A copy of the screen's state, which takes no time, for an engine that has seen the same reports without their names.
+    pub fn share_screen(&self) -> Option<Screen> {
+        self.plan.as_ref().map(|_| self.state.screen.clone())
+    }
+
+    pub fn adopt_screen(&mut self, screen: Screen) {
+        self.state.screen = screen;
+    }
+
+    pub fn is_screening(&self) -> bool {
+        self.plan.is_some()
+    }
+
+    /// How many questions the screen has open.
+    pub fn questions(&self) -> u64 {
+        self.state.screen.questions()
     }
 
     /// Uses another population from the next report on.
     pub fn rebase(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
+        if !self.model.has_population() {
+            return Ok(());
+        }
         self.retire_baseline(&baseline);
         self.model.rebase(&mut self.state.detector, self.model.all_groups(), &baseline)?;
         self.state.baseline = baseline;
+        self.rebase_screen();
         Ok(())
+    }
+
+    fn rebase_screen(&mut self) {
+        if let Some(plan) = &self.plan {
+            self.state.screen.set_shares(self.model.screen_shares(plan, &self.state.baseline));
+        }
     }
 
     pub fn save(&self) -> Vec<u8> {
@@ -136,7 +179,7 @@ impl Engine {
     pub fn restore(model: Arc<Model>, saved: &[u8]) -> Option<Self> {
         let state: State = postcard::from_bytes(saved).ok()?;
         let fits = *state.detector.settings() == model.settings && state.baseline.fits(&model.schema, &model.groups);
-        fits.then(|| Self { model, state, scratch: Vec::new() })
+        fits.then(|| Self { plan: model.screen.clone(), model, state, scratch: Vec::new() })
     }
 
     fn count_stray(&mut self, cell: Cell) {

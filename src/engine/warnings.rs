@@ -1,13 +1,26 @@
 //! What a reader of the evidence should know besides its caveats.
 
-use super::Engine;
+use super::{Engine, Model};
 use crate::population::{ImputedShares, UnknownAnswers};
 use crate::text::{counted, listed, thousands};
+
+impl Model {
+    pub(super) fn two_families_note(&self, of_groups: f64, of_screen: f64) -> Option<String> {
+        self.has_population().then(|| {
+            format!(
+                "The groups and the screen are two families of tests, each with its own alpha. The chance of ever raising a false alarm or a false signal is at most their sum, {of_groups} + {of_screen}."
+            )
+        })
+    }
+}
 
 impl Engine {
     /// Reasons why an excess could be missed or a figure could mislead.
     pub fn warnings(&self) -> Vec<String> {
         let (model, shared) = (self.model(), self.shared_caveats());
+        if !model.has_population() {
+            return Vec::new();
+        }
         let caveats = shared.all().filter(|caveat| caveat.kind.is_also_a_warning());
         let mut warnings: Vec<_> = caveats.map(|caveat| caveat.message.clone()).collect();
         if !model.groups.unstated.is_empty() {
@@ -48,6 +61,12 @@ impl Engine {
         if rules.unknown_answers == UnknownAnswers::LeftOut {
             notes.push("Unknown answers are left out: each group is tested on the reports that answer all its features. This assumes that no group is more willing to answer than others.".into());
         }
+        if !self.model().has_population() {
+            notes.push("The monitor has no population, so no group is tested against its share. Its screen tests groups and products against other reports.".into());
+        }
+        let screen = self.plan.as_ref().or(self.model().screen.as_ref());
+        let alpha = self.detector().settings().alpha;
+        notes.extend(screen.and_then(|plan| self.model().two_families_note(alpha, plan.rules.alpha)));
         notes.extend(self.model().afresh_note());
         notes
     }

@@ -80,6 +80,11 @@ pub(super) fn unfit<E: std::fmt::Display>(status: StatusCode, error: serde_path_
 
 /// The index of the group that a path names.
 pub fn find_group(monitor: &Monitor, id: &str) -> Result<u32> {
+    if !monitor.model().has_population() {
+        return Err(Problem::not_found(
+            "this monitor has no population, so only its screen tests groups; see /signals",
+        ));
+    }
     monitor.model().find(id).ok_or_else(|| {
         Problem::not_found(format!(
             "there is no group {}; an id is its conditions in the order of the features",

@@ -12,6 +12,7 @@ use crate::engine::{Clock, Model};
 use crate::input::{check_external_id, parse_time, read_id};
 use crate::invalid::{Invalid, require};
 use crate::population::Scalar;
+use crate::screen::{Key, Kind};
 use crate::store::reports::ReportState;
 use crate::store::search::Filter;
 use crate::text::is_plain_name;
@@ -35,6 +36,12 @@ pub struct ReportFilter {
     /// A group's id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub group: Option<String>,
+    /// A harm that a report must name, or a wider one that covers it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub harm: Option<String>,
+    /// The same for a product.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub product: Option<String>,
     /// One report's id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<i64>,
@@ -62,8 +69,11 @@ impl ReportFilter {
     /// Takes a filter out of a query or form, and leaves the other pairs. An answer is written
     /// `features.age=18-29`, or `age=18-29` where the name is not otherwise taken.
     pub fn take(model: &Model, pairs: &mut Vec<(String, String)>) -> Result<Self> {
-        // A feature may be called `source`, and then it keeps that key.
-        let is_own = |key: &str| Self::KEYS.contains(&key) || (key == "source" && model.schema.find(key).is_err());
+        // A feature may have one of these names, and then it keeps that key.
+        let is_own = |key: &str| {
+            Self::KEYS.contains(&key)
+                || (["source", "harm", "product"].contains(&key) && model.schema.find(key).is_err())
+        };
         let mut filter: Self = from_pairs(pairs.extract_if(.., |(key, _)| is_own(key)).collect())?;
         let is_answer = |key: &str| {
             key.starts_with("features.")
@@ -98,7 +108,15 @@ impl ReportFilter {
             );
             answers.push((group.mask, group.cells.clone()));
         }
+        let mut names = Vec::new();
+        for (field, kind, name) in [("harm", Kind::Harm, &self.harm), ("product", Kind::Product, &self.product)] {
+            let Some(name) = name else { continue };
+            let plan = model.screen.as_ref().ok_or_else(|| Invalid::new(field, "this monitor has no screen"))?;
+            require!(!name.trim().is_empty(), field, "is blank; give a name, or leave it out");
+            names.push(plan.covered_by(Key::of(kind, name)));
+        }
         Ok(Filter {
+            names,
             ids: self.id.map(|id| vec![id]),
             external_id,
             source: self.source.clone(),

@@ -9,6 +9,7 @@ use crate::input::{check_description, read_date, read_id};
 use crate::invalid::{Invalid, require};
 use crate::monitor::{Draft, Monitor, Outcome};
 use crate::population::Cell;
+use crate::screen::{Choice, Kind, Names};
 use crate::secret::{self, Code, Receipt};
 use crate::store::tokens::Role;
 use crate::text::quoted;
@@ -67,6 +68,21 @@ pub fn description(text: Option<String>) -> Result<Option<String>, Invalid> {
 
 pub fn date(text: &str) -> Result<Option<DateTime<Utc>>, Invalid> {
     read_date(text).map_err(|why| Invalid::new("occurred_at", format!("{} {why}", quoted(text))))
+}
+
+/// The harms and products of a report. Without a token, only those that the config lists may be named.
+pub fn names<'a>(
+    monitor: &Monitor,
+    reporter: &Reporter,
+    given: impl IntoIterator<Item = (Kind, &'a str)>,
+) -> Result<Names, Invalid> {
+    let Some(naming) = &monitor.config.layout.naming else {
+        let refusal =
+            |(kind, _): (Kind, _)| Invalid::new(kind.field(), "cannot be named, since this monitor has no screen");
+        return given.into_iter().next().map_or(Ok(Names::default()), |first| Err(refusal(first)));
+    };
+    let is_trusted = reporter.caller.as_ref().is_some_and(|caller| caller.role != Role::Read);
+    naming.names(given, if is_trusted { Choice::Any } else { Choice::Listed })
 }
 
 /// A report whose answers, date and text have been checked.
@@ -128,6 +144,9 @@ impl Submission<'_> {
         // Retries across releases depend on this form staying as it is.
         let time = self.draft.occurred_at.map(|time| time.timestamp_micros());
         let content = serde_json::to_vec(&(cell, time, &self.draft.description, self.external_id.map(str::trim)));
-        Receipt::derived(&key.secret, &content.expect("numbers and text"))
+        let mut content = content.expect("numbers and text");
+        // Not their spellings, which change when a name comes to be listed.
+        content.extend(self.draft.names.iter().flat_map(|(key, _)| key.bytes()));
+        Receipt::derived(&key.secret, &content)
     }
 }

@@ -8,8 +8,10 @@ use chrono::{DateTime, Utc};
 use super::rejects::Rejects;
 use super::report_row::Parsed;
 use super::reports::ReportFile;
+use super::shelf::Shelf;
 use super::sorter::Sorter;
 use crate::population::{Baseline, Cell};
+use crate::screen::Names;
 use crate::table::Remarks;
 use crate::text::counted;
 
@@ -17,18 +19,18 @@ use crate::text::counted;
 const FOLLOW_UP: u64 = u64::MAX;
 
 pub enum Step {
-    Report(Cell, Option<DateTime<Utc>>),
+    Report(Cell, Option<DateTime<Utc>>, Names),
     Baseline(Arc<Baseline>),
 }
 
 /// Visits the file's reports and baselines in order, and returns its remarks and bad rows.
 pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<()>) -> Result<(Remarks, Rejects)> {
-    // Each follow-up and each amended report, as its row and its final cell and date.
-    let mut changes = Sorter::default();
-    file.trace_ids(|versions| {
+    // Each follow-up and each amended report, as its row and its final cell, date and names.
+    let (mut changes, mut shelf) = (Sorter::default(), Shelf::default());
+    file.trace_ids(Some(&mut shelf), |versions| {
         let [first, .., last] = versions else { return Ok(()) };
-        versions[1..].iter().try_for_each(|version| changes.push([version.row, FOLLOW_UP, 0]))?;
-        changes.push([first.row, last.cell, last.date])
+        versions[1..].iter().try_for_each(|version| changes.push([version.row, FOLLOW_UP, 0, 0]))?;
+        changes.push([first.row, last.cell, last.date, last.names])
     })?;
     let mut changes = changes.finish()?;
     let mut change = changes.next()?;
@@ -38,11 +40,17 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
         match parsed {
             Parsed::Report(report) => {
                 match change.take_if(|[changed, ..]| *changed == rows - 1) {
-                    None => return (0..count).try_for_each(|_| visit(Step::Report(report.cell, report.occurred_at))),
-                    Some([_, FOLLOW_UP, _]) => follow_ups += 1,
-                    Some([_, cell, date]) => {
-                        visit(Step::Report(Cell(cell), DateTime::from_timestamp_micros(date as i64)))?
+                    None => {
+                        return report
+                            .times(count)
+                            .try_for_each(|one| visit(Step::Report(one.cell, one.occurred_at, one.names)));
                     }
+                    Some([_, FOLLOW_UP, ..]) => follow_ups += 1,
+                    Some([_, cell, date, names]) => visit(Step::Report(
+                        Cell(cell),
+                        DateTime::from_timestamp_micros(date as i64),
+                        shelf.get(names)?,
+                    ))?,
                 }
                 change = changes.next()?;
             }

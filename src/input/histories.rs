@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::ids::{fingerprint, read_id};
 use super::report_row::{Parsed, ReportColumns};
+use super::shelf::Shelf;
 use super::sorter::Sorter;
 use crate::table::{Remarks, Source};
 use crate::text::{counted, quoted};
@@ -27,6 +28,8 @@ pub struct Version {
     pub row: u64,
     pub cell: u64,
     pub date: u64,
+    /// On the shelf, if one was given.
+    pub names: u64,
     version: f64,
 }
 
@@ -45,15 +48,23 @@ pub struct Histories {
 
 impl Histories {
     /// `amended` gets the rows of each report that has follow-ups, in order.
-    pub fn trace(mut columns: ReportColumns, mut amended: impl FnMut(&[Version]) -> Result<()>) -> Result<Self> {
+    pub fn trace(
+        mut columns: ReportColumns,
+        mut shelf: Option<&mut Shelf>,
+        mut amended: impl FnMut(&[Version]) -> Result<()>,
+    ) -> Result<Self> {
         let (mut histories, mut by_id, mut rows) = (Self::default(), Sorter::default(), 0);
         let Some(id_column) = columns.id else { return Ok(histories) };
         let (table, mut reports) = (columns.table, 0);
         let is_body = table.sources().any(Source::is_upload);
         table.rows_and_asides(&columns.used(), |row| {
             rows += 1;
+            let mut names = 0;
             let (id, cell, date) = match columns.parse(row)? {
-                Parsed::Report(report) => (report.external_id, report.cell.0, report.occurred_at),
+                Parsed::Report(report) => {
+                    names = shelf.as_mut().map_or(Ok(0), |shelf| shelf.put(&report.names))?;
+                    (report.external_id, report.cell.0, report.occurred_at)
+                }
                 Parsed::Excluded if !row.is_aside => (read_id(row.get(id_column)).unwrap_or_default(), LEFT_OUT, None),
                 _ => return Ok(()),
             };
@@ -65,7 +76,7 @@ impl Histories {
             let [high, low] = fingerprint(columns.source(row), digits);
             let version = columns.version(row)?.unwrap_or(f64::NEG_INFINITY).to_bits();
             let date = date.map_or(NO_DATE, |date| date.timestamp_micros() as u64);
-            by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, version])
+            by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, names, version])
         })?;
 
         let by_version = columns.versions.as_ref().is_some_and(|versions| versions.is_configured);
@@ -73,8 +84,8 @@ impl Histories {
         let mut next = by_id.next()?;
         while let Some([high, low, ..]) = next {
             let mut standing = None::<Version>;
-            while let Some([.., row, cell, date, version]) = next.filter(|record| record[..2] == [high, low]) {
-                let this = Version { row, cell, date, version: f64::from_bits(version) };
+            while let Some([.., row, cell, date, names, version]) = next.filter(|record| record[..2] == [high, low]) {
+                let this = Version { row, cell, date, names, version: f64::from_bits(version) };
                 let is_older = standing.is_some_and(|earlier| this.version < earlier.version);
                 if is_older && by_version {
                     histories.outdated += u64::from(cell != LEFT_OUT);

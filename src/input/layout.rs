@@ -1,10 +1,13 @@
 //! What a config and a command say about files, and the tables that they make of them.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 
 use super::condition::Condition;
 use super::date_column::DateOrder;
 use super::functions::functions;
+use super::naming::Naming;
 use crate::table::{Files, INPUT, Query, Quotes, Seeking, Source, Table, Wanted};
 
 /// How a monitor's report files are laid out, apart from the features.
@@ -25,6 +28,8 @@ pub struct Layout {
     pub query: Option<Query>,
     /// The files and members to read where there is no query.
     pub pattern: Option<String>,
+    /// For a monitor with a screen.
+    pub naming: Option<Arc<Naming>>,
 }
 
 impl Layout {
@@ -40,7 +45,8 @@ impl Layout {
             .into_iter()
             .flatten()
             .cloned()
-            .chain(self.conditions.iter().map(|condition| condition.column.clone()));
+            .chain(self.conditions.iter().map(|condition| condition.column.clone()))
+            .chain(self.naming.iter().flat_map(|naming| naming.hints()));
         let hints = hints.filter(|name| !name.is_empty()).collect();
         Seeking { wanted, hints, sheet: self.sheet.clone(), columns: self.columns.clone(), quotes: self.quotes }
     }

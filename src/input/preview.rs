@@ -9,6 +9,7 @@ use super::population_row::{People, PopulationColumns};
 use super::rejects::Fault;
 use super::report_row::{Parsed, ReportColumns};
 use crate::population::{Cell, Schema};
+use crate::screen::Kind;
 use crate::table::{Remarks, Row, Table};
 
 #[derive(Serialize)]
@@ -24,6 +25,10 @@ pub struct Shown {
 pub struct Meaning {
     /// Each feature's level, `*` for any, or null for unknown.
     pub answers: serde_json::Map<String, serde_json::Value>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub harms: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub products: Vec<String>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub external_id: Option<String>,
     /// The reports or people that the row stands for, or its share.
@@ -60,6 +65,8 @@ impl Preview {
         Self::gather(table, &columns.used(), rows, |row| {
             Ok(match columns.parse(row)? {
                 Parsed::Report(report) => Some(Meaning {
+                    harms: report.names.list(Kind::Harm),
+                    products: report.names.list(Kind::Product),
                     occurred_at: report.occurred_at,
                     external_id: report.external_id.map(String::from),
                     ..Meaning::of(schema, report.cell, u64::MAX, columns.count(row)?.unwrap_or(1) as f64)

@@ -14,11 +14,13 @@ use super::filter::{Filter, Setting};
 use super::ids::read_id;
 use super::layout::Layout;
 use super::missing::is_missing;
+use super::naming::NameColumns;
 use super::number_column::{NumberColumn, Quantity};
 use super::rejects::Fault;
 use super::rules::{check_date, check_description};
 use crate::engine::Model;
 use crate::population::{Baseline, Cell, Schema};
+use crate::screen::Names;
 use crate::table::{Row, Table};
 use crate::text::{counted, is_plain_name, quoted, words};
 
@@ -32,9 +34,10 @@ enum Dated {
     Partly(DateTime<Utc>),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Report<'a> {
     pub cell: Cell,
+    pub names: Names,
     pub occurred_at: Option<DateTime<Utc>>,
     pub external_id: Option<&'a str>,
     /// The source whose id that is, which only an export says.
@@ -63,6 +66,7 @@ pub struct ReportColumns<'a> {
     schema: &'a Schema,
     layout: &'a Layout,
     pub answers: AnswerColumns<'a>,
+    pub names: Option<NameColumns<'a>>,
     filter: Filter<'a>,
     /// The first that is filled gives the report's date.
     dates: Vec<DateColumn<'a>>,
@@ -106,6 +110,7 @@ impl<'a> ReportColumns<'a> {
             schema,
             layout,
             answers: AnswerColumns::new(table, schema, rows)?,
+            names: layout.naming.as_deref().map(|naming| NameColumns::new(table, naming)).transpose()?,
             filter: setting.filter(&layout.conditions)?,
             dates: dates.into_iter().flatten().map(dated).collect(),
             id: optional(&layout.id_column, "external_id")?,
@@ -139,8 +144,13 @@ impl<'a> ReportColumns<'a> {
             .into_iter()
             .chain(self.filter.columns())
             .chain(dates)
+            .chain(self.name_columns())
             .chain(single.into_iter().flatten())
             .collect()
+    }
+
+    fn name_columns(&self) -> impl Iterator<Item = usize> {
+        self.names.iter().flat_map(|names| names.columns.iter().map(|&(_, column)| column))
     }
 
     pub fn count_column(&self) -> Option<usize> {
@@ -196,6 +206,7 @@ impl<'a> ReportColumns<'a> {
             self.totals += 1;
             return Ok(Parsed::Excluded);
         }
+        let names = self.names.as_mut().map(|names| names.read(row, &mut faults)).unwrap_or_default();
         let mut refuse = |column, cause: &str| faults.push(Fault::of_value(table, row, column, cause));
         let external_id =
             self.id.and_then(|column| read_id(row.get(column)).inspect_err(|cause| refuse(column, cause)).ok()?);
@@ -222,7 +233,8 @@ impl<'a> ReportColumns<'a> {
         {
             faults.push(Fault::of_value(table, row, column, "is not a number or a date, which a version must be"));
         }
-        let report = Report { cell, occurred_at, external_id, source, description: description.map(|(_, text)| text) };
+        let report =
+            Report { cell, names, occurred_at, external_id, source, description: description.map(|(_, text)| text) };
         Ok(if faults.is_empty() { Parsed::Report(report) } else { Parsed::Bad(faults) })
     }
 
@@ -275,8 +287,11 @@ impl<'a> ReportColumns<'a> {
             return false;
         }
         let mut filled = row.values().enumerate().filter(|(_, text)| !text.trim().is_empty());
-        let is_read =
-            |column| Some(column) == self.description || self.answers.features().any(|(_, used)| used == column);
+        let is_read = |column| {
+            Some(column) == self.description
+                || self.name_columns().any(|used| used == column)
+                || self.answers.features().any(|(_, used)| used == column)
+        };
         let Some((_, label)) = filled.next().filter(|&(column, _)| !is_read(column)) else { return false };
         let label = label.trim().to_lowercase();
         let starts = |marks: &[&str]| marks.iter().any(|mark| label.starts_with(mark));

@@ -12,6 +12,7 @@ use super::excerpt::Excerpt;
 use super::histories::{Histories, Version};
 use super::layout::Layout;
 use super::report_row::{Parsed, Report, ReportColumns};
+use super::shelf::Shelf;
 use super::units::unit_column;
 use crate::engine::Model;
 use crate::table::{Remarks, Row, Source, Table};
@@ -48,8 +49,12 @@ impl ReportFile {
     }
 
     /// Reads the file for its ids, and gives `amended` the rows of each report that has follow-ups.
-    pub(super) fn trace_ids(&self, amended: impl FnMut(&[Version]) -> Result<()>) -> Result<&Histories> {
-        let histories = Histories::trace(self.columns()?, amended)?;
+    pub(super) fn trace_ids(
+        &self,
+        shelf: Option<&mut Shelf>,
+        amended: impl FnMut(&[Version]) -> Result<()>,
+    ) -> Result<&Histories> {
+        let histories = Histories::trace(self.columns()?, shelf, amended)?;
         Ok(self.histories.get_or_init(|| histories))
     }
 
@@ -65,7 +70,7 @@ impl ReportFile {
     /// depend on what the row turned out to be.
     pub fn read_rows(&self, mut visit: impl FnMut(&Row, Parsed, u64) -> Result<()>) -> Result<Remarks> {
         let (table, model, mut columns) = (&self.table, &self.model, self.columns()?);
-        let histories = self.histories.get().map_or_else(|| self.trace_ids(|_| Ok(())), Ok)?;
+        let histories = self.histories.get().map_or_else(|| self.trace_ids(None, |_| Ok(())), Ok)?;
         let (mut excerpt, mut rows, mut excluded) = (Excerpt::new(table, EXCERPT_FIELDS), 0, 0);
         let mut has_unnamed_shares = false;
         let mut remarks = table.rows_and_asides(&columns.used(), |row| {
@@ -95,6 +100,7 @@ impl ReportFile {
             .extend(columns.notes().into_iter().chain(none_kept).map(|note| format!("{} {note}.", table.name)));
         remarks.absorb(histories.remarks(&columns));
         remarks.doubts.extend(columns.answers.doubts());
+        remarks.doubts.extend(columns.names.iter().flat_map(|names| names.doubts()));
         remarks.doubts.extend(ignored_columns(&columns, &self.layout, &excerpt));
         Ok(remarks)
     }
@@ -103,7 +109,8 @@ impl ReportFile {
 impl<'a> Report<'a> {
     /// The reports of a row with this count.
     pub fn times(self, count: u64) -> impl Iterator<Item = Report<'a>> {
-        (0..count).map(move |copy| if copy == 0 { self } else { Self { description: None, ..self } })
+        let copies = std::iter::repeat_n(self, count as usize).enumerate();
+        copies.map(|(copy, report)| if copy == 0 { report } else { Self { description: None, ..report } })
     }
 }
 

@@ -13,7 +13,7 @@ use anyhow::{Context, Result};
 /// How many records are held at a time, both while sorting a run and while merging the runs. It is above
 /// the most reports in a request, so that the service needs no temporary file.
 const HELD: usize = if cfg!(test) { 64 } else { 102_400 };
-const NO_ROOM: &str = "cannot write a temporary file; set TMPDIR to a writable folder with room";
+pub const NO_ROOM: &str = "cannot write a temporary file; set TMPDIR to a writable folder with room";
 
 #[derive(Default)]
 pub struct Sorter<const N: usize> {

@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 use super::eras::{Era, Eras};
 use super::{Error, Result};
 use crate::engine::Model;
-use crate::population::{Baseline, Cell, Succession};
+use crate::population::{Baseline, Succession};
 use crate::store::log::Head;
 use crate::store::reports::StoredReport;
 use crate::store::search::{self, Direction, Filter};
@@ -65,7 +65,7 @@ impl Log {
             report.cell = self.eras.cell(report.version_seq, report.cell);
             // The log loses them a moment after the withdrawal.
             if report.answers_erased {
-                (report.cell, report.occurred_at) = (Cell::default(), None);
+                (report.cell, report.names, report.occurred_at) = Default::default();
             }
         }
         Ok(reports)

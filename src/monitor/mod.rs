@@ -21,8 +21,8 @@ pub use error::{Error, Result, in_time};
 pub use read::{Encoding, Features, Finding, Held, Reader, ReportRecord};
 pub use stored::{delete, tend_retired};
 pub use write::{
-    BatchKey, Change, Draft, Item, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally, UndoEffect,
-    Undoable, Writer,
+    BatchKey, Change, Changed, Draft, Item, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally,
+    UndoEffect, Undoable, Writer,
 };
 
 use crate::config::MonitorConfig;

@@ -11,6 +11,19 @@ pub fn message(event: &str) -> String {
         "alarm.withdrawn" => format!(
             "Alarm withdrawn in {monitor}: {group}\nThe reports, the population or the definition changed, and the evidence no longer holds."
         ),
+        "signal.raised" => {
+            format!("Signal in {monitor}: {}\n{}", field("/data/finding/headline"), field("/data/signal/summary"))
+        }
+        "signal.withdrawn" => format!(
+            "Signal withdrawn in {monitor}: {}\nThe reports, the population or the definition changed, and the evidence no longer holds.",
+            Vec::from_iter(
+                ["/data/signal/harm", "/data/signal/product", "/data/signal/group"]
+                    .map(field)
+                    .into_iter()
+                    .filter(|part| !part.is_empty())
+            )
+            .join(", ")
+        ),
         _ => format!("Test event from {monitor}: this endpoint works."),
     };
     let caveats = event["data"]["group"]["caveats"].as_array().filter(|_| field("/type") == "alarm.raised");

@@ -7,7 +7,7 @@ use super::{Groups, Population, Provenance, Sampling, Schema, UnknownAnswers};
 use crate::text::quoted;
 
 /// The log stores this as JSON, so a field is never renamed, and a new one needs a default.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Baseline {
     /// Each formed group's share. Where unknown answers are left out, it is among those whose answers are known.
     pub shares: Vec<f64>,
@@ -30,6 +30,11 @@ pub struct Baseline {
 impl Baseline {
     pub fn new(schema: &Schema, groups: &Groups, population: &Population) -> Result<Self, String> {
         Self::sampled(schema, groups, population, groups.rules.sampling)
+    }
+
+    /// For groups that have no population.
+    pub fn none(schema: &Schema, groups: &Groups) -> Self {
+        Self { shares: vec![0.0; groups.formed.len()], unknown: vec![None; schema.features().len()], ..Self::default() }
     }
 
     /// [`Self::new`] for a sample of another size than the monitor's first.

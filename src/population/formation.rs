@@ -76,14 +76,8 @@ impl Formation {
                 consider(&mut shares, cell, share)
             }),
         };
-        require!(
-            walked.is_continue(),
-            "groups",
-            "the features make more than the limit of {} groups; lower max_depth, raise min_share or merge levels",
-            thousands(MAX_GROUPS as u64)
-        );
-        formed.sort_by_cached_key(|&cell| (schema.depth(schema.mask_of(cell)), schema.mask_of(cell), cell));
-        groups.formed = formed.into_iter().map(|cell| Group::matching(schema, cell)).collect();
+        require!(walked.is_continue(), "groups", "{}, raise min_share or merge levels", too_many());
+        groups.formed = in_order(schema, formed);
         groups.empty = empty.into_iter().map(|cell| Group::matching(schema, cell)).collect();
         self.add_named(schema, &mut shares, &mut groups)?;
 
@@ -97,11 +91,28 @@ impl Formation {
                 ""
             }
         );
-        let mut ids = HashSet::new();
-        if let Some(twice) = groups.formed.iter().find(|group| !ids.insert(&group.id)) {
-            return Err(Invalid::new("group", format!("two groups have the id {}; rename one", quoted(&twice.id))));
-        }
+        check_ids(&groups.formed)?;
         Ok(groups)
+    }
+
+    /// Every combination of levels, and the named groups.
+    pub fn form_without_shares(&self, schema: &Schema) -> Result<Groups, Invalid> {
+        let mut cells = vec![Cell::default()];
+        for (index, feature) in schema.features().iter().enumerate() {
+            for cell in
+                cells.clone().into_iter().filter(|&cell| self.allows_depth(schema.depth(schema.mask_of(cell)) + 1))
+            {
+                cells.extend((0..feature.levels.len()).map(|level| schema.with(cell, index, Some(level))));
+                require!(cells.len() <= MAX_GROUPS + 1, "groups", "{} or merge levels", too_many());
+            }
+        }
+        let mut formed = in_order(schema, cells.split_off(1));
+        for (key, spec) in self.named_in_order() {
+            formed.push(Group::named(schema, spec).map_err(|error| error.under(&key))?);
+        }
+        check_ids(&formed)?;
+        let rules = Rules { without_population: true, ..Rules::default() };
+        Ok(Groups { candidates: formed.len(), formed, rules, ..Groups::default() })
     }
 
     /// Visits `cell` narrowed by each feature from `first` on. A group too small to form has no
@@ -170,11 +181,15 @@ impl Formation {
         self.max_depth.is_none_or(|max| depth <= max)
     }
 
-    fn add_named(&self, schema: &Schema, shares: &mut Shares, groups: &mut Groups) -> Result<(), Invalid> {
+    /// Each with the key that an error about it names.
+    fn named_in_order(&self) -> impl Iterator<Item = (String, &NamedGroup)> {
         let mut named: Vec<_> = self.named.iter().collect();
         named.sort_by_key(|spec| &spec.name);
-        for spec in named {
-            let key = format!("group[{}]", quoted(&spec.name));
+        named.into_iter().map(|spec| (format!("group[{}]", quoted(&spec.name)), spec))
+    }
+
+    fn add_named(&self, schema: &Schema, shares: &mut Shares, groups: &mut Groups) -> Result<(), Invalid> {
+        for (key, spec) in self.named_in_order() {
             let group = Group::named(schema, spec).map_err(|error| error.under(&key))?;
             let share = shares.of_group(&group).ok_or_else(|| {
                 Invalid::new(&key, "the population file gives no share for one of its levels; add the row")
@@ -188,4 +203,21 @@ impl Formation {
         }
         Ok(())
     }
+}
+
+fn too_many() -> String {
+    format!("the features make more than the limit of {} groups; lower max_depth", thousands(MAX_GROUPS as u64))
+}
+
+fn in_order(schema: &Schema, mut cells: Vec<Cell>) -> Vec<Group> {
+    cells.sort_by_cached_key(|&cell| (schema.depth(schema.mask_of(cell)), schema.mask_of(cell), cell));
+    cells.into_iter().map(|cell| Group::matching(schema, cell)).collect()
+}
+
+fn check_ids(groups: &[Group]) -> Result<(), Invalid> {
+    let mut ids = HashSet::new();
+    let twice = groups.iter().find(|group| !ids.insert(&group.id));
+    twice.map_or(Ok(()), |twice| {
+        Err(Invalid::new("group", format!("two groups have the id {}; rename one", quoted(&twice.id))))
+    })
 }

@@ -15,6 +15,9 @@ pub struct Rules {
     pub sampling: Option<Sampling>,
     pub imputed_shares: ImputedShares,
     pub unknown_answers: UnknownAnswers,
+    /// The groups then have no shares.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub without_population: bool,
 }
 
 /// Where the size of a population that is a random sample comes from.

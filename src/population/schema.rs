@@ -21,7 +21,6 @@ pub struct Schema {
 
 impl Schema {
     pub fn new(features: Vec<Feature>) -> Result<Self, Invalid> {
-        require!(!features.is_empty(), "feature", "is missing; add a [[monitor.feature]] with a name and levels");
         let (mut masks, mut used) = (Vec::new(), 0);
         for (index, feature) in features.iter().enumerate() {
             let repeated = features[..index].iter().any(|earlier| folded(&earlier.name) == folded(&feature.name));

@@ -36,6 +36,8 @@ enum Tests {
 impl Detector {
     /// A detector for groups with these shares of the population.
     pub fn new(settings: Settings, shares: &[f64]) -> Result<Self, Invalid> {
+        settings.validate()?;
+        require!(!shares.is_empty(), "shares", "at least one group is needed");
         Self::among(settings, settings.family(shares.len(), 1.0), Shares::exact(shares), None)
     }
 
@@ -48,7 +50,6 @@ impl Detector {
         questions: Option<&[u64]>,
     ) -> Result<Self, Invalid> {
         settings.validate()?;
-        require!(!shares.tested.is_empty(), "shares", "at least one group is needed");
         let mut detector = Self(match questions {
             None => Tests::Together(State::new(settings, shares.tested.len(), family)),
             Some(questions) => Tests::Apart(Panels::new(settings, questions, family)),

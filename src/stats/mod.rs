@@ -35,6 +35,7 @@ mod state;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod wager;
 mod z;
 
 pub use detector::{Detector, Flag};
@@ -44,6 +45,7 @@ pub(crate) use planning::{lowest_ratio, reports_needed};
 pub(crate) use sample::share_upper_bound;
 pub(crate) use settings::Family;
 pub use settings::{Correction, Settings, Test};
+pub(crate) use wager::{SIZES, Sizes, Wager};
 
 /// Whether a group that may hold the share `m` of reports can be tested. At 1 or more nothing is
 /// an excess; at 0 a report shows that the population is wrong, and says nothing about harm.

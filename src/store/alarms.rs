@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use sqlx::Result;
 use sqlx::types::Json;
 use utoipa::ToSchema;
@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::deliveries::{self, Delivery};
 use super::search::Direction;
 use super::{Conn, MonitorId, bounded};
-use crate::engine::{Burst, GroupEvidence};
+use crate::engine::{Burst, Described, Flagged, GroupEvidence, Signal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
 #[serde(rename_all = "lowercase")]
@@ -22,10 +22,28 @@ pub enum AlarmState {
     Withdrawn,
 }
 
-/// One raising of an alarm for one group.
+/// What an alarm is about: a group against its share of the population, or a signal of the screen.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "lowercase")]
+#[sqlx(type_name = "text", rename_all = "lowercase")]
+pub enum AlarmKind {
+    #[default]
+    Group,
+    Signal,
+}
+
+impl AlarmKind {
+    pub fn of(flagged: Flagged) -> Self {
+        if matches!(flagged, Flagged::Signal(_)) { Self::Signal } else { Self::Group }
+    }
+}
+
+/// One raising of an alarm for one group or signal.
 #[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
 pub struct Alarm {
     pub id: i64,
+    pub kind: AlarmKind,
+    /// For a signal, the signal's id.
     pub group_id: String,
     pub state: AlarmState,
     pub flagged_at_report: i64,
@@ -34,9 +52,13 @@ pub struct Alarm {
     /// When the service raised it.
     pub raised_at: DateTime<Utc>,
     pub withdrawn_at: Option<DateTime<Utc>>,
-    /// The group's evidence at that moment.
-    #[schema(value_type = GroupEvidence)]
+    /// The group's evidence at that moment. A signal has `signal` in its place.
+    #[schema(value_type = GroupEvidence, required = false)]
+    #[serde(skip_serializing_if = "serde_json::Value::is_null")]
     pub group: serde_json::Value,
+    #[schema(value_type = Option<Signal>)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signal: Option<serde_json::Value>,
     #[sqlx(json(nullable))]
     pub burst: Option<Burst>,
     pub acknowledged_at: Option<DateTime<Utc>>,
@@ -46,17 +68,18 @@ pub struct Alarm {
     pub deliveries: Vec<Delivery>,
 }
 
-/// Raises an alarm for each group, and returns their ids in the same order.
+/// Raises an alarm for each group or signal, and returns their ids in the same order.
 pub async fn raise(
     conn: &mut Conn,
     monitor: MonitorId,
-    groups: &[(&GroupEvidence, Option<&Burst>)],
+    groups: &[(&Described, Option<&Burst>)],
     now: DateTime<Utc>,
 ) -> Result<Vec<i64>> {
     sqlx::query_scalar(
         "WITH raised AS (
-             INSERT INTO alarms (monitor_id, raised_at, group_id, flagged_at_report, flagged_at, evidence, burst)
-             SELECT $1, $2, evidence->>'id', (evidence->'flagged_at_report')::int8, date, evidence, burst
+             INSERT INTO alarms (monitor_id, raised_at, group_id, flagged_at_report, flagged_at, evidence, burst, kind)
+             SELECT $1, $2, evidence->>'id', (evidence->'flagged_at_report')::int8, date, evidence, burst,
+                    CASE WHEN evidence ? 'harm' THEN 'signal' ELSE 'group' END
              FROM unnest($3::timestamptz[], $4::jsonb[], $5::jsonb[]) WITH ORDINALITY AS new (date, evidence, burst, place)
              ORDER BY place RETURNING id
          )
@@ -64,16 +87,21 @@ pub async fn raise(
     )
     .bind(monitor)
     .bind(now)
-    .bind(Vec::from_iter(groups.iter().map(|(group, _)| group.flagged_at)))
+    .bind(Vec::from_iter(groups.iter().map(|(group, _)| group.flagged_at())))
     .bind(Vec::from_iter(groups.iter().map(|(group, _)| Json(group))))
     .bind(Vec::from_iter(groups.iter().map(|(_, burst)| burst.map(Json))))
     .fetch_all(conn)
     .await
 }
 
-pub async fn withdraw(conn: &mut Conn, alarms: &[i64], now: DateTime<Utc>) -> Result<()> {
-    let query = sqlx::query("UPDATE alarms SET withdrawn_at = $2 WHERE id = ANY($1)");
-    query.bind(alarms).bind(now).execute(conn).await.map(drop)
+/// Gives for each of them what names its group or signal, for when that has no evidence any more.
+pub async fn withdraw(conn: &mut Conn, alarms: &[i64], now: DateTime<Utc>) -> Result<HashMap<i64, serde_json::Value>> {
+    let query = sqlx::query_as(
+        "UPDATE alarms SET withdrawn_at = $2 WHERE id = ANY($1)
+         RETURNING id, CASE kind WHEN 'group' THEN jsonb_build_object('id', group_id) ELSE (
+             SELECT jsonb_object_agg(key, evidence->key) FROM unnest('{id,harm,product,group,against,finding}'::text[]) key) END",
+    );
+    Ok(query.bind(alarms).bind(now).fetch_all(conn).await?.into_iter().collect())
 }
 
 /// The report at which an alarm's group crosses now, and its date.
@@ -115,15 +143,17 @@ pub async fn acknowledge(
 pub async fn list(
     conn: &mut Conn,
     monitor: MonitorId,
+    kind: AlarmKind,
     endpoints: &[String],
     cursor: Option<i64>,
     direction: Direction,
     limit: usize,
 ) -> Result<Vec<Alarm>> {
     let mut query = sqlx::QueryBuilder::new(
-        r#"SELECT *, evidence AS "group", CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state FROM current_alarms WHERE monitor_id = "#,
+        r#"SELECT *, CASE kind WHEN 'group' THEN evidence ELSE 'null' END AS "group", CASE kind WHEN 'signal' THEN evidence END AS signal,
+                  CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state FROM current_alarms WHERE monitor_id = "#,
     );
-    query.push_bind(monitor);
+    query.push_bind(monitor).push(" AND kind = ").push_bind(kind);
     if direction == Direction::Desc {
         query.push(" AND id < ").push_bind(cursor.unwrap_or(i64::MAX)).push(" ORDER BY id DESC");
     } else {
@@ -153,6 +183,7 @@ pub async fn raised_at(conn: &mut Conn, monitor: MonitorId, groups: &[&str]) -> 
 #[derive(sqlx::FromRow)]
 pub struct Standing {
     pub id: i64,
+    pub kind: AlarmKind,
     pub group_id: String,
     pub flagged_at_report: i64,
     pub flagged_at: Option<DateTime<Utc>>,
@@ -164,7 +195,7 @@ pub struct Standing {
 /// `coalesce` keeps the planner on the index by id, and off that of all standing alarms.
 pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<Standing>> {
     sqlx::query_as(
-        "SELECT id, group_id, flagged_at_report, flagged_at, burst IS NOT NULL AS has_burst FROM current_alarms
+        "SELECT id, kind, group_id, flagged_at_report, flagged_at, burst IS NOT NULL AS has_burst FROM current_alarms
          WHERE monitor_id = $1 AND id > $2 AND coalesce(withdrawn_at, 'infinity') = 'infinity'",
     )
     .bind(monitor)

@@ -7,6 +7,7 @@ use super::reports::ReportState;
 use super::{MonitorId, Seq};
 use crate::engine::Clock;
 use crate::population::Cell;
+use crate::screen::Key;
 
 /// For each: the answers to the features in a mask must be one of some cells.
 pub type Answers = Vec<(u64, Vec<Cell>)>;
@@ -20,6 +21,8 @@ pub struct Filter {
     pub answers: Answers,
     /// The same in the terms of each earlier definition, with the entry that ended it.
     pub earlier_answers: Vec<(Seq, Answers)>,
+    /// For each: the report must name one of them.
+    pub names: Vec<Vec<Key>>,
     pub from: Option<DateTime<Utc>>,
     pub to: Option<DateTime<Utc>>,
     pub by: Clock,
@@ -43,7 +46,7 @@ impl Filter {
     }
 
     pub(super) fn is_about_content(&self) -> bool {
-        !self.answers.is_empty() || self.from.is_some() || self.to.is_some()
+        !self.answers.is_empty() || !self.names.is_empty() || self.from.is_some() || self.to.is_some()
     }
 
     /// The `WHERE` clause for the view `reports` as `r`.
@@ -62,11 +65,11 @@ impl Filter {
             query.push(" AND r.state = ").push_bind(state);
         }
         self.push_places(query, "r.seq");
-        self.push_content(query, ["r.cell", "r.occurred_at", "r.version_seq"]);
+        self.push_content(query, ["r.cell", "r.names", "r.occurred_at", "r.version_seq"]);
         // It follows from the rest, but Postgres can check it before it looks up a report's versions.
         if self.is_about_content() && !self.names_reports() {
             query.push(" AND (true");
-            self.push_content(query, ["r.first_cell", "r.first_occurred_at", "r.seq"]);
+            self.push_content(query, ["r.first_cell", "r.first_names", "r.first_occurred_at", "r.seq"]);
             query.push(" OR r.seq IN (SELECT report_seq FROM entries WHERE monitor_id = ").push_bind(monitor);
             query.push(" AND report_seq > 0");
             self.push_places(query, "report_seq");
@@ -82,10 +85,16 @@ impl Filter {
         }
     }
 
-    fn push_content(&self, query: &mut QueryBuilder<Postgres>, [cell, occurred_at, entry]: [&str; 3]) {
+    fn push_content(&self, query: &mut QueryBuilder<Postgres>, [cell, names, occurred_at, entry]: [&str; 4]) {
         let time = if self.by == Clock::ReceivedAt { "r.received_at" } else { occurred_at };
         self.push_times(query, time, time);
         self.push_answers(query, cell, Some(entry));
+        for keys in &self.names {
+            query
+                .push(" AND EXISTS (SELECT FROM unnest(")
+                .push_bind(Vec::from_iter(keys.iter().map(|key| key.bytes())));
+            query.push(format_args!(") key WHERE position(key IN {names}) > 0)"));
+        }
     }
 
     /// Holds one column against `from`, and another against `to`.

@@ -10,6 +10,7 @@ use super::senders::SenderId;
 use super::{Conn, MonitorId, Seq, baselines, bounded, placements};
 use crate::engine::Placement;
 use crate::population::{Baseline, Cell};
+use crate::screen::Names;
 
 /// With a monitor's id, the advisory lock that a revision holds.
 pub(super) const TURN: i32 = 0x6773_7276;
@@ -46,6 +47,7 @@ pub enum Origin {
 pub struct Entry<'a> {
     pub kind: Kind,
     pub cell: Option<Cell>,
+    pub names: Option<&'a Names>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub report_seq: Option<Seq>,
     pub rewinds_to: Option<Seq>,
@@ -160,9 +162,9 @@ pub async fn append(
                                  AND (source IS NULL AND cardinality($19::text[]) = 0 OR array_position($19, source) > 0))
              ) RETURNING 1
          ), logged AS (
-             INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id, source, sender)
+             INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id, source, sender, names)
              SELECT $1, generate_series($2 + 1, $3), $5, $6, unnest($7::int2[]), unnest($8::int8[]), unnest($9::timestamptz[]), unnest($10::int8[]),
-                    unnest($11::int8[]), unnest($12::uuid[]), unnest($13::uuid[]), unnest($14::text[]), unnest($19::text[]), unnest($20::int4[])
+                    unnest($11::int8[]), unnest($12::uuid[]), unnest($13::uuid[]), unnest($14::text[]), unnest($19::text[]), unnest($20::int4[]), unnest($21::bytea[])
              FROM moved
          ), described AS (
              INSERT INTO texts (monitor_id, received_at, report_seq, seq, description)
@@ -188,8 +190,9 @@ pub async fn append(
     .bind(texts.iter().map(|text| text.1).collect::<Vec<_>>())
     .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>())
     .bind(if let Footing::Assumed { tokens } = footing { Some(tokens) } else { None })
-.bind(column(entries, |entry| entry.source))
-.bind(column(entries, |entry| entry.sender));
+    .bind(column(entries, |entry| entry.source))
+    .bind(column(entries, |entry| entry.sender))
+    .bind(column(entries, |entry| entry.names?.stored()));
     let appended: bool = bounded(statement.fetch_one(&mut *conn)).await?;
     for (seq, baseline) in
         numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))

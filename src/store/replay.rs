@@ -21,9 +21,26 @@ pub struct Window {
     pub amendments: Vec<i64>,
     pub retracted: Vec<Seq>,
     pub placements: Runs,
+    /// If names were asked for: those of each entry, and those of each amendment's follow-up.
+    pub names: Vec<Option<Vec<u8>>>,
+    pub amended_names: Vec<Option<Vec<u8>>>,
 }
 
-/// Entries `after + 1..=through` in windows of `length`, as they stood when `as_of` was the end of
+/// How much of each report is read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Detail {
+    Cells,
+    Names,
+}
+
+impl Detail {
+    /// The most entries in one window. Postgres takes no value above 256 MB.
+    fn window(self) -> Seq {
+        if self == Self::Names { 1_024 } else { 8_192 }
+    }
+}
+
+/// Entries `after + 1..=through` in windows, as they stood when `as_of` was the end of
 /// the log, and as if the retraction `undone` had been undone. Postgres reads on while the caller works on the windows that have come.
 ///
 /// Here and below, `seq + 0` keeps the planner on the index of amendments and off that of the whole log.
@@ -32,12 +49,15 @@ pub fn windows(
     monitor: MonitorId,
     after: Seq,
     through: Seq,
-    length: Seq,
+    detail: Detail,
     as_of: Seq,
     undone: Option<Seq>,
 ) -> BoxStream<'_, Result<Window>> {
     sqlx::query_as(
-        "SELECT after, through,
+        "SELECT *, ARRAY(SELECT names FROM entries WHERE $7 AND monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS names,
+                ARRAY(SELECT (SELECT names FROM entries WHERE monitor_id = $1 AND seq = amendments[at])
+                      FROM generate_series(2, cardinality(amendments), 3) at WHERE $7) AS amended_names
+         FROM (SELECT after, through,
                 ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
                       WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS cells,
                 ARRAY(SELECT unnest(ARRAY[report_seq, seq, cell]) FROM (
@@ -54,14 +74,15 @@ pub fn windows(
                       ) ordered) AS placements
          FROM generate_series($2, $3 - 1, $4) WITH ORDINALITY AS starts (after, place),
               LATERAL (SELECT least(after + $4, $3) AS through) ends
-         ORDER BY place",
+         ORDER BY place OFFSET 0) windows",
     )
     .bind(monitor)
     .bind(after)
     .bind(through)
-    .bind(length)
+    .bind(detail.window())
     .bind(as_of)
     .bind(undone)
+    .bind(detail == Detail::Names)
     .fetch(conn)
 }
 

@@ -12,10 +12,17 @@ use super::senders::SenderId;
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Arrival;
 use crate::population::Cell;
+use crate::screen::Names;
 
 impl From<i64> for Cell {
     fn from(stored: i64) -> Self {
         Self(stored as u64)
+    }
+}
+
+impl From<Option<Vec<u8>>> for Names {
+    fn from(stored: Option<Vec<u8>>) -> Self {
+        Self::from_stored(stored.unwrap_or_default())
     }
 }
 
@@ -36,6 +43,8 @@ pub struct StoredReport {
     pub version_seq: Seq,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
+    #[sqlx(try_from = "Option<Vec<u8>>")]
+    pub names: Names,
     pub external_id: Option<String>,
     pub source: Option<String>,
     pub received_at: DateTime<Utc>,
@@ -60,6 +69,8 @@ pub struct Known {
     pub answers_erased: bool,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
+    #[sqlx(try_from = "Option<Vec<u8>>")]
+    pub names: Names,
     pub occurred_at: Option<DateTime<Utc>>,
     pub state: ReportState,
     pub description: Option<String>,
@@ -77,7 +88,7 @@ pub async fn known(
     let found: Vec<Known> = sqlx::query_as(
         "SELECT wanted.id, r.*, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased
          FROM unnest($2::text[]) AS wanted (id),
-         LATERAL (SELECT monitor_id, source, seq, version_seq, sender, cell, occurred_at, state, answers_erased FROM reports
+         LATERAL (SELECT monitor_id, source, seq, version_seq, sender, cell, names, occurred_at, state, answers_erased FROM reports
                   WHERE external_id = wanted.id OFFSET 0) r
          LEFT JOIN LATERAL (SELECT seq, description FROM texts
                             WHERE monitor_id = $1 AND report_seq = r.seq ORDER BY seq DESC LIMIT 1) t ON true
@@ -121,6 +132,8 @@ pub struct Version {
     pub sender: Option<SenderId>,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
+    #[sqlx(try_from = "Option<Vec<u8>>")]
+    pub names: Names,
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
@@ -134,7 +147,7 @@ pub struct Version {
 /// A report as first sent, then each follow-up.
 pub async fn versions(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Result<Vec<Version>> {
     sqlx::query_as(
-        "SELECT e.seq, e.sender, e.cell, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
+        "SELECT e.seq, e.sender, e.cell, e.names, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
                 e.kind = 1 AND EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq = e.seq) AS withdrawn,
                 EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq IN (e.seq, $2) AND erases_answers) AS answers_erased
          FROM (SELECT * FROM entries WHERE monitor_id = $1 AND seq = $2
@@ -182,5 +195,11 @@ pub async fn arrivals(
 /// Whether any of the monitor's reports has a source.
 pub async fn any_source(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND source IS NOT NULL)");
+    query.bind(monitor).fetch_one(conn).await
+}
+
+/// Whether any of the monitor's entries names a harm or a product. It may read them all.
+pub async fn any_names(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+    let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND names IS NOT NULL)");
     query.bind(monitor).fetch_one(conn).await
 }

@@ -8,6 +8,7 @@ use sqlx::{Connection, Result};
 use super::monitors::Promises;
 use super::{Conn, MonitorId, Seq, blocks};
 use crate::population::Cell;
+use crate::screen::Names;
 
 /// Erases the texts of these entries, each a report or a follow-up, and queues them for retraction.
 pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], promises: Promises) -> Result<()> {
@@ -60,16 +61,18 @@ pub struct Reverted {
     pub version_seq: Seq,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
+    #[sqlx(try_from = "Option<Vec<u8>>")]
+    pub names: Names,
     pub occurred_at: Option<DateTime<Utc>>,
 }
 
 /// The reports that have follow-ups among these entries, as they stand without them.
 pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Reverted>> {
     sqlx::query_as(
-        "SELECT report, v.seq AS version_seq, v.cell, v.occurred_at
+        "SELECT report, v.seq AS version_seq, v.cell, v.names, v.occurred_at
          FROM (SELECT DISTINCT report_seq AS report FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = 1) amended,
-         LATERAL (SELECT * FROM (SELECT seq, cell, occurred_at FROM entries WHERE monitor_id = $1 AND seq = report
-                                 UNION ALL SELECT seq, cell, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq = report OFFSET 0) f
+         LATERAL (SELECT * FROM (SELECT seq, cell, names, occurred_at FROM entries WHERE monitor_id = $1 AND seq = report
+                                 UNION ALL SELECT seq, cell, names, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq = report OFFSET 0) f
                   WHERE seq = report OR seq <> ALL($2) AND NOT EXISTS (SELECT FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq)
                   ORDER BY seq DESC LIMIT 1) v",
     )
@@ -88,7 +91,7 @@ pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Res
         "WITH settled AS (
              UPDATE withdrawals SET settled = true WHERE monitor_id = $1 AND report_seq = ANY($2) RETURNING report_seq, erases_answers
          ), chosen AS (SELECT ARRAY(SELECT report_seq FROM settled WHERE erases_answers) AS places)
-         UPDATE entries SET cell = 0, occurred_at = NULL
+         UPDATE entries SET cell = 0, names = NULL, occurred_at = NULL
          WHERE monitor_id = $1 AND seq = ANY((SELECT places || ARRAY(
              SELECT seq FROM entries WHERE monitor_id = $1 AND report_seq = ANY(places)) FROM chosen)::int8[])
          RETURNING coalesce(report_seq, seq)",

@@ -34,8 +34,11 @@ pub fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", thousands(number), if number == 1 { "" } else { "s" })
 }
 
-/// A share as a percentage with at least two significant digits.
+/// A share as a percentage with at least two significant digits, or a dash for one that is not known.
 pub fn percent(share: f64) -> String {
+    if share.is_nan() {
+        return "-".into();
+    }
     let value = share * 100.0;
     let decimals = if value > 0.0 && value < 1.0 { (1.0 - value.log10().floor()).min(8.0) as usize } else { 1 };
     format!("{value:.decimals$}%")

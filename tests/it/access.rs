@@ -19,7 +19,7 @@ enum Who {
 use Who::{Admin, Anyone, Read, Submit};
 
 /// No path names anything that exists, so no request changes what a later one needs.
-const ROUTES: [(&str, Who); 34] = [
+const ROUTES: [(&str, Who); 37] = [
     ("POST /reports", Anyone),
     ("GET /receipts/{receipt}", Anyone),
     ("DELETE /receipts/{receipt}", Anyone),
@@ -31,6 +31,9 @@ const ROUTES: [(&str, Who); 34] = [
     ("GET /groups/flagged", Read),
     ("GET /groups/{id}", Read),
     ("GET /groups/{id}/history", Read),
+    ("GET /signals", Read),
+    ("GET /signals/{id}", Read),
+    ("GET /signals/{id}/history", Read),
     ("GET /alarms", Read),
     ("GET /reports", Read),
     ("GET /reports/{id}", Read),

@@ -29,14 +29,17 @@ struct Clients {
 
 impl Clients {
     /// Sends reports until stopped, each until it is acknowledged. The over-represented group
-    /// changes as it goes, so that alarms are raised throughout.
+    /// changes as it goes, and so does the lot that comes with one harm, so that alarms and signals are raised throughout.
     fn run(&self) {
         while !self.stop.load(SeqCst) {
             let n = self.next.fetch_add(1, SeqCst);
             let (name, turn) = (format!("report-{n}"), n / 300);
             let (age, sex, region) =
                 ([10, 25, 40, 55, 70][turn % 5], ["F", "M"][turn % 2], ["north", "south", "west"][turn % 3]);
-            let body = json!({"features": {"age": age, "sex": sex, "region": region}, "description": name});
+            let (harm, product) =
+                (format!("harm {}", n % 5), format!("lot {}", if n % 5 == 0 { 3 + n / 500 } else { n % 3 }));
+            let features = json!({"age": age, "sex": sex, "region": region});
+            let body = json!({"features": features, "description": name, "harms": [harm], "products": [product]});
             let mut attempts = n..;
             eventually("an acknowledgement", || {
                 let url = self.urls.lock()[attempts.next()? % 2].clone();
@@ -72,7 +75,10 @@ fn no_acknowledged_report_or_alarm_is_lost() {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
     let (receiver, mut postgres, mut rng) =
         (Receiver::new("200 OK"), Postgres::new(), rand_chacha::ChaCha8Rng::seed_from_u64(setting("FAULT_SEED", 1)));
-    let (folder, proxy) = (starter::folder("", &receiver.config("local")), Proxy::to(postgres.port));
+    let (folder, proxy) = (
+        starter::folder("", &format!("[monitor.screen]\nmax_depth = 1\n{}", receiver.config("local"))),
+        Proxy::to(postgres.port),
+    );
     let start = || {
         (0..5)
             .find_map(|_| {
@@ -138,11 +144,18 @@ fn no_acknowledged_report_or_alarm_is_lost() {
         receiver.wait_for(1).iter().map(|hook| hook.id().to_owned()).collect(),
         postgres.query("SELECT count(*) FROM alarms"),
     );
-    assert_eq!((ids.len().to_string(), services[0].flagged().len().to_string()), (alarms.clone(), alarms.clone()));
+    let signals = services[0].get("/signals")["total_signals"].as_u64().unwrap() as usize;
+    assert!(signals > 0);
+    assert_eq!(
+        (ids.len().to_string(), (services[0].flagged().len() + signals).to_string()),
+        (alarms.clone(), alarms.clone())
+    );
     let run = |args| Ran::of(folder.command(args).env("DATABASE_URL", postgres.url()));
     run(&["verify"]).ok();
     postgres.query("DELETE FROM checkpoints");
-    let replayed = run(&["export", "evidence", "--format", "json"]).json();
+    let mut replayed = run(&["export", "evidence", "--format", "json"]).json();
+    let screen = replayed.as_object_mut().unwrap().remove("screen").unwrap();
+    assert!(services.iter().all(|service| service.get("/signals?limit=10000")["signals"] == screen["signals"]));
     assert!(services.iter().all(|service| service.get("/groups") == replayed));
-    println!("{} reports acknowledged, {alarms} alarms delivered", acknowledged.len());
+    println!("{} reports acknowledged, {alarms} alarms delivered, of which {signals} signals", acknowledged.len());
 }

@@ -29,6 +29,7 @@ mod protection;
 mod redefine;
 mod reference;
 mod revisions;
+mod screen;
 mod senders;
 mod simulate;
 mod webhooks;

@@ -2,7 +2,7 @@
 
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
 use crate::engine::{Caveat, Engine, Guarantee};
@@ -11,7 +11,7 @@ use crate::http::body::{Json, MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
-use crate::store::alarms::{self, Alarm};
+use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::deliveries::Delivery;
 use crate::store::search::Direction;
 
@@ -24,20 +24,38 @@ pub struct AlarmPage {
     next_cursor: Option<String>,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Listing {
+    /// `signal` gives those of the screen in place of those of groups.
+    #[serde(default)]
+    #[param(inline)]
+    kind: AlarmKind,
+    /// The most on a page; 1,000 by default.
+    #[param(minimum = 1)]
+    limit: Option<u64>,
+    /// The previous page's `next_cursor`.
+    #[param(value_type = Option<String>, pattern = "^[0-9]{1,18}$")]
+    cursor: Option<i64>,
+}
+
 /// Every alarm, standing or withdrawn
 ///
 /// Oldest first.
-#[utoipa::path(get, path = "/alarms", tag = "alarms", security(("token" = [])), params(Paging),
+#[utoipa::path(get, path = "/alarms", tag = "alarms", security(("token" = [])), params(Listing),
     responses((status = 200, description = "The alarms.", body = AlarmPage)))]
 pub async fn list_alarms(
     _: Reader,
     Target(monitor): Target,
-    Query(paging): Query<Paging>,
+    Query(Listing { kind, limit, cursor }): Query<Listing>,
 ) -> Result<axum::Json<AlarmPage>> {
+    let paging = Paging { limit, cursor };
     let limit = paging.limit()?;
     let mut alarms = alarms::list(
         &mut *monitor.db.quick().await?,
         monitor.id,
+        kind,
         &monitor.endpoints,
         paging.cursor,
         Direction::Asc,
@@ -45,7 +63,13 @@ pub async fn list_alarms(
     )
     .await?;
     let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
-    let Guarantee { alpha_guaranteed, caveats } = monitor.read(Engine::guarantee).await?;
+    let guarantee = move |engine: &Engine| {
+        engine
+            .screen()
+            .filter(|_| kind == AlarmKind::Signal)
+            .map_or_else(|| engine.guarantee(), |screen| screen.guarantee())
+    };
+    let Guarantee { alpha_guaranteed, caveats } = monitor.read(guarantee).await?;
     Ok(axum::Json(AlarmPage { alpha_guaranteed, caveats, alarms, next_cursor }))
 }
 

@@ -71,6 +71,11 @@ pub async fn set_baseline(
     body: Body,
 ) -> Result<(StatusCode, Json<BaselineResult>)> {
     let ((_turn, body), model) = (receive(&app, body).await?, monitor.model());
+    require!(
+        model.has_population(),
+        "population",
+        "this monitor has none to replace; name its first in the config and run `groundswell redefine`"
+    );
     let configured = model.groups.rules.sampling;
     let given = options.sample_size.map(|size| Sampling::of("sample_size", size)).transpose()?;
     require!(

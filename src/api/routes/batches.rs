@@ -19,7 +19,7 @@ use crate::http::submission::Key;
 use crate::http::upload::{receive, unusable};
 use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile, Sequencer, check_batch_size};
 use crate::invalid::Invalid;
-use crate::monitor::{BatchKey, Change, Item, Monitor, Outcome, Tally};
+use crate::monitor::{BatchKey, Change, Changed, Item, Monitor, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
 use crate::table::{Remarks, Source};
@@ -93,10 +93,13 @@ pub async fn add_batch(
     }
     let mut tally = committed.tally;
     // A sender who could tell that a few rows flag a small group could probe for who is in it.
-    if caller.role != Role::Admin && !(tally.alarms_raised.is_empty() && tally.alarms_withdrawn.is_empty()) {
-        let published = monitor.reader.findings(None).await?.unwrap_or_default();
-        tally.alarms_raised.retain(|id| published.iter().any(|finding| finding.id == *id));
-        tally.alarms_withdrawn.clear();
+    if caller.role != Role::Admin {
+        let mut alarms_raised = tally.changed.alarms_raised;
+        if !alarms_raised.is_empty() {
+            let published = monitor.reader.findings(None).await?.unwrap_or_default();
+            alarms_raised.retain(|id| published.iter().any(|finding| finding.id == *id));
+        }
+        tally.changed = Changed { alarms_raised, ..Changed::default() };
     }
     Ok((StatusCode::CREATED, Json(BatchResult { tally, notes, warnings })))
 }

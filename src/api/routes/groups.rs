@@ -34,7 +34,7 @@ pub struct Listing {
 pub struct Retest {
     /// Test the whole log again at this beta. It raises no alarm.
     #[param(minimum = 1, maximum = 1_000_000)]
-    beta: Option<f64>,
+    pub beta: Option<f64>,
 }
 
 async fn list(monitor: Arc<Monitor>, listing: Listing, selection: Selection) -> Result<Json<Evidence>> {
@@ -67,10 +67,10 @@ pub async fn list_flagged_groups(
 pub struct Caveated<T: ToSchema> {
     #[serde(flatten)]
     #[schema(inline)]
-    subject: T,
+    pub subject: T,
     #[serde(flatten)]
     #[schema(inline)]
-    guarantee: Guarantee,
+    pub guarantee: Guarantee,
 }
 
 /// One group, with its caveats whether or not it is flagged.

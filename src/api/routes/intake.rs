@@ -13,15 +13,23 @@ use crate::http::body::Json;
 use crate::http::extract::Target;
 use crate::http::problem::Result;
 use crate::http::submission::{self, Key, Submission};
+use crate::invalid::require;
 use crate::monitor::{Draft, Monitor};
 use crate::population::Scalar;
+use crate::screen::Kind;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewReport {
     /// A level, alias or number for each feature. One that is null, blank or absent is unknown.
-    #[schema(value_type = Object)]
-    features: BTreeMap<String, Scalar>,
+    /// It may be left out only where the monitor has no features.
+    #[schema(value_type = Object, required = false)]
+    features: Option<BTreeMap<String, Scalar>>,
+    /// For a monitor with a screen. Without a token, only those that `/schema` lists.
+    #[schema(value_type = Option<Vec<String>>, max_items = 250)]
+    harms: Option<Vec<Scalar>>,
+    #[schema(value_type = Option<Vec<String>>, max_items = 100)]
+    products: Option<Vec<Scalar>>,
     #[schema(max_length = 32_000)]
     description: Option<String>,
     /// RFC 3339, or a date, from the year 1900 to 2100.
@@ -62,10 +70,15 @@ pub async fn add_report(
 }
 
 async fn store(monitor: &Monitor, reporter: &Reporter, headers: &HeaderMap, report: NewReport) -> Result<Accepted> {
-    let answers = report.features.iter().map(|(name, value)| (name.as_str(), value.0.as_str()));
+    let has_no_features = monitor.model().schema.features().is_empty();
+    require!(report.features.is_some() || has_no_features, "features", "missing field `features`");
+    let lists = Kind::ALL.into_iter().zip([&report.harms, &report.products]);
+    let names = lists.flat_map(|(kind, names)| names.iter().flatten().map(move |name| (kind, name.0.as_str())));
+    let answers = report.features.iter().flatten().map(|(name, value)| (name.as_str(), value.0.as_str()));
     let submission = Submission {
         draft: Draft {
             cell: monitor.model().schema.cell(answers).map_err(|error| error.under("features"))?,
+            names: submission::names(monitor, reporter, names)?,
             occurred_at: submission::date(report.occurred_at.as_deref().unwrap_or_default())?,
             description: submission::description(report.description)?,
             ..Draft::default()

@@ -13,6 +13,7 @@ mod monitors;
 mod receipts;
 mod reports;
 mod retractions;
+mod signals;
 mod tokens;
 mod undos;
 
@@ -39,6 +40,9 @@ pub fn per_monitor() -> OpenApiRouter<App> {
         .routes(routes!(groups::get_group))
         .routes(routes!(groups::get_group_history))
         .routes(routes!(groups::list_published_groups))
+        .routes(routes!(signals::list_signals))
+        .routes(routes!(signals::get_signal))
+        .routes(routes!(signals::get_signal_history))
         .routes(routes!(alarms::list_alarms))
         .routes(routes!(alarms::acknowledge_alarm))
         .routes(routes!(alarms::redeliver))

@@ -15,6 +15,7 @@ use crate::http::problem::Result;
 use crate::language::{Language, Translated};
 use crate::monitor::Monitor;
 use crate::population::{ImputedShares, UnknownAnswers};
+use crate::screen::Kind;
 use crate::stats::{Assumptions, Settings};
 
 #[derive(Serialize, ToSchema)]
@@ -52,6 +53,9 @@ pub struct FormSchema {
     title: String,
     help: Option<String>,
     features: Vec<Question>,
+    /// Those that may be named without a token. Empty unless the monitor has a screen.
+    harms: Vec<String>,
+    products: Vec<String>,
     require_codes: bool,
     text_retention_days: Option<f64>,
     /// Whether a withdrawal erases the answers and the date as well as the text.
@@ -73,6 +77,8 @@ pub async fn get_schema(_: Anyone, Target(monitor): Target, wish: Wish) -> Json<
         title: language.pick(&config.title).into(),
         help: config.help.as_ref().map(|help| language.pick(help).into()),
         features: questions(&monitor, language),
+        harms: config.listed(Kind::Harm).to_vec(),
+        products: config.listed(Kind::Product).to_vec(),
         require_codes: config.require_codes,
         text_retention_days: config.text_retention_days,
         erase_withdrawn_answers: config.erase_withdrawn_answers,
@@ -101,6 +107,18 @@ pub struct MonitorSummary {
     warnings: Vec<String>,
     /// How the monitor's rules shape its figures, and what they assume.
     notes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    screen: Option<ScreenSummary>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ScreenSummary {
+    alpha: f64,
+    beta: f64,
+    questions: u64,
+    /// How many of them are flagged.
+    signals: usize,
+    warnings: Vec<String>,
 }
 
 fn summary(engine: &Engine, title: String, features: Vec<Question>) -> MonitorSummary {
@@ -120,6 +138,13 @@ fn summary(engine: &Engine, title: String, features: Vec<Question>) -> MonitorSu
         reports: detector.reports(),
         warnings: engine.warnings(),
         notes: engine.notes(),
+        screen: engine.screen().map(|screen| ScreenSummary {
+            alpha: screen.plan.rules.alpha,
+            beta: screen.plan.rules.beta,
+            questions: engine.questions(),
+            signals: screen.signal_count(),
+            warnings: screen.warnings(),
+        }),
     }
 }
 

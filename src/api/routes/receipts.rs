@@ -13,6 +13,7 @@ use crate::http::extract::Id;
 use crate::http::holding::Holding;
 use crate::http::problem::Result;
 use crate::monitor::{Features, Finding};
+use crate::screen::Kind;
 use crate::store::reports::ReportState;
 
 /// A report as its holder sees it.
@@ -23,6 +24,8 @@ pub struct HeldReport {
     received_at: DateTime<Utc>,
     occurred_at: Option<DateTime<Utc>>,
     features: Features,
+    harms: Vec<String>,
+    products: Vec<String>,
     description: Option<String>,
     /// Whether its text has been erased.
     erased: bool,
@@ -40,6 +43,8 @@ async fn show(Holding { monitor, report, .. }: Holding) -> Result<Json<HeldRepor
         received_at: report.received_at,
         occurred_at: report.occurred_at,
         features: Features::new(&monitor.model().schema, report.cell),
+        harms: report.names.list(Kind::Harm),
+        products: report.names.list(Kind::Product),
         description: report.description,
         erased: report.erased,
         answers_erased: report.answers_erased,

@@ -15,6 +15,7 @@ use crate::http::filters::ReportFilter;
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
 use crate::monitor::{Encoding, Features, ReportRecord};
+use crate::screen::Kind;
 use crate::store::Seq;
 use crate::store::search::Direction;
 use crate::table::write_csv_row;
@@ -96,6 +97,8 @@ pub struct ReportVersion {
     received_at: DateTime<Utc>,
     occurred_at: Option<DateTime<Utc>>,
     features: Features,
+    harms: Vec<String>,
+    products: Vec<String>,
     description: Option<String>,
     /// Whether it is a follow-up that its sender took back.
     withdrawn: bool,
@@ -124,6 +127,8 @@ pub async fn get_report(
         received_at: version.received_at,
         occurred_at: version.occurred_at,
         features: Features::new(schema, version.cell),
+        harms: version.names.list(Kind::Harm),
+        products: version.names.list(Kind::Product),
         description: version.description,
     });
     Ok(axum::Json(ReportWithVersions { report: ReportRecord::new(schema, report), versions: versions.collect() }))

@@ -10,9 +10,10 @@ use crate::cli::whole_file::WholeFile;
 use crate::config::MonitorConfig;
 use crate::engine::{Evidence, Recorder};
 use crate::input::{Arrangement, ReportFile, Step};
+use crate::screen::ScreenRules;
 use crate::stats::Settings;
 use crate::table::Source;
-use crate::text::listed;
+use crate::text::{counted, listed};
 use crate::web::Printable;
 
 /// Flagged groups that get charts. With none flagged, the strongest three do.
@@ -41,6 +42,7 @@ pub fn write(
         3
     });
     let mut recorders = charted
+        .filter(|_| model.has_population())
         .filter_map(|group| model.find(&group.id))
         .map(|index| Recorder::new(model, settings, index))
         .collect::<Result<Vec<_>, _>>()?;
@@ -48,7 +50,7 @@ pub fn write(
         for recorder in &mut recorders {
             placement.inspect(|&placement| recorder.place_next(placement));
             match &step {
-                Step::Report(cell, _) => recorder.observe(*cell),
+                Step::Report(cell, ..) => recorder.observe(*cell),
                 Step::Baseline(baseline) => recorder.rebase(baseline)?,
             }
         }
@@ -61,13 +63,21 @@ pub fn write(
     let Settings { alpha, beta, test, correction, .. } = settings;
     let mut definition =
         file.sources.iter().map(|source| Ok(("Reports", identify(source)?))).collect::<Result<Vec<_>>>()?;
-    definition.extend([
-        ("Population", identify(&Source::open(&monitor.population_path)?)?),
-        (
-            "Test",
-            format!("{test}, α = {alpha}, β = {beta}, correction {correction}, over {} groups", model.group_count()),
-        ),
-    ]);
+    if let Some(path) = &monitor.population_path {
+        let groups = model.group_count();
+        definition.extend([
+            ("Population", identify(&Source::open(path)?)?),
+            ("Test", format!("{test}, α = {alpha}, β = {beta}, correction {correction}, over {groups} groups")),
+        ]);
+    }
+    if let Some((plan, screen)) = model.screen.as_ref().zip(evidence.screen.as_ref()) {
+        let ScreenRules { max_depth, wider_harms, wider_products, .. } = &plan.rules;
+        let (alpha, beta, questions) = (screen.alpha, screen.beta, counted(screen.questions, "question"));
+        definition
+            .push(("Screen", format!("α = {alpha}, β = {beta}, groups of up to {max_depth} features, {questions}")));
+        let wider = wider_harms.iter().chain(wider_products);
+        definition.extend(wider.map(|(name, parts)| ("Wider name", format!("{name}: {}", listed(parts)))));
+    }
     definition.extend(
         model
             .schema

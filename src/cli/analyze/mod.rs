@@ -4,13 +4,14 @@ mod html;
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
-use super::{evidence, progress};
-use crate::engine::{Engine, RowOrder, Selection};
+use super::{evidence, progress, signals};
+use crate::engine::{Engine, RowOrder};
 use crate::input::{Analyzed, analyze_in_order};
+use crate::screen::ScreenRules;
 use crate::stats::{Correction, Settings, Test};
 use crate::table::Remarks;
 
@@ -21,10 +22,10 @@ pub struct Args {
     /// Use this test in place of the config's
     #[arg(long)]
     test: Option<Test>,
-    /// Use this beta in place of the config's
+    /// Use this beta in place of the config's, for the groups and the screen
     #[arg(long, allow_negative_numbers = true)]
     beta: Option<f64>,
-    /// Use this alpha in place of the config's
+    /// Use this alpha in place of the config's, for the groups and the screen
     #[arg(long, allow_negative_numbers = true)]
     alpha: Option<f64>,
     /// Use this correction in place of the config's
@@ -38,6 +39,9 @@ pub struct Args {
     /// Leave bad rows out and go on
     #[arg(long)]
     skip_invalid: bool,
+    /// Print only the screen's signals
+    #[arg(long)]
+    signals: bool,
     /// Also write the evidence, with charts, as one self-contained page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -57,6 +61,13 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         ..configured
     };
     let fresh = Engine::with_settings(monitor.model.clone(), settings)?;
+    let rules = monitor.model.screen.as_ref().map(|plan| ScreenRules {
+        alpha: args.alpha.unwrap_or(plan.rules.alpha),
+        beta: args.beta.unwrap_or(plan.rules.beta),
+        ..plan.rules.clone()
+    });
+    ensure!(rules.is_some() || !args.signals, "--signals: {}", signals::NO_SCREEN);
+    let fresh = fresh.screening(rules.map(|rules| monitor.model.plan(rules)).transpose()?);
     let file = args.reading.open(&args.files, &monitor)?;
 
     let (order, tick) = (args.order.unwrap_or(monitor.model.order), progress::reading("analyzing", &file.table));
@@ -70,11 +81,15 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Ok(()) => {}
     }
     output::note(&notes);
-    let mut evidence = engine.evidence(&Selection::default());
+    let mut evidence = engine.whole_evidence();
     evidence.warnings.extend(doubts.into_iter().chain(arrangement.warning("The report file")));
     if let Some(path) = &args.html {
         let input = html::Input { file: &file, arrangement: &arrangement, notes: &notes };
         html::write(path, &monitor, settings, input, &evidence)?;
+    }
+    if let Some(screen) = evidence.screen.as_ref().filter(|_| args.signals) {
+        output::warn(&evidence.warnings);
+        return signals::print(&mut output::stdout(), args.format, &evidence.monitor, screen);
     }
     evidence::print(&mut output::stdout(), args.format, &evidence)
 }

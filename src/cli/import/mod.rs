@@ -212,6 +212,6 @@ fn print(summary: &Summary, format: Format) -> Result<()> {
     for (count, what) in others.into_iter().filter(|&(count, _)| count > 0) {
         writeln!(out, "  {} {what}", thousands(count))?;
     }
-    output::alarms(&mut out, &tally.alarms_raised, &tally.alarms_withdrawn)?;
+    output::alarms(&mut out, &tally.changed)?;
     Ok(out.flush()?)
 }

@@ -30,7 +30,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let population = config.with_file_name(POPULATION_FILE);
     refuse_existing(&config, "name another folder, or another file with --config")?;
     let is_starter = args.from.is_empty() && args.recipe.is_none();
-    if args.population.is_none() && !args.recipe.is_some_and(|recipe| recipe.has_population()) {
+    if args.population.is_none() && args.recipe.is_none() {
         let fix = if !is_starter { "pass it as --population, or name another folder" } else { "name another folder" };
         refuse_existing(&population, fix)?;
     }

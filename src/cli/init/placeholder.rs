@@ -10,20 +10,8 @@ use crate::table::{Table, Value, write_csv_row};
 /// The reports' own counts, against which no level stands out.
 pub fn placeholder(table: &Table, schema: &Schema, count_column: Option<&str>) -> Result<Vec<u8>> {
     let (total, counts) = count_levels(table, schema, count_column)?;
-    written(schema, "the reports' own counts", total, &counts)
-}
-
-/// For when there are no reports to count.
-pub fn even_shares(schema: &Schema) -> Result<Vec<u8>> {
-    const TOTAL: u64 = 600_000_000;
-    let counts =
-        schema.features().iter().map(|feature| vec![TOTAL / feature.levels.len() as u64; feature.levels.len()]);
-    written(schema, "invented counts", TOTAL, &Vec::from_iter(counts))
-}
-
-fn written(schema: &Schema, what: &str, total: u64, counts: &[Vec<u64>]) -> Result<Vec<u8>> {
     let mut csv = format!(
-        "{PLACEHOLDER_MARK}: these are {what}. Put in those of the people who use the system and delete this line.\n"
+        "{PLACEHOLDER_MARK}: these are the reports' own counts. Put in those of the people who use the system and delete this line.\n"
     )
     .into_bytes();
     let features = schema.features();

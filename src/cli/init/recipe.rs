@@ -1,12 +1,11 @@
 //! Configs for well-known downloads, fitted to the population file if there is one.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
 use super::args::{Args, Recipe};
 use super::draft::{Draft, open_population, population_path};
-use super::placeholder::even_shares;
 use super::toml_text::string;
 use crate::config::Config;
 use crate::input::Rows;
@@ -32,11 +31,6 @@ impl Recipe {
             Self::Census => "reports.csv",
         }
     }
-
-    /// Whether the download is itself the population, so that no placeholder is needed.
-    pub fn has_population(self) -> bool {
-        matches!(self, Self::Hmda | Self::Census)
-    }
 }
 
 pub fn write(recipe: Recipe, args: &Args, monitor: Option<&str>, folder: &Path) -> Result<Draft> {
@@ -48,15 +42,13 @@ pub fn write(recipe: Recipe, args: &Args, monitor: Option<&str>, folder: &Path) 
     let schema = files.schema.context("the recipe has no feature")?;
     let wanted = Rows::Population.wanted(&schema);
     let Some((table, path)) = open_population(args, &wanted)?.zip(args.population.as_ref()) else {
-        let placeholder = (!recipe.has_population()).then(|| even_shares(&schema)).transpose()?;
-        let download = format!(
-            "Save the download beside the config as {}, or correct `population`.",
-            files.population_path.display()
-        );
+        let download = |path: PathBuf| {
+            format!("Save the download beside the config as {}, or correct `population`.", path.display())
+        };
         return Ok(Draft {
             config: text,
-            notes: Vec::from_iter(placeholder.is_none().then_some(download)),
-            placeholder,
+            notes: Vec::from_iter(files.population_path.map(download)),
+            placeholder: None,
         });
     };
 

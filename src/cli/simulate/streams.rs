@@ -94,7 +94,7 @@ impl Streams {
         let has_baseline = "the file holds a change of population, which a shuffle has no place for";
         let (remarks, rejects) = match &self.chance_column {
             None => visit_in_effect(&file, |step| {
-                let Step::Report(cell, _) = step else { bail!(has_baseline) };
+                let Step::Report(cell, ..) = step else { bail!(has_baseline) };
                 rows.push((cell, String::new()));
                 Ok(())
             })?,
@@ -134,7 +134,7 @@ impl Streams {
             .map(|column| {
                 let sheet = self.reading.sheet.clone().or(layout.sheet.clone());
                 let layout = PopulationLayout { sheet, count_column: Some(column.into()), ..layout.clone() };
-                read_population(Source::open(&monitor.population_path)?, schema, &layout)
+                read_population(Source::open(monitor.require_population()?)?, schema, &layout)
             })
             .transpose()?;
         let first = weighted

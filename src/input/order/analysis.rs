@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::{Arrangement, Survey, Way, date_word, word_date};
 use crate::engine::{Engine, Placement, RowOrder};
+use crate::input::shelf::Shelf;
 use crate::input::sorter::Sorter;
 use crate::input::{Rejects, ReportFile, Step, visit_in_effect};
 use crate::population::Cell;
@@ -26,7 +27,7 @@ pub fn analyze_in_order(
     let take = |engine: &mut Engine, step, placement: Option<Placement>| {
         placement.inspect(|&placement| engine.place_next(placement));
         match step {
-            Step::Report(cell, date) => drop(engine.observe_dated(cell, date)),
+            Step::Report(cell, date, names) => engine.observe_dated(cell, &names, date),
             Step::Baseline(baseline) => engine.rebase(baseline)?,
         }
         Ok(())
@@ -38,7 +39,7 @@ pub fn analyze_in_order(
             let (mut survey, mut engine) = (Survey::of(file)?, fresh.clone());
             let (remarks, rejects) = visit_in_effect(file, |step| {
                 tick();
-                if let Step::Report(cell, date) = step {
+                if let Step::Report(cell, date, _) = step {
                     survey.push(cell, date);
                 }
                 take(&mut engine, step, None)
@@ -66,10 +67,10 @@ impl Arrangement {
         file: &ReportFile,
         mut visit: impl FnMut(Step, Option<Placement>) -> Result<()>,
     ) -> Result<(Remarks, Rejects)> {
-        let (mut waiting, mut reports) = (Sorter::default(), 0..);
+        let (mut waiting, mut shelf, mut reports) = (Sorter::default(), Shelf::default(), 0..);
         let read = visit_in_effect(file, |step| {
-            let Step::Report(cell, date) = step else {
-                self.visit_sorted(std::mem::take(&mut waiting), &mut visit)?;
+            let Step::Report(cell, date, ref names) = step else {
+                self.visit_sorted(std::mem::take(&mut waiting), &shelf, &mut visit)?;
                 return visit(step, None);
             };
             let index = reports.next().expect("the range has no end");
@@ -77,20 +78,24 @@ impl Arrangement {
                 return visit(step, self.placement(index, date));
             }
             let [first, second] = self.key(index, date);
-            waiting.push([first, second, index, cell.0, date_word(date)])
+            waiting.push([first, second, index, cell.0, date_word(date), shelf.put(names)?])
         })?;
-        self.visit_sorted(waiting, &mut visit)?;
+        self.visit_sorted(waiting, &shelf, &mut visit)?;
         Ok(read)
     }
 
     fn visit_sorted(
         &self,
-        reports: Sorter<5>,
+        reports: Sorter<6>,
+        shelf: &Shelf,
         visit: &mut impl FnMut(Step, Option<Placement>) -> Result<()>,
     ) -> Result<()> {
         let mut reports = reports.finish()?;
-        while let Some([.., index, cell, date]) = reports.next()? {
-            visit(Step::Report(Cell(cell), word_date(date)), self.placement(index, word_date(date)))?;
+        while let Some([.., index, cell, date, names]) = reports.next()? {
+            visit(
+                Step::Report(Cell(cell), word_date(date), shelf.get(names)?),
+                self.placement(index, word_date(date)),
+            )?;
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ use crate::input::{BASELINE_COLUMN, ExportedBaseline, PLACEMENT_COLUMN, SOURCE_C
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::population::{Baseline, Outline};
+use crate::screen::Kind;
 use crate::store::search::{Direction, Filter};
 use crate::store::{Seq, baselines, placements, reports};
 use crate::table::write_csv_row;
@@ -29,7 +30,7 @@ struct Export {
     encoding: Encoding,
     /// The places of those still to be written.
     baselines: VecDeque<Seq>,
-    /// The columns after the reports' own. Each is there only if some row fills it.
+    /// The columns after the reports' own. Each is there only if some row can fill it.
     extras: Vec<&'static str>,
     rows: u64,
     buffer: Vec<u8>,
@@ -48,7 +49,13 @@ impl Reader {
         if filter.is_about_the_whole_log() {
             baselines.extend(baselines::places(&mut conn, monitor, 1..=last, Seq::MAX).await?);
         }
+        // A screen may have been taken away since.
+        let model = &self.log.model;
+        let has_names = model.screen.is_some()
+            || (!model.redefinitions.is_empty() && reports::any_names(&mut conn, monitor).await?);
         let extras = [
+            has_names.then_some(Kind::Harm.field()),
+            has_names.then_some(Kind::Product.field()),
             (!baselines.is_empty()).then_some(BASELINE_COLUMN),
             placements::any(&mut conn, monitor).await?.then_some(PLACEMENT_COLUMN),
             reports::any_source(&mut conn, monitor).await?.then_some(SOURCE_COLUMN),
@@ -93,7 +100,10 @@ impl Export {
                 let placement = runs.of(report.seq).map(|placement| (PLACEMENT_COLUMN, json!(placement)));
                 let extras =
                     placement.into_iter().chain(report.source.as_ref().map(|source| (SOURCE_COLUMN, json!(source))));
-                let (extras, record) = (Vec::from_iter(extras), ReportRecord::new(&log.model.schema, report));
+                let named = Kind::ALL.into_iter().filter(|kind| self.extras.contains(&kind.field()));
+                let names = named.map(|kind| (kind.field(), json!(report.names.list(kind))));
+                let (extras, record) =
+                    (Vec::from_iter(names.chain(extras)), ReportRecord::new(&log.model.schema, report));
                 match self.encoding {
                     Encoding::Csv => self.write_row(record.into_row(), extras),
                     Encoding::Json => self.write_object(record.into_object(), extras),

@@ -13,6 +13,7 @@ use crate::invalid::Invalid;
 use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Reading, checkpoints, feed};
 use crate::population::{Baseline, Cell};
+use crate::screen::Names;
 use crate::store::marks::{self, Extent, Mark};
 use crate::store::{Seq, bounded};
 
@@ -38,7 +39,7 @@ impl Follower for Tracer {
         self.engine.place_next(placement);
     }
 
-    fn report(&mut self, seq: Seq, cell: Cell) {
+    fn report(&mut self, seq: Seq, cell: Cell, _: &Names) {
         let crossed = self.engine.observe(cell).to_vec();
         if seq <= self.after {
             return;
@@ -106,7 +107,7 @@ impl Reader {
     /// A mark holds a point for every group. So with no more groups than the stride, marks cost at
     /// most one point for each report.
     fn is_worth_marking(&self, stride: u64) -> bool {
-        stride >= MIN_STRIDE.max(self.log.model.group_count().into())
+        self.log.model.has_population() && stride >= MIN_STRIDE.max(self.log.model.group_count().into())
     }
 
     /// Brings the marks to within a stride of the end of the log.

@@ -31,6 +31,7 @@ impl Reader {
             },
             report: StoredReport {
                 cell: last.cell,
+                names: last.names.clone(),
                 received_at: first.received_at,
                 occurred_at: last.occurred_at,
                 state: if is_withdrawn { ReportState::Withdrawn } else { report.state },

@@ -5,6 +5,7 @@ mod findings;
 mod history;
 mod holdings;
 mod records;
+mod signals;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,7 +22,7 @@ use super::replay::{Live, Reading, Replica};
 use super::{Error, Result};
 use crate::config::Publish;
 use crate::engine::Engine;
-use crate::population::Cell;
+use crate::invalid::Invalid;
 use crate::stats::Settings;
 use crate::store::reports::{self, StoredReport, Version};
 use crate::store::search::{Direction, Filter};
@@ -71,8 +72,17 @@ impl Reader {
             return self.live.read(read).await;
         }
         settings.validate()?;
+        self.retest(|| Engine::with_settings(self.log.model.clone(), settings), read).await
+    }
+
+    /// Reads another engine after the whole log.
+    async fn retest<T>(
+        &self,
+        fresh: impl FnOnce() -> Result<Engine, Invalid>,
+        read: impl FnOnce(&Engine) -> T,
+    ) -> Result<T> {
         let _turn = self.live.replay_turn().await?;
-        let mut replica = Replica::new(block_in_place(|| Engine::with_settings(self.log.model.clone(), settings))?, 0);
+        let mut replica = Replica::new(block_in_place(fresh)?, 0);
         let head = self.log.head().await?;
         replica.advance(&self.log, &mut *self.log.db.bulk().await?, head, Reading::at(head)).await?;
         Ok(block_in_place(|| read(&replica.engine)))
@@ -96,7 +106,7 @@ impl Reader {
         for version in &mut versions {
             version.cell = log.eras.cell(version.seq, version.cell);
             if version.answers_erased {
-                (version.cell, version.occurred_at) = (Cell::default(), None);
+                (version.cell, version.names, version.occurred_at) = Default::default();
             }
         }
         Ok(report.map(|report| (report, versions)))

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use crate::population::{Cell, Schema};
+use crate::screen::Kind;
 use crate::store::Seq;
 use crate::store::reports::{ReportState, StoredReport};
 
@@ -39,6 +40,9 @@ pub struct ReportRecord {
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub features: Features,
+    /// What it names, for a monitor with a screen.
+    pub harms: Vec<String>,
+    pub products: Vec<String>,
     pub description: Option<String>,
     /// Whether its text has been erased.
     pub erased: bool,
@@ -54,6 +58,7 @@ impl ReportRecord {
         let StoredReport {
             seq,
             cell,
+            names,
             external_id,
             received_at,
             occurred_at,
@@ -73,6 +78,8 @@ impl ReportRecord {
             received_at,
             occurred_at,
             features: Features::new(schema, cell),
+            harms: names.list(Kind::Harm),
+            products: names.list(Kind::Product),
             description,
             erased,
             amended,

@@ -16,13 +16,15 @@ use crate::store::checkpoints::{self, Loaded, Place};
 use crate::store::{Conn, Seq, bounded};
 
 const SAVING_A_GROUP: Duration = Duration::from_micros(4);
+const SAVING_A_QUESTION: Duration = Duration::from_micros(4);
 const LOADING_A_GROUP: Duration = Duration::from_micros(1);
 /// Postgres takes no value above 1 GB. A monitor that is larger than this does without checkpoints.
 const MAX_BYTES: usize = 512 << 20;
 
 /// Entries between checkpoints: enough that replaying them costs more than saving the state.
-pub fn interval(log: &Log) -> Seq {
-    log.entries_in(Duration::from_millis(4) + SAVING_A_GROUP * log.model.group_count()).max(5_000)
+pub fn interval(log: &Log, questions: u64) -> Seq {
+    let saving = SAVING_A_GROUP * log.model.group_count() + SAVING_A_QUESTION * questions as u32;
+    log.entries_in(Duration::from_millis(4) + saving).max(5_000)
 }
 
 /// The latest sound checkpoint before the entry `limit`, or else a blank replica, with the end of
@@ -74,7 +76,8 @@ pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> R
     let replayed = head - replica.seq.max(log.eras.origin);
     climb(log, conn, &mut replica, Reading { head, overlay }, checkpoints::UNCONFIRMED).await?;
     // Other processes take no report until they have the revised evidence, and this spares them the replay.
-    if replayed > log.entries_in(LOADING_A_GROUP * log.model.group_count()).max(1_000) {
+    let size = log.model.group_count() + replica.engine.questions() as u32;
+    if replayed > log.entries_in(LOADING_A_GROUP * size).max(1_000) {
         let state = block_in_place(|| replica.engine.save());
         save(log, conn, Place { seq: head, as_of: checkpoints::UNCONFIRMED }, &state).await?;
     }
@@ -83,9 +86,12 @@ pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> R
 
 async fn climb(log: &Log, conn: &mut Conn, replica: &mut Replica, reading: Reading<'_>, as_of: Seq) -> Result<()> {
     let room = (reading.head - replica.seq.max(log.eras.origin)) / 2;
-    let distances = std::iter::successors(Some(interval(log)), |distance| Some(distance * 2));
+    let distances = std::iter::successors(Some(interval(log, 0)), |distance| Some(distance * 2));
     for distance in Vec::from_iter(distances.take_while(|&distance| distance <= room)).into_iter().rev() {
         replica.advance(log, conn, reading.head - distance, reading).await?;
+        if distance < interval(log, replica.engine.questions()) {
+            break;
+        }
         let state = block_in_place(|| replica.engine.save());
         save(log, conn, Place { seq: replica.seq, as_of }, &state).await?;
     }

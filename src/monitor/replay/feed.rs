@@ -8,25 +8,32 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 
-use crate::engine::{Placement, Recorder};
+use crate::engine::{Placement, Recorder, SignalRecorder};
 use crate::invalid::Invalid;
 use crate::monitor::eras::Eras;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
 use crate::population::{Baseline, Cell};
-use crate::store::replay::{self, NOT_A_REPORT, Window};
+use crate::screen::Names;
+use crate::store::replay::{self, Detail, NOT_A_REPORT, Window};
 use crate::store::{Conn, Seq, baselines, bounded};
 
-/// The most entries in memory at a time.
-const WINDOW: Seq = 8_192;
 /// A query asks for about as many entries as the engine gets through in this time, so that it
 /// stays far inside the limits on a statement and on a client that does not read.
 const QUERY_TIME: Duration = Duration::from_millis(100);
 
+/// All of a report that the evidence depends on.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Content {
+    pub cell: Cell,
+    pub names: Names,
+    pub occurred_at: Option<DateTime<Utc>>,
+}
+
 /// Revisions that are not in the log, to be replayed as if they were.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Overlay {
-    pub amended: BTreeMap<Seq, (Cell, Option<DateTime<Utc>>)>,
+    pub amended: BTreeMap<Seq, Content>,
     /// Ascending.
     pub retracted: Vec<Seq>,
     /// A baseline or a retraction that is read as never made.
@@ -59,9 +66,13 @@ impl Reading<'static> {
 }
 
 pub trait Follower: Send {
+    /// With less than [`Detail::Names`], reports come without theirs.
+    fn detail(&self) -> Detail {
+        Detail::Cells
+    }
     /// Comes just before a report that is not in the order of time.
     fn place_next(&mut self, placement: Placement);
-    fn report(&mut self, seq: Seq, cell: Cell);
+    fn report(&mut self, seq: Seq, cell: Cell, names: &Names);
     fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid>;
 }
 
@@ -70,12 +81,29 @@ impl Follower for Recorder {
         Recorder::place_next(self, placement);
     }
 
-    fn report(&mut self, _: Seq, cell: Cell) {
+    fn report(&mut self, _: Seq, cell: Cell, _: &Names) {
         self.observe(cell);
     }
 
     fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
         self.rebase(&baseline)
+    }
+}
+
+impl Follower for SignalRecorder {
+    fn detail(&self) -> Detail {
+        Detail::Names
+    }
+
+    fn place_next(&mut self, _: Placement) {}
+
+    fn report(&mut self, _: Seq, cell: Cell, names: &Names) {
+        self.observe(cell, names);
+    }
+
+    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
+        self.rebase(&baseline);
+        Ok(())
     }
 }
 
@@ -112,8 +140,15 @@ async fn feed_reports(
 ) -> Result<()> {
     let (last, span) = (*entries.end(), log.entries_in(QUERY_TIME));
     for after in (entries.start() - 1..last).step_by(span as usize) {
-        let mut windows =
-            replay::windows(conn, log.id, after, last.min(after + span), WINDOW, reading.head, reading.overlay.undone);
+        let mut windows = replay::windows(
+            conn,
+            log.id,
+            after,
+            last.min(after + span),
+            follower.detail(),
+            reading.head,
+            reading.overlay.undone,
+        );
         while let Some(window) = bounded(windows.try_next()).await? {
             if window.cells.len() as Seq != window.through - window.after {
                 return Err(Error::Internal(format!(
@@ -130,7 +165,7 @@ async fn feed_reports(
 }
 
 fn feed_window(eras: &Eras, follower: &mut impl Follower, window: Window, overlay: &Overlay) {
-    let Window { after, through, mut cells, amendments, retracted, placements } = window;
+    let Window { after, through, mut cells, amendments, retracted, placements, names, amended_names } = window;
     let places = after + 1..=through;
     let carried = |entry, cell: i64| eras.cell(entry, cell.into()).0 as i64;
     if eras.of(after + 1).is_some() {
@@ -138,14 +173,20 @@ fn feed_window(eras: &Eras, follower: &mut impl Follower, window: Window, overla
         reports.for_each(|(seq, cell)| *cell = carried(seq, *cell));
     }
     let stored = amendments.as_chunks().0.iter().map(|&[seq, version, cell]| (seq, carried(version, cell)));
-    let planned = overlay.amended.range(places.clone()).map(|(&seq, (cell, _))| (seq, cell.0 as i64));
+    let planned = overlay.amended.range(places.clone()).map(|(&seq, content)| (seq, content.cell.0 as i64));
     let from = overlay.retracted.partition_point(|&seq| seq <= after);
     let removed = retracted.iter().chain(overlay.retracted[from..].iter().take_while(|seq| places.contains(seq)));
     for (seq, cell) in stored.chain(planned).chain(removed.map(|&seq| (seq, NOT_A_REPORT))) {
         cells[(seq - after - 1) as usize] = cell;
     }
-    for (seq, cell) in places.zip(cells).filter(|&(_, cell)| cell != NOT_A_REPORT) {
+    let mut names = Vec::from_iter(names.into_iter().map(Names::from));
+    if !names.is_empty() {
+        let stored = amendments.iter().step_by(3).zip(amended_names.into_iter().map(Names::from));
+        let planned = overlay.amended.range(places.clone()).map(|(seq, content)| (seq, content.names.clone()));
+        stored.chain(planned).for_each(|(seq, amended)| names[(seq - after - 1) as usize] = amended);
+    }
+    for (at, (seq, cell)) in places.zip(cells).enumerate().filter(|&(_, (_, cell))| cell != NOT_A_REPORT) {
         placements.of(seq).inspect(|&placement| follower.place_next(placement));
-        follower.report(seq, cell.into());
+        follower.report(seq, cell.into(), names.get(at).unwrap_or(Names::NONE));
     }
 }

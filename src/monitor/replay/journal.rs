@@ -1,10 +1,10 @@
-//! What one engine has done, written down so that a copy of it can do the same.
+//! What one engine has done, written down so that a copy of it can do the same, apart from its screen.
 
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
-use crate::engine::{Engine, Placement};
+use crate::engine::{Engine, Flagged, Placement};
 use crate::population::{Baseline, Cell};
 
 /// Past this many steps, copying the engine is cheaper than repeating them.
@@ -14,7 +14,7 @@ pub enum Step {
     PlaceNext(Placement),
     Report(Cell),
     Baseline(Arc<Baseline>),
-    Date(u32, DateTime<Utc>),
+    Date(Flagged, DateTime<Utc>),
 }
 
 impl Step {
@@ -23,7 +23,7 @@ impl Step {
             Self::PlaceNext(placement) => engine.place_next(placement),
             Self::Report(cell) => drop(engine.observe(cell)),
             Self::Baseline(baseline) => engine.rebase(baseline).expect("the first engine took this baseline"),
-            Self::Date(group, date) => engine.date_flag(group, date),
+            Self::Date(flagged, date) => engine.date_flag(flagged, date),
         }
     }
 }

@@ -145,7 +145,7 @@ impl Live {
     }
 
     pub async fn checkpoint_if_due(&self) -> Result<()> {
-        let (seq, interval) = (self.seq().unwrap_or(0), checkpoints::interval(&self.log));
+        let (seq, interval) = (self.seq().unwrap_or(0), checkpoints::interval(&self.log, self.view.questions()));
         if seq - self.checkpointed.load(Relaxed) < interval {
             return Ok(());
         }

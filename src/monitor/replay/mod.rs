@@ -9,7 +9,7 @@ mod session;
 mod verify;
 mod view;
 
-pub use feed::{Follower, Overlay, Reading, feed};
+pub use feed::{Content, Follower, Overlay, Reading, feed};
 pub use live::{Held, Live};
 pub use replica::Replica;
 pub use session::Session;

@@ -7,12 +7,14 @@ use chrono::{DateTime, Utc};
 
 use super::feed::{Follower, Reading, feed};
 use super::journal::{Journal, Step};
-use crate::engine::{Engine, Placement};
+use crate::engine::{Engine, Flagged, Placement};
 use crate::invalid::Invalid;
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::population::{Baseline, Cell};
+use crate::screen::Names;
 use crate::store::log::Head;
+use crate::store::replay::Detail;
 use crate::store::{Conn, Seq, bounded, replay};
 
 pub struct Replica {
@@ -21,10 +23,10 @@ pub struct Replica {
     pub seq: Seq,
     /// What the engine has done since it was last published.
     pub(super) journal: Journal,
-    /// For each group flagged since the engine was made or loaded, the report that crossed.
-    pub crossings: HashMap<u32, Seq>,
-    /// The groups among those whose date is still to be looked up.
-    undated: Vec<u32>,
+    /// For all that was flagged since the engine was made or loaded, the report that crossed.
+    pub crossings: HashMap<Flagged, Seq>,
+    /// Those among them whose date is still to be looked up.
+    undated: Vec<Flagged>,
 }
 
 impl Replica {
@@ -58,33 +60,37 @@ impl Replica {
         if undated.is_empty() {
             return Ok(());
         }
-        let reports: Vec<_> = undated.iter().map(|group| self.crossings[group]).collect();
+        let reports: Vec<_> = undated.iter().map(|flagged| self.crossings[flagged]).collect();
         let times = bounded(replay::times(conn, log.id, &reports, reading.head)).await?;
         let date = |(seq, stored, received)| {
-            (seq, reading.overlay.amended.get(&seq).map_or(stored, |&(_, amended)| amended).unwrap_or(received))
+            (seq, reading.overlay.amended.get(&seq).map_or(stored, |amended| amended.occurred_at).unwrap_or(received))
         };
         log.compute(undated.len(), || {
             let dates: HashMap<_, _> = times.into_iter().map(date).collect();
-            undated.into_iter().zip(reports).for_each(|(group, seq)| self.date_flag(group, dates[&seq]));
+            undated.into_iter().zip(reports).for_each(|(flagged, seq)| self.date_flag(flagged, dates[&seq]));
         });
         Ok(())
     }
 
-    /// Takes a report whose date is at hand, and returns the groups that it flags.
-    pub fn report_dated(&mut self, seq: Seq, cell: Cell, date: DateTime<Utc>) -> Vec<u32> {
-        self.report(seq, cell);
+    /// Takes a report whose date is at hand, and returns what it flags.
+    pub fn report_dated(&mut self, seq: Seq, cell: Cell, names: &Names, date: DateTime<Utc>) -> Vec<Flagged> {
+        self.report(seq, cell, names);
         let flagged = std::mem::take(&mut self.undated);
-        flagged.iter().for_each(|&group| self.date_flag(group, date));
+        flagged.iter().for_each(|&one| self.date_flag(one, date));
         flagged
     }
 
-    fn date_flag(&mut self, group: u32, date: DateTime<Utc>) {
-        self.engine.date_flag(group, date);
-        self.journal.note(Step::Date(group, date));
+    fn date_flag(&mut self, flagged: Flagged, date: DateTime<Utc>) {
+        self.engine.date_flag(flagged, date);
+        self.journal.note(Step::Date(flagged, date));
     }
 }
 
 impl Follower for Replica {
+    fn detail(&self) -> Detail {
+        if self.engine.is_screening() { Detail::Names } else { Detail::Cells }
+    }
+
     #[inline]
     fn place_next(&mut self, placement: Placement) {
         self.engine.place_next(placement);
@@ -92,10 +98,11 @@ impl Follower for Replica {
     }
 
     #[inline]
-    fn report(&mut self, seq: Seq, cell: Cell) {
-        for &group in self.engine.observe(cell) {
-            self.crossings.insert(group, seq);
-            self.undated.push(group);
+    fn report(&mut self, seq: Seq, cell: Cell, names: &Names) {
+        let earlier = self.undated.len();
+        self.engine.observe_named(cell, names, &mut self.undated);
+        for &flagged in &self.undated[earlier..] {
+            self.crossings.insert(flagged, seq);
         }
         self.journal.note(Step::Report(cell));
     }

@@ -9,6 +9,7 @@ use super::replica::Replica;
 use crate::engine::Engine;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
+use crate::store::alarms::AlarmKind;
 use crate::store::checkpoints::{self, Loaded};
 use crate::store::{Conn, Seq, alarms, log, replay};
 
@@ -18,6 +19,7 @@ pub struct Verdict {
     pub entries: Seq,
     pub reports: u64,
     pub alarms: usize,
+    pub signals: usize,
     pub checkpoints: usize,
     pub problems: Vec<String>,
 }
@@ -56,14 +58,13 @@ async fn compare(log: &Log, conn: &mut Conn, head: Seq, verdict: &mut Verdict) -
     replica.advance(log, conn, head, Reading::at(head)).await?;
 
     let engine = &replica.engine;
-    let mut stored: BTreeMap<_, _> = alarms::standing(conn, log.id, 0)
-        .await?
-        .into_iter()
-        .map(|alarm| (alarm.group_id, alarm.flagged_at_report as u64))
-        .collect();
-    (verdict.reports, verdict.alarms) = (engine.detector().reports(), stored.len());
-    for group in engine.detector().flagged() {
-        let (id, at) = (&log.model.group(group).id, engine.crossing(group).map_or(0, |(at, _)| at));
+    let standing = alarms::standing(conn, log.id, 0).await?;
+    verdict.signals = standing.iter().filter(|alarm| alarm.kind == AlarmKind::Signal).count();
+    (verdict.reports, verdict.alarms) = (engine.detector().reports(), standing.len() - verdict.signals);
+    let mut stored =
+        BTreeMap::from_iter(standing.into_iter().map(|alarm| (alarm.group_id, alarm.flagged_at_report as u64)));
+    for flagged in engine.flagged() {
+        let (id, at) = (&log.model.id_of(flagged), engine.crossing(flagged).map_or(0, |(at, _)| at));
         match stored.remove(id) {
             None => verdict.problems.push(format!("the log flags {id} at report {at}, but no alarm is stored")),
             Some(stored) if stored != at => {

@@ -1,21 +1,26 @@
 //! The evidence that readers see: only what has been committed.
 //!
 //! It is a second engine, which repeats the writer's steps after each commit. So no batch copies
-//! the state, and the writer never waits for a reader: it leaves its steps in an inbox.
+//! the state, and the writer never waits for a reader: it leaves its steps in an inbox. The screen is
+//! too large to keep twice, and cheap to copy, so the writer leaves a copy of that.
 
 use parking_lot::Mutex;
 
 use super::journal::{Journal, Step};
 use super::replica::Replica;
 use crate::engine::Engine;
+use crate::screen::Screen;
 use crate::store::Seq;
 
 #[derive(Default)]
 struct Inbox {
     replacement: Option<Box<Engine>>,
     steps: Vec<Step>,
-    /// The entry that the engine reflects once it has taken both; `None` before the first replay.
+    screen: Option<Screen>,
+    /// The entry that the engine reflects once it has taken them; `None` before the first replay.
     seq: Option<Seq>,
+    /// How many its screen has then.
+    questions: u64,
 }
 
 #[derive(Default)]
@@ -29,6 +34,10 @@ impl View {
         self.inbox.lock().seq
     }
 
+    pub fn questions(&self) -> u64 {
+        self.inbox.lock().questions
+    }
+
     /// Shows readers a replica that holds nothing uncommitted.
     pub fn publish(&self, replica: &mut Replica) {
         let (replacement, steps) = match std::mem::replace(&mut replica.journal, Journal::EMPTY) {
@@ -40,7 +49,8 @@ impl View {
             *inbox = Inbox { replacement, ..Inbox::default() };
         }
         inbox.steps.extend(steps);
-        inbox.seq = Some(replica.seq);
+        inbox.questions = replica.engine.questions();
+        (inbox.screen, inbox.seq) = (replica.engine.share_screen(), Some(replica.seq));
     }
 
     /// A replica at the last commit, to take the place of one that ran ahead of a commit that failed.
@@ -65,15 +75,18 @@ impl View {
     }
 
     fn drain(&self, engine: &mut Option<Box<Engine>>) -> Option<Seq> {
-        let (replacement, steps, seq) = {
+        let (replacement, steps, screen, seq) = {
             let mut inbox = self.inbox.lock();
-            (inbox.replacement.take(), std::mem::take(&mut inbox.steps), inbox.seq)
+            (inbox.replacement.take(), std::mem::take(&mut inbox.steps), inbox.screen.take(), inbox.seq)
         };
         if replacement.is_some() {
             *engine = replacement;
         }
         let engine = engine.as_mut()?;
         steps.into_iter().for_each(|step| step.repeat(engine));
+        if let Some(screen) = screen {
+            engine.adopt_screen(screen);
+        }
         seq
     }
 }

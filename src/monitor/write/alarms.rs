@@ -3,11 +3,13 @@
 use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
+use super::change::Changed;
 use super::pulse;
-use crate::engine::{Arrival, Burst, Engine, GroupEvidence, Guarantee};
+use crate::engine::{Arrival, Burst, Described, Engine, Flagged, Guarantee};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::monitor::replay::Replica;
+use crate::store::alarms::AlarmKind;
 use crate::store::deliveries::{self, Event};
 use crate::store::{Conn, Seq, alarms, bounded, reports};
 
@@ -17,23 +19,74 @@ const BURST_LOOKBACK: Seq = 5_000;
 const AT_ONCE: usize = 500;
 
 pub struct Raised {
-    pub group: u32,
+    pub flagged: Flagged,
     /// The entry that crossed, unless that was before the checkpoint that the evidence came from.
     pub report: Option<Seq>,
-    pub evidence: GroupEvidence,
+    pub evidence: Described,
 }
 
 impl Raised {
-    pub fn new(replica: &Replica, group: u32) -> Self {
-        Self { group, report: replica.crossings.get(&group).copied(), evidence: replica.engine.group_evidence(group) }
+    pub fn new(replica: &Replica, flagged: Flagged) -> Self {
+        let evidence = replica.engine.describe(flagged).expect("a question that is flagged is open");
+        Self { flagged, report: replica.crossings.get(&flagged).copied(), evidence }
     }
 }
 
 pub struct Withdrawn {
     pub alarm: i64,
-    pub group_id: String,
-    /// `None` if the monitor no longer has the group.
-    pub evidence: Option<GroupEvidence>,
+    pub kind: AlarmKind,
+    /// Of the group or the signal.
+    pub id: String,
+    /// `None` if the monitor no longer has the group or the question.
+    pub evidence: Option<Described>,
+}
+
+/// Words the events of one transaction.
+struct Herald<'a> {
+    log: &'a Log,
+    engine: &'a Engine,
+    of_groups: Guarantee,
+    of_screen: Option<Guarantee>,
+    now: DateTime<Utc>,
+}
+
+impl Herald<'_> {
+    fn raised<'e>(&self, alarm: i64, raised: &'e Raised, burst: Option<&Burst>) -> Event<'e> {
+        let (id, evidence) = (raised.evidence.id(), &raised.evidence);
+        match raised.flagged {
+            Flagged::Group(_) => self.event("alarm.raised", AlarmKind::Group, alarm, id, json!(evidence), json!(burst)),
+            Flagged::Signal(question) => {
+                let finding = self.engine.screen().and_then(|screen| screen.finding(question.harm, question.product()));
+                self.event("signal.raised", AlarmKind::Signal, alarm, id, json!(evidence), json!(finding))
+            }
+        }
+    }
+
+    fn withdrawn<'e>(&self, withdrawn: &'e Withdrawn, stored: Option<Value>) -> Event<'e> {
+        let name = if withdrawn.kind == AlarmKind::Signal { "signal.withdrawn" } else { "alarm.withdrawn" };
+        let evidence = withdrawn.evidence.as_ref().map(|evidence| json!(evidence)).or(stored).unwrap_or_default();
+        self.event(name, withdrawn.kind, withdrawn.alarm, &withdrawn.id, evidence, Value::Null)
+    }
+
+    /// `context` is a group's burst, or a signal's finding.
+    fn event<'e>(
+        &self,
+        name: &'static str,
+        kind: AlarmKind,
+        alarm: i64,
+        id: &'e str,
+        evidence: Value,
+        context: Value,
+    ) -> Event<'e> {
+        let (keys, guarantee) = match kind {
+            AlarmKind::Group => (["group", "burst"], &self.of_groups),
+            AlarmKind::Signal => (["signal", "finding"], self.of_screen.as_ref().unwrap_or(&self.of_groups)),
+        };
+        let Guarantee { alpha_guaranteed, caveats } = guarantee;
+        let mut data = json!({"monitor": self.log.name(), "alarm_id": alarm, "alpha_guaranteed": alpha_guaranteed, "caveats": caveats});
+        (data[keys[0]], data[keys[1]]) = (evidence, context);
+        Event { subject: Some(id), kind: name, alarm_id: Some(alarm), timestamp: self.now, data }
+    }
 }
 
 #[derive(Default)]
@@ -48,11 +101,10 @@ impl AlarmChanges {
         self.raised.is_empty() && self.withdrawn.is_empty()
     }
 
-    /// The ids of the groups whose alarms are raised, and of those whose alarms are withdrawn.
-    pub fn ids(&self) -> (Vec<String>, Vec<String>) {
-        (
-            self.raised.iter().map(|raised| raised.evidence.id.clone()).collect(),
-            self.withdrawn.iter().map(|withdrawn| withdrawn.group_id.clone()).collect(),
+    pub fn ids(&self) -> Changed {
+        Changed::new(
+            self.raised.iter().map(|raised| (AlarmKind::of(raised.flagged), raised.evidence.id().into())),
+            self.withdrawn.iter().map(|withdrawn| (withdrawn.kind, withdrawn.id.clone())),
         )
     }
 
@@ -68,30 +120,20 @@ impl AlarmChanges {
         if self.is_empty() {
             return Ok(());
         }
-        let Guarantee { alpha_guaranteed, caveats } = tokio::task::block_in_place(|| engine.guarantee());
-        let event = |kind, alarm_id: i64, subject, group: Value, burst: Option<&Burst>| Event {
-            subject: Some(subject),
-            kind,
-            alarm_id: Some(alarm_id),
-            timestamp: now,
-            data: json!({"monitor": log.name(), "alarm_id": alarm_id, "alpha_guaranteed": alpha_guaranteed, "caveats": caveats, "group": group, "burst": burst}),
-        };
+        let guarantees = || (engine.guarantee(), engine.screen().map(|screen| screen.guarantee()));
+        let (of_groups, of_screen) = tokio::task::block_in_place(guarantees);
+        let herald = Herald { log, engine, of_groups, of_screen, now };
         for withdrawn in self.withdrawn.chunks(AT_ONCE) {
-            bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
-            let events = withdrawn.iter().map(|Withdrawn { alarm, group_id, evidence }| {
-                let group = evidence.as_ref().map_or_else(|| json!({"id": group_id}), |evidence| json!(evidence));
-                event("alarm.withdrawn", *alarm, group_id, group, None)
-            });
+            let mut stored =
+                bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
+            let events = withdrawn.iter().map(|one| herald.withdrawn(one, stored.remove(&one.alarm)));
             bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
         }
         for raised in self.raised.chunks(AT_ONCE) {
             let bursts = find_bursts(log, conn, raised).await?;
             let new: Vec<_> = raised.iter().zip(&bursts).map(|(one, burst)| (&one.evidence, burst.as_ref())).collect();
             let ids = bounded(alarms::raise(conn, log.id, &new, now)).await?;
-            let events = ids
-                .into_iter()
-                .zip(&new)
-                .map(|(id, &(group, burst))| event("alarm.raised", id, &group.id, json!(group), burst));
+            let events = (0..ids.len()).map(|at| herald.raised(ids[at], &raised[at], bursts[at].as_ref()));
             bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
         }
         Ok(())
@@ -100,23 +142,27 @@ impl AlarmChanges {
     pub fn announce(&self, log: &Log) {
         /// A revision can change thousands, and the lock is held until they are written out.
         const MAX_LOGGED: usize = 100;
-        let (raised, withdrawn) = self.ids();
-        for (groups, state) in [(raised, "raised"), (withdrawn, "withdrawn")] {
-            for group in groups.iter().take(MAX_LOGGED) {
-                tracing::warn!(monitor = log.name(), group, "alarm {state}");
+        let Changed { alarms_raised, alarms_withdrawn, signals_raised, signals_withdrawn } = self.ids();
+        let of_groups = [(alarms_raised, "raised"), (alarms_withdrawn, "withdrawn")].map(|ids| (ids, "alarm"));
+        let of_screen = [(signals_raised, "raised"), (signals_withdrawn, "withdrawn")].map(|ids| (ids, "signal"));
+        for ((ids, state), noun) in of_groups.into_iter().chain(of_screen).filter(|((ids, _), _)| !ids.is_empty()) {
+            for id in ids.iter().take(MAX_LOGGED) {
+                let (group, signal) = if noun == "alarm" { (Some(id), None) } else { (None, Some(id)) };
+                tracing::warn!(monitor = log.name(), group, signal, "{noun} {state}");
             }
-            if groups.len() > MAX_LOGGED {
-                tracing::warn!(monitor = log.name(), "{} more alarms {state}", groups.len() - MAX_LOGGED);
+            if ids.len() > MAX_LOGGED {
+                tracing::warn!(monitor = log.name(), "{} more {noun}s {state}", ids.len() - MAX_LOGGED);
             }
-            if !groups.is_empty() {
-                metrics::counter!("groundswell_alarms_total", "monitor" => log.name().to_owned(), "state" => state)
-                    .increment(groups.len() as u64);
-            }
+            metrics::counter!(format!("groundswell_{noun}s_total"), "monitor" => log.name().to_owned(), "state" => state)
+                .increment(ids.len() as u64);
         }
     }
 }
 
 async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Vec<Option<Burst>>> {
+    if raised.iter().all(|one| matches!(one.flagged, Flagged::Signal(_))) {
+        return Ok(vec![None; raised.len()]);
+    }
     let (mut bursts, mut rest) = (Vec::new(), raised);
     while let Some(first) = rest.first() {
         // One fetch serves all the alarms that cross near each other.
@@ -132,7 +178,10 @@ async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Ve
         pulse::each(conn, near, |one| {
             let up_to = |seq| places.partition_point(|&place| place <= seq);
             let leading_up = one.report.map(|crossing| &arrivals[up_to(crossing - BURST_LOOKBACK)..up_to(crossing)]);
-            bursts.push(leading_up.and_then(|arrivals| Burst::find(log.model.group(one.group), arrivals)));
+            bursts.push(match one.flagged {
+                Flagged::Group(group) => leading_up.and_then(|arrivals| Burst::find(log.model.group(group), arrivals)),
+                Flagged::Signal(_) => None,
+            });
             Ok(())
         })
         .await?;

@@ -10,7 +10,9 @@ use uuid::Uuid;
 use crate::engine::{Definition, Placement, Progress, Redefinition};
 use crate::input::Report;
 use crate::population::{Baseline, Cell};
+use crate::screen::Names;
 use crate::store::Seq;
+use crate::store::alarms::AlarmKind;
 use crate::store::audit::Act;
 use crate::store::imports::ImportedFile;
 use crate::store::log::Origin;
@@ -20,6 +22,7 @@ use crate::store::senders::Sender;
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Draft {
     pub cell: Cell,
+    pub names: Names,
     #[serde(with = "chrono::serde::ts_microseconds_option")]
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
@@ -42,6 +45,7 @@ impl From<Report<'_>> for Draft {
     fn from(report: Report) -> Self {
         Self {
             cell: report.cell,
+            names: report.names,
             occurred_at: report.occurred_at,
             description: report.description.map(str::to_owned),
             external_id: report.external_id.map(str::to_owned),
@@ -224,9 +228,40 @@ pub struct Tally {
     pub amended: u64,
     /// Rows that were stored already.
     pub unchanged: u64,
-    /// The ids of the groups that these rows flagged.
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub changed: Changed,
+}
+
+/// The alarms and signals that a change raises and withdraws.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+pub struct Changed {
+    /// The ids of the groups that are flagged only afterwards.
     pub alarms_raised: Vec<String>,
+    /// The ids of the groups that are flagged no longer.
     pub alarms_withdrawn: Vec<String>,
+    /// The same for the screen's signals; absent where there are none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub signals_raised: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub signals_withdrawn: Vec<String>,
+}
+
+impl Changed {
+    pub(super) fn new(
+        raised: impl Iterator<Item = (AlarmKind, String)>,
+        withdrawn: impl Iterator<Item = (AlarmKind, String)>,
+    ) -> Self {
+        let mut changed = Self::default();
+        for (kind, id) in raised {
+            if kind == AlarmKind::Signal { &mut changed.signals_raised } else { &mut changed.alarms_raised }.push(id);
+        }
+        for (kind, id) in withdrawn {
+            if kind == AlarmKind::Signal { &mut changed.signals_withdrawn } else { &mut changed.alarms_withdrawn }
+                .push(id);
+        }
+        changed
+    }
 }
 
 impl Tally {
@@ -234,8 +269,10 @@ impl Tally {
         self.added += other.added;
         self.amended += other.amended;
         self.unchanged += other.unchanged;
-        self.alarms_raised.extend(other.alarms_raised);
-        self.alarms_withdrawn.extend(other.alarms_withdrawn);
+        self.changed.alarms_raised.extend(other.changed.alarms_raised);
+        self.changed.alarms_withdrawn.extend(other.changed.alarms_withdrawn);
+        self.changed.signals_raised.extend(other.changed.signals_raised);
+        self.changed.signals_withdrawn.extend(other.changed.signals_withdrawn);
     }
 }
 

@@ -7,8 +7,10 @@ use super::alarms::{AlarmChanges, Raised};
 use super::change::{Change, Committed};
 use super::staging::Staged;
 use super::{Writer, pulse};
+use crate::engine::{Described, Flagged};
 use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Replica};
+use crate::screen::Names;
 use crate::store::audit::{self, Act};
 use crate::store::log::{self, Footing, Kind, Origin};
 use crate::store::{Conn, baselines, bounded, codes, imports, monitors, retractions, undos};
@@ -24,7 +26,7 @@ pub struct Applied<'a> {
 }
 
 impl<'a> Applied<'a> {
-    /// Runs the entries through the engine, and keeps each group's evidence as it crosses.
+    /// Runs the entries through the engine, and keeps the evidence of each group and signal as it crosses.
     pub async fn new(conn: &mut Conn, replica: &mut Replica, change: &'a Change, staged: Staged<'a>) -> Result<Self> {
         let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
         pulse::each(conn, (staged.head + 1..).zip(&staged.entries), |(seq, entry)| {
@@ -32,17 +34,22 @@ impl<'a> Applied<'a> {
             if let Some(baseline) = &entry.baseline {
                 replica.baseline(baseline.clone())?;
             } else if let (Kind::Report, Some(cell)) = (entry.kind, entry.cell) {
-                let (cell, date) = staged.own_overlay.amended.get(&seq).copied().unwrap_or((cell, entry.occurred_at));
+                let (cell, names, date) = match staged.own_overlay.amended.get(&seq) {
+                    Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
+                    None => (cell, entry.names.unwrap_or(Names::NONE), entry.occurred_at),
+                };
                 entry.placement.inspect(|&placement| replica.place_next(placement));
-                let flagged = replica.report_dated(seq, cell, date.unwrap_or(now));
-                alarms.raised.extend(flagged.into_iter().map(|group| Raised::new(replica, group)));
+                let flagged = replica.report_dated(seq, cell, names, date.unwrap_or(now));
+                alarms.raised.extend(flagged.into_iter().map(|one| Raised::new(replica, one)));
             }
             Ok(())
         })
         .await?;
         if change.origin() == Origin::File {
             pulse::each(conn, &mut alarms.raised, |raised| {
-                replica.engine.reassess(raised.group, &mut raised.evidence, change.progress());
+                if let (Flagged::Group(group), Described::Group(evidence)) = (raised.flagged, &mut raised.evidence) {
+                    replica.engine.reassess(group, evidence, change.progress());
+                }
                 Ok(())
             })
             .await?;
@@ -67,7 +74,7 @@ impl Writer {
     /// Writes all that goes with the appended entries, and commits.
     pub(super) async fn finish(&self, conn: &mut Conn, applied: &mut Applied<'_>, replica: &Replica) -> Result<()> {
         if !applied.alarms.is_empty() {
-            (applied.staged.tally.alarms_raised, applied.staged.tally.alarms_withdrawn) = applied.alarms.ids();
+            applied.staged.tally.changed = applied.alarms.ids();
         }
         self.store_records(conn, applied.change, &applied.staged).await?;
         applied.alarms.store(&self.log, &replica.engine, &self.endpoints, conn, applied.now).await?;

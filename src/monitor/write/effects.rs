@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::change::Changed;
 use super::facts::Facts;
 use super::reconcile::Reconciler;
 use super::staging::Staged;
@@ -32,10 +33,9 @@ pub struct Effect {
     pub id: Option<i64>,
     /// The number of reports that count afterwards.
     pub reports: u64,
-    /// Ids of groups that are flagged no longer.
-    pub alarms_withdrawn: Vec<String>,
-    /// Ids of groups that are flagged only afterwards.
-    pub alarms_raised: Vec<String>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub changed: Changed,
 }
 
 impl Writer {
@@ -48,8 +48,7 @@ impl Writer {
             dry_run: false,
             id: committed.last_entry,
             reports: committed.reports,
-            alarms_withdrawn: committed.tally.alarms_withdrawn,
-            alarms_raised: committed.tally.alarms_raised,
+            changed: committed.tally.changed,
         })
     }
 
@@ -59,7 +58,7 @@ impl Writer {
         let head = log.head_on(&mut conn).await?;
         let overlay = Staged::new(change, &Facts::gather(&mut conn, log, change, head).await?).overlay;
         let after = checkpoints::preview(log, &mut conn, &overlay).await?.engine;
-        let (alarms_raised, alarms_withdrawn) = Reconciler::preview(log, &mut conn, &after).await?;
-        Ok(Effect { dry_run: true, id: None, reports: after.detector().reports(), alarms_withdrawn, alarms_raised })
+        let changed = Reconciler::preview(log, &mut conn, &after).await?;
+        Ok(Effect { dry_run: true, id: None, reports: after.detector().reports(), changed })
     }
 }

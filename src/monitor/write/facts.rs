@@ -7,10 +7,11 @@ use uuid::Uuid;
 use super::change::{Change, Draft, SourcedId, Tally};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
-use crate::monitor::replay::Overlay;
+use crate::monitor::replay::{Content, Overlay};
 use crate::store::imports::{self, Taken};
 use crate::store::log::{self, Head, UsedKey};
 use crate::store::reports::{self, Known};
+use crate::store::withdrawals::Reverted;
 use crate::store::{Conn, bounded, codes, retractions, tokens, undos, withdrawals};
 
 pub struct Facts {
@@ -134,8 +135,9 @@ impl Facts {
             Change::Withdrawal { entries } => {
                 let retracted = bounded(retractions::not_for_good(conn, log.id, entries)).await?;
                 let reverted = bounded(withdrawals::reverted(conn, log.id, &retracted)).await?.into_iter();
-                let amended =
-                    reverted.map(|was| (was.report, (log.eras.cell(was.version_seq, was.cell), was.occurred_at)));
+                let amended = reverted.map(|Reverted { report, version_seq, cell, names, occurred_at }| {
+                    (report, Content { cell: log.eras.cell(version_seq, cell), names, occurred_at })
+                });
                 self.outstanding = Overlay { amended: amended.collect(), retracted, ..Overlay::default() };
             }
             Change::Undo { target, rewinds_to, .. } if !bounded(undos::exists(conn, log.id, *target)).await? => {

@@ -25,7 +25,7 @@ mod withdrawals;
 
 use std::sync::Arc;
 
-pub use change::{BatchKey, Change, Draft, Item, Outcome, Row, Tally};
+pub use change::{BatchKey, Change, Changed, Draft, Item, Outcome, Row, Tally};
 pub use effects::{Effect, Mode};
 pub use redefinition::RedefinitionEffect;
 pub use retractions::RetractionEffect;

@@ -5,12 +5,13 @@ use std::collections::{HashMap, HashSet};
 use tokio::task::block_in_place;
 
 use super::alarms::{AlarmChanges, Raised, Withdrawn};
+use super::change::Changed;
 use super::pulse;
-use crate::engine::{Engine, GroupEvidence};
+use crate::engine::{Described, Engine, Flagged};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::monitor::replay::Replica;
-use crate::store::alarms::{self, Crossing, Standing};
+use crate::store::alarms::{self, AlarmKind, Crossing, Standing};
 use crate::store::{Conn, bounded};
 
 /// Works in rounds, so that the one under the lock sees only what has come since the one before.
@@ -18,21 +19,22 @@ use crate::store::{Conn, bounded};
 pub struct Reconciler {
     /// The highest id among the alarms read so far.
     last_alarm: i64,
-    /// Groups that are flagged and have their alarm. Further reports cannot change that.
-    matched: HashSet<u32>,
-    /// Standing alarms whose groups are not flagged, by the group's id.
+    /// What is flagged and has its alarm. Further reports cannot change that.
+    matched: HashSet<Flagged>,
+    /// Standing alarms whose groups or signals are not flagged, by the id of those.
     unfounded: HashMap<String, Standing>,
-    /// For the groups whose alarms are to be raised or withdrawn, as things stand.
-    evidence: HashMap<String, GroupEvidence>,
+    /// For the alarms that are to be raised or withdrawn, as things stand.
+    evidence: HashMap<String, Described>,
 }
 
 impl Reconciler {
-    /// The ids of the groups whose alarms this evidence would raise, and of those that it would withdraw.
-    pub async fn preview(log: &Log, conn: &mut Conn, engine: &Engine) -> Result<(Vec<String>, Vec<String>)> {
+    /// What this evidence would raise and withdraw.
+    pub async fn preview(log: &Log, conn: &mut Conn, engine: &Engine) -> Result<Changed> {
         let mut reconciler = Self::default();
         reconciler.compare(log, conn, engine).await?;
-        let raised = reconciler.unmatched(engine).into_iter().map(|group| engine.model().group(group).id.clone());
-        Ok((raised.collect(), reconciler.unfounded().into_iter().map(|alarm| alarm.group_id.clone()).collect()))
+        let raised =
+            reconciler.unmatched(engine).into_iter().map(|one| (AlarmKind::of(one), engine.model().id_of(one)));
+        Ok(Changed::new(raised, reconciler.unfounded().into_iter().map(|alarm| (alarm.kind, alarm.group_id.clone()))))
     }
 
     /// Moves the standing alarms to where they cross now. Other writers never touch those rows, so it needs no lock.
@@ -41,16 +43,20 @@ impl Reconciler {
         let moved = self.compare(log, conn, engine).await?;
         alarms::relocate(conn, &moved).await?;
 
-        let is_described = |id: &str, flagged| self.evidence.get(id).is_some_and(|group| group.flagged == flagged);
-        let mut groups = self.unmatched(engine);
-        groups.retain(|&group| !is_described(&engine.model().group(group).id, true));
-        if self.unfounded.keys().any(|id| !is_described(id, false)) {
-            let formed = (0..).zip(&engine.model().groups.formed);
-            let unfounded = formed.filter(|(_, group)| self.unfounded.contains_key(&group.id));
-            groups.extend(unfounded.filter(|(_, group)| !is_described(&group.id, false)).map(|(index, _)| index));
+        let is_described = |id: &str, flagged| self.evidence.get(id).is_some_and(|one| one.is_flagged() == flagged);
+        let (model, mut wanted) = (engine.model(), self.unmatched(engine));
+        wanted.retain(|&one| !is_described(&model.id_of(one), true));
+        let undescribed = self.unfounded.values().filter(|alarm| !is_described(&alarm.group_id, false));
+        let (signals, groups): (Vec<_>, Vec<_>) = undescribed.partition(|alarm| alarm.kind == AlarmKind::Signal);
+        if let Some(screen) = engine.screen().filter(|_| !signals.is_empty()) {
+            wanted.extend(signals.iter().filter_map(|alarm| screen.find(&alarm.group_id)).map(Flagged::Signal));
         }
-        pulse::each(conn, groups, |group| {
-            self.evidence.insert(engine.model().group(group).id.clone(), engine.group_evidence(group));
+        if !groups.is_empty() && model.has_population() {
+            let ids: HashSet<_> = groups.iter().map(|alarm| &alarm.group_id).collect();
+            wanted.extend(model.all_groups().filter(|&group| ids.contains(&model.group(group).id)).map(Flagged::Group));
+        }
+        pulse::each(conn, wanted, |one| {
+            self.evidence.extend(engine.describe(one).map(|evidence| (evidence.id().into(), evidence)));
             Ok(())
         })
         .await
@@ -64,16 +70,17 @@ impl Reconciler {
         replica: &Replica,
         own: AlarmChanges,
     ) -> Result<AlarmChanges> {
-        self.evidence.extend(own.raised.into_iter().map(|raised| (raised.evidence.id.clone(), raised.evidence)));
+        self.evidence.extend(own.raised.into_iter().map(|raised| (raised.evidence.id().into(), raised.evidence)));
         self.prepare(log, conn, replica).await?;
         let (engine, mut changes) = (&replica.engine, AlarmChanges::default());
-        for group in self.unmatched(engine) {
-            let evidence = self.evidence.remove(&engine.model().group(group).id).expect("it has just been described");
-            changes.raised.push(Raised { group, report: replica.crossings.get(&group).copied(), evidence });
+        for flagged in self.unmatched(engine) {
+            let evidence = self.evidence.remove(&engine.model().id_of(flagged)).expect("it has just been described");
+            changes.raised.push(Raised { flagged, report: replica.crossings.get(&flagged).copied(), evidence });
         }
-        let unfounded: Vec<_> = self.unfounded().into_iter().map(|alarm| (alarm.id, alarm.group_id.clone())).collect();
-        for (alarm, group_id) in unfounded {
-            changes.withdrawn.push(Withdrawn { alarm, evidence: self.evidence.remove(&group_id), group_id });
+        let unfounded: Vec<_> =
+            self.unfounded().into_iter().map(|alarm| (alarm.id, alarm.kind, alarm.group_id.clone())).collect();
+        for (alarm, kind, id) in unfounded {
+            changes.withdrawn.push(Withdrawn { alarm, kind, evidence: self.evidence.remove(&id), id });
         }
         Ok(changes)
     }
@@ -87,24 +94,24 @@ impl Reconciler {
                 self.unfounded.insert(alarm.group_id.clone(), alarm);
             }
             let mut moved = Vec::new();
-            for group in self.unmatched(engine) {
-                let Some(alarm) = self.unfounded.remove(&engine.model().group(group).id) else { continue };
-                let (report, date) = engine.crossing(group).expect("the group is flagged");
+            for flagged in self.unmatched(engine) {
+                let Some(alarm) = self.unfounded.remove(&engine.model().id_of(flagged)) else { continue };
+                let (report, date) = engine.crossing(flagged).expect("it is flagged");
                 if (alarm.flagged_at_report, alarm.flagged_at) != (report as i64, date) {
                     moved.push(Crossing { alarm: alarm.id, report: report as i64, date });
                 }
-                self.matched.insert(group);
+                self.matched.insert(flagged);
             }
             moved
         };
         Ok(block_in_place(compare))
     }
 
-    /// The flagged groups that have no alarm, in the order in which they crossed.
-    fn unmatched(&self, engine: &Engine) -> Vec<u32> {
-        let mut groups: Vec<_> = engine.detector().flagged().filter(|group| !self.matched.contains(group)).collect();
-        groups.sort_by_cached_key(|&group| engine.crossing(group).map(|(report, _)| report));
-        groups
+    /// What is flagged and has no alarm, in the order in which it crossed.
+    fn unmatched(&self, engine: &Engine) -> Vec<Flagged> {
+        let mut unmatched: Vec<_> = engine.flagged().filter(|flagged| !self.matched.contains(flagged)).collect();
+        unmatched.sort_by_cached_key(|&flagged| engine.crossing(flagged).map(|(report, _)| report));
+        unmatched
     }
 
     /// Oldest first.

@@ -7,8 +7,9 @@ use uuid::Uuid;
 
 use super::change::{Change, Draft, Item, Outcome, Revisions, SourcedId, Tally};
 use super::facts::Facts;
-use crate::monitor::replay::Overlay;
+use crate::monitor::replay::{Content, Overlay};
 use crate::population::Cell;
+use crate::screen::Names;
 use crate::store::Seq;
 use crate::store::imports::Taken;
 use crate::store::log::{Entry, Kind, Origin, UsedKey};
@@ -40,6 +41,7 @@ pub struct Staged<'a> {
 struct Standing<'f> {
     seq: Seq,
     cell: Cell,
+    names: &'f Names,
     occurred_at: Option<DateTime<Utc>>,
     description: Option<&'f str>,
     state: ReportState,
@@ -173,6 +175,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
     fn store(&mut self, draft: &'a Draft) -> Outcome {
         let mut entry = Entry {
             cell: Some(draft.cell),
+            names: Some(&draft.names),
             occurred_at: draft.occurred_at,
             receipt_hash: draft.receipt_hash,
             key_hash: draft.key_hash,
@@ -192,6 +195,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
                     Standing {
                         seq: self.staged.end() + 1,
                         cell: draft.cell,
+                        names: &draft.names,
                         occurred_at: draft.occurred_at,
                         description: entry.description,
                         state: ReportState::Counted,
@@ -218,6 +222,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             self.facts.known(id).map(|known| Standing {
                 seq: known.seq,
                 cell: known.cell,
+                names: &known.names,
                 occurred_at: known.occurred_at,
                 description: known.description.as_deref(),
                 state: known.state,
@@ -242,11 +247,13 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             entry.description = None;
         }
         if report.answers_erased {
-            (entry.cell, entry.occurred_at) = (Some(Cell::default()), None);
+            (entry.cell, entry.names, entry.occurred_at) = (Some(Cell::default()), None, None);
         }
-        let (cell, occurred_at) = (entry.cell.unwrap_or_default(), entry.occurred_at);
+        let (cell, names, occurred_at) =
+            (entry.cell.unwrap_or_default(), entry.names.unwrap_or(Names::NONE), entry.occurred_at);
         // That of a retracted report too, since the retraction may be undone.
-        let moved = (report.cell, report.occurred_at) != (cell, occurred_at) && !report.answers_erased;
+        let moved =
+            (report.cell, report.names, report.occurred_at) != (cell, names, occurred_at) && !report.answers_erased;
         let is_stored = report.seq <= self.staged.head;
         if (moved && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(&id) {
             self.deferred.insert(id);
@@ -262,8 +269,8 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         if moved {
             entry.rewinds_to = Some(report.seq);
             let overlay = if is_stored { &mut self.staged.overlay } else { &mut self.staged.own_overlay };
-            overlay.amended.insert(report.seq, (cell, occurred_at));
+            overlay.amended.insert(report.seq, Content { cell, names: names.clone(), occurred_at });
         }
-        Ok(Standing { cell, occurred_at, description: entry.description.or(report.description), ..report })
+        Ok(Standing { cell, names, occurred_at, description: entry.description.or(report.description), ..report })
     }
 }

@@ -15,7 +15,7 @@ use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
 use crate::monitor::Monitor;
-use crate::store::alarms::{self, Alarm};
+use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::deliveries::{self, Delivery, DeliveryState};
 use crate::store::search::Direction;
 use crate::web::fields::Fields;
@@ -66,8 +66,16 @@ pub async fn list(
     Query(paging): Query<Paging>,
 ) -> Page {
     let mut conn = monitor.db.quick().await?;
-    let mut alarms =
-        alarms::list(&mut conn, monitor.id, &monitor.endpoints, paging.cursor, Direction::Desc, PAGE + 1).await?;
+    let mut alarms = alarms::list(
+        &mut conn,
+        monitor.id,
+        AlarmKind::Group,
+        &monitor.endpoints,
+        paging.cursor,
+        Direction::Desc,
+        PAGE + 1,
+    )
+    .await?;
     let mut tests = deliveries::of_tests(&mut conn, monitor.id, 5).await?;
     tests.iter_mut().for_each(|test| test.check_endpoint(&monitor.endpoints));
     drop(conn);

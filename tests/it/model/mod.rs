@@ -15,7 +15,7 @@ use crate::support::command::{Folder, Ran};
 use crate::support::postgres::Postgres;
 use crate::support::service::{Ask, Service, eventually};
 use crate::support::small;
-use plain_log::{DEFINITIONS, Entry, Log, Report, Version};
+use plain_log::{DEFINITIONS, Entry, Log, Report, SCREEN_ALPHA, Version};
 
 /// The source of each sender. Two share one, and two have none.
 const SOURCES: [&str; 5] = ["north", "north", "south", "", ""];
@@ -48,7 +48,7 @@ impl Run<'_> {
             "groundswell.toml",
             format!(
                 "[[monitor]]\nname = '{test}'\nalpha = 0.1\nbeta = {beta}\ntest = '{test}'\npopulation = 'p.csv'\nerase_withdrawn_answers = {erases}\n\
-                 [[monitor.feature]]\nname = 'kind'\nlevels = {levels:?}\naliases = {{ {aliases} }}"
+                 [[monitor.feature]]\nname = 'kind'\nlevels = {levels:?}\naliases = {{ {aliases} }}\n[monitor.screen]\nalpha = {SCREEN_ALPHA}"
             ),
         );
     }
@@ -70,13 +70,25 @@ impl Run<'_> {
         }
     }
 
+    fn compare_screen(&self, service: &Service) {
+        let pages = ["/signals", "/signals?flagged=false"].map(|path| service.get(path));
+        let groups = Vec::from_iter(self.log.definition.iter().map(|(level, ..)| format!("kind={level}")));
+        self.log.screen().assert_equals(&[&pages[0], &pages[1]], &groups);
+    }
+
     fn compare_alarms(&self, service: &Service) {
-        let alarms = service.get("/alarms");
-        let standing = alarms["alarms"].as_array().unwrap().iter().filter(|alarm| alarm["state"] == "raised");
+        let alarms = ["/alarms", "/alarms?kind=signal"].map(|path| service.get(path));
+        let standing = alarms
+            .iter()
+            .flat_map(|page| page["alarms"].as_array().unwrap())
+            .filter(|alarm| alarm["state"] == "raised");
+        let signals = service.get("/signals")["signals"].as_array().unwrap().clone().into_iter();
+        let signals = signals
+            .map(|signal| (signal["id"].as_str().unwrap().to_owned(), signal["flagged_at_report"].as_u64().unwrap()));
         let crossing = |alarm: &Value| {
             (alarm["group_id"].as_str().unwrap().to_owned(), alarm["flagged_at_report"].as_u64().unwrap())
         };
-        assert_eq!(BTreeSet::from_iter(standing.map(crossing)), BTreeSet::from_iter(service.flagged()));
+        assert_eq!(BTreeSet::from_iter(standing.map(crossing)), BTreeSet::from_iter(signals.chain(service.flagged())));
     }
 
     /// The first level of the definition is the most common, and over-represented.
@@ -93,9 +105,24 @@ impl Run<'_> {
 
     fn report(&mut self, which: usize, id: usize, key: String) {
         let (sender, level) = (self.rng.random_range(0..SOURCES.len()), self.level());
-        let body = json!({"features": {"kind": level}, "external_id": id});
+        // Each harm nearly always comes with the product of its number.
+        let harms = Vec::from_iter([self.rng.random_range(0..3)].into_iter().filter(|_| self.rng.random_bool(0.95)));
+        let products = Vec::from_iter(
+            (0..4).filter(|product| self.rng.random_bool(if harms.contains(product) { 0.95 } else { 0.05 })),
+        );
+        let names = |kind, all: &[u32]| Vec::from_iter(all.iter().map(|one| format!("{kind}{one}")));
+        let body = json!({"features": {"kind": level}, "external_id": id, "harms": names('h', &harms), "products": names('p', &products)});
         let reply = self.send(which, sender, &key, &body);
-        let version = Version { sender, level, is_withdrawn: false, receipt: reply["receipt"].clone(), key, body };
+        let version = Version {
+            sender,
+            level,
+            harms,
+            products,
+            is_withdrawn: false,
+            receipt: reply["receipt"].clone(),
+            key,
+            body,
+        };
         let source = SOURCES[sender];
         if let Some(report) = self.log.reports().find(|report| (report.source, report.id) == (source, id)) {
             assert_eq!(reply["amended"], true);
@@ -223,6 +250,7 @@ impl Run<'_> {
         };
         self.seen.extend(taken);
         self.compare(&self.services[1 - which], self.log.beta);
+        self.compare_screen(&self.services[1 - which]);
         self.compare_alarms(&self.services[which]);
     }
 }
@@ -254,11 +282,12 @@ fn any_history_equals_the_plain_model() {
         let [one, other] = &run.services[..] else { unreachable!() };
         run.compare(one, 1.5);
         assert_eq!(one.get("/groups"), other.get("/groups"));
+        assert_eq!(one.get("/signals?flagged=false"), other.get("/signals?flagged=false"));
         let history = one.get("/groups/kind=1/history");
         let last = history["points"].as_array().unwrap().last();
         assert!(last.is_none_or(|last| last["reports"] == one.get("/groups/kind=1")["reports"]));
         run.command(&["verify"]).ok();
     }
     assert_eq!(seen.len(), 13, "{seen:?}");
-    assert_ne!(postgres.query("SELECT count(*) FROM alarms WHERE withdrawn_at IS NOT NULL"), "0");
+    assert_eq!(postgres.query("SELECT count(DISTINCT kind) FROM alarms WHERE withdrawn_at IS NOT NULL"), "2");
 }

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::support::plain::Plain;
+use crate::support::plain_screen::{self, PlainScreen};
 
 /// The levels of the one feature, each with its share in the config and the level, if any, that is its alias.
 pub type Definition = &'static [(u8, f64, Option<u8>)];
@@ -15,10 +16,15 @@ pub const DEFINITIONS: [Definition; 4] = [
     &[(1, 0.2, None), (2, 0.8, None)],
 ];
 
+/// High, so that a short history raises signals.
+pub const SCREEN_ALPHA: f64 = 0.9;
+
 pub struct Version {
     pub sender: usize,
     /// `None` is unknown.
     pub level: Option<u8>,
+    pub harms: Vec<u32>,
+    pub products: Vec<u32>,
     pub is_withdrawn: bool,
     pub receipt: Value,
     /// The request that made it.
@@ -55,7 +61,11 @@ fn place(definition: Definition, level: u8) -> Option<u8> {
 
 impl Report {
     pub fn level(&self, definition: Definition) -> Option<u8> {
-        place(definition, self.versions.iter().rfind(|version| !version.is_withdrawn)?.level?)
+        place(definition, self.latest()?.level?)
+    }
+
+    fn latest(&self) -> Option<&Version> {
+        self.versions.iter().rfind(|version| !version.is_withdrawn)
     }
 
     pub fn counts(&self) -> bool {
@@ -90,12 +100,34 @@ impl Log {
                     hits += u64::from(is_hit);
                 }
                 Entry::Report(_) => {}
-                Entry::Baseline { shares, .. } => {
-                    let parts = shares.iter().filter(|&&(level, _)| place(self.definition, level) == Some(group));
-                    share = parts.map(|&(_, share)| share).reduce(|a, b| a + b).unwrap_or(configured);
-                }
+                Entry::Baseline { shares, .. } => share = self.share(shares, (group, configured)),
             }
         }
         (plain, hits)
+    }
+
+    fn share(&self, baseline: &[(u8, f64)], (group, configured): (u8, f64)) -> f64 {
+        let parts = baseline.iter().filter(|&&(level, _)| place(self.definition, level) == Some(group));
+        parts.map(|&(_, share)| share).reduce(|a, b| a + b).unwrap_or(configured)
+    }
+
+    pub fn screen(&self) -> PlainScreen {
+        let groups = self.definition.iter().map(|&(level, share, _)| (level, share));
+        let mut screen = PlainScreen::new(SCREEN_ALPHA, self.beta, groups.clone().map(|(_, share)| share).collect());
+        for entry in &self.entries[self.origin..] {
+            match entry {
+                Entry::Report(report) if report.counts() => {
+                    let (level, Version { harms, products, .. }) =
+                        (report.level(self.definition), report.latest().unwrap());
+                    let groups = groups.clone().map(|(group, _)| Some(level? == group)).collect();
+                    screen.observe(plain_screen::Report { groups, harms: harms.clone(), products: products.clone() });
+                }
+                Entry::Report(_) => {}
+                Entry::Baseline { shares, .. } => {
+                    screen.shares = groups.clone().map(|group| self.share(shares, group)).collect()
+                }
+            }
+        }
+        screen
     }
 }

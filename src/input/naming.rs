@@ -1,0 +1,145 @@
+//! The harms and products of a report, from a request or from a file's columns.
+
+use anyhow::Result;
+
+use super::missing::is_missing;
+use super::rejects::Fault;
+use crate::invalid::Invalid;
+use crate::population::Scalar;
+use crate::screen::{Choice, Kind, Lists, Names};
+use crate::table::{Row, Table};
+use crate::text::{listed, quoted};
+
+/// What a monitor with a screen needs to read names.
+#[derive(Debug, Default)]
+pub struct Naming {
+    pub lists: Lists,
+    /// By [`Kind`]. Where a file has none of them, it is read as an export is.
+    pub columns: [Vec<String>; 2],
+    pub separator: Option<String>,
+}
+
+impl Naming {
+    /// Checks the names of a report that comes alone.
+    pub fn names<'a>(
+        &self,
+        given: impl IntoIterator<Item = (Kind, &'a str)>,
+        choice: Choice,
+    ) -> Result<Names, Invalid> {
+        let mut names = Names::default();
+        given.into_iter().try_for_each(|(kind, name)| self.add(&mut names, kind, name, choice))?;
+        Ok(names)
+    }
+
+    fn add(&self, names: &mut Names, kind: Kind, name: &str, choice: Choice) -> Result<(), Invalid> {
+        if is_missing(name) && !self.lists.has(kind, name) { Ok(()) } else { self.lists.add(names, kind, name, choice) }
+    }
+
+    /// A field holds a JSON list, or names with the separator between them.
+    fn add_field(&self, names: &mut Names, kind: Kind, field: &str) -> Result<(), Invalid> {
+        let mut add = |name: &str| self.add(names, kind, name, Choice::Any);
+        let is_json = field.starts_with(['[', '{']) && serde_json::from_str::<serde::de::IgnoredAny>(field).is_ok();
+        if is_json {
+            let not_names = |_| Invalid::new(kind.field(), "is JSON, but not a list of names");
+            return serde_json::from_str::<Vec<Scalar>>(field)
+                .map_err(not_names)?
+                .iter()
+                .try_for_each(|name| add(&name.0));
+        }
+        match &self.separator {
+            Some(separator) => field.split(separator).try_for_each(add),
+            None => add(field),
+        }
+    }
+
+    /// The names of the columns that may hold names.
+    pub fn hints(&self) -> impl Iterator<Item = String> {
+        self.columns.iter().flatten().cloned().chain(Kind::ALL.map(|kind| kind.field().into()))
+    }
+}
+
+/// The key of `[monitor.screen]` that lists a kind's columns.
+fn key(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Harm => "harm_columns",
+        Kind::Product => "product_columns",
+    }
+}
+
+pub struct NameColumns<'a> {
+    table: &'a Table,
+    naming: &'a Naming,
+    pub columns: Vec<(Kind, usize)>,
+    /// A name that looks like several.
+    unsplit: Option<(usize, String)>,
+}
+
+impl<'a> NameColumns<'a> {
+    pub fn new(table: &'a Table, naming: &'a Naming) -> Result<Self> {
+        let mut columns = Vec::new();
+        for (kind, configured) in Kind::ALL.into_iter().zip(&naming.columns) {
+            let found = configured.iter().map(|name| table.find(&[name])).collect::<Result<Vec<_>>>()?;
+            if found.iter().all(Option::is_none) || table.feature_keys().is_some() {
+                let standard = table.find(&[kind.field()])?.filter(|&column| !found.contains(&Some(column)));
+                columns.extend(found.into_iter().flatten().chain(standard).map(|column| (kind, column)));
+                continue;
+            }
+            for name in configured {
+                columns.push((kind, table.require(&[name], &format!("Correct screen.{} in the config.", key(kind)))?));
+            }
+        }
+        Ok(Self { table, naming, columns, unsplit: None })
+    }
+
+    pub fn read(&mut self, row: &Row, faults: &mut Vec<Fault>) -> Names {
+        let mut names = Names::default();
+        for &(kind, column) in &self.columns {
+            let field = row.get(column).trim();
+            if let Err(refusal) = self.naming.add_field(&mut names, kind, field) {
+                faults.push(Fault::of_value(self.table, row, column, cause(&refusal)));
+            }
+            if self.naming.separator.is_none()
+                && self.unsplit.is_none()
+                && !field.starts_with('[')
+                && field.contains(['|', ';'])
+            {
+                self.unsplit = Some((column, field.into()));
+            }
+        }
+        names
+    }
+
+    /// Reasons to think that names are lost or misread.
+    pub fn doubts(&self) -> Vec<String> {
+        let (table, mut doubts) = (self.table, Vec::new());
+        for (kind, configured) in Kind::ALL.into_iter().zip(&self.naming.columns) {
+            let is_expected = (kind == Kind::Harm || !configured.is_empty()) && table.feature_keys().is_none();
+            if is_expected && self.columns.iter().all(|&(found, _)| found != kind) {
+                let sought = if configured.is_empty() { kind.field().into() } else { listed(configured) };
+                doubts.push(format!(
+                    "{} has no column {sought}, so its reports name no {}. Set screen.{} in the config.",
+                    table.name,
+                    kind.field(),
+                    key(kind)
+                ));
+            }
+        }
+        doubts.extend(self.unsplit.as_ref().map(|(column, field)| {
+            format!(
+                "The column {} has values such as {}, each read as one name. If they are several, set screen.separator in the config.",
+                quoted(table.column_name(*column)),
+                quoted(field)
+            )
+        }));
+        doubts
+    }
+}
+
+/// Without the name that it may start with, so that bad rows are grouped by cause.
+fn cause(refusal: &Invalid) -> String {
+    match refusal.message().rsplit_once('"') {
+        Some((_, rest)) => format!("has a name that {}", rest.trim_start_matches(['…', ' '])),
+        None if refusal.message().starts_with("is ") => refusal.message().into(),
+        None => format!("is too much: {}", refusal.message()),
+    }
+}

@@ -1,0 +1,46 @@
+//! The screen's evidence, now or tested again, and the histories of its signals.
+
+use std::sync::Arc;
+
+use tokio::task::block_in_place;
+
+use super::Reader;
+use crate::engine::{Engine, Screening, Signal, SignalHistory, SignalRecorder};
+use crate::monitor::replay::{Reading, feed};
+use crate::monitor::{Error, Result};
+use crate::screen::{Plan, ScreenRules};
+
+impl Reader {
+    /// Reads the screen, or with a `beta`, that of the whole log tested again at that factor. `None` if there is no screen.
+    pub async fn screen_at<T: Send + 'static>(
+        &self,
+        beta: Option<f64>,
+        read: impl FnOnce(&Screening) -> T + Send + 'static,
+    ) -> Result<Option<T>> {
+        let (model, read) = (&self.log.model, |engine: &Engine| engine.screen().as_ref().map(read));
+        match self.plan_at(beta)? {
+            Some(plan) if Some(&plan.rules) != model.screen.as_ref().map(|own| &own.rules) => {
+                self.retest(|| Ok(Engine::new(model.clone()).screening(Some(plan))), read).await
+            }
+            _ => self.live.read(read).await,
+        }
+    }
+
+    /// Of a signal that was read at the same `beta`.
+    pub async fn signal_history(&self, signal: Signal, beta: Option<f64>) -> Result<SignalHistory> {
+        let plan = self.plan_at(beta)?.ok_or_else(|| Error::Internal("a signal without a screen".into()))?;
+        let (log, _turn) = (&*self.log, self.live.replay_turn().await?);
+        let mut recorder = block_in_place(|| SignalRecorder::new(&log.model, &plan, signal));
+        let head = log.head().await?;
+        feed(log, &mut *log.db.bulk().await?, &mut recorder, 1..=head, Reading::at(head)).await?;
+        Ok(recorder.finish())
+    }
+
+    fn plan_at(&self, beta: Option<f64>) -> Result<Option<Arc<Plan>>> {
+        let model = &self.log.model;
+        match model.screen.as_ref().zip(beta) {
+            Some((own, beta)) => Ok(Some(block_in_place(|| model.plan(ScreenRules { beta, ..own.rules.clone() }))?)),
+            None => Ok(model.screen.clone()),
+        }
+    }
+}

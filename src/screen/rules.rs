@@ -1,0 +1,95 @@
+//! The choices about a screen that must be made before any report is seen.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::lists::checked;
+use super::{Key, Kind};
+use crate::invalid::{Invalid, require};
+use crate::stats::Settings;
+use crate::text::{listed, quoted};
+
+/// Names for several others together.
+pub type Wider = BTreeMap<String, Vec<String>>;
+
+/// Stored as JSON with the monitor, so a field is never renamed, and a new one needs a default.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ScreenRules {
+    pub alpha: f64,
+    pub beta: f64,
+    /// The monitor's groups of up to this many features take part.
+    pub max_depth: usize,
+    pub max_questions: u64,
+    pub wider_harms: Wider,
+    pub wider_products: Wider,
+}
+
+impl ScreenRules {
+    pub const DEFAULT_DEPTH: usize = 2;
+    pub const DEFAULT_QUESTIONS: u64 = 2_000_000;
+
+    pub fn settings(&self) -> Settings {
+        Settings::new(self.alpha, self.beta)
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        self.settings().validate()?;
+        require!(
+            (1..=100_000_000).contains(&self.max_questions),
+            "max_questions",
+            "{} is out of range; use a number from 1 to 100,000,000",
+            self.max_questions
+        );
+        self.widening().map(drop)
+    }
+
+    /// How `new` differs from these, as a key with its old and new value.
+    pub fn differences(&self, new: &Self) -> Vec<(&'static str, String, String)> {
+        let described = |rules: &Self| {
+            let covers = |wider: &Wider| {
+                let each = wider.iter().map(|(name, parts)| format!("{} [{}]", quoted(name), listed(parts)));
+                format!("{{{}}}", Vec::from_iter(each).join(", "))
+            };
+            [
+                ("screen.alpha", rules.alpha.to_string()),
+                ("screen.beta", rules.beta.to_string()),
+                ("screen.max_depth", rules.max_depth.to_string()),
+                ("screen.max_questions", rules.max_questions.to_string()),
+                ("screen.wider_harms", covers(&rules.wider_harms)),
+                ("screen.wider_products", covers(&rules.wider_products)),
+            ]
+        };
+        // A long list is cut short when it is written out, so those are compared as they are.
+        let differs = [self.wider_harms != new.wider_harms, self.wider_products != new.wider_products];
+        let pairs = described(self).into_iter().zip(described(new)).zip([false; 4].into_iter().chain(differs));
+        pairs
+            .filter(|((was, is), differs)| *differs || was != is)
+            .map(|(((key, was), (_, is)), _)| (key, was, is))
+            .collect()
+    }
+
+    /// For each name that wider ones cover: those, with their spellings.
+    pub fn widening(&self) -> Result<BTreeMap<Key, Vec<(Key, String)>>, Invalid> {
+        let mut widening = BTreeMap::<_, Vec<_>>::new();
+        for (kind, wider) in Kind::ALL.into_iter().zip([&self.wider_harms, &self.wider_products]) {
+            let field = format!("wider_{}", kind.field());
+            let check = |name: &str| checked(kind, name).map_err(|error| Invalid::new(&field, error.message()));
+            for (name, parts) in wider {
+                require!(!parts.is_empty(), &field, "{} covers nothing; list its names", quoted(name));
+                for part in parts {
+                    widening.entry(check(part)?.0).or_default().push(check(name)?);
+                }
+            }
+            for name in wider.keys() {
+                require!(
+                    !widening.contains_key(&check(name)?.0),
+                    &field,
+                    "{} both covers names and is covered; in its place, list the names that it covers",
+                    quoted(name)
+                );
+            }
+        }
+        Ok(widening)
+    }
+}
