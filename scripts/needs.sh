@@ -47,7 +47,7 @@ need_python_tools() {
   if ! [ target/tools/installed -nt scripts/requirements.txt ]; then
     echo "Installing the checkers in scripts/requirements.txt into target/tools." >&2
     python3 -m venv target/tools
-    target/tools/bin/pip install --quiet --requirement scripts/requirements.txt >&2
+    target/tools/bin/python -m pip install --quiet --requirement scripts/requirements.txt >&2
     touch target/tools/installed
   fi
   PATH=$PWD/target/tools/bin:$PATH

@@ -6,6 +6,7 @@
 
 mod analysis;
 mod api;
+mod chart;
 mod cli;
 mod config;
 mod engine;

@@ -1,5 +1,5 @@
 // @ts-check
-// Every page works without this. It adds live refresh, and the demo's sign-in link.
+// Every page works without this. It adds live refresh, a print button, a search of long lists, and the demo's sign-in link.
 
 const REFRESH_MILLISECONDS = 2000;
 
@@ -39,6 +39,36 @@ async function keepFresh(staleNotice) {
 
 const staleNotice = document.getElementById("stale");
 if (staleNotice) keepFresh(staleNotice);
+
+/**
+ * @param {string} text
+ * @returns {string} The text without case and accents.
+ */
+const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+
+for (const search of document.querySelectorAll("label.search")) {
+  const [input, list] = [search.querySelector("input"), search.closest("fieldset")];
+  search.removeAttribute("hidden");
+  // Enter would send the report.
+  input?.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  input?.addEventListener("input", () => {
+    const words = folded(input.value).split(/\s+/);
+    let matches = 0;
+    for (const choice of list?.querySelectorAll(".choices label") ?? []) {
+      const text = folded(choice.textContent ?? "");
+      const isMatch = words.every((word) => text.includes(word));
+      matches += Number(isMatch);
+      choice.toggleAttribute("hidden", !isMatch && !choice.querySelector(":checked"));
+    }
+    list?.querySelector(".no-match")?.toggleAttribute("hidden", matches > 0);
+  });
+}
+
+const printButton = document.getElementById("print");
+if (printButton) {
+  printButton.hidden = false;
+  printButton.addEventListener("click", () => print());
+}
 
 // A fragment never reaches a server, so a link can carry a token in it.
 const token = document.getElementById("token");

@@ -8,7 +8,7 @@ use crate::monitor::{GROUPS_115, minute};
 use crate::revisions::import;
 use crate::support::command::Folder;
 use crate::support::postgres::Postgres;
-use crate::support::service::{ADMIN_TOKEN, Ask, Service, eventually};
+use crate::support::service::{Ask, Service, eventually};
 use crate::{medians, row, seconds};
 
 /// A service on a log that was imported before it started.
@@ -85,8 +85,7 @@ pub fn run() {
     // No group is opened twice.
     let mut groups = (0..).map(|n| format!("b={},c={}", n / 6, n % 6));
     compare("a group's page", &mut logs, |log| {
-        let signed_in = log.service.public(Method::POST, "/admin/sign-in").body(format!("token={ADMIN_TOKEN}")).reply();
-        let cookie = signed_in.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+        let cookie = log.service.sign_in();
         let page = log.service.public(Method::GET, &format!("/admin/groups/{}", groups.next().unwrap()));
         1e3 * seconds(|| page.header("cookie", cookie).reply().expect(200))
     });

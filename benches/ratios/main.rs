@@ -8,6 +8,7 @@ mod growth;
 mod http;
 mod log;
 mod monitor;
+mod pages;
 mod revisions;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/support/mod.rs"]
@@ -76,6 +77,7 @@ fn main() {
         ("withdrawal", revisions::withdrawal),
         ("corrections", revisions::corrections),
         ("growth", growth::run),
+        ("pages", pages::run),
     ];
     if let Some(unknown) = chosen.iter().find(|chosen| all.iter().all(|(name, _)| name != chosen)) {
         eprintln!("there is no benchmark {unknown}; choose from {}", all.map(|(name, _)| name).join(", "));

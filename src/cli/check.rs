@@ -140,9 +140,16 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let config = global.load()?;
     config.chosen(global.monitor.as_deref())?.iter().for_each(|monitor| output::note(&monitor.population.notes));
     let monitors: Vec<_> = config.chosen(global.monitor.as_deref())?.iter().map(check).collect();
-    let webhooks = config.webhooks.iter().filter(|webhook| monitors.iter().any(|monitor| webhook.covers(monitor.name)));
+    let endpoints =
+        config.endpoints.iter().filter(|endpoint| monitors.iter().any(|monitor| endpoint.covers(monitor.name)));
     let mut warnings: Vec<_> =
-        webhooks.filter_map(|webhook| Some(format!("{:#}", Endpoint::new(webhook).err()?))).collect();
+        endpoints.filter_map(|endpoint| Some(format!("{:#}", Endpoint::new(endpoint).err()?))).collect();
+    for monitor in config.chosen(global.monitor.as_deref())? {
+        if !monitor.urgent_harms.is_empty() && !config.endpoints.iter().any(|endpoint| endpoint.covers(monitor.name()))
+        {
+            warnings.push(format!("{}: urgent_harms reach nobody; add a [[webhook]] or an [[email]]", monitor.name()));
+        }
+    }
     for monitor in &monitors {
         warnings.extend(monitor.warnings.iter().map(|warning| format!("{}: {warning}", monitor.name)));
     }

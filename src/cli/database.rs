@@ -70,7 +70,7 @@ impl Database {
 }
 
 pub async fn stored_monitor(db: &Db, config: &Config, monitor: &MonitorConfig) -> Result<Arc<Monitor>> {
-    let found = Monitor::find(db, monitor.clone(), &config.webhooks).await?;
+    let found = Monitor::find(db, monitor.clone(), &config.endpoints).await?;
     found
         .with_context(|| format!("this database has no monitor \"{}\"; `serve` or `import` starts one", monitor.name()))
 }

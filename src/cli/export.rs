@@ -1,4 +1,4 @@
-//! `export`: reports, evidence or alarms out of a monitor.
+//! `export`: reports, evidence, alarms or reviews out of a monitor.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -29,6 +29,8 @@ enum Subject {
     Signals,
     /// Every alarm, standing or withdrawn
     Alarms,
+    /// Every finding with its review, a row for each note
+    Reviews,
 }
 
 #[derive(clap::Args)]
@@ -88,6 +90,7 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
             )
             .await?,
         ),
+        Subject::Reviews => super::reviews::write(out, format, monitor).await,
         Subject::Reports => {
             let filter = Filter { state: (!args.all).then_some(ReportState::Counted), ..Filter::default() };
             let encoding = if format == Format::Json { Encoding::Json } else { Encoding::Csv };

@@ -19,6 +19,7 @@ mod plan;
 mod preview;
 mod progress;
 mod redefine;
+mod reviews;
 mod serve;
 mod server;
 mod signals;

@@ -36,7 +36,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let change = Redefinition { at: Utc::now(), reason: required_reason(args.reason)?, tests_from: args.from };
     let (config, mode) = (global.load()?, Mode::of(args.dry_run));
     let chosen = config.monitor(global.monitor.as_deref())?;
-    let redefine = async |db| Monitor::redefine(&db, chosen.clone(), &config.webhooks, change, mode).await;
+    let redefine = async |db| Monitor::redefine(&db, chosen.clone(), &config.endpoints, change, mode).await;
     let result = args.location.join_existing()?.run(redefine)?;
     if mode == Mode::Commit {
         // Running services notice in this time, so a script's next request finds the new definition.

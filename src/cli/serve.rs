@@ -20,7 +20,7 @@ pub struct Args {
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let config = global.load()?;
     let endpoints = config
-        .webhooks
+        .endpoints
         .iter()
         .map(Endpoint::new)
         .collect::<Result<_>>()

@@ -53,16 +53,19 @@ impl Server {
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
-                monitors.push(succession::open(&db, monitor, &config.webhooks).await?);
+                monitors.push(succession::open(&db, monitor, &config.endpoints).await?);
             }
-            let app = Service::new(monitors, db.clone(), &admin_token, &config.server, config.webhooks)?;
+            let app = Service::new(monitors, db.clone(), &admin_token, &config.server, config.endpoints)?;
             let mut tasks = JoinSet::new();
             tasks.extend(
                 app.monitors.all().into_iter().map(|monitor| succession::serve(app.clone(), path.clone(), monitor)),
             );
             tasks.spawn(succession::keep_promises_of_retired(app.clone()));
             tasks.spawn(app.clone().keep_tidy());
-            tasks.extend(endpoints.into_iter().map(|endpoint| endpoint.run(db.clone())));
+            for endpoint in endpoints {
+                let app = app.clone();
+                tasks.spawn(endpoint.run(db.clone(), move |id| app.monitors.find(|monitor| monitor.id == id)));
+            }
 
             let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
             let stop = async move {

@@ -8,7 +8,7 @@ use anyhow::Result;
 use tokio::task::{JoinSet, block_in_place};
 use tokio::time::{sleep, timeout};
 
-use crate::config::{Config, MonitorConfig, WebhookConfig};
+use crate::config::{Config, EndpointConfig, MonitorConfig};
 use crate::engine::Engine;
 use crate::http::App;
 use crate::monitor::{Monitor, tend_retired};
@@ -22,8 +22,8 @@ const RETRY: Duration = Duration::from_secs(1);
 const GRACE: Duration = Duration::from_secs(15);
 
 /// Opens a monitor to be served, and logs what its operator should know.
-pub async fn open(db: &Db, config: MonitorConfig, webhooks: &[WebhookConfig]) -> Result<Arc<Monitor>> {
-    let monitor = Monitor::open(db, config, webhooks).await?;
+pub async fn open(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) -> Result<Arc<Monitor>> {
+    let monitor = Monitor::open(db, config, endpoints).await?;
     let fresh = block_in_place(|| Engine::new(monitor.model().clone()));
     let guarantee = fresh.guarantee();
     let warnings = guarantee.other_warnings(&fresh.warnings());
@@ -34,7 +34,7 @@ pub async fn open(db: &Db, config: MonitorConfig, webhooks: &[WebhookConfig]) ->
         tracing::warn!(
             monitor = monitor.name(),
             events,
-            "events that waited for a webhook which has left the config now go to a new one"
+            "events that waited for an endpoint which has left the config now go to a new one"
         );
     }
     Ok(monitor)
@@ -64,7 +64,7 @@ async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Arc<Monitor> 
     loop {
         let reload = async {
             let chosen = block_in_place(|| Config::load(config)?.monitor(Some(monitor.name())).cloned())?;
-            open(&app.db, chosen, &app.webhooks).await
+            open(&app.db, chosen, &app.endpoints).await
         };
         let error = match reload.await {
             Ok(next) => return next,
@@ -86,7 +86,7 @@ pub async fn keep_promises_of_retired(app: App) {
     let mut was_failing = false;
     loop {
         let served: Vec<_> = app.monitors.all().iter().map(|monitor| monitor.id).collect();
-        let failure = tend_retired(&app.db, &served, &app.webhooks).await.err();
+        let failure = tend_retired(&app.db, &served, &app.endpoints).await.err();
         if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
             tracing::error!(%error, "seeing to monitors that have left the config failed; trying again");
         }

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::MonitorConfig;
-use crate::language::{Languages, Translated, Untranslated};
+use crate::language::{Language, Languages, Translated, Untranslated};
+use crate::screen::{Key, Kind};
 use crate::table::{Source, decode};
 use crate::text::printable;
 
@@ -21,6 +22,11 @@ pub(super) fn read(tags: Option<Vec<String>>, files: &BTreeMap<String, PathBuf>,
 }
 
 impl MonitorConfig {
+    /// How the public reads a harm or a product. One that is not listed is read as it was sent.
+    pub fn label<'a>(&'a self, kind: Kind, name: &'a str, language: &Language) -> &'a str {
+        self.labels.get(&Key::of(kind, name)).map_or(name, |label| language.pick(label))
+    }
+
     /// What the public would read in another language than the one they chose.
     pub fn untranslated(&self) -> Vec<Untranslated> {
         let mut texts: Vec<(String, &Translated)> = vec![("title".into(), &self.title)];
@@ -34,6 +40,10 @@ impl MonitorConfig {
             let levels = feature.levels.iter().zip(&feature.labels);
             texts.extend(levels.map(|(level, label)| (key(&format!("labels.{level}")), label)));
         }
+        let listed = Kind::ALL
+            .into_iter()
+            .flat_map(|kind| self.listed(kind).iter().map(move |name| (Key::of(kind, name), name)));
+        texts.extend(listed.filter_map(|(key, name)| Some((format!("screen.labels.{name}"), self.labels.get(&key)?))));
         self.languages.untranslated(&texts)
     }
 }

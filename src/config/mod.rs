@@ -1,5 +1,7 @@
 //! The TOML file, turned into checked types.
 
+mod email;
+mod endpoint;
 mod files;
 mod languages;
 mod monitor;
@@ -13,10 +15,12 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
+pub use email::{EmailConfig, Security};
+pub use endpoint::{Channel, EndpointConfig};
 pub use files::FileConfig;
 pub use monitor::{MonitorConfig, Publish};
 pub use server::ServerConfig;
-pub use webhook::{WebhookConfig, WebhookFormat};
+pub use webhook::WebhookConfig;
 
 use crate::table::{Source, decode};
 use crate::text::{listed, quoted};
@@ -29,13 +33,15 @@ struct File {
     #[serde(default)]
     webhook: Vec<WebhookConfig>,
     #[serde(default)]
+    email: Vec<EmailConfig>,
+    #[serde(default)]
     server: ServerConfig,
 }
 
 pub struct Config {
     /// At least one.
     pub monitors: Vec<MonitorConfig>,
-    pub webhooks: Vec<WebhookConfig>,
+    pub endpoints: Vec<EndpointConfig>,
     pub server: ServerConfig,
 }
 
@@ -83,16 +89,9 @@ impl Config {
             monitors.push(section.build(folder).with_context(|| format!("monitor {}", quoted(&name)))?);
         }
         let names: Vec<_> = monitors.iter().map(MonitorConfig::name).collect();
-        for (index, webhook) in file.webhook.iter().enumerate() {
-            webhook.validate(&names).with_context(|| format!("webhook {}", index + 1))?;
-            let repeated = file.webhook[..index].iter().any(|earlier| earlier.id() == webhook.id());
-            ensure!(
-                !repeated,
-                "webhook {} has the name or url of an earlier one; remove it, or give each its own name",
-                index + 1
-            );
-        }
-        Ok(Self { monitors, webhooks: file.webhook, server: file.server })
+        let site = endpoint::Site { monitors: &names, public_url: file.server.public_url.as_deref(), folder };
+        let endpoints = site.endpoints(file.webhook, file.email)?;
+        Ok(Self { monitors, endpoints, server: file.server })
     }
 
     /// The named monitor, or all of them.

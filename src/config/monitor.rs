@@ -1,6 +1,6 @@
 //! `[[monitor]]`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::language::{Languages, Translated};
 use crate::population::{
     Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
-use crate::screen::Kind;
+use crate::screen::{Key, Kind};
 use crate::stats::{Assumptions, Correction, Settings, Test};
 use crate::table::{INPUT, Limits, Quotes, Source};
 use crate::text::{folded, is_plain_name, quoted};
@@ -111,6 +111,9 @@ pub struct MonitorConfig {
     /// Shown above the form.
     pub help: Option<Translated>,
     pub languages: Languages,
+    /// Of every listed harm and product.
+    pub labels: HashMap<Key, Translated>,
+    pub urgent_harms: Vec<String>,
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
     pub population_layout: PopulationLayout,
@@ -128,6 +131,8 @@ impl MonitorConfig {
         Self {
             title: model.name.clone().into(),
             languages: Languages::default(),
+            labels: HashMap::new(),
+            urgent_harms: Vec::new(),
             model: Arc::new(model),
             help: None,
             layout: Layout::default(),
@@ -295,7 +300,12 @@ impl Section {
         };
         model.screen = screen.map(|rules| model.plan(rules)).transpose().map_err(|error| error.under("screen"))?;
         model.order = self.order;
+        let wording = self.screen.as_ref().map(|screen| Ok((screen.labels()?, screen.urgent_harms()?)));
+        let (labels, urgent_harms) =
+            wording.transpose().map_err(|error: Invalid| error.under("screen"))?.unwrap_or_default();
         Ok(MonitorConfig {
+            labels,
+            urgent_harms,
             title,
             model: Arc::new(model),
             help: self.help,

@@ -1,12 +1,16 @@
 //! `[monitor.screen]`.
 
+use std::collections::{BTreeMap, HashMap};
+
 use serde::Deserialize;
 
 use crate::input::Naming;
 use crate::invalid::{Invalid, require};
+use crate::language::Translated;
 use crate::population::Scalar;
-use crate::screen::{Lists, ScreenRules, Wider};
+use crate::screen::{Key, Kind, Lists, ScreenRules, Wider};
 use crate::stats::Settings;
+use crate::text::quoted;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -28,6 +32,10 @@ pub(super) struct Section {
     wider_harms: Wider,
     #[serde(default)]
     wider_products: Wider,
+    #[serde(default)]
+    labels: BTreeMap<String, Translated>,
+    #[serde(default)]
+    urgent_harms: Vec<Scalar>,
 }
 
 impl Section {
@@ -40,6 +48,29 @@ impl Section {
             columns: [self.harm_columns.clone(), self.product_columns.clone()],
             separator: self.separator.clone(),
         })
+    }
+
+    /// How the form words each listed name.
+    pub fn labels(&self) -> Result<HashMap<Key, Translated>, Invalid> {
+        let listed = Kind::ALL.into_iter().zip([&self.harms, &self.products]);
+        let listed = listed.flat_map(|(kind, names)| {
+            names.iter().map(move |name| (Key::of(kind, &name.0), name.0.trim().to_owned().into()))
+        });
+        let mut labels: HashMap<_, _> = listed.collect();
+        for (name, label) in &self.labels {
+            let keys = Vec::from_iter(
+                Kind::ALL.map(|kind| Key::of(kind, name)).into_iter().filter(|key| labels.contains_key(key)),
+            );
+            require!(!keys.is_empty(), "labels", "{} is in neither `harms` nor `products`", quoted(name));
+            labels.extend(keys.into_iter().map(|key| (key, label.clone())));
+        }
+        Ok(labels)
+    }
+
+    pub fn urgent_harms(&self) -> Result<Vec<String>, Invalid> {
+        let names = Vec::from_iter(self.urgent_harms.iter().map(|name| name.0.clone()));
+        let checked = Lists::new(&names, &[]).map_err(|error| Invalid::new("urgent_harms", error.message()))?;
+        Ok(checked.of(Kind::Harm).to_vec())
     }
 
     /// What it leaves out is as in the `monitor`.

@@ -16,6 +16,8 @@ pub struct ServerConfig {
     pub trusted_proxies: Vec<IpNet>,
     pub cors_origins: Vec<String>,
     pub rate_limit: RateLimit,
+    /// Where people reach the service, for the links in messages.
+    pub public_url: Option<String>,
 }
 
 /// What one client may ask of the public routes.
@@ -54,6 +56,14 @@ impl ServerConfig {
             burst > 0 && per_minute > 0,
             "rate_limit",
             "burst and per_minute must be above 0; to turn the limit off, set enabled = false"
+        );
+        let is_plain = |url: reqwest::Url| {
+            matches!(url.scheme(), "http" | "https") && url.as_str() == url.origin().ascii_serialization() + "/"
+        };
+        require!(
+            self.public_url.as_ref().is_none_or(|url| url.parse().is_ok_and(is_plain)),
+            "public_url",
+            "write it like \"https://reports.example.org\", with no path"
         );
         for origin in self.cors_origins.iter().filter(|&origin| origin != "*") {
             let exact = reqwest::Url::parse(origin).is_ok_and(|url| url.origin().ascii_serialization() == *origin);

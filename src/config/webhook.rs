@@ -3,13 +3,12 @@
 use reqwest::Url;
 use serde::Deserialize;
 
+use super::endpoint::{Channel, Common, EndpointConfig, Site, is_loopback};
 use crate::invalid::{Invalid, require};
-use crate::text::is_plain_name;
-use crate::text::{listed, quoted};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum WebhookFormat {
+enum WebhookFormat {
     #[default]
     Standard,
     Slack,
@@ -23,14 +22,14 @@ pub struct WebhookConfig {
     /// The variable that holds the secret, or several separated by spaces during a rotation.
     pub secret_env: Option<String>,
     #[serde(default)]
-    pub format: WebhookFormat,
-    /// The monitors whose alarms it gets; all by default.
+    format: WebhookFormat,
     monitors: Option<Vec<String>>,
+    digest_seconds: Option<u64>,
 }
 
 impl WebhookConfig {
-    /// What deliveries, logs and pages call it. A URL's path can be a secret, so only its hash appears.
-    pub fn id(&self) -> String {
+    /// A URL's path can be a secret, so only its hash appears.
+    fn id(&self) -> String {
         self.name.clone().unwrap_or_else(|| {
             let hash = ring::digest::digest(&ring::digest::SHA256, self.url.as_bytes());
             let host = Url::parse(&self.url).ok().and_then(|url| url.host_str().map(str::to_owned));
@@ -38,18 +37,13 @@ impl WebhookConfig {
         })
     }
 
-    pub fn covers(&self, monitor: &str) -> bool {
-        self.monitors.as_ref().is_none_or(|names| names.iter().any(|name| name == monitor))
+    pub fn is_on_this_machine(&self) -> bool {
+        Url::parse(&self.url).is_ok_and(|url| url.host_str().is_some_and(is_loopback))
     }
 
-    pub(super) fn validate(&self, monitors: &[&str]) -> Result<(), Invalid> {
+    pub(super) fn endpoints(self, site: &Site) -> Result<Vec<EndpointConfig>, Invalid> {
         let web = Url::parse(&self.url).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
         require!(web, "url", "is not a web address; write it like \"https://example.org/hook\"");
-        require!(
-            self.name.as_deref().is_none_or(is_plain_name),
-            "name",
-            "use up to 64 letters, digits, `-`, `_` or `.`"
-        );
         require!(
             self.secret_env.is_some() || self.format == WebhookFormat::Slack,
             "secret_env",
@@ -60,15 +54,18 @@ impl WebhookConfig {
             "secret_env",
             "holds a secret; put the secret in an environment variable, and that variable's name here"
         );
-        for name in self.monitors.iter().flatten() {
-            require!(
-                monitors.contains(&name.as_str()),
-                "monitors",
-                "{} is not a monitor; use {}",
-                quoted(name),
-                listed(monitors)
-            );
-        }
-        Ok(())
+        let channel = match self.format {
+            WebhookFormat::Slack => Channel::Slack(self.clone()),
+            WebhookFormat::Standard => {
+                require!(
+                    self.digest_seconds.is_none(),
+                    "digest_seconds",
+                    "is for Slack and email; a standard webhook gets each event at once"
+                );
+                Channel::Webhook(self.clone())
+            }
+        };
+        let keys = Common { name: self.name.as_deref(), monitors: &self.monitors, digest_seconds: self.digest_seconds };
+        Ok(vec![site.endpoint(self.id(), keys, channel)?])
     }
 }

@@ -48,6 +48,8 @@ pub struct Evidence {
 pub struct GroupEvidence {
     #[schema(example = "age=18-29,sex=M")]
     pub id: String,
+    #[serde(skip)]
+    pub index: u32,
     pub reports: u64,
     /// The reports that its test has seen: all of them, unless unknown answers are left out.
     #[schema(required = false)]
@@ -185,6 +187,7 @@ impl Engine {
         let share = |share| if model.has_population() { share } else { f64::NAN };
         let mut evidence = GroupEvidence {
             id: model.group(group).id.clone(),
+            index: group,
             reports: detector.hits(group),
             out_of: detector.reports_seen(group),
             base_share: share(detector.share(group)),

@@ -17,7 +17,7 @@ pub enum CaveatKind {
 
 impl CaveatKind {
     /// What it means for an alarm, as part of a sentence. It names no group and no count.
-    pub(super) fn clause(self) -> &'static str {
+    pub fn clause(self) -> &'static str {
         match self {
             Self::Test | Self::Correction => "the test in use does not limit false alarms",
             Self::ImputedShares => "a share that is estimated from wider groups can raise a false alarm",

@@ -71,6 +71,12 @@ impl History {
         self.points.last().map_or(0, |point| point.report)
     }
 
+    /// For an alarm so early that few points lead up to it: how many of the first reports a closer look needs.
+    pub fn close_up_length(alarm: Option<u64>, reports: u64) -> Option<u64> {
+        let length = 2 * alarm? + 10;
+        (Self::stride(length) * 8 <= Self::stride(reports)).then_some(length)
+    }
+
     /// A [latest](Engine::latest_history) history with its earlier points, if all are among these ascending ones.
     pub fn filled_in(&self, points: &[Point]) -> Option<Self> {
         let (last, stride) = (self.reports(), Self::stride(self.reports()));
@@ -108,12 +114,24 @@ pub struct Recorder {
     placements: Placements,
     stride: u64,
     points: Vec<Point>,
+    /// It takes no more reports than this.
+    length: u64,
 }
 
 impl Recorder {
     pub fn new(model: &Arc<Model>, settings: Settings, index: u32) -> Result<Self, Invalid> {
         let (detector, placements) = (model.detector(settings, index..index + 1)?, Placements::default());
-        Ok(Self { model: model.clone(), index, detector, placements, stride: 1, points: Vec::new() })
+        Ok(Self { model: model.clone(), index, detector, placements, stride: 1, points: Vec::new(), length: u64::MAX })
+    }
+
+    /// The same for only the first reports.
+    pub fn up_to(self, length: u64) -> Self {
+        Self { length, ..self }
+    }
+
+    /// How many more reports it takes.
+    pub fn room(&self) -> u64 {
+        self.length - self.detector.reports()
     }
 
     /// As [`super::Engine::place_next`].
@@ -122,6 +140,9 @@ impl Recorder {
     }
 
     pub fn observe(&mut self, cell: Cell) {
+        if self.room() == 0 {
+            return;
+        }
         let members: &[u32] = if self.model.group(self.index).contains(cell) { &[0] } else { &[] };
         let crossed = !self.detector.observe_answering(|| self.model.schema.mask_of(cell), members).is_empty();
         if crossed {

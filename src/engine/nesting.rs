@@ -4,7 +4,6 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Engine, Model};
-use crate::stats::Basis;
 
 /// How many nested groups are listed for one group.
 const MAX_LISTED: usize = 10;
@@ -41,11 +40,7 @@ impl Engine {
             .flagged()
             .filter(|&other| other != group && model.group(other).is_within(model.group(group)))
             .collect();
-        // A part that leaves out more reports is scaled up to those that the outer group has seen.
-        let hits_and_expected = |part| {
-            let scale = detector.reports_seen(group) as f64 / detector.reports_seen(part) as f64;
-            (scale * detector.hits(part) as f64, scale * detector.expected(Basis::Estimated, part))
-        };
+        let hits_and_expected = |part| self.hits_and_expected(group, part);
         let excess = |part| hits_and_expected(part).0 - hits_and_expected(part).1;
         inner.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
         let (hits, expected) = hits_and_expected(group);

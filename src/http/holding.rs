@@ -26,7 +26,7 @@ impl Holding {
             None => {
                 let stored = monitors::list(&mut *service.db.quick().await?).await?;
                 let listed = stored.iter().find(|listed| listed.id == receipted.monitor_id).ok_or_else(unknown)?;
-                Monitor::retired(&service.db, listed, &service.webhooks).await?
+                Monitor::retired(&service.db, listed, &service.endpoints).await?
             }
         };
         let Held { report, entries } = monitor.reader.held(receipted).await?.ok_or_else(unknown)?;

@@ -13,7 +13,9 @@ mod observe;
 pub mod paging;
 pub mod problem;
 pub mod retraction;
+pub mod review;
 pub mod submission;
+pub mod tokens;
 pub mod upload;
 
 use std::collections::HashMap;
@@ -30,7 +32,7 @@ use uuid::Uuid;
 
 pub use listener::serve;
 
-use crate::config::{ServerConfig, WebhookConfig};
+use crate::config::{EndpointConfig, ServerConfig};
 use crate::monitor::Monitor;
 use crate::store::Db;
 use problem::Problem;
@@ -38,7 +40,7 @@ use problem::Problem;
 /// What every handler shares.
 pub struct Service {
     pub monitors: monitors::Monitors,
-    pub webhooks: Vec<WebhookConfig>,
+    pub endpoints: Vec<EndpointConfig>,
     pub db: Db,
     pub admin_token_hash: Uuid,
     pub clients: client::Clients,
@@ -58,11 +60,11 @@ impl Service {
         db: Db,
         admin_token: &str,
         config: &ServerConfig,
-        webhooks: Vec<WebhookConfig>,
+        endpoints: Vec<EndpointConfig>,
     ) -> anyhow::Result<App> {
         Ok(Arc::new(Self {
             monitors: monitors::Monitors::new(monitors),
-            webhooks,
+            endpoints,
             db,
             admin_token_hash: auth::token_hash(admin_token),
             clients: client::Clients::new(config),

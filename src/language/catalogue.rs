@@ -135,7 +135,9 @@ impl Language {
             Some(bundle.format_pattern(bundle.get_message(id)?.value()?, Some(args), &mut Vec::new()).into_owned())
         });
         debug_assert!(text.is_some(), "en.ftl has no message {id}");
-        text.unwrap_or_else(|| id.into())
+        let text = text.unwrap_or_else(|| id.into());
+        // A date has nothing but isolated parts, so inside another message it would be taken to run left to right.
+        if text.starts_with('\u{2068}') { format!("\u{200f}{text}") } else { text }
     }
 
     /// A figure written the English way, such as `1,234.5`, with this language's marks.
@@ -210,6 +212,7 @@ mod tests {
     fn dates_and_numbers_are_written_in_the_language() {
         let day = NaiveDate::from_ymd_opt(2025, 3, 23).unwrap();
         assert_eq!([language("en").date(day), language("es-MX").date(day)], ["23 Mar 2025", "23 de marzo de 2025"]);
+        assert!(language("ar").date(day).starts_with('\u{200f}'));
         assert_eq!(language("fr").number("1,234.5"), "1\u{202f}234,5");
         assert_eq!(["ar", "he", "fa", "sw"].map(|tag| language(tag).direction()), ["rtl", "rtl", "rtl", "ltr"]);
     }

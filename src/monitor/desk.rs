@@ -9,12 +9,22 @@ use uuid::Uuid;
 
 use super::log::Log;
 use super::{Error, Result};
+use crate::engine::Brief;
 use crate::invalid::require;
 use crate::secret::Code;
 use crate::store::audit::{self, Act};
 use crate::store::deliveries::{self, Delivery, Event};
+use crate::store::reviews::{self, ReviewState};
 use crate::store::search::{self, Filter};
 use crate::store::{Seq, alarms, codes, texts};
+
+/// A step in a finding's review. What it leaves out stays as it is.
+pub struct Decision {
+    pub state: Option<ReviewState>,
+    /// `Some(None)` leaves the finding with no owner.
+    pub owner: Option<Option<String>>,
+    pub note: String,
+}
 
 /// Methods that return a `bool` say whether their subject exists.
 pub struct Desk {
@@ -44,6 +54,17 @@ impl Desk {
         self.audited(tx, actor, "alarm.acknowledge", json!({"alarm": alarm, "note": note})).await.map(|()| true)
     }
 
+    pub async fn review(&self, actor: &str, finding: &Brief, decision: Decision) -> Result<()> {
+        let mut tx = self.log.db.begin().await?;
+        reviews::lock(&mut tx, self.log.id).await?;
+        let last = reviews::of_findings(&mut tx, self.log.id, &[&finding.id]).await?.pop();
+        let (was, owner) = last.map(|note| (note.state, note.owner)).unwrap_or_default();
+        let (state, owner, note) = (decision.state.unwrap_or(was), decision.owner.unwrap_or(owner), decision.note);
+        reviews::add(&mut tx, self.log.id, finding, (state, owner.as_deref()), &note, actor).await?;
+        let details = json!({"finding": finding.id, "title": finding.title, "was": was, "state": state, "owner": owner, "note": note});
+        self.audited(tx, actor, "finding.review", details).await
+    }
+
     pub async fn redeliver(&self, actor: &str, delivery: Uuid) -> Result<bool> {
         let mut tx = self.log.db.begin().await?;
         if deliveries::reopen(&mut tx, self.log.id, delivery).await?.is_none() {
@@ -53,7 +74,7 @@ impl Desk {
         let endpoint = deliveries::reopen(&mut tx, self.log.id, delivery).await?.unwrap_or_default();
         if !self.endpoints.contains(&endpoint) {
             return Err(Error::Conflict(format!(
-                "its endpoint {endpoint} is no longer in the config, and no other lacks this event; add a [[webhook]] with name = \"{endpoint}\" and restart"
+                "its endpoint {endpoint} is no longer in the config, and no other lacks this event; add a [[webhook]] or an [[email]] with name = \"{endpoint}\" and restart"
             )));
         }
         deliveries::resume(&mut tx, &[endpoint]).await?;
@@ -69,7 +90,7 @@ impl Desk {
         require!(
             !self.endpoints.is_empty(),
             "webhook",
-            "this monitor has none; add a [[webhook]] to the config and restart"
+            "this monitor has none; add a [[webhook]] or an [[email]] to the config and restart"
         );
         let mut tx = self.log.db.begin().await?;
         let event = Event {

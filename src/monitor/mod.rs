@@ -16,9 +16,9 @@ mod write;
 
 use std::sync::Arc;
 
-pub use desk::Desk;
+pub use desk::{Decision, Desk};
 pub use error::{Error, Result, in_time};
-pub use read::{Encoding, Features, Finding, Held, Reader, ReportRecord};
+pub use read::{Encoding, Features, Finding, Held, Listing, Reader, ReportRecord, Review, Search};
 pub use stored::{delete, tend_retired};
 pub use write::{
     BatchKey, Change, Changed, Draft, Item, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally,
@@ -35,7 +35,7 @@ pub struct Monitor {
     pub config: MonitorConfig,
     pub id: MonitorId,
     pub db: Db,
-    /// The webhooks that get its alarms.
+    /// The endpoints that get its alarms.
     pub endpoints: Arc<[String]>,
     pub writer: Arc<Writer>,
     pub reader: Reader,

@@ -7,9 +7,9 @@ use anyhow::{Context, Result, ensure};
 use super::eras::Eras;
 use super::log::{Log, Standing};
 use super::replay::Live;
-use super::write::RedefinitionEffect;
+use super::write::{RedefinitionEffect, UrgentHarms};
 use super::{Desk, Mode, Monitor, Reader, Writer};
-use crate::config::{MonitorConfig, WebhookConfig};
+use crate::config::{EndpointConfig, MonitorConfig};
 use crate::engine::{Definition, Redefinition, TestsFrom};
 use crate::population::Carry;
 use crate::store::monitors::{self, Promises, StoredMonitor};
@@ -42,7 +42,7 @@ impl Stored {
         self,
         db: &Db,
         mut config: MonitorConfig,
-        webhooks: &[WebhookConfig],
+        endpoints: &[EndpointConfig],
         defined_seq: Seq,
         standing: Standing,
     ) -> Arc<Monitor> {
@@ -55,12 +55,13 @@ impl Stored {
             model.redefinitions = redefinitions.iter().map(|(_, change)| change.clone()).collect();
         }
         let endpoints: Arc<[_]> =
-            webhooks.iter().filter(|webhook| webhook.covers(config.name())).map(WebhookConfig::id).collect();
+            endpoints.iter().filter(|endpoint| endpoint.covers(config.name())).map(EndpointConfig::id).collect();
         let eras = Eras::new(defined_seq, &redefinitions, carries);
         let log = Arc::new(Log { id, db: db.clone(), model: config.model.clone(), eras, standing });
+        let urgent = UrgentHarms::new(&config.model, &config.urgent_harms);
         let live = Arc::new(Live::new(log.clone()));
         Arc::new(Monitor {
-            writer: Arc::new(Writer::new(log.clone(), live.clone(), endpoints.clone(), promises(&config))),
+            writer: Arc::new(Writer::new(log.clone(), live.clone(), endpoints.clone(), promises(&config), urgent)),
             reader: Reader::new(log.clone(), live.clone(), config.publish),
             desk: Desk::new(log.clone(), endpoints.clone()),
             config,
@@ -83,18 +84,18 @@ fn promises(config: &MonitorConfig) -> Promises {
 impl Monitor {
     /// Finds the monitor in the database, or stores it if it is new, and notes what its config promises
     /// reporters. Its log is read on first use.
-    pub async fn open(db: &Db, config: MonitorConfig, webhooks: &[WebhookConfig]) -> Result<Arc<Self>> {
+    pub async fn open(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) -> Result<Arc<Self>> {
         if monitors::find(&mut *db.bulk().await?, config.name()).await?.is_none() {
             monitors::create(&mut *db.bulk().await?, config.name(), &Definition::of(&config.model)).await?;
         }
         let monitor =
-            Self::find(db, config, webhooks).await?.context("the monitor was deleted while it was being stored")?;
+            Self::find(db, config, endpoints).await?.context("the monitor was deleted while it was being stored")?;
         monitors::promise(&mut *db.bulk().await?, monitor.id, promises(&monitor.config)).await?;
         Ok(monitor)
     }
 
     /// The stored monitor, which must have the config's definition.
-    pub async fn find(db: &Db, config: MonitorConfig, webhooks: &[WebhookConfig]) -> Result<Option<Arc<Self>>> {
+    pub async fn find(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) -> Result<Option<Arc<Self>>> {
         let Some(stored) = Stored::find(db, config.name()).await? else { return Ok(None) };
         let differences = stored.definition.differences(&Definition::of(&config.model));
         ensure!(
@@ -105,11 +106,11 @@ impl Monitor {
             differences.join("\n  ")
         );
         let defined_seq = stored.defined_seq();
-        Ok(Some(stored.assemble(db, config, webhooks, defined_seq, Standing::Configured)))
+        Ok(Some(stored.assemble(db, config, endpoints, defined_seq, Standing::Configured)))
     }
 
     /// A monitor that has left the config, for its receipts and withdrawals.
-    pub async fn retired(db: &Db, listed: &StoredMonitor, webhooks: &[WebhookConfig]) -> Result<Arc<Self>> {
+    pub async fn retired(db: &Db, listed: &StoredMonitor, endpoints: &[EndpointConfig]) -> Result<Arc<Self>> {
         let stored = Stored::find(db, &listed.name).await?.context("the monitor has been deleted")?;
         let mut config = MonitorConfig::bare(tokio::task::block_in_place(|| stored.definition.model(&listed.name))?);
         Promises {
@@ -117,14 +118,14 @@ impl Monitor {
             erase_withdrawn_answers: config.erase_withdrawn_answers,
         } = listed.promises;
         let defined_seq = stored.defined_seq();
-        Ok(stored.assemble(db, config, webhooks, defined_seq, Standing::Retired))
+        Ok(stored.assemble(db, config, endpoints, defined_seq, Standing::Retired))
     }
 
     /// Makes the config the stored monitor's definition.
     pub async fn redefine(
         db: &Db,
         config: MonitorConfig,
-        webhooks: &[WebhookConfig],
+        endpoints: &[EndpointConfig],
         change: Redefinition,
         mode: Mode,
     ) -> Result<RedefinitionEffect> {
@@ -152,7 +153,7 @@ impl Monitor {
         // Its entry will come after all that there are by then.
         stored.redefinitions.push((Seq::MAX - 1, change));
         let next =
-            Stored { definition, carries, ..stored }.assemble(db, config, webhooks, defined_seq, Standing::Configured);
+            Stored { definition, carries, ..stored }.assemble(db, config, endpoints, defined_seq, Standing::Configured);
         Ok(next.writer.redefine(differences, mode).await?)
     }
 }

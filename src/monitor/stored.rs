@@ -4,19 +4,19 @@ use serde_json::json;
 use sqlx::Connection;
 
 use super::{Error, Monitor, Result};
-use crate::config::WebhookConfig;
+use crate::config::EndpointConfig;
 use crate::store::audit::{self, Act};
 use crate::store::monitors::{self, StoredMonitor};
 use crate::store::senders::COMMAND_LINE;
 use crate::store::{Db, MonitorId, bounded, log, texts, withdrawals};
 
 /// Keeps the promises of every monitor but the `served` ones: texts expire, and withdrawals are settled.
-pub async fn tend_retired(db: &Db, served: &[MonitorId], webhooks: &[WebhookConfig]) -> anyhow::Result<()> {
+pub async fn tend_retired(db: &Db, served: &[MonitorId], endpoints: &[EndpointConfig]) -> anyhow::Result<()> {
     let stored = bounded(monitors::list(&mut *db.quick().await?)).await?;
     for listed in stored.iter().filter(|listed| !served.contains(&listed.id)) {
         expire_texts(db, listed.id, listed.promises.text_retention_days).await?;
         if !bounded(withdrawals::unsettled(&mut *db.quick().await?, listed.id)).await?.is_empty() {
-            Monitor::retired(db, listed, webhooks).await?.writer.settle_withdrawals().await?;
+            Monitor::retired(db, listed, endpoints).await?.writer.settle_withdrawals().await?;
         }
     }
     Ok(())

@@ -1,6 +1,6 @@
 //! A set of people, described by their answers.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::Deserialize;
 
@@ -90,6 +90,13 @@ impl Group {
     /// Whether every report of this group also belongs to `other`.
     pub fn is_within(&self, other: &Self) -> bool {
         other.mask & !self.mask == 0 && self.cells.iter().all(|&cell| other.contains(cell))
+    }
+
+    /// Whether one report can belong to both.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let shared = self.mask & other.mask;
+        let answers: HashSet<_> = self.cells.iter().map(|cell| cell.0 & shared).collect();
+        other.cells.iter().any(|cell| answers.contains(&(cell.0 & shared)))
     }
 
     /// For sentences that programs quote: `age 18-29 and sex M`, in the form's wording of the levels.

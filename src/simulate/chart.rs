@@ -1,75 +1,51 @@
-//! Trials stopped against reports, as an SVG with a panel for each scenario and beta.
-
-use askama::Template;
+//! Trials stopped against reports, with a panel for each scenario and beta.
 
 use super::Summary;
+use crate::chart::{Axis, Plot, Sheet, Stroke};
 use crate::stats::{Correction, Test};
-use crate::text::thousands;
 
-/// A panel's plot is 400 by 200, in a tile of this size.
-const TILE: (usize, usize) = (700, 300);
-
-struct Curve {
-    label: String,
-    colour: &'static str,
-    dashes: &'static str,
-    path: String,
-}
-
-struct Panel {
-    title: String,
-    origin: (usize, usize),
-    ticks: Vec<(String, String)>,
-    curves: Vec<Curve>,
-}
-
-#[derive(Template)]
-#[template(path = "stopping.svg")]
-pub struct StoppingChart {
-    size: (usize, usize),
-    panels: Vec<Panel>,
-}
-
-impl StoppingChart {
-    pub fn new(summaries: &[Summary]) -> Self {
-        let groups: Vec<_> = summaries.chunk_by(|a, b| a.scenario == b.scenario && a.beta == b.beta).collect();
-        let across = groups.len().min(2);
-        let panels = groups
-            .iter()
-            .enumerate()
-            .map(|(index, arms)| panel(arms, (index % across * TILE.0 + 60, index / across * TILE.1 + 40)));
-        Self { size: (across * TILE.0, groups.len().div_ceil(across) * TILE.1), panels: panels.collect() }
+pub fn stopping_chart(summaries: &[Summary]) -> Sheet {
+    let heading = |arm: &Summary| format!("{}, β = {}", arm.scenario, arm.beta);
+    let panels = summaries.chunk_by(|a, b| a.scenario == b.scenario && a.beta == b.beta);
+    let in_words = |arm| {
+        format!("{}, {}: {} of {} trials stopped.", heading(arm), label(arm), arm.stopping_times.len(), arm.trials)
+    };
+    Sheet {
+        title: "Trials stopped against reports",
+        description: Vec::from_iter(summaries.iter().map(in_words)).join(" "),
+        panels: panels.map(|arms| (heading(&arms[0]), panel(arms))).collect(),
     }
+}
+
+fn label(arm: &Summary) -> String {
+    format!("{}{}", arm.test, if arm.correction == Correction::Bonferroni { "" } else { ", no correction" })
+}
+
+fn stroke(arm: &Summary) -> Stroke {
+    let [corrected, not] = match arm.test {
+        Test::Mixture => ["main solid", "main dashed"],
+        Test::Betting => ["limit solid", "limit dashed"],
+        Test::ZFinite => ["bound solid", "bound dashed"],
+        Test::ZAsymptotic => ["alarm solid", "alarm dashed"],
+    };
+    if arm.correction == Correction::Bonferroni { corrected } else { not }
 }
 
 /// Reports run on a log scale, since the tests differ by orders of magnitude.
-fn panel(arms: &[Summary], origin: (usize, usize)) -> Panel {
-    let times = || arms.iter().flat_map(|arm| &arm.stopping_times);
-    let low = times().min().map_or(0, |time| time.ilog10());
-    let high = times().max().map_or(3, |time| time.ilog10() + 1);
-    let x =
-        |reports: u64| format!("{:.1}", 400.0 * ((reports as f64).log10() - f64::from(low)) / f64::from(high - low));
-    let curve = |arm: &Summary| {
-        let steps = (1..).zip(&arm.stopping_times).map(|(stopped, &time)| {
-            format!("H{}V{:.1}", x(time), 200.0 - 200.0 * f64::from(stopped) / arm.trials as f64)
-        });
-        let corrected = arm.correction == Correction::Bonferroni;
-        Curve {
-            label: format!("{}{}", arm.test, if corrected { "" } else { ", no correction" }),
-            colour: match arm.test {
-                Test::Mixture => "#14568c",
-                Test::Betting => "#b46b00",
-                Test::ZFinite => "#1b8a7a",
-                Test::ZAsymptotic => "#a8261c",
-            },
-            dashes: if corrected { "none" } else { "5 3" },
-            path: format!("M0,200{}H400", steps.collect::<String>()),
-        }
-    };
-    Panel {
-        title: format!("{}, β = {}", arms[0].scenario, arms[0].beta),
-        origin,
-        ticks: (low..=high).map(|power| (x(10u64.pow(power)), thousands(10u64.pow(power)))).collect(),
-        curves: arms.iter().map(curve).collect(),
+fn panel(arms: &[Summary]) -> Plot {
+    let times = || arms.iter().flat_map(|arm| arm.stopping_times.iter().copied());
+    let (first, last) = (times().min().unwrap_or(1) as f64, times().max().map_or(1_000, |time| time + 1) as f64);
+    let mut plot =
+        Plot::new(Axis::logarithmic("Reports", first, last, ""), Axis::linear("Trials stopped", 0.0, 100.0, "%"));
+    for arm in arms {
+        let stopped = |trials: usize| 100.0 * trials as f64 / arm.trials as f64;
+        let steps = arm
+            .stopping_times
+            .iter()
+            .enumerate()
+            .flat_map(|(before, &time)| [before, before + 1].map(|trials| (time as f64, stopped(trials))));
+        let ends = [(first / 10.0, 0.0), (10.0 * last, stopped(arm.stopping_times.len()))];
+        plot.line(stroke(arm), &label(arm), [ends[0]].into_iter().chain(steps).chain([ends[1]]));
     }
+    plot
 }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub use chart::StoppingChart;
+pub use chart::stopping_chart;
 pub use flaws::{Flaws, Glimpse, Sorting};
 pub use reporting::{ReportingModel, first_number};
 pub use scenario::{Phase, Scenario, with_excess};

@@ -180,6 +180,18 @@ pub async fn raised_at(conn: &mut Conn, monitor: MonitorId, groups: &[&str]) -> 
     Ok(query.bind(monitor).bind(groups).fetch_all(conn).await?.into_iter().collect())
 }
 
+/// Those of these groups whose standing alarm has a burst.
+pub async fn with_bursts(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    groups: &[&String],
+) -> Result<HashMap<String, Json<Burst>>> {
+    let query = sqlx::query_as(
+        "SELECT group_id, burst FROM alarms WHERE monitor_id = $1 AND group_id = ANY($2) AND withdrawn_at IS NULL AND burst IS NOT NULL",
+    );
+    Ok(query.bind(monitor).bind(groups).fetch_all(conn).await?.into_iter().collect())
+}
+
 #[derive(sqlx::FromRow)]
 pub struct Standing {
     pub id: i64,
@@ -187,7 +199,6 @@ pub struct Standing {
     pub group_id: String,
     pub flagged_at_report: i64,
     pub flagged_at: Option<DateTime<Utc>>,
-    pub has_burst: bool,
 }
 
 /// The standing alarms with an id above `after`. Ids rise in the order of the commits, since writers hold the head.
@@ -195,7 +206,7 @@ pub struct Standing {
 /// `coalesce` keeps the planner on the index by id, and off that of all standing alarms.
 pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<Standing>> {
     sqlx::query_as(
-        "SELECT id, kind, group_id, flagged_at_report, flagged_at, burst IS NOT NULL AS has_burst FROM current_alarms
+        "SELECT id, kind, group_id, flagged_at_report, flagged_at FROM current_alarms
          WHERE monitor_id = $1 AND id > $2 AND coalesce(withdrawn_at, 'infinity') = 'infinity'",
     )
     .bind(monitor)

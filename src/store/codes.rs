@@ -24,6 +24,10 @@ pub async fn unused(conn: &mut Conn, monitor: MonitorId, hashes: &[Uuid]) -> Res
         .await
 }
 
+pub async fn count(conn: &mut Conn, monitor: MonitorId) -> Result<i64> {
+    sqlx::query_scalar("SELECT count(*) FROM codes WHERE monitor_id = $1").bind(monitor).fetch_one(conn).await
+}
+
 /// Deletes the given codes, or all of them, and returns how many there were.
 pub async fn delete(conn: &mut Conn, monitor: MonitorId, hashes: Option<&[Uuid]>) -> Result<u64> {
     let query = match hashes {

@@ -1,4 +1,4 @@
-//! The outbox of webhooks.
+//! The outbox of events for webhooks and email.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use sqlx::Result;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{Conn, MonitorId};
+use super::{Conn, MonitorId, Seq};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
 #[serde(rename_all = "lowercase")]
@@ -30,6 +30,8 @@ pub struct Delivery {
     pub id: Uuid,
     #[serde(skip)]
     pub alarm_id: Option<i64>,
+    #[serde(skip)]
+    pub report_seq: Option<Seq>,
     pub endpoint: String,
     #[schema(example = "alarm.raised")]
     pub event: String,
@@ -53,7 +55,7 @@ impl Delivery {
 macro_rules! select_deliveries {
     ($rest:literal) => {
         concat!(
-            "SELECT id, alarm_id, endpoint, event, attempts, created_at, delivered_at, last_error,
+            "SELECT id, alarm_id, report_seq, endpoint, event, attempts, created_at, delivered_at, last_error,
                     CASE WHEN delivered_at IS NOT NULL THEN 'delivered' WHEN until = 'infinity' THEN 'disabled' ELSE 'pending' END AS state,
                     CASE WHEN delivered_at IS NULL THEN nullif(greatest(next_attempt_at, until), 'infinity') END AS next_attempt_at
              FROM deliveries LEFT JOIN paused_endpoints USING (endpoint) ",
@@ -65,7 +67,7 @@ macro_rules! select_deliveries {
 pub struct Event<'a> {
     pub kind: &'a str,
     pub alarm_id: Option<i64>,
-    /// The id of the group that it is about.
+    /// What it is about. Events about one thing keep their order, and an event about none joins no digest.
     pub subject: Option<&'a str>,
     pub timestamp: DateTime<Utc>,
     pub data: serde_json::Value,
@@ -88,8 +90,8 @@ pub async fn enqueue(
         })
         .collect();
     sqlx::query(
-        "INSERT INTO deliveries (monitor_id, alarm_id, event, body, subject, endpoint)
-         SELECT $1, alarm, kind, body, subject, unnest($5::text[])
+        "INSERT INTO deliveries (monitor_id, alarm_id, event, body, subject, report_seq, endpoint)
+         SELECT $1, alarm, kind, body, subject, CASE WHEN alarm IS NULL THEN (body::jsonb #> '{data,report}')::int8 END, unnest($5::text[])
          FROM unnest($2::int8[], $3::text[], $4::text[], $6::text[]) WITH ORDINALITY AS events (alarm, kind, body, subject, place) ORDER BY place",
     )
     .bind(monitor)
@@ -111,10 +113,11 @@ pub async fn adopt(conn: &mut Conn, monitor: MonitorId, endpoints: &[String]) ->
     for endpoint in endpoints {
         let query = sqlx::query(
             "UPDATE deliveries SET endpoint = $3, attempts = 0, next_attempt_at = now(), last_error = NULL WHERE id IN (
-                 SELECT DISTINCT ON (alarm_id, event) id FROM deliveries d
-                 WHERE monitor_id = $1 AND delivered_at IS NULL AND endpoint <> ALL($2) AND alarm_id IS NOT NULL
+                 SELECT DISTINCT ON (alarm_id, report_seq, event) id FROM deliveries d
+                 WHERE monitor_id = $1 AND delivered_at IS NULL AND endpoint <> ALL($2) AND (alarm_id IS NOT NULL OR report_seq IS NOT NULL)
+                   AND NOT EXISTS (SELECT FROM deliveries WHERE monitor_id = $1 AND report_seq = d.report_seq AND body = d.body AND endpoint = $3)
                    AND NOT EXISTS (SELECT FROM deliveries WHERE alarm_id = d.alarm_id AND event = d.event AND endpoint = $3)
-                 ORDER BY alarm_id, event, endpoint)",
+                 ORDER BY alarm_id, report_seq, event, endpoint)",
         );
         adopted += query.bind(monitor).bind(endpoints).bind(endpoint).execute(&mut *conn).await?.rows_affected();
     }
@@ -127,16 +130,36 @@ pub async fn of_alarms(conn: &mut Conn, alarms: &[i64]) -> Result<Vec<Delivery>>
 
 /// The latest test events, newest first.
 pub async fn of_tests(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Result<Vec<Delivery>> {
-    sqlx::query_as(select_deliveries!("WHERE alarm_id IS NULL AND monitor_id = $1 ORDER BY position DESC LIMIT $2"))
-        .bind(monitor)
-        .bind(limit as i64)
-        .fetch_all(conn)
-        .await
+    sqlx::query_as(select_deliveries!(
+        "WHERE alarm_id IS NULL AND report_seq IS NULL AND monitor_id = $1 ORDER BY position DESC LIMIT $2"
+    ))
+    .bind(monitor)
+    .bind(limit as i64)
+    .fetch_all(conn)
+    .await
+}
+
+/// The notices about the latest urgent reports, newest first.
+pub async fn of_urgent_reports(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Result<Vec<Delivery>> {
+    let query = sqlx::query_as(select_deliveries!(
+        "WHERE report_seq IS NOT NULL AND monitor_id = $1 ORDER BY report_seq DESC LIMIT $2"
+    ));
+    query.bind(monitor).bind(limit as i64).fetch_all(conn).await
+}
+
+/// Takes the harms out of the notices about these reports, whose answers are being erased.
+pub(super) async fn forget_harms(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
+    let query = sqlx::query(
+        "UPDATE deliveries SET body = jsonb_set(body::jsonb, '{data,harms}', '[]')::text WHERE monitor_id = $1 AND report_seq = ANY($2)",
+    );
+    query.bind(monitor).bind(reports).execute(conn).await.map(drop)
 }
 
 #[derive(sqlx::FromRow)]
 pub struct Claim {
     pub id: Uuid,
+    pub monitor_id: MonitorId,
+    pub subject: Option<String>,
     pub body: String,
     /// Counting this one.
     pub attempts: i32,
@@ -154,7 +177,7 @@ pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<O
                AND NOT EXISTS (SELECT FROM deliveries WHERE endpoint = $1 AND monitor_id = d.monitor_id AND md5(subject) = md5(d.subject)
                                AND position < d.position AND delivered_at IS NULL)
              ORDER BY position LIMIT 1 FOR UPDATE SKIP LOCKED)
-         RETURNING id, body, attempts",
+         RETURNING id, monitor_id, subject, body, attempts",
     )
     .bind(endpoint)
     .bind(lease.as_secs_f64())
@@ -162,17 +185,49 @@ pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<O
     .await
 }
 
-pub async fn succeed(conn: &mut Conn, id: Uuid) -> Result<()> {
-    sqlx::query("UPDATE deliveries SET delivered_at = now(), last_error = NULL WHERE id = $1")
-        .bind(id)
+/// Takes, for one message and in their order, up to 10,000 of one monitor's events that wait for the endpoint.
+///
+/// Those with a subject go together, once the first has waited for `window` and no import is under way. The others
+/// go at once, with those of their kind. The first event's lease stands for them all, which keeps messages in order.
+pub async fn claim_digest(conn: &mut Conn, endpoint: &str, window: Duration, lease: Duration) -> Result<Vec<Claim>> {
+    sqlx::query_as(
+        "WITH waiting AS (
+             SELECT id, position, monitor_id, CASE WHEN subject IS NULL THEN event ELSE '' END AS lane
+             FROM deliveries WHERE endpoint = $1 AND delivered_at IS NULL
+               AND NOT EXISTS (SELECT FROM paused_endpoints WHERE endpoint = $1 AND until > now())
+         ), first AS (
+             SELECT d.monitor_id, lane
+             FROM (SELECT DISTINCT ON (monitor_id, lane) id, lane FROM waiting ORDER BY monitor_id, lane, position) f
+             JOIN deliveries d USING (id)
+             WHERE delivered_at IS NULL AND next_attempt_at <= now()
+               AND (lane <> '' OR attempts > 0 OR created_at <= now() - $2 * interval '1 second' AND NOT EXISTS (
+                   SELECT FROM imports WHERE monitor_id = d.monitor_id AND NOT finished AND saved_at > now() - interval '1 minute'))
+             ORDER BY lane = '', position LIMIT 1 FOR UPDATE OF d SKIP LOCKED
+         ), claimed AS (
+             UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $3 * interval '1 second'
+             WHERE id IN (SELECT id FROM waiting JOIN first USING (monitor_id, lane) ORDER BY position LIMIT 10000)
+             RETURNING id, position, monitor_id, subject, body, attempts
+         )
+         SELECT * FROM claimed ORDER BY position",
+    )
+    .bind(endpoint)
+    .bind(window.as_secs_f64())
+    .bind(lease.as_secs_f64())
+    .fetch_all(conn)
+    .await
+}
+
+pub async fn succeed(conn: &mut Conn, ids: &[Uuid]) -> Result<()> {
+    sqlx::query("UPDATE deliveries SET delivered_at = now(), last_error = NULL WHERE id = ANY($1)")
+        .bind(ids)
         .execute(conn)
         .await
         .map(drop)
 }
 
-pub async fn fail(conn: &mut Conn, id: Uuid, error: &str, retry_in: Duration) -> Result<()> {
-    sqlx::query("UPDATE deliveries SET last_error = $2, next_attempt_at = now() + $3 * interval '1 second' WHERE id = $1 AND delivered_at IS NULL")
-        .bind(id)
+pub async fn fail(conn: &mut Conn, ids: &[Uuid], error: &str, retry_in: Duration) -> Result<()> {
+    sqlx::query("UPDATE deliveries SET last_error = $2, next_attempt_at = now() + $3 * interval '1 second' WHERE id = ANY($1) AND delivered_at IS NULL")
+        .bind(ids)
         .bind(error)
         .bind(retry_in.as_secs_f64())
         .execute(conn)

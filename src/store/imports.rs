@@ -101,7 +101,7 @@ pub async fn save(
     sqlx::query(
         "INSERT INTO imports (monitor_id, finished, digest, row_count, taken, content, name)
          SELECT DISTINCT ON (digest) $1, $7, * FROM unnest($2::uuid[], $3::bigint[], $4::bytea[], $5::uuid[], $6::text[]) AS file (digest)
-         ON CONFLICT (monitor_id, digest) DO UPDATE SET taken = excluded.taken, finished = $7
+         ON CONFLICT (monitor_id, digest) DO UPDATE SET taken = excluded.taken, finished = $7, saved_at = now()
          WHERE imports.taken <> excluded.taken OR $7 AND NOT imports.finished",
     )
     .bind(monitor)

@@ -124,7 +124,7 @@ pub async fn redefine(
 
 /// Erases all that is stored for a monitor, in the caller's transaction, which must hold its head.
 pub async fn delete(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
-    const TABLES: [&str; 19] = [
+    const TABLES: [&str; 20] = [
         "deliveries",
         "alarms",
         "texts",
@@ -142,6 +142,7 @@ pub async fn delete(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
         "imports",
         "batches",
         "codes",
+        "reviews",
         "entries",
         "heads",
     ];

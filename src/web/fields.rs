@@ -20,6 +20,10 @@ impl Fields {
         self.0.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value)
     }
 
+    pub fn all(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(move |(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
     /// These fields as a query string, with some replaced, or removed by an empty value.
     pub fn query_with(&self, changes: &[(&str, &str)]) -> String {
         let kept = self

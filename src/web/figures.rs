@@ -2,8 +2,9 @@
 
 use chrono::{DateTime, Utc};
 
-use crate::engine::{Caveat, Engine, Evidence, GroupEvidence, Guarantee};
+use crate::engine::{Caveat, Engine, Evidence, GroupEvidence, Guarantee, Model};
 use crate::population::{Cell, Schema};
+use crate::screen::{Kind, Names};
 use crate::text::{at_least, percent, thousands};
 
 pub fn time(time: &DateTime<Utc>) -> String {
@@ -22,7 +23,14 @@ pub fn brief(schema: &Schema, cell: Cell) -> String {
     answers.collect::<Vec<_>>().join(", ")
 }
 
-/// What stands above the evidence on a page.
+/// The harms and the products that a report names, each kind that it has with its heading.
+pub fn names(names: &Names) -> Vec<(&'static str, String)> {
+    let lists = ["Harms", "Products"].into_iter().zip(Kind::ALL.map(|kind| names.list(kind).join("; ")));
+    lists.filter(|(_, list)| !list.is_empty()).collect()
+}
+
+/// What stands beside the evidence on a page.
+#[derive(Default)]
 pub struct Notices {
     pub caveats: Vec<Caveat>,
     pub warnings: Vec<String>,
@@ -30,21 +38,39 @@ pub struct Notices {
 }
 
 impl Notices {
-    pub fn new(guarantee: Guarantee, warnings: &[String], notes: Vec<String>) -> Self {
-        Self { warnings: guarantee.other_warnings(warnings), caveats: guarantee.caveats, notes }
-    }
-
+    /// Those of the groups and those of the screen, each once.
     pub fn of_engine(engine: &Engine) -> Self {
-        Self::new(engine.guarantee(), &engine.warnings(), engine.notes())
+        let mut notices = Self::default();
+        notices.add(engine.guarantee(), &engine.warnings(), engine.notes());
+        if let Some(screen) = engine.screen() {
+            notices.add(screen.guarantee(), &screen.warnings(), screen.notes());
+        }
+        notices
     }
 
     pub fn of_evidence(evidence: &Evidence) -> Self {
-        Self::new(evidence.guarantee.clone(), &evidence.warnings, evidence.notes.clone())
+        let mut notices = Self::default();
+        notices.add(evidence.guarantee.clone(), &evidence.warnings, evidence.notes.clone());
+        if let Some(screen) = &evidence.screen {
+            notices.add(screen.guarantee.clone(), &screen.warnings, screen.notes.clone());
+        }
+        notices
+    }
+
+    fn add(&mut self, guarantee: Guarantee, warnings: &[String], notes: Vec<String>) {
+        fn add_new<T: PartialEq>(all: &mut Vec<T>, mut more: Vec<T>) {
+            more.retain(|one| !all.contains(one));
+            all.extend(more);
+        }
+        add_new(&mut self.warnings, guarantee.other_warnings(warnings));
+        add_new(&mut self.caveats, guarantee.caveats);
+        add_new(&mut self.notes, notes);
     }
 }
 
 pub struct GroupView {
     pub id: String,
+    pub title: String,
     /// Empty where there is no page to link to.
     pub href: String,
     pub flagged: bool,
@@ -64,7 +90,7 @@ pub struct GroupView {
 }
 
 impl GroupView {
-    pub fn new(group: &GroupEvidence, href: String) -> Self {
+    pub fn new(model: &Model, group: &GroupEvidence, href: String) -> Self {
         let figure = |value: Option<f64>| value.map_or("–".into(), |value| format!("{value:.2}"));
         let mut notes = Vec::new();
         if let Some(report) = group.flagged_at_report {
@@ -99,6 +125,7 @@ impl GroupView {
         }
         Self {
             id: group.id.clone(),
+            title: model.group_title(group.index),
             href,
             flagged: group.flagged,
             holds_overall: group.holds_overall,

@@ -6,6 +6,7 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 
+use super::choices::Choices;
 use super::fields::Fields;
 use super::layout::{Layout, Page, render};
 use super::receipts::to_receipt;
@@ -19,6 +20,7 @@ use crate::http::{App, Service};
 use crate::input::MAX_DESCRIPTION_CHARS;
 use crate::language::Language;
 use crate::monitor::{Draft, Monitor};
+use crate::screen::Kind;
 use crate::secret::random_word;
 use crate::text::thousands;
 
@@ -37,6 +39,10 @@ struct Form<'a> {
 impl Form<'_> {
     fn error(&self, field: &str) -> Option<&str> {
         self.errors.iter().find(|(name, _)| name == field).map(|(_, message)| message.as_str())
+    }
+
+    fn lists(&self) -> Vec<Choices<'_>> {
+        Choices::offered(self.config, &self.layout.language, self.fields)
     }
 
     fn retention(&self) -> Option<String> {
@@ -112,6 +118,14 @@ fn read(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft
                 errors.push((name, language.say_with("error-answer", "question", language.pick(&feature.label))))
             }
             (_, Ok(level)) => draft.cell = schema.with(draft.cell, index, level),
+        }
+    }
+    let named = Kind::ALL.into_iter().flat_map(|kind| fields.all(kind.field()).map(move |name| (kind, name)));
+    match submission::names(monitor, &Reporter::default(), named) {
+        Ok(names) => draft.names = names,
+        Err(error) => {
+            let kind = if error.field() == Kind::Harm.field() { Kind::Harm } else { Kind::Product };
+            errors.push((kind.field().into(), language.say_with("error-names", "limit", kind.limit())));
         }
     }
     match submission::description(Some(fields.get("description").replace("\r\n", "\n"))) {

@@ -4,20 +4,26 @@ use std::sync::Arc;
 
 use askama::Template;
 use axum::response::Html;
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
+use super::session::Viewer;
 use crate::http::Service;
 use crate::http::language::Wish;
 use crate::http::problem::Result;
 use crate::language::Language;
 use crate::monitor::Monitor;
+use crate::text::in_path;
 
+/// The first of the pages that only admins may see.
+pub const ACCESS: &str = "/admin/tokens";
+
+#[derive(Clone)]
 pub struct Link {
     pub text: String,
     pub href: String,
     pub current: bool,
 }
 
+#[derive(Clone)]
 pub struct Layout {
     pub language: Arc<Language>,
     /// Where there are several, for the public to switch between.
@@ -80,7 +86,7 @@ impl Layout {
         Self { title: self.language.say_with("page-error", "title", &self.title), ..self }
     }
 
-    pub fn admin(service: &Service, monitor: &Monitor, title: &str, here: &str, name: &str) -> Self {
+    pub fn admin(service: &Service, monitor: &Monitor, title: &str, here: &str, viewer: &Viewer) -> Self {
         let switch = |other: &Arc<Monitor>| Link {
             text: other.config.title.to_string(),
             href: base(service, other) + here,
@@ -89,14 +95,21 @@ impl Layout {
         let all = service.monitors.all();
         let monitors = if all.len() > 1 { all.iter().map(switch).collect() } else { Vec::new() };
         let links = [
-            ("Evidence", "/admin"),
+            ("Overview", "/admin"),
+            ("Findings", "/admin/findings"),
+            ("Groups", "/admin/groups"),
             ("Alarms", "/admin/alarms"),
             ("Reports", "/admin/reports"),
             ("Changes", "/admin/changes"),
+            ("Access", ACCESS),
             ("Form", ""),
         ];
-        let links = links.map(|(text, path)| (text.to_owned(), path));
-        Self { monitors, signed_in_as: Some(name.into()), ..Self::bare(title) }.of(service, monitor, here, links)
+        let links = links
+            .into_iter()
+            .filter(|&(_, path)| path != ACCESS || viewer.is_admin())
+            .map(|(text, path)| (text.to_owned(), path));
+        Self { monitors, signed_in_as: Some(viewer.name.clone()), ..Self::bare(title) }
+            .of(service, monitor, here, links)
     }
 
     fn of<'a>(
@@ -121,8 +134,12 @@ impl Layout {
         self.language.say(id)
     }
 
+    pub fn finding_href(&self, id: &str) -> String {
+        format!("{}/admin/findings/{}", self.base, in_path(id))
+    }
+
     pub fn group_href(&self, id: &str) -> String {
-        format!("{}/admin/groups/{}", self.base, utf8_percent_encode(id, NON_ALPHANUMERIC))
+        format!("{}/admin/groups/{}", self.base, in_path(id))
     }
 }
 

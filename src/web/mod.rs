@@ -1,26 +1,35 @@
 //! Pages, rendered on the server. They ask nothing of other sites and work without JavaScript.
 
 mod admin;
-mod chart;
+mod choices;
+mod definition;
 mod fields;
 mod figures;
 mod findings;
 mod form;
 mod guard;
 mod layout;
+mod pager;
+mod pictures;
 mod printable;
 mod receipts;
 mod session;
+mod signals;
+
+use std::sync::LazyLock;
 
 use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::routing::{get, post};
 
-pub use printable::Printable;
+pub use definition::definition;
+pub use pictures::Trace;
+pub use printable::{Analyzed, Printable};
 
 use crate::http::App;
 
-const STYLE: &str = include_str!("../../templates/site.css");
+static STYLE: LazyLock<String> =
+    LazyLock::new(|| [include_str!("../../templates/site.css"), crate::chart::STYLE].concat());
 const SCRIPT: &str = include_str!("../../templates/site.js");
 
 pub fn router(app: &App) -> Router<App> {
@@ -39,7 +48,7 @@ pub fn router(app: &App) -> Router<App> {
         .route("/monitors/{name}/", get(form::show))
         .route("/admin/sign-in", get(session::ask_for_token).post(session::sign_in))
         .route("/admin/sign-out", post(session::sign_out))
-        .route("/assets/site.css", asset("text/css; charset=utf-8", STYLE))
+        .route("/assets/site.css", asset("text/css; charset=utf-8", &STYLE))
         .route("/assets/site.js", asset("text/javascript; charset=utf-8", SCRIPT))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::protect))
 }

@@ -15,6 +15,7 @@ use crate::http::language::Wish;
 use crate::http::problem::Result;
 use crate::http::{App, Service};
 use crate::monitor::Monitor;
+use crate::screen::Kind;
 use crate::secret::Receipt;
 use crate::store::reports::{ReportState, StoredReport};
 
@@ -76,9 +77,14 @@ pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<Strin
         let answer = level.map(|level| language.pick(&feature.labels[level]).to_owned());
         (language.pick(&feature.label).to_owned(), answer.unwrap_or_else(|| language.say("receipt-not-given")))
     });
+    let named = Kind::ALL.into_iter().filter_map(|kind| {
+        let names = report.names.list(kind);
+        let labels: Vec<_> = names.iter().map(|name| monitor.config.label(kind, name, language)).collect();
+        (!labels.is_empty()).then(|| (language.say(&format!("receipt-{}", kind.field())), labels.join(" · ")))
+    });
     render(ReceiptPage {
         receipt: canonical(&id),
-        answers: answers.collect(),
+        answers: answers.chain(named).collect(),
         findings: Published::all(&monitor, language, Some(report.cell)).await?,
         erases_answers: monitor.config.erase_withdrawn_answers,
         report,

@@ -1,7 +1,7 @@
 //! Signing in to the admin pages. The cookie holds a random session, never the token.
 
 use askama::Template;
-use axum::extract::{FromRequestParts, State};
+use axum::extract::{FromRequestParts, RawQuery, State};
 use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
@@ -9,8 +9,9 @@ use axum::response::{IntoResponse, Redirect, Response};
 use uuid::Uuid;
 
 use super::fields::Fields;
-use super::layout::{Layout, Page, render};
+use super::layout::{Layout, Page, base, render};
 use crate::http::auth::{Anyone, Caller, require_role};
+use crate::http::extract::Target;
 use crate::http::problem::{Problem, Result};
 use crate::http::{App, Service};
 use crate::secret::{self, random_word};
@@ -19,6 +20,7 @@ use crate::store::sessions;
 use crate::store::tokens::Role;
 
 const NAME: &str = "groundswell_session";
+const HOME: &str = "/admin";
 const SECONDS: i32 = 8 * 3_600;
 
 /// A session's hash under a named token, and under the admin token, whose change so ends it.
@@ -74,36 +76,58 @@ impl FromRequestParts<App> for Viewer {
             }
             Ok::<_, Problem>(found)
         };
-        let (name, role) = find
-            .await
-            .map_err(IntoResponse::into_response)?
-            .ok_or_else(|| Redirect::to("/admin/sign-in").into_response())?;
+        let Some((name, role)) = find.await.map_err(IntoResponse::into_response)? else {
+            return Err(to_sign_in(parts, app).await.into_response());
+        };
         Ok(Self { name: name.unwrap_or_else(|| ADMIN_NAME.into()), role: role.unwrap_or(Role::Admin) })
     }
 }
 
+/// Signing in then leads on to the page that was asked for, such as a finding named in a message.
+async fn to_sign_in(parts: &mut Parts, app: &App) -> Redirect {
+    let target = Target::from_request_parts(parts, app).await.ok().filter(|_| parts.method.is_safe());
+    // The router has taken a monitor's prefix off the path.
+    let next =
+        target.zip(parts.uri.path_and_query()).map(|(Target(monitor), path)| base(app, &monitor) + path.as_str());
+    Redirect::to(&match next.filter(|next| next != HOME) {
+        Some(next) => format!("/admin/sign-in{}", Fields::default().query_with(&[("next", &next)])),
+        None => "/admin/sign-in".into(),
+    })
+}
+
+/// Only ever one of our own pages.
+fn next_page(fields: &Fields) -> &str {
+    let next = fields.get("next");
+    let is_ours = [HOME, "/monitors/"].iter().any(|start| next.starts_with(start));
+    if is_ours && next.bytes().all(|byte| byte.is_ascii_graphic()) { next } else { HOME }
+}
+
 #[derive(Template)]
 #[template(path = "admin/sign_in.html")]
-struct SignIn {
+struct SignIn<'a> {
     layout: Layout,
+    next: &'a str,
     refused: bool,
 }
 
-pub async fn ask_for_token() -> Page {
-    render(SignIn { layout: Layout::bare("Sign in"), refused: false })
+pub async fn ask_for_token(RawQuery(query): RawQuery) -> Page {
+    render(SignIn { layout: Layout::bare("Sign in"), next: next_page(&Fields::of_query(query)), refused: false })
 }
 
 pub async fn sign_in(_: Anyone, State(app): State<App>, headers: HeaderMap, fields: Fields) -> Result<Response> {
     let Some(caller) =
         Caller::with_token(&app, fields.get("token").trim()).await?.filter(|caller| caller.role != Role::Submit)
     else {
-        return Ok((StatusCode::FORBIDDEN, render(SignIn { layout: Layout::bare("Error: sign in"), refused: true })?)
+        return Ok((
+            StatusCode::FORBIDDEN,
+            render(SignIn { layout: Layout::bare("Error: sign in"), next: next_page(&fields), refused: true })?,
+        )
             .into_response());
     };
     let session = random_word();
     let hash = hashes(&app, &session)[usize::from(caller.token_id.is_none())];
     sessions::open(&mut *app.db.quick().await?, hash, caller.token_id, SECONDS).await?;
-    Ok(with_cookie(&headers, &session, SECONDS, "/admin"))
+    Ok(with_cookie(&headers, &session, SECONDS, next_page(&fields)))
 }
 
 pub async fn sign_out(_: Viewer, State(app): State<App>, headers: HeaderMap) -> Result<Response> {

@@ -1,44 +1,15 @@
-// A reporter and an admin in headless Chromium, with axe-core on every page at two widths.
-// Usage: node journey.js URL TOKEN. With SCREENSHOTS set to a folder, it saves each page there.
+// Reporters and an admin, from the first report to a confirmed finding.
 
 import assert from "node:assert/strict";
-import { execSync } from "node:child_process";
-import axe from "axe-core";
-import { chromium } from "playwright-core";
+import { readFileSync } from "node:fs";
+import { browser, finish, inspect, MARKUP, page, press, see, token, url } from "./visit.js";
 
-const [url, token] = process.argv.slice(2);
-const MARKUP = "<img src=x onerror=alert(1)> my chest hurt";
-const executablePath = execSync("command -v chromium").toString().trim();
-const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
-const page = await browser.newPage();
-page.setDefaultTimeout(90000);
-/** @type {string[]} */
-const faults = [];
-page.on("request", (request) => /^(data|blob):/.test(request.url()) || request.url().startsWith(url) || faults.push(request.url()));
-page.on("pageerror", (error) => faults.push(error.message));
-
-/** @param {string} name @param {string} [path] @returns {Promise<void>} */
-async function inspect(name, path) {
-  if (path) await page.goto(url + path);
-  await page.waitForLoadState();
-  await page.evaluate(axe.source);
-  for (const width of [375, 1200]) {
-    await page.setViewportSize({ width, height: 800 });
-    const { violations } = await page.evaluate(() => axe.run({ preload: false }));
-    faults.push(...violations.map((violation) => `${name}: ${violation.id} at ${violation.nodes[0].html}`));
-    if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) faults.push(`${name}: wider than ${width}`);
-    if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}-${width}.png`, fullPage: true });
-  }
-}
-
-/** @param {string} name @returns {Promise<void>} */
-const press = (name) => page.getByRole("button", { name, exact: true }).click();
-/** @param {string | RegExp} text @returns {Promise<void>} */
-const see = (text) => page.getByText(text).first().waitFor();
+/** @param {number} n @returns {string} */
+const day = (n) => new Date(Date.UTC(2025, 0, 1 + n / 4)).toISOString();
 
 /** @param {object[]} answers @returns {Promise<void>} */
 async function send(answers) {
-  const body = JSON.stringify(answers.map((features) => ({ features, description: "A generated report." })));
+  const body = JSON.stringify(answers.map((features, n) => ({ features, occurred_at: day(n), description: "A generated report." })));
   const reply = await fetch(`${url}/reports/batch`, { method: "POST", headers: { authorization: `Bearer ${token}` }, body });
   assert.equal(reply.status, 201);
 }
@@ -49,6 +20,8 @@ await page.getByLabel("Token").fill(token);
 await press("Sign in");
 await see("No report has arrived yet");
 await inspect("overview-empty");
+await inspect("groups-empty", "/admin/groups");
+await inspect("admin-findings-empty", "/admin/findings");
 await inspect("alarms-empty", "/admin/alarms");
 await inspect("reports-empty", "/admin/reports");
 await inspect("group-empty", "/admin/groups/sex=male");
@@ -70,13 +43,48 @@ await see(MARKUP);
 const receipt = await page.locator(".receipt").innerText();
 
 await page.goto(`${url}/admin`);
-await see("1 report in 71 groups");
+await see("From 1 report.");
 /** @param {number} n @returns {object} */
 const ordinary = (n) => ({ age: [10, 25, 40, 55, 70, 35, 60][n % 7], sex: "FM"[n % 2], region: ["north", "south", "west"][n % 3] });
 await send(Array.from({ length: 400 }, (_, n) => (n > 250 && n % 5 < 2 ? { ...ordinary(n), age: 24, sex: "M" } : ordinary(n))));
-await see(/People with age 18-29 and sex male made/);
+const finding = page.locator("#findings").getByRole("link", { name: "Age 18-29 and sex male", exact: true });
+await finding.waitFor();
 await inspect("overview");
-await page.locator("#flagged").getByRole("link", { name: "age=18-29,sex=male", exact: true }).click();
+await finding.click();
+await see("The charts run by date");
+await see("Nobody has reviewed this finding yet");
+await page.getByLabel("Why").fill(" ");
+await press("Record");
+await see("is required; say why");
+await inspect("dossier-error");
+for (const [state, note] of [["Under review", MARKUP], ["Confirmed", "The clinics' records agree."]]) {
+  await page.getByLabel("State").selectOption(state);
+  if (note === MARKUP) await page.getByLabel("Owner").fill("Safety desk");
+  await page.getByLabel("Why").fill(note);
+  await press("Record");
+  await page.locator(".actions .tag", { hasText: state }).waitFor();
+}
+await see("Owner: Safety desk");
+await page.getByText("As a table").first().click();
+await inspect("dossier");
+await page.emulateMedia({ media: "print" });
+const printed = await page.locator("body").innerText();
+for (const part of ["How sure", "reached the threshold", "Caveats", "α = 0.05", MARKUP, "records agree"]) assert(printed.includes(part), part);
+assert(!printed.includes("A generated report") && !printed.includes("Sign out"));
+if (process.env.SCREENSHOTS) await page.pdf({ path: `${process.env.SCREENSHOTS}/dossier.pdf` });
+await page.emulateMedia({ media: "screen" });
+const dossier = page.url().split("#")[0];
+await inspect("admin-findings", "/admin/findings?state=confirmed&q=safety");
+await see("1 to 1 of 1.");
+await page.goto(`${url}/admin/groups`);
+await page.getByLabel("Columns").selectOption("region");
+await press("Draw");
+await see("by age and region");
+await see("The busiest week");
+await inspect("groups");
+await page.locator("#table").getByRole("link", { name: "Age 18-29 and sex male", exact: true }).click();
+await page.getByRole("link", { name: "Show them by report" }).click();
+await see("Reports from everyone");
 await see(/Alarm: report \d+/);
 await inspect("group");
 await inspect("findings", "/findings");
@@ -98,8 +106,11 @@ await press("Preview");
 await see("Nothing has changed yet");
 await inspect("retraction");
 await press("Retract these reports");
-await page.getByRole("link", { name: "Back to the evidence" }).click();
-await see("No group is flagged");
+await page.getByRole("link", { name: "Back to the overview" }).click();
+await see("No finding so far");
+await page.goto(dossier);
+await see("no longer a finding");
+await inspect("dossier-lapsed");
 const mistyped = [
   "age,sex,region,share\n*,male,*,0.048\n*,female,*,0.52",
   ...["0-17", "18-29", "30-49", "50-64", "65+"].map((age) => `${age},*,*,0.2`),
@@ -109,6 +120,9 @@ assert.equal((await fetch(`${url}/baselines`, { method: "POST", headers: { autho
 await page.getByRole("link", { name: "Changes" }).click();
 await see(/levels of sex hold .* unaccounted for/);
 await inspect("changes");
+await page.goto(`${url}/admin/groups/sex=male`);
+await see("New population");
+await page.goBack();
 for (const kind of ["baseline", "retraction"]) {
   await page.getByText(`Undo ${kind}`).click();
   await page.getByLabel("Reason").first().fill(MARKUP);
@@ -120,7 +134,65 @@ for (const kind of ["baseline", "retraction"]) {
 }
 await inspect("changes-undone");
 await page.goto(`${url}/admin`);
-await see(/People with age 18-29 and sex male made/);
+await page.locator("#findings .tag", { hasText: "Confirmed" }).waitFor();
+
+await page.getByRole("link", { name: "Access" }).click();
+await page.getByLabel("Name").fill("not a name");
+await press("Make a token");
+await see("use up to 64 letters");
+await page.getByLabel("Name").fill("analyst");
+await press("Make a token");
+const analyst = await page.locator(".secret").innerText();
+await inspect("tokens");
+// A link in a message leads to its finding, by way of signing in.
+const visitor = await (await browser.newContext()).newPage();
+await visitor.goto(dossier.replace("/admin", "/monitors/example/admin"));
+await visitor.getByLabel("Token").fill(analyst);
+await visitor.keyboard.press("Enter");
+await visitor.getByText("The clinics' records agree.").waitFor();
+assert.equal(await visitor.getByRole("button", { name: "Record" }).count(), 0);
+await page.getByText("Revoke analyst").click();
+await press("Revoke it");
+await see("Revoked");
+await visitor.reload();
+await visitor.getByLabel("Token").waitFor();
+await page.getByRole("link", { name: "Reporting codes" }).click();
+await page.getByLabel("How many").fill("3");
+const [download] = await Promise.all([page.waitForEvent("download"), press("Issue and download")]);
+const [code] = readFileSync(await download.path(), "utf8").split("\n");
+assert.equal((await fetch(`${url}/reports`, { method: "POST", body: JSON.stringify({ features: {}, code }) })).status, 201);
+await see("2 unused codes");
+await inspect("codes");
+await page.getByText("Cancel all unused codes").click();
+await press("Cancel them");
+await see("0 unused codes");
+await page.getByRole("link", { name: "Audit trail" }).click();
+for (const action of ["finding.review", "token.revoke", "codes.issue"]) await see(action);
+await inspect("audit");
+
+await page.goto(url);
+await page.getByRole("link", { name: "العربية" }).click();
+assert.equal(await page.evaluate(() => getComputedStyle(document.body).direction), "rtl");
+await inspect("form-arabic");
+await page.getByLabel("18-29").check();
+await page.getByLabel("ماذا حدث؟").fill("ألم في الصدر");
+await press("أرسل بلاغي");
+await see("اختر إجابة عن");
+await inspect("form-errors-arabic");
+await page.getByLabel("ذكر", { exact: true }).check();
+await page.getByLabel("أفضّل عدم الإجابة").last().check();
+await press("أرسل بلاغي");
+await see("تم استلام بلاغك");
+await see("ألم في الصدر");
+await inspect("receipt-arabic");
+await page.getByRole("link", { name: "اعرض كل النتائج" }).click();
+await see(/الفئة .*العمر/);
+await inspect("findings-arabic");
+await inspect("error-arabic", "/receipt/none?lang=ar");
+const spanish = await (await browser.newContext({ locale: "es-MX" })).newPage();
+await spanish.goto(url);
+await spanish.getByText("¿Qué edad tiene?").waitFor();
+
 await page.goto(`${url}/docs`);
 await see("Send a report");
 
@@ -133,6 +205,4 @@ await plain.getByRole("button", { name: "Withdraw and erase" }).click();
 await plain.getByText("Your report is withdrawn").waitFor();
 assert.equal(await plain.getByText(MARKUP).count(), 0);
 
-await browser.close();
-assert.deepEqual(faults, []);
-console.log("the journey is complete");
+await finish();

@@ -19,7 +19,7 @@ enum Who {
 use Who::{Admin, Anyone, Read, Submit};
 
 /// No path names anything that exists, so no request changes what a later one needs.
-const ROUTES: [(&str, Who); 37] = [
+const ROUTES: &[(&str, Who)] = &[
     ("POST /reports", Anyone),
     ("GET /receipts/{receipt}", Anyone),
     ("DELETE /receipts/{receipt}", Anyone),
@@ -35,6 +35,9 @@ const ROUTES: [(&str, Who); 37] = [
     ("GET /signals/{id}", Read),
     ("GET /signals/{id}/history", Read),
     ("GET /alarms", Read),
+    ("GET /reviews", Read),
+    ("GET /reviews/{id}", Read),
+    ("POST /reviews/{id}", Admin),
     ("GET /reports", Read),
     ("GET /reports/{id}", Read),
     ("GET /baselines", Read),
@@ -59,7 +62,7 @@ const ROUTES: [(&str, Who); 37] = [
     ("GET /openapi.json", Anyone),
 ];
 
-const PAGES: [(&str, Who); 25] = [
+const PAGES: &[(&str, Who)] = &[
     ("GET /", Anyone),
     ("POST /", Anyone),
     ("GET /receipt", Anyone),
@@ -71,6 +74,17 @@ const PAGES: [(&str, Who); 25] = [
     ("GET /assets/site.css", Anyone),
     ("GET /assets/site.js", Anyone),
     ("GET /admin", Read),
+    ("GET /admin/findings", Read),
+    ("GET /admin/findings/{id}", Read),
+    ("POST /admin/findings/{id}", Admin),
+    ("GET /admin/tokens", Admin),
+    ("POST /admin/tokens", Admin),
+    ("POST /admin/tokens/{id}/revoke", Admin),
+    ("GET /admin/codes", Admin),
+    ("POST /admin/codes", Admin),
+    ("POST /admin/codes/revoke", Admin),
+    ("GET /admin/audit", Admin),
+    ("GET /admin/groups", Read),
     ("GET /admin/groups/{id}", Read),
     ("GET /admin/alarms", Read),
     ("GET /admin/reports", Read),
@@ -108,10 +122,14 @@ fn may(held: Option<Who>, needed: Who) -> bool {
     needed == Anyone || held == Some(needed) || held == Some(Admin)
 }
 
+fn is_sent_to_sign_in(reply: &Reply) -> bool {
+    reply.headers.get("location").is_some_and(|to| to.to_str().unwrap().split('?').next() == Some("/admin/sign-in"))
+}
+
 #[track_caller]
 fn assert_let_in(reply: &Reply, what: &str) {
-    let is_sent_to_sign_in = reply.headers.get("location").is_some_and(|to| to == "/admin/sign-in");
-    let is_refused = [401, 403, 405].contains(&reply.status) || (is_sent_to_sign_in && !what.contains("sign-out"));
+    let is_refused =
+        [401, 403, 405].contains(&reply.status) || (is_sent_to_sign_in(reply) && !what.contains("sign-out"));
     assert!(!is_refused && reply.status < 500 && !reply.text.contains("nothing at this path"), "{what}: {reply:?}");
 }
 
@@ -134,7 +152,7 @@ fn every_route_and_page_admits_exactly_its_roles() {
     ];
 
     for (role, token) in &callers {
-        for (route, needed) in ROUTES {
+        for &(route, needed) in ROUTES {
             for (method, path) in requests(route) {
                 let request = service.public(method, &path).body("{}");
                 let reply = token.iter().fold(request, |request, token| request.bearer_auth(token)).reply();
@@ -155,7 +173,7 @@ fn every_route_and_page_admits_exactly_its_roles() {
         assert_eq!((cookie.is_some(), signed_in.status), if viewer.is_some() { (true, 303) } else { (false, 403) });
         // The second time round, the session has been signed out of.
         for viewer in [viewer, None] {
-            for (page, needed) in PAGES {
+            for &(page, needed) in PAGES {
                 for (method, path) in requests(page) {
                     let request = service.public(method, &path).body("reason=x");
                     let reply =
@@ -164,7 +182,7 @@ fn every_route_and_page_admits_exactly_its_roles() {
                     match (may(viewer, needed), viewer) {
                         (true, _) => assert_let_in(&reply, &what),
                         (false, Some(_)) => assert_eq!(reply.status, 403, "{what}"),
-                        (false, None) => assert_eq!(reply.headers["location"], "/admin/sign-in", "{what}"),
+                        (false, None) => assert!(is_sent_to_sign_in(&reply), "{what}"),
                     }
                 }
             }

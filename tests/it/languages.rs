@@ -13,6 +13,7 @@ fn read(service: &Service, path: &str, accepted: &str) -> Reply {
 #[test]
 fn every_public_page_follows_the_header_and_the_switch() {
     let folder = starter::in_languages("text_retention_days = 2", "[monitor.publish]");
+    folder.write("population.csv", starter::MARGINALS);
     let service = Service::start(&folder);
     for (path, accepted, language, words) in [
         ("/", "", r#"lang="en" dir="ltr""#, "How old are you?"),
@@ -42,7 +43,7 @@ fn every_public_page_follows_the_header_and_the_switch() {
     assert_says(read(&service, &spanish, "en").text, "un grupo (edad: 18-29, sexo: hombre)");
     let findings = read(&service, "/findings", "es").text;
     assert_says(&findings, "Grupo con edad: 18-29, sexo: hombre");
-    assert_says(&findings, "las cifras de población son dudosas");
+    assert_says(&findings, "una proporción estimada a partir de grupos más amplios");
     assert_eq!(send(&spanish, String::new()).headers["location"], spanish.as_str());
     assert_says(read(&service, &spanish, "en").text, "Su informe está retirado");
 }

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use reqwest::Method;
+use serde_json::json;
 
 use crate::support::command::{Folder, Ran};
 use crate::support::receiver::Receiver;
@@ -12,7 +13,7 @@ use crate::support::starter;
 #[test]
 fn a_person_reports_and_an_admin_sees_the_alarm_and_retracts() {
     let receiver = Receiver::new("200 OK");
-    let folder = starter::folder("", &format!("[monitor.publish]\n{}", receiver.config("on-call")));
+    let folder = starter::in_languages("", &format!("[monitor.publish]\n{}", receiver.config("on-call")));
     let service = Service::start(&folder);
     assert!(
         Ran::of(Command::new("node").args(["tests/browser/journey.js", &service.url, ADMIN_TOKEN]))
@@ -37,7 +38,7 @@ fn pages_refuse_other_sites_and_keep_sessions_and_receipts_private() {
     assert_eq!([&receipt.headers["referrer-policy"], &receipt.headers["cache-control"]], ["no-referrer", "no-store"]);
     assert!(receipt.headers["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'"));
 
-    let token = service.post("/tokens", &serde_json::json!({"name": "viewer", "role": "read"})).expect(201)["token"]
+    let token = service.post("/tokens", &json!({"name": "viewer", "role": "read"})).expect(201)["token"]
         .as_str()
         .unwrap()
         .to_owned();
@@ -47,6 +48,10 @@ fn pages_refuse_other_sites_and_keep_sessions_and_receipts_private() {
     assert!(attributes.ends_with("HttpOnly; SameSite=Strict; Secure") && !cookie.contains(&token));
     let overview = || service.public(Method::GET, "/admin").header("cookie", cookie).reply().status;
     assert_eq!(overview(), 200);
+    for next in ["//other.example", "https://other.example/admin", "/admin%0d%0aset-cookie:x"] {
+        let signed_in = post("/admin/sign-in", &service.url, format!("token={token}&next={next}")).reply();
+        assert_eq!(signed_in.headers["location"], "/admin");
+    }
     post("/admin/retract?id=1", &service.url, "reason=x&confirm=yes".into())
         .header("cookie", cookie)
         .reply()
@@ -54,6 +59,33 @@ fn pages_refuse_other_sites_and_keep_sessions_and_receipts_private() {
     service.admin(Method::DELETE, "/tokens/viewer").reply().expect(204);
     assert_eq!(overview(), 303);
     service.public(Method::GET, "/findings").reply().expect(404);
+}
+
+/// The calendar is kept between requests, so each kind of change must reach it.
+#[test]
+fn reports_a_week_follow_every_change_to_the_log() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let cookie = service.sign_in();
+    let weeks = || {
+        let page = service.public(Method::GET, "/admin/groups").header("cookie", &cookie).reply().text;
+        let rows = page.split(" Jan 2024</th><td>").skip(1);
+        Vec::from_iter(rows.map(|row| row.split('<').next().unwrap().parse::<u32>().unwrap()))
+    };
+    let send = |id: u32, day: u32| {
+        let report = json!({"external_id": id.to_string(), "occurred_at": format!("2024-01-{day:02}"), "features": {}});
+        service.post("/reports", &report).expect(201);
+    };
+    (1..=10).for_each(|day| send(day, day));
+    assert_eq!(weeks(), [7, 3]);
+    send(11, 15);
+    assert_eq!(weeks(), [7, 3, 1]);
+    send(1, 16);
+    assert_eq!(weeks(), [6, 3, 2]);
+    let retraction = service.post("/retractions", &json!({"reports": [2, 8], "reason": "Spam."})).expect(201);
+    assert_eq!(weeks(), [5, 2, 2]);
+    service.post(&format!("/retractions/{}/undo", retraction["id"]), &json!({"reason": "Not spam."})).expect(201);
+    assert_eq!(weeks(), [6, 3, 2]);
 }
 
 #[test]

@@ -41,7 +41,7 @@ fn each_receiver_is_treated_on_its_own() {
     let receivers = answers.map(|(_, answer)| Receiver::new(answer));
     let config: String = receivers.iter().zip(answers).map(|(receiver, (name, _))| receiver.config(name)).collect();
     let [slow, _, busy, gone, good, chat] = &receivers;
-    let folder = starter::folder("", &(config + "format = 'slack'"));
+    let folder = starter::folder("", &(config + "format = 'slack'\ndigest_seconds = 0"));
     let service =
         Service::spawn(&folder, Service::command(&folder).env("HOOK_SECRET", format!("{NEW_SECRET} {SECRET}")));
     raise_one_alarm(&service);
@@ -52,7 +52,7 @@ fn each_receiver_is_treated_on_its_own() {
         (hook.verified(NEW_SECRET), &json!("alarm.raised"))
     );
     assert!(!hook.body.contains("private words"));
-    assert!(chat.wait_for(1)[0].body.starts_with("{\"text\":\"Alarm in example: age=18-29"));
+    assert!(chat.wait_for(1)[0].body.starts_with("{\"text\":\"Alarm in example: Age 18-29"));
     slow.wait_for(1);
     assert_eq!(delivery(&service, "slow", |_| true)["state"], "pending");
     delivery(&service, "moved", |delivery| {

@@ -3,6 +3,7 @@
 pub mod command;
 pub mod data;
 #[allow(dead_code, reason = "the unit tests use the rest")]
+pub mod mail;
 pub mod plain;
 pub mod plain_screen;
 pub mod postgres;

@@ -57,7 +57,7 @@ impl Service {
     pub fn command(folder: &Folder) -> Command {
         let mut command = folder.command(&["serve"]);
         command.env("GROUNDSWELL_LISTEN", "127.0.0.1:0").env("GROUNDSWELL_ADMIN_TOKEN", ADMIN_TOKEN);
-        command.env("HOOK_SECRET", super::receiver::SECRET);
+        command.env("HOOK_SECRET", super::receiver::SECRET).env("MAIL_PASSWORD", super::mail::PASSWORD);
         command
     }
 
@@ -127,6 +127,12 @@ impl Service {
 
     pub fn post(&self, path: &str, body: &Value) -> Reply {
         self.admin(Method::POST, path).json(body).reply()
+    }
+
+    /// The cookie of a session under the admin token.
+    pub fn sign_in(&self) -> String {
+        let signed_in = self.public(Method::POST, "/admin/sign-in").body(format!("token={ADMIN_TOKEN}")).reply();
+        signed_in.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap().into()
     }
 
     /// Sends a report as an admin, and returns its receipt.

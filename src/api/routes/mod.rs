@@ -13,6 +13,7 @@ mod monitors;
 mod receipts;
 mod reports;
 mod retractions;
+mod reviews;
 mod signals;
 mod tokens;
 mod undos;
@@ -45,6 +46,8 @@ pub fn per_monitor() -> OpenApiRouter<App> {
         .routes(routes!(signals::get_signal_history))
         .routes(routes!(alarms::list_alarms))
         .routes(routes!(alarms::acknowledge_alarm))
+        .routes(routes!(reviews::list_reviews))
+        .routes(routes!(reviews::get_review, reviews::review_finding))
         .routes(routes!(alarms::redeliver))
         .routes(routes!(alarms::send_test_event))
         .routes(routes!(codes::issue_codes, codes::revoke_codes))

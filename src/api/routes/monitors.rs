@@ -56,6 +56,9 @@ pub struct FormSchema {
     /// Those that may be named without a token. Empty unless the monitor has a screen.
     harms: Vec<String>,
     products: Vec<String>,
+    /// How to word each of them, in the same order.
+    harm_labels: Vec<String>,
+    product_labels: Vec<String>,
     require_codes: bool,
     text_retention_days: Option<f64>,
     /// Whether a withdrawal erases the answers and the date as well as the text.
@@ -70,6 +73,7 @@ pub struct FormSchema {
 pub async fn get_schema(_: Anyone, Target(monitor): Target, wish: Wish) -> Json<FormSchema> {
     let config = &monitor.config;
     let language = wish.among(&config.languages);
+    let labels = |kind| config.listed(kind).iter().map(|name| config.label(kind, name, language).into()).collect();
     Json(FormSchema {
         monitor: monitor.name().into(),
         language: language.tag(),
@@ -79,6 +83,8 @@ pub async fn get_schema(_: Anyone, Target(monitor): Target, wish: Wish) -> Json<
         features: questions(&monitor, language),
         harms: config.listed(Kind::Harm).to_vec(),
         products: config.listed(Kind::Product).to_vec(),
+        harm_labels: labels(Kind::Harm),
+        product_labels: labels(Kind::Product),
         require_codes: config.require_codes,
         text_retention_days: config.text_retention_days,
         erase_withdrawn_answers: config.erase_withdrawn_answers,

@@ -2,43 +2,17 @@
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::http::App;
-use crate::http::auth::{Admin, new_token, token_hash};
+use crate::http::auth::Admin;
 use crate::http::body::Json;
 use crate::http::extract::{Id, Query};
 use crate::http::paging::{Paging, cut_page};
-use crate::http::problem::{Problem, Result};
-use crate::invalid::require;
-use crate::store::audit::{self};
-use crate::store::senders::ADMIN_NAME;
-use crate::store::tokens::{self, Role, Token};
-use crate::text::is_plain_name;
-use crate::text::{listed, quoted};
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct NewToken {
-    /// Who holds it, for the audit trail. A name is never used twice.
-    #[schema(pattern = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", example = "dashboard")]
-    name: String,
-    role: Role,
-    /// Tokens with one source share a space of `external_id`s, and so do all those with none.
-    #[schema(pattern = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")]
-    source: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct CreatedToken {
-    #[serde(flatten)]
-    record: Token,
-    /// Shown once.
-    token: String,
-    warnings: Vec<String>,
-}
+use crate::http::problem::Result;
+use crate::http::tokens::{CreatedToken, NewToken, create, revoke};
+use crate::store::tokens::{self, Token};
 
 /// Make a named token
 ///
@@ -48,31 +22,9 @@ pub struct CreatedToken {
 pub async fn create_token(
     Admin(caller): Admin,
     State(app): State<App>,
-    Json(NewToken { name, role, source }): Json<NewToken>,
+    Json(new): Json<NewToken>,
 ) -> Result<(StatusCode, axum::Json<CreatedToken>)> {
-    require!(
-        is_plain_name(&name) && name != ADMIN_NAME,
-        "name",
-        "use up to 64 letters, digits, `-`, `_` or `.`, other than \"{ADMIN_NAME}\""
-    );
-    require!(source.as_deref().is_none_or(is_plain_name), "source", "use up to 64 letters, digits, `-`, `_` or `.`");
-    require!(source.is_none() || role != Role::Read, "source", "contradicts the role read, which sends no reports");
-    let (token, mut tx) = (new_token(), app.db.begin().await?);
-    let taken = || crate::Invalid::new("name", "belongs to another token, live or revoked; choose a new one");
-    let mut others = tokens::without_source(&mut tx).await?;
-    others.retain(|_| source.is_none() && role != Role::Read);
-    let warning = (!others.is_empty()).then(|| {
-        format!(
-            "This token has no source, so it shares its external ids with {}: if both send the id 1001, the second report amends the first. Unless they are one sender, revoke it and make one with a `source`.",
-            listed(others)
-        )
-    });
-    let record =
-        tokens::create(&mut tx, &name, role, source.as_deref(), token_hash(&token)).await?.ok_or_else(taken)?;
-    audit::record(&mut tx, None, &caller.act("token.create", json!({"name": name, "role": role, "source": source})))
-        .await?;
-    tx.commit().await?;
-    Ok((StatusCode::CREATED, axum::Json(CreatedToken { record, token, warnings: Vec::from_iter(warning) })))
+    Ok((StatusCode::CREATED, axum::Json(create(&app.db, &caller.sender.name, new).await?)))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -104,11 +56,6 @@ pub async fn revoke_token(
     State(app): State<App>,
     Id { id: name }: Id<String>,
 ) -> Result<StatusCode> {
-    let mut tx = app.db.begin().await?;
-    if !is_plain_name(&name) || tokens::revoke(&mut tx, &name).await?.is_none() {
-        return Err(Problem::not_found(format!("there is no token named {}", quoted(&name))));
-    }
-    audit::record(&mut tx, None, &caller.act("token.revoke", json!({"name": name}))).await?;
-    tx.commit().await?;
+    revoke(&app.db, &caller.sender.name, &name).await?;
     Ok(StatusCode::NO_CONTENT)
 }

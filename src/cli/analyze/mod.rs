@@ -1,6 +1,7 @@
 //! `analyze`: the engine on a file.
 
 mod html;
+mod recorded;
 
 use std::path::PathBuf;
 
@@ -85,7 +86,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     evidence.warnings.extend(doubts.into_iter().chain(arrangement.warning("The report file")));
     if let Some(path) = &args.html {
         let input = html::Input { file: &file, arrangement: &arrangement, notes: &notes };
-        html::write(path, &monitor, settings, input, &evidence)?;
+        html::write(path, &monitor, input, &engine, &evidence)?;
     }
     if let Some(screen) = evidence.screen.as_ref().filter(|_| args.signals) {
         output::warn(&evidence.warnings);

@@ -97,7 +97,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         return print(&summary, args.format);
     }
     let mut summary = args.location.start(IfRunning::Join)?.run(async |db| {
-        let stored = Monitor::find(&db, chosen.clone(), &config.webhooks).await?;
+        let stored = Monitor::find(&db, chosen.clone(), &config.endpoints).await?;
         let known = match &stored {
             Some(monitor) => imports::runs(&mut *db.bulk().await?, monitor.id).await?,
             None => Vec::new(),
@@ -106,7 +106,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         summary.tally = match stored {
             stored if args.dry_run => forecast(stored.as_deref(), spool).await?,
             Some(monitor) => store(&monitor, spool, &file, &args).await?,
-            None => store(&Monitor::open(&db, chosen.clone(), &config.webhooks).await?, spool, &file, &args).await?,
+            None => store(&Monitor::open(&db, chosen.clone(), &config.endpoints).await?, spool, &file, &args).await?,
         };
         Ok(summary)
     })?;

@@ -14,7 +14,7 @@ use super::options::Global;
 use super::output::{self, Format, figure};
 use super::progress;
 use super::whole_file::WholeFile;
-use crate::simulate::{Experiment, StoppingChart, Summary};
+use crate::simulate::{Experiment, Summary, stopping_chart};
 use crate::stats::{Correction, Settings, Test};
 use crate::text::{listed, percent, thousands};
 
@@ -84,7 +84,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     drop(bar);
 
     if let Some(mut svg) = svg {
-        svg.write_all(StoppingChart::new(&summaries).render()?.as_bytes())?;
+        svg.write_all(stopping_chart(&summaries).render()?.as_bytes())?;
         svg.finish()?;
     }
     const COLUMNS: [&str; 12] = [

@@ -1,5 +1,6 @@
 //! The screen's evidence, for readers.
 
+mod brief;
 mod caveats;
 mod findings;
 mod history;
@@ -10,7 +11,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 pub use findings::ScreenFinding;
-pub use history::{SignalHistory, SignalRecorder};
+pub use history::{SignalHistory, SignalPoint, SignalRecorder};
 
 use super::caveats::Shared;
 use super::{Caveat, Engine, Guarantee};

@@ -76,6 +76,22 @@ impl Reader {
         Ok(recorder.finish())
     }
 
+    /// The history of the log's first reports, if the group's alarm came [early](History::close_up_length).
+    pub async fn close_up(&self, group: u32, whole: &History) -> Result<Option<History>> {
+        let (log, Some(length)) = (&*self.log, History::close_up_length(whole.flagged_at_report, whole.reports()))
+        else {
+            return Ok(None);
+        };
+        let mut recorder = Recorder::new(&log.model, log.model.settings, group)?.up_to(length);
+        let (head, mut fed) = (log.head().await?, log.eras.origin);
+        while recorder.room() > 0 && fed < head {
+            let through = head.min(fed + recorder.room().max(1_024) as Seq);
+            feed(log, &mut *log.db.bulk().await?, &mut recorder, fed + 1..=through, Reading::at(head)).await?;
+            fed = through;
+        }
+        Ok(Some(recorder.finish()))
+    }
+
     /// `None` unless they cover nearly all of the log.
     async fn history_from_marks(&self, group: u32) -> Result<Option<History>> {
         let log = &*self.log;

@@ -1,10 +1,12 @@
 //! What readers may ask. A read sees every report that any process acknowledged before it.
 
+mod calendar;
 mod export;
 mod findings;
 mod history;
 mod holdings;
 mod records;
+mod reviews;
 mod signals;
 
 use std::sync::Arc;
@@ -16,6 +18,7 @@ pub use export::Encoding;
 pub use findings::Finding;
 pub use holdings::Held;
 pub use records::{Features, ReportRecord};
+pub use reviews::{Listing, Review, Search};
 
 use super::log::Log;
 use super::replay::{Live, Reading, Replica};
@@ -32,11 +35,12 @@ pub struct Reader {
     log: Arc<Log>,
     live: Arc<Live>,
     publish: Option<Publish>,
+    calendars: tokio::sync::Mutex<calendar::Calendars>,
 }
 
 impl Reader {
     pub(super) fn new(log: Arc<Log>, live: Arc<Live>, publish: Option<Publish>) -> Self {
-        Self { log, live, publish }
+        Self { log, live, publish, calendars: Default::default() }
     }
 
     /// The number of entries in the log that the view has yet to take in; `None` before the first replay.

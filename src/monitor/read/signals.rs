@@ -5,10 +5,11 @@ use std::sync::Arc;
 use tokio::task::block_in_place;
 
 use super::Reader;
-use crate::engine::{Engine, Screening, Signal, SignalHistory, SignalRecorder};
+use crate::engine::{Engine, History, Screening, Signal, SignalHistory, SignalRecorder};
 use crate::monitor::replay::{Reading, feed};
 use crate::monitor::{Error, Result};
 use crate::screen::{Plan, ScreenRules};
+use crate::store::Seq;
 
 impl Reader {
     /// Reads the screen, or with a `beta`, that of the whole log tested again at that factor. `None` if there is no screen.
@@ -28,11 +29,24 @@ impl Reader {
 
     /// Of a signal that was read at the same `beta`.
     pub async fn signal_history(&self, signal: Signal, beta: Option<f64>) -> Result<SignalHistory> {
+        self.signal_history_through(signal, beta, Seq::MAX).await
+    }
+
+    /// The history of the log's first entries, if the signal came [early](History::close_up_length) and is among them.
+    pub async fn signal_close_up(&self, signal: Signal, whole: &SignalHistory) -> Result<Option<SignalHistory>> {
+        let (alarm, end) =
+            (whole.flagged_at_report, |history: &SignalHistory| history.points.last().map_or(0, |last| last.report));
+        let Some(length) = History::close_up_length(alarm, end(whole)) else { return Ok(None) };
+        let near = self.signal_history_through(signal, None, self.log.eras.origin + length as Seq).await?;
+        Ok((Some(end(&near)) >= alarm).then_some(near))
+    }
+
+    async fn signal_history_through(&self, signal: Signal, beta: Option<f64>, last: Seq) -> Result<SignalHistory> {
         let plan = self.plan_at(beta)?.ok_or_else(|| Error::Internal("a signal without a screen".into()))?;
         let (log, _turn) = (&*self.log, self.live.replay_turn().await?);
         let mut recorder = block_in_place(|| SignalRecorder::new(&log.model, &plan, signal));
         let head = log.head().await?;
-        feed(log, &mut *log.db.bulk().await?, &mut recorder, 1..=head, Reading::at(head)).await?;
+        feed(log, &mut *log.db.bulk().await?, &mut recorder, 1..=head.min(last), Reading::at(head)).await?;
         Ok(recorder.finish())
     }
 

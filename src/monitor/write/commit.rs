@@ -77,6 +77,7 @@ impl Writer {
             applied.staged.tally.changed = applied.alarms.ids();
         }
         self.store_records(conn, applied.change, &applied.staged).await?;
+        self.queue_urgent(conn, applied.change, &applied.staged, applied.now).await?;
         applied.alarms.store(&self.log, &replica.engine, &self.endpoints, conn, applied.now).await?;
         Ok(bounded(log::commit(conn)).await?)
     }

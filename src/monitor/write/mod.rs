@@ -21,6 +21,7 @@ mod retractions;
 mod revision;
 mod staging;
 mod undos;
+mod urgent;
 mod withdrawals;
 
 use std::sync::Arc;
@@ -30,6 +31,7 @@ pub use effects::{Effect, Mode};
 pub use redefinition::RedefinitionEffect;
 pub use retractions::RetractionEffect;
 pub use undos::{UndoEffect, Undoable};
+pub use urgent::UrgentHarms;
 
 use super::Result;
 use super::log::Log;
@@ -47,6 +49,7 @@ pub struct Writer {
     live: Arc<Live>,
     endpoints: Arc<[String]>,
     promises: Promises,
+    urgent: UrgentHarms,
     intake: intake::Intake,
     reviser: revision::Reviser,
     withdrawals: withdrawals::Signals,
@@ -88,12 +91,19 @@ impl<'a> Pending<'a> {
 }
 
 impl Writer {
-    pub(super) fn new(log: Arc<Log>, live: Arc<Live>, endpoints: Arc<[String]>, promises: Promises) -> Self {
+    pub(super) fn new(
+        log: Arc<Log>,
+        live: Arc<Live>,
+        endpoints: Arc<[String]>,
+        promises: Promises,
+        urgent: UrgentHarms,
+    ) -> Self {
         Self {
             log,
             live,
             endpoints,
             promises,
+            urgent,
             intake: intake::Intake::default(),
             reviser: revision::Reviser::default(),
             withdrawals: withdrawals::Signals::default(),
@@ -177,7 +187,7 @@ impl Writer {
             Outlook::Mixed => Footing::Known,
         };
         let mut applied = Applied::new(conn, replica, change, Staged::new(change, &facts)).await?;
-        let is_bare = applied.is_bare();
+        let is_bare = applied.is_bare() && self.urgent.among(&applied.staged).is_empty();
         if !is_bare {
             pulse::begin(&self.log, conn).await?;
         }

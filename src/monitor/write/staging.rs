@@ -31,6 +31,8 @@ pub struct Staged<'a> {
     pub written_ids: Vec<SourcedId<'a>>,
     /// By each sender's name, the reports of other senders that it amends.
     pub across_senders: BTreeMap<&'a str, Vec<Seq>>,
+    /// For each follow-up among the entries, what its report named until then.
+    pub replaced_names: Vec<Names>,
     pub spent_codes: HashSet<Uuid>,
     /// The rows of an imported file that are stored once this is.
     pub taken: Taken,
@@ -263,6 +265,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             return Err(Outcome::Repeated);
         }
         (entry.kind, entry.report_seq) = (Kind::Amendment, Some(report.seq));
+        self.staged.replaced_names.push(report.names.clone());
         if let Some(sender) = draft.sender.as_ref().filter(|sender| report.sender != Some(sender.id)) {
             self.staged.across_senders.entry(&sender.name).or_default().push(report.seq);
         }

@@ -6,13 +6,14 @@ use askama::Template;
 use axum::extract::State;
 use axum::response::Redirect;
 use chrono::SecondsFormat;
+use serde::Deserialize;
 use uuid::Uuid;
 
-use crate::engine::{Burst, Caveat, Clock, Engine};
+use crate::engine::{Burst, Caveat, Clock, Engine, Model};
 use crate::http::App;
 use crate::http::body::{MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::cut_page;
 use crate::http::problem::{Problem, Result};
 use crate::monitor::Monitor;
 use crate::store::alarms::{self, Alarm, AlarmKind};
@@ -25,23 +26,41 @@ use crate::web::session::Viewer;
 
 const PAGE: usize = 20;
 
+#[derive(Deserialize)]
+pub struct Options {
+    kind: Option<AlarmKind>,
+    cursor: Option<i64>,
+}
+
 #[derive(Template)]
 #[template(path = "admin/alarms.html")]
-struct Alarms {
+struct Alarms<'a> {
     layout: Layout,
     may_change: bool,
     notices: Notices,
     /// Those that each standing alarm has now, by its id.
     caveats: HashMap<i64, Vec<Caveat>>,
+    model: &'a Model,
+    kind: AlarmKind,
     alarms: Vec<Alarm>,
     next: Option<String>,
     has_endpoints: bool,
     tests: Vec<Delivery>,
+    urgent: Vec<Delivery>,
 }
 
-impl Alarms {
+impl Alarms<'_> {
+    fn title(&self, alarm: &Alarm) -> String {
+        // An alarm outlives a group that was redefined away.
+        let group = |id: &str| self.model.find(id).map_or_else(|| id.into(), |group| self.model.group_title(group));
+        let Some(signal) = &alarm.signal else { return group(&alarm.group_id) };
+        let [harm, product, among] = ["harm", "product", "group"].map(|key| signal[key].as_str());
+        let rest = [product.map(|product| format!(" with {product}")), among.map(|id| format!(": {}", group(id)))];
+        rest.into_iter().flatten().fold(harm.unwrap_or_default().into(), |title, part| title + &part)
+    }
+
     fn summary<'a>(&self, alarm: &'a Alarm) -> &'a str {
-        alarm.group["summary"].as_str().unwrap_or_default()
+        alarm.signal.as_ref().unwrap_or(&alarm.group)["summary"].as_str().unwrap_or_default()
     }
 
     fn caveats_of(&self, alarm: &Alarm) -> &[Caveat] {
@@ -63,21 +82,16 @@ pub async fn list(
     viewer: Viewer,
     State(app): State<App>,
     Target(monitor): Target,
-    Query(paging): Query<Paging>,
+    Query(Options { kind, cursor }): Query<Options>,
 ) -> Page {
+    let model = monitor.model();
+    let kind = kind.unwrap_or(if model.has_population() { AlarmKind::Group } else { AlarmKind::Signal });
     let mut conn = monitor.db.quick().await?;
-    let mut alarms = alarms::list(
-        &mut conn,
-        monitor.id,
-        AlarmKind::Group,
-        &monitor.endpoints,
-        paging.cursor,
-        Direction::Desc,
-        PAGE + 1,
-    )
-    .await?;
+    let mut alarms =
+        alarms::list(&mut conn, monitor.id, kind, &monitor.endpoints, cursor, Direction::Desc, PAGE + 1).await?;
     let mut tests = deliveries::of_tests(&mut conn, monitor.id, 5).await?;
-    tests.iter_mut().for_each(|test| test.check_endpoint(&monitor.endpoints));
+    let mut urgent = deliveries::of_urgent_reports(&mut conn, monitor.id, PAGE).await?;
+    tests.iter_mut().chain(&mut urgent).for_each(|delivery| delivery.check_endpoint(&monitor.endpoints));
     drop(conn);
     let standing = alarms.iter().filter(|alarm| alarm.withdrawn_at.is_none());
     let standing: Vec<_> =
@@ -88,14 +102,17 @@ pub async fn list(
     };
     let (notices, caveats) = monitor.read(read).await?;
     render(Alarms {
-        layout: Layout::admin(&app, &monitor, "Alarms", "/admin/alarms", &viewer.name),
+        layout: Layout::admin(&app, &monitor, "Alarms", "/admin/alarms", &viewer),
         may_change: viewer.is_admin(),
+        model,
+        kind,
         notices,
         caveats,
         next: cut_page(&mut alarms, PAGE, |alarm| alarm.id),
         alarms,
         has_endpoints: !monitor.endpoints.is_empty(),
         tests,
+        urgent,
     })
 }
 

@@ -49,7 +49,7 @@ pub async fn list(
     let mut retractions =
         retractions::list(&mut conn, monitor.id, Makers::Admins, start(cursors.retractions), PAGE + 1).await?;
     render(Changes {
-        layout: Layout::admin(&app, &monitor, "Changes", HERE, &viewer.name),
+        layout: Layout::admin(&app, &monitor, "Changes", HERE, &viewer),
         may_change: viewer.is_admin(),
         older_baselines: cut_page(&mut baselines, PAGE, |baseline| baseline.id),
         baselines,
@@ -74,7 +74,7 @@ async fn undo(kind: Undoable, id: Seq, viewer: Viewer, app: &App, monitor: &Moni
     let undo = monitor.writer.undo(kind, id, actor, reason.clone(), mode).await?;
     let title =
         if mode == Mode::DryRun { format!("Preview: undoing {kind} {id}") } else { format!("The {kind} is undone") };
-    render(UndoPage { layout: Layout::admin(app, monitor, &title, HERE, &viewer.name), kind, undo, reason })
+    render(UndoPage { layout: Layout::admin(app, monitor, &title, HERE, &viewer), kind, undo, reason })
 }
 
 pub async fn undo_baseline(

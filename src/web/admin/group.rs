@@ -2,17 +2,64 @@
 
 use askama::Template;
 use axum::extract::State;
+use serde::Deserialize;
 
+use crate::chart::Figure;
 use crate::http::App;
-use crate::http::extract::{Id, Target, find_group};
+use crate::http::extract::{Id, Query, Target, find_group};
+use crate::http::problem::Result;
+use crate::monitor::Monitor;
 use crate::population::Schema;
 use crate::store::reports::{ReportState, StoredReport};
 use crate::store::search::{Direction, Filter};
-use crate::web::chart::{Chart, charts};
 use crate::web::fields::Fields;
 use crate::web::figures::{self, GroupView, Notices};
 use crate::web::layout::{Layout, Page, render};
+use crate::web::pictures::{self, Along, Course, Trace};
 use crate::web::session::Viewer;
+
+pub const LATEST_REPORTS: u64 = 10;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct ChartOptions {
+    pub by: Along,
+}
+
+/// Charts over the log, with the switch between dates and reports.
+#[derive(Template)]
+#[template(path = "admin/charts.html")]
+pub struct Charts {
+    charts: Vec<Figure>,
+    has_dates: bool,
+    by_date: bool,
+}
+
+impl Charts {
+    pub async fn new(monitor: &Monitor, along: Along, draw: impl FnOnce(&Course) -> Vec<Figure>) -> Result<Self> {
+        let calendar = monitor.reader.calendar().await?;
+        let course = Course::new(&calendar, along);
+        Ok(Self { charts: draw(&course), has_dates: course.has_dates, by_date: course.is_by_date() })
+    }
+
+    pub async fn of_group(monitor: &Monitor, group: u32, along: Along) -> Result<Self> {
+        let whole = monitor.reader.history(group, None).await?;
+        let trace = Trace { close_up: monitor.reader.close_up(group, &whole).await?, whole };
+        Self::new(monitor, along, |course| pictures::group_charts(course, &trace, monitor.model().settings.beta)).await
+    }
+}
+
+/// The last few of a group's `reports`.
+pub async fn latest_reports(monitor: &Monitor, group: u32, reports: u64) -> Result<Vec<StoredReport>> {
+    let group = monitor.model().group(group);
+    let filter = Filter {
+        answers: vec![(group.mask, group.cells.clone())],
+        state: Some(ReportState::Counted),
+        ..Filter::default()
+    };
+    // Asking for no more than there are lets the scan stop at the last one.
+    Ok(monitor.reader.reports(&filter, Direction::Desc, reports.min(LATEST_REPORTS) as usize).await?)
+}
 
 #[derive(Template)]
 #[template(path = "admin/group.html")]
@@ -20,39 +67,31 @@ struct GroupPage<'a> {
     layout: Layout,
     group: GroupView,
     notices: Notices,
-    charts: Vec<Chart>,
+    charts: Charts,
     schema: &'a Schema,
     reports: Vec<StoredReport>,
     reports_query: String,
 }
 
-pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<String>) -> Page {
+pub async fn show(
+    viewer: Viewer,
+    State(app): State<App>,
+    Target(monitor): Target,
+    Id { id }: Id<String>,
+    Query(options): Query<ChartOptions>,
+) -> Page {
     let (index, model) = (find_group(&monitor, &id)?, monitor.model());
-    let history = monitor.reader.history(index, None).await?;
+    let charts = Charts::of_group(&monitor, index, options.by).await?;
     let (evidence, notices) =
         monitor.read(move |engine| (engine.group_evidence(index), Notices::of_engine(engine))).await?;
-    let group = model.group(index);
-    let filter = Filter {
-        answers: vec![(group.mask, group.cells.clone())],
-        state: Some(ReportState::Counted),
-        ..Filter::default()
-    };
-    // Asking for no more than there are lets the scan stop at the last one.
-    let reports = monitor.reader.reports(&filter, Direction::Desc, evidence.reports.min(10) as usize).await?;
     render(GroupPage {
-        layout: Layout::admin(
-            &app,
-            &monitor,
-            &format!("People with {}", group.describe(&model.schema)),
-            "/admin",
-            &viewer.name,
-        ),
-        group: GroupView::new(&evidence, String::new()),
+        layout: Layout::admin(&app, &monitor, &model.group_title(index), "/admin/groups", &viewer),
+        group: GroupView::new(model, &evidence, String::new()),
         // The group's own stand beside its finding.
         notices: Notices { caveats: Vec::new(), ..notices },
-        charts: charts(&history, model.settings.beta),
+        charts,
         schema: &model.schema,
-        reports,
+        reports: latest_reports(&monitor, index, evidence.reports).await?,
         reports_query: Fields::default().query_with(&[("group", &id)]),
     })
 }

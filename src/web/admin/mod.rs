@@ -1,8 +1,12 @@
 //! The pages behind the sign-in.
 
+mod access;
 mod alarms;
 mod changes;
+mod dossier;
+mod findings;
 mod group;
+mod groups;
 mod overview;
 mod reports;
 
@@ -14,6 +18,9 @@ use crate::http::App;
 pub fn router() -> Router<App> {
     Router::new()
         .route("/admin", get(overview::show))
+        .route("/admin/findings", get(findings::list))
+        .route("/admin/findings/{id}", get(dossier::show).post(dossier::review))
+        .route("/admin/groups", get(groups::list))
         .route("/admin/groups/{id}", get(group::show))
         .route("/admin/alarms", get(alarms::list))
         .route("/admin/alarms/{id}/acknowledge", post(alarms::acknowledge))
@@ -26,4 +33,9 @@ pub fn router() -> Router<App> {
         .route("/admin/retractions/{id}/undo", post(changes::undo_retraction))
         .route("/admin/export", get(reports::export))
         .route("/admin/retract", post(reports::retract))
+        .route("/admin/tokens", get(access::list_tokens).post(access::create_token))
+        .route("/admin/tokens/{id}/revoke", post(access::revoke_token))
+        .route("/admin/codes", get(access::show_codes).post(access::issue_codes))
+        .route("/admin/codes/revoke", post(access::revoke_codes))
+        .route("/admin/audit", get(access::list_audit_records))
 }

@@ -1,129 +1,74 @@
-//! The evidence for all groups.
+//! The first screen: what has been found. Its cost follows the findings, and not the groups or the log.
+
+use std::collections::HashSet;
 
 use askama::Template;
-use axum::extract::{RawQuery, State};
-use serde::Deserialize;
+use axum::extract::State;
 
-use crate::engine::{Evidence, Order, Selection};
+use crate::chart::{Bars, Ranges};
+use crate::engine::{Engine, Selection};
 use crate::http::App;
-use crate::http::extract::{Target, from_pairs};
+use crate::http::extract::Target;
+use crate::monitor::{Listing, Review, Search};
 use crate::store::alarms;
-use crate::text::thousands;
-use crate::web::fields::Fields;
-use crate::web::figures::{GroupView, Notices};
+use crate::store::reviews::ReviewState;
+use crate::text::counted;
+use crate::web::figures::{self, Notices};
 use crate::web::layout::{Layout, Page, render};
+use crate::web::pictures;
 use crate::web::session::Viewer;
 
-const PAGE: usize = 25;
-const MAX_CARDS: usize = 12;
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct TableOptions {
-    q: String,
-    sort: Order,
-    reverse: bool,
-    offset: usize,
-}
-
-struct Column {
-    label: &'static str,
-    /// For one that can be sorted by: the link, and its `aria-sort`.
-    sorting: Option<(String, &'static str)>,
-}
+const MAX_CARDS: usize = 8;
+/// With more groups than this, ranking them all is left to their own page.
+const MAX_RANKED: u32 = 2_000;
 
 #[derive(Template)]
 #[template(path = "admin/overview.html")]
 struct Overview {
     layout: Layout,
-    /// The flagged groups' document.
-    evidence: Evidence,
+    reports: u64,
+    standing: [usize; 5],
+    reviews: Vec<Review>,
+    /// The ids of the groups whose alarms came in a burst.
+    bursts: HashSet<String>,
     notices: Notices,
-    group_count: u64,
-    flagged: Vec<GroupView>,
-    nearest: Vec<GroupView>,
-    query: Fields,
-    columns: Vec<Column>,
-    rows: Vec<GroupView>,
-    range: String,
-    previous: Option<String>,
-    next: Option<String>,
+    leading: Option<Ranges>,
 }
 
-pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
-    let query = Fields::of_query(query);
-    let TableOptions { q, sort, reverse, offset } = from_pairs(query.0.clone())?;
-    let selections = [
-        Selection { limit: Some(MAX_CARDS), ..Selection::flagged() },
-        Selection { flagged: Some(false), limit: Some(3), ..Selection::default() },
-        Selection { flagged: None, search: q, order: sort, reversed: reverse, offset, limit: Some(PAGE) },
-    ];
-    let [evidence, mut nearest, table] =
-        monitor.read(move |engine| selections.map(|selection| engine.evidence(&selection))).await?;
-    nearest.groups.retain(|group| group.testable && group.reports > 0);
-    let layout = Layout::admin(&app, &monitor, "Evidence", "/admin", &viewer.name);
-    let views = |evidence: &Evidence| {
-        evidence.groups.iter().map(|group| GroupView::new(group, layout.group_href(&group.id))).collect::<Vec<_>>()
-    };
-
-    let mut flagged = views(&evidence);
-    for alarm in alarms::standing(&mut *monitor.db.quick().await?, monitor.id, 0).await? {
-        if let Some(view) = flagged.iter_mut().find(|view| view.id == alarm.group_id && alarm.has_burst) {
-            view.notes
-                .insert(0, "Its reports came in an unusual burst. See Alarms, and look at them before acting.".into());
-        }
+impl Overview {
+    fn total(&self) -> usize {
+        self.standing.iter().sum()
     }
-    let link = |changes: &[(&str, &str)]| query.query_with(changes) + "#groups";
-    let column = |(label, key): (&'static str, Option<(&str, Order)>)| {
-        let sorting = key.map(|(key, order)| {
-            let state = if order != sort {
-                "none"
-            } else if reverse == (order == Order::Id) {
-                "descending"
-            } else {
-                "ascending"
-            };
-            (
-                link(&[
-                    ("sort", key),
-                    ("reverse", if order == sort && !reverse { "true" } else { "" }),
-                    ("offset", ""),
-                ]),
-                state,
-            )
-        });
-        Column { label, sorting }
+
+    fn heading(&self) -> String {
+        if self.total() == 0 { "No finding so far".into() } else { counted(self.total() as u64, "finding") }
+    }
+
+    fn states(&self) -> impl Iterator<Item = (ReviewState, usize)> {
+        ReviewState::ALL.into_iter().zip(self.standing).filter(|&(_, count)| count > 0)
+    }
+
+    fn has_burst(&self, review: &Review) -> bool {
+        review.finding.members.iter().any(|member| self.bursts.contains(member))
+    }
+}
+
+pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Page {
+    let layout = Layout::admin(&app, &monitor, "Overview", "/admin", &viewer);
+    let Listing { mut reviews, standing, .. } =
+        monitor.reader.reviews(Search { limit: MAX_CARDS, ..Search::default() }).await?;
+    reviews.retain(|review| review.finding.stands());
+    let links = layout.clone();
+    let read = move |engine: &Engine| {
+        let among = if engine.model().group_count() > MAX_RANKED { Selection::flagged() } else { Selection::default() };
+        (
+            engine.detector().reports(),
+            Notices::of_engine(engine),
+            pictures::leading_groups(engine, among, |id| links.group_href(id)),
+        )
     };
-    let columns = [
-        ("Group", Some(("id", Order::Id))),
-        ("Reports", Some(("reports", Order::Reports))),
-        ("Population", Some(("share", Order::Share))),
-        ("Ratio", Some(("ratio", Order::Ratio))),
-        ("At least", None),
-        ("Evidence", Some(("strength", Order::Strength))),
-        ("Threshold", None),
-    ];
-    let range = match table.groups.len() {
-        0 => "No group matches.".into(),
-        shown => format!(
-            "Groups {} to {} of {}.",
-            thousands(offset as u64 + 1),
-            thousands((offset + shown) as u64),
-            thousands(table.total_groups as u64)
-        ),
-    };
-    render(Overview {
-        group_count: monitor.model().group_count().into(),
-        notices: Notices::of_evidence(&evidence),
-        flagged,
-        nearest: views(&nearest),
-        columns: columns.map(column).into(),
-        rows: views(&table),
-        range,
-        previous: (offset > 0).then(|| link(&[("offset", &offset.saturating_sub(PAGE).to_string())])),
-        next: table.next_cursor.as_ref().map(|next| link(&[("offset", next)])),
-        query: query.clone(),
-        evidence,
-        layout,
-    })
+    let (reports, notices, leading) = monitor.read(read).await?;
+    let members: Vec<_> = reviews.iter().flat_map(|review| review.finding.members.iter().take(10)).collect();
+    let bursts = alarms::with_bursts(&mut *monitor.db.quick().await?, monitor.id, &members).await?;
+    render(Overview { layout, reports, standing, bursts: bursts.into_keys().collect(), reviews, notices, leading })
 }

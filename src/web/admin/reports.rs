@@ -33,6 +33,8 @@ fn filter_in(monitor: &Monitor, fields: &Fields) -> Result<ReportFilter> {
 struct Reports<'a> {
     layout: Layout,
     schema: &'a Schema,
+    /// The keys and labels of the screen's filters.
+    name_filters: Vec<(&'static str, &'static str)>,
     query: Fields,
     /// The filter alone, as a query string.
     filter_query: String,
@@ -61,8 +63,12 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
         Err(error) => (Vec::new(), Some(error.to_string())),
     };
     render(Reports {
-        layout: Layout::admin(&app, &monitor, "Reports", "/admin/reports", &viewer.name),
+        layout: Layout::admin(&app, &monitor, "Reports", "/admin/reports", &viewer),
         schema: &monitor.model().schema,
+        name_filters: [("harm", "Harm"), ("product", "Product")]
+            .into_iter()
+            .filter(|(key, _)| monitor.model().screen.is_some() && monitor.model().schema.find(key).is_err())
+            .collect(),
         filter_query: query.query_with(&[("cursor", "")]),
         next: cut_page(&mut reports, PAGE, |report| report.seq).map(|cursor| query.query_with(&[("cursor", &cursor)])),
         may_retract: viewer.is_admin()
@@ -97,7 +103,7 @@ struct ReportPage<'a> {
 pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<Seq>) -> Page {
     let (report, versions) = monitor.reader.report(id).await?.ok_or_else(|| Problem::no_report(id))?;
     render(ReportPage {
-        layout: Layout::admin(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer.name),
+        layout: Layout::admin(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer),
         schema: &monitor.model().schema,
         report,
         versions,
@@ -140,7 +146,7 @@ pub async fn retract(
     let confirm_query = query.query_with(&[("through", &retraction.through.unwrap_or(0).to_string())]);
     let title = if dry_run { "Preview of the retraction" } else { "Reports retracted" };
     render(RetractionPage {
-        layout: Layout::admin(&app, &monitor, title, "/admin/reports", &viewer.name),
+        layout: Layout::admin(&app, &monitor, title, "/admin/reports", &viewer),
         retraction,
         reason,
         confirm_query,

@@ -1,6 +1,8 @@
 //! The screen, on generated reports and on ten years of VAERS.
 
 mod files;
+mod notices;
+mod pages;
 mod reference;
 mod service;
 

@@ -1,0 +1,112 @@
+//! The screen's findings as briefs.
+
+use super::{Screening, margin};
+use crate::engine::brief::chance;
+use crate::engine::{Brief, Engine};
+use crate::language::Language;
+use crate::screen::{Against, Question};
+use crate::text::{capitalized, counted, thousands};
+
+impl Screening<'_> {
+    /// The signals of each finding, in the order of [`super::ScreenFinding::signals`]. The strongest finding comes first.
+    pub(in crate::engine) fn signals_by_finding(&self) -> Vec<Vec<Question>> {
+        let flagged = self.standings(self.screen.flagged().map(|(question, _)| question));
+        let mut signals: Vec<_> = flagged
+            .map(|(question, standing)| ((question.harm, question.product()), margin(&standing), question))
+            .collect();
+        signals.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        let mut findings: Vec<_> = signals.chunk_by(|a, b| a.0 == b.0).collect();
+        findings.sort_by(|a, b| b[0].1.total_cmp(&a[0].1));
+        let questions = |signals: &[(_, _, Question)]| {
+            let mut questions: Vec<_> = signals.iter().map(|&(.., question)| question).collect();
+            questions.sort_by_key(|question| question.group().is_some());
+            questions
+        };
+        findings.into_iter().map(questions).collect()
+    }
+}
+
+impl Engine {
+    /// `people with age 0-1`, in the config's labels.
+    fn people(&self, question: Question) -> Option<String> {
+        let model = self.model();
+        Some(format!("people with {}", model.group(question.group()?).title(&model.schema, Language::english())))
+    }
+
+    pub(in crate::engine) fn signal_title(&self, leading: Question) -> String {
+        let screen = &self.state.screen;
+        let product = leading.product().map(|product| format!(" with {}", screen.spelling(product)));
+        let people = self.people(leading).map(|people| format!(" in {people}"));
+        capitalized(screen.spelling(leading.harm)) + &product.unwrap_or_default() + &people.unwrap_or_default()
+    }
+
+    pub(in crate::engine) fn word_signals(&self, signals: &[Question], named: Brief) -> Brief {
+        let (leading, Some(screen)) = (signals[0], self.screen()) else { return named };
+        let (Some(finding), Some(standing)) =
+            (screen.finding(leading.harm, leading.product()), screen.screen.standing(leading))
+        else {
+            return named;
+        };
+        let (harm, alpha, beta) = (&finding.harm, screen.plan.rules.alpha, screen.plan.rules.beta);
+        let (people, reports) = (self.people(leading), counted(standing.reports, "report"));
+        let (pattern, compared) = match (&finding.product, people) {
+            (Some(product), None) => (format!("Reports of {harm} name {product}"), format!("Odds of naming {product}")),
+            (Some(product), Some(people)) => {
+                (format!("Among {people}, reports of {harm} name {product}"), format!("Odds of naming {product}"))
+            }
+            (None, people) => (
+                format!("Reports of {harm} come from {}", people.unwrap_or_default()),
+                "Odds of being from them".into(),
+            ),
+        };
+        let (usual, than, labels) = match leading.against() {
+            Against::OtherReports => (
+                "the usual odds",
+                "reports of other harms do",
+                [format!("{compared}: other harms"), "This harm".into()],
+            ),
+            Against::Population => (
+                "their share of its reports",
+                "their share of the population predicts",
+                ["Expected from their share".into(), "Seen".into()],
+            ),
+        };
+        let has_faded = standing.estimate.is_some_and(|estimate| estimate <= beta);
+        let (headline, when) = match standing.estimate {
+            Some(estimate) if has_faded => (
+                format!("over {beta} times {usual}, in one period"),
+                format!(" in that period, but over all reports it is {estimate:.1} times"),
+            ),
+            Some(estimate) => (format!("about {estimate:.1} times {usual}"), String::new()),
+            None => ("seen in none of the reports that it was compared with".into(), String::new()),
+        };
+        let mut extent = format!("{pattern} more often than {than}{when}. It rests on {reports}.");
+        if let Some(other) = &finding.given_with {
+            extent += &format!(
+                " At least {} of the {} with both also name {}, for which the evidence is stronger.",
+                thousands(other.reports),
+                thousands(finding.reports),
+                other.product
+            );
+        }
+        let mut certainty =
+            "The size is an estimate, and something other than a cause, such as age or a news story, can explain it."
+                .to_owned();
+        if finding.guarantee.alpha_guaranteed {
+            certainty = format!(
+                "If nothing were above {beta} times, the chance of any signal would be at most {}. {certainty}",
+                chance(alpha)
+            );
+        }
+        let bars = standing.estimate.into_iter().flat_map(|estimate| labels.clone().into_iter().zip([1.0, estimate]));
+        Brief {
+            headline,
+            extent,
+            certainty,
+            caveats: finding.guarantee.caveats,
+            flagged_at: finding.flagged_at,
+            bars: bars.map(|(label, size)| (label, size, format!("{size:.1}×"))).collect(),
+            ..named
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Findings together with their reviews.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Reader;
+use crate::engine::{Brief, Engine, FindingKind, Topic};
+use crate::monitor::Result;
+use crate::store::reviews::{self, ReviewNote, ReviewState};
+use crate::text::folded;
+
+/// A finding, and what has been decided about it.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Review {
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub finding: Brief,
+    /// A decision holds only for the id that it was made under, so a finding that has widened is new again.
+    pub state: ReviewState,
+    pub owner: Option<String>,
+    /// Oldest first, with those that were made while another of its members led it.
+    pub notes: Vec<ReviewNote>,
+}
+
+impl Review {
+    fn new(finding: Brief, last: Option<&ReviewNote>) -> Self {
+        let (state, owner) = last.map(|note| (note.state, note.owner.clone())).unwrap_or_default();
+        Self { finding, state, owner, notes: Vec::new() }
+    }
+
+    fn ids(&self) -> impl Iterator<Item = &str> {
+        self.finding.members.iter().chain([&self.finding.id]).map(String::as_str)
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Search {
+    /// Each must be in the title or the owner's name.
+    pub words: String,
+    pub state: Option<ReviewState>,
+    pub kind: Option<FindingKind>,
+    pub offset: usize,
+    pub limit: usize,
+}
+
+pub struct Listing {
+    /// One page, without notes.
+    pub reviews: Vec<Review>,
+    /// How many match on all pages.
+    pub total: usize,
+    /// How many findings stand in each of [`ReviewState::ALL`], whatever the search.
+    pub standing: [usize; 5],
+}
+
+impl Search {
+    /// Open findings come first, then settled ones, and then the reviewed ones that have lapsed.
+    fn run(&self, engine: &Engine, latest: Vec<ReviewNote>) -> Listing {
+        let mut latest: HashMap<_, _> = latest.into_iter().map(|note| (note.finding.clone(), note)).collect();
+        let mut standing = [0; 5];
+        let mut all: Vec<(Option<Topic>, Option<ReviewNote>)> = Vec::new();
+        let state = |last: &Option<ReviewNote>| last.as_ref().map(|note| note.state).unwrap_or_default();
+        for topic in engine.topics() {
+            let last = if latest.is_empty() { None } else { latest.remove(&topic.id(engine)) };
+            standing[state(&last) as usize] += 1;
+            all.push((Some(topic), last));
+        }
+        all.sort_by_key(|(_, last)| state(last).is_settled());
+        let mut lapsed: Vec<_> = latest.into_values().collect();
+        lapsed.sort_by_key(|note| std::cmp::Reverse(note.at));
+        all.extend(lapsed.into_iter().map(|note| (None, Some(note))));
+
+        let words = folded(&self.words);
+        all.retain(|(topic, last)| {
+            let kind = topic.as_ref().map(Topic::kind).or(last.as_ref().map(|note| note.kind));
+            let has_words = || {
+                let title =
+                    topic.as_ref().map(|topic| topic.title(engine)).or_else(|| Some(last.as_ref()?.title.clone()));
+                let owner = last.as_ref().and_then(|note| note.owner.as_deref());
+                let text = folded(&format!("{} {}", title.unwrap_or_default(), owner.unwrap_or_default()));
+                words.split(' ').take(8).all(|word| text.contains(word))
+            };
+            self.state.is_none_or(|wanted| wanted == state(last))
+                && (self.kind.is_none() || self.kind == kind)
+                && (words.is_empty() || has_words())
+        });
+        let review = |(topic, last): &(Option<Topic>, Option<ReviewNote>)| {
+            let finding = topic.as_ref().map(|topic| topic.brief(engine)).or_else(|| last.as_ref().map(lapsed_finding));
+            Some(Review::new(finding?, last.as_ref()))
+        };
+        Listing {
+            reviews: all.iter().skip(self.offset).take(self.limit).filter_map(review).collect(),
+            total: all.len(),
+            standing,
+        }
+    }
+}
+
+fn lapsed_finding(last: &ReviewNote) -> Brief {
+    Brief::lapsed(last.finding.clone(), last.kind, last.title.clone())
+}
+
+impl Reader {
+    pub async fn reviews(&self, search: Search) -> Result<Listing> {
+        let latest = reviews::latest(&mut *self.log.db.quick().await?, self.log.id).await?;
+        self.live.read(move |engine| search.run(engine, latest)).await
+    }
+
+    pub async fn add_notes(&self, reviews: &mut [Review]) -> Result<()> {
+        let ids: Vec<_> = reviews.iter().flat_map(Review::ids).collect();
+        let notes = reviews::of_findings(&mut *self.log.db.quick().await?, self.log.id, &ids).await?;
+        for review in reviews {
+            review.notes = notes.iter().filter(|note| review.ids().any(|id| id == note.finding)).cloned().collect();
+        }
+        Ok(())
+    }
+
+    /// With its notes: the finding with this id, or the one that it is part of, or a reviewed one that has lapsed.
+    pub async fn review(&self, id: &str) -> Result<Option<Review>> {
+        let wanted = id.to_owned();
+        let standing = self.live.read(move |engine| Some(engine.topic(&wanted)?.brief(engine))).await?;
+        let latest = reviews::latest(&mut *self.log.db.quick().await?, self.log.id).await?;
+        let id = standing.as_ref().map_or(id, |finding| &finding.id);
+        let last = latest.iter().find(|note| note.finding == id);
+        let mut review = standing.or_else(|| last.map(lapsed_finding)).map(|finding| Review::new(finding, last));
+        self.add_notes(review.as_mut_slice()).await?;
+        Ok(review)
+    }
+}

@@ -1,0 +1,56 @@
+//! The days of a log's entries, for charts.
+
+use chrono::NaiveDate;
+use sqlx::Result;
+
+use super::log::Kind;
+use super::{Conn, MonitorId, Seq};
+use crate::engine::{Calendar, Turn};
+
+type Column<T> = Option<Vec<T>>;
+
+/// Adds those of the entries after `after`, up to `through`, that count now.
+pub async fn extend(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    calendar: &mut Calendar,
+    after: Seq,
+    through: Seq,
+) -> Result<()> {
+    let (kinds, dated, received): (Column<i16>, Column<Option<NaiveDate>>, Column<NaiveDate>) = sqlx::query_as(
+        "SELECT array_agg(kind), array_agg((dated AT TIME ZONE 'UTC')::date), array_agg((received_at AT TIME ZONE 'UTC')::date) FROM (
+             SELECT kind, received_at, coalesce(
+                 CASE WHEN seq IN (SELECT report_seq FROM entries WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3)
+                      THEN (SELECT occurred_at FROM reports WHERE monitor_id = $1 AND seq = e.seq) ELSE occurred_at END,
+                 CASE WHEN NOT from_file THEN received_at END) AS dated
+             FROM entries e WHERE monitor_id = $1 AND seq > $2 AND seq <= $3 AND kind = ANY($4)
+               AND seq NOT IN (SELECT report_seq FROM retracted WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3 AND undone_seq IS NULL)
+               AND seq NOT IN (SELECT target_seq FROM undos WHERE monitor_id = $1)
+             ORDER BY seq) counted",
+    )
+    .bind(monitor)
+    .bind(after)
+    .bind(through)
+    .bind([Kind::Report, Kind::Baseline, Kind::Redefinition].map(|kind| kind as i16))
+    .persistent(false)
+    .fetch_one(conn)
+    .await?;
+    for ((kind, dated), received) in
+        kinds.into_iter().flatten().zip(dated.into_iter().flatten()).zip(received.into_iter().flatten())
+    {
+        match kind {
+            _ if kind == Kind::Report as i16 => calendar.add(dated, Some(received)),
+            _ if kind == Kind::Baseline as i16 => calendar.turn(Turn::Baseline),
+            _ => calendar.turn(Turn::Redefinition),
+        }
+    }
+    Ok(())
+}
+
+/// The earliest entry whose meaning has been changed by one after `after`.
+pub async fn revised_from(conn: &mut Conn, monitor: MonitorId, after: Seq) -> Result<Option<Seq>> {
+    let query = sqlx::query_scalar(
+        "SELECT min(rewinds_to) FROM entries WHERE monitor_id = $1 AND seq > $2 AND rewinds_to IS NOT NULL",
+    );
+    query.bind(monitor).bind(after).fetch_one(conn).await
+}

@@ -1,0 +1,51 @@
+//! The searchable list of findings.
+
+use askama::Template;
+use axum::extract::{RawQuery, State};
+use serde::Deserialize;
+
+use crate::engine::FindingKind;
+use crate::http::App;
+use crate::http::extract::{Target, from_pairs};
+use crate::monitor::{Listing, Review, Search};
+use crate::store::reviews::ReviewState;
+use crate::web::fields::Fields;
+use crate::web::figures;
+use crate::web::layout::{Layout, Page, render};
+use crate::web::pager::Pager;
+use crate::web::session::Viewer;
+
+const PAGE: usize = 25;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Options {
+    q: String,
+    state: Option<ReviewState>,
+    kind: Option<FindingKind>,
+    offset: usize,
+}
+
+#[derive(Template)]
+#[template(path = "admin/findings.html")]
+struct Findings {
+    layout: Layout,
+    has_both_kinds: bool,
+    query: Fields,
+    reviews: Vec<Review>,
+    pager: Pager,
+}
+
+pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
+    let query = Fields::of_query(query);
+    let Options { q, state, kind, offset } = from_pairs(query.0.clone())?;
+    let Listing { reviews, total, .. } =
+        monitor.reader.reviews(Search { words: q, state, kind, offset, limit: PAGE }).await?;
+    render(Findings {
+        layout: Layout::admin(&app, &monitor, "Findings", "/admin/findings", &viewer),
+        has_both_kinds: monitor.model().has_population() && monitor.model().screen.is_some(),
+        pager: Pager::new(&query, offset, PAGE, total),
+        query,
+        reviews,
+    })
+}

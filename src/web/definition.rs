@@ -1,0 +1,64 @@
+//! What a monitor tests, for a page that is passed on.
+
+use crate::engine::Engine;
+use crate::screen::ScreenRules;
+use crate::stats::Settings;
+use crate::text::{counted, listed};
+
+/// Terms and their values.
+pub fn definition(engine: &Engine) -> Vec<(&'static str, String)> {
+    let model = engine.model();
+    let mut definition = vec![("Monitor", model.name.clone())];
+    if model.has_population() {
+        let (Settings { alpha, beta, test, correction, .. }, rules) =
+            (engine.detector().settings(), model.groups.rules);
+        definition.extend([
+            (
+                "Test",
+                format!(
+                    "{test}, α = {alpha}, β = {beta}, correction {correction}, over {} groups",
+                    model.group_count()
+                ),
+            ),
+            (
+                "Rules",
+                format!("imputed_shares = {}, unknown_answers = {}", rules.imputed_shares, rules.unknown_answers),
+            ),
+        ]);
+    }
+    if let Some(screen) = engine.screen() {
+        let ScreenRules { alpha, beta, max_depth, wider_harms, wider_products, .. } = &screen.plan.rules;
+        let questions = counted(engine.questions(), "question");
+        definition
+            .push(("Screen", format!("α = {alpha}, β = {beta}, groups of up to {max_depth} features, {questions}")));
+        let wider = wider_harms.iter().chain(wider_products);
+        definition.extend(wider.map(|(name, parts)| ("Wider name", format!("{name}: {}", listed(parts)))));
+    }
+    definition.extend(
+        model
+            .schema
+            .features()
+            .iter()
+            .map(|feature| ("Feature", format!("{}: {}", feature.name, listed(&feature.levels)))),
+    );
+    definition.extend(
+        model
+            .groups
+            .formed
+            .iter()
+            .filter(|group| group.id != model.schema.id(group.cells[0]))
+            .map(|group| ("Named group", format!("{}: {}", group.id, group.describe(&model.schema)))),
+    );
+    let assumed = model.assumptions;
+    definition.extend(assumed.report_bias.map(|bias| ("Assumed", format!("report_bias = {bias}"))));
+    definition.extend(
+        assumed.true_report_rate.zip(assumed.false_report_rate).map(|(harmed, unharmed)| {
+            ("Assumed", format!("true_report_rate = {harmed}, false_report_rate = {unharmed}"))
+        }),
+    );
+    definition.extend(model.redefinitions.iter().map(|change| {
+        ("Redefined", format!("{}, testing from {}: {}", change.at.date_naive(), change.tests_from, change.reason))
+    }));
+    definition.push(("Made with", concat!("Groundswell ", env!("CARGO_PKG_VERSION")).into()));
+    definition
+}

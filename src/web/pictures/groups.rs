@@ -1,0 +1,102 @@
+//! Groups side by side. `href` gives the address of a group's page from its id, or nothing.
+
+use crate::chart::{Heat, Range, Ranges, Tile};
+use crate::engine::{Engine, Selection};
+use crate::stats::Basis;
+use crate::text::{at_least, counted, thousands};
+
+const MAX_RANGES: usize = 10;
+/// A heat map shows the first levels of a feature that has more.
+const MAX_LEVELS: usize = 60;
+/// A ratio that rests on fewer reports than this, seen or expected, is not shaded.
+const TELLING: f64 = 5.0;
+
+/// The groups with the strongest evidence, among the flagged ones or among all. `None` while none has a report.
+pub fn leading_groups(engine: &Engine, among: Selection, href: impl Fn(&str) -> String) -> Option<Ranges> {
+    let (model, detector) = (engine.model(), engine.detector());
+    if !model.has_population() {
+        return None;
+    }
+    let range = |group: u32| {
+        let estimate = detector.ratio(group).filter(|_| detector.hits(group) > 0)?;
+        let (bound, flagged) = (detector.ratio_lower_bound(group), detector.flag(group).is_some());
+        Some(Range {
+            label: model.group_title(group),
+            href: href(&model.group(group).id),
+            text: format!(
+                "{estimate:.1} times, at least {}{}",
+                at_least(bound),
+                if flagged { "; flagged" } else { "" }
+            ),
+            estimate,
+            lower_bound: Some(bound),
+            flagged,
+        })
+    };
+    let rows: Vec<_> =
+        engine.select(&Selection { limit: Some(MAX_RANGES), ..among }).0.into_iter().filter_map(range).collect();
+    let beta = detector.settings().beta;
+    let description = format!(
+        "The dot is how many times its share of the reports a group has. The bar reaches down to the least that this can be, allowing for chance. The grey line is a fair share, and the dashed one the {beta} times that is tested for."
+    );
+    (!rows.is_empty()).then(|| Ranges::new("The groups with the strongest evidence", description, beta, rows))
+}
+
+/// Ratios over two different features, or without a population, numbers of reports. `None` while no group of both has one.
+pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str) -> String) -> Option<Heat> {
+    let (model, detector) = (engine.model(), engine.detector());
+    let (schema, beta) = (&model.schema, detector.settings().beta);
+    let (features, mask) =
+        ([schema.features().get(down)?, schema.features().get(across)?], schema.masks()[down] | schema.masks()[across]);
+    let [labels, columns] =
+        features.map(|feature| Vec::from_iter(feature.labels.iter().take(MAX_LEVELS).map(ToString::to_string)));
+    let mut rows: Vec<(_, Vec<_>)> =
+        labels.into_iter().map(|label| (label, columns.iter().map(|_| None).collect())).collect();
+    let mut place = |index: u32| {
+        let group = Some(model.group(index)).filter(|group| group.mask == mask && group.cells.len() == 1)?;
+        let tile =
+            rows.get_mut(schema.level(group.cells[0], down)?)?.1.get_mut(schema.level(group.cells[0], across)?)?;
+        let reports = detector.hits(index);
+        *tile = Some(match model.has_population() {
+            true => {
+                let ratio = detector.ratio(index)?;
+                let is_telling = detector.expected(Basis::Estimated, index).max(reports as f64) >= TELLING;
+                let (text, flagged) = (format!("{ratio:.1}×"), detector.flag(index).is_some());
+                Tile {
+                    value: is_telling.then_some(ratio),
+                    text,
+                    detail: counted(reports, "report"),
+                    flagged,
+                    href: href(&group.id),
+                }
+            }
+            false => Tile { value: Some(reports as f64), text: thousands(reports), ..Tile::default() },
+        });
+        Some(())
+    };
+    let placed = model.all_groups().filter_map(&mut place).count();
+    let is_cut = features.iter().any(|feature| feature.levels.len() > MAX_LEVELS);
+    let most = rows.iter().flat_map(|(_, tiles)| tiles).filter_map(|tile| tile.as_ref()?.value).fold(0.0, f64::max);
+    let (subject, key, shades) = match model.has_population() {
+        true => (
+            "Times their share of the reports",
+            format!(
+                "Blue is under a fair share, orange {beta} times or more, and red twice that. A cell with very few reports is not shaded, and only a flagged one is beyond chance."
+            ),
+            vec![(0.0, "cool"), (0.8, "plain"), (beta.min(1.25), "warm"), (beta, "hot"), (2.0 * beta, "hottest")],
+        ),
+        false => (
+            "Reports",
+            "Darker cells have more. With no population to compare with, that says nothing of risk.".into(),
+            vec![(0.0, "plain"), (0.25 * most, "cool"), (0.6 * most, "deep")],
+        ),
+    };
+    (placed > 0 && detector.reports() > 0 && down != across).then(|| Heat {
+        title: format!("{subject}, by {} and {}", features[0].title, features[1].title),
+        description: if is_cut { format!("{key} Only the first {MAX_LEVELS} levels are shown.") } else { key },
+        shades,
+        corner: format!("{} / {}", features[0].title, features[1].title),
+        columns,
+        rows,
+    })
+}
