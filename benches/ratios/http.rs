@@ -22,18 +22,20 @@ fn account() -> String {
 
 /// What each request carries besides its answers.
 #[derive(Clone, Copy)]
-enum Sender<'a> {
+pub enum Sender<'a> {
     Nothing,
     /// This token, a new `Idempotency-Key` and a text.
     Named(&'a str),
+    /// The same, with 3 of 1,000 harms and 2 of 40 products, of which the k-th is about 1/k as common as the first.
+    Naming(&'a str),
 }
 
 /// Posts random reports. It ends by printing its rate, its median latency in microseconds, and its errors.
-fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, connections: u32) -> Command {
+pub fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, connections: u32) -> Command {
     let [a, b, c] = shape.levels().map(|levels| levels - 1);
     let (text, headers, request) = match sender {
         Sender::Nothing => (String::new(), String::new(), "requests[count % 50000 + 1]".to_owned()),
-        Sender::Named(token) => (
+        Sender::Named(token) | Sender::Naming(token) => (
             format!(r#","description":"{}""#, account()),
             format!(r#"["Authorization"] = "Bearer {token}""#),
             format!(
@@ -42,10 +44,17 @@ fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, connect
             ),
         ),
     };
+    let names = if matches!(sender, Sender::Naming(_)) {
+        r#","harms":["h%d","h%d","h%d"],"products":["p%d","p%d"]"#
+    } else {
+        ""
+    };
     let script = format!(
         r#"local requests, count, line = {{}}, 0, "POST /reports HTTP/1.1\r\n"
+        local function rank(count) return math.floor((count + 1) ^ math.random()) end
         function init() for i = 1, 50000 do
-          local body = string.format('{{"features":{{"a":"%d","b":"%d","c":"%d"}}{text}}}', math.random(0, {a}), math.random(0, {b}), math.random(0, {c}))
+          local body = string.format('{{"features":{{"a":"%d","b":"%d","c":"%d"}}{text}{names}}}', math.random(0, {a}), math.random(0, {b}), math.random(0, {c}),
+            rank(1000), rank(1000), rank(1000), rank(40), rank(40))
           requests[i] = wrk.format("POST", "/reports", {{["Content-Type"] = "application/json", {headers}}}, body)
         end end
         function request() count = count + 1; return {request} end
@@ -61,7 +70,7 @@ fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, connect
     command
 }
 
-fn wrk_figures(output: &str) -> [f64; 2] {
+pub fn wrk_figures(output: &str) -> [f64; 2] {
     let figures: Vec<f64> = output.lines().last().unwrap().split('\t').map(|figure| figure.parse().unwrap()).collect();
     assert_eq!(figures[2], 0.0, "some requests failed");
     [figures[0], figures[1]]

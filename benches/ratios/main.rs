@@ -10,6 +10,7 @@ mod log;
 mod monitor;
 mod pages;
 mod revisions;
+mod screen;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -64,9 +65,11 @@ fn medians<const N: usize>(mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
     })
 }
 
+type Benchmark = (&'static str, fn());
+
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
-    let all: [(&str, fn()); _] = [
+    let all: [Benchmark; _] = [
         ("senders", http::senders),
         ("engine", engine::run),
         ("simulate", engine::simulate),
@@ -78,6 +81,9 @@ fn main() {
         ("corrections", revisions::corrections),
         ("growth", growth::run),
         ("pages", pages::run),
+        ("screen", screen::engine),
+        ("screened-intake", screen::intake),
+        ("large-screen", screen::large),
     ];
     if let Some(unknown) = chosen.iter().find(|chosen| all.iter().all(|(name, _)| name != chosen)) {
         eprintln!("there is no benchmark {unknown}; choose from {}", all.map(|(name, _)| name).join(", "));

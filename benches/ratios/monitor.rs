@@ -17,6 +17,10 @@ pub const GROUPS_100_000: Shape = Shape([39, 49, 49], 1);
 pub const SIX_FEATURES: Shape<6> = Shape([5, 2, 3, 4, 3, 2], 0);
 
 impl<const N: usize> Shape<N> {
+    pub const fn of(levels: [usize; N]) -> Self {
+        Self(levels, 0)
+    }
+
     pub fn folder(self, test: &str) -> Folder {
         let mut config = format!(
             "[server.rate_limit]\nenabled = false\n[[monitor]]\nname = 'bench'\nalpha = 0.1\nbeta = 1.2\ntest = '{test}'\npopulation = 'p.csv'\n"

@@ -39,7 +39,7 @@ fn beside<T>(work: impl FnOnce() -> T, mut request: impl FnMut() + Send) -> T {
 
 /// The longest wait in milliseconds of new reports, sent one after another, during `work`, and
 /// then in as long a time without it. The service must be ready throughout.
-fn longest_waits<const N: usize>(
+pub fn longest_waits<const N: usize>(
     service: &Service,
     people: &mut (impl Iterator<Item = [usize; N]> + Send),
     work: impl FnOnce(),

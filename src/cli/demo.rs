@@ -1,12 +1,14 @@
 //! `demo`: the starter monitor on a throwaway database, fed by a simulated stream.
 
+use std::collections::HashSet;
 use std::io::IsTerminal;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use rand::SeedableRng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::admin_token;
@@ -14,9 +16,10 @@ use super::database::Database;
 use super::init::{STARTER_CONFIG, STARTER_POPULATION};
 use super::server::{Listen, Server};
 use crate::config::Config;
-use crate::engine::Selection;
+use crate::engine::{Engine, Selection, SignalSelection};
 use crate::http::auth;
 use crate::monitor::{Draft, Monitor};
+use crate::screen::{Choice, Kind};
 use crate::simulate::{Phase, with_excess};
 use crate::store::private::{IfRunning, PrivatePostgres};
 
@@ -25,6 +28,10 @@ const QUIET_REPORTS: usize = 250;
 /// From then on, this group reports this many times its share.
 const HARMED: (&str, f64) = ("age=18-29,sex=male", 3.6);
 const REPORTS_AFTER_ALARM: usize = 120;
+const COMMON_HARMS: [&str; 5] = ["headache", "sore arm", "fever", "tiredness", "dizziness"];
+/// The harmed group reports the first, and those who got the last lot often report the second.
+const RARE_HARMS: [&str; 2] = ["chest pain", "rash"];
+const LOTS: [&str; 4] = ["lot A", "lot B", "lot C", "lot D"];
 const PACE: Duration = Duration::from_millis(30);
 
 #[derive(clap::Args)]
@@ -37,7 +44,9 @@ pub fn run(args: Args) -> Result<()> {
     let listener = args.listen.bind()?;
     let folder = tempfile::Builder::new().prefix("groundswell-demo-").tempdir()?;
     let path = folder.path().join("groundswell.toml");
-    std::fs::write(&path, [STARTER_CONFIG, "\n[monitor.publish]\n"].concat())?;
+    let harms = [&COMMON_HARMS[..], &RARE_HARMS].concat();
+    let screen = format!("[monitor.screen]\nmax_depth = 1\nharms = {harms:?}\nproducts = {LOTS:?}\n");
+    std::fs::write(&path, [STARTER_CONFIG, "\n[monitor.publish]\n", &screen].concat())?;
     std::fs::write(folder.path().join("population.csv"), STARTER_POPULATION)?;
     let mut config = Config::load(&path)?;
     config.monitors[0].title = "Demo: side effects (simulated reports)".to_owned().into();
@@ -63,18 +72,26 @@ async fn stream(monitor: Arc<Monitor>) -> Result<()> {
     let phase = |people| Phase::new(0, model.baseline.clone(), people);
     let (harmful, quiet) = (phase(with_excess(&people, harmed, HARMED.1)?)?, phase(people)?);
     let (mut rng, mut pace, mut last) = (ChaCha8Rng::seed_from_u64(1), tokio::time::interval(PACE), None);
+    let (naming, mut told) = (monitor.config.layout.naming.as_ref().expect("the demo has a screen"), HashSet::new());
     for report in 0.. {
         pace.tick().await;
         let cell = if report < QUIET_REPORTS { &quiet } else { &harmful }.draw(&mut rng);
-        let complaint = if harmed.contains(cell) && report >= QUIET_REPORTS {
-            "chest pain"
-        } else {
-            ["a headache", "a sore arm", "a fever", "tiredness"][report % 4]
+        let (lot, common) = (rng.random_range(0..LOTS.len()), COMMON_HARMS.choose(&mut rng).expect("there are some"));
+        let complaint = match (harmed.contains(cell) && report >= QUIET_REPORTS, lot + 1 == LOTS.len()) {
+            (true, _) => RARE_HARMS[0],
+            (false, true) if rng.random_bool(0.5) => RARE_HARMS[1],
+            _ if rng.random_bool(0.02) => RARE_HARMS[report % 2],
+            _ => common,
         };
-        monitor
-            .writer
-            .submit(Draft { cell, description: Some(format!("Simulated report of {complaint}.")), ..Draft::default() })
-            .await?;
+        let names = naming.names([(Kind::Harm, complaint), (Kind::Product, LOTS[lot])], Choice::Listed)?;
+        let description = Some(format!("Simulated report of {complaint}."));
+        monitor.writer.submit(Draft { cell, names, description, ..Draft::default() }).await?;
+        let findings = |engine: &Engine| Some(engine.screen()?.evidence(&SignalSelection::default()).findings);
+        for finding in
+            monitor.read(findings).await?.into_iter().flatten().filter(|finding| told.insert(finding.id.clone()))
+        {
+            println!("Signal at report {}: {}\n", report + 1, finding.summary);
+        }
         let flagged = monitor.read(|engine| engine.evidence(&Selection::flagged()).groups).await?;
         if let (None, Some(group)) = (last, flagged.first()) {
             println!("Alarm at report {}: {}\n", report + 1, group.summary.as_deref().unwrap_or_default());

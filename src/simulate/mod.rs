@@ -2,8 +2,10 @@
 
 mod chart;
 mod flaws;
+mod named;
 mod reporting;
 mod scenario;
+mod screening;
 mod summary;
 mod trial;
 mod truth;
@@ -14,8 +16,10 @@ use rayon::prelude::*;
 
 pub use chart::stopping_chart;
 pub use flaws::{Flaws, Glimpse, Sorting};
+pub use named::{Among, Mix, NamedReport, NamedStream};
 pub use reporting::{ReportingModel, first_number};
 pub use scenario::{Phase, Scenario, with_excess};
+pub use screening::{Carrier, Plant, ScreenSummary, Screenings};
 pub use summary::Summary;
 pub use truth::Truth;
 

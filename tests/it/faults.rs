@@ -37,7 +37,7 @@ impl Clients {
             let (age, sex, region) =
                 ([10, 25, 40, 55, 70][turn % 5], ["F", "M"][turn % 2], ["north", "south", "west"][turn % 3]);
             let (harm, product) =
-                (format!("harm {}", n % 5), format!("lot {}", if n % 5 == 0 { 3 + n / 500 } else { n % 3 }));
+                (format!("harm {}", n % 5), format!("lot {}", if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 }));
             let features = json!({"age": age, "sex": sex, "region": region});
             let body = json!({"features": features, "description": name, "harms": [harm], "products": [product]});
             let mut attempts = n..;

@@ -1,12 +1,13 @@
 //! `simulate`: tests compared on the same seeded streams.
 
 mod flaws;
+mod screen;
 mod streams;
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use askama::Template;
 use serde_json::json;
 
@@ -51,6 +52,8 @@ pub struct Args {
     streams: streams::Streams,
     #[command(flatten)]
     flaws: flaws::FlawArgs,
+    #[command(flatten)]
+    screen: screen::ScreenArgs,
 }
 
 fn or_else<T: Clone>(given: &[T], default: &[T]) -> Vec<T> {
@@ -58,8 +61,14 @@ fn or_else<T: Clone>(given: &[T], default: &[T]) -> Vec<T> {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    let monitor = args.flaws.remedy(global.load_monitor()?)?;
+    let monitor = global.load_monitor()?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).build()?;
     output::warn(&monitor.population.population.doubts);
+    if args.screen.screen {
+        return screen::run(&monitor, &args, &pool);
+    }
+    monitor.require_population().context("without --screen, this simulates the tests of groups")?;
+    let monitor = args.flaws.remedy(monitor)?;
     let (configured, mut arms) = (monitor.model.settings, Vec::new());
     for beta in or_else(&args.beta, &[configured.beta]) {
         for correction in or_else(&args.correction, &[configured.correction]) {
@@ -76,7 +85,6 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let svg = args.svg.as_deref().map(WholeFile::ordinary).transpose()?;
     let experiment =
         Experiment { model: &monitor.model, arms, trials: args.trials, seed: args.seed, coverage: args.coverage };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).build()?;
     let (bar, mut summaries) = (progress::bar("simulating", args.trials * scenarios.len() as u64), Vec::new());
     for scenario in &scenarios {
         summaries.extend(pool.install(|| experiment.run(scenario, || bar.inc(1)))?);

@@ -19,7 +19,7 @@ use crate::text::quoted;
 pub struct Streams {
     /// Shuffle these report files [default: draw from the population]
     #[arg(id = "file", value_name = "FILE", conflicts_with_all = ["null", "weight_column", "excess", "baseline"])]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     /// Draw from the file with replacement, so that streams can be longer than it
     #[arg(long, requires = "file")]
     resample: bool,
@@ -53,11 +53,11 @@ pub struct Streams {
     /// The number of reports before it does
     #[arg(long, value_name = "N", requires = "baseline")]
     baseline_at: Option<u64>,
-    /// The most reports in a stream [default: the whole file, or 50,000 after any onset]
+    /// The most reports in a stream [default: the whole file, or 50,000 after any onset; 10,000 for the screen]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=10_000_000_000))]
-    reports: Option<u64>,
+    pub reports: Option<u64>,
     #[command(flatten)]
-    reading: Reading,
+    pub reading: Reading,
 }
 
 const DEFAULT_REPORTS: u64 = 50_000;

@@ -1,4 +1,4 @@
-//! The screen in `analyze` and `check`.
+//! The screen in `analyze`, `check` and `simulate`.
 
 use serde_json::json;
 
@@ -146,4 +146,28 @@ fn what_would_be_misread_is_refused_or_warned_of() {
     }
     folder.write("groundswell.toml", small::config("").replace("population = 'people.csv'\n", ""));
     folder.run(&["check"]).fails_with(&["population: is missing", "[monitor.screen]"]);
+}
+
+#[test]
+fn simulated_nulls_raise_few_signals_and_a_planted_harm_is_found() {
+    let (folder, of_people) = (without_population(""), with_population(""));
+    for (folder, flags) in [(&folder, "--drift"), (&of_people, "--null")] {
+        let null =
+            &folder.result(&format!("simulate --screen --beta 1 --trials 10 --reports 1000 {flags}"))["results"][0];
+        assert!(
+            null["with_false_signal"].as_u64() <= Some(1) && null["mean_questions"].as_f64() > Some(1_500.0),
+            "{null}"
+        );
+    }
+    folder.write("r.csv", file(&generate(1, 2_500)));
+    for carrier in ["p3", "sex=F"] {
+        let line = format!("simulate r.csv --screen --trials 3 --plant {carrier} --plant-chance 0.02 --plant-odds 20");
+        let planted = &folder.result(&line)["results"][0];
+        assert_eq!((&planted["found"], &planted["with_false_signal"]), (&json!(3), &json!(0)), "{planted}");
+    }
+    folder
+        .run(&["simulate", "--screen", "--trials", "1", "--reports", "9", "--plant", "p3"])
+        .fails_with(&["no report has"]);
+    folder.run(&["simulate", "r.csv", "--screen", "--shuffle-harms", "month"]).fails_with(&["no dates"]);
+    folder.run(&["simulate"]).fails_with(&["--screen", "no population"]);
 }

@@ -26,7 +26,7 @@ fn assert_expected(screen: &Value) {
         ]
     });
     let (found, expected) = (BTreeSet::from_iter(found), BTreeSet::from_iter(expected));
-    assert_eq!(Vec::from_iter(found.symmetric_difference(&expected)), [&[""; 5].map(String::from); 0]);
+    assert_eq!(Vec::from_iter(found.symmetric_difference(&expected)), Vec::<&[String; 5]>::new());
     assert_eq!((screen["questions"].as_u64(), screen["findings"].as_array().unwrap().len()), (Some(85_607), 189));
     assert_eq!(finding(screen, "Intussusception", Some("RV"))["reports"], 112);
 }

@@ -1,0 +1,151 @@
+//! Seeded experiments on the screen: how often it raises a false signal, and how soon it finds a planted one.
+
+use std::sync::Arc;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::NamedStream;
+use crate::engine::{Engine, Flagged, Model};
+use crate::invalid::{Invalid, require};
+use crate::screen::{Against, Key, Kind, Plan, Question};
+
+const PLANTED: &str = "planted harm";
+
+#[derive(Clone, Copy)]
+pub enum Carrier {
+    Product(Key),
+    Group(u32),
+}
+
+/// A new harm, which is added to some of the reports that name any.
+#[derive(Clone, Copy)]
+pub struct Plant {
+    pub carrier: Carrier,
+    /// Its chance in a report without the carrier.
+    pub chance: f64,
+    /// What the carrier multiplies its odds by.
+    pub odds_ratio: f64,
+}
+
+pub struct Screenings<'a> {
+    pub model: &'a Arc<Model>,
+    pub stream: &'a NamedStream,
+    pub plant: Option<Plant>,
+    pub trials: u64,
+    pub seed: u64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ScreenSummary {
+    pub scenario: String,
+    pub beta: f64,
+    pub trials: u64,
+    pub mean_questions: f64,
+    /// The trials with any signal about a harm that was not planted.
+    pub with_false_signal: u64,
+    pub false_signal_rate: f64,
+    /// The trials that flagged the planted harm with its product or group.
+    pub found: Option<u64>,
+    /// Over all trials, so null unless most found it: the reports until then,
+    pub median_reports: Option<u64>,
+    /// and those among them with both the harm and its product or group.
+    pub median_cases: Option<u64>,
+}
+
+struct Trial {
+    questions: u64,
+    has_false_signal: bool,
+    /// The reports and the cases until the planted harm was found.
+    found: Option<(u64, u64)>,
+}
+
+impl Screenings<'_> {
+    /// A trial's stream depends only on the seed and its number.
+    pub fn run(&self, plan: &Arc<Plan>, finished_one: impl Fn() + Sync) -> Result<ScreenSummary, Invalid> {
+        let trial = |number| self.trial(plan, number as u64).inspect(|_| finished_one());
+        let trials =
+            (0..self.trials as usize).into_par_iter().with_max_len(1).map(trial).collect::<Result<Vec<_>, _>>()?;
+        let median = |figure: fn((u64, u64)) -> u64| {
+            let mut figures = Vec::from_iter(trials.iter().filter_map(|trial| trial.found).map(figure));
+            figures.sort_unstable();
+            figures.get(trials.len() / 2).copied()
+        };
+        let with_false_signal = trials.iter().filter(|trial| trial.has_false_signal).count() as u64;
+        Ok(ScreenSummary {
+            scenario: self.stream.name(),
+            beta: plan.rules.beta,
+            trials: self.trials,
+            mean_questions: trials.iter().map(|trial| trial.questions as f64).sum::<f64>() / self.trials as f64,
+            with_false_signal,
+            false_signal_rate: with_false_signal as f64 / self.trials as f64,
+            found: self.plant.map(|_| trials.iter().filter(|trial| trial.found.is_some()).count() as u64),
+            median_reports: median(|(reports, _)| reports),
+            median_cases: median(|(_, cases)| cases),
+        })
+    }
+
+    fn trial(&self, plan: &Arc<Plan>, number: u64) -> Result<Trial, Invalid> {
+        let [mut rng, mut planting] = [0, 1].map(|purpose| {
+            let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
+            rng.set_stream(2 * number + purpose);
+            rng
+        });
+        let (mut engine, planted) =
+            (Engine::new(self.model.clone()).screening(Some(plan.clone())), Key::of(Kind::Harm, PLANTED));
+        let carrying = match self.plant.map(|plant| plant.carrier) {
+            Some(Carrier::Product(product)) => plan.covered_by(product),
+            _ => Vec::new(),
+        };
+        let (mut trial, mut flagged) = (Trial { questions: 0, has_false_signal: false, found: None }, Vec::new());
+        let (mut carriers, mut cases) = (0, 0);
+        self.stream.visit(&self.model.schema, &mut rng, |cell, mut names| {
+            if let Some(plant) = self.plant.filter(|_| names.keys(Kind::Harm).next().is_some()) {
+                let is_carrier = match plant.carrier {
+                    Carrier::Product(_) => names.keys(Kind::Product).any(|product| carrying.contains(&product)),
+                    Carrier::Group(group) => self.model.group(group).contains(cell),
+                };
+                let odds = plant.chance / (1.0 - plant.chance) * if is_carrier { plant.odds_ratio } else { 1.0 };
+                carriers += u64::from(is_carrier);
+                if planting.random_bool(odds / (1.0 + odds)) {
+                    names.add_keyed(planted, PLANTED)?;
+                    cases += u64::from(is_carrier);
+                }
+            }
+            engine.observe_named(cell, &names, &mut flagged);
+            for question in flagged
+                .drain(..)
+                .filter_map(|one| if let Flagged::Signal(question) = one { Some(question) } else { None })
+            {
+                if question.harm != planted {
+                    trial.has_false_signal |= self.is_null(question);
+                } else if self.plant.is_some_and(|plant| plant.carrier.is_subject_of(question)) {
+                    trial.found.get_or_insert((engine.detector().reports(), cases));
+                }
+            }
+            Ok(())
+        })?;
+        require!(
+            self.plant.is_none() || carriers > 0,
+            "--plant",
+            "no report has this group or product; generated ones are called \"product 1\" to \"product 8\""
+        );
+        Ok(Trial { questions: engine.questions(), ..trial })
+    }
+
+    /// A shuffle leaves a file's reporters as unlike the population as they were.
+    fn is_null(&self, question: Question) -> bool {
+        question.against() == Against::OtherReports || matches!(self.stream, NamedStream::Generated { .. })
+    }
+}
+
+impl Carrier {
+    fn is_subject_of(self, question: Question) -> bool {
+        match self {
+            Self::Product(product) => question.product() == Some(product),
+            Self::Group(group) => question.product().is_none() && question.group() == Some(group),
+        }
+    }
+}
