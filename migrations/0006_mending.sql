@@ -12,17 +12,17 @@ CREATE UNIQUE INDEX entries_by_external_id ON entries (external_id, monitor_id, 
     WHERE external_id IS NOT NULL;
 CREATE INDEX entries_by_source ON entries (monitor_id, source, seq) WHERE source IS NOT NULL;
 
--- Where at most one token could ever send, it is taken for the sender of all that came singly.
-UPDATE entries SET sender = (SELECT coalesce(max(id), 0) FROM tokens WHERE role <> 'read')
+-- Where no named token could ever send, all that came singly with an id is the admin token's.
+UPDATE entries SET sender = 0
 WHERE NOT from_file AND (external_id IS NOT NULL OR report_seq IS NOT NULL)
-  AND (SELECT count(*) FROM tokens WHERE role <> 'read') <= 1;
+  AND NOT EXISTS (SELECT FROM tokens WHERE role <> 'read');
 
 -- Every way in reads the id `77.0` as `77`.
 UPDATE entries e SET external_id = left(external_id, -2)
 WHERE external_id ~ '^[0-9]+[.,]0$' AND NOT EXISTS (
-    SELECT FROM entries other
-    WHERE other.monitor_id = e.monitor_id AND (other.external_id = left(e.external_id, -2) OR other.seq < e.seq
-          AND other.external_id IN (left(e.external_id, -2) || '.0', left(e.external_id, -2) || ',0')));
+    SELECT FROM unnest(ARRAY['', '.0', ',0']) ending,
+         LATERAL (SELECT monitor_id, seq FROM entries WHERE external_id = left(e.external_id, -2) || ending OFFSET 0) other
+    WHERE other.monitor_id = e.monitor_id AND (ending = '' OR other.seq < e.seq));
 
 -- Undoing. A report may be listed by several retractions, and counts while none of them stands.
 -- A row may also name a follow-up, which its sender has withdrawn from another sender's report.
@@ -75,7 +75,9 @@ CREATE TABLE redefinitions (
 ALTER TABLE heads ADD defined_seq bigint NOT NULL DEFAULT 0;
 
 -- What reporters were promised, so that it is kept once the monitor has left the config.
-ALTER TABLE monitors ADD text_retention_days float8, ADD erase_withdrawn_answers boolean NOT NULL DEFAULT false;
+ALTER TABLE monitors ADD text_retention_days float8, ADD erase_withdrawn_answers boolean NOT NULL DEFAULT false,
+    -- False until the monitor is next opened with its config.
+    ADD promises_known boolean NOT NULL DEFAULT false;
 -- Its entries lose their cells and dates when it is settled: the one change that is ever made to the log.
 ALTER TABLE withdrawals ADD erases_answers boolean NOT NULL DEFAULT false;
 

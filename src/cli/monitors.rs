@@ -101,7 +101,10 @@ fn print(all: &[Listed], format: Format) -> Result<()> {
             if *in_config { "yes" } else { "no" }.into(),
             stored.created_at.date_naive().to_string(),
             if stored.promises.erase_withdrawn_answers { "text and answers" } else { "text" }.into(),
-            stored.promises.text_retention_days.map_or("for ever".into(), |days| format!("{days} days")),
+            match stored.promises.text_retention_days {
+                Some(days) => format!("{days} days"),
+                None => if stored.promises_known { "for ever" } else { "unknown" }.into(),
+            },
             thousands(stored.entries as u64),
         ]
     };

@@ -12,7 +12,7 @@ use crate::config::{Config, EndpointConfig, MonitorConfig};
 use crate::engine::Engine;
 use crate::http::App;
 use crate::monitor::{Monitor, tend_retired};
-use crate::store::Db;
+use crate::store::{Db, monitors};
 
 /// How often a monitor looks whether it has been redefined.
 pub const POLL: Duration = Duration::from_millis(250);
@@ -45,26 +45,37 @@ pub async fn serve(app: App, config: PathBuf, mut monitor: Arc<Monitor>) {
     loop {
         let mut tasks = JoinSet::new();
         monitor.spawn_tasks(&mut tasks);
-        monitor = tokio::select! {
+        let next = tokio::select! {
             ended = tasks.join_next() => return tracing::error!(monitor = monitor.name(), "a task died: {ended:?}"),
             next = successor(&app, &config, &monitor) => next,
         };
+        tokio::spawn(timeout(GRACE, tasks.join_all()));
+        let Some(next) = next else {
+            tracing::info!(
+                monitor = monitor.name(),
+                "it has been deleted or redefined, and has left the config, so it is served no more"
+            );
+            return std::future::pending().await;
+        };
+        monitor = next;
         app.monitors.replace(&monitor);
         tracing::info!(monitor = monitor.name(), "reloaded its config, which has the new definition");
-        tokio::spawn(timeout(GRACE, tasks.join_all()));
     }
 }
 
-/// Waits until the monitor is outdated, and then until the config holds what the database does.
-async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Arc<Monitor> {
+/// Waits until the monitor is outdated, and then until the config holds what the database does. `None` if
+/// it has left the config.
+async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Option<Arc<Monitor>> {
     while !monitor.is_outdated().await {
         sleep(POLL).await;
     }
     let mut last_error = String::new();
     loop {
         let reload = async {
-            let chosen = block_in_place(|| Config::load(config)?.monitor(Some(monitor.name())).cloned())?;
-            open(&app.db, chosen, &app.endpoints).await
+            match block_in_place(|| Config::load(config))?.monitor(Some(monitor.name())) {
+                Err(_) if app.monitors.remove(monitor.name()) => Ok(None),
+                chosen => open(&app.db, chosen?.clone(), &app.endpoints).await.map(Some),
+            }
         };
         let error = match reload.await {
             Ok(next) => return next,
@@ -84,6 +95,13 @@ async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Arc<Monitor> 
 /// Never ends.
 pub async fn keep_promises_of_retired(app: App) {
     let mut was_failing = false;
+    let stored = async { anyhow::Ok(monitors::list(&mut *app.db.quick().await?).await?) };
+    for unknown in stored.await.into_iter().flatten().filter(|stored| !stored.promises_known) {
+        tracing::warn!(
+            monitor = unknown.name,
+            "it is not in the config, and the database does not say how long its texts may be kept; serve it once under its old config"
+        );
+    }
     loop {
         let served: Vec<_> = app.monitors.all().iter().map(|monitor| monitor.id).collect();
         let failure = tend_retired(&app.db, &served, &app.endpoints).await.err();

@@ -151,13 +151,14 @@ impl Engine {
                 ),
             ),
             (CaveatKind::Redefined, self.model().redefined_caveat()),
+            (CaveatKind::Population, self.model().new_levels_caveat()),
             (CaveatKind::Population, self.strays()),
             (CaveatKind::Population, self.vanished()),
             (
                 CaveatKind::Order,
                 when(
                     self.state.placements.any(Placement::Sorted),
-                    "A file that is sorted by a feature was taken in its own order, which raises false alarms. Take it with order = \"auto\", \"date\" or \"shuffle\"; in a monitor, retract its reports first.",
+                    "A file that is sorted by a feature was taken in its own order, which raises false alarms. Take it with order = \"auto\", \"date\" or \"shuffle\"; in a monitor, retract its reports first, and import it with --as-new, or if it has ids, under another --source.",
                 ),
             ),
         ];

@@ -25,6 +25,8 @@ pub struct Model {
     pub(super) provenance: Provenance,
     /// How a stored monitor came to this definition, oldest first.
     pub redefinitions: Vec<Redefinition>,
+    /// Answers that some of the tested reports had no way to give, as `region=east`.
+    pub new_levels: Vec<String>,
     pub screen: Option<Arc<Plan>>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
@@ -82,6 +84,7 @@ impl Model {
             provenance: baseline.provenance.clone(),
             baseline: Arc::new(baseline),
             redefinitions: Vec::new(),
+            new_levels: Vec::new(),
             screen: None,
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),

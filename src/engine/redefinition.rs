@@ -6,7 +6,8 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::Model;
-use crate::text::printable;
+use crate::population::{Carry, Cell};
+use crate::text::{listed, printable};
 
 /// Which reports a new definition tests.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
@@ -47,6 +48,27 @@ impl Model {
             format!(
                 "The monitor was redefined on {}, and its whole log was tested again. That is sound only if the change was not chosen because of the evidence. For the full guarantee, start the tests afresh with `redefine --from now`.",
                 changes.join(" and on ")
+            )
+        })
+    }
+
+    /// The levels of earlier features that no earlier answer becomes, under any of these `carries`.
+    pub fn levels_new_to(&self, carries: &[Carry]) -> Vec<String> {
+        let features = self.schema.features().iter().zip(self.schema.masks()).enumerate();
+        let cells = features.flat_map(|(index, (feature, &mask))| {
+            (0..feature.levels.len()).map(move |level| (mask, self.schema.with(Cell::default(), index, Some(level))))
+        });
+        let is_new = |&(mask, cell): &(u64, Cell)| {
+            carries.iter().any(|carry| carry.earlier_mask(mask) != 0 && carry.earlier_cells(mask, cell).is_empty())
+        };
+        cells.filter(is_new).map(|(_, cell)| self.schema.id(cell)).collect()
+    }
+
+    pub fn new_levels_caveat(&self) -> Option<String> {
+        (!self.new_levels.is_empty() && self.has_population()).then(|| {
+            format!(
+                "Earlier reports could not answer {}, and are tested against a population that can. If those people were turned away or counted under another level, the other levels look over-represented, which raises false alarms. Start the tests afresh with `redefine --from now`.",
+                listed(&self.new_levels)
             )
         })
     }

@@ -12,6 +12,8 @@ use crate::store::{Seq, monitors};
 pub struct Holding {
     pub monitor: Arc<Monitor>,
     pub report: StoredReport,
+    /// Whether the receipt is for follow-ups to a report that its withdrawal leaves standing.
+    pub follow_up_only: bool,
     entries: Vec<Seq>,
 }
 
@@ -29,8 +31,8 @@ impl Holding {
                 Monitor::retired(&service.db, listed, &service.endpoints).await?
             }
         };
-        let Held { report, entries } = monitor.reader.held(receipted).await?.ok_or_else(unknown)?;
-        Ok(Self { monitor, report, entries })
+        let Held { report, entries, follow_up_only } = monitor.reader.held(receipted).await?.ok_or_else(unknown)?;
+        Ok(Self { monitor, report, follow_up_only, entries })
     }
 
     /// Says whether the evidence has dropped it yet.

@@ -27,6 +27,14 @@ impl Monitors {
         self.0.read().iter().find(|monitor| is_wanted(monitor)).cloned()
     }
 
+    /// Stops serving the one with this name, unless it is the last, and says whether it did.
+    pub fn remove(&self, name: &str) -> bool {
+        let mut served = self.0.write();
+        let has_others = served.iter().any(|monitor| monitor.name() != name);
+        served.retain(|monitor| !has_others || monitor.name() != name);
+        has_others
+    }
+
     /// Puts it in the place of the one with its name.
     pub fn replace(&self, monitor: &Arc<Monitor>) {
         self.0.write().iter_mut().filter(|old| old.name() == monitor.name()).for_each(|old| *old = monitor.clone());

@@ -52,7 +52,7 @@ impl NewRetraction {
                 require!(
                     !filter.is_about_the_whole_log(),
                     "filter",
-                    "would match every report; give a time range, a group or features"
+                    "would match every report; give a time range, a group, features or a harm"
                 );
                 require!(
                     filter.state.is_none_or(|state| state == ReportState::Counted),

@@ -10,6 +10,8 @@ pub const BASELINE_COLUMN: &str = "groundswell_baseline";
 /// The source whose `external_id` a report has.
 pub const SOURCE_COLUMN: &str = "groundswell_source";
 
+pub(super) const UNNAMED_SHARES: &str = "A baseline came in an export from release 0.1.0, whose baselines do not name their groups. Its shares are taken in order, which is right only if the features, the levels and their order are those of the monitor that it came from. To be sure, export again with this release.";
+
 #[derive(Serialize, Deserialize)]
 pub struct ExportedBaseline {
     #[serde(flatten)]
@@ -23,7 +25,11 @@ impl ExportedBaseline {
     pub fn for_model(self, model: &Model) -> Option<Baseline> {
         let Model { schema, groups, .. } = model;
         let baseline = match &self.outline {
-            None => self.baseline,
+            None => {
+                let mut baseline = self.baseline;
+                baseline.provenance.doubts.push(UNNAMED_SHARES.into());
+                baseline
+            }
             Some(outline) => {
                 let succession = Succession::new(outline, &Carry::by_name(&outline.features, schema)?, schema, groups);
                 succession.unmatched().next().is_none().then_some(())?;

@@ -9,6 +9,7 @@ use super::answers::Rows;
 use super::breakdowns::{describe, total_in};
 use super::counts::{Counted, likely_count};
 use super::excerpt::Excerpt;
+use super::exported::UNNAMED_SHARES;
 use super::histories::{Histories, Version};
 use super::layout::Layout;
 use super::report_row::{Parsed, Report, ReportColumns};
@@ -91,9 +92,7 @@ impl ReportFile {
             rows += 1;
             visit(row, parsed, columns.count(row)?.unwrap_or(1).max(1))
         })?;
-        remarks.doubts.extend(has_unnamed_shares.then(|| {
-            "This export is from release 0.1.0, whose baselines do not name their groups. Their shares are taken in order, which is right only if the features, the levels and their order are those of the monitor that it came from.".into()
-        }));
+        remarks.doubts.extend(has_unnamed_shares.then(|| UNNAMED_SHARES.into()));
         let none_kept = (rows > 0 && excluded == rows).then(|| "has no row that meets the conditions".into());
         remarks
             .notes

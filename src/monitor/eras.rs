@@ -24,6 +24,8 @@ pub struct Eras {
     pub defined_seq: Seq,
     /// The tests start after this entry.
     pub origin: Seq,
+    /// The entries at which they ever started afresh. From each, the config's population holds again.
+    pub restarts: Vec<Seq>,
     pub earlier: Vec<Era>,
 }
 
@@ -36,6 +38,11 @@ impl Eras {
         Self {
             defined_seq,
             origin: afresh.map_or(0, |&(seq, _)| seq),
+            restarts: redefinitions
+                .iter()
+                .filter(|(_, change)| change.tests_from == TestsFrom::Now)
+                .map(|&(seq, _)| seq)
+                .collect(),
             earlier: eras
                 .map(|((start, end), carry)| Era { entries: start..=end, carry, succession: OnceCell::new() })
                 .collect(),

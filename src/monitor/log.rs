@@ -2,6 +2,7 @@
 //!
 //! What is read through it is in the terms of that definition, and fails once the log has another.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -76,8 +77,19 @@ impl Log {
         Ok(search::ids(&mut *self.db.bulk().await?, self.id, &self.eras.filter(filter)).await?)
     }
 
-    /// The baseline at this entry, for the present groups.
+    /// Which of these entries change the population, as they stood when `as_of` was the end of the log, in order.
+    pub async fn baseline_places(&self, conn: &mut Conn, entries: RangeInclusive<Seq>, as_of: Seq) -> Result<Vec<Seq>> {
+        let mut places = bounded(baselines::places(conn, self.id, entries.clone(), as_of)).await?;
+        places.extend(self.eras.restarts.iter().filter(|restart| entries.contains(restart)));
+        places.sort_unstable();
+        Ok(places)
+    }
+
+    /// The baseline at one of those, for the present groups.
     pub async fn baseline(&self, conn: &mut Conn, entry: Seq) -> Result<Baseline> {
+        if self.eras.restarts.contains(&entry) {
+            return Ok((*self.model.baseline).clone());
+        }
         let stored = bounded(baselines::get(conn, self.id, entry)).await?;
         let Some(era) = self.eras.of(entry) else { return Ok(stored) };
         let succession = self.succession(conn, era).await?;

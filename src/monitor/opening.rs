@@ -53,6 +53,9 @@ impl Stored {
             let model = Arc::make_mut(&mut config.model);
             (model.baseline, model.settings) = (Arc::new(definition.baseline), definition.settings);
             model.redefinitions = redefinitions.iter().map(|(_, change)| change.clone()).collect();
+            if model.redefinitions.last().is_some_and(|last| last.tests_from == TestsFrom::Start) {
+                model.new_levels = model.levels_new_to(&carries);
+            }
         }
         let endpoints: Arc<[_]> =
             endpoints.iter().filter(|endpoint| endpoint.covers(config.name())).map(EndpointConfig::id).collect();

@@ -66,6 +66,8 @@ pub struct BaselineRecord {
     pub by: Option<String>,
     /// Those that it was accepted with.
     pub warnings: Vec<String>,
+    /// The id of the `redefine --from now` that brought back the config's population after it, if any.
+    pub ended_by: Option<Seq>,
     /// Null while it stands.
     #[sqlx(json(nullable))]
     pub undone: Option<Undone>,
@@ -74,7 +76,7 @@ pub struct BaselineRecord {
 /// Up to `limit` before the entry `before`, newest first.
 pub async fn list(conn: &mut Conn, monitor: MonitorId, before: Seq, limit: usize) -> Result<Vec<BaselineRecord>> {
     let query = sqlx::query_as(concat!(
-        "SELECT warnings, ",
+        "SELECT warnings, (SELECT min(seq) FROM redefinitions WHERE monitor_id = $1 AND seq > t.seq AND tests_from = 'now') AS ended_by, ",
         undoable_columns!(),
         " FROM baselines t WHERE monitor_id = $1 AND seq < $2 ORDER BY seq DESC LIMIT $3"
     ));

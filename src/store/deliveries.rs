@@ -106,7 +106,7 @@ pub async fn enqueue(
 }
 
 /// Hands the events that wait for endpoints which have left the config to the monitor's `endpoints`,
-/// each to the first that was never given it. So a corrected URL gets what its mistyped one could
+/// each to the first that was given neither it nor a later one about its group. So a corrected URL gets what its mistyped one could
 /// not. It says how many have moved.
 pub async fn adopt(conn: &mut Conn, monitor: MonitorId, endpoints: &[String]) -> Result<u64> {
     let mut adopted = 0;
@@ -117,6 +117,7 @@ pub async fn adopt(conn: &mut Conn, monitor: MonitorId, endpoints: &[String]) ->
                  WHERE monitor_id = $1 AND delivered_at IS NULL AND endpoint <> ALL($2) AND (alarm_id IS NOT NULL OR report_seq IS NOT NULL)
                    AND NOT EXISTS (SELECT FROM deliveries WHERE monitor_id = $1 AND report_seq = d.report_seq AND body = d.body AND endpoint = $3)
                    AND NOT EXISTS (SELECT FROM deliveries WHERE alarm_id = d.alarm_id AND event = d.event AND endpoint = $3)
+                   AND NOT EXISTS (SELECT FROM deliveries WHERE monitor_id = $1 AND subject = d.subject AND endpoint = $3 AND position > d.position)
                  ORDER BY alarm_id, report_seq, event, endpoint)",
         );
         adopted += query.bind(monitor).bind(endpoints).bind(endpoint).execute(&mut *conn).await?.rows_affected();

@@ -27,12 +27,14 @@ pub struct StoredMonitor {
     #[serde(flatten)]
     #[sqlx(flatten)]
     pub promises: Promises,
+    /// False for a monitor that only release 0.1.0 has served, which stored none.
+    pub promises_known: bool,
 }
 
 /// Oldest first.
 pub async fn list(conn: &mut Conn) -> Result<Vec<StoredMonitor>> {
     sqlx::query_as(
-        "SELECT id, name, created_at, seq AS entries, text_retention_days, erase_withdrawn_answers
+        "SELECT id, name, created_at, seq AS entries, text_retention_days, erase_withdrawn_answers, promises_known
          FROM monitors JOIN heads ON monitor_id = id ORDER BY id",
     )
     .fetch_all(conn)
@@ -58,8 +60,8 @@ pub async fn create(conn: &mut Conn, name: &str, definition: &Definition) -> Res
 
 pub async fn promise(conn: &mut Conn, monitor: MonitorId, promises: Promises) -> Result<()> {
     sqlx::query(
-        "UPDATE monitors SET text_retention_days = $2, erase_withdrawn_answers = $3
-         WHERE id = $1 AND (text_retention_days, erase_withdrawn_answers) IS DISTINCT FROM ($2, $3)",
+        "UPDATE monitors SET text_retention_days = $2, erase_withdrawn_answers = $3, promises_known = true
+         WHERE id = $1 AND (text_retention_days, erase_withdrawn_answers, promises_known) IS DISTINCT FROM ($2, $3, true)",
     )
     .bind(monitor)
     .bind(promises.text_retention_days)

@@ -1,5 +1,7 @@
 //! Checking that a server will do, and bringing its schema up to date.
 
+use std::time::Duration;
+
 use anyhow::{Context, ensure};
 use sqlx::Connection;
 
@@ -24,9 +26,11 @@ pub async fn migrate(mut conn: Conn) -> anyhow::Result<()> {
         tracing::warn!("Postgres runs with fsync off, so a power cut can lose acknowledged reports");
     }
     // The migrator holds a session lock, which a frozen process must not keep.
-    let patience = "SET idle_session_timeout = '5s'; SET lock_timeout = 0; SET statement_timeout = 0; SET client_min_messages = warning";
+    let patience = "SET idle_session_timeout = '5s'; SET lock_timeout = 0; SET statement_timeout = 0; SET client_min_messages = warning; SET application_name = 'groundswell migration'";
     sqlx::raw_sql(patience).execute(&mut conn).await?;
-    match sqlx::migrate!().run(&mut conn).await {
+    let migrator = sqlx::migrate!();
+    wait_for_older_releases(&mut conn, migrator.iter().map(|migration| migration.version).max()).await?;
+    match migrator.run(&mut conn).await {
         Err(sqlx::migrate::MigrateError::VersionMissing(version)) => {
             anyhow::bail!(
                 "the database has migration {version}, from a later release of Groundswell; run that release or a newer one"
@@ -35,4 +39,22 @@ pub async fn migrate(mut conn: Conn) -> anyhow::Result<()> {
         migrated => migrated.context("cannot migrate the database")?,
     }
     Ok(conn.close().await?)
+}
+
+/// One that went on running after the migration would write under rules that no longer hold.
+async fn wait_for_older_releases(conn: &mut Conn, latest: Option<i64>) -> anyhow::Result<()> {
+    if !sqlx::query_scalar("SELECT to_regclass('_sqlx_migrations') IS NOT NULL").fetch_one(&mut *conn).await? {
+        return Ok(());
+    }
+    for _ in 0..30 {
+        let is_in_the_way = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM _sqlx_migrations HAVING max(version) < $1)
+                AND EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'groundswell')",
+        );
+        if !is_in_the_way.bind(latest).fetch_one(&mut *conn).await? {
+            return Ok(());
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    anyhow::bail!("this release must migrate the database, but an older one is still connected to it; stop that first")
 }

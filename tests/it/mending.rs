@@ -141,7 +141,7 @@ fn an_exported_baseline_goes_to_the_groups_that_it_was_for() {
 
     let mut unnamed = exported.clone();
     unnamed[0]["groundswell_baseline"].as_object_mut().unwrap().remove("outline");
-    assert_says(folder.analyze(unnamed.to_string(), &[]).ok().stderr, "taken in order");
+    assert_says(&folder.analyze(unnamed.to_string(), &[]).json()["caveats"], "taken in order");
     other.write("groundswell.toml", small::config("").replace("'F', 'M'", "'F', 'M', 'X'"));
     other.write("people.csv", CELLS.replace("old,M,0.4", "old,M,0.3\nold,X,0.1"));
     other.analyze(exported.to_string(), &[]).fails_with(&["not a baseline for this monitor's groups"]);

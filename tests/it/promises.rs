@@ -171,10 +171,11 @@ fn mend(folder: &Folder, service: &Service, then: &Value) {
     undo("baselines", 0).expect(201);
     assert_eq!(undo("retractions", 0).expect(201)["restored"], 15);
     undo("retractions", 1).refused(409, "withdrew");
-    // It is the receipt of a follow-up from the only token.
+    // Release 0.1.0 did not record who sent the report that this follows up.
     let path = format!("/receipts/{}", then["repeatable"][2]["receipt"].as_str().unwrap());
-    service.public(Method::DELETE, &path).reply().expect(200);
-    assert_eq!(service.get("/reports?external_id=a")["reports"][0]["state"], "withdrawn");
+    assert_eq!(service.public(Method::DELETE, &path).reply().expect(200)["follow_up_only"], true);
+    let report = &service.get("/reports?external_id=a")["reports"][0];
+    assert_eq!((&report["state"], &report["features"]["sex"]), (&json!("counted"), &Value::Null));
     folder.run(&["verify"]).ok();
 }
 

@@ -194,3 +194,39 @@ fn a_monitor_that_has_left_the_config_keeps_its_promises_until_it_is_deleted() {
     assert_eq!(service.get("/groups")["reports"], 1);
     assert_eq!(service.get("/audit")["records"][1]["action"], "monitor.delete");
 }
+
+#[test]
+fn a_new_level_is_warned_of_and_a_fresh_start_ends_the_baselines_before_it_for_good() {
+    let folder = small::folder("", CELLS);
+    let service = Service::start(&folder);
+    let few_young = CELLS.replace("0.1", "0.02").replace("0.4", "0.48");
+    service.admin(Method::POST, "/baselines").body(few_young).reply().expect(201);
+    let restart = folder.result("redefine --reason Afresh. --from now")["id"].take();
+    reloaded(&service);
+    service.admin(Method::POST, "/reports/batch").body(small::undated(&small::people(1, 500, 0.1))).reply().expect(201);
+    assert_eq!(service.get("/baselines")["baselines"][0]["ended_by"], restart);
+    assert_eq!(folder.analyze(folder.run(&["export"]).ok().stdout, &[]).json()["groups"][0]["flagged"], false);
+    folder.write("groundswell.toml", small::config("").replace("alpha = 0.1", "alpha = 0.05"));
+    let again = folder.result("redefine --reason Stricter.");
+    assert_eq!((&again["alarms_raised"], &again["warnings"]), (&json!([]), &json!([])));
+
+    folder.write("groundswell.toml", small::config("").replace("'F', 'M'", "'F', 'M', 'X'"));
+    folder.write("people.csv", CELLS.replace("old,M,0.4", "old,M,0.3\nold,X,0.1"));
+    assert_says(&folder.result("redefine --reason Finer.")["warnings"], "could not answer sex=X");
+    reloaded(&service);
+    assert_says(&service.get("/groups")["caveats"], "could not answer sex=X");
+}
+
+#[test]
+fn a_service_drops_a_deleted_monitor_and_is_never_migrated_under() {
+    let (postgres, folder) = (Postgres::new(), small::folder(&small::config("").replace("'small'", "'other'"), CELLS));
+    let service = Service::on(&folder, &postgres.url());
+    let run = |args: &[&str]| Ran::of(folder.command(args).env("DATABASE_URL", postgres.url()));
+    first_definition(&folder, "");
+    run(&["monitors", "delete", "other", "--yes"]).ok();
+    reloaded(&service);
+    assert_eq!(service.get("/monitors")["monitors"].as_array().unwrap().len(), 1);
+
+    postgres.query("DELETE FROM _sqlx_migrations WHERE version = (SELECT max(version) FROM _sqlx_migrations)");
+    run(&["verify"]).fails_with(&["an older one is still connected"]);
+}

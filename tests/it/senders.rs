@@ -174,3 +174,21 @@ fn neither_the_public_nor_a_sender_learns_of_one_reporter() {
         assert!(!service.public(Method::GET, path).reply().text.contains("1987"));
     }
 }
+
+#[test]
+fn equal_files_from_two_sources_both_count_and_ids_of_retracted_reports_are_warned_of() {
+    let folder = small::folder("", CELLS);
+    let service = Service::start(&folder);
+    folder.write("a.csv", "external_id,age,sex\n1,young,F\n");
+    folder.write("b.csv", "external_id,age,sex\n1,young,F\n2,old,F\n");
+    let added = |line: &str| folder.result(&format!("import {line}"))["added"].take();
+    assert_eq!(
+        ["a.csv --source north", "b.csv --source south", "a.csv", "b.csv --source north"].map(added),
+        [1, 2, 1, 1]
+    );
+    service.post("/retractions", &json!({"filter": {"source": "south"}, "reason": "Sorted."})).expect(201);
+    assert_says(
+        &folder.result("import b.csv --source south --as-new")["warnings"],
+        "2 rows are those of retracted reports",
+    );
+}

@@ -152,3 +152,18 @@ fn a_corrected_url_gets_the_waiting_alarms_and_a_removed_one_shows_them_stranded
     assert_eq!(right.wait_for(1)[0].id(), id);
     assert!(other.wait_for(1).iter().all(|hook| hook.id() != id));
 }
+
+#[test]
+fn an_endpoint_that_has_heard_of_a_withdrawal_is_not_handed_the_alarm_afterwards() {
+    let [down, up] = ["500 Down", "200 OK"].map(Receiver::new);
+    let (postgres, folder) = (Postgres::new(), small::folder("", small::CELLS));
+    let start = |webhooks: String| {
+        folder.write("groundswell.toml", small::config(&format!("max_depth = 1\n{webhooks}")));
+        Service::on(&folder, &postgres.url())
+    };
+    flag_young_men(&start(down.config("down")));
+    let retraction = json!({"filter": {"group": "age=young"}, "reason": "Spam."});
+    start(down.config("down") + &up.config("up")).post("/retractions", &retraction).expect(201);
+    let _service = start(up.config("up"));
+    assert_eq!(postgres.query("SELECT event FROM deliveries WHERE endpoint = 'up'"), "alarm.withdrawn");
+}

@@ -79,7 +79,7 @@ pub async fn add_batch(
     let layout = monitor.config.layout.with(Vec::from_iter(condition), options.date_order, options.sheet);
     let (_turn, body) = receive(&app, body).await?;
     let order = options.order.unwrap_or(monitor.model().order);
-    let Rows { mut items, notes, warnings } =
+    let Rows { mut items, notes, mut warnings } =
         block_in_place(|| read_reports(&monitor, &body, layout, order, &caller)).map_err(unusable)?;
 
     items.iter_mut().for_each(|item| item.sent_by(&caller.sender));
@@ -100,6 +100,8 @@ pub async fn add_batch(
             alarms_raised.retain(|id| published.iter().any(|finding| finding.id == *id));
         }
         tally.changed = Changed { alarms_raised, ..Changed::default() };
+    } else {
+        warnings.extend(tally.warning());
     }
     Ok((StatusCode::CREATED, Json(BatchResult { tally, notes, warnings })))
 }

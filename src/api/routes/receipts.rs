@@ -21,6 +21,8 @@ use crate::store::reports::ReportState;
 pub struct HeldReport {
     monitor: String,
     state: ReportState,
+    /// Whether this is a follow-up to a report that another sender, or an unknown one, sent. Withdrawing it leaves that report.
+    follow_up_only: bool,
     received_at: DateTime<Utc>,
     occurred_at: Option<DateTime<Utc>>,
     features: Features,
@@ -36,10 +38,11 @@ pub struct HeldReport {
     flagged_groups: Option<Vec<Finding>>,
 }
 
-async fn show(Holding { monitor, report, .. }: Holding) -> Result<Json<HeldReport>> {
+async fn show(Holding { monitor, report, follow_up_only, .. }: Holding) -> Result<Json<HeldReport>> {
     Ok(Json(HeldReport {
         monitor: monitor.name().into(),
         state: report.state,
+        follow_up_only,
         received_at: report.received_at,
         occurred_at: report.occurred_at,
         features: Features::new(&monitor.model().schema, report.cell),

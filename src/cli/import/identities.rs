@@ -30,6 +30,8 @@ pub struct Identities<'a> {
     current: Identified,
     bits: u64,
     context: Context,
+    /// The context before a file's first row.
+    start: Context,
     longer: &'a [Run],
     /// This row and the last, as they are hashed.
     buffer: Vec<u8>,
@@ -37,12 +39,24 @@ pub struct Identities<'a> {
 }
 
 impl<'a> Identities<'a> {
-    /// `name` is the file's, where there is only one.
-    pub fn new(known: &'a [Run], name: &str) -> Self {
-        let (mut current, context) = (Identified::default(), Context::new(&SHA256));
+    /// `name` is the file's, where there is only one. Equal rows from two sources are different files.
+    pub fn new(known: &'a [Run], name: &str, source: Option<&str>) -> Self {
+        let (mut current, mut start) = (Identified::default(), Context::new(&SHA256));
+        source.inspect(|source| start.update(&[source.as_bytes(), &[0xfd]].concat()));
         current.file.name = name.into();
         let (buffer, previous) = Default::default();
-        Self { known, done: Vec::new(), file: 0, current, bits: 0, context, longer: known, buffer, previous }
+        Self {
+            known,
+            done: Vec::new(),
+            file: 0,
+            current,
+            bits: 0,
+            context: start.clone(),
+            start,
+            longer: known,
+            buffer,
+            previous,
+        }
     }
 
     /// Takes the next row, which stands for `count` reports and says about `bits`, and gives the first of its slots.
@@ -78,7 +92,7 @@ impl<'a> Identities<'a> {
 
     fn end_file(&mut self) {
         let mut done = std::mem::take(&mut self.current);
-        done.file.content = shortened(std::mem::replace(&mut self.context, Context::new(&SHA256)).finish().as_ref());
+        done.file.content = shortened(std::mem::replace(&mut self.context, self.start.clone()).finish().as_ref());
         let next = done.file.slots.end.next_multiple_of(8);
         (self.current.file.slots, self.bits, self.longer) = (next..next, 0, self.known);
         self.done.push(done);

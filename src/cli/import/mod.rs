@@ -115,6 +115,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         output::warn(&warning);
         summary.warnings.extend(warning);
     }
+    let uncounted = Vec::from_iter(summary.tally.warning());
+    output::warn(&uncounted);
+    summary.warnings.extend(uncounted);
     print(&summary, args.format)
 }
 
@@ -128,8 +131,14 @@ fn check(file: &ReportFile, known: &[Run], args: &Args) -> Result<(Spool, Summar
         (_, true) => Claim::SamePeople,
         _ => Claim::Nothing,
     };
-    let (spool, rejects) =
-        Spool::fill(file, args.order.unwrap_or(file.model.order), known, claim, rejects_file.as_mut())?;
+    let (spool, rejects) = Spool::fill(
+        file,
+        args.order.unwrap_or(file.model.order),
+        known,
+        args.source.as_deref(),
+        claim,
+        rejects_file.as_mut(),
+    )?;
     output::note(&spool.remarks.notes);
     let mut summary = Summary {
         dry_run: args.dry_run,

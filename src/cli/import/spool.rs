@@ -38,6 +38,7 @@ impl Spool {
         file: &ReportFile,
         order: RowOrder,
         known: &[Run],
+        source: Option<&str>,
         claim: Claim,
         mut rejects_file: Option<&mut RejectsFile>,
     ) -> Result<(Self, Rejects)> {
@@ -45,7 +46,7 @@ impl Spool {
         let (mut rejects, mut tick) = (Rejects::new(&file.table), progress::reading("checking", &file.table));
         let (mut rows, mut items, mut excluded, mut buffer) = (0, 0, 0, Vec::new());
         let (mut identities, mut sequencer, mut written) =
-            (Identities::new(known, &file.sources[0].name), Sequencer::default(), 0);
+            (Identities::new(known, &file.sources[0].name, source), Sequencer::default(), 0);
         let mut remarks = file.read_rows(|row, parsed, count| {
             tick();
             rows += 1;

@@ -13,7 +13,7 @@ use crate::monitor::log::Log;
 use crate::population::{Baseline, Outline};
 use crate::screen::Kind;
 use crate::store::search::{Direction, Filter};
-use crate::store::{Seq, baselines, placements, reports};
+use crate::store::{Seq, placements, reports};
 use crate::table::write_csv_row;
 
 const PAGE: usize = 2_000;
@@ -46,8 +46,9 @@ impl Reader {
     ) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
         let last = self.log.head().await?.min(filter.before.map_or(Seq::MAX, |before| before.saturating_sub(1)));
         let (monitor, mut conn, mut baselines) = (self.log.id, self.log.db.bulk().await?, VecDeque::new());
-        if filter.is_about_the_whole_log() {
-            baselines.extend(baselines::places(&mut conn, monitor, 1..=last, Seq::MAX).await?);
+        if filter.is_about_the_whole_log() && self.log.model.has_population() {
+            let places = self.log.baseline_places(&mut conn, 1..=last, Seq::MAX).await?;
+            baselines.extend(places.into_iter().skip_while(|place| self.log.eras.restarts.contains(place)));
         }
         // A screen may have been taken away since.
         let model = &self.log.model;

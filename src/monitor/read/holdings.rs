@@ -11,6 +11,8 @@ pub struct Held {
     pub report: StoredReport,
     /// What a withdrawal takes back: the report, or if another sender's came first, the follow-ups to it.
     pub entries: Vec<Seq>,
+    /// Whether it is those follow-ups.
+    pub follow_up_only: bool,
 }
 
 impl Reader {
@@ -23,12 +25,10 @@ impl Reader {
         versions.retain(|version| version.withdrawn == is_withdrawn);
         let (Some(first), Some(last)) = (versions.first(), versions.last()) else { return Ok(None) };
         let text = versions.iter().rfind(|version| version.description.is_some() || version.erased);
+        let follow_up_only = first.seq != report.seq;
         Ok(Some(Held {
-            entries: if first.seq == report.seq {
-                vec![report.seq]
-            } else {
-                versions.iter().map(|one| one.seq).collect()
-            },
+            entries: if follow_up_only { versions.iter().map(|one| one.seq).collect() } else { vec![report.seq] },
+            follow_up_only,
             report: StoredReport {
                 cell: last.cell,
                 names: last.names.clone(),

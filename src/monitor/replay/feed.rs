@@ -16,7 +16,7 @@ use crate::monitor::{Error, Result};
 use crate::population::{Baseline, Cell};
 use crate::screen::Names;
 use crate::store::replay::{self, Detail, NOT_A_REPORT, Window};
-use crate::store::{Conn, Seq, baselines, bounded};
+use crate::store::{Conn, Seq, bounded};
 
 /// A query asks for about as many entries as the engine gets through in this time, so that it
 /// stays far inside the limits on a statement and on a client that does not read.
@@ -120,7 +120,7 @@ pub async fn feed(
         return Ok(());
     }
     // A baseline can be megabytes, so each is fetched alone, once its place is reached.
-    let places = bounded(baselines::places(conn, log.id, next..=last, reading.head)).await?;
+    let places = log.baseline_places(conn, next..=last, reading.head).await?;
     for place in places.into_iter().filter(|&place| reading.overlay.undone != Some(place)) {
         feed_reports(log, conn, follower, next..=place - 1, reading).await?;
         let baseline = Arc::new(log.baseline(conn, place).await?);

@@ -17,6 +17,7 @@ use crate::store::audit::Act;
 use crate::store::imports::ImportedFile;
 use crate::store::log::Origin;
 use crate::store::senders::Sender;
+use crate::text::counted;
 
 /// A checked report that is not stored yet.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -228,6 +229,9 @@ pub struct Tally {
     pub amended: u64,
     /// Rows that were stored already.
     pub unchanged: u64,
+    /// Those of the amended and unchanged rows whose reports are retracted.
+    #[serde(skip)]
+    pub of_retracted: u64,
     #[serde(flatten)]
     #[schema(inline)]
     pub changed: Changed,
@@ -265,10 +269,20 @@ impl Changed {
 }
 
 impl Tally {
+    pub fn warning(&self) -> Option<String> {
+        (self.of_retracted > 0).then(|| {
+            format!(
+                "The ids in {} are those of retracted reports, which stay out of the evidence. Undo the retraction, or to count the rows afresh, send them under another source.",
+                counted(self.of_retracted, "row")
+            )
+        })
+    }
+
     pub fn absorb(&mut self, other: Self) {
         self.added += other.added;
         self.amended += other.amended;
         self.unchanged += other.unchanged;
+        self.of_retracted += other.of_retracted;
         self.changed.alarms_raised.extend(other.changed.alarms_raised);
         self.changed.alarms_withdrawn.extend(other.changed.alarms_withdrawn);
         self.changed.signals_raised.extend(other.changed.signals_raised);

@@ -44,8 +44,9 @@ impl Writer {
         mode: Mode,
     ) -> Result<RedefinitionEffect> {
         let change = self.log.model.redefinitions.last().expect("the model was made for this").clone();
-        let ((unplaced_reports, unplaced_answers), warnings) =
+        let ((unplaced_reports, unplaced_answers), mut warnings) =
             (self.unplaced().await?, self.baseline_warnings().await?);
+        warnings.extend(self.log.model.new_levels_caveat());
         let (from, definition) = (change.tests_from, Box::new(Definition::of(&self.log.model)));
         let details =
             json!({"reason": change.reason, "from": from, "changes": changes, "unplaced_reports": unplaced_reports});

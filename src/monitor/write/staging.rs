@@ -261,6 +261,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             self.deferred.insert(id);
             return Err(Outcome::Deferred);
         }
+        self.staged.tally.of_retracted += u64::from(report.state == ReportState::Retracted);
         if from_file && !moved && entry.description.is_none_or(|text| report.description == Some(text)) {
             return Err(Outcome::Repeated);
         }

@@ -205,7 +205,7 @@ impl Run<'_> {
     fn undo_baseline(&mut self, which: usize) -> Option<&'static str> {
         let baselines = self.log.entries.iter().enumerate().filter_map(|(index, entry)| match entry {
             Entry::Baseline { id, .. } => Some((index, *id)),
-            Entry::Report(_) => None,
+            Entry::Report(_) | Entry::Restart => None,
         });
         let (index, id) = baselines.choose(&mut self.rng)?;
         self.undo(which, format!("/baselines/{id}/undo"));
@@ -218,6 +218,7 @@ impl Run<'_> {
         let is_afresh = self.rng.random_bool(0.35);
         self.log.definition = DEFINITIONS.choose(&mut self.rng).unwrap();
         self.log.beta = if self.log.beta == 1.2 { 1.1 } else { 1.2 };
+        self.log.entries.extend(is_afresh.then_some(Entry::Restart));
         self.log.origin = if is_afresh { self.log.entries.len() } else { 0 };
         self.write_config();
         self.command(&["redefine", "--reason", "At random.", "--from", if is_afresh { "now" } else { "start" }]).ok();

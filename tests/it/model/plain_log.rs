@@ -43,7 +43,12 @@ pub struct Report {
 
 pub enum Entry {
     Report(Report),
-    Baseline { id: u64, shares: Vec<(u8, f64)> },
+    Baseline {
+        id: u64,
+        shares: Vec<(u8, f64)>,
+    },
+    /// The tests started afresh, with the config's population.
+    Restart,
 }
 
 pub struct Log {
@@ -100,6 +105,7 @@ impl Log {
                     hits += u64::from(is_hit);
                 }
                 Entry::Report(_) => {}
+                Entry::Restart => share = configured,
                 Entry::Baseline { shares, .. } => share = self.share(shares, (group, configured)),
             }
         }
@@ -123,6 +129,7 @@ impl Log {
                     screen.observe(plain_screen::Report { groups, harms: harms.clone(), products: products.clone() });
                 }
                 Entry::Report(_) => {}
+                Entry::Restart => screen.shares = groups.clone().map(|(_, share)| share).collect(),
                 Entry::Baseline { shares, .. } => {
                     screen.shares = groups.clone().map(|group| self.share(shares, group)).collect()
                 }
