@@ -34,6 +34,11 @@ fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
 
+/// A schema, and all that it is made of.
+fn parts(schema: &Value) -> Vec<&Value> {
+    items(&schema["allOf"]).flat_map(parts).chain([schema]).collect()
+}
+
 /// A line for each command's flags, each route's parameters, and each schema's fields and values.
 fn interface() -> BTreeSet<String> {
     let (folder, mut lines) = (starter::folder("", ""), BTreeSet::new());
@@ -56,7 +61,7 @@ fn interface() -> BTreeSet<String> {
         }
     }
     for (name, schema) in entries(&document["components"]["schemas"]) {
-        for part in items(&schema["allOf"]).chain([schema]) {
+        for part in parts(schema) {
             lines.extend(entries(&part["properties"]).map(|(field, _)| format!("{name}.{field}")));
             lines.extend(items(&part["enum"]).map(|value| format!("{name} {value}")));
         }

@@ -68,7 +68,7 @@ fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
 
     reloaded(&service);
     let evidence = service.get("/groups");
-    assert_eq!((caveats(&evidence), &evidence["reports"]), (vec!["redefined"], &before["reports"]));
+    assert_eq!((caveats(&evidence), &evidence["reports"]), (vec!["redefined", "population"], &before["reports"]));
     assert_says(&evidence["caveats"], "Finer.");
     assert_eq!(service.get(&receipt_path(&old))["features"], json!({"sex": "F", "age": null}));
     assert_eq!(send("b", "young").expect(201), young);

@@ -187,7 +187,7 @@ fn equal_files_from_two_sources_both_count_and_ids_of_retracted_reports_are_warn
         [1, 2, 1, 1]
     );
     service.post("/retractions", &json!({"filter": {"source": "south"}, "reason": "Sorted."})).expect(201);
-    assert_says(
+    small::assert_says(
         &folder.result("import b.csv --source south --as-new")["warnings"],
         "2 rows are those of retracted reports",
     );

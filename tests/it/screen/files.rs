@@ -91,12 +91,12 @@ fn names_follow_their_reports_through_follow_ups_and_sorting() {
 
 #[test]
 fn at_its_limit_the_screen_opens_no_more_and_goes_on_with_the_rest() {
-    let folder = without_population("max_questions = 200");
+    let folder = without_population("max_questions = 400");
     folder.write("r.csv", file(&generate(1, 2_500)));
     let evidence = folder.result("analyze r.csv");
     let screen = &evidence["screen"];
-    assert!((150..=200).contains(&screen["questions"].as_u64().unwrap()) && evidence["reports"] == 2_500);
-    assert_says(&screen["warnings"], "reached its limit of 200 questions");
+    assert!((300..=400).contains(&screen["questions"].as_u64().unwrap()) && evidence["reports"] == 2_500);
+    assert_says(&screen["warnings"], "reached its limit of 400 questions");
     assert!(finding(screen, "h1", Some("p1"))["reports"].as_u64() > Some(300));
 }
 
