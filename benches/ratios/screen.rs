@@ -81,17 +81,24 @@ pub fn engine() {
     };
     let (mut questions, plain_reports) =
         (0, Vec::from_iter(reports(1_000, 40).take(100_000).map(|report| report.plain())));
-    let [first, plain, at_start, at_end] = medians(|| {
+    let [first, plain] = medians(|| {
         let (mut analysis, mut plain, copies) =
             (fresh.clone(), PlainScreen::new(0.1, 2.0, Vec::new()), plain_reports.clone());
-        let first = run(&mut analysis, &stream[..100_000]);
-        let slow = 10.0 * seconds(|| copies.into_iter().for_each(|report| plain.observe(report)));
+        let times = [
+            run(&mut analysis, &stream[..100_000]),
+            10.0 * seconds(|| copies.into_iter().for_each(|report| plain.observe(report))),
+        ];
         questions = analysis.evidence()["screen"]["questions"].as_u64().unwrap();
         assert_eq!(questions as usize, plain.questions.values().map(Vec::len).sum::<usize>());
-        let at_start = run(&mut analysis, &stream[100_000..150_000]);
-        run(&mut analysis, &stream[150_000..950_000]);
-        [first, slow, at_start, run(&mut analysis, &stream[950_000..])]
+        times
     });
+    // Each round takes the next 10,000 reports.
+    let mut stages = [100_000, 950_000].map(|count| {
+        let mut analysis = fresh.clone();
+        run(&mut analysis, &stream[..count]);
+        (analysis, stream[count..].chunks(10_000))
+    });
+    let [at_start, at_end] = medians(|| stages.each_mut().map(|(analysis, rest)| run(analysis, rest.next().unwrap())));
     let work = format!("the screen on 100,000 reports ({questions} questions), against its plain steps");
     row(&work, "a second", 1e6 / first, 1e6 / plain, AtLeast(3.0));
     row("its time for a report at 1 million reports, against at 100,000", "µs", at_end, at_start, AtMost(1.5));

@@ -1,4 +1,4 @@
-//! The screen's steps as the manual gives them, with no thought for speed beyond using numbers for names.
+//! The screen's steps as the manual gives them, one at a time, with numbers for names.
 
 use std::collections::{HashMap, VecDeque};
 use std::f64::consts::LN_2;
@@ -122,18 +122,34 @@ impl PlainScreen {
 
     fn bet(&mut self, report: &Report, harm: u32, scope: Option<usize>) {
         let latest = self.latest.get(&scope).into_iter().flatten();
-        let controls = Vec::from_iter(latest.take_while(|control| !control.harms.contains(&harm)));
+        let controls = latest.take_while(|control| !control.harms.contains(&harm)).map(|control| &**control);
+        // N and c, for each group and for each product.
+        let (mut of_groups, mut naming_any, mut naming) =
+            (vec![(0.0, 0.0); if scope.is_none() { report.groups.len() } else { 0 }], 0.0, Vec::new());
+        for one in controls.chain([report]) {
+            for ((n, c), has) in of_groups.iter_mut().zip(&one.groups) {
+                (*n, *c) = (*n + f64::from(has.is_some()), *c + f64::from(*has == Some(true)));
+            }
+            naming_any += f64::from(!one.products.is_empty());
+            for &product in &one.products {
+                naming.resize(naming.len().max(product as usize + 1), 0.0);
+                naming[product as usize] += 1.0;
+            }
+        }
         for question in self.questions.get_mut(&(harm, scope)).into_iter().flatten() {
             let Some(x) = report.has(question.subject) else { continue };
             question.reports += u64::from(x);
-            let m = if let Subject::Share(group) = question.subject {
-                self.beta * self.shares[group]
-            } else {
-                let kept = controls.iter().filter_map(|control| control.has(question.subject)).chain([x]);
-                let (n, c) = kept.fold((0.0, 0.0), |(n, c), has| (n + 1.0, c + f64::from(has)));
+            let mut against_controls = |(n, c): (f64, f64)| {
                 question.above += f64::from(x) * (n - c) / n;
                 question.below += f64::from(!x) * c / n;
                 self.beta * c / (self.beta * c + (n - c))
+            };
+            let m = match question.subject {
+                Subject::Share(group) => self.beta * self.shares[group],
+                Subject::Group(group) => against_controls(of_groups[group]),
+                Subject::Product(product) => {
+                    against_controls((naming_any, naming.get(product as usize).copied().unwrap_or(0.0)))
+                }
             };
             if m <= 0.0 || m >= 1.0 {
                 continue;
