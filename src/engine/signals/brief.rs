@@ -49,26 +49,19 @@ impl Engine {
         };
         let (harm, alpha, beta) = (&finding.harm, screen.plan.rules.alpha, screen.plan.rules.beta);
         let (people, reports) = (self.people(leading), counted(standing.reports, "report"));
-        let (pattern, compared) = match (&finding.product, people) {
-            (Some(product), None) => (format!("Reports of {harm} name {product}"), format!("Odds of naming {product}")),
-            (Some(product), Some(people)) => {
-                (format!("Among {people}, reports of {harm} name {product}"), format!("Odds of naming {product}"))
-            }
-            (None, people) => (
-                format!("Reports of {harm} come from {}", people.unwrap_or_default()),
-                "Odds of being from them".into(),
-            ),
+        let pattern = match (&finding.product, people) {
+            (Some(product), None) => format!("Reports of {harm} name {product}"),
+            (Some(product), Some(people)) => format!("Among {people}, reports of {harm} name {product}"),
+            (None, people) => format!("Reports of {harm} come from {}", people.unwrap_or_default()),
         };
         let (usual, than, labels) = match leading.against() {
-            Against::OtherReports => (
-                "the usual odds",
-                "reports of other harms do",
-                [format!("{compared}: other harms"), "This harm".into()],
-            ),
+            Against::OtherReports => {
+                ("the usual odds", "reports of other harms do", ["With other harms", "With this harm"])
+            }
             Against::Population => (
                 "their share of its reports",
                 "their share of the population predicts",
-                ["Expected from their share".into(), "Seen".into()],
+                ["Expected from their share", "Seen"],
             ),
         };
         let has_faded = standing.estimate.is_some_and(|estimate| estimate <= beta);
@@ -77,7 +70,7 @@ impl Engine {
                 format!("over {beta} times {usual}, in one period"),
                 format!(" in that period, but over all reports it is {estimate:.1} times"),
             ),
-            Some(estimate) => (format!("about {estimate:.1} times {usual}"), String::new()),
+            Some(estimate) => (format!("about {} times {usual}", roughly(estimate)), String::new()),
             None => ("seen in none of the reports that it was compared with".into(), String::new()),
         };
         let mut extent = format!("{pattern} more often than {than}{when}. It rests on {reports}.");
@@ -90,23 +83,27 @@ impl Engine {
             );
         }
         let mut certainty =
-            "The size is an estimate, and something other than a cause, such as age or a news story, can explain it."
-                .to_owned();
+            "The size is only an estimate, and age or a news story can make such a pattern too.".to_owned();
         if finding.guarantee.alpha_guaranteed {
             certainty = format!(
-                "If nothing were above {beta} times, the chance of any signal would be at most {}. {certainty}",
+                "Chance is an unlikely explanation: if nothing were above {beta} times, the risk of any signal at all would be at most {}. {certainty}",
                 chance(alpha)
             );
         }
-        let bars = standing.estimate.into_iter().flat_map(|estimate| labels.clone().into_iter().zip([1.0, estimate]));
+        let bars = standing.estimate.into_iter().flat_map(|estimate| labels.into_iter().zip([1.0, estimate]));
         Brief {
             headline,
             extent,
             certainty,
             caveats: finding.guarantee.caveats,
             flagged_at: finding.flagged_at,
-            bars: bars.map(|(label, size)| (label, size, format!("{size:.1}×"))).collect(),
+            bars: bars.map(|(label, size)| (label.into(), size, format!("{}×", roughly(size)))).collect(),
             ..named
         }
     }
+}
+
+/// An estimate with no more digits than it deserves.
+fn roughly(estimate: f64) -> String {
+    format!("{estimate:.*}", usize::from(estimate < 10.0))
 }

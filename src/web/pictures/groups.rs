@@ -1,7 +1,7 @@
 //! Groups side by side. `href` gives the address of a group's page from its id, or nothing.
 
 use crate::chart::{Heat, Range, Ranges, Tile};
-use crate::engine::{Engine, Selection};
+use crate::engine::{Engine, Order, Selection};
 use crate::stats::Basis;
 use crate::text::{at_least, counted, thousands};
 
@@ -11,7 +11,7 @@ const MAX_LEVELS: usize = 60;
 /// A ratio that rests on fewer reports than this, seen or expected, is not shaded.
 const TELLING: f64 = 5.0;
 
-/// The groups with the strongest evidence, among the flagged ones or among all. `None` while none has a report.
+/// The groups with the strongest evidence and then the highest ratios, among the flagged ones or among all. `None` while none has a report.
 pub fn leading_groups(engine: &Engine, among: Selection, href: impl Fn(&str) -> String) -> Option<Ranges> {
     let (model, detector) = (engine.model(), engine.detector());
     if !model.has_population() {
@@ -33,13 +33,20 @@ pub fn leading_groups(engine: &Engine, among: Selection, href: impl Fn(&str) -> 
             flagged,
         })
     };
-    let rows: Vec<_> =
-        engine.select(&Selection { limit: Some(MAX_RANGES), ..among }).0.into_iter().filter_map(range).collect();
+    // Under some tests, groups with hardly any reports come next after the flagged ones.
+    let first = |order| engine.select(&Selection { order, limit: Some(MAX_RANGES), ..among.clone() }).0;
+    let mut groups = first(Order::Strength);
+    groups.retain(|&group| detector.flag(group).is_some() || detector.ratio(group) > Some(1.0));
+    if groups.len() < MAX_RANGES {
+        let others: Vec<_> = first(Order::Ratio).into_iter().filter(|group| !groups.contains(group)).collect();
+        groups.extend(others);
+    }
+    let rows: Vec<_> = groups.into_iter().filter_map(range).take(MAX_RANGES).collect();
     let beta = detector.settings().beta;
     let description = format!(
         "The dot is how many times its share of the reports a group has. The bar reaches down to the least that this can be, allowing for chance. The grey line is a fair share, and the dashed one the {beta} times that is tested for."
     );
-    (!rows.is_empty()).then(|| Ranges::new("The groups with the strongest evidence", description, beta, rows))
+    (!rows.is_empty()).then(|| Ranges::new("The leading groups", description, beta, rows))
 }
 
 /// Ratios over two different features, or without a population, numbers of reports. `None` while no group of both has one.

@@ -50,10 +50,9 @@ fn every_finding_of_the_screen_can_be_reviewed_and_is_in_the_printed_analysis() 
     for review in reviews.as_array().unwrap() {
         ["title", "headline", "extent"].into_iter().for_each(|key| assert_says(&page, review[key].as_str().unwrap()));
         let signal = service.get(&format!("/signals/{}", review["members"][0].as_str().unwrap()));
-        assert_says(
-            &review["headline"],
-            &format!("{:.1} times", signal["odds_ratio"].as_f64().or(signal["ratio"].as_f64()).unwrap()),
-        );
+        let said: f64 = review["headline"].as_str().unwrap().split(' ').nth(1).unwrap().parse().unwrap();
+        let estimate = signal["odds_ratio"].as_f64().or(signal["ratio"].as_f64()).unwrap();
+        assert!((said / estimate - 1.0).abs() < 0.05, "{review} against {signal}");
     }
     assert_eq!(page.matches("<figcaption>How the evidence reached").count(), reviews.as_array().unwrap().len());
     assert!(page.contains("H2 in people with age young") && page.contains("by age and sex") && !page.contains("NaN"));
