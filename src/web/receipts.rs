@@ -65,12 +65,13 @@ struct ReceiptPage {
     receipt: String,
     answers: Vec<(String, String)>,
     report: StoredReport,
+    follow_up_only: bool,
     erases_answers: bool,
     findings: Option<Vec<Published>>,
 }
 
 pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>, wish: Wish) -> Page {
-    let Holding { monitor, report, .. } = Holding::find(&app, &id).await?;
+    let Holding { monitor, report, follow_up_only, .. } = Holding::find(&app, &id).await?;
     let layout = Layout::public(&app, &monitor, &wish, "receipt-report", "/receipt");
     let language = &layout.language;
     let answers = monitor.model().schema.answers(report.cell).map(|(feature, level)| {
@@ -86,6 +87,7 @@ pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<Strin
         receipt: canonical(&id),
         answers: answers.chain(named).collect(),
         findings: Published::all(&monitor, language, Some(report.cell)).await?,
+        follow_up_only,
         erases_answers: monitor.config.erase_withdrawn_answers,
         report,
         layout,

@@ -91,6 +91,8 @@ receipt-counted = Your report has been received
 receipt-withdrawn = Your report is withdrawn
 receipt-withdrawn-text = It no longer counts, and what you wrote has been erased.
 receipt-withdrawn-all = It no longer counts, and what you wrote has been erased, with your answers and the date.
+receipt-follow-up = Your follow-up is withdrawn
+receipt-follow-up-why = What you added no longer counts, and what you wrote has been erased. The earlier report that it followed up stays.
 receipt-retracted = Your report does not count
 receipt-retracted-why = The people who run this service have taken it out of the evidence.
 receipt-keep = Copy it or save this page: it cannot be recovered. Anyone who has it can see and withdraw your report, so on a shared computer, clear the browser's history.
@@ -110,6 +112,7 @@ receipt-findings = See all findings
 withdraw-title = Withdraw this report
 withdraw-all = It will stop counting and what you wrote will be erased. So will your answers and the date that you gave. Only the time at which you sent it stays in the log. This cannot be undone.
 withdraw-text = It will stop counting and what you wrote will be erased. Your other answers stay in the log, marked as withdrawn. This cannot be undone.
+withdraw-follow-up = This receipt is for a follow-up to an earlier report. Only your follow-up will be taken back, and what you wrote in it erased. The earlier report stays. This cannot be undone.
 withdraw-confirm = Withdraw and erase
 
 ## The published findings

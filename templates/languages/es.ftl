@@ -90,6 +90,8 @@ receipt-counted = Hemos recibido su informe
 receipt-withdrawn = Su informe está retirado
 receipt-withdrawn-text = Ya no cuenta, y lo que escribió se ha borrado.
 receipt-withdrawn-all = Ya no cuenta, y lo que escribió se ha borrado, junto con sus respuestas y la fecha.
+receipt-follow-up = Su actualización está retirada
+receipt-follow-up-why = Lo que añadió ya no cuenta, y lo que escribió se ha borrado. El informe anterior que actualizaba se mantiene.
 receipt-retracted = Su informe no cuenta
 receipt-retracted-why = Quienes gestionan este servicio lo han excluido del análisis.
 receipt-keep = Cópielo o guarde esta página: no se puede recuperar. Cualquiera que lo tenga puede ver y retirar su informe, así que, en un equipo compartido, borre el historial del navegador.
@@ -109,6 +111,7 @@ receipt-findings = Ver todos los hallazgos
 withdraw-title = Retirar este informe
 withdraw-all = Dejará de contar y se borrará lo que escribió, así como sus respuestas y la fecha que indicó. En el registro solo quedará la hora del envío. Esto no se puede deshacer.
 withdraw-text = Dejará de contar y se borrará lo que escribió. Sus demás respuestas quedarán en el registro, marcadas como retiradas. Esto no se puede deshacer.
+withdraw-follow-up = Este comprobante corresponde a una actualización de un informe anterior. Solo se retirará su actualización y se borrará lo que escribió en ella. El informe anterior se mantiene. Esto no se puede deshacer.
 withdraw-confirm = Retirar y borrar
 
 ## The published findings

@@ -90,6 +90,8 @@ receipt-counted = Votre signalement a bien été reçu
 receipt-withdrawn = Votre signalement est retiré
 receipt-withdrawn-text = Il ne compte plus, et ce que vous avez écrit a été effacé.
 receipt-withdrawn-all = Il ne compte plus, et ce que vous avez écrit a été effacé, ainsi que vos réponses et la date.
+receipt-follow-up = Votre complément est retiré
+receipt-follow-up-why = Ce que vous avez ajouté ne compte plus, et ce que vous avez écrit a été effacé. Le signalement antérieur qu’il complétait demeure.
 receipt-retracted = Votre signalement ne compte pas
 receipt-retracted-why = Les personnes qui gèrent ce service l’ont exclu de l’analyse.
 receipt-keep = Copiez-le ou enregistrez cette page : il ne peut pas être récupéré. Toute personne qui le détient peut voir et retirer votre signalement ; sur un ordinateur partagé, effacez donc l’historique du navigateur.
@@ -109,6 +111,7 @@ receipt-findings = Voir tous les constats
 withdraw-title = Retirer ce signalement
 withdraw-all = Il ne comptera plus et ce que vous avez écrit sera effacé, ainsi que vos réponses et la date que vous avez indiquée. Seule l’heure de l’envoi restera dans le registre. Cette action est irréversible.
 withdraw-text = Il ne comptera plus et ce que vous avez écrit sera effacé. Vos autres réponses resteront dans le registre, marquées comme retirées. Cette action est irréversible.
+withdraw-follow-up = Ce reçu concerne un complément à un signalement antérieur. Seul votre complément sera retiré, et ce que vous y avez écrit sera effacé. Le signalement antérieur demeure. Cette action est irréversible.
 withdraw-confirm = Retirer et effacer
 
 ## The published findings

@@ -8,6 +8,7 @@ use serde_json::json;
 use crate::support::command::{Folder, Ran};
 use crate::support::receiver::Receiver;
 use crate::support::service::{ADMIN_TOKEN, Ask, Service, eventually};
+use crate::support::small::{self, assert_says};
 use crate::support::starter;
 
 #[test]
@@ -86,6 +87,41 @@ fn reports_a_week_follow_every_change_to_the_log() {
     assert_eq!(weeks(), [5, 2, 2]);
     service.post(&format!("/retractions/{}/undo", retraction["id"]), &json!({"reason": "Not spam."})).expect(201);
     assert_eq!(weeks(), [6, 3, 2]);
+}
+
+#[test]
+fn an_early_crossing_is_drawn_close_up_and_a_redefinition_is_marked() {
+    let folder = small::folder("order = 'file'", small::CELLS);
+    let service = Service::start(&folder);
+    let people = [vec![["young", "M"]; 8], small::people(1, 5_000, 0.1)].concat();
+    service.admin(Method::POST, "/reports/batch").body(small::undated(&people)).reply().expect(201);
+    let cookie = service.sign_in();
+    let page = || service.public(Method::GET, "/admin/groups/age=young,sex=M").header("cookie", &cookie).reply().text;
+    let (drawn, alarm) = (page(), service.flagged()[0].1);
+    let close_up = drawn.split("<figure>").find(|figure| figure.contains("reached the threshold")).unwrap();
+    (1..=alarm + 1).for_each(|report| assert_says(close_up, &format!("<th scope=\"row\">{report}</th>")));
+    let x = close_up.split("<polyline class=\"alarm\" points=\"").nth(1).unwrap().split(',').next().unwrap();
+    assert!((100.0..300.0).contains(&x.parse::<f64>().unwrap()), "the alarm is at {x} of 400");
+
+    assert!(!drawn.contains("class=\"redefined\""));
+    folder.write("groundswell.toml", folder.read("groundswell.toml").replace("beta = 1.5", "beta = 1.4"));
+    folder.run(&["redefine", "--reason", "A typing mistake."]).ok();
+    eventually("the mark", || page().contains("class=\"redefined\"").then_some(()));
+}
+
+#[test]
+fn the_receipt_of_a_follow_up_does_not_say_that_the_report_is_gone() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let report = json!({"external_id": "1", "features": {}});
+    service.post("/reports", &report).expect(201);
+    let token = service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201)["token"].take();
+    let sent = service.public(Method::POST, "/reports").bearer_auth(token.as_str().unwrap()).json(&report).reply();
+    let path = format!("/receipt/{}", sent.expect(201)["receipt"].as_str().unwrap());
+    assert_says(service.public(Method::GET, &path).reply().text, "Only your follow-up will be taken back");
+    service.public(Method::POST, &path).reply().expect(303);
+    assert_says(service.public(Method::GET, &path).reply().text, "Your follow-up is withdrawn");
+    assert_eq!(service.get("/groups")["reports"], 1);
 }
 
 #[test]
