@@ -95,6 +95,9 @@ impl Group {
     /// Whether one report can belong to both.
     pub fn overlaps(&self, other: &Self) -> bool {
         let shared = self.mask & other.mask;
+        if let [only] = self.cells[..] {
+            return other.cells.iter().any(|cell| (cell.0 ^ only.0) & shared == 0);
+        }
         let answers: HashSet<_> = self.cells.iter().map(|cell| cell.0 & shared).collect();
         other.cells.iter().any(|cell| answers.contains(&(cell.0 & shared)))
     }

@@ -100,7 +100,7 @@ impl<'a> Printable<'a> {
                 .map(|topic| topic.brief(engine))
                 .collect(),
             all_findings: topics.len() as u64,
-            leading: pictures::leading_groups(engine, Selection::default(), |_| String::new()),
+            leading: pictures::leading_groups(engine, |_| String::new()),
             heat_maps: pairs
                 .filter_map(|pair| pictures::heat_map(engine, pair, |_| String::new()))
                 .take(MAX_HEAT_MAPS)

@@ -78,7 +78,7 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
         let href = |id: &str| links.group_href(id);
         (
             engine.evidence(&selection),
-            pictures::leading_groups(engine, Selection::default(), href),
+            pictures::leading_groups(engine, href),
             pictures::heat_map(engine, heat_axes, href),
         )
     };

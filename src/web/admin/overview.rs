@@ -6,7 +6,7 @@ use askama::Template;
 use axum::extract::State;
 
 use crate::chart::{Bars, Ranges};
-use crate::engine::{Engine, Selection};
+use crate::engine::Engine;
 use crate::http::App;
 use crate::http::extract::Target;
 use crate::monitor::{Listing, Review, Search};
@@ -19,7 +19,7 @@ use crate::web::pictures;
 use crate::web::session::Viewer;
 
 const MAX_CARDS: usize = 8;
-/// With more groups than this, ranking them all is left to their own page.
+/// With more groups than this, ranking them is left to their own page.
 const MAX_RANKED: u32 = 2_000;
 
 #[derive(Template)]
@@ -60,12 +60,9 @@ pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     reviews.retain(|review| review.finding.stands());
     let links = layout.clone();
     let read = move |engine: &Engine| {
-        let among = if engine.model().group_count() > MAX_RANKED { Selection::flagged() } else { Selection::default() };
-        (
-            engine.detector().reports(),
-            Notices::of_engine(engine),
-            pictures::leading_groups(engine, among, |id| links.group_href(id)),
-        )
+        let leading = (engine.model().group_count() <= MAX_RANKED)
+            .then(|| pictures::leading_groups(engine, |id| links.group_href(id)));
+        (engine.detector().reports(), Notices::of_engine(engine), leading.flatten())
     };
     let (reports, notices, leading) = monitor.read(read).await?;
     let members: Vec<_> = reviews.iter().flat_map(|review| review.finding.members.iter().take(10)).collect();

@@ -165,10 +165,7 @@ impl<'a> Course<'a> {
             let report = |index: usize| near[0].get(index).or(near[0].last()).map_or(alarm, |&(report, _)| report);
             let margin = (before - foot) / 2 + 2;
             let reports = report(foot.saturating_sub(margin / 2))..=report(before + margin);
-            let description = format!(
-                "The alarm was raised at report {}, when the evidence first reached the threshold.",
-                thousands(alarm)
-            );
+            let description = format!("It first did at report {}, which raised the alarm.", thousands(alarm));
             draw("How the evidence reached the threshold", description, reports, near, 2.0)
         });
         let description = format!("The evidence stands at {statistic:.1}, against a threshold of {threshold:.1}.");

@@ -11,8 +11,8 @@ const MAX_LEVELS: usize = 60;
 /// A ratio that rests on fewer reports than this, seen or expected, is not shaded.
 const TELLING: f64 = 5.0;
 
-/// The groups with the strongest evidence and then the highest ratios, among the flagged ones or among all. `None` while none has a report.
-pub fn leading_groups(engine: &Engine, among: Selection, href: impl Fn(&str) -> String) -> Option<Ranges> {
+/// The groups with the strongest evidence and then the highest ratios. `None` while none has a report.
+pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<Ranges> {
     let (model, detector) = (engine.model(), engine.detector());
     if !model.has_population() {
         return None;
@@ -34,7 +34,7 @@ pub fn leading_groups(engine: &Engine, among: Selection, href: impl Fn(&str) -> 
         })
     };
     // Under some tests, groups with hardly any reports come next after the flagged ones.
-    let first = |order| engine.select(&Selection { order, limit: Some(MAX_RANGES), ..among.clone() }).0;
+    let first = |order| engine.select(&Selection { order, limit: Some(MAX_RANGES), ..Selection::default() }).0;
     let mut groups = first(Order::Strength);
     groups.retain(|&group| detector.flag(group).is_some() || detector.ratio(group) > Some(1.0));
     if groups.len() < MAX_RANGES {

@@ -18,7 +18,7 @@ pub fn signal_charts(course: &Course, Trace { whole, close_up }: &Trace<SignalHi
     let (Some(first), Some(last)) = (whole.points.first(), whole.points.last()) else { return Vec::new() };
     let reports = course.draw(View {
         title: "Its reports so far",
-        description: format!("There are {}, counted from the first.", counted(last.reports, "report")),
+        description: format!("It rests on {}.", counted(last.reports, "report")),
         reports: first.report..=last.report,
         y: Axis::counting("", 0.0, 1.05 * last.reports as f64),
         figure: |count| format!("{count:.0}"),
