@@ -53,7 +53,9 @@ pub fn part_of_a_date(text: &str) -> Option<Period> {
 
 pub fn readings(text: &str) -> Readings {
     let text = text.trim();
-    if let Some(readings) = plain_day(text) {
+    if text.len() <= 14
+        && let Some(readings) = plain_day(text)
+    {
         return readings;
     }
     let exact = DateTime::parse_from_rfc3339(text).ok().map(|time| time.to_utc()).or_else(|| numeric(text));

@@ -1,10 +1,11 @@
 //! What one row of a report file says.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use anyhow::Result;
 use chrono::{DateTime, Utc};
-use foldhash::HashMap;
+use foldhash::fast::FixedState;
 
 use super::answers::{AnswerColumns, Rows};
 use super::date_column::DateColumn;
@@ -25,7 +26,7 @@ use crate::table::{Row, Table};
 use crate::text::{counted, is_plain_name, quoted, words};
 
 const MAX_COUNT: f64 = 1e8;
-const MAX_KNOWN_DAYS: usize = 16_384;
+const MAX_KNOWN_DAYS: usize = 2_048;
 
 #[derive(Clone, Copy)]
 enum Dated {
@@ -77,8 +78,9 @@ pub struct ReportColumns<'a> {
     state: Option<usize>,
     source: Option<usize>,
     pub baseline: Option<usize>,
-    /// By date column. A file has few different days, and looking one up is far cheaper than reading it.
-    known_days: [HashMap<String, Dated>; 2],
+    /// For each date column, the latest text with each hash. A file has few different days, and
+    /// looking one up is far cheaper than reading it.
+    known_days: [Vec<(String, Option<Dated>)>; 2],
     partial_dates: u64,
     totals: u64,
 }
@@ -121,7 +123,7 @@ impl<'a> ReportColumns<'a> {
             state,
             source: table.find(&[SOURCE_COLUMN, "source"][..1 + usize::from(is_api && state.is_some())])?,
             baseline: table.find(&[BASELINE_COLUMN])?,
-            known_days: Default::default(),
+            known_days: [(); 2].map(|()| vec![Default::default(); MAX_KNOWN_DAYS]),
             partial_dates: 0,
             totals: 0,
         })
@@ -259,15 +261,18 @@ impl<'a> ReportColumns<'a> {
         let mut texts =
             self.dates.iter().zip(&mut self.known_days).map(|(dates, known)| (dates, known, row.get(dates.column)));
         let Some((dates, known, text)) = texts.find(|(.., text)| !text.trim().is_empty()) else { return Ok(None) };
-        let mut dated = known.get(text).copied();
-        if dated.is_none() {
+        let (spelling, dated) = &mut known[FixedState::default().hash_one(text) as usize % MAX_KNOWN_DAYS];
+        let dated = if spelling == text {
+            *dated
+        } else {
             let part = || part_of_a_date(text).map(|period| Dated::Partly(period.start));
-            dated = dates.parse(text, row.line)?.map(Dated::Whole).or_else(part);
-            // A time of day seldom comes again, and is not worth keeping.
-            let is_kept =
-                known.len() < MAX_KNOWN_DAYS && text.len() < 32 && (!text.contains(':') || text.contains("00:00:00"));
-            known.extend(dated.filter(|_| is_kept).map(|dated| (text.into(), dated)));
-        }
+            let read = dates.parse(text, row.line)?.map(Dated::Whole).or_else(part);
+            if text.len() < 64 {
+                text.clone_into(spelling);
+                *dated = read;
+            }
+            read
+        };
         self.partial_dates += u64::from(matches!(dated, Some(Dated::Partly(_))));
         if dated.is_none() && !is_missing(text) {
             let cause = "is not a date such as 2021-03-23, in the column's order of day and month";

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 
 use anyhow::Result;
 use csv::StringRecord;
-use memchr::memchr3;
+use memchr::{memchr_iter, memchr3, memchr3_iter};
 
 use super::quotes::Quotes;
 use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Scanned, Visit};
@@ -34,6 +34,11 @@ impl Dialect {
     pub fn name(self) -> &'static str {
         let named = DELIMITERS.iter().find(|&&(delimiter, _)| delimiter == self.delimiter && !self.tabs_too);
         named.map_or("comma- and tab", |(_, name)| name)
+    }
+
+    /// Whether a text that starts so has enough of such a delimiter for it to be the file's.
+    pub fn may_be_unquoted(start: &[u8]) -> bool {
+        memchr3_iter(b'\t', b'|', b'$', start).count() * 4 >= memchr_iter(b'\n', start).count().max(1)
     }
 
     /// Spreadsheets write commas and semicolons, and always quote.
@@ -162,8 +167,12 @@ impl<R> Guard<R> {
             _ => return 0,
         };
         let bytes = &bytes[..bytes.len().min(MAX_ROW_BYTES - self.row.bytes)];
-        let length =
-            bytes.iter().position(|&byte| byte == end || byte == b'\n' || byte == b'\r').unwrap_or(bytes.len());
+        // Quoted fields tend to be long, and plain ones too short for a vector search to pay.
+        let found = match end {
+            b'"' => memchr3(end, b'\n', b'\r', bytes),
+            _ => bytes.iter().position(|&byte| byte == end || byte == b'\n' || byte == b'\r'),
+        };
+        let length = found.unwrap_or(bytes.len());
         self.row.bytes += length;
         length
     }

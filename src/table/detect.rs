@@ -45,9 +45,9 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
         }
         return best_of(source, sheets, seeking);
     }
-    let (mut odd_line, mut is_json) = (OddLine::default(), None);
+    let (mut odd_line, mut is_watched) = (OddLine::default(), None);
     let charset = encoding::detect(source, |text| {
-        if !*is_json.get_or_insert_with(|| json::looks_like(&String::from_utf8_lossy(text))) {
+        if *is_watched.get_or_insert_with(|| Dialect::may_be_unquoted(text)) {
             odd_line.watch(text);
         }
     })?;
@@ -70,8 +70,8 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
     );
     let dialects = Dialect::guesses(&head, seeking.quotes.unwrap_or(Quotes::Enclose));
     let mut part = best_of(source, dialects.map(|dialect| Format::Delimited(charset, dialect)).collect(), seeking)?;
-    if let (Format::Delimited(_, dialect), None, true) = (&mut part.format, seeking.quotes, odd_line.found()) {
-        if dialect.is_often_unquoted() {
+    if let (Format::Delimited(_, dialect), None) = (&mut part.format, seeking.quotes) {
+        if dialect.is_often_unquoted() && odd_line.found() {
             dialect.quotes = quotes::judge(encoding::text(source, charset), dialect.delimiter, part.names.len())?;
         }
         part.guessed_quotes = Some(dialect.quotes);

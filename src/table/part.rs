@@ -4,6 +4,7 @@ use std::ops::ControlFlow::{self, Continue};
 
 use anyhow::Result;
 use csv::StringRecord;
+use memchr::memchr;
 
 use super::footer::Footer;
 use super::format::Format;
@@ -30,7 +31,7 @@ pub struct Part {
     pub names: StringRecord,
     /// The start of the first row, if it stands above the header.
     pub title: String,
-    /// What quotation marks were taken for, where some line leaves one open and nobody said.
+    /// What quotation marks were taken for, where nobody said.
     pub guessed_quotes: Option<Quotes>,
 }
 
@@ -99,7 +100,9 @@ impl Part {
                 tally.totals += u64::from(role == Role::Data);
                 return visit(row, Role::Aside);
             }
-            if watched.is_some_and(|delimiter| fields.as_slice().contains('\n') && swallows_rows(fields, delimiter)) {
+            if watched.is_some_and(|delimiter| {
+                memchr(b'\n', fields.as_slice().as_bytes()).is_some() && swallows_rows(fields, delimiter)
+            }) {
                 tally.swallowing.get_or_insert(row.line);
             }
             if delimiter.is_none() || fields.len() == names.len() {

@@ -175,7 +175,7 @@ fn temporary_database() -> rusqlite::Result<Connection> {
     let db = Connection::open("")?;
     db.execute_batch(
         "PRAGMA page_size = 4096; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA temp_store = FILE;
-         PRAGMA cache_size = -4096; PRAGMA hard_heap_limit = 1073741824",
+         PRAGMA cache_size = -4096; PRAGMA threads = 1; PRAGMA hard_heap_limit = 1073741824",
     )?;
     db.set_limit(Limit::SQLITE_LIMIT_LENGTH, 2 * MAX_ROW_BYTES as i32)?;
     // Otherwise a misspelt "column" is taken for a text.
