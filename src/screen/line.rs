@@ -8,7 +8,7 @@ use super::companions::Companions;
 use super::question::Subject;
 use super::scope::{MAX_CONTROLS, Scope};
 use super::{Against, Key, Plan, Standing};
-use crate::stats::{Sizes, Wager};
+use crate::stats::{Sizes, Wager, prefetch};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Test {
@@ -27,12 +27,15 @@ pub(super) struct Test {
 impl Test {
     /// Says whether the bet flags the question.
     #[inline(always)]
-    fn bet(&mut self, sizes: &Sizes, m: f64, has_subject: bool) -> bool {
-        if !has_subject {
-            self.wager.lose(sizes, m);
+    fn settle(&mut self, sizes: &Sizes, bet: &Bet) -> bool {
+        if !bet.has_subject {
+            self.below += bet.below;
+            self.wager.lose(sizes, bet.m);
             return false;
         }
-        let crossed = self.wager.win(sizes, m, self.target) && !self.flagged;
+        self.reports = self.reports.saturating_add(1);
+        (self.above, self.below) = (self.above + bet.above, self.below + bet.below);
+        let crossed = bet.m > 0.0 && self.wager.win(sizes, bet.m, self.target) && !self.flagged;
         self.flagged |= crossed;
         crossed
     }
@@ -48,14 +51,25 @@ impl Test {
     }
 }
 
-/// What a report has done to a line's subjects.
-#[derive(Debug, Clone, Default)]
+/// What one report means to one question.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Bet {
+    /// The question's place in its line.
+    at: u32,
+    has_subject: bool,
+    /// 0 if the report has the subject, and so is counted, but there is no bet.
+    m: f64,
+    above: f64,
+    below: f64,
+}
+
+/// What a report means to its lines. It is all worked out before any test is read, since those are
+/// seldom in the cache, and can be fetched meanwhile.
+#[derive(Debug, Default)]
 pub(super) struct Turn {
-    pub flagged: Vec<Subject>,
-    /// Those that the report has, and that have no question yet.
+    pub bets: Vec<Bet>,
+    /// The subjects that the report has, and that have no question yet.
     pub unasked: Vec<Subject>,
-    /// Whether the report before it named the harm too.
-    pub lacks_controls: bool,
     /// Places in the scope's subjects.
     present: Vec<u32>,
 }
@@ -75,20 +89,29 @@ impl Line {
         Self { last: scope.reports, ..Self::default() }
     }
 
+    pub fn prefetch(&self) {
+        self.subjects.iter().step_by(8).take(8).for_each(prefetch);
+    }
+
+    /// Whether the report before the scope's latest named the harm too.
+    pub fn lacks_controls(&self, scope: &Scope) -> bool {
+        self.last + 1 == scope.reports
+    }
+
     /// Compares the scope's latest report, which names the harm, with its controls.
     #[inline(always)]
-    pub fn bet_on_controls(&mut self, sizes: &Sizes, plan: &Plan, scope: &Scope, turn: &mut Turn) {
+    pub fn bet_on_controls(&self, plan: &Plan, scope: &Scope, turn: &mut Turn) {
         let now = scope.reports;
-        let first = (std::mem::replace(&mut self.last, now) + 1).max(now.saturating_sub(MAX_CONTROLS));
-        turn.lacks_controls = first == now;
+        let first = (self.last + 1).max(now.saturating_sub(MAX_CONTROLS));
         // A subject that is not in the set has m = 0. Which ones are is hard to predict, so this has no branch.
-        turn.present.resize(scope.subjects.len(), 0);
+        turn.present.resize(turn.present.len().max(scope.subjects.len()), 0);
         let mut present = 0;
         for (place, (_, register)) in (0..).zip(&scope.subjects) {
             turn.present[present] = place;
             present += usize::from(register.last >= first);
         }
-        let mut at = 0;
+        let kept = |basis| scope.answered(basis).map_or(0, |answering| answering.count_from(first));
+        let (mut at, naming_any) = (0, kept(0));
         for (subject, register) in turn.present[..present].iter().map(|&place| &scope.subjects[place as usize]) {
             let has_subject = register.last == now;
             at += position(&self.subjects[at..], *subject);
@@ -96,42 +119,48 @@ impl Line {
                 turn.unasked.extend(has_subject.then_some(*subject));
                 continue;
             }
-            let test = &mut self.tests[at];
-            test.reports = test.reports.saturating_add(has_subject.into());
-            let basis = subject.as_group().map_or(0, |group| plan.bases[group as usize]);
-            let Some(answering) = scope.answered(basis) else { continue };
-            let (kept, with) = (f64::from(answering.count_from(first)), f64::from(register.count_from(first)));
+            let kept = subject.as_group().map_or(naming_any, |group| kept(plan.bases[group as usize]));
+            let (with, mut bet) = (register.count_from(first), Bet { at: at as u32, has_subject, ..Bet::default() });
             if with < kept {
-                let (sum, part) = if has_subject { (&mut test.above, kept - with) } else { (&mut test.below, with) };
-                *sum += part / kept;
-                let odds = plan.rules.beta * with;
-                if test.bet(sizes, odds / (odds + (kept - with)), has_subject) {
-                    turn.flagged.push(*subject);
-                }
+                let (kept, with, x) = (f64::from(kept), f64::from(with), f64::from(u8::from(has_subject)));
+                let (odds, each) = (plan.rules.beta * with, 1.0 / kept);
+                (bet.m, bet.above, bet.below) =
+                    (odds / (odds + (kept - with)), (kept - with) * each, (1.0 - x) * with * each);
+            } else if !has_subject {
+                continue;
             }
+            prefetch(&self.tests[at]);
+            turn.bets.push(bet);
         }
     }
 
-    /// Compares everyone's latest report, which is in these `groups` in ascending order, with the population.
-    #[inline(always)]
-    pub fn bet_on_shares(&mut self, sizes: &Sizes, plan: &Plan, scope: &Scope, seen: Seen, turn: &mut Turn) {
+    /// Compares everyone's latest report with the population.
+    pub fn bet_on_shares(&self, plan: &Plan, scope: &Scope, seen: Seen, turn: &mut Turn) {
         let subject = |group| Subject::group(group, Against::Population);
         let first = self.subjects.partition_point(|&other| other < subject(0));
-        let asked = self.subjects[first..].iter().map_while(|subject| subject.as_group());
-        for (group, test) in asked.zip(&mut self.tests[first..]) {
-            let has_subject = seen.groups.binary_search(&group).is_ok();
-            test.reports = test.reports.saturating_add(has_subject.into());
-            let (estimated, tested) = seen.shares[group as usize];
+        for (at, group) in (first as u32..).zip(self.subjects[first..].iter().map_while(|subject| subject.as_group())) {
+            let (has_subject, (estimated, tested)) =
+                (seen.groups.binary_search(&group).is_ok(), seen.shares[group as usize]);
             let m = plan.rules.beta * tested;
             if scope.answered(plan.bases[group as usize]).is_some() && m > 0.0 && m < 1.0 {
-                (test.above, test.below) = (test.above + f64::from(has_subject), test.below + estimated);
-                if test.bet(sizes, m, has_subject) {
-                    turn.flagged.push(subject(group));
-                }
+                turn.bets.push(Bet { at, has_subject, m, above: 1.0, below: estimated });
+            } else if has_subject {
+                turn.bets.push(Bet { at, has_subject, ..Bet::default() });
             }
         }
         let held = seen.groups.iter().map(|&group| subject(group));
         turn.unasked.extend(held.filter(|subject| self.subjects.binary_search(subject).is_err()));
+    }
+
+    /// Takes the scope's report `now` with its bets, and gives `flag` the subjects that those flag.
+    #[inline(always)]
+    pub fn settle(&mut self, sizes: &Sizes, now: u64, bets: &[Bet], mut flag: impl FnMut(Subject)) {
+        self.last = now;
+        for bet in bets {
+            if self.tests[bet.at as usize].settle(sizes, bet) {
+                flag(self.subjects[bet.at as usize]);
+            }
+        }
     }
 
     /// Opens a question on a subject that the latest report has.
@@ -164,7 +193,7 @@ impl Line {
     }
 }
 
-/// A report's groups, and for each of the monitor's groups its estimated and its tested share.
+/// A report's groups in ascending order, and for each of the monitor's groups its estimated and its tested share.
 #[derive(Clone, Copy)]
 pub(super) struct Seen<'a> {
     pub groups: &'a [u32],

@@ -78,8 +78,24 @@ struct Work {
     products: Vec<Key>,
     groups: Vec<u32>,
     turn: Turn,
+    /// Each line that bets, with its scope's number of reports and the end of its bets in the turn.
+    betting: Vec<((Key, Within), u64, usize)>,
     opening: Vec<Question>,
     flagged: Vec<Question>,
+}
+
+impl Work {
+    fn scopes(&self, plan: &Plan) -> impl Iterator<Item = Within> {
+        let all = [None].into_iter().chain(self.groups.iter().copied().map(Some));
+        all.filter(|&within| plan.focus.is_none_or(|focus| focus.within == within))
+    }
+
+    /// Those that the report has against other reports. Groups are subjects only among everyone.
+    fn subjects(&self, within: Within) -> impl Iterator<Item = Subject> {
+        let groups = if within.is_none() { &self.groups[..] } else { &[] };
+        let groups = groups.iter().map(|&group| Subject::group(group, Against::OtherReports));
+        groups.chain(self.products.iter().copied().map(Subject::product))
+    }
 }
 
 impl Clone for Work {
@@ -90,7 +106,9 @@ impl Clone for Work {
 
 #[multiversion::multiversion(targets("x86_64+avx2+popcnt"))]
 fn bet_with_best_instructions(screen: &mut Screen, plan: &Plan, cell: Cell) {
-    screen.bet(plan, cell);
+    screen.enter_scopes(plan, cell);
+    screen.place_bets(plan);
+    screen.settle_bets();
 }
 
 impl Screen {
@@ -130,39 +148,57 @@ impl Screen {
     }
 
     #[inline(always)]
-    fn bet(&mut self, plan: &Plan, cell: Cell) {
-        let (Work { harms, products, groups, turn, opening, flagged }, sizes) = (&mut *self.work, &*SIZES);
-        let all = [None].into_iter().chain(groups.iter().copied().map(Some));
-        for within in all.filter(|&within| plan.focus.is_none_or(|focus| focus.within == within)) {
-            if !self.scopes.contains_key(&within) {
-                self.scopes.insert_mut(within, Scope::default());
-            }
-            let scope = self.scopes.get_mut(&within).expect("it has just been made");
-            // Groups are subjects only among everyone.
-            let (groups, features) =
-                if within.is_none() { (&groups[..], &plan.features[..]) } else { (&[][..], &[][..]) };
+    fn enter_scopes(&mut self, plan: &Plan, cell: Cell) {
+        let work = &*self.work;
+        for within in work.scopes(plan) {
+            let features = if within.is_none() { &plan.features[..] } else { &[] };
             let answered = (1..).zip(features).filter(|(_, masks)| masks.iter().all(|mask| cell.0 & mask != 0));
-            let held = |against| groups.iter().map(move |&group| Subject::group(group, against));
-            let subjects = held(Against::OtherReports).chain(products.iter().copied().map(Subject::product));
-            scope.push(
-                products.first().map(|_| 0).into_iter().chain(answered.map(|(basis, _)| basis)),
-                subjects.clone(),
-            );
-
-            let has_shares = within.is_none() && !self.shares.is_empty();
-            for &harm in harms.iter() {
-                if let Some(line) = self.lines.get_mut(&(harm, within)) {
-                    line.bet_on_controls(sizes, plan, scope, turn);
-                    self.without_controls += u64::from(within.is_none() && turn.lacks_controls);
-                    if has_shares {
-                        line.bet_on_shares(sizes, plan, scope, Seen { groups, shares: &self.shares }, turn);
-                    }
-                } else {
-                    turn.unasked.extend(subjects.clone().chain(held(Against::Population).filter(|_| has_shares)));
-                }
-                opening.extend(turn.unasked.drain(..).map(|subject| Question { harm, within, subject }));
-                flagged.extend(turn.flagged.drain(..).map(|subject| Question { harm, within, subject }));
+            let bases = work.products.first().map(|_| 0).into_iter().chain(answered.map(|(basis, _)| basis));
+            if let Some(scope) = self.scopes.get_mut(&within) {
+                scope.push(bases, work.subjects(within));
+            } else {
+                let mut scope = Scope::default();
+                scope.push(bases, work.subjects(within));
+                self.scopes.insert_mut(within, scope);
             }
+        }
+    }
+
+    #[inline(always)]
+    fn place_bets(&mut self, plan: &Plan) {
+        let (work, mut lines) = (&mut *self.work, Vec::with_capacity(32));
+        for within in work.scopes(plan) {
+            let (scope, line) =
+                (&self.scopes[&within], |harm| self.lines.get(&(harm, within)).inspect(|line| line.prefetch()));
+            lines.extend(work.harms.iter().map(|&harm| (harm, within, scope, line(harm))));
+        }
+        let mut turn = std::mem::take(&mut work.turn);
+        turn.bets.clear();
+        for (harm, within, scope, line) in lines {
+            let has_shares = within.is_none() && !self.shares.is_empty();
+            if let Some(line) = line {
+                self.without_controls += u64::from(within.is_none() && line.lacks_controls(scope));
+                line.bet_on_controls(plan, scope, &mut turn);
+                if has_shares {
+                    line.bet_on_shares(plan, scope, Seen { groups: &work.groups, shares: &self.shares }, &mut turn);
+                }
+                work.betting.push(((harm, within), scope.reports, turn.bets.len()));
+            } else {
+                let against_shares = work.groups.iter().map(|&group| Subject::group(group, Against::Population));
+                turn.unasked.extend(work.subjects(within).chain(against_shares.filter(|_| has_shares)));
+            }
+            work.opening.extend(turn.unasked.drain(..).map(|subject| Question { harm, within, subject }));
+        }
+        work.turn = turn;
+    }
+
+    #[inline(always)]
+    fn settle_bets(&mut self) {
+        let (Work { turn, betting, flagged, .. }, sizes, mut start) = (&mut *self.work, &*SIZES, 0);
+        for (key @ (harm, within), now, end) in betting.drain(..) {
+            let line = self.lines.get_mut(&key).expect("it has just placed its bets");
+            line.settle(sizes, now, &turn.bets[start..end], |subject| flagged.push(Question { harm, within, subject }));
+            start = end;
         }
     }
 

@@ -42,6 +42,7 @@ pub use detector::{Detector, Flag};
 pub(crate) use exposure::{Basis, Shares};
 pub(crate) use harm::Assumptions;
 pub(crate) use planning::{lowest_ratio, reports_needed};
+pub(crate) use prefetch::prefetch;
 pub(crate) use sample::share_upper_bound;
 pub(crate) use settings::Family;
 pub use settings::{Correction, Settings, Test};
