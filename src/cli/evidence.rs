@@ -96,7 +96,8 @@ fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
     if shown.iter().any(|group| group.imputed) {
         writeln!(out, "~ imputed from wider shares")?;
     }
-    evidence.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?;
+    let is_own = |note: &&String| evidence.screen.as_ref().is_none_or(|screen| !screen.notes.contains(note));
+    evidence.notes.iter().filter(is_own).try_for_each(|note| writeln!(out, "{note}"))?;
     for group in flagged {
         writeln!(out, "\n{}", printable(group.summary.as_deref().unwrap_or_default()))?;
         group.caveats.iter().flatten().try_for_each(|own| writeln!(out, "  {}", caveat(own)))?;

@@ -46,6 +46,9 @@ pub struct Args {
     /// Include retracted and withdrawn reports, which `import` passes over
     #[arg(long)]
     all: bool,
+    /// Whose alarms: those of groups, or the screen's
+    #[arg(long, value_enum, default_value_t)]
+    kind: AlarmKind,
     #[command(flatten)]
     location: Location,
 }
@@ -82,7 +85,7 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
             alarms::list(
                 &mut *monitor.db.bulk().await?,
                 monitor.id,
-                AlarmKind::Group,
+                args.kind,
                 &monitor.endpoints,
                 None,
                 Direction::Asc,
@@ -134,6 +137,18 @@ fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Resu
     };
     match format {
         Format::Json => output::json(out, &serde_json::json!({"alarms": alarms})),
+        Format::Csv if alarms.iter().any(|alarm| alarm.kind == AlarmKind::Signal) => {
+            let shared = COLUMNS.into_iter().filter(|column| !column.contains('/'));
+            let own = [
+                "signal/harm",
+                "signal/product",
+                "signal/group",
+                "signal/against",
+                "signal/summary",
+                "signal/alpha_guaranteed",
+            ];
+            output::csv(out, &Vec::from_iter(shared.chain(own)), alarms)
+        }
         Format::Csv => output::csv(out, &COLUMNS, alarms),
         Format::Table => {
             output::table(out, &["group", "state", "date", "flagged at report"], 3, alarms.into_iter().map(row))

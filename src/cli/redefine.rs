@@ -63,9 +63,10 @@ fn describe(out: &mut dyn Write, name: &str, result: &RedefinitionEffect) -> Res
         TestsFrom::Start => {
             writeln!(out, "{} tested again, with a caveat that says so", counted(effect.reports, "report"))?
         }
-        TestsFrom::Now => {
-            writeln!(out, "the tests start afresh at the next report; earlier reports and alarms are kept")?
-        }
+        TestsFrom::Now => writeln!(
+            out,
+            "the tests start afresh at the next report; earlier reports and the history of alarms are kept"
+        )?,
     }
     if result.unplaced_reports > 0 {
         let reports = counted(result.unplaced_reports, "report");
@@ -84,7 +85,7 @@ fn describe(out: &mut dyn Write, name: &str, result: &RedefinitionEffect) -> Res
     }
     output::alarms(out, &effect.changed)?;
     if effect.changed.alarms_raised.is_empty() && effect.changed.alarms_withdrawn.is_empty() {
-        writeln!(out, "no alarm is raised or withdrawn")?;
+        writeln!(out, "no group's alarm is raised or withdrawn")?;
     }
     Ok(out.flush()?)
 }

@@ -63,7 +63,10 @@ fn findings_table(out: &mut dyn Write, monitor: &str, screen: &ScreenEvidence) -
             leading.and_then(|signal| signal.group.clone()).unwrap_or_default(),
             finding.given_with.as_ref().map(|other| other.product.clone()).unwrap_or_default(),
             leading.map(|signal| thousands(signal.reports)).unwrap_or_default(),
-            figure(leading.and_then(|signal| signal.odds_ratio)),
+            match leading.and_then(|signal| signal.ratio) {
+                Some(ratio) => format!("{ratio:.2} × share"),
+                None => figure(leading.and_then(|signal| signal.odds_ratio)),
+            },
             finding.signals.len().to_string(),
             thousands(finding.flagged_at_report) + &date,
         ]

@@ -158,7 +158,7 @@ impl Engine {
                 CaveatKind::Order,
                 when(
                     self.state.placements.any(Placement::Sorted),
-                    "A file that is sorted by a feature was taken in its own order, which raises false alarms. Take it with order = \"auto\", \"date\" or \"shuffle\"; in a monitor, retract its reports first, and import it with --as-new, or if it has ids, under another --source.",
+                    "A file that is sorted by a feature, harm or product was taken in its own order, which raises false alarms. Take it with order = \"auto\", \"date\" or \"shuffle\"; in a monitor, retract its reports first, and import it with --as-new, or if it has ids, under another --source.",
                 ),
             ),
         ];
@@ -172,7 +172,7 @@ impl Engine {
             Some((mask, Caveat { kind: CaveatKind::Population, message: self.inflation_by_unknowns(feature)? }))
         });
         let applies =
-            |(_, caveat): &(u64, Caveat)| self.model().has_population() || caveat.kind == CaveatKind::Redefined;
+            |(_, caveat): &(u64, Caveat)| self.model().has_population() || caveat.kind.holds_without_population();
         Shared(general.chain(inflated).filter(applies).collect())
     }
 

@@ -27,6 +27,11 @@ impl CaveatKind {
         }
     }
 
+    /// Whether it also bears on tests against other reports.
+    pub(super) fn holds_without_population(self) -> bool {
+        matches!(self, Self::Redefined | Self::Order)
+    }
+
     /// Programs that know only `warnings` look for these there.
     pub(super) fn is_also_a_warning(self) -> bool {
         matches!(self, Self::Test | Self::Correction | Self::Population)

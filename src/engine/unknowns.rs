@@ -49,6 +49,17 @@ impl Engine {
         ))
     }
 
+    /// For tests that leave out the reports with no answer, though the config counts them.
+    pub(super) fn silence(&self, feature: usize) -> Option<String> {
+        let gap = self.gap(feature).filter(|gap| gap.factor() * INFLATED < 1.0)?;
+        Some(format!(
+            "{} is unknown in {} of the reports but for {} of the population. Against the population, the screen leaves those reports out, so a group that is more willing to answer looks over-represented. If none is, say so with unknown_answers = \"left-out\".",
+            self.model().schema.features()[feature].name,
+            percent(gap.in_reports),
+            percent(gap.in_population)
+        ))
+    }
+
     /// Small gaps in several features add up in the groups that depend on them all.
     pub(super) fn hiding_by_unknowns(&self) -> Option<String> {
         let features = self.model().schema.features().iter().enumerate();

@@ -44,6 +44,9 @@ pub struct Histories {
     earlier_dates: u64,
     /// Ids that equal another but for leading zeros.
     twins: u64,
+    /// Rows with the answers and the date of the one that they amend, and all rows.
+    alike: u64,
+    rows: u64,
 }
 
 impl Histories {
@@ -79,6 +82,7 @@ impl Histories {
             by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, names, version])
         })?;
 
+        histories.rows = rows;
         let by_version = columns.versions.as_ref().is_some_and(|versions| versions.is_configured);
         let (mut by_id, mut kept) = (by_id.finish()?, Vec::new());
         let mut next = by_id.next()?;
@@ -92,6 +96,10 @@ impl Histories {
                     histories.drop_row(row);
                 } else {
                     let goes_back = |earlier: Version| date != NO_DATE && (date as i64) < earlier.date as i64;
+                    histories.alike += u64::from(
+                        standing
+                            .is_some_and(|earlier| (earlier.cell, earlier.date) == (cell, date) && cell != LEFT_OUT),
+                    );
                     histories.lower_versions += u64::from(is_older);
                     histories.earlier_dates += u64::from(!by_version && standing.is_some_and(goes_back));
                     kept.extend((cell != LEFT_OUT).then_some(this));
@@ -150,6 +158,13 @@ impl Histories {
             remarks.notes.push(format!(
                 "{name} has {} dated before the row that it amends. The last row of an id wins; for the latest to win, set version_column to the date column.",
                 counted(self.earlier_dates, "follow-up")
+            ));
+        }
+        let has_versions = columns.versions.as_ref().is_some_and(|versions| versions.is_configured);
+        if columns.names.is_some() && !has_versions && self.alike * 10 > self.rows {
+            remarks.doubts.push(format!(
+                "{name} has {} with the id, answers and date of an earlier one, whose harms and products are then lost. If a report has a row for each, join them with group_concat in report_query.",
+                counted(self.alike, "row")
             ));
         }
         if let Some(column) = columns.id.filter(|_| self.twins > 0) {

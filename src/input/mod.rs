@@ -46,7 +46,7 @@ pub use ids::{check_external_id, read_id};
 pub use layout::{Layout, PopulationLayout};
 pub use missing::is_missing;
 pub use naming::Naming;
-pub use order::{Analyzed, Arrangement, PLACEMENT_COLUMN, Sequence, Sequencer, Survey, analyze_in_order};
+pub use order::{Analyzed, Arrangement, Leading, PLACEMENT_COLUMN, Sequence, Sequencer, Survey, analyze_in_order};
 pub use population::{PLACEHOLDER_MARK, PopulationFile, read_population};
 pub use preview::{Meaning, Preview, Shown};
 pub use rejects::{Fault, Rejects};

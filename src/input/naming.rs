@@ -52,6 +52,12 @@ impl Naming {
         }
     }
 
+    /// For a field that is read as one name: whether it is a list as Python or Postgres write one, or has a likely separator.
+    fn looks_like_several(&self, field: &str) -> bool {
+        let is_foreign_list = field.starts_with("['") || (field.starts_with('{') && field.ends_with('}'));
+        is_foreign_list || (self.separator.is_none() && !field.starts_with('[') && field.contains(['|', ';']))
+    }
+
     /// The names of the columns that may hold names.
     pub fn hints(&self) -> impl Iterator<Item = String> {
         self.columns.iter().flatten().cloned().chain(Kind::ALL.map(|kind| kind.field().into()))
@@ -98,11 +104,7 @@ impl<'a> NameColumns<'a> {
             if let Err(refusal) = self.naming.add_field(&mut names, kind, field) {
                 faults.push(Fault::of_value(self.table, row, column, cause(&refusal)));
             }
-            if self.naming.separator.is_none()
-                && self.unsplit.is_none()
-                && !field.starts_with('[')
-                && field.contains(['|', ';'])
-            {
+            if self.unsplit.is_none() && self.naming.looks_like_several(field) {
                 self.unsplit = Some((column, field.into()));
             }
         }
@@ -113,7 +115,9 @@ impl<'a> NameColumns<'a> {
     pub fn doubts(&self) -> Vec<String> {
         let (table, mut doubts) = (self.table, Vec::new());
         for (kind, configured) in Kind::ALL.into_iter().zip(&self.naming.columns) {
-            let is_expected = (kind == Kind::Harm || !configured.is_empty()) && table.feature_keys().is_none();
+            let has_singular = table.find(&[kind.field().trim_end_matches('s')]).is_ok_and(|found| found.is_some());
+            let is_configured = !configured.is_empty() || !self.naming.lists.of(kind).is_empty();
+            let is_expected = (kind == Kind::Harm || is_configured || has_singular) && table.feature_keys().is_none();
             if is_expected && self.columns.iter().all(|&(found, _)| found != kind) {
                 let sought = if configured.is_empty() { kind.field().into() } else { listed(configured) };
                 doubts.push(format!(
@@ -126,7 +130,7 @@ impl<'a> NameColumns<'a> {
         }
         doubts.extend(self.unsplit.as_ref().map(|(column, field)| {
             format!(
-                "The column {} has values such as {}, each read as one name. If they are several, set screen.separator in the config.",
+                "The column {} has values such as {}, each read as one name. If they are several, set screen.separator in the config, or take the list apart in report_query.",
                 quoted(table.column_name(*column)),
                 quoted(field)
             )

@@ -9,7 +9,7 @@ use super::band::Band;
 use super::bins::Bins;
 use crate::invalid::{Invalid, require};
 use crate::language::Translated;
-use crate::text::{folded, listed, quoted};
+use crate::text::{folded, listed, quoted, unified};
 
 /// A value written as text, a number or a boolean.
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
@@ -237,10 +237,7 @@ impl Feature {
 
     /// The form in which values are compared: folded, with plain dashes and apostrophes, and `5.0` or `5,0` as `5`.
     pub fn canonical(value: &str) -> String {
-        let mut value = folded(value);
-        if !value.is_ascii() {
-            value = value.replace(['–', '—', '−', '‑'], "-").replace(['‘', '’'], "'");
-        }
+        let value = unified(value);
         // With three digits after it, a comma may be a thousands separator, so it is left alone.
         let decimal = match value.split_once(',') {
             Some((whole, fraction)) if fraction.len() != 3 => format!("{whole}.{fraction}"),

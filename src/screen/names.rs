@@ -4,8 +4,7 @@ use ring::digest::{SHA256, digest};
 use serde::{Deserialize, Serialize};
 
 use crate::invalid::{Invalid, require};
-use crate::population::Feature;
-use crate::text::{quoted, thousands};
+use crate::text::{quoted, thousands, unified};
 
 const MAX_CHARACTERS: usize = 500;
 const MAX_BYTES: usize = 20_000;
@@ -49,7 +48,7 @@ pub struct Key(pub u64);
 
 impl Key {
     pub fn of(kind: Kind, name: &str) -> Self {
-        Self(kind.top_bits() | hash(&Feature::canonical(name)))
+        Self(kind.top_bits() | hash(&canonical(name)))
     }
 
     pub fn kind(self) -> Kind {
@@ -60,6 +59,14 @@ impl Key {
     pub fn bytes(self) -> [u8; 8] {
         self.0.to_be_bytes()
     }
+}
+
+/// As for a level, except that the lot `0123` is not `123`, nor the version `1.10` `1.1`. A spreadsheet writes `5` as `5.0`.
+fn canonical(name: &str) -> String {
+    let name = unified(name);
+    let whole =
+        name.strip_suffix(".0").filter(|whole| !whole.is_empty() && whole.bytes().all(|byte| byte.is_ascii_digit()));
+    whole.map(String::from).unwrap_or(name)
 }
 
 /// A number below 2^62.
@@ -98,7 +105,7 @@ impl Names {
             "{} is longer than the limit of {MAX_CHARACTERS} characters for a name",
             quoted(name)
         );
-        let canonical = Feature::canonical(name);
+        let canonical = canonical(name);
         if canonical.is_empty() {
             return Ok(());
         }

@@ -65,6 +65,8 @@ pub struct Screen {
     /// How often a harm was named, and how often without a control among everyone.
     mentions: u64,
     without_controls: u64,
+    /// The reports that were passed over for [`Self::MAX_QUESTIONS_OF_A_REPORT`].
+    oversized: u64,
     /// The report that would have opened too many. None has been opened since.
     full_at: Option<u64>,
     #[serde(skip)]
@@ -112,6 +114,9 @@ fn bet_with_best_instructions(screen: &mut Screen, plan: &Plan, cell: Cell) {
 }
 
 impl Screen {
+    /// So that no one report can use up the screen, or take long.
+    pub const MAX_QUESTIONS_OF_A_REPORT: usize = 50_000;
+
     /// Uses these estimated and tested shares from the next report on.
     pub fn set_shares(&mut self, shares: Arc<[(f64, f64)]>) {
         self.shares = shares;
@@ -125,11 +130,16 @@ impl Screen {
         if work.harms.is_empty() {
             return &[];
         }
-        work.harms.retain(|&harm| plan.focus.is_none_or(|focus| focus.harm == harm));
         plan.widen(names, Kind::Product, &mut work.products);
         work.groups.clear();
         work.groups.extend(groups.iter().filter(|&&group| plan.takes_part(group)));
         work.groups.sort_unstable();
+        let (groups, products) = (work.groups.len(), work.products.len());
+        if work.harms.len() * (products * (1 + groups) + 2 * groups) > Self::MAX_QUESTIONS_OF_A_REPORT {
+            self.oversized += 1;
+            return &[];
+        }
+        work.harms.retain(|&harm| plan.focus.is_none_or(|focus| focus.harm == harm));
         work.opening.clear();
         self.mentions += work.harms.len() as u64;
 
@@ -243,6 +253,10 @@ impl Screen {
     pub fn crowding(&self) -> Option<(u64, u64)> {
         (self.mentions >= 100 && self.without_controls * 4 > self.mentions * 3)
             .then_some((self.without_controls, self.mentions))
+    }
+
+    pub fn oversized(&self) -> u64 {
+        self.oversized
     }
 
     pub fn full_at(&self) -> Option<u64> {

@@ -7,7 +7,7 @@ use rand::distr::weighted::WeightedIndex;
 use rand_chacha::ChaCha8Rng;
 
 use crate::engine::{Model, RowOrder};
-use crate::input::{Arrangement, Survey};
+use crate::input::{Arrangement, Leading, Survey};
 use crate::invalid::Invalid;
 use crate::population::{Cell, PopulationBuilder, Rules, Sampling, Schema, Weights};
 
@@ -74,7 +74,7 @@ impl Sorting {
         let mut rows: Vec<_> = (0..).zip(reports).map(|(index, cell)| (cell, date(index))).collect();
         rows.sort_by_key(|&(cell, date)| (date.filter(|_| self.within_days), schema.level(cell, self.feature)));
         let mut survey = Survey::new(schema);
-        rows.iter().for_each(|&(cell, date)| survey.push(cell, date));
+        rows.iter().for_each(|&(cell, date)| survey.push(cell, Leading::default(), date));
         let arrangement = Arrangement::new(self.order, &survey);
         let mut rows: Vec<_> =
             (0..).zip(rows).map(|(index, (cell, date))| (arrangement.key(index, date), cell)).collect();

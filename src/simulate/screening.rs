@@ -130,7 +130,7 @@ impl Screenings<'_> {
         require!(
             self.plant.is_none() || carriers > 0,
             "--plant",
-            "no report has this group or product; generated ones are called \"product 1\" to \"product 8\""
+            "no report has this group or product; without a file, the products are called \"product 1\" to \"product 8\""
         );
         Ok(Trial { questions: engine.questions(), ..trial })
     }

@@ -129,6 +129,7 @@ pub enum Footing<'a> {
 }
 
 /// Appends `entries` after entry `after`, if that is still the end of the log and their footing holds, and says whether it did.
+/// If it did not, an open transaction is good only for a rollback.
 ///
 /// Reports and their texts take one statement, which outside a transaction is also their commit.
 pub async fn append(
@@ -157,7 +158,6 @@ pub async fn append(
              UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2 AND (
                  $18::uuid[] IS NULL
                  OR (SELECT count(*) FROM tokens WHERE hash = ANY($18) AND revoked_at IS NULL) = cardinality($18)
-                 AND NOT EXISTS (SELECT FROM entries WHERE key_hash = ANY($13::uuid[]))
                  AND NOT EXISTS (SELECT FROM entries WHERE external_id = ANY($14::text[]) AND monitor_id + 0 = $1
                                  AND (source IS NULL AND cardinality($19::text[]) = 0 OR array_position($19, source) > 0))
              ) RETURNING 1
@@ -193,7 +193,15 @@ pub async fn append(
     .bind(column(entries, |entry| entry.source))
     .bind(column(entries, |entry| entry.sender))
     .bind(column(entries, |entry| entry.names?.stored()));
-    let appended: bool = bounded(statement.fetch_one(&mut *conn)).await?;
+    // The index of keys has to be searched anyway, so it is left to refuse one that has been used.
+    let appended: bool = match (bounded(statement.fetch_one(&mut *conn)).await, footing) {
+        (Err(sqlx::Error::Database(error)), Footing::Assumed { .. })
+            if error.constraint() == Some("entries_by_key") =>
+        {
+            false
+        }
+        (appended, _) => appended?,
+    };
     for (seq, baseline) in
         numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
     {

@@ -17,6 +17,12 @@ pub fn folded(text: &str) -> String {
     spaced.nfkc().collect::<String>().to_lowercase()
 }
 
+/// [`folded`], with plain dashes and apostrophes.
+pub fn unified(text: &str) -> String {
+    let text = folded(text);
+    if text.is_ascii() { text } else { text.replace(['–', '—', '−', '‑'], "-").replace(['‘', '’'], "'") }
+}
+
 /// Whether `name` is one of those in a list, such as `Rash|Fever`.
 pub fn has_name(list: &str, separator: &str, name: &str) -> bool {
     let name = folded(name);

@@ -3,7 +3,7 @@
 use super::Screening;
 use crate::engine::guarantee::CaveatKind;
 use crate::engine::{Caveat, Guarantee, Placement};
-use crate::screen::{Against, Question};
+use crate::screen::{Against, Question, Screen};
 use crate::text::{counted, thousands};
 
 /// The screen has a test and a correction of its own.
@@ -15,27 +15,49 @@ impl Screening<'_> {
     /// For all questions together.
     pub fn guarantee(&self) -> Guarantee {
         if !self.engine.model().has_population() || self.plan.groups() == 0 {
-            return Guarantee::despite(self.redefined());
+            return Guarantee::despite(self.against_other_reports());
         }
         let shared = self.shared.all().filter(|caveat| bears_on_screen(caveat)).cloned();
         let is_doubted = self.screen.flagged().any(|(question, _)| self.unvouched_order(question).is_some());
         let order = is_doubted.then(order_caveat);
-        Guarantee::despite(shared.chain(self.engine.imputed_caveat()).chain(order).collect())
+        let of_shares = self.engine.imputed_caveat().into_iter().chain(self.silences(u64::MAX));
+        Guarantee::despite(shared.chain(of_shares).chain(order).chain(self.shuffled()).collect())
     }
 
-    /// Other reports need no population, and vouch for themselves in any order.
     pub(super) fn caveats(&self, question: Question) -> Vec<Caveat> {
         let Some(group) = question.group().filter(|_| question.against() == Against::Population) else {
-            return self.redefined();
+            return self.against_other_reports();
         };
         let mut caveats = self.engine.share_caveats(&self.shared, group);
         caveats.retain(bears_on_screen);
-        caveats.extend(self.unvouched_order(question));
+        caveats.extend(self.silences(self.engine.model().group(group).mask).chain(self.unvouched_order(question)));
         caveats
     }
 
-    fn redefined(&self) -> Vec<Caveat> {
-        self.shared.all().filter(|caveat| caveat.kind == CaveatKind::Redefined).cloned().collect()
+    fn against_other_reports(&self) -> Vec<Caveat> {
+        self.shared
+            .all()
+            .filter(|caveat| caveat.kind.holds_without_population())
+            .cloned()
+            .chain(self.shuffled())
+            .collect()
+    }
+
+    fn shuffled(&self) -> Option<Caveat> {
+        let message = "Some rows were shuffled, so their controls are not from their own time, and a harm and a product that are only common in the same season can make a signal. Give the file a date column and set order = \"date\".";
+        self.engine
+            .state
+            .placements
+            .any(Placement::Shuffled)
+            .then(|| Caveat { kind: CaveatKind::Order, message: message.into() })
+    }
+
+    /// For the features in `mask` that reporters leave unknown more often than the population does.
+    fn silences(&self, mask: u64) -> impl Iterator<Item = Caveat> {
+        let features = self.engine.model().schema.masks().iter().enumerate().filter(move |&(_, bits)| bits & mask != 0);
+        features.filter_map(|(feature, _)| {
+            Some(Caveat { kind: CaveatKind::Population, message: self.engine.silence(feature)? })
+        })
     }
 
     /// For a signal against the population that a stretch of an undated file could have raised by itself.
@@ -66,13 +88,14 @@ impl Screening<'_> {
                 thousands(all)
             )
         });
-        full.into_iter().chain(unnamed).chain(crowded).collect()
-    }
-
-    fn shuffle_note(&self) -> Option<String> {
-        self.engine.state.placements.any(Placement::Shuffled).then(|| {
-            "Some rows were shuffled, so their controls are not from their own time. A harm and a product that are only common in the same season can then make a signal.".into()
-        })
+        let oversized = (self.screen.oversized() > 0).then(|| {
+            format!(
+                "The screen has passed over {} whose harms, products and groups make more than {} questions each. Lower screen.max_depth, or send fewer names.",
+                counted(self.screen.oversized(), "report"),
+                thousands(Screen::MAX_QUESTIONS_OF_A_REPORT as u64)
+            )
+        });
+        full.into_iter().chain(oversized).chain(unnamed).chain(crowded).collect()
     }
 
     pub fn notes(&self) -> Vec<String> {
@@ -86,7 +109,6 @@ impl Screening<'_> {
             notes
                 .push("The population is a sample, so half of the screen's alpha allows for the sample's luck.".into());
         }
-        notes.extend(self.shuffle_note());
         notes.extend(model.afresh_note());
         notes
     }

@@ -52,13 +52,18 @@ impl Screening<'_> {
             Against::Population => format!(", an estimated {estimate:.1} times as many"),
         });
         let has_faded = standing.estimate.is_some_and(|estimate| estimate <= self.plan.rules.beta);
-        match self.screen.flag(question).filter(|_| has_faded) {
+        let assumption = match question.against() {
+            Against::OtherReports => "",
+            Against::Population => "; this assumes that they are no more willing to answer than others",
+        };
+        let claim = match self.screen.flag(question).filter(|_| has_faded) {
             Some(flag) => format!(
                 "{pattern} over a stretch that ends at report {}, though less so or not at all over the whole log ({reports}{})",
                 thousands(flag.at_report),
                 size.unwrap_or_default()
             ),
             None => format!("{pattern} ({reports}{})", size.unwrap_or_default()),
-        }
+        };
+        claim + assumption
     }
 }

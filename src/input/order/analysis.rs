@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::{Arrangement, Survey, Way, date_word, word_date};
+use super::{Arrangement, Leading, Survey, Way, date_word, word_date};
 use crate::engine::{Engine, Placement, RowOrder};
 use crate::input::shelf::Shelf;
 use crate::input::sorter::Sorter;
@@ -39,8 +39,8 @@ pub fn analyze_in_order(
             let (mut survey, mut engine) = (Survey::of(file)?, fresh.clone());
             let (remarks, rejects) = visit_in_effect(file, |step| {
                 tick();
-                if let Step::Report(cell, date, _) = step {
-                    survey.push(cell, date);
+                if let Step::Report(cell, date, ref names) = step {
+                    survey.push(cell, Leading::of(names), date);
                 }
                 take(&mut engine, step, None)
             })?;

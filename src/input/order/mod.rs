@@ -16,7 +16,7 @@ use chrono::{DateTime, Utc};
 pub use analysis::{Analyzed, analyze_in_order};
 pub use exports::PLACEMENT_COLUMN;
 pub use sequence::{Sequence, Sequencer};
-pub use survey::Survey;
+pub use survey::{Leading, Survey};
 
 use crate::engine::{Placement, RowOrder};
 use exports::Placements;

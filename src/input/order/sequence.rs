@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 
-use super::{Arrangement, Survey, date_word, word_date};
+use super::{Arrangement, Leading, Survey, date_word, word_date};
 use crate::engine::{Placement, RowOrder};
 use crate::input::ids::fingerprint;
 use crate::input::sorter::{Sorted, Sorter};
@@ -19,32 +19,32 @@ const BASELINE: u64 = u64::MAX - 1;
 /// Takes a file's good rows as they come, each under a `handle` of the caller's that rises from row to row.
 #[derive(Default)]
 pub struct Sequencer {
-    /// Handle, cell and date.
-    rows: Sorter<3>,
+    /// Handle, cell, date and leading names.
+    rows: Sorter<4>,
     /// The same after an id's fingerprint, for the rows that have one.
-    with_ids: Sorter<5>,
+    with_ids: Sorter<6>,
 }
 
 impl Sequencer {
     pub fn report(&mut self, handle: u64, report: &Report) -> Result<()> {
-        let (cell, date) = (report.cell.0, date_word(report.occurred_at));
+        let (cell, date, Leading(names)) = (report.cell.0, date_word(report.occurred_at), Leading::of(&report.names));
         match report.external_id.map(|id| fingerprint(report.source, id)) {
-            Some([high, low]) => self.with_ids.push([high, low, handle, cell, date]),
-            None => self.rows.push([handle, cell, date]),
+            Some([high, low]) => self.with_ids.push([high, low, handle, cell, date, names]),
+            None => self.rows.push([handle, cell, date, names]),
         }
     }
 
     pub fn baseline(&mut self, handle: u64) -> Result<()> {
-        self.rows.push([handle, BASELINE, 0])
+        self.rows.push([handle, BASELINE, 0, 0])
     }
 
     pub fn finish(self, file: &ReportFile, order: RowOrder) -> Result<Sequence> {
         let (mut rows, mut survey, mut surveyed) = (self.in_effect()?, Survey::of(file)?, Sorter::default());
-        while let Some(row @ [_, cell, date]) = rows.next()? {
+        while let Some([handle, cell, date, names]) = rows.next()? {
             if cell < BASELINE {
-                survey.push(Cell(cell), word_date(date));
+                survey.push(Cell(cell), Leading(names), word_date(date));
             }
-            surveyed.push(row)?;
+            surveyed.push([handle, cell, date])?;
         }
         let arrangement = Arrangement::of_export(file, order)?.unwrap_or_else(|| Arrangement::new(order, &survey));
 
@@ -67,17 +67,19 @@ impl Sequencer {
         Ok(Sequence { rows: keyed.finish()?, arrangement })
     }
 
-    /// Each id's first row gets the cell and date of its last, and the others are marked.
-    fn in_effect(mut self) -> Result<Sorted<3>> {
+    /// Each id's first row gets the cell, date and names of its last, and the others are marked.
+    fn in_effect(mut self) -> Result<Sorted<4>> {
         let mut with_ids = self.with_ids.finish()?;
         let mut next = with_ids.next()?;
-        while let Some([high, low, first, mut cell, mut date]) = next {
+        while let Some([high, low, first, mut cell, mut date, mut names]) = next {
             next = with_ids.next()?;
-            while let Some([.., handle, later_cell, later_date]) = next.filter(|row| row[..2] == [high, low]) {
-                self.rows.push([handle, FOLLOW_UP, 0])?;
-                (cell, date, next) = (later_cell, later_date, with_ids.next()?);
+            while let Some([.., handle, later_cell, later_date, later_names]) =
+                next.filter(|row| row[..2] == [high, low])
+            {
+                self.rows.push([handle, FOLLOW_UP, 0, 0])?;
+                (cell, date, names, next) = (later_cell, later_date, later_names, with_ids.next()?);
             }
-            self.rows.push([first, cell, date])?;
+            self.rows.push([first, cell, date, names])?;
         }
         self.rows.finish()
     }

@@ -5,6 +5,7 @@ use chrono::{DateTime, NaiveDate, Utc};
 
 use crate::input::reports::ReportFile;
 use crate::population::{Cell, Schema};
+use crate::screen::{Kind, Names};
 
 /// Rows are sorted by a feature if their level changes at most this far along the way from as
 /// seldom as it can to as often as chance would have it. Real drift leaves it near the far end.
@@ -21,6 +22,21 @@ const MAX_KEPT_DATES: usize = 256;
 /// The two scopes in which rows can be sorted: the file, and each run of rows of one day.
 const WHOLE: usize = 0;
 const DAILY: usize = 1;
+
+/// Names are told apart by this many remainders of their keys.
+const NAME_LEVELS: u64 = 251;
+
+/// A report's first harm and first product as levels, a byte each, with 0 for none.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Leading(pub u64);
+
+impl Leading {
+    #[inline]
+    pub fn of(names: &Names) -> Self {
+        let level = |kind| names.keys(kind).next().map_or(0, |key| 1 + key.0 % NAME_LEVELS);
+        Self(if names.is_empty() { 0 } else { level(Kind::Harm) | level(Kind::Product) << 8 })
+    }
+}
 
 /// How often neighbouring rows differ in one feature, summed over blocks of rows.
 #[derive(Debug, Clone, Default)]
@@ -79,11 +95,11 @@ pub(super) enum Dates {
 
 pub struct Survey<'a> {
     schema: &'a Schema,
-    /// For each feature and scope.
+    /// For each feature, and then each kind of name, and for each scope.
     changes: Vec<[Changes; 2]>,
     day: Option<NaiveDate>,
     /// While it is the only one.
-    first_of_day: Option<Cell>,
+    first_of_day: Option<(Cell, Leading)>,
     rows: u64,
     dated: u64,
     kept: Vec<DateTime<Utc>>,
@@ -96,11 +112,9 @@ pub struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub fn new(schema: &'a Schema) -> Self {
-        let changes = schema
-            .features()
-            .iter()
-            .map(|feature| [(); 2].map(|()| Changes { counts: vec![0; feature.levels.len()], ..Changes::default() }));
-        let changes = changes.collect();
+        let levels = schema.features().iter().map(|feature| feature.levels.len()).chain([NAME_LEVELS as usize; 2]);
+        let changes =
+            levels.map(|levels| [(); 2].map(|()| Changes { counts: vec![0; levels], ..Changes::default() })).collect();
         Self {
             schema,
             changes,
@@ -121,17 +135,18 @@ impl<'a> Survey<'a> {
 
     /// Takes the next report.
     #[inline]
-    pub fn push(&mut self, cell: Cell, date: Option<DateTime<Utc>>) {
+    pub fn push(&mut self, cell: Cell, leading: Leading, date: Option<DateTime<Utc>>) {
+        let report = (cell, leading);
         let day = date.map(|date| date.naive_utc().date());
-        self.count(WHOLE, cell);
+        self.count(WHOLE, report);
         // A day's block is opened only by its second row, since in a jumbled file most have just one.
         if std::mem::replace(&mut self.day, day) != day {
-            if self.first_of_day.replace(cell).is_none() {
+            if self.first_of_day.replace(report).is_none() {
                 self.changes.iter_mut().for_each(|changes| changes[DAILY].close_block());
             }
         } else {
             self.first_of_day.take().inspect(|&first| self.count(DAILY, first));
-            self.count(DAILY, cell);
+            self.count(DAILY, report);
         }
         self.rows += 1;
         let Some(date) = date else { return };
@@ -147,8 +162,12 @@ impl<'a> Survey<'a> {
     }
 
     #[inline]
-    fn count(&mut self, scope: usize, cell: Cell) {
-        for (feature, changes) in self.changes.iter_mut().enumerate() {
+    fn count(&mut self, scope: usize, (cell, Leading(leading)): (Cell, Leading)) {
+        let (of_features, of_names) = self.changes.split_at_mut(self.schema.features().len());
+        for (changes, level) in of_names.iter_mut().zip(leading.to_le_bytes()).filter(|&(_, level)| level > 0) {
+            changes[scope].push(usize::from(level) - 1);
+        }
+        for (feature, changes) in of_features.iter_mut().enumerate() {
             // Unknowns are passed over, since a question that was added late leaves a long run of them.
             if let Some(level) = self.schema.level(cell, feature) {
                 changes[scope].push(level);
@@ -162,8 +181,9 @@ impl<'a> Survey<'a> {
             return Some("its answers, as any table of counts is".into());
         }
         [(WHOLE, ""), (DAILY, " within each date")].into_iter().find_map(|(scope, words)| {
-            let feature = self.changes.iter().position(|changes| changes[scope].is_sorted())?;
-            Some(format!("{}{words}", self.schema.features()[feature].name))
+            let mut names = self.schema.features().iter().map(|feature| &*feature.name).chain(["harm", "product"]);
+            let sorted = self.changes.iter().position(|changes| changes[scope].is_sorted())?;
+            Some(format!("{}{words}", names.nth(sorted)?))
         })
     }
 

@@ -14,7 +14,7 @@ fn arrange(order: RowOrder, rows: &[Row]) -> Arrangement {
     let mut survey = Survey::new(&schema);
     for &([a, b], day) in rows {
         let cell = schema.with(schema.with(Cell::default(), 0, Some(a)), 1, Some(b));
-        survey.push(cell, day.map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(day)));
+        survey.push(cell, super::Leading::default(), day.map(|day| DateTime::UNIX_EPOCH + TimeDelta::days(day)));
     }
     Arrangement::new(order, &survey)
 }

@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use sqlx::Connection;
 use tokio::task::block_in_place;
 
 use super::feed::{Overlay, Reading};
@@ -36,7 +37,9 @@ pub async fn latest(log: &Log, conn: &mut Conn, mut limit: Option<Seq>) -> Resul
         let Some(place) = usable.into_iter().find(|place| limit.is_none_or(|limit| place.seq < limit)) else {
             return Ok((Replica::blank(log), head));
         };
-        let engine = match bounded(checkpoints::load(conn, log.id, place)).await? {
+        let loaded = bounded(checkpoints::load(conn, log.id, place)).await?;
+        conn.shrink_buffers();
+        let engine = match loaded {
             Loaded::Sound(state) => block_in_place(|| Engine::restore(log.model.clone(), &state)),
             Loaded::Damaged => None,
             Loaded::Gone => continue,
@@ -102,6 +105,8 @@ pub async fn save(log: &Log, conn: &mut Conn, place: Place, state: &[u8]) -> Res
     if state.len() <= MAX_BYTES && log.standing == Standing::Configured {
         let checksum = block_in_place(|| checkpoints::checksum(log.id, place.seq, state));
         bounded(checkpoints::save(conn, log.id, place, Engine::SAVED_VERSION, &checksum, state)).await?;
+        // They have grown to the size of the state.
+        conn.shrink_buffers();
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{Mutex, MutexGuard, Semaphore, SemaphorePermit};
 use tokio::task::block_in_place;
@@ -20,6 +20,7 @@ use crate::store::{Seq, bounded};
 
 /// How long a retest, history or preview waits for its turn.
 const REPLAY_PATIENCE: Duration = Duration::from_secs(20);
+const SCREEN_DELAY: Duration = Duration::from_millis(500);
 
 pub struct Live {
     log: Arc<Log>,
@@ -52,10 +53,20 @@ impl Held<'_> {
     /// Shows readers the session's engine, which must hold nothing uncommitted.
     pub fn publish(&self, session: &mut Session) {
         self.live.view.publish(&mut session.replica);
+        session.published = Instant::now();
     }
 
     pub fn put_back(mut self, mut session: Session) {
         self.publish(&mut session);
+        *self.slot = Some(session);
+    }
+
+    /// The same for a stream of small commits. Showing a screen makes the writer copy each line that it
+    /// changes next, so that waits for [`SCREEN_DELAY`], or for a reader, who finds the view behind and syncs.
+    pub fn put_back_in_haste(mut self, mut session: Session) {
+        if !session.replica.engine.is_screening() || session.published.elapsed() > SCREEN_DELAY {
+            self.publish(&mut session);
+        }
         *self.slot = Some(session);
     }
 

@@ -16,13 +16,15 @@ pub struct Session {
     pub conn: Conn,
     pub replica: Replica,
     others_seen: Option<Instant>,
+    /// When readers were last shown its engine.
+    pub(super) published: Instant,
 }
 
 impl Session {
     pub(super) async fn open(log: &Log) -> Result<Self> {
         let mut conn = log.db.connect().await?;
         let replica = checkpoints::rebuild(log, &mut conn).await?;
-        Ok(Self { conn, replica, others_seen: None })
+        Ok(Self { conn, replica, others_seen: None, published: Instant::now() })
     }
 
     /// Whether another process has appended lately, and so will probably do so again.

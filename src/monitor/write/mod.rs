@@ -156,7 +156,7 @@ impl Writer {
         }
         loop {
             if let Attempt::Done(committed) = attempt {
-                held.put_back(session);
+                held.put_back_in_haste(session);
                 return Ok(committed);
             }
             match self.lock(&held, &mut session).await? {

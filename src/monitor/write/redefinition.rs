@@ -47,6 +47,10 @@ impl Writer {
         let ((unplaced_reports, unplaced_answers), mut warnings) =
             (self.unplaced().await?, self.baseline_warnings().await?);
         warnings.extend(self.log.model.new_levels_caveat());
+        let is_screened = self.log.model.screen.is_some() && change.tests_from == TestsFrom::Start;
+        if is_screened && !reports::any_names(&mut *self.log.db.bulk().await?, self.log.id).await? {
+            warnings.push("No stored report names a harm, so the screen starts empty. To add the names in a file that was imported before, import it again with --as-new: rows with ids amend their reports. Rows without ids would count twice, so retract those first.".into());
+        }
         let (from, definition) = (change.tests_from, Box::new(Definition::of(&self.log.model)));
         let details =
             json!({"reason": change.reason, "from": from, "changes": changes, "unplaced_reports": unplaced_reports});

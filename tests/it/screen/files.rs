@@ -1,5 +1,6 @@
 //! The screen in `analyze`, `check` and `simulate`.
 
+use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use super::{SHARES, file, finding, generate, group_ids, plain, with_population, without_population};
@@ -132,9 +133,18 @@ fn what_would_be_misread_is_refused_or_warned_of() {
     }
     let unsplit = small::folder("[monitor.screen]", small::CELLS);
     assert_says(unsplit.analyze(file(&generate(1, 20)), &[]).ok().stderr, "set screen.separator");
-    let by_harm = (0..400).map(|row| format!("old,F,h{},p{}\n", row / 40, row % 3));
-    let sorted = without_population("").analyze(format!("age,sex,harms,products\n{}", String::from_iter(by_harm)), &[]);
-    assert_says(sorted.ok().stderr, "came right after a report of the same harm");
+    let (one_harm, folder) = ((0..400).map(|row| format!("old,F,h,p{}\n", row % 3)), without_population(""));
+    for (file, doubt) in [
+        (
+            format!("age,sex,harms,products\n{}", String::from_iter(one_harm)),
+            "came right after a report of the same harm",
+        ),
+        ("age,sex,harms,product\nold,F,h,p\n".into(), "set screen.product_columns"),
+        ("age,sex,harms\nold,F,\"['a', 'b']\"\n".into(), "each read as one name"),
+        ("external_id,age,sex,harms\n1,old,F,a\n1,old,F,b\n".into(), "join them with group_concat"),
+    ] {
+        assert_says(folder.analyze(file, &[]).ok().stderr.replace("Set", "set"), doubt);
+    }
 
     for (keys, cause) in [
         ("harms = ['Fever', 'fever']", "screen.harms: \"fever\" is listed twice"),
@@ -170,4 +180,44 @@ fn simulated_nulls_raise_few_signals_and_a_planted_harm_is_found() {
         .fails_with(&["no report has"]);
     folder.run(&["simulate", "r.csv", "--screen", "--shuffle-harms", "month"]).fails_with(&["no dates"]);
     folder.run(&["simulate"]).fails_with(&["--screen", "no population"]);
+}
+
+#[test]
+fn lots_and_versions_that_look_like_one_number_stay_apart() {
+    let folder = without_population("");
+    folder.write("r.csv", "age,sex,harms,products\nold,F,h,1.1|1.10|0123|123|123.0\n");
+    assert_eq!(folder.result("preview r.csv")["rows"][0]["read_as"]["products"], json!(["1.1", "1.10", "0123", "123"]));
+}
+
+#[test]
+fn a_file_that_is_sorted_by_names_within_days_raises_no_false_signal() {
+    let (folder, mut rng) = (without_population(""), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let row = |row| format!("{}-01-01,,,h{},p{}\n", 1900 + row / 60, rng.random_range(0..8), rng.random_range(0..4));
+    let mut rows = Vec::from_iter((0..6_000).map(row));
+    rows.sort();
+    folder.write("r.csv", format!("occurred_at,age,sex,harms,products\n{}", rows.concat()));
+    let (reordered, kept) = (folder.result("analyze r.csv"), folder.result("analyze r.csv --order file"));
+    assert_says(&reordered["warnings"], "sorted by harm within each date");
+    assert_eq!((&reordered["screen"]["total_signals"], small::caveats(&reordered["screen"])), (&json!(0), vec![]));
+    assert_eq!(small::caveats(&kept["screen"]["signals"][0]), ["order"]);
+    assert_eq!(small::caveats(&folder.result("analyze r.csv --order shuffle")["screen"]), ["order"]);
+    assert_says(&folder.result("import r.csv --dry-run")["warnings"], "sorted by harm");
+}
+
+#[test]
+fn a_group_that_only_answers_more_often_gets_a_caveat_and_one_huge_report_closes_nothing() {
+    let folder = with_population("");
+    let silent_men = generate(1, 3_000)
+        .into_iter()
+        .enumerate()
+        .map(|(row, report)| super::Generated { sex: report.sex.filter(|&sex| sex == 0 || row % 10 == 0), ..report });
+    let huge = super::Generated { age: Some(0), sex: Some(0), harms: (0..250).collect(), products: (0..100).collect() };
+    folder.write("r.csv", file(&Vec::from_iter([huge].into_iter().chain(silent_men))));
+    let screen = &folder.result("analyze r.csv")["screen"];
+    let mut signals = screen["signals"].as_array().unwrap().iter();
+    let of_women = signals.find(|signal| signal["group"] == "sex=F" && signal["against"] == "population").unwrap();
+    assert_eq!(small::caveats(of_women), ["population"]);
+    assert_says(&of_women["summary"], "no more willing to answer");
+    assert_says(&screen["warnings"], "passed over 1 report");
+    assert!(screen["questions"].as_u64() < Some(1_000));
 }

@@ -170,3 +170,18 @@ fn redefine_adds_changes_and_removes_a_screen_while_its_lists_grow_freely() {
     assert_eq!(Service::start(&folder).get("/schema")["harms"], json!(["h1"]));
     folder.run(&["verify"]).ok();
 }
+
+#[test]
+fn a_file_that_was_imported_before_the_screen_can_bring_its_names() {
+    let (folder, reports) = (small::folder("", small::CELLS), generate(1, 600));
+    let rows = reports.iter().enumerate().map(|(id, report)| format!("{id},{}\n", report.row()));
+    folder.write("r.csv", format!("external_id,age,sex,harms,products\n{}", String::from_iter(rows)));
+    let service = Service::start(&folder);
+    folder.run(&["import", "r.csv"]).ok();
+    folder.write("groundswell.toml", with_population("").read("groundswell.toml"));
+    assert_says(&folder.result("redefine --reason Screen.")["warnings"], "again with --as-new");
+    assert_eq!(folder.result("import r.csv --as-new")["added"], 0);
+    eventually("the reload", || service.is_ready().then_some(()));
+    assert_plain(&service, 1.5, &SHARES, &reports);
+    assert_says(folder.run(&["export", "alarms", "--kind", "signal"]).ok().stdout, "Reports of h1 named p1");
+}
