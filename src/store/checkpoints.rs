@@ -30,6 +30,7 @@ pub fn checksum(monitor: MonitorId, seq: Seq, state: &[u8]) -> Vec<u8> {
 /// Saves a checkpoint, and thins the others to one for each doubling of their age.
 ///
 /// While another connection is making a revision it does nothing, so that the two never wait for each other's rows.
+/// A revision's own are saved without asking, since Postgres refuses even the holder of a lock while another waits for it.
 pub async fn save(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -40,7 +41,7 @@ pub async fn save(
 ) -> Result<()> {
     sqlx::query(
         "WITH allowed AS MATERIALIZED (
-             SELECT seq AS head FROM heads WHERE monitor_id = $1 AND pg_try_advisory_xact_lock_shared($7, $1)
+             SELECT seq AS head FROM heads WHERE monitor_id = $1 AND ($8 OR pg_try_advisory_xact_lock_shared($7, $1))
          ), thinned AS (
              DELETE FROM checkpoints WHERE (monitor_id, seq) IN (
                  SELECT monitor_id, seq FROM checkpoints WHERE monitor_id = $1 AND seq < $2 AND EXISTS (SELECT FROM allowed) AND seq NOT IN (
@@ -62,6 +63,7 @@ pub async fn save(
     .bind(state)
     .bind(place.as_of)
     .bind(TURN)
+    .bind(place.as_of == UNCONFIRMED)
     .execute(conn)
     .await
     .map(drop)
