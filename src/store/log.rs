@@ -193,10 +193,10 @@ pub async fn append(
     .bind(column(entries, |entry| entry.source))
     .bind(column(entries, |entry| entry.sender))
     .bind(column(entries, |entry| entry.names?.stored()));
-    // The index of keys has to be searched anyway, so it is left to refuse one that has been used.
+    // The indexes have to be searched anyway, so it is left to them to refuse a used key, and the receipt derived from it.
     let appended: bool = match (bounded(statement.fetch_one(&mut *conn)).await, footing) {
         (Err(sqlx::Error::Database(error)), Footing::Assumed { .. })
-            if error.constraint() == Some("entries_by_key") =>
+            if matches!(error.constraint(), Some("entries_by_key" | "entries_by_receipt")) =>
         {
             false
         }

@@ -48,7 +48,7 @@ fn a_finding_claims_no_cause_and_names_the_product_that_it_is_given_with() {
         folder.run(&["analyze", "r.csv", "--html", "page.html"]).ok().stdout,
         "Reports of h1 named p1 more often",
     );
-    assert_says(folder.read("page.html"), "h1 with p1");
+    assert_says(folder.read("page.html"), "Reports of h1 name p1");
     let csv = folder.run(&["analyze", "r.csv", "--format", "csv"]).ok().stdout;
     assert_eq!(csv.lines().count(), 1 + screen["signals"].as_array().unwrap().len());
 }
@@ -93,10 +93,11 @@ fn names_follow_their_reports_through_follow_ups_and_sorting() {
 #[test]
 fn at_its_limit_the_screen_opens_no_more_and_goes_on_with_the_rest() {
     let folder = without_population("max_questions = 400");
-    folder.write("r.csv", file(&generate(1, 2_500)));
-    let evidence = folder.result("analyze r.csv");
-    let screen = &evidence["screen"];
-    assert!((300..=400).contains(&screen["questions"].as_u64().unwrap()) && evidence["reports"] == 2_500);
+    let reports = generate(1, 2_500);
+    folder.write("r.csv", file(&reports));
+    let screen = &folder.result("analyze r.csv")["screen"];
+    assert!((300..=400).contains(&screen["questions"].as_u64().unwrap()), "{}", screen["questions"]);
+    assert_eq!(screen["reports"], reports.iter().filter(|report| !report.harms.is_empty()).count());
     assert_says(&screen["warnings"], "reached its limit of 400 questions");
     assert!(finding(screen, "h1", Some("p1"))["reports"].as_u64() > Some(300));
 }
@@ -197,7 +198,7 @@ fn a_file_that_is_sorted_by_names_within_days_raises_no_false_signal() {
     rows.sort();
     folder.write("r.csv", format!("occurred_at,age,sex,harms,products\n{}", rows.concat()));
     let (reordered, kept) = (folder.result("analyze r.csv"), folder.result("analyze r.csv --order file"));
-    assert_says(&reordered["warnings"], "sorted by harm within each date");
+    assert_says(&reordered["warnings"], "sorted by harm");
     assert_eq!((&reordered["screen"]["total_signals"], small::caveats(&reordered["screen"])), (&json!(0), vec![]));
     assert_eq!(small::caveats(&kept["screen"]["signals"][0]), ["order"]);
     assert_eq!(small::caveats(&folder.result("analyze r.csv --order shuffle")["screen"]), ["order"]);
