@@ -2,6 +2,7 @@
 # Sourced by the other scripts: installs what is missing, and says so.
 
 has() { command -v "$1" >/dev/null; }
+has_server() { PATH=$PATH:/usr/sbin has "$1"; }
 
 # need PACKAGE CHECK...: installs the Debian package unless the check succeeds.
 need() {

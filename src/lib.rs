@@ -10,6 +10,7 @@ mod chart;
 mod cli;
 mod config;
 mod engine;
+mod environment;
 mod http;
 mod input;
 mod invalid;

@@ -10,14 +10,15 @@ use axum::http::header::{CONTENT_TYPE, HeaderName, RETRY_AFTER};
 use axum::http::{HeaderValue, Method};
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
-use crate::http::App;
+use crate::http::{App, wrong_method};
 
 pub fn router(app: &App) -> Router<App> {
     let (per_monitor, per_monitor_api) = routes::per_monitor().split_for_parts();
     let (global, global_api) = routes::global().split_for_parts();
     let mut api = per_monitor.clone().nest("/monitors/{name}", per_monitor).merge(global);
     if !app.cors_origins.is_empty() {
-        api = api.layer(cors(&app.cors_origins));
+        // A preflight takes the way of a wrong method, so that way has to be inside the layer.
+        api = api.method_not_allowed_fallback(wrong_method).layer(cors(&app.cors_origins));
     }
     api.merge(openapi::router(openapi::document(app, per_monitor_api, global_api)))
 }

@@ -8,17 +8,16 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::whole_file::WholeFile;
+use crate::environment;
 use crate::http::auth;
 
-pub fn from_environment() -> Option<String> {
-    let token = std::env::var("GROUNDSWELL_ADMIN_TOKEN")
-        .ok()
-        .map(|token| token.trim().to_owned())
-        .filter(|token| !token.is_empty())?;
+pub fn from_environment() -> Result<Option<String>> {
+    let Some(token) = environment::secret("GROUNDSWELL_ADMIN_TOKEN")? else { return Ok(None) };
+    let token = token.trim();
     if token.len() < 16 {
         tracing::warn!("GROUNDSWELL_ADMIN_TOKEN is short enough to guess; use the output of `openssl rand -hex 24`");
     }
-    Some(token)
+    Ok(Some(token.into()))
 }
 
 /// Makes one if the data folder has none.

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use sqlx::postgres::PgConnectOptions;
+use anyhow::{Context, Result, ensure};
 
 use crate::config::{Config, MonitorConfig};
+use crate::environment;
 use crate::monitor::Monitor;
-use crate::store::Db;
 use crate::store::private::{IfRunning, PrivatePostgres};
+use crate::store::{Address, Db};
 
 #[derive(clap::Args)]
 pub struct Location {
@@ -18,27 +18,23 @@ pub struct Location {
     pub data_dir: PathBuf,
 }
 
-pub fn url() -> Option<String> {
-    std::env::var("DATABASE_URL").ok().filter(|url| !url.trim().is_empty())
-}
+const URL: &str = "DATABASE_URL";
 
 pub enum Database {
-    External(Box<PgConnectOptions>),
+    External(Box<Address>),
     Private(PrivatePostgres),
 }
 
 impl Location {
     pub fn exists(&self) -> bool {
-        url().is_some() || self.data_dir.join("postgres").exists()
+        !matches!(environment::secret(URL), Ok(None)) || self.data_dir.join("postgres").exists()
     }
 
     pub fn start(&self, if_running: IfRunning) -> Result<Database> {
-        let Some(url) = url() else {
+        let Some(url) = environment::secret(URL)? else {
             return Ok(Database::Private(PrivatePostgres::start(&self.data_dir, if_running)?));
         };
-        let form = "DATABASE_URL must look like postgres://USER:PASSWORD@HOST:5432/DATABASE";
-        ensure!(url.starts_with("postgres://") || url.starts_with("postgresql://"), form);
-        Ok(Database::External(Box::new(url.parse().map_err(|error| anyhow!("{form} ({error})"))?)))
+        Ok(Database::External(Address::parse(&url).context(URL)?.into()))
     }
 
     /// For a command that only reads, and so must not make an empty database by mistake.
@@ -53,17 +49,18 @@ impl Location {
 }
 
 impl Database {
-    pub fn options(&self) -> PgConnectOptions {
+    pub fn address(&self) -> Address {
         match self {
-            Self::External(options) => (**options).clone(),
-            Self::Private(postgres) => postgres.options(),
+            Self::External(address) => (**address).clone(),
+            Self::Private(postgres) => postgres.address(),
         }
     }
 
     /// Runs `work` on the migrated database. Its connections close before a private server stops.
     pub fn run<T>(self, work: impl AsyncFnOnce(Db) -> Result<T>) -> Result<T> {
-        let runtime = tokio::runtime::Runtime::new()?;
-        let result = runtime.block_on(async { work(Db::open(self.options()).await?).await });
+        let address = self.address();
+        let runtime = address.runtime()?;
+        let result = runtime.block_on(async { work(Db::open(&address).await?).await });
         runtime.shutdown_timeout(std::time::Duration::from_secs(1));
         result
     }

@@ -51,7 +51,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut config = Config::load(&path)?;
     config.monitors[0].title = "Demo: side effects (simulated reports)".to_owned().into();
 
-    let token = admin_token::from_environment().unwrap_or_else(auth::new_token);
+    let token = admin_token::from_environment()?.unwrap_or_else(auth::new_token);
     let database = Database::Private(PrivatePostgres::start(folder.path(), IfRunning::Refuse)?);
     Server { database, config, path, endpoints: Vec::new(), listener, admin_token: token.clone() }.run(|app, address| {
         let watch = format!("http://{address}/admin/sign-in#{token}");

@@ -27,7 +27,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         .with_context(|| global.config.display().to_string())?;
     let listener = args.listen.bind()?;
     let admin_token =
-        admin_token::from_environment().map_or_else(|| admin_token::from_file(&args.location.data_dir), Ok)?;
+        admin_token::from_environment()?.map_or_else(|| admin_token::from_file(&args.location.data_dir), Ok)?;
     Server {
         database: args.location.start(IfRunning::Refuse)?,
         config,

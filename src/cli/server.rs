@@ -50,6 +50,7 @@ impl Server {
     /// Serves until SIGTERM or Ctrl-C. `started` is called once requests are being taken.
     pub fn run(self, started: impl FnOnce(&App, SocketAddr)) -> Result<()> {
         let Self { database, config, path, endpoints, listener, admin_token } = self;
+        let farewell = if let Database::Private(postgres) = &database { Some(postgres.farewell()) } else { None };
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
@@ -70,11 +71,14 @@ impl Server {
             let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
             let stop = async move {
                 tokio::select! { _ = terminate.recv() => {} _ = interrupt.recv() => {} }
+                if let Some(farewell) = farewell {
+                    farewell();
+                }
                 tracing::info!("stopping once open requests are answered");
             };
             let address = listener.local_addr()?;
             let site = http::site(app.clone(), api::router(&app).merge(web::router(&app)));
-            let server = tokio::spawn(http::serve(listener.try_into()?, site, stop));
+            let server = tokio::spawn(http::serve(listener.try_into()?, site, config.server.idle_timeout(), stop));
             tracing::info!("listening on http://{address}");
             started(&app, address);
             until_stopped(server, &mut tasks).await?;

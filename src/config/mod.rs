@@ -16,7 +16,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
 pub use email::{EmailConfig, Security};
-pub use endpoint::{Channel, EndpointConfig};
+pub use endpoint::{Channel, EndpointConfig, is_loopback};
 pub use files::FileConfig;
 pub use monitor::{MonitorConfig, Publish};
 pub use server::ServerConfig;

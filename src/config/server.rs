@@ -1,6 +1,7 @@
 //! `[server]`.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer};
@@ -18,6 +19,7 @@ pub struct ServerConfig {
     pub rate_limit: RateLimit,
     /// Where people reach the service, for the links in messages.
     pub public_url: Option<String>,
+    idle_timeout_seconds: Option<u32>,
 }
 
 /// What one client may ask of the public routes.
@@ -50,7 +52,14 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D:
 }
 
 impl ServerConfig {
+    /// How long a connection may wait for its next request. A load balancer, usually at 60 seconds, must give up
+    /// first, or it may send a request on one that we are closing.
+    pub fn idle_timeout(&self) -> Duration {
+        Duration::from_secs(self.idle_timeout_seconds.unwrap_or(75).into())
+    }
+
     pub(super) fn validate(&self) -> Result<(), Invalid> {
+        require!(self.idle_timeout_seconds != Some(0), "idle_timeout_seconds", "must be 1 or more");
         let RateLimit { burst, per_minute, .. } = self.rate_limit;
         require!(
             burst > 0 && per_minute > 0,

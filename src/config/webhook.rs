@@ -1,10 +1,13 @@
 //! `[[webhook]]`.
 
+use anyhow::Context;
 use reqwest::Url;
 use serde::Deserialize;
 
-use super::endpoint::{Channel, Common, EndpointConfig, Site, is_loopback};
+use super::endpoint::{Channel, Common, EndpointConfig, Site};
+use crate::environment;
 use crate::invalid::{Invalid, require};
+use crate::text::is_plain_name;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -18,7 +21,9 @@ enum WebhookFormat {
 #[serde(deny_unknown_fields)]
 pub struct WebhookConfig {
     name: Option<String>,
-    pub url: String,
+    url: Option<String>,
+    /// The variable that holds the URL, for one that is a secret, as Slack's are.
+    url_env: Option<String>,
     /// The variable that holds the secret, or several separated by spaces during a rotation.
     pub secret_env: Option<String>,
     #[serde(default)]
@@ -30,20 +35,33 @@ pub struct WebhookConfig {
 impl WebhookConfig {
     /// A URL's path can be a secret, so only its hash appears.
     fn id(&self) -> String {
-        self.name.clone().unwrap_or_else(|| {
-            let hash = ring::digest::digest(&ring::digest::SHA256, self.url.as_bytes());
-            let host = Url::parse(&self.url).ok().and_then(|url| url.host_str().map(str::to_owned));
+        self.name.clone().or(self.url_env.clone()).unwrap_or_else(|| {
+            let url = self.url.as_deref().unwrap_or_default();
+            let hash = ring::digest::digest(&ring::digest::SHA256, url.as_bytes());
+            let host = Url::parse(url).ok().and_then(|url| url.host_str().map(str::to_owned));
             format!("{}-{}", host.unwrap_or_default(), data_encoding::HEXLOWER.encode(&hash.as_ref()[..4]))
         })
     }
 
-    pub fn is_on_this_machine(&self) -> bool {
-        Url::parse(&self.url).is_ok_and(|url| url.host_str().is_some_and(is_loopback))
+    /// Only a process that sends needs it, so the environment is not read before.
+    pub fn url(&self) -> anyhow::Result<Url> {
+        let Some(variable) = &self.url_env else { return Ok(web_address("url", self.url.as_deref())?) };
+        let url =
+            environment::secret(variable)?.with_context(|| format!("url_env names {variable}, which is not set"))?;
+        Ok(web_address(variable, Some(&url))?)
     }
 
     pub(super) fn endpoints(self, site: &Site) -> Result<Vec<EndpointConfig>, Invalid> {
-        let web = Url::parse(&self.url).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
-        require!(web, "url", "is not a web address; write it like \"https://example.org/hook\"");
+        if let Some(variable) = &self.url_env {
+            require!(self.url.is_none(), "url_env", "takes the place of `url`; keep one");
+            require!(
+                is_plain_name(variable),
+                "url_env",
+                "put the URL in an environment variable, and that variable's name here"
+            );
+        } else {
+            web_address("url", self.url.as_deref())?;
+        }
         require!(
             self.secret_env.is_some() || self.format == WebhookFormat::Slack,
             "secret_env",
@@ -68,4 +86,11 @@ impl WebhookConfig {
         let keys = Common { name: self.name.as_deref(), monitors: &self.monitors, digest_seconds: self.digest_seconds };
         Ok(vec![site.endpoint(self.id(), keys, channel)?])
     }
+}
+
+fn web_address(key: &str, text: Option<&str>) -> Result<Url, Invalid> {
+    let text =
+        text.ok_or_else(|| Invalid::new(key, "is missing; give it, or with `url_env` the variable that holds it"))?;
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or_else(|| Invalid::new(key, "is not a web address; write it like \"https://example.org/hook\""))
 }

@@ -1,6 +1,7 @@
 //! Who is calling, and whether their role allows it. A handler's extractor is its access rule.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
@@ -177,5 +178,26 @@ impl FromRequestParts<App> for Admin {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         caller_with(Role::Admin, parts, app).await.map(Self)
+    }
+}
+
+/// A [`Reader`] of the metrics. They must be able to say that the database is down, so while a token cannot be
+/// looked up, it is taken as this process last saw it.
+pub struct Scraper;
+
+impl FromRequestParts<App> for Scraper {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let silent = |_| Err(Problem::unavailable("the database does not answer, so the token cannot be checked"));
+        let lookup = tokio::time::timeout(Duration::from_secs(3), Reader::from_request_parts(parts, app));
+        match lookup.await.unwrap_or_else(silent) {
+            Err(outage) if outage.status == StatusCode::SERVICE_UNAVAILABLE => {
+                let seen =
+                    bearer_token(parts).and_then(|token| Some(app.seen_tokens.read().get(&token_hash(token))?.role));
+                require_role(seen.ok_or(outage)?, Role::Read).map(|()| Self)
+            }
+            checked => checked.map(|Reader| Self),
+        }
     }
 }

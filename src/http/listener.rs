@@ -17,18 +17,17 @@ use super::client::Peer;
 const MAX_CONNECTIONS: u64 = 10_000;
 /// Descriptors kept back for the database, webhooks and files.
 const RESERVED_FILES: u64 = 128;
-/// For a request's headers to arrive, which is also how long an idle connection is kept.
-const HEADER_TIMEOUT: Duration = Duration::from_secs(15);
 /// For a client to take what has been written to it.
 #[cfg(target_os = "linux")]
 const WRITE_TIMEOUT_MILLISECONDS: u32 = 60_000;
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// Serves until `stop`, then finishes the requests that are under way.
-pub async fn serve(listener: TcpListener, router: Router, stop: impl Future<Output = ()>) {
+/// Serves until `stop`, then finishes the requests that are under way. A connection is closed once it has
+/// waited for `idle_timeout` for a request's headers.
+pub async fn serve(listener: TcpListener, router: Router, idle_timeout: Duration, stop: impl Future<Output = ()>) {
     let (slots, graceful) = (Arc::new(Semaphore::new(connection_limit())), GracefulShutdown::new());
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(64 << 10);
+    http.timer(TokioTimer::new()).header_read_timeout(idle_timeout).max_buf_size(64 << 10);
     let accept = async {
         while let Ok(slot) = slots.clone().acquire_owned().await {
             let (stream, peer) = match listener.accept().await {

@@ -3,11 +3,13 @@
 pub mod auth;
 pub mod body;
 mod client;
+pub mod download;
 pub mod extract;
 pub mod filters;
 pub mod holding;
 pub mod language;
 mod listener;
+mod metrics;
 mod monitors;
 mod observe;
 pub mod paging;
@@ -44,7 +46,7 @@ pub struct Service {
     pub db: Db,
     pub admin_token_hash: Uuid,
     pub clients: client::Clients,
-    /// Named tokens that were live when last looked up, by hash. Only [`auth::Reporter`] goes by it.
+    /// Named tokens that were live when last looked up, by hash. Only [`auth::Reporter`] and [`auth::Scraper`] go by it.
     seen_tokens: RwLock<HashMap<Uuid, auth::Caller>>,
     /// Files are parsed in memory, so only a few are taken at a time.
     uploads: Semaphore,
@@ -70,7 +72,7 @@ impl Service {
             clients: client::Clients::new(config),
             seen_tokens: RwLock::default(),
             uploads: Semaphore::new(2),
-            metrics: observe::install_metrics()?,
+            metrics: metrics::install()?,
             cors_origins: config.cors_origins.clone(),
         }))
     }
@@ -89,16 +91,18 @@ impl Service {
 pub fn site(app: App, routes: Router<App>) -> Router {
     routes
         .fallback(async || Problem::not_found("there is nothing at this path; /docs lists the routes"))
-        .method_not_allowed_fallback(async || {
-            Problem::new(
-                StatusCode::METHOD_NOT_ALLOWED,
-                "this path does not take this method; the Allow header lists those it does",
-            )
-        })
+        .method_not_allowed_fallback(wrong_method)
         .layer(
             tower::ServiceBuilder::new()
                 .layer(axum::middleware::from_fn(observe::request))
                 .layer(CatchPanicLayer::custom(problem::from_panic)),
         )
         .with_state(app)
+}
+
+pub async fn wrong_method() -> Problem {
+    Problem::new(
+        StatusCode::METHOD_NOT_ALLOWED,
+        "this path does not take this method; the Allow header lists those it does",
+    )
 }

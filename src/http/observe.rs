@@ -10,7 +10,6 @@ use axum::http::header::{CACHE_CONTROL, HeaderName, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};
 
 use super::problem::Problem;
 use crate::text::is_plain_name;
@@ -18,15 +17,6 @@ use crate::text::is_plain_name;
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 /// The last resort. Each slow step has a shorter limit of its own.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(180);
-
-pub fn install_metrics() -> anyhow::Result<PrometheusHandle> {
-    let seconds = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0];
-    let reports = [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 1024.0];
-    Ok(PrometheusBuilder::new()
-        .set_buckets(&seconds)?
-        .set_buckets_for_metric(Matcher::Suffix("_reports".into()), &reports)?
-        .install_recorder()?)
-}
 
 pub async fn request(request: Request, next: Next) -> Response {
     let (start, method, route) =

@@ -12,6 +12,7 @@ use uuid::Uuid;
 use super::digest::Digest;
 use super::{ATTEMPT_TIMEOUT, Failure, TIMED_OUT};
 use crate::config::{EmailConfig, Security};
+use crate::environment;
 use crate::text::printable;
 
 pub struct Mailer {
@@ -40,7 +41,7 @@ impl Mailer {
             .hello_name(ClientId::Domain(from.email.domain().into()));
         if let Some((username, variable)) = config.username.as_ref().zip(config.password_env.as_ref()) {
             // The name is not repeated, since it may be the password, put there by mistake.
-            let password = std::env::var(variable).ok().filter(|password| !password.is_empty());
+            let password = environment::secret(variable)?;
             let password = password.context("the environment variable that password_env names is not set")?;
             transport = transport.credentials(Credentials::new(username.clone(), password));
         }

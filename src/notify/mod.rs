@@ -57,7 +57,7 @@ impl Failure {
 }
 
 impl Endpoint {
-    /// Reads its secret from the environment.
+    /// Reads its secrets from the environment.
     pub fn new(config: &EndpointConfig) -> anyhow::Result<Self> {
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but sqlx and our hashes already use it")]
         let _ = rustls::crypto::ring::default_provider().install_default();
@@ -75,6 +75,7 @@ impl Endpoint {
 
     /// `served` finds a monitor, whose findings give a digest its headings.
     pub async fn run(self, db: Db, served: impl Fn(MonitorId) -> Option<Arc<Monitor>> + Sync) {
+        ["delivered", "failed"].into_iter().for_each(|outcome| self.attempts(outcome).increment(0));
         loop {
             match bounded(self.deliver_next(&db, &served)).await {
                 Ok(true) => continue,
@@ -101,9 +102,7 @@ impl Endpoint {
             }
             Sender::Email(mailer) => (mailer.send(message_id(&ids), digest.await).await, LONGEST_DIGEST_WAIT),
         };
-        let outcome = if result.is_ok() { "delivered" } else { "failed" };
-        metrics::counter!("groundswell_delivery_attempts_total", "endpoint" => self.id.clone(), "outcome" => outcome)
-            .increment(1);
+        self.attempts(if result.is_ok() { "delivered" } else { "failed" }).increment(1);
         let mut conn = db.quick().await?;
         let Err(Failure { cause, gone, retry_after }) = result else {
             return deliveries::succeed(&mut conn, &ids).await.map(|()| true);
@@ -114,6 +113,10 @@ impl Endpoint {
         }
         let wait = retry_after.unwrap_or_else(|| retry::backoff(first.attempts, rand::random()).min(longest_wait));
         deliveries::fail(&mut conn, &ids, &cause, wait).await.map(|()| true)
+    }
+
+    fn attempts(&self, outcome: &'static str) -> metrics::Counter {
+        metrics::counter!("groundswell_delivery_attempts_total", "endpoint" => self.id.clone(), "outcome" => outcome)
     }
 
     async fn claim(&self, conn: &mut Conn) -> sqlx::Result<Vec<Claim>> {

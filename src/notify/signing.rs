@@ -4,6 +4,8 @@ use anyhow::{Result, ensure};
 use data_encoding::{BASE64, BASE64_NOPAD};
 use ring::hmac;
 
+use crate::environment;
+
 const MIN_KEY_BYTES: usize = 16;
 
 /// One key, or several during a rotation.
@@ -12,7 +14,7 @@ pub struct Signer(Vec<hmac::Key>);
 impl Signer {
     pub fn from_env(variable: &str) -> Result<Self> {
         let fix = format!("make one with: export {variable}=whsec_$(openssl rand -base64 32)");
-        let secrets = std::env::var(variable).unwrap_or_default();
+        let secrets = environment::secret(variable)?.unwrap_or_default();
         let key = |secret: &str| {
             let bytes = secret
                 .strip_prefix("whsec_")
@@ -24,8 +26,11 @@ impl Signer {
             );
             Ok(hmac::Key::new(hmac::HMAC_SHA256, &bytes))
         };
-        let keys =
-            secrets.split([' ', ',', '\n']).filter(|secret| !secret.is_empty()).map(key).collect::<Result<Vec<_>>>()?;
+        let keys = secrets
+            .split([' ', ',', '\r', '\n'])
+            .filter(|secret| !secret.is_empty())
+            .map(key)
+            .collect::<Result<Vec<_>>>()?;
         ensure!(!keys.is_empty(), "secret_env names {variable}, which is not set; {fix}");
         Ok(Self(keys))
     }

@@ -1,40 +1,44 @@
 //! Posting a body to a URL.
 
 use chrono::Utc;
-use reqwest::StatusCode;
 use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
+use reqwest::{Response, StatusCode, Url};
 use uuid::Uuid;
 
 use super::signing::Signer;
 use super::{ATTEMPT_TIMEOUT, Failure, TIMED_OUT, retry};
-use crate::config::WebhookConfig;
+use crate::config::{WebhookConfig, is_loopback};
+use crate::text::printable;
+
+const MAX_REASON_BYTES: usize = 200;
 
 pub struct Webhook {
-    url: String,
+    url: Url,
     signer: Option<Signer>,
     client: reqwest::Client,
 }
 
 impl Webhook {
     pub fn new(id: &str, config: &WebhookConfig) -> anyhow::Result<Self> {
+        let url = config.url()?;
         let signer = config.secret_env.as_deref().map(Signer::from_env).transpose()?;
         let mut client = reqwest::Client::builder()
             .timeout(ATTEMPT_TIMEOUT)
             .redirect(reqwest::redirect::Policy::none())
             .user_agent(concat!("groundswell/", env!("CARGO_PKG_VERSION")));
-        if config.is_on_this_machine() {
+        if url.host_str().is_some_and(is_loopback) {
             client = client.no_proxy();
-        } else if reqwest::Url::parse(&config.url)?.scheme() == "http" {
+        } else if url.scheme() == "http" {
             tracing::warn!(webhook = id, "alarms go to this endpoint unencrypted; use https");
         }
-        Ok(Self { url: config.url.clone(), signer, client: client.build()? })
+        Ok(Self { url, signer, client: client.build()? })
     }
 
     pub async fn post(&self, id: Uuid, body: String) -> Result<(), Failure> {
         let (id, timestamp) = (id.to_string(), Utc::now().timestamp());
         let mut request = self
             .client
-            .post(&self.url)
+            .post(self.url.clone())
             .header(CONTENT_TYPE, "application/json")
             .header("webhook-id", &id)
             .header("webhook-timestamp", timestamp);
@@ -56,12 +60,31 @@ impl Webhook {
         }
         let retry_after =
             response.headers().get(RETRY_AFTER).and_then(|value| retry::requested(value.to_str().ok()?, Utc::now()));
-        let advice =
-            if status.is_redirection() { "; redirects are not followed, so configure the final URL" } else { "" };
-        Err(Failure {
-            cause: format!("HTTP {}{advice}", status.as_u16()),
-            gone: status == StatusCode::GONE,
-            retry_after,
-        })
+        let more = if status.is_redirection() {
+            Some("; redirects are not followed, so configure the final URL".into())
+        } else {
+            self.reason(response).await.map(|reason| format!(": {reason}"))
+        };
+        let cause = format!("HTTP {}{}", status.as_u16(), more.unwrap_or_default());
+        Err(Failure { cause, gone: status == StatusCode::GONE, retry_after })
+    }
+
+    /// A short body, such as Slack's `channel_not_found`. Readers see it, so not one that repeats a part of the URL
+    /// long enough to be its secret.
+    async fn reason(&self, mut response: Response) -> Option<String> {
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.ok()? {
+            body.extend(chunk);
+            if body.len() > MAX_REASON_BYTES {
+                return None;
+            }
+        }
+        let reason = printable(String::from_utf8_lossy(&body).trim());
+        let parts = self.url.as_str().split(|c: char| !c.is_ascii_alphanumeric());
+        let gives_away = parts
+            .filter(|part| part.len() >= 8)
+            .chain([self.url.path()].into_iter().filter(|&path| path != "/"))
+            .any(|part| reason.contains(part));
+        Some(reason).filter(|reason| !reason.is_empty() && !reason.starts_with('<') && !gives_away)
     }
 }

@@ -36,6 +36,10 @@ impl AlarmKind {
     pub fn of(flagged: Flagged) -> Self {
         if matches!(flagged, Flagged::Signal(_)) { Self::Signal } else { Self::Group }
     }
+
+    pub fn noun(self) -> &'static str {
+        if self == Self::Signal { "signal" } else { "alarm" }
+    }
 }
 
 /// One raising of an alarm for one group or signal.
@@ -72,24 +76,24 @@ pub struct Alarm {
 pub async fn raise(
     conn: &mut Conn,
     monitor: MonitorId,
-    groups: &[(&Described, Option<&Burst>)],
+    alarms: &[(AlarmKind, &Described, Option<&Burst>)],
     now: DateTime<Utc>,
 ) -> Result<Vec<i64>> {
     sqlx::query_scalar(
         "WITH raised AS (
              INSERT INTO alarms (monitor_id, raised_at, group_id, flagged_at_report, flagged_at, evidence, burst, kind)
-             SELECT $1, $2, evidence->>'id', (evidence->'flagged_at_report')::int8, date, evidence, burst,
-                    CASE WHEN evidence ? 'harm' THEN 'signal' ELSE 'group' END
-             FROM unnest($3::timestamptz[], $4::jsonb[], $5::jsonb[]) WITH ORDINALITY AS new (date, evidence, burst, place)
+             SELECT $1, $2, evidence->>'id', (evidence->'flagged_at_report')::int8, date, evidence, burst, kind
+             FROM unnest($3::timestamptz[], $4::jsonb[], $5::jsonb[], $6::text[]) WITH ORDINALITY AS new (date, evidence, burst, kind, place)
              ORDER BY place RETURNING id
          )
          SELECT id FROM raised ORDER BY id",
     )
     .bind(monitor)
     .bind(now)
-    .bind(Vec::from_iter(groups.iter().map(|(group, _)| group.flagged_at())))
-    .bind(Vec::from_iter(groups.iter().map(|(group, _)| Json(group))))
-    .bind(Vec::from_iter(groups.iter().map(|(_, burst)| burst.map(Json))))
+    .bind(Vec::from_iter(alarms.iter().map(|(_, evidence, _)| evidence.flagged_at())))
+    .bind(Vec::from_iter(alarms.iter().map(|(_, evidence, _)| Json(evidence))))
+    .bind(Vec::from_iter(alarms.iter().map(|(.., burst)| burst.map(Json))))
+    .bind(Vec::from_iter(alarms.iter().map(|&(kind, ..)| kind)))
     .fetch_all(conn)
     .await
 }

@@ -1,24 +1,26 @@
 //! Connections, and the settings that every one of them runs under.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, PgPool, Postgres, Result, Transaction};
+use sqlx::{ConnectOptions, PgPool, Postgres, Result, Transaction};
 
-use super::Conn;
 use super::schema::migrate;
+use super::{Address, Conn, Server};
 
-const STARTUP_PATIENCE: Duration = Duration::from_secs(10);
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// A pooled connection that has rested for this long is checked before it is used.
+const REST: Duration = Duration::from_millis(200);
+const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 /// Longer than the server's own limits, so it ends only a wait on a server that has gone silent.
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A commit must be on disk before it is answered. A frozen client must lose its locks, whether it
-/// has stopped sending or stopped reading. And every query here has an index, which a plan cached
-/// while a table was still small would otherwise go on ignoring.
+/// A commit must be on disk before it is answered, also at any synchronous standby. A frozen client must
+/// lose its locks, whether it has stopped sending or stopped reading. And every query here has an index,
+/// which a plan cached while a table was still small would otherwise go on ignoring.
 const SESSION: &str = "
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local');
+    SET extra_float_digits = 2;
     SET default_transaction_isolation = 'read committed';
     SET idle_in_transaction_session_timeout = '3s';
     SET tcp_user_timeout = '10s';
@@ -31,37 +33,32 @@ const SESSION: &str = "
 #[derive(Clone)]
 pub struct Db {
     options: PgConnectOptions,
+    connect_timeout: Duration,
     quick: PgPool,
     bulk: PgPool,
 }
 
 impl Db {
     /// Connects, and brings the schema up to date.
-    pub async fn open(options: PgConnectOptions) -> anyhow::Result<Self> {
-        let options = options.application_name("groundswell").disable_statement_logging();
+    pub async fn open(address: &Address) -> anyhow::Result<Self> {
+        migrate(Server::reach_primary(address).await?).await?;
+        let options = address.options();
         let pool = |size, wait| {
             PgPoolOptions::new()
                 .max_connections(size)
                 .acquire_timeout(wait)
                 .test_before_acquire(false)
                 .before_acquire(|conn, meta| {
-                    Box::pin(async move {
-                        Ok(meta.idle_for < Duration::from_millis(200) || bounded(conn.ping()).await.is_ok())
-                    })
+                    // One that is in constant use is checked too, as its age passes a whole second.
+                    let is_due =
+                        meta.idle_for > REST || meta.age.as_secs() > meta.age.saturating_sub(meta.idle_for).as_secs();
+                    Box::pin(async move { Ok(!is_due || is_usable(conn).await) })
                 })
                 .after_connect(|conn, _| Box::pin(configure(conn)))
                 .connect_lazy_with(options.clone())
         };
-        let db = Self { quick: pool(8, Duration::from_secs(2)), bulk: pool(4, Duration::from_secs(5)), options };
-        let place = format!("cannot connect to Postgres at {}:{}", db.options.get_host(), db.options.get_port());
-        // A server that was started together with this process may not be listening yet.
-        let (start, mut connected) = (Instant::now(), db.connect().await);
-        while connected.as_ref().is_err_and(is_starting) && start.elapsed() < STARTUP_PATIENCE {
-            tokio::time::sleep(Duration::from_millis(250)).await;
-            connected = db.connect().await;
-        }
-        migrate(connected.map_err(|error| anyhow::anyhow!("{place}: {error}"))?).await?;
-        Ok(db)
+        let (quick, bulk) = (pool(8, Duration::from_secs(2)), pool(4, Duration::from_secs(5)));
+        Ok(Self { options, connect_timeout: address.connect_timeout, quick, bulk })
     }
 
     /// A connection for a lookup that takes milliseconds.
@@ -86,12 +83,25 @@ impl Db {
             configure(&mut conn).await?;
             Ok(conn)
         };
-        within(CONNECT_TIMEOUT, connect).await
+        within(self.connect_timeout, connect).await
     }
 }
 
+/// During a failover the address can lead to a standby for a while. A connection that stayed there would go on failing.
 async fn configure(conn: &mut Conn) -> Result<()> {
-    sqlx::raw_sql(SESSION).execute(conn).await.map(drop)
+    sqlx::raw_sql(SESSION).execute(&mut *conn).await?;
+    let refusal = || std::io::Error::other("the server takes no writes; it may be a standby").into();
+    is_writable(conn).await?.then_some(()).ok_or_else(refusal)
+}
+
+/// Whether the server takes writes, which a standby does not.
+pub async fn is_writable(conn: &mut Conn) -> Result<bool> {
+    sqlx::query_scalar("SELECT NOT current_setting('transaction_read_only')::bool").fetch_one(conn).await
+}
+
+/// Whether a connection that was kept still leads to the primary.
+pub async fn is_usable(conn: &mut Conn) -> bool {
+    matches!(within(CHECK_TIMEOUT, is_writable(conn)).await, Ok(true))
 }
 
 /// Gives up on a server that neither answers nor hangs up.
@@ -99,17 +109,10 @@ pub async fn bounded<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     within(SILENCE_TIMEOUT, work).await
 }
 
-async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(limit, work)
         .await
         .unwrap_or_else(|_| Err(sqlx::Error::Io(std::io::ErrorKind::TimedOut.into())))
-}
-
-fn is_starting(error: &sqlx::Error) -> bool {
-    match error {
-        sqlx::Error::Io(error) => error.kind() != std::io::ErrorKind::InvalidData,
-        error => error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "57P03"),
-    }
 }
 
 /// Whether an error comes from the database's state, so that trying later may help, and not from our SQL.

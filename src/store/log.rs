@@ -76,11 +76,6 @@ pub async fn head(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
         .await
 }
 
-/// Whether the server takes writes, which a standby does not.
-pub async fn is_writable(conn: &mut Conn) -> Result<bool> {
-    sqlx::query_scalar("SELECT NOT current_setting('transaction_read_only')::bool").fetch_one(conn).await
-}
-
 /// Opens a transaction in which the client may compute for `idle_seconds` between statements.
 ///
 /// The writer ends it with [`commit`] or [`rollback`], or drops the connection.

@@ -1,7 +1,9 @@
 //! All SQL, one file for each kind of record, and the private Postgres.
 
+mod address;
 pub mod alarms;
 pub mod audit;
+pub mod backup;
 pub mod baselines;
 pub mod blocks;
 pub mod calendar;
@@ -16,6 +18,7 @@ pub mod marks;
 pub mod monitors;
 pub mod placements;
 pub mod private;
+pub mod programs;
 pub mod replay;
 pub mod reports;
 pub mod retractions;
@@ -23,13 +26,16 @@ pub mod reviews;
 mod schema;
 pub mod search;
 pub mod senders;
+mod server;
 pub mod sessions;
 pub mod texts;
 pub mod tokens;
 pub mod undos;
 pub mod withdrawals;
 
-pub use db::{Db, bounded, is_outage};
+pub use address::Address;
+pub use db::{Db, bounded, is_outage, is_usable, is_writable};
+pub use server::Server;
 
 pub type Conn = sqlx::PgConnection;
 

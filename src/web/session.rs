@@ -32,9 +32,9 @@ fn hashes(service: &Service, session: &str) -> [Uuid; 2] {
 }
 
 fn session(headers: &HeaderMap) -> Option<&str> {
-    let mut cookies =
-        headers.get_all(COOKIE).iter().filter_map(|line| line.to_str().ok()).flat_map(|line| line.split(';'));
-    cookies.find_map(|cookie| cookie.trim().strip_prefix(NAME)?.strip_prefix('='))
+    // Other sites under the same domain set cookies too, which need not be text.
+    let cookies = headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
+    cookies.flat_map(str::from_utf8).find_map(|cookie| cookie.trim().strip_prefix(NAME)?.strip_prefix('='))
 }
 
 fn with_cookie(headers: &HeaderMap, value: &str, seconds: i32, to: &str) -> Response {

@@ -1,7 +1,8 @@
-//! Two processes and retrying clients, through a seeded run of faults. `FAULTS` and `FAULT_SEED`
-//! set its length and order.
+//! Two processes, a Postgres with a synchronous standby, and retrying clients, through a seeded run of
+//! faults. `FAULTS` and `FAULT_SEED` set its length and order.
 
 use std::collections::BTreeSet;
+use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread::sleep;
 use std::time::Duration;
@@ -12,12 +13,35 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
-use crate::support::command::Ran;
+use crate::support::command::{Folder, Ran};
 use crate::support::postgres::{Postgres, url_at};
 use crate::support::proxy::Proxy;
 use crate::support::receiver::Receiver;
 use crate::support::service::{ADMIN_TOKEN, CLIENT, Service, eventually};
 use crate::support::starter;
+
+#[derive(Debug, Clone, Copy)]
+enum Fault {
+    Kill,
+    Freeze,
+    DatabaseCrash,
+    CutConnections,
+    /// Postgres does what a request with this text asks, and its answer never comes.
+    LostReply(&'static str),
+    Failover,
+    Redefinition,
+}
+
+const FAULTS: [Fault; 8] = [
+    Fault::Kill,
+    Fault::Freeze,
+    Fault::DatabaseCrash,
+    Fault::CutConnections,
+    Fault::LostReply("COMMIT"),
+    Fault::LostReply("report-"),
+    Fault::Failover,
+    Fault::Redefinition,
+];
 
 #[derive(Default)]
 struct Clients {
@@ -28,32 +52,36 @@ struct Clients {
 }
 
 impl Clients {
-    /// Sends reports until stopped, each until it is acknowledged. The over-represented group
-    /// changes as it goes, and so does the lot that comes with one harm, so that alarms and signals are raised throughout.
     fn run(&self) {
         while !self.stop.load(SeqCst) {
-            let n = self.next.fetch_add(1, SeqCst);
-            let (name, turn) = (format!("report-{n}"), n / 300);
-            let (age, sex, region) =
-                ([10, 25, 40, 55, 70][turn % 5], ["F", "M"][turn % 2], ["north", "south", "west"][turn % 3]);
-            let (harm, product) =
-                (format!("harm {}", n % 5), format!("lot {}", if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 }));
-            let features = json!({"age": age, "sex": sex, "region": region});
-            let body = json!({"features": features, "description": name, "harms": [harm], "products": [product]});
-            let mut attempts = n..;
-            eventually("an acknowledgement", || {
-                let url = self.urls.lock()[attempts.next()? % 2].clone();
-                let request = CLIENT
-                    .post(url + "/reports")
-                    .timeout(Duration::from_secs(1))
-                    .bearer_auth(ADMIN_TOKEN)
-                    .header("idempotency-key", &name);
-                let status = request.json(&body).send().ok()?.status();
-                assert!(status == 201 || status == 503, "{status}");
-                (status == 201).then_some(())
-            });
-            self.acknowledged.lock().insert(name);
+            self.send(&[0, 1]);
         }
+    }
+
+    /// Sends a report to each of these processes in turn until it is acknowledged. The over-represented group changes
+    /// as the run goes, and so does the lot that comes with one harm, so that alarms and signals are raised throughout.
+    fn send(&self, processes: &[usize]) {
+        let n = self.next.fetch_add(1, SeqCst);
+        let (name, turn) = (format!("report-{n}"), n / 300);
+        let (age, sex, region) =
+            ([10, 25, 40, 55, 70][turn % 5], ["F", "M"][turn % 2], ["north", "south", "west"][turn % 3]);
+        let (harm, product) =
+            (format!("harm {}", n % 5), format!("lot {}", if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 }));
+        let features = json!({"age": age, "sex": sex, "region": region});
+        let body = json!({"features": features, "description": name, "harms": [harm], "products": [product]});
+        let mut attempts = n..;
+        eventually("an acknowledgement", || {
+            let url = self.urls.lock()[processes[attempts.next()? % processes.len()]].clone();
+            let request = CLIENT
+                .post(url + "/reports")
+                .timeout(Duration::from_secs(1))
+                .bearer_auth(ADMIN_TOKEN)
+                .header("idempotency-key", &name);
+            let status = request.json(&body).send().ok()?.status();
+            assert!(status == 201 || status == 503, "{status}");
+            (status == 201).then_some(())
+        });
+        self.acknowledged.lock().insert(name);
     }
 
     fn wait_for_progress(&self) {
@@ -70,11 +98,32 @@ impl Drop for StopOnDrop<'_> {
     }
 }
 
+/// Swaps the order of two levels, so that stored answers have to be carried over, and moves beta, so that alarms
+/// come and go. The first try is killed after `patience`, if it has not ended by then.
+fn redefine(folder: &Folder, postgres: &Postgres, patience: Duration) {
+    let mut config = folder.read("groundswell.toml");
+    for [one, other] in [[r#"["north", "south""#, r#"["south", "north""#], ["beta = 1.5", "beta = 2.5"]] {
+        assert_ne!(config.contains(one), config.contains(other));
+        config = if config.contains(one) { config.replace(one, other) } else { config.replace(other, one) };
+    }
+    std::fs::rename(folder.write("next.toml", config), folder.path().join("groundswell.toml")).unwrap();
+    let count = || postgres.query("SELECT count(*) FROM redefinitions").parse::<u32>().unwrap();
+    let (before, mut command) = (count(), folder.command(&["redefine", "--reason", "A test."]));
+    let mut first =
+        command.env("DATABASE_URL", postgres.url()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    sleep(patience);
+    first.kill().unwrap();
+    first.wait().unwrap();
+    let second = Ran::of(command.stderr(Stdio::piped()));
+    assert_eq!(count(), before + 1, "{second:?}");
+}
+
 #[test]
 fn no_acknowledged_report_or_alarm_is_lost() {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
     let (receiver, mut postgres, mut rng) =
         (Receiver::new("200 OK"), Postgres::new(), rand_chacha::ChaCha8Rng::seed_from_u64(setting("FAULT_SEED", 1)));
+    let mut standby = postgres.standby();
     let (folder, proxy) = (
         starter::folder("", &format!("[monitor.screen]\nmax_depth = 1\n{}", receiver.config("local"))),
         Proxy::to(postgres.port),
@@ -91,7 +140,7 @@ fn no_acknowledged_report_or_alarm_is_lost() {
         urls: Mutex::new(services.iter().map(|service| service.url.clone()).collect()),
         ..Clients::default()
     };
-    let mut faults: Vec<_> = (0..setting("FAULTS", 12)).map(|n| n % 6).collect();
+    let mut faults: Vec<_> = FAULTS.into_iter().cycle().take(setting("FAULTS", 16) as usize).collect();
     faults.shuffle(&mut rng);
 
     std::thread::scope(|scope| {
@@ -102,33 +151,36 @@ fn no_acknowledged_report_or_alarm_is_lost() {
             sleep(Duration::from_millis(rng.random_range(0..40)));
             let which = rng.random_range(0..2);
             match fault {
-                0 => {
+                Fault::Kill => {
                     services.remove(which).stop(Signal::SIGKILL);
                     services.insert(which, start());
                     clients.urls.lock()[which] = services[which].url.clone();
                 }
-                1 => {
+                Fault::Freeze => {
                     services[which].signal(Signal::SIGSTOP);
                     // The other process must get a report in, whatever lock the frozen one holds.
-                    let request = || {
-                        services[1 - which]
-                            .admin(reqwest::Method::POST, "/reports")
-                            .json(&json!({"features": {}}))
-                            .send()
-                            .ok()
-                    };
-                    eventually("a write beside a frozen process", || request().filter(|reply| reply.status() == 201));
+                    clients.send(&[1 - which]);
                     services[which].signal(Signal::SIGCONT);
                 }
-                2 => {
+                Fault::DatabaseCrash => {
                     postgres.crash();
                     postgres.start(&[]);
                 }
-                3 => proxy.cut_all(),
-                _ => {
-                    proxy.lose_reply_to(if fault == 4 { "COMMIT" } else { "report-" });
+                Fault::CutConnections => proxy.cut_all(),
+                Fault::LostReply(text) => {
+                    proxy.lose_reply_to(text);
                     eventually("a reply to be lost", || (!proxy.is_armed()).then_some(()));
                 }
+                Fault::Failover => {
+                    postgres.crash();
+                    // The address moves before the standby takes writes.
+                    proxy.point_to(standby.port);
+                    sleep(Duration::from_millis(rng.random_range(0..300)));
+                    standby.promote();
+                    let next = standby.standby();
+                    postgres = std::mem::replace(&mut standby, next);
+                }
+                Fault::Redefinition => redefine(&folder, &postgres, Duration::from_millis(rng.random_range(0..300))),
             }
         }
     });
@@ -140,16 +192,14 @@ fn no_acknowledged_report_or_alarm_is_lost() {
     eventually("every delivery", || {
         (postgres.query("SELECT count(*) FROM deliveries WHERE delivered_at IS NULL") == "0").then_some(())
     });
-    let (ids, alarms): (BTreeSet<_>, _) = (
-        receiver.wait_for(1).iter().map(|hook| hook.id().to_owned()).collect(),
-        postgres.query("SELECT count(*) FROM alarms"),
-    );
+    eventually("both processes", || services.iter().all(Service::is_ready).then_some(()));
+    assert_eq!(services[0].get("/groups")["reports"], acknowledged.len());
+    let events = BTreeSet::from_iter(receiver.wait_for(1).iter().map(|hook| hook.id().to_owned())).len();
     let signals = services[0].get("/signals")["total_signals"].as_u64().unwrap() as usize;
+    let standing = services[0].flagged().len() + signals;
     assert!(signals > 0);
-    assert_eq!(
-        (ids.len().to_string(), (services[0].flagged().len() + signals).to_string()),
-        (alarms.clone(), alarms.clone())
-    );
+    let alarms = "SELECT count(*) + count(withdrawn_at), count(*) - count(withdrawn_at) FROM alarms";
+    assert_eq!(postgres.query(alarms), format!("{events}|{standing}"));
     let run = |args| Ran::of(folder.command(args).env("DATABASE_URL", postgres.url()));
     run(&["verify"]).ok();
     postgres.query("DELETE FROM checkpoints");
@@ -157,5 +207,8 @@ fn no_acknowledged_report_or_alarm_is_lost() {
     let screen = replayed.as_object_mut().unwrap().remove("screen").unwrap();
     assert!(services.iter().all(|service| service.get("/signals?limit=10000")["signals"] == screen["signals"]));
     assert!(services.iter().all(|service| service.get("/groups") == replayed));
-    println!("{} reports acknowledged, {alarms} alarms delivered, of which {signals} signals", acknowledged.len());
+    println!(
+        "{} reports acknowledged, {events} events delivered, {standing} alarms stand, of which {signals} signals",
+        acknowledged.len()
+    );
 }

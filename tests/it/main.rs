@@ -20,6 +20,7 @@ mod long_logs;
 mod mending;
 mod model;
 mod openapi;
+mod operations;
 mod order;
 mod outages;
 mod pages;

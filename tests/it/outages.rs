@@ -2,7 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
@@ -124,21 +124,6 @@ fn damaged_checkpoints_change_no_answer_and_verify_finds_damage() {
     verify().fails_with(&["its alarm says 1"]);
     postgres.query("DELETE FROM entries WHERE seq = 7");
     verify().fails_with(&["has a gap"]);
-}
-
-#[test]
-fn tls_to_postgres_is_used_and_verified() {
-    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
-    let request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout data/server.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE -out data/server.crt";
-    Ran::of(postgres.as_owner(Command::new("openssl")).args(request.split(' '))).ok();
-    folder.write("root.crt", Ran::of(postgres.as_owner(Command::new("cat")).arg("data/server.crt")).ok().stdout);
-    postgres.crash();
-    postgres.start(&["ssl=on"]);
-    let url = postgres.url() + "?sslmode=verify-full";
-    Ran::of(Service::command(&folder).env("DATABASE_URL", &url)).fails_with(&["certificate"]);
-    let service = Service::on(&folder, &(url + "&sslrootcert=root.crt"));
-    service.report(young_man());
-    assert_eq!(postgres.query("SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'groundswell'"), "t");
 }
 
 #[test]

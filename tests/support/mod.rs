@@ -2,6 +2,7 @@
 
 pub mod command;
 pub mod data;
+pub mod helper;
 #[allow(dead_code, reason = "the unit tests use the rest")]
 pub mod mail;
 pub mod plain;

@@ -9,10 +9,11 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, Uid, User};
 
 use super::command::{Folder, Ran};
+use super::helper::free_port;
 use super::service::eventually;
 
 pub struct Postgres {
-    folder: Folder,
+    pub folder: Folder,
     server: Option<Child>,
     pub port: u16,
 }
@@ -28,27 +29,34 @@ pub fn program(name: &str) -> Command {
 
 impl Postgres {
     pub fn new() -> Self {
-        // Below the range of outgoing ports, so that nothing takes it while the server is down.
-        let port = std::iter::repeat_with(|| rand::random_range(20_000..30_000))
-            .find(|&port| std::net::TcpListener::bind(("127.0.0.1", port)).is_ok());
-        let mut postgres = Self { folder: Folder::new(), server: None, port: port.unwrap() };
+        Self::made_by("initdb", &["-U", "test", "-A", "trust", "-E", "UTF8", "--locale=C"])
+    }
+
+    fn made_by(maker: &str, args: &[&str]) -> Self {
+        let mut postgres = Self { folder: Folder::new(), server: None, port: free_port() };
         if let Some(user) = Self::account() {
             nix::unistd::chown(postgres.folder.path(), Some(user.uid), Some(user.gid)).unwrap();
         }
-        Ran::of(postgres.as_owner(program("initdb")).args([
-            "-D",
-            "data",
-            "-U",
-            "test",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--locale=C",
-        ]))
-        .ok();
+        Ran::of(postgres.as_owner(program(maker)).args(["-D", "data"]).args(args)).ok();
         postgres.start(&[]);
         postgres
+    }
+
+    /// A standby that every commit waits for from now on, as it will for any standby of that one.
+    pub fn standby(&self) -> Self {
+        self.query("ALTER SYSTEM SET synchronous_standby_names = '*'");
+        self.query("ALTER SYSTEM SET wal_retrieve_retry_interval = '50ms'");
+        self.query("SELECT pg_reload_conf()");
+        let standby =
+            Self::made_by("pg_basebackup", &["-d", &self.url(), "--write-recovery-conf", "--checkpoint=fast"]);
+        eventually("the standby", || {
+            (self.query("SELECT sync_state FROM pg_stat_replication") == "sync").then_some(())
+        });
+        standby
+    }
+
+    pub fn promote(&self) {
+        assert_eq!(self.query("SELECT pg_promote()"), "t");
     }
 
     fn account() -> Option<User> {
@@ -73,7 +81,7 @@ impl Postgres {
             .args(["-D", "data", "-h", "127.0.0.1", "-k", "", "-p", &self.port.to_string()])
             .args(settings.iter().flat_map(|setting| ["-c", setting]));
         self.server = Some(command.stderr(Stdio::null()).spawn().unwrap());
-        eventually("Postgres", || self.psql("SELECT 1").success.then_some(()));
+        eventually("Postgres", || psql(&self.url(), "SELECT 1").success.then_some(()));
     }
 
     /// Ends it with no checkpoint, so that the next start recovers from the write-ahead log.
@@ -88,15 +96,14 @@ impl Postgres {
         url_at(self.port)
     }
 
-    fn psql(&self, sql: &str) -> Ran {
-        Ran::of(program("psql").args(["-XqAt", "-d", &self.url(), "-c", sql]))
-    }
-
     /// A connection that has run `sql`, which must print one line, and stays open until it is dropped.
     pub fn session(&self, sql: &str) -> Session {
+        Self::session_at(&self.url(), sql)
+    }
+
+    pub fn session_at(url: &str, sql: &str) -> Session {
         let mut psql = program("psql");
-        let mut psql =
-            psql.args(["-XqAt", "-d", &self.url()]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut psql = psql.args(["-XqAt", "-d", url]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         writeln!(psql.stdin.as_mut().unwrap(), "{sql};").unwrap();
         BufReader::new(psql.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
         Session(psql)
@@ -104,11 +111,26 @@ impl Postgres {
 
     #[track_caller]
     pub fn query(&self, sql: &str) -> String {
-        self.psql(sql).ok().stdout.trim().to_owned()
+        Self::query_at(&self.url(), sql)
+    }
+
+    #[track_caller]
+    pub fn query_at(url: &str, sql: &str) -> String {
+        psql(url, sql).ok().stdout.trim().to_owned()
     }
 }
 
+fn psql(url: &str, sql: &str) -> Ran {
+    Ran::of(program("psql").args(["-XqAt", "-d", url, "-c", sql]))
+}
+
 pub struct Session(Child);
+
+impl Session {
+    pub fn end_with(mut self, sql: &str) {
+        writeln!(self.0.stdin.as_mut().unwrap(), "{sql};").unwrap();
+    }
+}
 
 impl Drop for Session {
     fn drop(&mut self) {

@@ -3,13 +3,14 @@
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU16, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 
 #[derive(Clone)]
 pub struct Proxy {
     pub port: u16,
+    upstream: Arc<AtomicU16>,
     clients: Arc<Mutex<Vec<TcpStream>>>,
     trigger: Arc<Mutex<Option<Vec<u8>>>>,
 }
@@ -17,12 +18,16 @@ pub struct Proxy {
 impl Proxy {
     pub fn to(upstream: u16) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let proxy =
-            Self { port: listener.local_addr().unwrap().port(), clients: Arc::default(), trigger: Arc::default() };
+        let proxy = Self {
+            port: listener.local_addr().unwrap().port(),
+            upstream: Arc::new(upstream.into()),
+            clients: Arc::default(),
+            trigger: Arc::default(),
+        };
         let shared = proxy.clone();
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                if let Ok(server) = TcpStream::connect(("127.0.0.1", upstream)) {
+                if let Ok(server) = TcpStream::connect(("127.0.0.1", shared.upstream.load(SeqCst))) {
                     shared.join(client, server);
                 }
             }
@@ -45,13 +50,18 @@ impl Proxy {
         });
     }
 
+    /// New connections go to this port.
+    pub fn point_to(&self, upstream: u16) {
+        self.upstream.store(upstream, SeqCst);
+    }
+
     pub fn cut_all(&self) {
         self.clients.lock().drain(..).for_each(|client| drop(client.shutdown(Shutdown::Both)));
     }
 
     /// The next request that holds `text` reaches Postgres, and its connection is cut at the reply.
-    pub fn lose_reply_to(&self, text: &str) {
-        *self.trigger.lock() = Some(text.into());
+    pub fn lose_reply_to(&self, text: impl AsRef<[u8]>) {
+        *self.trigger.lock() = Some(text.as_ref().into());
     }
 
     pub fn is_armed(&self) -> bool {

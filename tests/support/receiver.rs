@@ -38,7 +38,7 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// `answer` is a status with any header lines, or empty to keep the sender waiting.
+    /// `answer` is a status with any header lines and any body after a blank line, or empty to keep the sender waiting.
     pub fn new(answer: &'static str) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let receiver = Self {
@@ -70,7 +70,15 @@ impl Receiver {
         self.hooks.lock().push(Hook { headers, body: String::from_utf8(body).ok()? });
         match answer {
             "" => reader.read(&mut [0]).ok().map(drop),
-            _ => write!(reader.get_mut(), "HTTP/1.1 {answer}\r\ncontent-length: 0\r\nconnection: close\r\n\r\n").ok(),
+            _ => {
+                let (head, body) = answer.split_once("\r\n\r\n").unwrap_or((answer, ""));
+                let length = body.len();
+                write!(
+                    reader.get_mut(),
+                    "HTTP/1.1 {head}\r\ncontent-length: {length}\r\nconnection: close\r\n\r\n{body}"
+                )
+                .ok()
+            }
         }
     }
 
@@ -80,10 +88,11 @@ impl Receiver {
 
     /// Its `[[webhook]]`, signed with the secret in `HOOK_SECRET`.
     pub fn config(&self, name: &str) -> String {
-        format!(
-            "[[webhook]]\nname = '{name}'\nurl = 'http://127.0.0.1:{}/hook'\nsecret_env = 'HOOK_SECRET'\n",
-            self.port
-        )
+        format!("[[webhook]]\nname = '{name}'\nurl = '{}'\nsecret_env = 'HOOK_SECRET'\n", self.url())
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://127.0.0.1:{}/hook", self.port)
     }
 
     /// All that have come, once there are at least `count`.

@@ -10,7 +10,7 @@ use metrics::gauge;
 use parking_lot::Mutex;
 
 use crate::engine::Engine;
-use crate::http::auth::Reader;
+use crate::http::auth::Scraper;
 use crate::http::problem::Result;
 use crate::http::{App, Service};
 use crate::store::deliveries;
@@ -20,7 +20,7 @@ static SHOWN_ENDPOINTS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 /// Metrics for Prometheus
 #[utoipa::path(get, path = "/metrics", tag = "health", security(("token" = [])),
     responses((status = 200, description = "The text format.", body = String, content_type = "text/plain")))]
-pub async fn get_metrics(_: Reader, State(app): State<App>) -> impl IntoResponse {
+pub async fn get_metrics(_: Scraper, State(app): State<App>) -> impl IntoResponse {
     let measured = tokio::time::timeout(Duration::from_secs(5), measure(&app)).await;
     gauge!("groundswell_database_up").set(u8::from(matches!(measured, Ok(Ok(())))));
     ([(CONTENT_TYPE, "text/plain; version=0.0.4")], app.metrics.render())

@@ -1,6 +1,5 @@
 //! `/reports`, for those who read them.
 
-use axum::body::Body;
 use axum::extract::RawQuery;
 use axum::http::header::{ACCEPT, CONTENT_TYPE};
 use axum::http::{HeaderMap, StatusCode};
@@ -10,17 +9,16 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::http::auth::{Admin, Reader};
+use crate::http::download::{self, CSV};
 use crate::http::extract::{self, Id, Target};
 use crate::http::filters::ReportFilter;
 use crate::http::paging::{Paging, cut_page};
 use crate::http::problem::{Problem, Result};
-use crate::monitor::{Encoding, Features, ReportRecord};
+use crate::monitor::{Features, ReportRecord};
 use crate::screen::Kind;
 use crate::store::Seq;
 use crate::store::search::Direction;
 use crate::table::write_csv_row;
-
-const CSV: &str = "text/csv; charset=utf-8";
 
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -69,8 +67,7 @@ pub async fn list_reports(
     );
     let mut filter = chosen.resolve(monitor.model())?;
     if csv && !paged {
-        return Ok(([(CONTENT_TYPE, CSV)], Body::from_stream(monitor.reader.export(filter, Encoding::Csv).await?))
-            .into_response());
+        return download::reports(&monitor, filter).await;
     }
 
     let (limit, direction, schema) = (paging.limit()?, order.unwrap_or(Direction::Asc), &monitor.model().schema);

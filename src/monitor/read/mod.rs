@@ -29,7 +29,7 @@ use crate::invalid::Invalid;
 use crate::stats::Settings;
 use crate::store::reports::{self, StoredReport, Version};
 use crate::store::search::{Direction, Filter};
-use crate::store::{Seq, blocks, log};
+use crate::store::{Seq, blocks, is_writable};
 
 pub struct Reader {
     log: Arc<Log>,
@@ -57,7 +57,7 @@ impl Reader {
                 return self.log.head().await.map(|_| false);
             }
             self.live.sync(None).await?;
-            Ok::<_, Error>(log::is_writable(&mut *self.log.db.quick().await?).await?)
+            Ok::<_, Error>(is_writable(&mut *self.log.db.quick().await?).await?)
         };
         match tokio::time::timeout(Duration::from_secs(2), check).await {
             Ok(Err(Error::Outdated)) => Err(Error::Outdated),

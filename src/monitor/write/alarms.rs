@@ -131,32 +131,52 @@ impl AlarmChanges {
         }
         for raised in self.raised.chunks(AT_ONCE) {
             let bursts = find_bursts(log, conn, raised).await?;
-            let new: Vec<_> = raised.iter().zip(&bursts).map(|(one, burst)| (&one.evidence, burst.as_ref())).collect();
+            let new: Vec<_> = raised
+                .iter()
+                .zip(&bursts)
+                .map(|(one, burst)| (AlarmKind::of(one.flagged), &one.evidence, burst.as_ref()))
+                .collect();
             let ids = bounded(alarms::raise(conn, log.id, &new, now)).await?;
             let events = (0..ids.len()).map(|at| herald.raised(ids[at], &raised[at], bursts[at].as_ref()));
             bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
         }
         Ok(())
     }
+}
 
-    pub fn announce(&self, log: &Log) {
-        /// A revision can change thousands, and the lock is held until they are written out.
-        const MAX_LOGGED: usize = 100;
-        let Changed { alarms_raised, alarms_withdrawn, signals_raised, signals_withdrawn } = self.ids();
-        let of_groups = [(alarms_raised, "raised"), (alarms_withdrawn, "withdrawn")].map(|ids| (ids, "alarm"));
-        let of_screen = [(signals_raised, "raised"), (signals_withdrawn, "withdrawn")].map(|ids| (ids, "signal"));
-        for ((ids, state), noun) in of_groups.into_iter().chain(of_screen).filter(|((ids, _), _)| !ids.is_empty()) {
-            for id in ids.iter().take(MAX_LOGGED) {
-                let (group, signal) = if noun == "alarm" { (Some(id), None) } else { (None, Some(id)) };
-                tracing::warn!(monitor = log.name(), group, signal, "{noun} {state}");
-            }
-            if ids.len() > MAX_LOGGED {
-                tracing::warn!(monitor = log.name(), "{} more {noun}s {state}", ids.len() - MAX_LOGGED);
-            }
-            metrics::counter!(format!("groundswell_{noun}s_total"), "monitor" => log.name().to_owned(), "state" => state)
-                .increment(ids.len() as u64);
+/// Tells the log and the metrics of what a commit has changed.
+pub fn announce(log: &Log, changed: &Changed) {
+    /// A revision can change thousands, and the lock is held until they are written out.
+    const MAX_LOGGED: usize = 100;
+    for (kind, state, ids) in lists(changed).into_iter().filter(|(.., ids)| !ids.is_empty()) {
+        let noun = kind.noun();
+        for id in ids.iter().take(MAX_LOGGED) {
+            let (group, signal) = if kind == AlarmKind::Group { (Some(id), None) } else { (None, Some(id)) };
+            tracing::warn!(monitor = log.name(), group, signal, "{noun} {state}");
         }
+        if ids.len() > MAX_LOGGED {
+            tracing::warn!(monitor = log.name(), "{} more {noun}s {state}", ids.len() - MAX_LOGGED);
+        }
+        counter(log, kind, state).increment(ids.len() as u64);
     }
+}
+
+/// Prometheus sees no increase in a counter that begins at 1.
+pub fn start_counters(log: &Log) {
+    lists(&Changed::default()).into_iter().for_each(|(kind, state, _)| counter(log, kind, state).increment(0));
+}
+
+fn lists(changed: &Changed) -> [(AlarmKind, &'static str, &[String]); 4] {
+    [
+        (AlarmKind::Group, "raised", &changed.alarms_raised),
+        (AlarmKind::Group, "withdrawn", &changed.alarms_withdrawn),
+        (AlarmKind::Signal, "raised", &changed.signals_raised),
+        (AlarmKind::Signal, "withdrawn", &changed.signals_withdrawn),
+    ]
+}
+
+fn counter(log: &Log, kind: AlarmKind, state: &'static str) -> metrics::Counter {
+    metrics::counter!(format!("groundswell_{}s_total", kind.noun()), "monitor" => log.name().to_owned(), "state" => state)
 }
 
 async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Vec<Option<Burst>>> {

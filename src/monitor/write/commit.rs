@@ -3,7 +3,7 @@
 use chrono::{DateTime, SubsecRound, Utc};
 use serde_json::json;
 
-use super::alarms::{AlarmChanges, Raised};
+use super::alarms::{self, AlarmChanges, Raised};
 use super::change::{Change, Committed};
 use super::staging::Staged;
 use super::{Writer, pulse};
@@ -129,8 +129,8 @@ impl Writer {
 
     /// Tells the log and the metrics of a change that has been committed.
     pub(super) fn announce(&self, applied: Applied, replica: &Replica) -> Committed {
-        let Applied { staged, alarms, .. } = applied;
-        alarms.announce(&self.log);
+        let staged = applied.staged;
+        alarms::announce(&self.log, &staged.tally.changed);
         Committed {
             last_entry: (!staged.entries.is_empty()).then(|| staged.end()),
             outcomes: staged.outcomes,

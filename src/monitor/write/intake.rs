@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::{Mutex, mpsc, oneshot};
 
 use super::change::{Change, Committed, Draft, Outcome, Revisions};
-use super::{Outlook, Writer};
+use super::{Outlook, Writer, alarms};
 use crate::monitor::{Error, Result, in_time};
 
 const QUEUE_LENGTH: usize = 4_096;
@@ -78,6 +78,7 @@ impl Writer {
         let failed = metrics::counter!("groundswell_commit_failures_total", &labels);
         let sizes = metrics::histogram!("groundswell_batch_reports", &labels);
         let durations = metrics::histogram!("groundswell_commit_seconds", &labels);
+        alarms::start_counters(&self.log);
         let mut last_surprise = None::<Instant>;
         loop {
             let (drafts, replies) = self.intake.reports.take().await;

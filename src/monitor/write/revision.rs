@@ -6,7 +6,6 @@
 
 use std::time::{Duration, Instant};
 
-use sqlx::Connection;
 use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
@@ -17,7 +16,7 @@ use crate::monitor::log::Log;
 use crate::monitor::replay::{Overlay, Reading, Replica, checkpoints};
 use crate::monitor::{Error, Result};
 use crate::store::log::{self, Footing, Head};
-use crate::store::{self, Conn, bounded};
+use crate::store::{self, Conn, bounded, is_usable};
 
 /// How long a revision waits for those before it.
 const TURN_PATIENCE: Duration = Duration::from_secs(600);
@@ -30,10 +29,13 @@ impl Writer {
     pub(super) async fn revise(&self, pending: &mut Pending<'_>) -> Result<Attempt> {
         let mut slot = self.reviser.0.lock().await;
         let mut conn = match slot.take() {
-            Some(mut kept) => match tokio::time::timeout(Duration::from_secs(2), kept.ping()).await {
-                Ok(Ok(())) => kept,
-                _ => self.log.db.connect().await?,
-            },
+            Some(mut kept) => {
+                if is_usable(&mut kept).await {
+                    kept
+                } else {
+                    self.log.db.connect().await?
+                }
+            }
             None => self.log.db.connect().await?,
         };
         take_turn(&self.log, &mut conn).await?;

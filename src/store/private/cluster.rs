@@ -12,14 +12,15 @@ use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, Uid, User};
 
-use super::{ROLE, binaries, wait_until};
+use super::{ROLE, wait_until};
+use crate::store::programs;
 
 /// A socket's path holds about 100 bytes, of which the socket's own name takes 14.
 const MAX_SOCKET_FOLDER: usize = 85;
 
 pub struct Cluster {
     pub path: PathBuf,
-    pub binaries: PathBuf,
+    binaries: PathBuf,
     folder: File,
 }
 
@@ -28,7 +29,7 @@ impl Cluster {
         let major = fs::read_to_string(path.join("PG_VERSION")).ok().and_then(|version| version.trim().parse().ok());
         let folder =
             File::open(path).with_context(|| format!("cannot open {}; run as the user who made it", path.display()))?;
-        Ok(Self { path: path.into(), binaries: binaries::find(major)?, folder })
+        Ok(Self { path: path.into(), binaries: programs::server(major)?, folder })
     }
 
     /// Makes a new cluster beside `path` and then moves it there, so a kill never leaves half of one.

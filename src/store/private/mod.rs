@@ -1,13 +1,12 @@
 //! A durable Postgres of the service's own, run from the installed programs and reachable only
 //! through a socket in the data folder.
 
-mod binaries;
 mod cluster;
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::process::Child;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
@@ -16,9 +15,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use sqlx::postgres::{PgConnectOptions, PgSslMode};
 
-pub use binaries::find as find_binaries;
+use super::Address;
 use cluster::Cluster;
 
 const ROLE: &str = "groundswell";
@@ -45,11 +43,18 @@ pub enum IfRunning {
     Join,
 }
 
+enum Order {
+    /// If the server stops, leave it so.
+    LetGo,
+    Stop,
+}
+
 /// Dropping it stops the server, if this process started it.
 pub struct PrivatePostgres {
-    cluster: Arc<Cluster>,
+    /// It keeps the folder open that a long socket path goes through.
+    _cluster: Arc<Cluster>,
     socket_folder: PathBuf,
-    supervisor: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    supervisor: Option<(mpsc::Sender<Order>, JoinHandle<()>)>,
     _lock: File,
 }
 
@@ -77,12 +82,12 @@ impl PrivatePostgres {
         wait_until(Duration::from_secs(30), || path.exists());
         let cluster = Arc::new(Cluster::open(&path)?);
         let mut postgres =
-            Self { socket_folder: cluster.socket_folder()?, cluster: cluster.clone(), supervisor: None, _lock: lock };
+            Self { socket_folder: cluster.socket_folder()?, _cluster: cluster.clone(), supervisor: None, _lock: lock };
         if is_owner {
-            let (stop, stopped) = mpsc::channel();
+            let (orders, ordered) = mpsc::channel();
             let (report, started) = mpsc::channel();
             let log = home.join("postgres.log");
-            postgres.supervisor = Some((stop, thread::spawn(move || supervise(&cluster, &log, &report, &stopped))));
+            postgres.supervisor = Some((orders, thread::spawn(move || supervise(&cluster, &log, &report, &ordered))));
             started.recv()??;
         } else {
             wait_until(Duration::from_secs(30), || cluster.status().is_some_and(|(_, ready)| ready));
@@ -90,34 +95,29 @@ impl PrivatePostgres {
         Ok(postgres)
     }
 
-    pub fn options(&self) -> PgConnectOptions {
-        PgConnectOptions::new_without_pgpass()
-            .socket(&self.socket_folder)
-            .port(5432)
-            .username(ROLE)
-            .database(DATABASE)
-            .ssl_mode(PgSslMode::Disable)
+    pub fn address(&self) -> Address {
+        Address::socket(&self.socket_folder, ROLE, DATABASE)
     }
 
-    /// A client program, such as `pg_dump`, pointed at this server.
-    pub fn client(&self, program: &str) -> Command {
-        let mut command = Command::new(self.cluster.binaries.join(program));
-        command.arg("--host").arg(&self.socket_folder).args(["--port=5432", "--username", ROLE, "--dbname", DATABASE]);
-        command
+    /// Gives what to call once the service is stopping. A service manager signals the server at the same
+    /// time, and it must then be left to stop.
+    pub fn farewell(&self) -> impl FnOnce() + Send + use<> {
+        let orders = self.supervisor.as_ref().map(|(orders, _)| orders.clone());
+        move || drop(orders.map(|orders| orders.send(Order::LetGo)))
     }
 }
 
 impl Drop for PrivatePostgres {
     fn drop(&mut self) {
-        if let Some((stop, supervisor)) = self.supervisor.take() {
-            drop(stop);
+        if let Some((orders, supervisor)) = self.supervisor.take() {
+            let _ = orders.send(Order::Stop);
             let _ = supervisor.join();
         }
     }
 }
 
-/// Reports how the first start went, then keeps the server running until `stopped` hangs up.
-fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, stopped: &mpsc::Receiver<()>) {
+/// Reports how the first start went, then keeps the server running until it is ordered not to.
+fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, orders: &mpsc::Receiver<Order>) {
     // The backends of a killed server hold its memory for a moment, and a new one will not start beside them.
     let first = launch(cluster, log).or_else(|_| {
         thread::sleep(Duration::from_secs(2));
@@ -128,14 +128,22 @@ fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, s
         Err(error) => return drop(report.send(Err(error))),
     };
     let _ = report.send(Ok(()));
-    while stopped.recv_timeout(Duration::from_secs(1)) == Err(RecvTimeoutError::Timeout) {
-        if let Ok(Some(status)) = server.try_wait() {
+    let mut ended = None;
+    loop {
+        // A server that has ended is restarted a moment later, by when a signal to the whole service has arrived.
+        match orders.recv_timeout(Duration::from_millis(500)) {
+            Err(RecvTimeoutError::Timeout) => {}
+            Ok(Order::LetGo) => break drop(orders.recv()),
+            Ok(Order::Stop) | Err(RecvTimeoutError::Disconnected) => break,
+        }
+        if let Some(status) = ended {
             tracing::error!(%status, "the private Postgres has stopped; starting it again");
             match launch(cluster, log) {
                 Ok(restarted) => server = restarted,
                 Err(error) => tracing::error!("{error:#}"),
             }
         }
+        ended = server.try_wait().ok().flatten();
     }
     if matches!(server.try_wait(), Ok(None)) {
         let _ = kill(Pid::from_raw(server.id() as i32), Signal::SIGINT);

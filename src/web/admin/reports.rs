@@ -1,18 +1,18 @@
 //! Browsing, exporting, erasing and retracting reports.
 
 use askama::Template;
-use axum::body::Body;
 use axum::extract::{RawQuery, State};
-use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::http::header::CONTENT_DISPOSITION;
 use axum::response::{IntoResponse, Redirect, Response};
 
 use crate::http::App;
+use crate::http::download;
 use crate::http::extract::{Id, Target};
 use crate::http::filters::ReportFilter;
 use crate::http::paging::cut_page;
 use crate::http::problem::{Problem, Result};
 use crate::http::retraction::NewRetraction;
-use crate::monitor::{Encoding, Monitor, RetractionEffect};
+use crate::monitor::{Monitor, RetractionEffect};
 use crate::population::Schema;
 use crate::store::Seq;
 use crate::store::reports::{ReportState, StoredReport, Version};
@@ -82,12 +82,8 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
 
 pub async fn export(_: Viewer, Target(monitor): Target, RawQuery(query): RawQuery) -> Result<Response> {
     let chosen = filter_in(&monitor, &Fields::of_query(query))?;
-    let pages = monitor.reader.export(chosen.resolve(monitor.model())?, Encoding::Csv).await?;
-    let headers = [
-        (CONTENT_TYPE, "text/csv; charset=utf-8".into()),
-        (CONTENT_DISPOSITION, format!("attachment; filename=\"{}-reports.csv\"", monitor.name())),
-    ];
-    Ok((headers, Body::from_stream(pages)).into_response())
+    let name = [(CONTENT_DISPOSITION, format!("attachment; filename=\"{}-reports.csv\"", monitor.name()))];
+    Ok((name, download::reports(&monitor, chosen.resolve(monitor.model())?).await?).into_response())
 }
 
 #[derive(Template)]

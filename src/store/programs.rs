@@ -6,14 +6,27 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 
-use crate::store::schema::OLDEST_POSTGRES;
+use super::server::OLDEST_POSTGRES;
 
-/// The folder of the newest installed Postgres, or of the major version that made the data.
-pub fn find(major: Option<u32>) -> Result<PathBuf> {
+pub struct Program {
+    pub major_version: u32,
+    pub path: PathBuf,
+}
+
+/// Every installed copy of a program such as `pg_dump`, in the order of [`folders`].
+pub fn installed(name: &str) -> impl Iterator<Item = Program> {
+    let paths = folders().into_iter().map(move |folder| folder.join(name));
+    paths.filter_map(|path| Some(Program { major_version: version(&path)?, path }))
+}
+
+/// The folder of the newest installed server, or of the major version that made the data.
+pub fn server(major: Option<u32>) -> Result<PathBuf> {
     let suitable = |folder: &PathBuf| {
-        version(folder).is_some_and(|found| major.map_or(found >= OLDEST_POSTGRES, |major| found == major))
+        folder.join("initdb").is_file()
+            && version(&folder.join("postgres"))
+                .is_some_and(|found| major.map_or(found >= OLDEST_POSTGRES, |major| found == major))
     };
-    if let Some(folder) = candidates().into_iter().find(suitable) {
+    if let Some(folder) = folders().into_iter().find(suitable) {
         return Ok(folder);
     }
     let wanted = major.map_or(format!("Postgres {OLDEST_POSTGRES} or later"), |major| {
@@ -26,11 +39,12 @@ pub fn find(major: Option<u32>) -> Result<PathBuf> {
     )
 }
 
-fn candidates() -> Vec<PathBuf> {
+/// Those of packages, newest first, and then the PATH.
+fn folders() -> Vec<PathBuf> {
     if let Some(chosen) = env::var_os("GROUNDSWELL_POSTGRES_BIN") {
         return Vec::from_iter(std::path::absolute(chosen));
     }
-    // Packages keep the server's programs off the PATH, in a folder for each version.
+    // Packages keep most programs off the PATH, in a folder for each version.
     let versioned = [
         ("/usr/lib/postgresql", ""),
         ("/usr", "pgsql-"),
@@ -51,10 +65,7 @@ fn candidates() -> Vec<PathBuf> {
     folders
 }
 
-fn version(folder: &Path) -> Option<u32> {
-    if !folder.join("initdb").is_file() {
-        return None;
-    }
-    let output = Command::new(folder.join("postgres")).arg("--version").output().ok()?;
+fn version(program: &Path) -> Option<u32> {
+    let output = Command::new(program).arg("--version").output().ok()?;
     String::from_utf8_lossy(&output.stdout).split(|c: char| !c.is_ascii_digit()).find_map(|digits| digits.parse().ok())
 }

@@ -1,0 +1,90 @@
+//! A backup file, read through `pg_restore`.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::store::backup::is_ours;
+use crate::store::programs;
+use crate::text::listed;
+
+pub struct Archive {
+    file: File,
+    /// A `pg_restore` that can read it.
+    reader: PathBuf,
+    /// The schemas in it that hold Groundswell's tables.
+    schemas: Vec<String>,
+}
+
+impl Archive {
+    pub fn open(path: &Path) -> Result<Self> {
+        let mut file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
+        // It is read more than once, which a pipe does not allow.
+        if !file.metadata()?.is_file() {
+            let mut copy = tempfile::tempfile()?;
+            io::copy(&mut file, &mut copy).with_context(|| format!("cannot read {}", path.display()))?;
+            file = copy;
+        }
+        let mut refusal = "pg_restore was not found; install the Postgres client programs".to_owned();
+        for program in programs::installed("pg_restore") {
+            let listing = Command::new(&program.path).arg("--list").stdin(from_start(&file)?).output()?;
+            if listing.status.success() {
+                let schemas = our_schemas(&String::from_utf8_lossy(&listing.stdout));
+                return Ok(Self { file, reader: program.path, schemas });
+            }
+            let reason = String::from_utf8_lossy(&listing.stderr);
+            let fix = if reason.contains("unsupported version") {
+                "It was written by a newer pg_dump; install Postgres client programs at least as new"
+            } else {
+                "The file must come from `groundswell backup`"
+            };
+            refusal = format!("{}. {fix}", reason.trim());
+        }
+        bail!(refusal)
+    }
+
+    /// The schema to take: the only one of Groundswell's, or else the one named like the `target`.
+    pub fn schema(&self, target: &str) -> Result<&str> {
+        match &self.schemas[..] {
+            [] => bail!("it holds no tables of Groundswell's; the file must come from `groundswell backup`"),
+            [only] => Ok(only),
+            several => several.iter().map(String::as_str).find(|&schema| schema == target).with_context(|| {
+                format!("it holds Groundswell's tables in each of {}; restore into a schema with the name of the one that you want", listed(several))
+            }),
+        }
+    }
+
+    /// Prints a schema's rows as an SQL script.
+    pub fn script(&self, schema: &str) -> Result<Command> {
+        let mut command = Command::new(&self.reader);
+        command.args(["--data-only", "--file=-", "--schema", schema]);
+        command.stdin(from_start(&self.file)?).stdout(Stdio::piped()).stderr(Stdio::inherit());
+        Ok(command)
+    }
+
+    pub fn script_of_table(&self, schema: &str, table: &str) -> Result<String> {
+        let output = self.script(schema)?.args(["--table", table]).output()?;
+        ensure!(output.status.success(), "the file is cut short or damaged");
+        Ok(String::from_utf8_lossy(&output.stdout).into())
+    }
+}
+
+fn from_start(mut file: &File) -> io::Result<File> {
+    file.rewind()?;
+    file.try_clone()
+}
+
+/// Each line of the listing ends in a schema, a name and an owner, any of which can hold spaces.
+fn our_schemas(listing: &str) -> Vec<String> {
+    let mut tables = BTreeMap::<_, Vec<_>>::new();
+    for (_, names) in listing.lines().filter_map(|line| line.split_once(" TABLE DATA ")) {
+        for (space, _) in names.match_indices(' ') {
+            tables.entry(&names[..space]).or_default().extend(names[space + 1..].split(' ').next());
+        }
+    }
+    tables.into_iter().filter(|(_, tables)| is_ours(tables)).map(|(schema, _)| schema.into()).collect()
+}

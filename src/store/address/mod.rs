@@ -1,0 +1,123 @@
+//! Where a database is and how to reach it, the same for our driver and for Postgres's own programs.
+
+mod settings;
+mod trust;
+
+use std::io::Write;
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use percent_encoding::percent_decode_str;
+use reqwest::Url;
+use sqlx::ConnectOptions;
+use sqlx::postgres::{PgConnectOptions, PgSslMode};
+use tempfile::NamedTempFile;
+
+use settings::Settings;
+use trust::Trust;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+
+#[derive(Clone)]
+pub struct Address {
+    options: PgConnectOptions,
+    trust: Trust,
+    /// Variables for libpq that the driver's options do not give back.
+    hidden: Vec<(&'static str, String)>,
+    pub(super) connect_timeout: Duration,
+}
+
+impl Address {
+    /// Reads a URL as libpq does, with the `PG…` variables for what it leaves out.
+    pub fn parse(url: &str) -> Result<Self> {
+        let form = "it must look like postgres://USER:PASSWORD@HOST:5432/DATABASE";
+        let one_host = "it may name only one host; use a name or a proxy that follows the primary";
+        let (scheme, rest) = url.trim().split_once("://").context(form)?;
+        ensure!(matches!(scheme, "postgres" | "postgresql"), form);
+        let hosts = rest.split(['/', '?']).next().and_then(|authority| authority.rsplit('@').next());
+        ensure!(!hosts.is_some_and(|hosts| hosts.contains(',')), one_host);
+        let url = Url::parse(url.trim()).map_err(|error| anyhow!("{form} ({error})"))?;
+        let settings = Settings::read(&url)?;
+
+        let mut options = PgConnectOptions::from_url(&url).map_err(|error| anyhow!("{form} ({error})"))?;
+        ensure!(!options.get_host().contains(','), one_host);
+        let in_url = url.query_pairs().any(|(key, _)| key == "password");
+        let decoded = url.password().filter(|_| !in_url).map(|text| percent_decode_str(text).decode_utf8_lossy());
+        let password = decoded.as_deref().or(settings.get("password"));
+        if let Some(password) = password {
+            options = options.password(password);
+        }
+        let hidden = [
+            ("PGPASSWORD", password),
+            ("PGHOSTADDR", settings.get("hostaddr")),
+            ("PGSSLCERT", settings.get("sslcert")),
+            ("PGSSLKEY", settings.get("sslkey")),
+        ];
+        let hidden = hidden.into_iter().filter_map(|(name, value)| Some((name, value?.to_owned()))).collect();
+
+        let seconds = settings.get("connect_timeout").map(|text| text.trim().parse::<u32>()).transpose();
+        let connect_timeout = match seconds.context("connect_timeout is a whole number of seconds")? {
+            None => CONNECT_TIMEOUT,
+            Some(0) => Duration::MAX,
+            Some(seconds) => Duration::from_secs(seconds.into()),
+        };
+        let is_socket = options.get_socket().is_some() || options.get_host().starts_with('/');
+        let trust = if is_socket { Trust::Unverified(PgSslMode::Disable) } else { Trust::new(&settings)? };
+        Ok(Self { options, trust, hidden, connect_timeout })
+    }
+
+    pub(super) fn socket(folder: &Path, role: &str, database: &str) -> Self {
+        Self {
+            options: PgConnectOptions::new_without_pgpass().socket(folder).port(5432).username(role).database(database),
+            trust: Trust::Unverified(PgSslMode::Disable),
+            hidden: Vec::new(),
+            connect_timeout: CONNECT_TIMEOUT,
+        }
+    }
+
+    /// The runtime that connections run on. It has to be the process's first.
+    pub fn runtime(&self) -> Result<tokio::runtime::Runtime> {
+        self.trust.shut_out_others();
+        Ok(tokio::runtime::Runtime::new()?)
+    }
+
+    pub(super) fn options(&self) -> PgConnectOptions {
+        let own = if let Trust::Own(_, pem) = &self.trust { pem.as_bytes() } else { &[] };
+        let options = self.options.clone().ssl_mode(self.trust.mode()).ssl_root_cert_from_pem(own.into());
+        // PgBouncer refuses a client that sends `extra_float_digits` on connecting.
+        options.extra_float_digits(None).application_name("groundswell").disable_statement_logging()
+    }
+
+    /// Points a program such as `pg_dump` here, through its environment, since other users can read its
+    /// arguments. The file has to stay until the program has ended.
+    pub fn direct(&self, program: &mut Command) -> Result<NamedTempFile> {
+        let (options, mut authorities) = (&self.options, NamedTempFile::new()?);
+        program
+            .env("PGHOST", self.host())
+            .env("PGPORT", options.get_port().to_string())
+            .env("PGUSER", options.get_username())
+            .env("PGSSLMODE", self.trust.mode_name())
+            .envs(options.get_database().map(|name| ("PGDATABASE", name)))
+            .envs(options.get_options().map(|options| ("PGOPTIONS", options)))
+            .envs(self.hidden.iter().cloned())
+            .env_remove("PGSSLROOTCERT");
+        if let Some(pem) = self.trust.authorities() {
+            authorities.write_all(pem.as_bytes())?;
+            program.env("PGSSLROOTCERT", authorities.path());
+        }
+        Ok(authorities)
+    }
+
+    fn host(&self) -> String {
+        let name = || self.options.get_host().trim_matches(['[', ']']).into();
+        self.options.get_socket().map_or_else(name, |folder| folder.display().to_string())
+    }
+}
+
+impl std::fmt::Display for Address {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}:{}", self.host(), self.options.get_port())
+    }
+}

@@ -1,0 +1,117 @@
+//! `backup` and `restore` on a server that is not ours alone.
+
+use std::process::Command;
+
+use serde_json::json;
+
+use super::run_on;
+use crate::support::command::{Folder, Ran};
+use crate::support::postgres::{Postgres, program};
+use crate::support::service::Service;
+use crate::support::small::assert_says;
+use crate::support::starter::{self, young_man};
+
+/// Stores reports with an alarm and a token, and gives the exports that a restore must give again.
+fn fill(folder: &Folder, url: &str) -> [String; 3] {
+    let service = Service::on(folder, url);
+    let report =
+        json!({"features": young_man(), "description": "Généré,\n\\.\nCOPY public.audit (id) FROM stdin;\n\ttoo."});
+    (0..30).for_each(|_| drop(service.post("/reports", &report).expect(201)));
+    service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201);
+    exports(folder, url)
+}
+
+fn exports(folder: &Folder, url: &str) -> [String; 3] {
+    ["reports", "evidence", "alarms"]
+        .map(|what| run_on(folder, url, &format!("export {what} --format json")).ok().stdout)
+}
+
+#[test]
+fn a_backup_holds_only_our_tables_and_restores_into_any_schema() {
+    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    postgres.query(
+        "CREATE ROLE desk LOGIN; CREATE SCHEMA \"Safety.Desk\" AUTHORIZATION desk; ALTER ROLE desk SET search_path = \"Safety.Desk\";
+         CREATE SCHEMA second; CREATE SCHEMA third; CREATE SCHEMA fourth;
+         CREATE TABLE public.payroll (id serial); CREATE TABLE \"Safety.Desk\".\"Rota\" (id serial)",
+    );
+    let (desk, within) = (postgres.url().replace("test@", "desk@"), |schema| {
+        format!("{}?options=-csearch_path%3D{schema}", postgres.url())
+    });
+    run_on(&folder, &desk, "backup ours.dump").fails_with(&["no tables of Groundswell's"]);
+    let expected = fill(&folder, &desk);
+    run_on(&folder, &desk, "backup ours.dump").ok();
+    let listing = Ran::of(program("pg_restore").arg("--list").arg(folder.path().join("ours.dump"))).ok().stdout;
+    assert!(listing.contains("entries") && !listing.contains("payroll") && !listing.contains("Rota"), "{listing}");
+
+    for url in [postgres.url(), within("second")] {
+        run_on(&folder, &url, "restore ours.dump").ok();
+        assert_eq!(exports(&folder, &url), expected);
+        run_on(&folder, &url, "restore ours.dump").fails_with(&["nothing was restored", "already holds"]);
+    }
+    // Counters go on from where they were.
+    let token = Service::on(&folder, &within("second")).post("/tokens", &json!({"name": "next", "role": "read"}));
+    assert_eq!(token.expect(201)["id"], 2);
+
+    let whole = std::fs::read(folder.path().join("ours.dump")).unwrap();
+    folder.write("cut.dump", &whole[..whole.len() - 300]);
+    run_on(&folder, &within("third"), "restore cut.dump").fails_with(&["nothing was restored", "cut short"]);
+    run_on(&folder, &within("third"), "restore population.csv").fails_with(&["must come from `groundswell backup`"]);
+    assert_eq!(postgres.query("SELECT count(*) FROM pg_tables WHERE schemaname = 'third'"), "0");
+
+    // Release 0.1.0 dumped whole databases.
+    let dump = |flags: &[&str]| {
+        Ran::of(
+            program("pg_dump").current_dir(folder.path()).args(["-Fc", "-f", "all.dump", &postgres.url()]).args(flags),
+        )
+        .ok()
+    };
+    dump(&[]);
+    run_on(&folder, &within("third"), "restore all.dump").fails_with(&["Safety.Desk", "second"]);
+    dump(&["--schema=public"]);
+    assert_says(run_on(&folder, &within("third"), "restore all.dump").ok().stderr, "payroll");
+    assert_eq!(exports(&folder, &within("third")), expected);
+    postgres.query("UPDATE _sqlx_migrations SET version = 9999 WHERE version = 1");
+    dump(&["--schema=public"]);
+    run_on(&folder, &within("fourth"), "restore all.dump").fails_with(&["later release"]);
+}
+
+/// A folder with only a `pg_dump`, which claims this version, notes its arguments, and runs the real one.
+fn client_programs(folder: &Folder, version: u32) -> std::path::PathBuf {
+    let real = program("pg_dump").get_program().display().to_string();
+    let script = format!(
+        "#!/bin/sh\n[ \"$1\" = --version ] && exec echo 'pg_dump (PostgreSQL) {version}.1'\necho \"$@\" >ran-{version}\nexec {real} \"$@\"\n"
+    );
+    let programs = folder.path().join(version.to_string());
+    Ran::of(Command::new("install").arg("-D").arg(folder.write("script", script)).arg(programs.join("pg_dump"))).ok();
+    programs
+}
+
+#[test]
+fn backup_takes_the_servers_version_of_pg_dump_and_shows_it_no_password() {
+    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
+    postgres.query("CREATE ROLE desk LOGIN SUPERUSER PASSWORD 'p@ss word'");
+    postgres.folder.write("data/pg_hba.conf", "host all test all trust\nhost all desk all scram-sha-256\n");
+    postgres.crash();
+    postgres.start(&[]);
+    let version = postgres.query("SELECT current_setting('server_version_num')::int / 10000").parse::<u32>().unwrap();
+    let [older, same, newer] = [version - 1, version, version + 9].map(|version| client_programs(&folder, version));
+    let url = postgres.url().replace("test@", "desk@");
+    let in_query = format!("{url}?password=p%40ss%20word");
+    run_on(&folder, &in_query, "monitors").ok();
+    let backup = |url: &str, variable, programs: &std::path::Path| {
+        let mut command = folder.command(&["backup", "copy.dump"]);
+        command.env("DATABASE_URL", url).env(variable, programs);
+        command
+    };
+
+    Ran::of(&mut backup(&in_query, "PATH", &newer)).ok();
+    assert!(!folder.path().join(format!("ran-{}", version + 9)).exists());
+    let only = "GROUNDSWELL_POSTGRES_BIN";
+    Ran::of(&mut backup(&in_query, only, &older)).fails_with(&[&format!("postgresql-client-{version}")]);
+    assert_says(Ran::of(&mut backup(&in_query, only, &newer)).ok().stderr, "will need pg_restore");
+    Ran::of(backup(&url, only, &same).env("PGPASSWORD_FILE", folder.write("password", "p@ss word\n"))).ok();
+    for url in [in_query, url.replace("desk@", "desk:p%40ss%20word@")] {
+        Ran::of(&mut backup(&url, only, &same)).ok();
+        assert!(!folder.read(&format!("ran-{version}")).contains("40ss"));
+    }
+}
