@@ -69,9 +69,13 @@ struct Screen<'a> {
 
 impl Screen<'_> {
     fn lines(&self) -> Vec<String> {
-        let ScreenRules { alpha, beta, max_questions, wider_harms, wider_products, .. } = self.rules;
+        let ScreenRules { alpha, beta, max_depth, max_questions, wider_harms, wider_products, .. } = self.rules;
         let (groups, questions) = (counted(self.groups as u64, "group"), counted(*max_questions, "question"));
         let mut lines = vec![format!("screen: alpha {alpha}, beta {beta}, {groups}, up to {questions}")];
+        lines.push(format!(
+            "groups of more than {}, named ones too, take no part in it",
+            counted(*max_depth as u64, "feature")
+        ));
         for (kind, names) in [("harms", self.harms), ("products", self.products)] {
             let names =
                 if names.is_empty() { "none; only files and tokens can name any".into() } else { listed(names) };

@@ -101,7 +101,9 @@ impl Args {
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let monitor = (global.config.exists() || args.ratio.is_some()).then(|| global.load_monitor()).transpose()?;
-    if let Some(monitor) = monitor.as_ref().filter(|_| args.ratio.is_some()) {
+    if let Some(monitor) =
+        monitor.as_ref().filter(|_| args.ratio.is_some() || (args.relative_risk, args.incidence) == (None, None))
+    {
         monitor.require_population()?;
     }
     let model = monitor.as_ref().map(|monitor| &monitor.model).filter(|model| model.has_population());

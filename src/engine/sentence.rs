@@ -7,11 +7,16 @@ use crate::text::{at_least, counted, percent, thousands};
 
 /// The whole sentence for a finding.
 pub(super) fn conclude(finding: &str, caveats: &[Caveat]) -> String {
-    let mut clauses = vec![finding];
+    with_caveats([finding], caveats) + "; this shows who reports, and does not by itself prove harm or its cause."
+}
+
+/// The clauses, and then one for each kind of caveat.
+pub(super) fn with_caveats<'a>(clauses: impl IntoIterator<Item = &'a str>, caveats: &[Caveat]) -> String {
+    let mut clauses = Vec::from_iter(clauses);
     for clause in caveats.iter().map(|caveat| caveat.kind.clause()) {
         clauses.extend((!clauses.contains(&clause)).then_some(clause));
     }
-    clauses.join("; ") + "; this shows who reports, and does not by itself prove harm or its cause."
+    clauses.join("; ")
 }
 
 impl Engine {

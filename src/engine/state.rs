@@ -41,7 +41,7 @@ pub struct Engine {
 
 impl Engine {
     /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
-    pub const SAVED_VERSION: i32 = 4;
+    pub const SAVED_VERSION: i32 = 5;
 
     pub fn new(model: Arc<Model>) -> Self {
         let (settings, plan) = (model.settings, model.screen.clone());

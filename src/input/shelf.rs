@@ -55,7 +55,8 @@ mod tests {
     fn names_come_back_from_memory_and_from_disk() {
         let all = (0..100).map(|report| {
             let mut names = Names::default();
-            (0..report % 4).for_each(|harm| names.add(Kind::Harm, &format!("harm {report} {harm}")).unwrap());
+            let harms = (0..report % 4).map(|harm| format!("harm {report} {harm}"));
+            harms.for_each(|harm| names.add(crate::screen::Key::of(Kind::Harm, &harm), &harm).unwrap());
             names
         });
         let (all, mut shelf) = (Vec::from_iter(all), Shelf::default());

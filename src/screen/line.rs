@@ -1,77 +1,45 @@
 //! The questions of one harm in one scope, which share their sets of controls.
 
-use std::sync::Arc;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::companions::Companions;
 use super::question::Subject;
 use super::scope::{MAX_CONTROLS, Scope};
-use super::{Against, Key, Plan, Standing};
-use crate::stats::{Sizes, Wager, prefetch};
+use super::test::{Bet, Set, Test};
+use super::{Against, Key, Plan};
+use crate::stats::{Sizes, prefetch};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Test {
-    wager: Wager,
-    /// 1/δ.
-    target: f64,
-    /// The two sums whose quotient is the estimate.
-    above: f64,
-    below: f64,
-    reports: u32,
-    flagged: bool,
-    /// Only for a product among everyone.
-    pub companions: Option<Arc<Companions>>,
-}
-
-impl Test {
-    /// Says whether the bet flags the question.
-    #[inline(always)]
-    fn settle(&mut self, sizes: &Sizes, bet: &Bet) -> bool {
-        if !bet.has_subject {
-            self.below += bet.below;
-            self.wager.lose(sizes, bet.m);
-            return false;
-        }
-        self.reports = self.reports.saturating_add(1);
-        (self.above, self.below) = (self.above + bet.above, self.below + bet.below);
-        let crossed = bet.m > 0.0 && self.wager.win(sizes, bet.m, self.target) && !self.flagged;
-        self.flagged |= crossed;
-        crossed
-    }
-
-    pub fn standing(&self) -> Standing {
-        Standing {
-            reports: self.reports.into(),
-            estimate: (self.below > 0.0).then(|| self.above / self.below),
-            statistic: self.wager.statistic(),
-            threshold: libm::log(self.target),
-            flagged: self.flagged,
-        }
-    }
-}
-
-/// What one report means to one question.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Bet {
-    /// The question's place in its line.
-    at: u32,
-    has_subject: bool,
-    /// 0 if the report has the subject, and so is counted, but there is no bet.
-    m: f64,
-    above: f64,
-    below: f64,
-}
-
-/// What a report means to its lines. It is all worked out before any test is read, since those are
+/// What a report means to its lines. It is all worked out before any wager is read, since those are
 /// seldom in the cache, and can be fetched meanwhile.
 #[derive(Debug, Default)]
 pub(super) struct Turn {
-    pub bets: Vec<Bet>,
+    /// Each with its question's place in the line.
+    bets: Vec<(u32, Bet)>,
+    /// Lost bets that their tests have room to put off.
+    losses: Vec<(u32, Set)>,
     /// The subjects that the report has, and that have no question yet.
     pub unasked: Vec<Subject>,
     /// Places in the scope's subjects.
     present: Vec<u32>,
+}
+
+/// Where one line's part of a turn ends.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Mark {
+    bets: usize,
+    losses: usize,
+}
+
+impl Turn {
+    pub fn clear(&mut self) {
+        self.bets.clear();
+        self.losses.clear();
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark { bets: self.bets.len(), losses: self.losses.len() }
+    }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -91,6 +59,7 @@ impl Line {
 
     pub fn prefetch(&self) {
         self.subjects.iter().step_by(8).take(8).for_each(prefetch);
+        self.tests.iter().step_by(4).take(16).for_each(prefetch);
     }
 
     /// Whether the report before the scope's latest named the harm too.
@@ -120,17 +89,18 @@ impl Line {
                 continue;
             }
             let kept = subject.as_group().map_or(naming_any, |group| kept(plan.bases[group as usize]));
-            let (with, mut bet) = (register.count_from(first), Bet { at: at as u32, has_subject, ..Bet::default() });
-            if with < kept {
-                let (kept, with, x) = (f64::from(kept), f64::from(with), f64::from(u8::from(has_subject)));
-                let (odds, each) = (plan.rules.beta * with, 1.0 / kept);
-                (bet.m, bet.above, bet.below) =
-                    (odds / (odds + (kept - with)), (kept - with) * each, (1.0 - x) * with * each);
-            } else if !has_subject {
-                continue;
-            }
-            prefetch(&self.tests[at]);
-            turn.bets.push(bet);
+            let (set, test) = (Set::new(register.count_from(first), kept), &self.tests[at]);
+            let bet = match (set, has_subject) {
+                (Some(set), false) if test.has_room() => {
+                    turn.losses.push((at as u32, set));
+                    continue;
+                }
+                (Some(set), _) => set.bet(plan.rules.beta, has_subject),
+                (None, true) => Bet::ONLY_COUNTED,
+                (None, false) => continue,
+            };
+            test.prefetch();
+            turn.bets.push((at as u32, bet));
         }
     }
 
@@ -143,43 +113,49 @@ impl Line {
                 (seen.groups.binary_search(&group).is_ok(), seen.shares[group as usize]);
             let m = plan.rules.beta * tested;
             if scope.answered(plan.bases[group as usize]).is_some() && m > 0.0 && m < 1.0 {
-                turn.bets.push(Bet { at, has_subject, m, above: 1.0, below: estimated });
+                turn.bets.push((at, Bet { has_subject, m, above: 1.0, below: estimated }));
             } else if has_subject {
-                turn.bets.push(Bet { at, has_subject, ..Bet::default() });
+                turn.bets.push((at, Bet::ONLY_COUNTED));
             }
         }
         let held = seen.groups.iter().map(|&group| subject(group));
         turn.unasked.extend(held.filter(|subject| self.subjects.binary_search(subject).is_err()));
     }
 
-    /// Takes the scope's report `now` with its bets, and gives `flag` the subjects that those flag.
+    /// Takes the scope's report `now` with its `part` of the turn, and gives `flag` the subjects that it flags.
     #[inline(always)]
-    pub fn settle(&mut self, sizes: &Sizes, now: u64, bets: &[Bet], mut flag: impl FnMut(Subject)) {
+    pub fn settle(
+        &mut self,
+        sizes: &Sizes,
+        beta: f64,
+        now: u64,
+        turn: &Turn,
+        part: Range<Mark>,
+        mut flag: impl FnMut(Subject),
+    ) {
         self.last = now;
-        for bet in bets {
-            if self.tests[bet.at as usize].settle(sizes, bet) {
-                flag(self.subjects[bet.at as usize]);
+        for &(at, set) in &turn.losses[part.start.losses..part.end.losses] {
+            self.tests[at as usize].put_off(set);
+        }
+        for (at, bet) in &turn.bets[part.start.bets..part.end.bets] {
+            if self.tests[*at as usize].settle(sizes, beta, bet) {
+                flag(self.subjects[*at as usize]);
             }
         }
     }
 
     /// Opens a question on a subject that the latest report has.
     pub fn open(&mut self, subject: Subject, target: f64) {
-        if self.tests.len() == self.tests.capacity() {
-            self.tests.reserve_exact(1 + self.tests.len() / 8);
-        }
         let at = self.subjects.partition_point(|&other| other < subject);
         self.subjects.insert(at, subject);
-        let wager = Wager::default();
-        self.tests
-            .insert(at, Test { wager, target, above: 0.0, below: 0.0, reports: 1, flagged: false, companions: None });
+        self.tests.insert(at, Test::new(target));
     }
 
     /// Notes that a report named all these products, in ascending order.
     pub fn count_together(&mut self, products: &[Key]) {
         for &own in products {
             if let Ok(at) = self.subjects.binary_search(&Subject::product(own)) {
-                Arc::make_mut(self.tests[at].companions.get_or_insert_default()).count(products, own);
+                self.tests[at].count_companions(products, own);
             }
         }
     }

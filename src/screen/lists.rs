@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::names::read_name;
 use super::{Key, Kind, Names};
 use crate::invalid::{Invalid, require};
 use crate::text::{listed, nearest, quoted};
@@ -51,14 +52,12 @@ impl Lists {
     /// Adds a name to a report's, in the listed spelling if it has one.
     pub fn add(&self, names: &mut Names, kind: Kind, name: &str, choice: Choice) -> Result<(), Invalid> {
         if let Some(&key) = self.keys[kind as usize].get(name) {
-            return names.add_keyed(key, name);
+            return names.add(key, name);
         }
-        let mut alone = Names::default();
-        alone.add(kind, name)?;
-        let Some((key, spelling)) = alone.iter().next() else { return Ok(()) };
+        let Some((key, spelling)) = read_name(kind, name)? else { return Ok(()) };
         match (self.spellings.get(&key), choice) {
-            (Some(listed), _) => names.add_keyed(key, listed),
-            (None, Choice::Any) => names.add_keyed(key, spelling),
+            (Some(listed), _) => names.add(key, listed),
+            (None, Choice::Any) => names.add(key, &spelling),
             (None, Choice::Listed) => Err(Invalid::new(kind.field(), self.refusal(kind, name))),
         }
     }
@@ -77,8 +76,6 @@ impl Lists {
 
 /// The key and spelling of a name in a config.
 pub(super) fn checked(kind: Kind, name: &str) -> Result<(Key, String), Invalid> {
-    let mut alone = Names::default();
-    alone.add(kind, name)?;
-    let (key, spelling) = alone.iter().next().ok_or_else(|| Invalid::new(kind.field(), "a name is blank"))?;
+    let (key, spelling) = read_name(kind, name)?.ok_or_else(|| Invalid::new(kind.field(), "a name is blank"))?;
     Ok((key, spelling.into()))
 }

@@ -12,6 +12,7 @@ mod question;
 mod rules;
 mod scope;
 mod state;
+mod test;
 
 pub use lists::{Choice, Lists};
 pub use names::{Key, Kind, Names};

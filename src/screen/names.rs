@@ -1,5 +1,7 @@
 //! The harms and products that one report names.
 
+use std::borrow::Cow;
+
 use ring::digest::{SHA256, digest};
 use serde::{Deserialize, Serialize};
 
@@ -69,6 +71,25 @@ fn canonical(name: &str) -> String {
     whole.map(String::from).unwrap_or(name)
 }
 
+/// A name's key and the spelling to store; `None` if it is blank.
+pub(super) fn read_name(kind: Kind, name: &str) -> Result<Option<(Key, Cow<'_, str>)>, Invalid> {
+    let (name, field) = (name.trim(), kind.field());
+    require!(
+        name.len() <= MAX_CHARACTERS || name.chars().count() <= MAX_CHARACTERS,
+        field,
+        "{} is longer than the limit of {MAX_CHARACTERS} characters for a name",
+        quoted(name)
+    );
+    let canonical = canonical(name);
+    if canonical.is_empty() {
+        return Ok(None);
+    }
+    require!(!canonical.contains(char::is_control), field, "{} holds a control character", quoted(name));
+    let on_one_line = || Vec::from_iter(name.split_whitespace()).join(" ").into();
+    let spelling = if name.contains(char::is_control) { on_one_line() } else { name.into() };
+    Ok(Some((Key(kind.top_bits() | hash(&canonical)), spelling)))
+}
+
 /// A number below 2^62.
 pub(super) fn hash(text: &str) -> u64 {
     let digest = digest(&SHA256, text.as_bytes());
@@ -96,29 +117,8 @@ impl Names {
         self.0.is_empty()
     }
 
-    /// Adds a name, unless it is blank or is there already in some spelling.
-    pub fn add(&mut self, kind: Kind, name: &str) -> Result<(), Invalid> {
-        let (name, field) = (name.trim(), kind.field());
-        require!(
-            name.len() <= MAX_CHARACTERS || name.chars().count() <= MAX_CHARACTERS,
-            field,
-            "{} is longer than the limit of {MAX_CHARACTERS} characters for a name",
-            quoted(name)
-        );
-        let canonical = canonical(name);
-        if canonical.is_empty() {
-            return Ok(());
-        }
-        require!(!canonical.contains(char::is_control), field, "{} holds a control character", quoted(name));
-        let key = Key(kind.top_bits() | hash(&canonical));
-        if name.contains(char::is_control) {
-            return self.add_keyed(key, &Vec::from_iter(name.split_whitespace()).join(" "));
-        }
-        self.add_keyed(key, name)
-    }
-
-    /// [`Self::add`] for a name that has passed its checks before.
-    pub fn add_keyed(&mut self, key: Key, spelling: &str) -> Result<(), Invalid> {
+    /// Adds a name that has been [read](read_name), unless it is there already in some spelling.
+    pub fn add(&mut self, key: Key, spelling: &str) -> Result<(), Invalid> {
         let (kind, mut others) = (key.kind(), 0);
         for earlier in self.keys(kind) {
             if earlier == key {

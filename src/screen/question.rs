@@ -72,6 +72,18 @@ pub struct Standing {
     pub flagged: bool,
 }
 
+impl Standing {
+    /// Whether the estimate over all reports no longer shows what the test looks for.
+    pub fn has_faded(&self, beta: f64) -> bool {
+        self.estimate.is_some_and(|estimate| estimate <= beta)
+    }
+
+    /// The estimate as an odds ratio and as a ratio, of which it is only one.
+    pub fn estimates(&self, against: Against) -> (Option<f64>, Option<f64>) {
+        if against == Against::OtherReports { (self.estimate, None) } else { (None, self.estimate) }
+    }
+}
+
 impl Question {
     /// Whether the harm comes with the product, among everyone.
     pub fn of_product(harm: Key, product: Key) -> Self {

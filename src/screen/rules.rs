@@ -46,27 +46,27 @@ impl ScreenRules {
 
     /// How `new` differs from these, as a key with its old and new value.
     pub fn differences(&self, new: &Self) -> Vec<(&'static str, String, String)> {
-        let described = |rules: &Self| {
-            let covers = |wider: &Wider| {
-                let each = wider.iter().map(|(name, parts)| format!("{} [{}]", quoted(name), listed(parts)));
-                format!("{{{}}}", Vec::from_iter(each).join(", "))
-            };
-            [
-                ("screen.alpha", rules.alpha.to_string()),
-                ("screen.beta", rules.beta.to_string()),
-                ("screen.max_depth", rules.max_depth.to_string()),
-                ("screen.max_questions", rules.max_questions.to_string()),
-                ("screen.wider_harms", covers(&rules.wider_harms)),
-                ("screen.wider_products", covers(&rules.wider_products)),
-            ]
+        fn change<T: PartialEq>(
+            key: &'static str,
+            was: &T,
+            is: &T,
+            show: impl Fn(&T) -> String,
+        ) -> Option<(&'static str, String, String)> {
+            (was != is).then(|| (key, show(was), show(is)))
+        }
+        let covers = |wider: &Wider| {
+            let each = wider.iter().map(|(name, parts)| format!("{} [{}]", quoted(name), listed(parts)));
+            format!("{{{}}}", Vec::from_iter(each).join(", "))
         };
-        // A long list is cut short when it is written out, so those are compared as they are.
-        let differs = [self.wider_harms != new.wider_harms, self.wider_products != new.wider_products];
-        let pairs = described(self).into_iter().zip(described(new)).zip([false; 4].into_iter().chain(differs));
-        pairs
-            .filter(|((was, is), differs)| *differs || was != is)
-            .map(|(((key, was), (_, is)), _)| (key, was, is))
-            .collect()
+        let changes = [
+            change("screen.alpha", &self.alpha, &new.alpha, f64::to_string),
+            change("screen.beta", &self.beta, &new.beta, f64::to_string),
+            change("screen.max_depth", &self.max_depth, &new.max_depth, usize::to_string),
+            change("screen.max_questions", &self.max_questions, &new.max_questions, u64::to_string),
+            change("screen.wider_harms", &self.wider_harms, &new.wider_harms, covers),
+            change("screen.wider_products", &self.wider_products, &new.wider_products, covers),
+        ];
+        changes.into_iter().flatten().collect()
     }
 
     /// For each name that wider ones cover: those, with their spellings.

@@ -10,7 +10,7 @@ use chrono::{DateTime, Utc};
 use rpds::RedBlackTreeMapSync;
 use serde::{Deserialize, Serialize};
 
-use super::line::{Line, Seen, Turn};
+use super::line::{Line, Mark, Seen, Turn};
 use super::question::{Subject, Within};
 use super::scope::Scope;
 use super::{Against, Key, Kind, Names, Plan, Question, Standing};
@@ -81,7 +81,7 @@ struct Work {
     groups: Vec<u32>,
     turn: Turn,
     /// Each line that bets, with its scope's number of reports and the end of its bets in the turn.
-    betting: Vec<((Key, Within), u64, usize)>,
+    betting: Vec<((Key, Within), u64, Mark)>,
     opening: Vec<Question>,
     flagged: Vec<Question>,
 }
@@ -110,7 +110,7 @@ impl Clone for Work {
 fn bet_with_best_instructions(screen: &mut Screen, plan: &Plan, cell: Cell) {
     screen.enter_scopes(plan, cell);
     screen.place_bets(plan);
-    screen.settle_bets();
+    screen.settle_bets(plan);
 }
 
 impl Screen {
@@ -144,7 +144,7 @@ impl Screen {
         self.mentions += work.harms.len() as u64;
 
         bet_with_best_instructions(self, plan, cell);
-        if !self.work.opening.is_empty() && self.full_at.is_none() {
+        if !self.work.opening.is_empty() {
             self.open(plan, report, names);
         }
         let Work { harms, products, flagged, .. } = &*self.work;
@@ -183,7 +183,7 @@ impl Screen {
             lines.extend(work.harms.iter().map(|&harm| (harm, within, scope, line(harm))));
         }
         let mut turn = std::mem::take(&mut work.turn);
-        turn.bets.clear();
+        turn.clear();
         for (harm, within, scope, line) in lines {
             let has_shares = within.is_none() && !self.shares.is_empty();
             if let Some(line) = line {
@@ -192,22 +192,25 @@ impl Screen {
                 if has_shares {
                     line.bet_on_shares(plan, scope, Seen { groups: &work.groups, shares: &self.shares }, &mut turn);
                 }
-                work.betting.push(((harm, within), scope.reports, turn.bets.len()));
+                work.betting.push(((harm, within), scope.reports, turn.mark()));
             } else {
                 let against_shares = work.groups.iter().map(|&group| Subject::group(group, Against::Population));
                 turn.unasked.extend(work.subjects(within).chain(against_shares.filter(|_| has_shares)));
             }
-            work.opening.extend(turn.unasked.drain(..).map(|subject| Question { harm, within, subject }));
+            let unasked = turn.unasked.drain(..).filter(|_| self.full_at.is_none());
+            work.opening.extend(unasked.map(|subject| Question { harm, within, subject }));
         }
         work.turn = turn;
     }
 
     #[inline(always)]
-    fn settle_bets(&mut self) {
-        let (Work { turn, betting, flagged, .. }, sizes, mut start) = (&mut *self.work, &*SIZES, 0);
+    fn settle_bets(&mut self, plan: &Plan) {
+        let (Work { turn, betting, flagged, .. }, sizes, mut start) = (&mut *self.work, &*SIZES, Mark::default());
         for (key @ (harm, within), now, end) in betting.drain(..) {
             let line = self.lines.get_mut(&key).expect("it has just placed its bets");
-            line.settle(sizes, now, &turn.bets[start..end], |subject| flagged.push(Question { harm, within, subject }));
+            line.settle(sizes, plan.rules.beta, now, turn, start..end, |subject| {
+                flagged.push(Question { harm, within, subject })
+            });
             start = end;
         }
     }
@@ -264,8 +267,8 @@ impl Screen {
     }
 
     /// `None` unless the question is open.
-    pub fn standing(&self, question: Question) -> Option<Standing> {
-        Some(self.lines.get(&(question.harm, question.within))?.test(question.subject)?.standing())
+    pub fn standing(&self, plan: &Plan, question: Question) -> Option<Standing> {
+        Some(self.lines.get(&(question.harm, question.within))?.test(question.subject)?.standing(plan.rules.beta))
     }
 
     pub fn flag(&self, question: Question) -> Option<Flag> {
@@ -283,17 +286,19 @@ impl Screen {
     }
 
     /// The open questions that are `wanted`, in no order.
-    pub fn asked(&self, wanted: impl Fn(&Question) -> bool) -> impl Iterator<Item = (Question, Standing)> {
+    pub fn asked(&self, plan: &Plan, wanted: impl Fn(&Question) -> bool) -> impl Iterator<Item = (Question, Standing)> {
         let tests = self.lines.iter().flat_map(|(&(harm, within), line)| {
             line.tests().map(move |(subject, test)| (Question { harm, within, subject }, test))
         });
-        tests.filter(move |(question, _)| wanted(question)).map(|(question, test)| (question, test.standing()))
+        tests
+            .filter(move |(question, _)| wanted(question))
+            .map(|(question, test)| (question, test.standing(plan.rules.beta)))
     }
 
     /// Products that the reports of a harm and a product also name, each with a number of them that is never too high.
     pub fn companions(&self, harm: Key, product: Key) -> impl Iterator<Item = (Key, u64)> {
         let test = self.lines.get(&(harm, None)).and_then(|line| line.test(Subject::product(product)));
-        test.and_then(|test| test.companions.as_deref()).into_iter().flat_map(|companions| companions.iter())
+        test.and_then(|test| test.companions()).into_iter().flat_map(|companions| companions.iter())
     }
 
     pub fn spelling(&self, key: Key) -> &str {

@@ -72,7 +72,7 @@ impl NamedStream {
                     let (mut names, of) = (Names::default(), |kind| move |(key, _): &(Key, &str)| key.kind() == kind);
                     let harms = reports[donor].names.iter().filter(of(Kind::Harm));
                     let mut all = harms.chain(report.names.iter().filter(of(Kind::Product)));
-                    all.try_for_each(|(key, spelling)| names.add_keyed(key, spelling))?;
+                    all.try_for_each(|(key, spelling)| names.add(key, spelling))?;
                     visit(report.cell, names)
                 })
             }
@@ -95,7 +95,7 @@ impl NamedStream {
                     for (all, lottery, most) in &named {
                         for _ in 0..rng.random_range(1..=*most) {
                             let (key, name) = &all[lottery.sampler.sample(rng)];
-                            names.add_keyed(*key, name)?;
+                            names.add(*key, name)?;
                         }
                     }
                     let mut answer = |cell, (feature, lottery): (usize, &Lottery)| {

@@ -110,7 +110,7 @@ impl Screenings<'_> {
                 let odds = plant.chance / (1.0 - plant.chance) * if is_carrier { plant.odds_ratio } else { 1.0 };
                 carriers += u64::from(is_carrier);
                 if planting.random_bool(odds / (1.0 + odds)) {
-                    names.add_keyed(planted, PLANTED)?;
+                    names.add(planted, PLANTED)?;
                     cases += u64::from(is_carrier);
                 }
             }

@@ -44,10 +44,14 @@ impl Default for Wager {
 }
 
 impl Wager {
-    /// A bet with x = 0, where 0 < `m` < 1.
+    /// Bets with x = 0, one for each of the `chances`. A chance is below 1, and one of 0 changes nothing.
     #[inline(always)]
-    pub fn lose(&mut self, sizes: &Sizes, m: f64) {
-        self.wealth = from_fn(|j| larger(self.wealth[j] / (1.0 + m * sizes.odds_excess[j]), LEAST));
+    pub fn lose<const N: usize>(&mut self, sizes: &Sizes, chances: [f64; N]) {
+        // So that their product stays far below a step.
+        const { assert!(N <= 16) };
+        let times = |product: Lanes, m: f64| from_fn(|j| product[j] * (1.0 + m * sizes.odds_excess[j]));
+        let divisors = chances.into_iter().fold([1.0; 16], times);
+        self.wealth = from_fn(|j| larger(self.wealth[j] / divisors[j], LEAST));
         if self.steps.is_some() {
             self.rescale(0.0);
         }
@@ -123,7 +127,7 @@ mod tests {
                 wager.win(&SIZES, m, 10.0);
                 wins += 1.0;
             } else {
-                wager.lose(&SIZES, m);
+                wager.lose(&SIZES, [m]);
             }
             for (j, log) in logs.iter_mut().enumerate() {
                 let eta = 2f64.powf((j as f64 - 9.0) / 2.0);

@@ -7,7 +7,7 @@ use sqlx::{AssertSqlSafe, Result};
 use uuid::Uuid;
 
 use super::senders::SenderId;
-use super::{Conn, MonitorId, Seq, baselines, bounded, placements};
+use super::{Conn, MonitorId, Seq, append, baselines, bounded, placements};
 use crate::engine::Placement;
 use crate::population::{Baseline, Cell};
 use crate::screen::Names;
@@ -136,58 +136,8 @@ pub async fn append(
     origin: Origin,
     footing: Footing<'_>,
 ) -> Result<bool> {
-    /// A column's values. `unnest` fills a short array with nulls, so one of only nulls is sent empty.
-    fn column<'a, T>(entries: &'a [Entry<'a>], value: impl Fn(&'a Entry<'a>) -> Option<T>) -> Vec<Option<T>> {
-        if entries.iter().any(|entry| value(entry).is_some()) {
-            entries.iter().map(value).collect()
-        } else {
-            Vec::new()
-        }
-    }
-    let numbered = || (after + 1..).zip(entries);
-    let texts: Vec<_> = numbered()
-        .filter_map(|(seq, entry)| Some((entry.report_seq.unwrap_or(seq), seq, entry.description?)))
-        .collect();
-    let statement = sqlx::query_scalar(
-        "WITH moved AS (
-             UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2 AND (
-                 $18::uuid[] IS NULL
-                 OR (SELECT count(*) FROM tokens WHERE hash = ANY($18) AND revoked_at IS NULL) = cardinality($18)
-                 AND NOT EXISTS (SELECT FROM entries WHERE external_id = ANY($14::text[]) AND monitor_id + 0 = $1
-                                 AND (source IS NULL AND cardinality($19::text[]) = 0 OR array_position($19, source) > 0))
-             ) RETURNING 1
-         ), logged AS (
-             INSERT INTO entries (monitor_id, seq, received_at, from_file, kind, cell, occurred_at, report_seq, rewinds_to, receipt_hash, key_hash, external_id, source, sender, names)
-             SELECT $1, generate_series($2 + 1, $3), $5, $6, unnest($7::int2[]), unnest($8::int8[]), unnest($9::timestamptz[]), unnest($10::int8[]),
-                    unnest($11::int8[]), unnest($12::uuid[]), unnest($13::uuid[]), unnest($14::text[]), unnest($19::text[]), unnest($20::int4[]), unnest($21::bytea[])
-             FROM moved
-         ), described AS (
-             INSERT INTO texts (monitor_id, received_at, report_seq, seq, description)
-             SELECT $1, $5, unnest($15::int8[]), unnest($16::int8[]), unnest($17::text[]) FROM moved
-         )
-         SELECT EXISTS (SELECT FROM moved)",
-    )
-    .bind(monitor)
-    .bind(after)
-    .bind(after + entries.len() as Seq)
-    .bind(numbered().filter(|(_, entry)| entry.rewinds_to.is_some()).map(|(seq, _)| seq).last())
-    .bind(received_at)
-    .bind(origin == Origin::File)
-    .bind(column(entries, |entry| Some(entry.kind as i16)))
-    .bind(column(entries, |entry| entry.cell.map(|cell| cell.0 as i64)))
-    .bind(column(entries, |entry| entry.occurred_at))
-    .bind(column(entries, |entry| entry.report_seq))
-    .bind(column(entries, |entry| entry.rewinds_to))
-    .bind(column(entries, |entry| entry.receipt_hash))
-    .bind(column(entries, |entry| entry.key_hash))
-    .bind(column(entries, |entry| entry.external_id))
-    .bind(texts.iter().map(|text| text.0).collect::<Vec<_>>())
-    .bind(texts.iter().map(|text| text.1).collect::<Vec<_>>())
-    .bind(texts.iter().map(|text| text.2).collect::<Vec<_>>())
-    .bind(if let Footing::Assumed { tokens } = footing { Some(tokens) } else { None })
-    .bind(column(entries, |entry| entry.source))
-    .bind(column(entries, |entry| entry.sender))
-    .bind(column(entries, |entry| entry.names?.stored()));
+    let (sql, values) = append::statement(monitor, after, entries, received_at, origin, footing)?;
+    let statement = sqlx::query_scalar_with(AssertSqlSafe(sql), values);
     // The indexes have to be searched anyway, so it is left to them to refuse a used key, and the receipt derived from it.
     let appended: bool = match (bounded(statement.fetch_one(&mut *conn)).await, footing) {
         (Err(sqlx::Error::Database(error)), Footing::Assumed { .. })
@@ -197,8 +147,9 @@ pub async fn append(
         }
         (appended, _) => appended?,
     };
-    for (seq, baseline) in
-        numbered().filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
+    for (seq, baseline) in (after + 1..)
+        .zip(entries)
+        .filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
     {
         bounded(baselines::insert(conn, monitor, seq, baseline)).await?;
     }

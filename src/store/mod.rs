@@ -2,6 +2,7 @@
 
 mod address;
 pub mod alarms;
+mod append;
 pub mod audit;
 pub mod backup;
 pub mod baselines;

@@ -1,28 +1,23 @@
 //! The screen's findings as briefs.
 
-use super::{Screening, margin};
+use super::{Screening, lead_with_everyone, margin, rank};
 use crate::engine::brief::chance;
 use crate::engine::{Brief, Engine};
 use crate::language::Language;
-use crate::screen::{Against, Question};
+use crate::screen::{Against, Question, Standing};
 use crate::text::{capitalized, counted, thousands};
 
 impl Screening<'_> {
     /// The signals of each finding, in the order of [`super::ScreenFinding::signals`]. The strongest finding comes first.
     pub(in crate::engine) fn signals_by_finding(&self) -> Vec<Vec<Question>> {
-        let flagged = self.standings(self.screen.flagged().map(|(question, _)| question));
-        let mut signals: Vec<_> = flagged
-            .map(|(question, standing)| ((question.harm, question.product()), margin(&standing), question))
-            .collect();
-        signals.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-        let mut findings: Vec<_> = signals.chunk_by(|a, b| a.0 == b.0).collect();
-        findings.sort_by(|a, b| b[0].1.total_cmp(&a[0].1));
-        let questions = |signals: &[(_, _, Question)]| {
-            let mut questions: Vec<_> = signals.iter().map(|&(.., question)| question).collect();
-            questions.sort_by_key(|question| question.group().is_some());
-            questions
-        };
-        findings.into_iter().map(questions).collect()
+        let finding = |(question, _): &(Question, Standing)| (question.harm, question.product());
+        let mut signals = Vec::from_iter(self.standings(self.screen.flagged().map(|(question, _)| question)));
+        rank(&mut signals);
+        signals.sort_by_key(finding);
+        let mut findings: Vec<_> = signals.chunk_by_mut(|a, b| finding(a) == finding(b)).collect();
+        findings.sort_by(|a, b| margin(&b[0].1).total_cmp(&margin(&a[0].1)));
+        findings.iter_mut().for_each(|signals| lead_with_everyone(signals));
+        findings.into_iter().map(|signals| signals.iter().map(|&(question, _)| question).collect()).collect()
     }
 }
 
@@ -43,7 +38,7 @@ impl Engine {
     pub(in crate::engine) fn word_signals(&self, signals: &[Question], named: Brief) -> Brief {
         let (leading, Some(screen)) = (signals[0], self.screen()) else { return named };
         let (Some(finding), Some(standing)) =
-            (screen.finding(leading.harm, leading.product()), screen.screen.standing(leading))
+            (screen.finding(leading.harm, leading.product()), screen.standing(leading))
         else {
             return named;
         };
@@ -64,7 +59,7 @@ impl Engine {
                 ["Expected from their share", "Seen"],
             ),
         };
-        let has_faded = standing.estimate.is_some_and(|estimate| estimate <= beta);
+        let has_faded = standing.has_faded(beta);
         let (headline, when) = match standing.estimate {
             Some(estimate) if has_faded => (
                 format!("over {beta} times {usual}, in one period"),

@@ -62,7 +62,7 @@ impl Screening<'_> {
 
     /// For a signal against the population that a stretch of an undated file could have raised by itself.
     fn unvouched_order(&self, question: Question) -> Option<Caveat> {
-        let standing = self.screen.standing(question).filter(|standing| standing.flagged)?;
+        let standing = self.standing(question).filter(|standing| standing.flagged)?;
         let holds_overall = standing.estimate > Some(self.plan.rules.beta) && standing.statistic >= standing.threshold;
         let is_exposed =
             question.against() == Against::Population && self.engine.state.placements.any(Placement::Undated);

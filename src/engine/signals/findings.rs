@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Screening, margin, rank, sentence};
+use super::{Screening, lead_with_everyone, margin, rank, sentence};
 use crate::engine::Guarantee;
 use crate::screen::{Key, Question, Standing};
 use crate::text::{counted, thousands};
@@ -51,11 +51,11 @@ impl Screening<'_> {
     pub fn finding(&self, harm: Key, product: Option<Key>) -> Option<ScreenFinding> {
         let mut signals = self.signals_of(harm, product);
         let strongest = margin(&signals.first()?.1);
-        signals.sort_by_key(|(question, _)| question.group().is_some());
+        lead_with_everyone(&mut signals);
         let (leading, standing) = signals[0];
         let flags = signals.iter().filter_map(|&(question, _)| self.screen.flag(question));
         let first = flags.min_by_key(|flag| flag.at_report)?;
-        let among_all = product.and_then(|product| self.screen.standing(Question::of_product(harm, product)));
+        let among_all = product.and_then(|product| self.standing(Question::of_product(harm, product)));
         let reports = among_all.unwrap_or(standing).reports;
         let given_with = product.and_then(|product| self.stronger_companion(harm, product, reports, strongest));
 

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::Signal;
 use crate::engine::{History, Model};
 use crate::population::{Baseline, Cell};
-use crate::screen::{Against, Names, Plan, Screen};
+use crate::screen::{Names, Plan, Screen, Standing};
 
 /// A question's evidence after one report.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -80,13 +80,9 @@ impl SignalRecorder {
     }
 
     fn record(&mut self) {
-        let against = self.signal.against;
-        self.points.extend(self.screen.standing(self.signal.question).map(|standing| SignalPoint {
-            report: self.reports,
-            reports: standing.reports,
-            statistic: standing.statistic,
-            odds_ratio: standing.estimate.filter(|_| against == Against::OtherReports),
-            ratio: standing.estimate.filter(|_| against == Against::Population),
-        }));
+        let Some(standing) = self.screen.standing(&self.plan, self.signal.question) else { return };
+        let (Standing { reports, statistic, .. }, (odds_ratio, ratio)) =
+            (standing, standing.estimates(self.signal.against));
+        self.points.push(SignalPoint { report: self.reports, reports, statistic, odds_ratio, ratio });
     }
 }

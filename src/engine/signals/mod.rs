@@ -128,6 +128,11 @@ fn rank(questions: &mut [(Question, Standing)]) {
     questions.sort_unstable_by(|a, b| margin(&b.1).total_cmp(&margin(&a.1)).then(a.0.cmp(&b.0)));
 }
 
+/// Takes a finding's ranked signals, and puts the one among everyone first.
+fn lead_with_everyone(signals: &mut [(Question, Standing)]) {
+    signals.sort_by_key(|(question, _)| question.group().is_some());
+}
+
 impl Screening<'_> {
     pub fn evidence(&self, selection: &SignalSelection) -> ScreenEvidence {
         let end = selection.offset.saturating_add(selection.limit.unwrap_or(usize::MAX));
@@ -143,7 +148,7 @@ impl Screening<'_> {
         };
         if selection.unflagged {
             self.screen
-                .asked(|question| selection.wants(question))
+                .asked(self.plan, |question| selection.wants(question))
                 .filter(|(_, standing)| !standing.flagged)
                 .for_each(consider);
         } else {
@@ -180,16 +185,21 @@ impl Screening<'_> {
 
     /// `None` unless the question is open.
     pub fn signal(&self, question: Question) -> Option<Signal> {
-        Some(self.described(question, self.screen.standing(question)?))
+        Some(self.described(question, self.standing(question)?))
+    }
+
+    fn standing(&self, question: Question) -> Option<Standing> {
+        self.screen.standing(self.plan, question)
     }
 
     fn standings(&self, questions: impl Iterator<Item = Question>) -> impl Iterator<Item = (Question, Standing)> {
-        questions.filter_map(|question| Some((question, self.screen.standing(question)?)))
+        questions.filter_map(|question| Some((question, self.standing(question)?)))
     }
 
     fn described(&self, question: Question, standing: Standing) -> Signal {
         let (model, flag, against) = (self.engine.model(), self.screen.flag(question), question.against());
         let caveats: Vec<Caveat> = self.caveats(question);
+        let (odds_ratio, ratio) = standing.estimates(against);
         Signal {
             id: question.id(&model.groups.formed),
             harm: self.screen.spelling(question.harm).into(),
@@ -197,8 +207,8 @@ impl Screening<'_> {
             group: question.group().map(|group| model.group(group).id.clone()),
             against,
             reports: standing.reports,
-            odds_ratio: standing.estimate.filter(|_| against == Against::OtherReports),
-            ratio: standing.estimate.filter(|_| against == Against::Population),
+            odds_ratio,
+            ratio,
             statistic: standing.statistic,
             threshold: standing.threshold,
             flagged: standing.flagged,

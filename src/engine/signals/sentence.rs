@@ -2,16 +2,14 @@
 
 use super::Screening;
 use crate::engine::Caveat;
+use crate::engine::sentence::with_caveats;
 use crate::screen::{Against, Question, Standing};
 use crate::text::{counted, thousands};
 
 /// The whole sentence from its clauses.
 pub(super) fn conclude(clauses: &[String], caveats: &[Caveat]) -> String {
-    let mut clauses: Vec<_> = clauses.iter().map(String::as_str).collect();
-    for clause in caveats.iter().map(|caveat| caveat.kind.clause()) {
-        clauses.extend((!clauses.contains(&clause)).then_some(clause));
-    }
-    clauses.join("; ") + "; this is a pattern in unverified reports, and does not show what caused the harm."
+    with_caveats(clauses.iter().map(String::as_str), caveats)
+        + "; this is a pattern in unverified reports, and does not show what caused the harm."
 }
 
 impl Screening<'_> {
@@ -51,7 +49,7 @@ impl Screening<'_> {
             Against::OtherReports => format!(", at an estimated {estimate:.1} times the odds"),
             Against::Population => format!(", an estimated {estimate:.1} times as many"),
         });
-        let has_faded = standing.estimate.is_some_and(|estimate| estimate <= self.plan.rules.beta);
+        let has_faded = standing.has_faded(self.plan.rules.beta);
         let assumption = match question.against() {
             Against::OtherReports => "",
             Against::Population => "; this assumes that they are no more willing to answer than others",

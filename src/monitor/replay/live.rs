@@ -20,7 +20,7 @@ use crate::store::{Seq, bounded};
 
 /// How long a retest, history or preview waits for its turn.
 const REPLAY_PATIENCE: Duration = Duration::from_secs(20);
-const SCREEN_DELAY: Duration = Duration::from_millis(500);
+const SCREEN_DELAY: Duration = Duration::from_secs(2);
 
 pub struct Live {
     log: Arc<Log>,
@@ -125,8 +125,8 @@ impl Live {
         self.view.refresh();
     }
 
-    /// Brings the view to the end of the log, or at least to entry `needed`. It goes on if the
-    /// caller goes away, as a client that hangs up does.
+    /// Brings the writer to the end of the log, or with `needed`, the view at least to that entry. It goes on
+    /// if the caller goes away, as a client that hangs up does.
     pub async fn sync(self: &Arc<Self>, needed: Option<Seq>) -> Result<()> {
         let live = self.clone();
         tokio::spawn(async move {
@@ -134,7 +134,7 @@ impl Live {
             if needed.is_none() || live.seq() < needed {
                 let mut session = held.take().await?;
                 session.follow(&live.log).await?;
-                held.put_back(session);
+                if needed.is_some() { held.put_back(session) } else { held.put_back_in_haste(session) }
             }
             Ok(())
         })

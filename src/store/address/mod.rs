@@ -40,6 +40,7 @@ impl Address {
         ensure!(!hosts.is_some_and(|hosts| hosts.contains(',')), one_host);
         let url = Url::parse(url.trim()).map_err(|error| anyhow!("{form} ({error})"))?;
         let settings = Settings::read(&url)?;
+        let trust = Trust::new(&settings)?;
 
         let mut options = PgConnectOptions::from_url(&url).map_err(|error| anyhow!("{form} ({error})"))?;
         ensure!(!options.get_host().contains(','), one_host);
@@ -64,7 +65,7 @@ impl Address {
             Some(seconds) => Duration::from_secs(seconds.into()),
         };
         let is_socket = options.get_socket().is_some() || options.get_host().starts_with('/');
-        let trust = if is_socket { Trust::Unverified(PgSslMode::Disable) } else { Trust::new(&settings)? };
+        let trust = if is_socket { Trust::Unverified(PgSslMode::Disable) } else { trust };
         Ok(Self { options, trust, hidden, connect_timeout })
     }
 
