@@ -5,6 +5,7 @@ mod admin_token;
 mod analyze;
 mod backup;
 mod check;
+mod completions;
 mod database;
 mod demo;
 mod evidence;
@@ -77,6 +78,8 @@ enum Command {
     Backup(backup::Args),
     /// Fill an empty database from a backup
     Restore(backup::Args),
+    /// Print the script with which a shell completes commands and flags
+    Completions(completions::Args),
 }
 
 /// Runs the `groundswell` command with the process's arguments.
@@ -99,6 +102,7 @@ pub fn run() -> ExitCode {
         Command::Backup(args) => backup::backup(args),
         Command::Restore(args) => backup::restore(args),
         Command::Analyze(args) => analyze::run(&global, args),
+        Command::Completions(args) => completions::run(args),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

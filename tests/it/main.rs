@@ -6,6 +6,7 @@ mod support;
 mod access;
 mod caveats;
 mod check;
+mod completions;
 mod downloads;
 mod email;
 mod faults;
