@@ -2,21 +2,21 @@ FROM rust:1.95-slim-bookworm AS build
 WORKDIR /build
 COPY Cargo.toml Cargo.lock build.rs ./
 COPY benches benches
-COPY config config
+COPY config/groundswell.toml config/population.csv config/
 COPY migrations migrations
 COPY src src
 COPY templates templates
 RUN cargo build --release --locked
 
 FROM debian:bookworm-slim
+# `backup` and `restore` need the client of the server's major version, which docker-compose.yml sets.
 # Debian drops superseded versions, so a pinned one would break the build at its next security fix.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends ca-certificates curl \
+    && apt-get install -y --no-install-recommends ca-certificates curl postgresql-client-15 \
     && rm -rf /var/lib/apt/lists/* \
-    && install -d -o 10001 -g 10001 -m 0700 /var/lib/groundswell
+    && install -d -o 10001 -g 10001 -m 0700 /var/lib/groundswell /backups
 COPY --from=build /build/target/release/groundswell /usr/local/bin/groundswell
-COPY config /etc/groundswell
 ENV GROUNDSWELL_CONFIG=/etc/groundswell/groundswell.toml \
     GROUNDSWELL_DATA_DIR=/var/lib/groundswell \
     GROUNDSWELL_LISTEN=0.0.0.0:8080

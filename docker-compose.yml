@@ -1,4 +1,4 @@
-# Set both secrets first, for example in a .env file: `openssl rand -hex 24` makes one.
+# It needs both secrets, for example in a .env file, and a config in groundswell-config. See docs/install.md.
 services:
   groundswell:
     build: .
@@ -14,7 +14,8 @@ services:
     ports:
       - "127.0.0.1:8080:8080"
     volumes:
-      - ./config:/etc/groundswell:ro
+      - ./groundswell-config:/etc/groundswell:ro
+      - backups:/backups
     read_only: true
     tmpfs:
       - /tmp
@@ -28,6 +29,7 @@ services:
       start_period: 60s
 
   postgres:
+    # The Dockerfile installs the client of this major version.
     image: postgres:15-bookworm
     restart: unless-stopped
     environment:
@@ -43,4 +45,5 @@ services:
       retries: 12
 
 volumes:
+  backups:
   postgres:
