@@ -42,14 +42,17 @@ need_node_packages() {
   fi
 }
 
-# Checkers from PyPI, kept apart from the system's Python.
-need_python_tools() {
+# need_venv REQUIREMENTS FOLDER: puts tools from PyPI on the PATH, and keeps them apart from the system's Python.
+need_venv() {
+  local requirements=$1 folder=$2
   need python3-venv python3 -c 'import ensurepip'
-  if ! [ target/tools/installed -nt scripts/requirements.txt ]; then
-    echo "Installing the checkers in scripts/requirements.txt into target/tools." >&2
-    python3 -m venv target/tools
-    target/tools/bin/python -m pip install --quiet --requirement scripts/requirements.txt >&2
-    touch target/tools/installed
+  if ! [ "$folder/installed" -nt "$requirements" ]; then
+    echo "Installing the tools in $requirements into $folder." >&2
+    python3 -m venv "$folder"
+    "$folder/bin/python" -m pip install --quiet --requirement "$requirements" >&2
+    touch "$folder/installed"
   fi
-  PATH=$PWD/target/tools/bin:$PATH
+  PATH=$PWD/$folder/bin:$PATH
 }
+
+need_python_tools() { need_venv scripts/requirements.txt target/tools; }
