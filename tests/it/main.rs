@@ -36,4 +36,5 @@ mod revisions;
 mod screen;
 mod senders;
 mod simulate;
+mod walkthroughs;
 mod webhooks;
