@@ -87,10 +87,9 @@ impl Service {
     }
 }
 
-/// All the `routes`, with an answer for every other request, and each request observed.
+/// All the `routes`, with an answer for every other method, and each request observed.
 pub fn site(app: App, routes: Router<App>) -> Router {
     routes
-        .fallback(async || Problem::not_found("there is nothing at this path; /docs lists the routes"))
         .method_not_allowed_fallback(wrong_method)
         .layer(
             tower::ServiceBuilder::new()

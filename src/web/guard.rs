@@ -1,50 +1,26 @@
 //! What holds for every page: no posts from other sites, a strict policy, and errors as pages.
 
-use askama::Template;
-use axum::extract::{FromRequestParts, MatchedPath, Request, State};
-use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST, ORIGIN, REFERRER_POLICY, VARY};
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::header::{ACCEPT, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST, ORIGIN, REFERRER_POLICY, VARY};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::layout::{Layout, Page, render};
+use super::errors::Visit;
 use crate::http::App;
-use crate::http::extract::Target;
-use crate::http::language::Wish;
 use crate::http::problem::Problem;
 
 const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; \
                       form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-#[derive(Template)]
-#[template(path = "error.html")]
-struct ErrorPage<'a> {
-    layout: Layout,
-    detail: &'a str,
-}
-
-/// What the public may meet is said in their language, with the details in English below.
-fn error_page(app: &App, public: Option<(Target, Wish)>, problem: &Problem) -> Page {
-    let layout = match public {
-        Some((Target(monitor), wish)) => {
-            let title = match problem.status.as_u16() {
-                404 => "error-not-found",
-                408 | 429 | 500.. => "error-later",
-                _ => "error-refused",
-            };
-            Layout::public(app, &monitor, &wish, title, "/error")
-        }
-        None => Layout::bare(problem.status.canonical_reason().unwrap_or("Error")),
-    };
-    render(ErrorPage { layout, detail: &problem.detail })
-}
-
 pub async fn protect(State(app): State<App>, request: Request, next: Next) -> Response {
-    let (mut parts, body) = request.into_parts();
-    let route = parts.extensions.get::<MatchedPath>().map_or("", MatchedPath::as_str);
-    let (holds_receipt, is_public) = (route.ends_with("{receipt}"), !route.contains("/admin"));
-    let target = Target::from_request_parts(&mut parts, &app).await.unwrap_or_else(|_| Target(app.monitors.first()));
-    let public = is_public.then(|| (target, Wish::of(&parts)));
+    let route = match request.extensions().get::<MatchedPath>() {
+        Some(route) => route.as_str().to_owned(),
+        None if asks_for_a_page(request.headers()) => request.uri().path().to_owned(),
+        None => return next.run(request).await,
+    };
+    let (holds_receipt, (mut parts, body)) = (route.ends_with("{receipt}"), request.into_parts());
+    let visit = Visit::of(&mut parts, &app, route).await;
     let request = Request::from_parts(parts, body);
     // A receipt page sends no referrer and so no origin. No other site knows its address anyway.
     let mut response = if request.method().is_safe() || is_same_origin(request.headers(), holds_receipt) {
@@ -55,7 +31,7 @@ pub async fn protect(State(app): State<App>, request: Request, next: Next) -> Re
     };
     let is_document = response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == "application/problem+json");
     if let Some(problem) = response.extensions().get::<Problem>().filter(|_| is_document).cloned() {
-        let page = error_page(&app, public, &problem).into_response();
+        let page = visit.error_page(&app, &problem).into_response();
         response = problem.stamp(page);
     }
     let headers = response.headers_mut();
@@ -64,6 +40,11 @@ pub async fn protect(State(app): State<App>, request: Request, next: Next) -> Re
     headers
         .insert(REFERRER_POLICY, HeaderValue::from_static(if holds_receipt { "no-referrer" } else { "same-origin" }));
     response
+}
+
+/// A mistyped address gets a page in a browser, and a problem document elsewhere.
+fn asks_for_a_page(headers: &HeaderMap) -> bool {
+    headers.get(ACCEPT).is_some_and(|kinds| kinds.as_bytes().starts_with(b"text/html"))
 }
 
 /// Browsers say where a post comes from, and pages cannot forge that. Other clients say nothing,

@@ -3,6 +3,7 @@
 mod admin;
 mod choices;
 mod definition;
+mod errors;
 mod fields;
 mod figures;
 mod findings;
@@ -27,11 +28,13 @@ pub use pictures::Trace;
 pub use printable::{Analyzed, Printable};
 
 use crate::http::App;
+use crate::http::problem::Problem;
 
 static STYLE: LazyLock<String> =
     LazyLock::new(|| [include_str!("../../templates/site.css"), crate::chart::STYLE].concat());
 const SCRIPT: &str = include_str!("../../templates/site.js");
 
+/// It also answers every path that no route has.
 pub fn router(app: &App) -> Router<App> {
     let per_monitor = Router::new()
         .route("/", get(form::show).post(form::send))
@@ -50,5 +53,6 @@ pub fn router(app: &App) -> Router<App> {
         .route("/admin/sign-out", post(session::sign_out))
         .route("/assets/site.css", asset("text/css; charset=utf-8", &STYLE))
         .route("/assets/site.js", asset("text/javascript; charset=utf-8", SCRIPT))
+        .fallback(async || Problem::not_found("there is nothing at this path; /docs lists the routes"))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::protect))
 }

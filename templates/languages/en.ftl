@@ -78,6 +78,11 @@ error-receipt = No report has this receipt. Check that it was copied whole.
 error-not-found = There is nothing at this address
 error-later = Please try again in a moment
 error-refused = This request was not accepted
+error-address = Check that the address was copied whole.
+error-unpublished = This service does not publish its findings.
+error-unavailable = The service is busy, or cannot answer just now.
+error-other-site = The form was sent from another site. Please use the form on this site.
+error-unreadable = What was sent is too long, or could not be read. Go back, check it, and try again.
 error-back = Go to the report form
 
 ## The receipt
@@ -125,6 +130,7 @@ findings-ratio = Over all reports so far, that is at least { $ratio } times thei
 findings-period = The excess of over { $beta } times lies in one period, and is not clear over all reports so far.
 findings-date = Flagged on { $date }.
 findings-within = Part of the same finding as: { $group }.
+findings-others = Other groups that are part of this finding
 findings-none = There are no findings to publish. That does not show that nobody is harmed.
 findings-limits = A finding is about who reports. It does not by itself prove harm or its cause. Groups with few reports are not shown, and counts are rounded down, to protect the people who reported.
 caveat-title = Caveat:

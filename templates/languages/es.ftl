@@ -77,6 +77,11 @@ error-receipt = Ningún informe tiene este comprobante. Compruebe que lo copió 
 error-not-found = No hay nada en esta dirección
 error-later = Vuelva a intentarlo en un momento
 error-refused = No se aceptó esta solicitud
+error-address = Compruebe que la dirección se copió entera.
+error-unpublished = Este servicio no publica sus hallazgos.
+error-unavailable = El servicio está ocupado o no puede responder en este momento.
+error-other-site = El formulario se envió desde otro sitio. Use el formulario de este sitio.
+error-unreadable = Lo enviado es demasiado largo o no se pudo leer. Vuelva atrás, revíselo e inténtelo de nuevo.
 error-back = Ir al formulario
 
 ## The receipt
@@ -124,6 +129,7 @@ findings-ratio = En el conjunto de los informes hasta ahora, eso es al menos { $
 findings-period = El exceso de más de { $beta } veces se da en un periodo, y no es claro en el conjunto de los informes hasta ahora.
 findings-date = Señalado el { $date }.
 findings-within = Forma parte del mismo hallazgo que: { $group }.
+findings-others = Otros grupos que forman parte de este hallazgo
 findings-none = No hay hallazgos que publicar. Eso no demuestra que nadie haya sufrido daños.
 findings-limits = Un hallazgo se refiere a quién informa. Por sí solo no demuestra un daño ni su causa. Para proteger a quienes informaron, no se muestran los grupos con pocos informes y las cifras se redondean a la baja.
 caveat-title = Advertencia:

@@ -77,6 +77,11 @@ error-receipt = Aucun signalement ne correspond à ce reçu. Vérifiez qu’il a
 error-not-found = Il n’y a rien à cette adresse
 error-later = Veuillez réessayer dans un instant
 error-refused = Cette demande n’a pas été acceptée
+error-address = Vérifiez que l’adresse a été copiée en entier.
+error-unpublished = Ce service ne publie pas ses constats.
+error-unavailable = Le service est occupé ou ne peut pas répondre pour le moment.
+error-other-site = Le formulaire a été envoyé depuis un autre site. Veuillez utiliser celui de ce site.
+error-unreadable = Ce qui a été envoyé est trop long ou n’a pas pu être lu. Revenez en arrière, vérifiez-le et réessayez.
 error-back = Aller au formulaire de signalement
 
 ## The receipt
@@ -124,6 +129,7 @@ findings-ratio = Sur l’ensemble des signalements à ce jour, c’est au moins 
 findings-period = L’excès de plus de { $beta } fois porte sur une période et n’est pas net sur l’ensemble des signalements à ce jour.
 findings-date = Repéré le { $date }.
 findings-within = Fait partie du même constat que : { $group }.
+findings-others = Autres groupes faisant partie de ce constat
 findings-none = Il n’y a aucun constat à publier. Cela ne prouve pas que personne ne subit de préjudice.
 findings-limits = Un constat porte sur les personnes qui signalent. À lui seul, il ne prouve ni un préjudice ni sa cause. Pour protéger ces personnes, les groupes comptant peu de signalements ne sont pas affichés et les nombres sont arrondis vers le bas.
 caveat-title = Réserve :

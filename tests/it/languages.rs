@@ -49,6 +49,28 @@ fn every_public_page_follows_the_header_and_the_switch() {
 }
 
 #[test]
+fn error_pages_say_what_to_do_in_the_language_of_the_reader() {
+    let folder = starter::in_languages("", "");
+    let service = Service::start(&folder);
+    let browse = |method, path: &str| {
+        service.public(method, path).header("accept", "text/html,*/*;q=0.8").header("accept-language", "es")
+    };
+    for (request, status, words) in [
+        (browse(Method::GET, "/receipt/none"), 404, "tiene este recibo"),
+        (browse(Method::GET, "/findings"), 404, "no publica sus hallazgos"),
+        (browse(Method::GET, "/monitors/none/findings"), 404, "la dirección se copió entera"),
+        (browse(Method::GET, "/reciept"), 404, "la dirección se copió entera"),
+        (browse(Method::POST, "/").header("origin", "https://other.example"), 403, "desde otro sitio"),
+        (browse(Method::GET, "/admin/none"), 404, r#"<a href="/admin">Go to the overview"#),
+    ] {
+        let page = request.reply();
+        assert_eq!(page.status, status);
+        assert_says(&page.text, words);
+    }
+    service.public(Method::GET, "/reciept").reply().refused(404, "/docs lists the routes");
+}
+
+#[test]
 fn an_operator_adds_and_corrects_languages_and_check_lists_the_rest() {
     let folder = starter::folder("languages = ['en', 'es', 'sw']\ntranslations = { es = 'es.ftl', sw = 'sw.ftl' }", "");
     folder.write("es.ftl", "form-send = Mandar <ya>\r\ntranslation-note = { \"\" }\r\n");
