@@ -19,7 +19,11 @@ pub struct Family {
 impl Engine {
     /// Every flagged group is in exactly one. The strongest lead comes first.
     pub(super) fn families(&self) -> Vec<Family> {
-        let flagged: Vec<u32> = self.detector().flagged().collect();
+        self.families_among(self.detector().flagged().collect())
+    }
+
+    /// The same for some of the flagged groups, as if no other were flagged.
+    pub fn families_among(&self, flagged: Vec<u32>) -> Vec<Family> {
         let around = self.groups_around_each(&flagged);
         let mut parts = vec![Vec::new(); flagged.len()];
         for (part, outers) in around.iter().enumerate() {

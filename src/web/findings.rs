@@ -14,20 +14,24 @@ use crate::monitor::{Finding, Monitor};
 use crate::population::Cell;
 use crate::text::{percent, thousands};
 
-/// A published finding in a reader's language.
+/// A published group in a reader's language.
 pub struct Published {
     pub group: String,
     figures: Vec<String>,
     pub caveats: Vec<String>,
-    notes: Vec<String>,
+    date: Option<String>,
+    /// Names the group that leads its finding, where that is not shown.
+    pub part_of: Option<String>,
+    /// The rest of its finding.
+    others: Vec<Published>,
 }
 
 impl Published {
-    /// As [`crate::monitor::Reader::findings`].
+    /// As [`crate::monitor::Reader::findings`], but one for each finding.
     pub async fn all(monitor: &Monitor, language: &Language, member: Option<Cell>) -> Result<Option<Vec<Self>>> {
-        let Some(findings) = monitor.reader.findings(member).await? else { return Ok(None) };
+        let Some(mut findings) = monitor.reader.findings(member).await? else { return Ok(None) };
         let model = monitor.model();
-        let title = |finding: &Finding| model.group(finding.index).title(&model.schema, language);
+        let title = |group| model.group(group).title(&model.schema, language);
         let word = |finding: &Finding| {
             let (share, reports) = (percent(finding.base_share), thousands(finding.reports_at_least));
             let size = [("share", language.number(share).into()), ("reports", language.number(reports).into())];
@@ -39,17 +43,24 @@ impl Published {
                 figures.push(language.say_with("findings-period", "beta", language.number(model.settings.beta)));
             }
             let reasons = finding.caveats.iter().map(|caveat| language.say(&format!("caveat-{}", caveat.kind)));
-            let day = finding.flagged_on.map(|day| language.say_with("findings-date", "date", language.date(day)));
-            let around = findings.iter().filter(|other| finding.within.contains(&other.id));
-            let around = around.map(|other| language.say_with("findings-within", "group", title(other)));
             Self {
-                group: title(finding),
+                group: title(finding.index),
                 figures,
                 caveats: reasons.map(|reason| language.say_with("caveat", "reason", reason)).collect(),
-                notes: day.into_iter().chain(around).collect(),
+                date: finding.flagged_on.map(|day| language.say_with("findings-date", "date", language.date(day))),
+                part_of: None,
+                others: Vec::new(),
             }
         };
-        Ok(Some(findings.iter().map(word).collect()))
+        let leads = Vec::from_iter(findings.iter().map(|finding| finding.lead));
+        findings.sort_by_cached_key(|one| (leads.iter().position(|&lead| lead == one.lead), one.index != one.lead));
+        let gather = |family: &[Finding]| Self {
+            part_of: (family[0].index != family[0].lead)
+                .then(|| language.say_with("findings-within", "group", title(family[0].lead))),
+            others: family[1..].iter().map(word).collect(),
+            ..word(&family[0])
+        };
+        Ok(Some(findings.chunk_by(|a, b| a.lead == b.lead).map(gather).collect()))
     }
 }
 

@@ -42,6 +42,27 @@ fn nested_groups_are_one_finding_led_by_the_group_that_explains_it() {
 }
 
 #[test]
+fn the_public_sees_nested_groups_as_one_finding_and_no_group_that_is_too_small() {
+    for (least, lead, others) in [(20, "age young and sex M", true), (130, "age young", false)] {
+        let folder = small::folder(&format!("[monitor.publish]\nmin_reports = {least}"), small::CELLS);
+        let service = Service::start(&folder);
+        let cycle = [&[["young", "M"]; 4][..], &[["young", "F"]], &[["old", "F"]; 3], &[["old", "M"]; 2]].concat();
+        service.admin(Method::POST, "/reports/batch").body(small::undated(&cycle.repeat(30))).reply().expect(201);
+        assert_eq!(findings(&service), [["age=young,sex=M", "age=young"]]);
+        let read = |path: &str| service.public(Method::GET, path).reply().text;
+        let page = read("/findings");
+        assert_eq!(page.matches("<article").count(), 1);
+        assert_says(&page, &format!("<h2>People with {lead}</h2>"));
+        assert_eq!([page.contains("<h3>People with age young</h3>"), page.contains("sex M")], [others; 2]);
+
+        let [man, woman] =
+            ["M", "F"].map(|sex| read(&format!("/receipt/{}", service.report(json!({"age": "young", "sex": sex})))));
+        assert_eq!(man.matches("You are among").count(), 1);
+        assert_eq!(woman.contains("same finding as: age young and sex M"), others);
+    }
+}
+
+#[test]
 fn a_review_is_recorded_and_exported_and_changes_no_evidence() {
     let folder = small::folder("", small::CELLS);
     let service = Service::start(&folder);

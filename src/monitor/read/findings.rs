@@ -1,5 +1,7 @@
 //! What a monitor publishes: its flagged groups, coarsened so that no one report shows.
 
+use std::collections::HashMap;
+
 use chrono::NaiveDate;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -16,6 +18,9 @@ pub struct Finding {
     pub id: String,
     #[serde(skip)]
     pub index: u32,
+    /// The published group that leads its finding, which may be itself.
+    #[serde(skip)]
+    pub lead: u32,
     /// Who is in it, in words.
     pub group: String,
     /// Rounded down to a multiple of `min_reports`, so that no one report shows.
@@ -46,11 +51,17 @@ impl Reader {
                 let (model, detector) = (engine.model(), engine.detector());
                 let mut shown = engine.select(&Selection::flagged()).0;
                 shown.retain(|&group| detector.hits(group) >= step);
+                let families = engine.families_among(shown.clone());
+                let leads: HashMap<_, _> = families
+                    .iter()
+                    .flat_map(|family| family.others.iter().map(|&other| (other, family.lead)))
+                    .collect();
                 let finding = |&index: &u32| {
                     let (group, guarantee) = (model.group(index), engine.group_guarantee(index).for_the_public());
                     Finding {
                         id: group.id.clone(),
                         index,
+                        lead: *leads.get(&index).unwrap_or(&index),
                         group: group.describe(&model.schema),
                         reports_at_least: detector.hits(index) / step * step,
                         base_share: detector.share(index),
