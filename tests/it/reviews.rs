@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::service::{Ask, Service};
+use crate::support::service::{Ask, Service, eventually};
 use crate::support::small::{self, assert_says};
 use crate::support::starter;
 
@@ -113,4 +113,23 @@ fn a_review_is_recorded_and_exported_and_changes_no_evidence() {
     service.post("/retractions", &json!({"filter": {"group": "age=young"}, "reason": "Spam."})).expect(201);
     let lapsed = service.post(path, &json!({"state": "closed", "owner": "", "note": "It was spam."})).expect(201);
     assert_eq!([&lapsed["members"], &lapsed["owner"], &lapsed["title"]], [&json!([]), &Value::Null, &new["title"]]);
+}
+
+#[test]
+fn deleting_a_monitor_erases_its_reviews_and_keeps_the_audit_trail() {
+    let folder = small::folder("", small::CELLS);
+    let service = Service::start(&folder);
+    let flood = || {
+        let rows = small::undated(&small::people(1, 300, 0.4));
+        service.admin(Method::POST, "/reports/batch").body(rows).reply()
+    };
+    let path = "/reviews/age=young,sex=M";
+    flood().expect(201);
+    service.post(path, &json!({"state": "confirmed", "note": "Charts agree."})).expect(201);
+    folder.run(&["monitors", "delete", "small", "--yes"]).ok();
+
+    eventually("the new log", || (flood().status == 201).then_some(()));
+    let review = service.get(path);
+    assert_eq!([&review["state"], &review["notes"]], [&json!("new"), &json!([])]);
+    assert_says(service.get("/audit"), "Charts agree.");
 }
