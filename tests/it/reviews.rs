@@ -63,6 +63,18 @@ fn the_public_sees_nested_groups_as_one_finding_and_no_group_that_is_too_small()
 }
 
 #[test]
+fn a_finding_says_how_far_its_estimated_share_may_be_off() {
+    for (young_men, words) in [(0.5, "over 1.5 times even if that estimate"), (0.3, "needs them to be under about 1")] {
+        let folder = small::folder("", small::MARGINALS);
+        let service = Service::start(&folder);
+        let rows = small::undated(&small::people(1, 600, young_men));
+        service.admin(Method::POST, "/reports/batch").body(rows).reply().expect(201);
+        let certainty = service.get("/reviews/age=young,sex=M")["certainty"].to_string();
+        assert!(certainty.contains(words) && !certainty.contains("1 in 10"), "{certainty}");
+    }
+}
+
+#[test]
 fn a_review_is_recorded_and_exported_and_changes_no_evidence() {
     let folder = small::folder("", small::CELLS);
     let service = Service::start(&folder);

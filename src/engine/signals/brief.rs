@@ -42,7 +42,7 @@ impl Engine {
         else {
             return named;
         };
-        let (harm, alpha, beta) = (&finding.harm, screen.plan.rules.alpha, screen.plan.rules.beta);
+        let (harm, alpha, beta) = (format!("“{}”", finding.harm), screen.plan.rules.alpha, screen.plan.rules.beta);
         let (people, reports) = (self.people(leading), counted(standing.reports, "report"));
         let pattern = match (&finding.product, people) {
             (Some(product), None) => format!("Reports of {harm} name {product}"),
@@ -66,22 +66,23 @@ impl Engine {
                 format!(" in that period, but over all reports it is {estimate:.1} times"),
             ),
             Some(estimate) => (format!("about {} times {usual}", roughly(estimate)), String::new()),
-            None => ("seen in none of the reports that it was compared with".into(), String::new()),
+            None => ("too one-sided to put a number on".into(), String::new()),
         };
-        let mut extent = format!("{pattern} more often than {than}{when}. It rests on {reports}.");
+        let mut extent =
+            format!("{pattern} more often than {than}{when}. It rests on {reports}{}.", self.mostly_from(signals));
         if let Some(other) = &finding.given_with {
             extent += &format!(
-                " At least {} of the {} with both also name {}, for which the evidence is stronger.",
-                thousands(other.reports),
+                " Of all {} with both, at least {} also name {}, for which the evidence is stronger.",
                 thousands(finding.reports),
+                thousands(other.reports),
                 other.product
             );
         }
         let mut certainty =
-            "The size is only an estimate, and age or a news story can make such a pattern too.".to_owned();
+            "The size is an estimate that compares reports, and is not the risk of this harm. Who gets a product, or a news story, can make such a pattern too.".to_owned();
         if finding.guarantee.alpha_guaranteed {
             certainty = format!(
-                "Chance is an unlikely explanation: if nothing were above {beta} times, the risk of any signal at all would be at most {}. {certainty}",
+                "Chance is an unlikely explanation: the risk of any false signal is at most {}. {certainty}",
                 chance(alpha)
             );
         }

@@ -56,7 +56,7 @@ pub struct Signal {
     pub against: Against,
     /// The reports that have the harm, and the product or the group or both.
     pub reports: u64,
-    /// The Mantel-Haenszel estimate against other reports. Null if no control has had the product or group.
+    /// The Mantel-Haenszel estimate against other reports. Null if no report without the product or group had a control with it.
     pub odds_ratio: Option<f64>,
     /// Against the population: the group's reports of the harm, after its first, over the number that its share predicts.
     #[serde(skip_serializing_if = "Option::is_none")]

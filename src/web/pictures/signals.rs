@@ -4,7 +4,7 @@ use super::Trace;
 use super::course::{Course, Series, View};
 use crate::chart::{Axis, Figure, Range, Ranges};
 use crate::engine::{SignalHistory, SignalPoint};
-use crate::text::counted;
+use crate::text::{counted, listed};
 use crate::web::signals::SignalView;
 
 const MAX_RANGES: usize = 12;
@@ -42,8 +42,12 @@ pub fn signal_ranges(signals: &[SignalView], beta: f64) -> Option<Ranges> {
         Some(Range { label: signal.who.clone(), href: String::new(), text, estimate, lower_bound: None, flagged: true })
     };
     let rows: Vec<_> = signals.iter().filter_map(range).take(MAX_RANGES).collect();
-    let description = format!(
+    let mut description = format!(
         "Each dot is an estimate, and a rough one where reports are few. The grey line is no difference, and the dashed one the {beta} times that is tested for."
     );
+    let undrawn = Vec::from_iter(signals.iter().filter(|signal| signal.estimate.is_none()).map(|signal| &signal.who));
+    if !undrawn.is_empty() {
+        description += &format!(" Also flagged, but too one-sided for an estimate: {}.", listed(undrawn));
+    }
     (rows.len() > 1).then(|| Ranges::new("Among whom it shows", description, beta, rows))
 }

@@ -58,3 +58,15 @@ fn every_finding_of_the_screen_can_be_reviewed_and_is_in_the_printed_analysis() 
     assert!(page.contains("H2 in people with age young") && page.contains("by age and sex") && !page.contains("NaN"));
     with_population("labels.rash = 'Rash'").run(&["check"]).fails_with(&["screen.labels", "rash"]);
 }
+
+#[test]
+fn a_finding_says_whom_a_product_affects_and_puts_no_number_on_a_harm_that_only_it_has() {
+    let folder = without_population("");
+    let service = Service::start(&folder);
+    let cycle = "young,F,rash,p1\nyoung,F,cough,p1\nold,M,cough,p1\n".to_owned() + &"young,F,cough,p2\n".repeat(9);
+    let rows = format!("age,sex,harms,products\n{}", cycle.repeat(60));
+    service.admin(Method::POST, "/reports/batch?order=file").body(rows).reply().expect(201);
+    let rash = &service.get("/reviews?q=rash+p1")["reviews"][0];
+    assert_eq!(rash["headline"], "too one-sided to put a number on");
+    assert_says(&rash["extent"], "60 reports, 60 of them from people with ");
+}
