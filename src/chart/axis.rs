@@ -48,7 +48,7 @@ impl Axis {
     pub fn days(title: &str, low: f64, high: f64) -> Self {
         let high = high.max(low + 1.0);
         let span = high - low;
-        let months = [1, 2, 3, 6].into_iter().find(|&months| span <= 120.0 * f64::from(months));
+        let months = [1, 2, 3, 4, 6].into_iter().find(|&months| span <= 120.0 * f64::from(months));
         let months = months.unwrap_or_else(|| 12 * round_step(span / 365.0 / 5.0).max(1.0) as i32);
         let label = |number: i32| {
             let day = NaiveDate::from_num_days_from_ce_opt(number)?;

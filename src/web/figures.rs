@@ -1,6 +1,6 @@
 //! Evidence and reports as the pages word them.
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveTime, Utc};
 
 use crate::engine::{Caveat, Engine, Evidence, GroupEvidence, Guarantee, Model};
 use crate::population::{Cell, Schema};
@@ -13,6 +13,16 @@ pub fn time(time: &DateTime<Utc>) -> String {
 
 pub fn date(time: &DateTime<Utc>) -> String {
     time.format("%-d %b %Y").to_string()
+}
+
+/// A date that came without a time is stored as its midnight.
+pub fn date_or_time(at: &DateTime<Utc>) -> String {
+    if at.time() == NaiveTime::MIN { date(at) } else { time(at) }
+}
+
+/// An id stands for itself once its group has been redefined away.
+pub fn group_title(model: &Model, id: &str) -> String {
+    model.find(id).map_or_else(|| id.into(), |group| model.group_title(group))
 }
 
 /// The answers on one line.
@@ -115,10 +125,15 @@ impl GroupView {
             ));
         }
         if !group.within.is_empty() {
-            notes.push(format!("Part of the same finding as {}.", group.within.join(" and ")));
+            let around = Vec::from_iter(group.within.iter().map(|id| format!("“{}”", group_title(model, id))));
+            notes.push(format!("Lies within {}, also flagged.", around.join(" and ")));
         }
         notes.extend(group.contains.iter().take(3).map(|part| {
-            format!("Contains the flagged group {}; the rest has a ratio of {}.", part.id, figure(part.remainder_ratio))
+            format!(
+                "Contains the flagged group “{}”; the rest has a ratio of {}.",
+                group_title(model, &part.id),
+                figure(part.remainder_ratio)
+            )
         }));
         if !group.testable {
             notes.push("Not tested: at its share of the population, no excess of this size is possible.".into());

@@ -44,6 +44,8 @@ await page.getByLabel("Why").fill("The data are generated.");
 await press("Record");
 await page.locator(".actions .tag", { hasText: "Refuted" }).waitFor();
 await inspect("screen-dossier");
+await page.setViewportSize({ width: 375, height: 800 });
+assert(await page.getByRole("group", { name: "Its signals" }).evaluate((table) => table.scrollWidth <= table.clientWidth));
 await page.getByRole("link", { name: "Filter, export or retract its reports" }).click();
 assert.equal(await page.getByLabel("Product").inputValue(), "p1");
 await inspect("screen-reports");

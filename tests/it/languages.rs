@@ -56,7 +56,7 @@ fn error_pages_say_what_to_do_in_the_language_of_the_reader() {
         service.public(method, path).header("accept", "text/html,*/*;q=0.8").header("accept-language", "es")
     };
     for (request, status, words) in [
-        (browse(Method::GET, "/receipt/none"), 404, "tiene este recibo"),
+        (browse(Method::GET, "/receipt/none"), 404, "tiene este comprobante"),
         (browse(Method::GET, "/findings"), 404, "no publica sus hallazgos"),
         (browse(Method::GET, "/monitors/none/findings"), 404, "la dirección se copió entera"),
         (browse(Method::GET, "/reciept"), 404, "la dirección se copió entera"),

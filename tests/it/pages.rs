@@ -110,6 +110,16 @@ fn an_early_crossing_is_drawn_close_up_and_a_redefinition_is_marked() {
 }
 
 #[test]
+fn the_preview_of_a_retraction_names_its_reports_and_the_groups_that_it_clears() {
+    let folder = small::folder("", small::CELLS);
+    let service = Service::start(&folder);
+    service.admin(Method::POST, "/reports/batch").body(small::undated(&small::people(1, 300, 0.4))).reply().expect(201);
+    let preview = service.public(Method::POST, "/admin/retract?features.age=young").header("cookie", service.sign_in());
+    let page = preview.body("reason=Spam.").reply().text;
+    ["age: young", "Age young and sex M"].into_iter().for_each(|part| assert_says(&page, part));
+}
+
+#[test]
 fn the_receipt_of_a_follow_up_does_not_say_that_the_report_is_gone() {
     let folder = starter::folder("", "");
     let service = Service::start(&folder);

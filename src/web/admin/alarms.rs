@@ -51,8 +51,7 @@ struct Alarms<'a> {
 
 impl Alarms<'_> {
     fn title(&self, alarm: &Alarm) -> String {
-        // An alarm outlives a group that was redefined away.
-        let group = |id: &str| self.model.find(id).map_or_else(|| id.into(), |group| self.model.group_title(group));
+        let group = |id: &str| figures::group_title(self.model, id);
         let Some(signal) = &alarm.signal else { return group(&alarm.group_id) };
         let [harm, product, among] = ["harm", "product", "group"].map(|key| signal[key].as_str());
         let rest = [product.map(|product| format!(" with {product}")), among.map(|id| format!(": {}", group(id)))];

@@ -4,6 +4,7 @@ use askama::Template;
 use axum::extract::State;
 use serde::Deserialize;
 
+use crate::engine::Model;
 use crate::http::App;
 use crate::http::body::required_reason;
 use crate::http::extract::{Id, Query, Target};
@@ -60,8 +61,9 @@ pub async fn list(
 
 #[derive(Template)]
 #[template(path = "admin/undo.html")]
-struct UndoPage {
+struct UndoPage<'a> {
     layout: Layout,
+    model: &'a Model,
     kind: Undoable,
     undo: UndoEffect,
     reason: String,
@@ -74,7 +76,13 @@ async fn undo(kind: Undoable, id: Seq, viewer: Viewer, app: &App, monitor: &Moni
     let undo = monitor.writer.undo(kind, id, actor, reason.clone(), mode).await?;
     let title =
         if mode == Mode::DryRun { format!("Preview: undoing {kind} {id}") } else { format!("The {kind} is undone") };
-    render(UndoPage { layout: Layout::admin(app, monitor, &title, HERE, &viewer), kind, undo, reason })
+    render(UndoPage {
+        layout: Layout::admin(app, monitor, &title, HERE, &viewer),
+        model: monitor.model(),
+        kind,
+        undo,
+        reason,
+    })
 }
 
 pub async fn undo_baseline(

@@ -5,6 +5,7 @@ use axum::extract::{RawQuery, State};
 use axum::http::header::CONTENT_DISPOSITION;
 use axum::response::{IntoResponse, Redirect, Response};
 
+use crate::engine::Model;
 use crate::http::App;
 use crate::http::download;
 use crate::http::extract::{Id, Target};
@@ -121,6 +122,8 @@ pub async fn erase(
 #[template(path = "admin/retraction.html")]
 struct RetractionPage<'a> {
     layout: Layout,
+    model: &'a Model,
+    filter: Fields,
     retraction: RetractionEffect,
     reason: &'a str,
     confirm_query: String,
@@ -143,6 +146,8 @@ pub async fn retract(
     let title = if dry_run { "Preview of the retraction" } else { "Reports retracted" };
     render(RetractionPage {
         layout: Layout::admin(&app, &monitor, title, "/admin/reports", &viewer),
+        model: monitor.model(),
+        filter: query,
         retraction,
         reason,
         confirm_query,

@@ -88,7 +88,7 @@ pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str)
         true => (
             "Times their share of the reports",
             format!(
-                "Blue is under a fair share, orange {beta} times or more, and red twice that. A cell with very few reports is not shaded, and only a flagged one is beyond chance."
+                "Blue is under a fair share, yellow over it, orange {beta} times or more, and red twice that. A cell with very few reports is not shaded, and only a flagged one is beyond chance."
             ),
             vec![(0.0, "cool"), (0.8, "plain"), (beta.min(1.25), "warm"), (beta, "hot"), (2.0 * beta, "hottest")],
         ),

@@ -19,10 +19,10 @@ pub fn group_charts(course: &Course, Trace { whole, close_up }: &Trace<History>,
         label: label.into(),
         values: values(whole, |point| Some(100.0 * value(point))),
     };
-    let limit = if last.tested_share > last.base_share { "the tested share" } else { "that" };
+    let limit = if last.tested_share > last.base_share { "the tested share" } else { "their share" };
     let series = vec![
         line("main", "Share of reports", &share),
-        line("bound", "At least", &|point| point.ratio_lower_bound * point.tested_share),
+        line("bound", "At least, allowing for chance", &|point| point.ratio_lower_bound * point.tested_share),
         line("base", "Share of population", &|point| point.base_share),
         line("limit", &format!("{beta} times {limit}"), &|point| (beta * point.tested_share).min(1.0)),
     ];

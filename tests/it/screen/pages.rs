@@ -55,6 +55,8 @@ fn every_finding_of_the_screen_can_be_reviewed_and_is_in_the_printed_analysis() 
         assert!((said / estimate - 1.0).abs() < 0.05, "{review} against {signal}");
     }
     assert_eq!(page.matches("<figcaption>How the evidence reached").count(), reviews.as_array().unwrap().len());
+    let targets = Vec::from_iter(page.split("href=\"#").skip(1).map(|rest| rest.split('"').next().unwrap()));
+    assert!(!targets.is_empty() && targets.iter().all(|target| page.contains(&format!("id=\"{target}\""))));
     assert!(page.contains("H2 in people with age young") && page.contains("by age and sex") && !page.contains("NaN"));
     with_population("labels.rash = 'Rash'").run(&["check"]).fails_with(&["screen.labels", "rash"]);
 }
