@@ -110,6 +110,20 @@ fn an_early_crossing_is_drawn_close_up_and_a_redefinition_is_marked() {
 }
 
 #[test]
+fn a_live_report_after_an_import_of_old_years_does_not_squeeze_the_charts() {
+    let folder = small::folder("", small::CELLS);
+    let service = Service::start(&folder);
+    let people = small::people(1, 300, 0.4).into_iter().enumerate();
+    let rows = people.map(|(n, [age, sex])| format!("{age},{sex},1999-{:02}-{:02}\n", 1 + n / 25, 1 + n % 25));
+    let file = format!("age,sex,occurred_at\n{}", String::from_iter(rows));
+    service.admin(Method::POST, "/reports/batch").body(file).reply().expect(201);
+    service.report(json!({"age": "old"}));
+    let page = service.public(Method::GET, "/admin/groups/age=young,sex=M").header("cookie", service.sign_in()).reply();
+    let whole = page.text.split("<figure>").find(|figure| figure.contains("Evidence so far")).unwrap();
+    ["Not drawn: 1 report dated far", "Jul 1999</text>"].into_iter().for_each(|part| assert_says(whole, part));
+}
+
+#[test]
 fn the_preview_of_a_retraction_names_its_reports_and_the_groups_that_it_clears() {
     let folder = small::folder("", small::CELLS);
     let service = Service::start(&folder);

@@ -79,7 +79,7 @@ impl Engine {
             );
         }
         let mut certainty =
-            "The size is an estimate that compares reports, and is not the risk of this harm. Who gets a product, or a news story, can make such a pattern too.".to_owned();
+            "The size is an estimate from reports, not the risk of this harm. News, or who gets a product, can make such a pattern too.".to_owned();
         if finding.guarantee.alpha_guaranteed {
             certainty = format!(
                 "Chance is an unlikely explanation: the risk of any false signal is at most {}. {certainty}",

@@ -7,10 +7,12 @@ use serde::Deserialize;
 use super::day;
 use crate::chart::{Axis, Figure, Plot, Stroke};
 use crate::engine::{Calendar, Timeline, Turn};
-use crate::text::thousands;
+use crate::text::{counted, thousands};
 
 /// About how many rows a chart's table has.
 const ROWS: usize = 20;
+/// A report within this many days of the rest is always drawn.
+const STRAY_DAYS: f64 = 180.0;
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -41,6 +43,16 @@ pub struct View<'a> {
     pub marks: &'a [(Stroke, &'a str, Option<u64>)],
 }
 
+/// The first and last report to draw. A few whose dates would take over half of the chart are left out, unless marked.
+fn without_strays(timeline: &Timeline, [first, last]: [u64; 2], marked: impl Iterator<Item = u64>) -> [u64; 2] {
+    let few = (last - first) / 50;
+    let (from, to) = marked.fold((first + few, last - few), |(from, to), mark| (from.min(mark), to.max(mark)));
+    let day = |report| timeline.day_of(report);
+    let span = (day(to) - day(from)).max(STRAY_DAYS);
+    let is_near = |report: &u64| (day(from) - span..=day(to) + span).contains(&day(*report));
+    [(first..from).find(is_near).unwrap_or(from), (to..=last).rfind(is_near).unwrap_or(to)]
+}
+
 pub struct Course<'a> {
     calendar: &'a Calendar,
     timeline: Option<Timeline>,
@@ -58,8 +70,14 @@ impl<'a> Course<'a> {
     }
 
     pub(super) fn draw(&self, view: View) -> Figure {
-        let View { title, description, reports, y, figure, series, marks } = view;
-        let ends = [*reports.start(), *reports.end()];
+        let View { title, mut description, reports, y, figure, series, marks } = view;
+        let all = [*reports.start(), *reports.end()];
+        let marked = marks.iter().filter_map(|mark| mark.2).filter(|report| reports.contains(report));
+        let ends = self.timeline.as_ref().map_or(all, |timeline| without_strays(timeline, all, marked));
+        if ends != all {
+            let strays = counted(ends[0] - all[0] + all[1] - ends[1], "report");
+            description += &format!(" Not drawn: {strays} dated far from the rest.");
+        }
         // Within a day or two, dates tell the reports apart no better than their numbers.
         let timeline =
             self.timeline.as_ref().filter(|timeline| timeline.day_of(ends[1]) - timeline.day_of(ends[0]) >= 2.0);
@@ -70,7 +88,7 @@ impl<'a> Course<'a> {
         };
         let mut plot = Plot::new(axis, y);
         for Series { stroke, label, values } in &series {
-            let shown = values.iter().filter(|(report, _)| reports.contains(report));
+            let shown = values.iter().filter(|(report, _)| (ends[0]..=ends[1]).contains(report));
             plot.line(stroke, label, shown.map(|&(report, value)| (x(report), value)));
         }
         for (turn, stroke, label) in
