@@ -80,12 +80,51 @@ fn every_released_flag_route_and_field_is_still_there() {
 }
 
 fn folder_of(release: &Path, receiver: &Receiver) -> Folder {
-    let (folder, read) = (Folder::new(), |name| std::fs::read_to_string(release.join(name)).unwrap());
+    let folder = Folder::new();
+    for file in std::fs::read_dir(release).unwrap().map(Result::unwrap) {
+        std::fs::copy(file.path(), folder.path().join(file.file_name())).unwrap();
+    }
     let webhook = receiver.config("local") + "format = 'standard'\nmonitors = ['released']";
-    folder.write("groundswell.toml", read("groundswell.toml") + &webhook);
-    folder.write("population.csv", read("population.csv"));
+    folder.write("groundswell.toml", folder.read("groundswell.toml") + &webhook);
     folder.write("reports.csv", format!("Received,age,Gender\n{}", "02/03/2021,24,M\n02/03/2021,70,U\n".repeat(15)));
     folder
+}
+
+fn serve(folder: &Folder, receiver: &Receiver) -> Service {
+    Service::spawn(folder, Service::command(folder).env("CHAT_URL", receiver.url()))
+}
+
+/// Gives the monitor `screened` names, a source, an undo, a redefinition and a review, and returns the paths that show them.
+fn record_screen(folder: &Folder, service: &Service) -> Vec<String> {
+    let at = |path: &str| format!("/monitors/screened{path}");
+    let rows = "Generated test data\nage,dose,Symptoms,Lots\n".to_owned()
+        + &"9,first,rash,lot A\n40,booster,fever,lot B\n50,,Cough|fever,lot B\n60,first,ache,lot B|lot C\n".repeat(40);
+    folder.write("named.csv", rows);
+    folder.run(&["import", "named.csv", "--monitor", "screened"]).ok();
+    let token = service.post("/tokens", &json!({"name": "north", "role": "submit", "source": "north"})).expect(201);
+    for harm in ["fever", "fainting"] {
+        let report = json!({"features": {"dose": "booster"}, "harms": [harm], "external_id": "1"});
+        let request = service.public(Method::POST, &at("/reports")).bearer_auth(token["token"].as_str().unwrap());
+        request.json(&report).reply().expect(201);
+    }
+    let reason = json!({"reason": "A test."});
+    service.post(&at("/retractions"), &json!({"reports": [2, 3], "reason": "A test."})).expect(201);
+    let retraction = service.get(&at("/retractions"))["retractions"][0]["id"].take();
+    service.post(&at(&format!("/retractions/{retraction}/undo")), &reason).expect(201);
+    let finding = service.get(&at("/reviews"))["reviews"][0]["id"].take();
+    let review = json!({"state": "confirmed", "owner": "Safety desk", "note": "Generated."});
+    service.post(&at(&format!("/reviews/{}", finding.as_str().unwrap())), &review).expect(201);
+
+    // There and back, so that the recorded config is the last definition.
+    let config = folder.read("groundswell.toml");
+    for edited in [config.replace(r#"["first", "booster"]"#, r#"["booster", "first"]"#), config] {
+        folder.write("groundswell.toml", edited);
+        folder.run(&["redefine", "--monitor", "screened", "--reason", "A test."]).ok();
+    }
+    eventually("the reload", || service.is_ready().then_some(()));
+    assert_ne!(service.get(&at("/signals"))["total_signals"], 0);
+    let paths = ["/groups", "/signals", "/alarms?kind=signal", "/reviews", "/retractions", "/reports?order=desc&limit=4", "/reports/161"];
+    paths.map(at).into()
 }
 
 /// Requests that must count once however often they are sent, with their answers.
@@ -105,8 +144,9 @@ fn send_repeatable(service: &Service, code: &Value, token: &Value) -> Value {
 
 /// Fills a database with every kind of record, and keeps its backup and what it answers.
 fn record_database(release: &Path) {
-    let folder = folder_of(release, &Receiver::new("500 Down"));
-    let service = Service::start(&folder);
+    let receiver = Receiver::new("500 Down");
+    let folder = folder_of(release, &receiver);
+    let service = serve(&folder, &receiver);
     let codes = service.post("/codes", &json!({"count": 2})).expect(201)["codes"].take();
     let token = service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201)["token"].take();
     folder.run(&["import", "reports.csv"]).ok();
@@ -123,12 +163,15 @@ fn record_database(release: &Path) {
     let held = format!("/receipts/{}", repeatable[0]["receipt"].as_str().unwrap());
     let paths =
         ["/groups", "/alarms", "/reports?order=desc&limit=8", "/reports/33", "/tokens", "/audit", &held, &withdrawn];
-    let reads: Value = paths.into_iter().map(|path| (path, service.get(path))).collect();
+    let paths = paths.map(String::from).into_iter().chain(record_screen(&folder, &service));
+    let reads: Value = paths.map(|path| (path.clone(), service.get(&path))).collect();
     folder.run(&["backup", "backup.dump"]).ok();
     std::fs::write(release.join("backup.dump"), std::fs::read(folder.path().join("backup.dump")).unwrap()).unwrap();
     let answers = json!({"generated": true, "codes": codes, "token": token, "repeatable": repeatable, "reads": reads});
     std::fs::write(release.join("answers.json"), format!("{answers}\n")).unwrap();
 }
+
+const SENTENCES: [&str; 8] = ["summary", "warnings", "message", "notes", "headline", "title", "extent", "certainty"];
 
 /// Fields may be added, sentences reworded, a guarantee given up, and deliveries move on. Release 0.1.0 gave a
 /// reporter's own date as `flagged_on`. All else stays.
@@ -137,7 +180,7 @@ fn assert_kept(then: &Value, now: &Value, place: &str) {
         Value::Object(fields) => {
             for (key, then) in fields
                 .iter()
-                .filter(|(key, _)| !["summary", "warnings", "deliveries", "flagged_on"].contains(&key.as_str()))
+                .filter(|(key, _)| ![&SENTENCES[..], &["deliveries", "flagged_on"]].concat().contains(&key.as_str()))
             {
                 assert_kept(then, &now[key], &format!("{place}/{key}"));
             }
@@ -157,7 +200,7 @@ fn assert_kept(then: &Value, now: &Value, place: &str) {
 }
 
 /// A recorded database can be redefined and have its changes undone, and keeps its keys and receipts.
-fn mend(folder: &Folder, service: &Service, then: &Value) {
+fn mend(release: &Path, folder: &Folder, service: &Service, then: &Value) {
     let reports = service.get("/groups")["reports"].take();
     folder.write(
         "groundswell.toml",
@@ -176,11 +219,16 @@ fn mend(folder: &Folder, service: &Service, then: &Value) {
     undo("baselines", 0).expect(201);
     assert_eq!(undo("retractions", 0).expect(201)["restored"], 15);
     undo("retractions", 1).refused(409, "withdrew");
-    // Release 0.1.0 did not record who sent the report that this follows up.
     let path = format!("/receipts/{}", then["repeatable"][2]["receipt"].as_str().unwrap());
-    assert_eq!(service.public(Method::DELETE, &path).reply().expect(200)["follow_up_only"], true);
+    let withdrawn = service.public(Method::DELETE, &path).reply().expect(200);
     let report = &service.get("/reports?external_id=a")["reports"][0];
-    assert_eq!((&report["state"], &report["features"]["sex"]), (&json!("counted"), &Value::Null));
+    if release.ends_with("0.1.0") {
+        // It did not record who sent the report that this follows up.
+        assert_eq!(withdrawn["follow_up_only"], true);
+        assert_eq!((&report["state"], &report["features"]["sex"]), (&json!("counted"), &Value::Null));
+    } else {
+        assert_eq!(report["state"], "withdrawn");
+    }
     folder.run(&["verify"]).ok();
 }
 
@@ -191,12 +239,12 @@ fn what_each_release_stored_opens_whole() {
         let folder = folder_of(&release, &receiver);
         let then: Value = serde_json::from_slice(&std::fs::read(release.join("answers.json")).unwrap()).unwrap();
         folder.run(&["restore", release.join("backup.dump").canonicalize().unwrap().to_str().unwrap()]).ok();
-        let service = Service::start(&folder);
+        let service = serve(&folder, &receiver);
         assert_kept(&then["repeatable"], &send_repeatable(&service, &then["codes"][0], &then["token"]), "retries");
         for order in ["auto", "shuffle"] {
             assert_eq!(folder.result(&format!("import reports.csv --order {order}"))["added"], 0);
         }
-        // Its population has only marginals, and its baselines were stored without upper bounds.
+        // The population has only marginals, and release 0.1.0 stored its baselines without upper bounds.
         let young_men = service.get("/groups/age=0-29,sex=male");
         assert_eq!((caveats(&young_men), &young_men["holds_at_upper_bound"]), (vec!["imputed-shares"], &json!(true)));
         entries(&then["reads"]).for_each(|(path, answer)| assert_kept(answer, &service.get(path), path));
@@ -212,6 +260,6 @@ fn what_each_release_stored_opens_whole() {
         for (id, event) in waiting {
             assert_eq!(hooks.iter().find(|hook| hook.id() == id).unwrap().verified(SECRET)["type"], *event);
         }
-        mend(&folder, &service, &then);
+        mend(&release, &folder, &service, &then);
     }
 }
