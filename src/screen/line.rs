@@ -1,54 +1,58 @@
 //! The questions of one harm in one scope, which share their sets of controls.
 
-use std::ops::Range;
-
 use serde::{Deserialize, Serialize};
 
 use super::question::Subject;
-use super::scope::{MAX_CONTROLS, Scope};
+use super::register::{MAX_CONTROLS, Register};
+use super::scope::{BLOCK, Scope, Slot};
 use super::test::{Bet, Set, Test};
-use super::{Against, Key, Plan};
-use crate::stats::{Sizes, prefetch};
+use super::{Key, Plan};
+use crate::stats::prefetch;
 
-/// What a report means to its lines. It is all worked out before any wager is read, since those are
-/// seldom in the cache, and can be fetched meanwhile.
-#[derive(Debug, Default)]
-pub(super) struct Turn {
-    /// Each with its question's place in the line.
-    bets: Vec<(u32, Bet)>,
-    /// Lost bets that their tests have room to put off.
-    losses: Vec<(u32, Set)>,
-    /// The subjects that the report has, and that have no question yet.
-    pub unasked: Vec<Subject>,
-    /// Places in the scope's subjects.
-    present: Vec<u32>,
+/// A bet that needs its question's wager. That is seldom in the cache, so a report's bets are all
+/// worked out first, while the wagers are fetched.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Placed {
+    /// The question's place in its line.
+    pub at: u32,
+    pub subject: Subject,
+    pub bet: Bet,
 }
 
-/// Where one line's part of a turn ends.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Mark {
-    bets: usize,
-    losses: usize,
+/// Those of one of the scope's blocks of subjects that have a question.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Asked {
+    block: u32,
+    /// The place of the first one's test.
+    start: u32,
+    subjects: u64,
 }
 
-impl Turn {
-    pub fn clear(&mut self) {
-        self.bets.clear();
-        self.losses.clear();
+impl Asked {
+    /// The place of the test of the block's `place`-th subject.
+    #[inline(always)]
+    fn test(&self, place: u32) -> u32 {
+        self.start + (self.subjects & ((1 << place) - 1)).count_ones()
     }
+}
 
-    pub fn mark(&self) -> Mark {
-        Mark { bets: self.bets.len(), losses: self.losses.len() }
-    }
+/// The places of a mask's bits.
+#[inline(always)]
+fn places(mut mask: u64) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let place = (mask != 0).then(|| mask.trailing_zeros());
+        mask &= mask.wrapping_sub(1);
+        place
+    })
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Line {
     /// The scope's last report that named the harm.
     last: u64,
-    /// Ascending, and apart from the tests so that a search touches little memory.
-    subjects: Vec<Subject>,
-    tests: Vec<Test>,
+    /// Both in the order of the slots.
+    asked: Vec<Asked>,
+    pub tests: Vec<Test>,
 }
 
 impl Line {
@@ -57,9 +61,11 @@ impl Line {
         Self { last: scope.reports, ..Self::default() }
     }
 
+    #[inline(always)]
     pub fn prefetch(&self) {
-        self.subjects.iter().step_by(8).take(8).for_each(prefetch);
-        self.tests.iter().step_by(4).take(16).for_each(prefetch);
+        self.asked.first().map(prefetch);
+        self.tests.as_chunks::<5>().0.iter().take(8).for_each(prefetch);
+        self.tests.last().map(prefetch);
     }
 
     /// Whether the report before the scope's latest named the harm too.
@@ -69,119 +75,85 @@ impl Line {
 
     /// Compares the scope's latest report, which names the harm, with its controls.
     #[inline(always)]
-    pub fn bet_on_controls(&self, plan: &Plan, scope: &Scope, turn: &mut Turn) {
+    pub fn bet_on_controls(&mut self, plan: &Plan, scope: &Scope, placed: &mut Vec<Placed>) {
         let now = scope.reports;
-        let first = (self.last + 1).max(now.saturating_sub(MAX_CONTROLS));
-        // A subject that is not in the set has m = 0. Which ones are is hard to predict, so this has no branch.
-        turn.present.resize(turn.present.len().max(scope.subjects.len()), 0);
-        let mut present = 0;
-        for (place, (_, register)) in (0..).zip(&scope.subjects) {
-            turn.present[present] = place;
-            present += usize::from(register.last >= first);
-        }
-        let kept = |basis| scope.answered(basis).map_or(0, |answering| answering.count_from(first));
-        let (mut at, naming_any) = (0, kept(0));
-        for (subject, register) in turn.present[..present].iter().map(|&place| &scope.subjects[place as usize]) {
-            let has_subject = register.last == now;
-            at += position(&self.subjects[at..], *subject);
-            if self.subjects.get(at) != Some(subject) {
-                turn.unasked.extend(has_subject.then_some(*subject));
-                continue;
+        let first = (std::mem::replace(&mut self.last, now) + 1).max(now.saturating_sub(MAX_CONTROLS));
+        let span = Register::span(first, now);
+        let kept = |basis| scope.answered(basis).map_or(0, |answering| answering.count_within(&span));
+        let (naming_any, tests) = (kept(0), &mut self.tests[..]);
+        for asked in &self.asked {
+            let block = &scope.blocks[asked.block as usize];
+            // A subject that is not in the set has m = 0.
+            for place in places(block.seen_from(first) & asked.subjects & !block.against_population) {
+                let (subject, register) = (block.subjects[place as usize], &block.registers[place as usize]);
+                let kept = subject.as_group().map_or(naming_any, |group| kept(plan.bases[group as usize]));
+                let (at, has_subject) = (asked.test(place), register.has(now));
+                let test = &mut tests[at as usize];
+                let bet = match (Set::new(register.count_within(&span), kept), has_subject) {
+                    (Some(set), false) if test.has_room() => {
+                        test.put_off(set);
+                        continue;
+                    }
+                    (Some(set), _) => set.bet(plan.rules.beta, has_subject),
+                    (None, true) => Bet::ONLY_COUNTED,
+                    (None, false) => continue,
+                };
+                test.prefetch();
+                placed.push(Placed { at, subject, bet });
             }
-            let kept = subject.as_group().map_or(naming_any, |group| kept(plan.bases[group as usize]));
-            let (set, test) = (Set::new(register.count_from(first), kept), &self.tests[at]);
-            let bet = match (set, has_subject) {
-                (Some(set), false) if test.has_room() => {
-                    turn.losses.push((at as u32, set));
-                    continue;
+        }
+    }
+
+    /// Compares everyone's latest report with the population. `shares` are each group's estimated and tested one.
+    pub fn bet_on_shares(&self, plan: &Plan, scope: &Scope, shares: &[(f64, f64)], placed: &mut Vec<Placed>) {
+        for asked in &self.asked {
+            let block = &scope.blocks[asked.block as usize];
+            for place in places(asked.subjects & block.against_population) {
+                let (subject, at) = (block.subjects[place as usize], asked.test(place));
+                let group = subject.as_group().expect("only groups have shares") as usize;
+                let (has_subject, (estimated, tested)) =
+                    (block.registers[place as usize].has(scope.reports), shares[group]);
+                let m = plan.rules.beta * tested;
+                if scope.answered(plan.bases[group]).is_some() && m > 0.0 && m < 1.0 {
+                    placed.push(Placed { at, subject, bet: Bet { has_subject, m, above: 1.0, below: estimated } });
+                } else if has_subject {
+                    placed.push(Placed { at, subject, bet: Bet::ONLY_COUNTED });
                 }
-                (Some(set), _) => set.bet(plan.rules.beta, has_subject),
-                (None, true) => Bet::ONLY_COUNTED,
-                (None, false) => continue,
-            };
-            test.prefetch();
-            turn.bets.push((at as u32, bet));
-        }
-    }
-
-    /// Compares everyone's latest report with the population.
-    pub fn bet_on_shares(&self, plan: &Plan, scope: &Scope, seen: Seen, turn: &mut Turn) {
-        let subject = |group| Subject::group(group, Against::Population);
-        let first = self.subjects.partition_point(|&other| other < subject(0));
-        for (at, group) in (first as u32..).zip(self.subjects[first..].iter().map_while(|subject| subject.as_group())) {
-            let (has_subject, (estimated, tested)) =
-                (seen.groups.binary_search(&group).is_ok(), seen.shares[group as usize]);
-            let m = plan.rules.beta * tested;
-            if scope.answered(plan.bases[group as usize]).is_some() && m > 0.0 && m < 1.0 {
-                turn.bets.push((at, Bet { has_subject, m, above: 1.0, below: estimated }));
-            } else if has_subject {
-                turn.bets.push((at, Bet::ONLY_COUNTED));
             }
         }
-        let held = seen.groups.iter().map(|&group| subject(group));
-        turn.unasked.extend(held.filter(|subject| self.subjects.binary_search(subject).is_err()));
     }
 
-    /// Takes the scope's report `now` with its `part` of the turn, and gives `flag` the subjects that it flags.
+    /// The place of a subject's test, if it has one.
     #[inline(always)]
-    pub fn settle(
-        &mut self,
-        sizes: &Sizes,
-        beta: f64,
-        now: u64,
-        turn: &Turn,
-        part: Range<Mark>,
-        mut flag: impl FnMut(Subject),
-    ) {
-        self.last = now;
-        for &(at, set) in &turn.losses[part.start.losses..part.end.losses] {
-            self.tests[at as usize].put_off(set);
-        }
-        for (at, bet) in &turn.bets[part.start.bets..part.end.bets] {
-            if self.tests[*at as usize].settle(sizes, beta, bet) {
-                flag(self.subjects[*at as usize]);
-            }
-        }
+    pub fn find(&self, slot: Slot) -> Option<usize> {
+        let asked = &self.asked[self.asked.binary_search_by_key(&(slot / BLOCK), |asked| asked.block).ok()?];
+        (asked.subjects >> (slot % BLOCK) & 1 == 1).then(|| asked.test(slot % BLOCK) as usize)
     }
 
     /// Opens a question on a subject that the latest report has.
-    pub fn open(&mut self, subject: Subject, target: f64) {
-        let at = self.subjects.partition_point(|&other| other < subject);
-        self.subjects.insert(at, subject);
-        self.tests.insert(at, Test::new(target));
+    pub fn open(&mut self, slot: Slot, target: f64) {
+        let block = slot / BLOCK;
+        let index = self.asked.binary_search_by_key(&block, |asked| asked.block).unwrap_or_else(|index| {
+            let start = self.asked.get(index).map_or(self.tests.len() as u32, |next| next.start);
+            self.asked.reserve_exact(1);
+            self.asked.insert(index, Asked { block, start, subjects: 0 });
+            index
+        });
+        self.asked[index].subjects |= 1 << (slot % BLOCK);
+        self.asked[index + 1..].iter_mut().for_each(|later| later.start += 1);
+        self.tests.insert(self.asked[index].test(slot % BLOCK) as usize, Test::new(target));
     }
 
-    /// Notes that a report named all these products, in ascending order.
-    pub fn count_together(&mut self, products: &[Key]) {
-        for &own in products {
-            if let Ok(at) = self.subjects.binary_search(&Subject::product(own)) {
+    /// Notes that the scope's latest report named all these products, in ascending order.
+    pub fn count_together(&mut self, scope: &Scope, products: &[Key]) {
+        for &slot in &scope.current {
+            if let Some((own, at)) = scope.subject(slot).as_product().and_then(|own| Some((own, self.find(slot)?))) {
                 self.tests[at].count_companions(products, own);
             }
         }
     }
 
-    pub fn test(&self, subject: Subject) -> Option<&Test> {
-        self.subjects.binary_search(&subject).ok().map(|at| &self.tests[at])
-    }
-
-    pub fn tests(&self) -> impl Iterator<Item = (Subject, &Test)> {
-        self.subjects.iter().copied().zip(&self.tests)
-    }
-}
-
-/// A report's groups in ascending order, and for each of the monitor's groups its estimated and its tested share.
-#[derive(Clone, Copy)]
-pub(super) struct Seen<'a> {
-    pub groups: &'a [u32],
-    pub shares: &'a [(f64, f64)],
-}
-
-/// The first place whose subject is not below this one. It is quickest when that is near the start.
-#[inline(always)]
-fn position(subjects: &[Subject], subject: Subject) -> usize {
-    match subjects.first_chunk::<8>() {
-        Some(near) if near[7] < subject => 8 + subjects[8..].partition_point(|&other| other < subject),
-        Some(near) => near.iter().filter(|&&other| other < subject).count(),
-        None => subjects.iter().filter(|&&other| other < subject).count(),
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.asked.iter().flat_map(|asked| places(asked.subjects).map(|place| asked.block * BLOCK + place))
     }
 }

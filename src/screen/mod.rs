@@ -5,12 +5,15 @@
 
 mod companions;
 mod line;
+mod lines;
 mod lists;
 mod names;
 mod plan;
 mod question;
+mod register;
 mod rules;
 mod scope;
+mod sharing;
 mod state;
 mod test;
 

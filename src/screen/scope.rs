@@ -1,48 +1,47 @@
-//! The latest reports of one scope, as a bit for each, so that a set of controls is counted at once.
+//! The subjects of one scope, and which of its latest reports have them.
+//!
+//! Each subject keeps the slot that it got when it first came. Slots go in blocks of 64, so that a set of
+//! them is a mask, and the subjects that a harm's controls have are matched with its questions by one `&`.
 
 use serde::{Deserialize, Serialize};
 
+use super::Against;
 use super::plan::Basis;
 use super::question::Subject;
+use super::register::{RING, Register, STRETCH};
+use super::sharing::Table;
 
-pub(super) const MAX_CONTROLS: u64 = 200;
-/// Subjects that no control can have any more are dropped at every so many reports.
-const SWEEP_EVERY: u64 = 32;
+pub(super) type Slot = u32;
+pub(super) const BLOCK: Slot = u64::BITS;
 
-/// For each length of a set, that many of the lowest bits.
-static LOWEST: [[u64; 4]; 256] = {
-    let mut masks = [[0; 4]; 256];
-    let mut length = 1;
-    while length < 256 {
-        masks[length] = masks[length - 1];
-        masks[length][(length - 1) / 64] |= 1 << ((length - 1) % 64);
-        length += 1;
+static BITS: [u64; BLOCK as usize] = {
+    let (mut bits, mut place) = ([0; BLOCK as usize], 0);
+    while place < bits.len() {
+        bits[place] = 1 << place;
+        place += 1;
     }
-    masks
+    bits
 };
 
-/// Which of a scope's reports have something. The lowest bit is for report `last`, and each next for the one before.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Register {
-    pub last: u64,
-    bits: [u64; 4],
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Block {
+    pub subjects: Vec<Subject>,
+    pub registers: Vec<Register>,
+    /// For each subject, the last report that has it, and the latest of those.
+    lasts: Vec<i64>,
+    latest: u64,
+    /// The subjects that are tested against the population.
+    pub against_population: u64,
 }
 
-impl Register {
-    fn mark(&mut self, report: u64) {
-        let gap = (report - std::mem::replace(&mut self.last, report)).min(256) as usize;
-        let mut padded = [0; 9];
-        padded[5..].copy_from_slice(&self.bits);
-        let joined = |at: usize| (u128::from(padded[at]) << 64 | u128::from(padded[at - 1])) << (gap % 64);
-        self.bits = std::array::from_fn(|word| (joined(5 + word - gap / 64) >> 64) as u64);
-        self.bits[0] |= 1;
-    }
-
-    /// How many from report `first` on, which is at most `last` and at most [`MAX_CONTROLS`] before it.
+impl Block {
+    /// The subjects of the reports from `first` on.
     #[inline(always)]
-    pub fn count_from(&self, first: u64) -> u32 {
-        let mask = &LOWEST[(self.last + 1 - first) as usize % 256];
-        (0..4).map(|word| (self.bits[word] & mask[word]).count_ones()).sum()
+    pub fn seen_from(&self, first: u64) -> u64 {
+        if self.latest < first {
+            return 0;
+        }
+        self.lasts.iter().zip(&BITS).fold(0, |seen, (&last, &bit)| seen | if last >= first as i64 { bit } else { 0 })
     }
 }
 
@@ -51,18 +50,29 @@ pub(super) struct Scope {
     /// Those that name a harm.
     pub reports: u64,
     /// The reports that answer, by [`Basis`].
-    pub bases: Vec<Register>,
-    /// Ascending.
-    pub subjects: Vec<(Subject, Register)>,
+    bases: Vec<Register>,
+    slots: Table<Subject, Slot>,
+    pub blocks: Vec<Block>,
+    /// Those of the latest report's subjects.
+    pub current: Vec<Slot>,
+}
+
+/// Whether questions can still be opened. If not, a new subject needs no slot.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Room {
+    Left,
+    Full,
 }
 
 impl Scope {
     /// Takes the next report, with the bases that it answers and the subjects that it has.
-    pub fn push(&mut self, bases: impl Iterator<Item = Basis>, subjects: impl Iterator<Item = Subject>) {
+    pub fn push(&mut self, bases: impl Iterator<Item = Basis>, subjects: impl Iterator<Item = Subject>, room: Room) {
         self.reports += 1;
         let now = self.reports;
-        if now.is_multiple_of(SWEEP_EVERY) {
-            self.subjects.retain(|(_, register)| register.last + MAX_CONTROLS >= now);
+        if now.is_multiple_of(STRETCH) {
+            let recent = self.blocks.iter_mut().filter(|block| block.latest + RING >= now);
+            let registers = recent.flat_map(|block| &mut block.registers).chain(&mut self.bases);
+            registers.for_each(|register| register.clear_from(now));
         }
         for basis in bases.map(|basis| basis as usize) {
             if self.bases.len() <= basis {
@@ -70,18 +80,41 @@ impl Scope {
             }
             self.bases[basis].mark(now);
         }
+        self.current.clear();
         for subject in subjects {
-            let at = self.subjects.binary_search_by_key(&subject, |&(subject, _)| subject).unwrap_or_else(|at| {
-                self.subjects.insert(at, (subject, Register::default()));
-                at
-            });
-            self.subjects[at].1.mark(now);
+            let Some(slot) = self.slot(subject).or_else(|| (room == Room::Left).then(|| self.add(subject))) else {
+                continue;
+            };
+            let (block, place) = (&mut self.blocks[(slot / BLOCK) as usize], (slot % BLOCK) as usize);
+            block.registers[place].mark(now);
+            (block.lasts[place], block.latest) = (now as i64, now);
+            self.current.push(slot);
         }
+    }
+
+    fn add(&mut self, subject: Subject) -> Slot {
+        let slot = self.slots.size() as Slot;
+        self.slots.insert_mut(subject, slot);
+        self.blocks.resize_with((slot / BLOCK) as usize + 1, Block::default);
+        let block = self.blocks.last_mut().expect("it has just been made");
+        block.subjects.push(subject);
+        block.registers.push(Register::default());
+        block.lasts.push(0);
+        block.against_population |= u64::from(subject.against() == Against::Population) << (slot % BLOCK);
+        slot
+    }
+
+    pub fn slot(&self, subject: Subject) -> Option<Slot> {
+        self.slots.get(&subject).copied()
+    }
+
+    pub fn subject(&self, slot: Slot) -> Subject {
+        self.blocks[(slot / BLOCK) as usize].subjects[(slot % BLOCK) as usize]
     }
 
     /// The reports that answer a basis, if the latest one does.
     #[inline(always)]
     pub fn answered(&self, basis: Basis) -> Option<&Register> {
-        self.bases.get(basis as usize).filter(|register| register.last == self.reports)
+        self.bases.get(basis as usize).filter(|register| register.has(self.reports))
     }
 }

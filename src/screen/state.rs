@@ -3,47 +3,21 @@
 //! Its collections share what two copies have in common, so a copy takes no time, and costs memory
 //! only for the lines that change afterwards.
 
-use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use rpds::RedBlackTreeMapSync;
 use serde::{Deserialize, Serialize};
 
-use super::line::{Line, Mark, Seen, Turn};
+use super::line::{Line, Placed};
+use super::lines::Lines;
 use super::question::{Subject, Within};
-use super::scope::Scope;
+use super::scope::{Room, Scope, Slot};
+use super::sharing::Table;
+use super::test::Test;
 use super::{Against, Key, Kind, Names, Plan, Question, Standing};
 use crate::population::Cell;
-use crate::stats::SIZES;
-
-type Table<K, V> = rpds::HashTrieMap<K, V, archery::ArcTK, BuildHasherDefault<Mix>>;
-
-/// Keys are hashes already. This one is fixed, so that equal states are saved as equal bytes.
-#[derive(Default)]
-struct Mix(u64);
-
-impl Hasher for Mix {
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    fn write_u32(&mut self, number: u32) {
-        self.write_u64(number.into());
-    }
-
-    fn write_usize(&mut self, number: usize) {
-        self.write_u64(number as u64);
-    }
-
-    fn write_u64(&mut self, number: u64) {
-        self.0 = (self.0.rotate_left(29) ^ number).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    }
-
-    fn finish(&self) -> u64 {
-        self.0 ^ self.0 >> 32
-    }
-}
+use crate::stats::{SIZES, prefetch};
 
 /// When a question's e-value first reached its target.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -55,7 +29,7 @@ pub struct Flag {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Screen {
     scopes: Table<Within, Scope>,
-    lines: Table<(Key, Within), Line>,
+    lines: Table<Key, Lines>,
     /// The first spelling of each name that a question is about.
     spellings: Table<Key, Box<str>>,
     flags: RedBlackTreeMapSync<Question, Flag>,
@@ -79,11 +53,22 @@ struct Work {
     harms: Vec<Key>,
     products: Vec<Key>,
     groups: Vec<u32>,
-    turn: Turn,
-    /// Each line that bets, with its scope's number of reports and the end of its bets in the turn.
-    betting: Vec<((Key, Within), u64, Mark)>,
-    opening: Vec<Question>,
+    placed: Vec<Placed>,
+    /// Those of one harm come together.
+    betting: Vec<Betting>,
+    opening: Vec<(Key, Within, Slot)>,
     flagged: Vec<Question>,
+}
+
+/// A line that bets.
+#[derive(Debug)]
+struct Betting {
+    harm: Key,
+    within: Within,
+    /// Among its harm's lines.
+    place: usize,
+    /// The end of its bets among those placed.
+    end: usize,
 }
 
 impl Work {
@@ -92,10 +77,11 @@ impl Work {
         all.filter(|&within| plan.focus.is_none_or(|focus| focus.within == within))
     }
 
-    /// Those that the report has against other reports. Groups are subjects only among everyone.
-    fn subjects(&self, within: Within) -> impl Iterator<Item = Subject> {
+    /// Those that the report has. Groups are subjects only among everyone, against each of these.
+    fn subjects(&self, within: Within, against: &[Against]) -> impl Iterator<Item = Subject> {
         let groups = if within.is_none() { &self.groups[..] } else { &[] };
-        let groups = groups.iter().map(|&group| Subject::group(group, Against::OtherReports));
+        let groups =
+            against.iter().flat_map(|&against| groups.iter().map(move |&group| Subject::group(group, against)));
         groups.chain(self.products.iter().copied().map(Subject::product))
     }
 }
@@ -108,6 +94,7 @@ impl Clone for Work {
 
 #[multiversion::multiversion(targets("x86_64+avx2+popcnt"))]
 fn bet_with_best_instructions(screen: &mut Screen, plan: &Plan, cell: Cell) {
+    screen.prefetch_lines(plan);
     screen.enter_scopes(plan, cell);
     screen.place_bets(plan);
     screen.settle_bets(plan);
@@ -148,27 +135,41 @@ impl Screen {
             self.open(plan, report, names);
         }
         let Work { harms, products, flagged, .. } = &*self.work;
-        for &harm in harms.iter().filter(|_| products.len() > 1) {
-            if let Some(line) = self.lines.get_mut(&(harm, None)) {
-                line.count_together(products);
+        for harm in harms.iter().filter(|_| products.len() > 1) {
+            if let Some(lines) = self.lines.get_mut(harm)
+                && let Some(place) = lines.place(None)
+            {
+                lines.at_mut(place).count_together(&self.scopes[&None], products);
             }
         }
         flagged.iter().for_each(|&question| self.flags.insert_mut(question, Flag { at_report: report, date: None }));
         flagged
     }
 
+    /// Asks for the report's lines, and then for what they point to, while its scopes are brought up to date.
+    #[inline(always)]
+    fn prefetch_lines(&self, plan: &Plan) {
+        let mut wanted = Vec::with_capacity(32);
+        for lines in self.work.harms.iter().filter_map(|harm| self.lines.get(harm)) {
+            wanted.extend(self.work.scopes(plan).filter_map(|within| Some(lines.at(lines.place(within)?))));
+        }
+        wanted.iter().copied().for_each(prefetch);
+        wanted.into_iter().for_each(Line::prefetch);
+    }
+
     #[inline(always)]
     fn enter_scopes(&mut self, plan: &Plan, cell: Cell) {
-        let work = &*self.work;
+        let (work, room) = (&*self.work, if self.full_at.is_some() { Room::Full } else { Room::Left });
+        let against = &[Against::OtherReports, Against::Population][..1 + usize::from(!self.shares.is_empty())];
         for within in work.scopes(plan) {
             let features = if within.is_none() { &plan.features[..] } else { &[] };
             let answered = (1..).zip(features).filter(|(_, masks)| masks.iter().all(|mask| cell.0 & mask != 0));
             let bases = work.products.first().map(|_| 0).into_iter().chain(answered.map(|(basis, _)| basis));
             if let Some(scope) = self.scopes.get_mut(&within) {
-                scope.push(bases, work.subjects(within));
+                scope.push(bases, work.subjects(within, against), room);
             } else {
                 let mut scope = Scope::default();
-                scope.push(bases, work.subjects(within));
+                scope.push(bases, work.subjects(within, against), room);
                 self.scopes.insert_mut(within, scope);
             }
         }
@@ -176,42 +177,45 @@ impl Screen {
 
     #[inline(always)]
     fn place_bets(&mut self, plan: &Plan) {
-        let (work, mut lines) = (&mut *self.work, Vec::with_capacity(32));
-        for within in work.scopes(plan) {
-            let (scope, line) =
-                (&self.scopes[&within], |harm| self.lines.get(&(harm, within)).inspect(|line| line.prefetch()));
-            lines.extend(work.harms.iter().map(|&harm| (harm, within, scope, line(harm))));
-        }
-        let mut turn = std::mem::take(&mut work.turn);
-        turn.clear();
-        for (harm, within, scope, line) in lines {
-            let has_shares = within.is_none() && !self.shares.is_empty();
-            if let Some(line) = line {
-                self.without_controls += u64::from(within.is_none() && line.lacks_controls(scope));
-                line.bet_on_controls(plan, scope, &mut turn);
-                if has_shares {
-                    line.bet_on_shares(plan, scope, Seen { groups: &work.groups, shares: &self.shares }, &mut turn);
+        let work = &mut *self.work;
+        let scopes = Vec::from_iter(work.scopes(plan).map(|within| (within, &self.scopes[&within])));
+        work.placed.clear();
+        work.betting.clear();
+        for &harm in &work.harms {
+            let mut lines = self.lines.get_mut(&harm);
+            for &(within, scope) in &scopes {
+                let mut line =
+                    lines.as_mut().and_then(|lines| lines.place(within).map(|place| (place, lines.at_mut(place))));
+                if let Some((place, line)) = &mut line {
+                    self.without_controls += u64::from(within.is_none() && line.lacks_controls(scope));
+                    line.bet_on_controls(plan, scope, &mut work.placed);
+                    if within.is_none() {
+                        line.bet_on_shares(plan, scope, &self.shares, &mut work.placed);
+                    }
+                    work.betting.push(Betting { harm, within, place: *place, end: work.placed.len() });
                 }
-                work.betting.push(((harm, within), scope.reports, turn.mark()));
-            } else {
-                let against_shares = work.groups.iter().map(|&group| Subject::group(group, Against::Population));
-                turn.unasked.extend(work.subjects(within).chain(against_shares.filter(|_| has_shares)));
+                for &slot in scope.current.iter().filter(|_| self.full_at.is_none()) {
+                    if line.as_ref().is_none_or(|(_, line)| line.find(slot).is_none()) {
+                        work.opening.push((harm, within, slot));
+                    }
+                }
             }
-            let unasked = turn.unasked.drain(..).filter(|_| self.full_at.is_none());
-            work.opening.extend(unasked.map(|subject| Question { harm, within, subject }));
         }
-        work.turn = turn;
     }
 
     #[inline(always)]
     fn settle_bets(&mut self, plan: &Plan) {
-        let (Work { turn, betting, flagged, .. }, sizes, mut start) = (&mut *self.work, &*SIZES, Mark::default());
-        for (key @ (harm, within), now, end) in betting.drain(..) {
-            let line = self.lines.get_mut(&key).expect("it has just placed its bets");
-            line.settle(sizes, plan.rules.beta, now, turn, start..end, |subject| {
-                flagged.push(Question { harm, within, subject })
-            });
-            start = end;
+        let (Work { placed, betting, flagged, .. }, sizes, mut start) = (&mut *self.work, &*SIZES, 0);
+        for of_harm in betting.chunk_by(|a, b| a.harm == b.harm) {
+            let lines = self.lines.get_mut(&of_harm[0].harm).expect("it has just placed its bets");
+            for &Betting { harm, within, place, end } in of_harm {
+                let tests = &mut lines.at_mut(place).tests;
+                for &Placed { at, subject, ref bet } in &placed[std::mem::replace(&mut start, end)..end] {
+                    if tests[at as usize].settle(sizes, plan.rules.beta, bet) {
+                        flagged.push(Question { harm, within, subject });
+                    }
+                }
+            }
         }
     }
 
@@ -222,11 +226,15 @@ impl Screen {
             return;
         }
         let target = 1.0 / (plan.budget * share_of_alpha(open, opening.len() as u64));
-        for &Question { harm, within, subject } in opening {
-            if !self.lines.contains_key(&(harm, within)) {
-                self.lines.insert_mut((harm, within), Line::after(&self.scopes[&within]));
+        for of_harm in opening.chunk_by(|a, b| a.0 == b.0) {
+            let (harm, ..) = of_harm[0];
+            if !self.lines.contains_key(&harm) {
+                self.lines.insert_mut(harm, Lines::default());
             }
-            self.lines.get_mut(&(harm, within)).expect("it has just been made").open(subject, target);
+            let lines = self.lines.get_mut(&harm).expect("it has just been made");
+            for &(_, within, slot) in of_harm {
+                lines.get_or_insert(within, || Line::after(&self.scopes[&within])).open(slot, target);
+            }
         }
         self.questions += opening.len() as u64;
         for (key, spelling) in plan.spellings(names) {
@@ -268,7 +276,13 @@ impl Screen {
 
     /// `None` unless the question is open.
     pub fn standing(&self, plan: &Plan, question: Question) -> Option<Standing> {
-        Some(self.lines.get(&(question.harm, question.within))?.test(question.subject)?.standing(plan.rules.beta))
+        Some(self.test(question)?.standing(plan.rules.beta))
+    }
+
+    fn test(&self, question: Question) -> Option<&Test> {
+        let lines = self.lines.get(&question.harm)?;
+        let line = lines.at(lines.place(question.within)?);
+        Some(&line.tests[line.find(self.scopes[&question.within].slot(question.subject)?)?])
     }
 
     pub fn flag(&self, question: Question) -> Option<Flag> {
@@ -287,8 +301,11 @@ impl Screen {
 
     /// The open questions that are `wanted`, in no order.
     pub fn asked(&self, plan: &Plan, wanted: impl Fn(&Question) -> bool) -> impl Iterator<Item = (Question, Standing)> {
-        let tests = self.lines.iter().flat_map(|(&(harm, within), line)| {
-            line.tests().map(move |(subject, test)| (Question { harm, within, subject }, test))
+        let lines =
+            self.lines.iter().flat_map(|(&harm, lines)| lines.iter().map(move |(within, line)| (harm, within, line)));
+        let tests = lines.flat_map(|(harm, within, line)| {
+            let scope = &self.scopes[&within];
+            line.slots().map(move |slot| Question { harm, within, subject: scope.subject(slot) }).zip(&line.tests)
         });
         tests
             .filter(move |(question, _)| wanted(question))
@@ -297,7 +314,7 @@ impl Screen {
 
     /// Products that the reports of a harm and a product also name, each with a number of them that is never too high.
     pub fn companions(&self, harm: Key, product: Key) -> impl Iterator<Item = (Key, u64)> {
-        let test = self.lines.get(&(harm, None)).and_then(|line| line.test(Subject::product(product)));
+        let test = self.test(Question::of_product(harm, product));
         test.and_then(|test| test.companions()).into_iter().flat_map(|companions| companions.iter())
     }
 

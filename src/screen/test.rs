@@ -5,10 +5,10 @@
 
 use std::sync::Arc;
 
-use archery::{ArcTK, SharedPointer};
 use serde::{Deserialize, Serialize};
 
 use super::companions::Companions;
+use super::sharing::Shared;
 use super::{Key, Standing};
 use crate::stats::{SIZES, Sizes, Wager, prefetch};
 
@@ -80,8 +80,7 @@ impl Record {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Test {
-    /// Copies of a screen share it until one changes it.
-    record: SharedPointer<Record, ArcTK>,
+    record: Shared<Record>,
     /// The latest first.
     losses: [Set; ROOM],
 }
@@ -90,7 +89,7 @@ impl Test {
     pub fn new(target: f64) -> Self {
         let wager = Wager::default();
         let record = Record { wager, target, above: 0.0, below: 0.0, reports: 1, flagged: false, companions: None };
-        Self { record: SharedPointer::new(record), losses: Default::default() }
+        Self { record: Shared::new(record), losses: Default::default() }
     }
 
     #[inline(always)]
@@ -113,7 +112,7 @@ impl Test {
     /// Says whether the bet flags the question.
     #[inline(always)]
     pub fn settle(&mut self, sizes: &Sizes, beta: f64, bet: &Bet) -> bool {
-        let record = SharedPointer::make_mut(&mut self.record);
+        let record = Shared::make_mut(&mut self.record);
         if self.losses[0].without > 0 {
             record.lose(sizes, beta, std::mem::take(&mut self.losses));
         }
@@ -122,6 +121,7 @@ impl Test {
             record.wager.lose(sizes, [bet.m]);
             return false;
         }
+        record.companions.as_deref().map(prefetch);
         (record.reports, record.above) = (record.reports.saturating_add(1), record.above + bet.above);
         let crossed = bet.m > 0.0 && record.wager.win(sizes, bet.m, record.target) && !record.flagged;
         record.flagged |= crossed;
@@ -142,7 +142,7 @@ impl Test {
 
     /// Counts a report that names these `products`, in ascending order, of which one is the question's `own`.
     pub fn count_companions(&mut self, products: &[Key], own: Key) {
-        let companions = &mut SharedPointer::make_mut(&mut self.record).companions;
+        let companions = &mut Shared::make_mut(&mut self.record).companions;
         Arc::make_mut(companions.get_or_insert_default()).count(products, own);
     }
 

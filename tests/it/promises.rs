@@ -123,7 +123,15 @@ fn record_screen(folder: &Folder, service: &Service) -> Vec<String> {
     }
     eventually("the reload", || service.is_ready().then_some(()));
     assert_ne!(service.get(&at("/signals"))["total_signals"], 0);
-    let paths = ["/groups", "/signals", "/alarms?kind=signal", "/reviews", "/retractions", "/reports?order=desc&limit=4", "/reports/161"];
+    let paths = [
+        "/groups",
+        "/signals",
+        "/alarms?kind=signal",
+        "/reviews",
+        "/retractions",
+        "/reports?order=desc&limit=4",
+        "/reports/161",
+    ];
     paths.map(at).into()
 }
 
