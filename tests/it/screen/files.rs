@@ -48,7 +48,7 @@ fn a_finding_claims_no_cause_and_names_the_product_that_it_is_given_with() {
         folder.run(&["analyze", "r.csv", "--html", "page.html"]).ok().stdout,
         "Reports of h1 named p1 more often",
     );
-    assert_says(folder.read("page.html"), "Reports of h1 name p1");
+    assert_says(folder.read("page.html"), "Reports of “h1” name p1");
     let csv = folder.run(&["analyze", "r.csv", "--format", "csv"]).ok().stdout;
     assert_eq!(csv.lines().count(), 1 + screen["signals"].as_array().unwrap().len());
 }

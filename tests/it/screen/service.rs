@@ -11,12 +11,26 @@ use crate::support::small::{self, assert_says};
 
 #[track_caller]
 fn assert_plain<'a>(service: &Service, beta: f64, shares: &[f64], reports: impl IntoIterator<Item = &'a Generated>) {
-    let pages = [true, false].map(|flagged| service.get(&format!("/signals?flagged={flagged}&limit=5000&beta={beta}")));
+    let pages =
+        [true, false].map(|flagged| service.get(&format!("/signals?flagged={flagged}&limit=10000&beta={beta}")));
     plain(beta, shares, reports).assert_equals(&[&pages[0], &pages[1]], &group_ids());
 }
 
 fn send(service: &Service, reports: &[Generated]) -> Value {
     service.post("/reports/batch?order=file", &reports.iter().map(Generated::json).collect()).expect(201)
+}
+
+#[test]
+fn hundreds_of_lots_that_come_go_and_return_equal_the_plain_steps() {
+    let mut reports = generate(6, 1_400);
+    for (n, report) in (0..).zip(&mut reports) {
+        // Each is in use for a while, and again after a pause that is longer than any set of controls.
+        report.products.push(10 + (n / 4 + n % 3) % 170);
+    }
+    let folder = with_population("");
+    let service = Service::start(&folder);
+    send(&service, &reports);
+    assert_plain(&service, 1.5, &SHARES, &reports);
 }
 
 #[test]
