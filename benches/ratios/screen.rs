@@ -163,4 +163,14 @@ pub fn large() {
         without,
         AtMost(5.0),
     );
+    drop(service);
+    let restarted = Service::on(&folder, &postgres.url());
+    std::thread::sleep(Duration::from_secs(5));
+    row(
+        "its memory for each question after a restart",
+        "bytes",
+        (resident_bytes(&restarted) - empty) / questions,
+        400.0,
+        AtMost(1.0),
+    );
 }

@@ -20,6 +20,8 @@ use crate::store::{Seq, bounded};
 
 /// How long a retest, history or preview waits for its turn.
 const REPLAY_PATIENCE: Duration = Duration::from_secs(20);
+/// So many entries change a good part of a screen.
+const FAR_BEHIND: Seq = 2_000;
 const SCREEN_DELAY: Duration = Duration::from_secs(2);
 
 pub struct Live {
@@ -131,10 +133,20 @@ impl Live {
         let live = self.clone();
         tokio::spawn(async move {
             let mut held = live.hold().await;
-            if needed.is_none() || live.seq() < needed {
-                let mut session = held.take().await?;
-                session.follow(&live.log).await?;
-                if needed.is_some() { held.put_back(session) } else { held.put_back_in_haste(session) }
+            if needed.is_some_and(|seq| live.view.shows(seq)) {
+                return Ok(());
+            }
+            let mut session = held.take().await?;
+            let head = live.log.head_on(&mut session.conn).await?;
+            let is_far_behind = session.replica.engine.is_screening() && head.seq - session.replica.seq > FAR_BEHIND;
+            if is_far_behind {
+                block_in_place(|| live.view.give_up_screen());
+            }
+            session.follow_to(&live.log, head).await?;
+            if needed.is_some() || is_far_behind {
+                held.put_back(session)
+            } else {
+                held.put_back_in_haste(session)
             }
             Ok(())
         })
@@ -146,13 +158,20 @@ impl Live {
         self: &Arc<Self>,
         read: impl FnOnce(&Engine) -> T + Send + 'static,
     ) -> Result<T> {
-        let head = Some(self.log.head().await?);
-        if self.seq() < head {
-            self.sync(head).await?;
+        let (head, mut read) = (self.log.head().await?, Some(read));
+        // The view can give up its screen between the two steps.
+        loop {
+            if !self.view.shows(head) {
+                self.sync(Some(head)).await?;
+            }
+            let live = self.clone();
+            let attempt = move || (live.view.read(|engine, _| read.take().map(|read| read(engine))).flatten(), read);
+            let answer;
+            (answer, read) = tokio::task::spawn_blocking(attempt).await?;
+            if let Some(answer) = answer {
+                return Ok(answer);
+            }
         }
-        let live = self.clone();
-        let read = tokio::task::spawn_blocking(move || live.view.read(|engine, _| read(engine))).await?;
-        Ok(read.expect("a sync publishes"))
     }
 
     pub async fn checkpoint_if_due(&self) -> Result<()> {

@@ -35,6 +35,11 @@ impl Session {
     /// Takes in all that other processes have done. It can take long, so it needs no lock and holds none.
     pub async fn follow(&mut self, log: &Log) -> Result<()> {
         let head = log.head_on(&mut self.conn).await?;
+        self.follow_to(log, head).await
+    }
+
+    /// The same, for a `head` that has just been read.
+    pub async fn follow_to(&mut self, log: &Log, head: log::Head) -> Result<()> {
         if !self.keep_up(log, head).await? {
             self.replica = checkpoints::rebuild(log, &mut self.conn).await?;
         }

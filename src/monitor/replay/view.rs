@@ -21,6 +21,8 @@ struct Inbox {
     seq: Option<Seq>,
     /// How many its screen has then.
     questions: u64,
+    /// Whether the screen has been given up until the writer next publishes.
+    is_blank: bool,
 }
 
 #[derive(Default)]
@@ -32,6 +34,24 @@ pub struct View {
 impl View {
     pub fn seq(&self) -> Option<Seq> {
         self.inbox.lock().seq
+    }
+
+    /// Whether it can show the evidence as of this entry or a later one.
+    pub fn shows(&self, seq: Seq) -> bool {
+        let inbox = self.inbox.lock();
+        !inbox.is_blank && inbox.seq >= Some(seq)
+    }
+
+    /// Lets go of a screen that is far behind, unless a reader is busy. Nobody can use it, and while it is
+    /// kept, the writer has to copy all that it changes.
+    pub fn give_up_screen(&self) {
+        if let Some(mut engine) = self.engine.try_lock()
+            && self.drain(&mut engine).is_some()
+            && let Some(engine) = engine.as_mut()
+        {
+            self.inbox.lock().is_blank = true;
+            engine.adopt_screen(Screen::default());
+        }
     }
 
     pub fn questions(&self) -> u64 {
@@ -49,7 +69,7 @@ impl View {
             *inbox = Inbox { replacement, ..Inbox::default() };
         }
         inbox.steps.extend(steps);
-        inbox.questions = replica.engine.questions();
+        (inbox.questions, inbox.is_blank) = (replica.engine.questions(), false);
         (inbox.screen, inbox.seq) = (replica.engine.share_screen(), Some(replica.seq));
     }
 
@@ -67,7 +87,7 @@ impl View {
         }
     }
 
-    /// Blocks while another reader is busy. `None` before the first replay.
+    /// Blocks while another reader is busy. `None` before the first replay, and while the screen is given up.
     pub fn read<T>(&self, read: impl FnOnce(&Engine, Seq) -> T) -> Option<T> {
         let mut engine = self.engine.lock();
         let seq = self.drain(&mut engine)?;
@@ -77,7 +97,12 @@ impl View {
     fn drain(&self, engine: &mut Option<Box<Engine>>) -> Option<Seq> {
         let (replacement, steps, screen, seq) = {
             let mut inbox = self.inbox.lock();
-            (inbox.replacement.take(), std::mem::take(&mut inbox.steps), inbox.screen.take(), inbox.seq)
+            (
+                inbox.replacement.take(),
+                std::mem::take(&mut inbox.steps),
+                inbox.screen.take(),
+                inbox.seq.filter(|_| !inbox.is_blank),
+            )
         };
         if replacement.is_some() {
             *engine = replacement;

@@ -27,12 +27,13 @@ pub async fn each<T>(
         let start = Instant::now();
         let mut work_until = |limit| {
             while start.elapsed() < limit && items.peek().is_some() {
-                items.by_ref().take(16).try_for_each(&mut step)?;
+                items.by_ref().take(4).try_for_each(&mut step)?;
             }
             Result::<_>::Ok(items.peek().is_none())
         };
-        // Most work is too short to be worth handing the thread's other tasks away.
-        if !work_until(Duration::from_millis(2))? && !tokio::task::block_in_place(|| work_until(BEAT))? {
+        // Most work is too short to be worth handing the thread's other tasks away. Longer work must, or
+        // nothing may be reading from the network meanwhile.
+        if !work_until(Duration::from_micros(100))? && !tokio::task::block_in_place(|| work_until(BEAT))? {
             bounded(log::ping(conn)).await?;
         }
     }

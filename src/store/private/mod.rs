@@ -103,7 +103,7 @@ impl PrivatePostgres {
     /// time, and it must then be left to stop.
     pub fn farewell(&self) -> impl FnOnce() + Send + use<> {
         let orders = self.supervisor.as_ref().map(|(orders, _)| orders.clone());
-        move || drop(orders.map(|orders| orders.send(Order::LetGo)))
+        move || _ = orders.map(|orders| orders.send(Order::LetGo))
     }
 }
 
