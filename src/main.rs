@@ -14,8 +14,10 @@ fn return_freed_memory() {
     loop {
         std::thread::sleep(std::time::Duration::from_secs(1));
         #[allow(unsafe_code)]
-        // SAFETY: any thread may call it at any time, and it touches only memory that has been freed.
+        // SAFETY: any thread may call these at any time, and they touch only memory that has been freed.
         unsafe {
+            // A thread that has allocated nothing would collect nothing.
+            libmimalloc_sys::mi_thread_init();
             libmimalloc_sys::mi_collect(false);
         }
     }
