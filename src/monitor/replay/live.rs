@@ -22,7 +22,7 @@ use crate::store::{Seq, bounded};
 const REPLAY_PATIENCE: Duration = Duration::from_secs(20);
 /// So many entries change a good part of a screen.
 const FAR_BEHIND: Seq = 2_000;
-const SCREEN_DELAY: Duration = Duration::from_secs(2);
+const SCREEN_DELAY: Duration = Duration::from_secs(5);
 
 pub struct Live {
     log: Arc<Log>,

@@ -12,8 +12,8 @@ use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Replica};
 use crate::screen::Names;
 use crate::store::audit::{self, Act};
-use crate::store::log::{self, Footing, Kind, Origin};
-use crate::store::{Conn, baselines, bounded, codes, imports, monitors, retractions, undos};
+use crate::store::log::{self, Entry, Footing, Kind, Origin};
+use crate::store::{Conn, Seq, baselines, bounded, codes, imports, monitors, retractions, undos};
 
 const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
 
@@ -29,22 +29,13 @@ impl<'a> Applied<'a> {
     /// Runs the entries through the engine, and keeps the evidence of each group and signal as it crosses.
     pub async fn new(conn: &mut Conn, replica: &mut Replica, change: &'a Change, staged: Staged<'a>) -> Result<Self> {
         let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
-        pulse::each(conn, (staged.head + 1..).zip(&staged.entries), |(seq, entry)| {
-            replica.seq = seq;
-            if let Some(baseline) = &entry.baseline {
-                replica.baseline(baseline.clone())?;
-            } else if let (Kind::Report, Some(cell)) = (entry.kind, entry.cell) {
-                let (cell, names, date) = match staged.own_overlay.amended.get(&seq) {
-                    Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
-                    None => (cell, entry.names.unwrap_or(Names::NONE), entry.occurred_at),
-                };
-                entry.placement.inspect(|&placement| replica.place_next(placement));
-                let flagged = replica.report_dated(seq, cell, names, date.unwrap_or(now));
-                alarms.raised.extend(flagged.into_iter().map(|one| Raised::new(replica, one)));
-            }
-            Ok(())
-        })
-        .await?;
+        pulse::each(conn, staged.numbered(), |entry| take(replica, &staged, entry, now, &mut alarms)).await?;
+        Self { change, staged, alarms, now }.reassessed(conn, replica).await
+    }
+
+    /// A file's alarms get the caveats that hold at its end.
+    async fn reassessed(mut self, conn: &mut Conn, replica: &Replica) -> Result<Self> {
+        let Self { change, alarms, .. } = &mut self;
         if change.origin() == Origin::File {
             pulse::each(conn, &mut alarms.raised, |raised| {
                 if let (Flagged::Group(group), Described::Group(evidence)) = (raised.flagged, &mut raised.evidence) {
@@ -54,7 +45,7 @@ impl<'a> Applied<'a> {
             })
             .await?;
         }
-        Ok(Self { change, staged, alarms, now })
+        Ok(self)
     }
 
     /// Whether there is nothing to store but the entries, which take one statement.
@@ -63,12 +54,67 @@ impl<'a> Applied<'a> {
     }
 }
 
+/// Runs one of the staged entries through the engine.
+fn take(
+    replica: &mut Replica,
+    staged: &Staged,
+    (seq, entry): (Seq, &Entry),
+    now: DateTime<Utc>,
+    alarms: &mut AlarmChanges,
+) -> Result<()> {
+    replica.seq = seq;
+    if let Some(baseline) = &entry.baseline {
+        replica.baseline(baseline.clone())?;
+    } else if let (Kind::Report, Some(cell)) = (entry.kind, entry.cell) {
+        let (cell, names, date) = match staged.own_overlay.amended.get(&seq) {
+            Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
+            None => (cell, entry.names.unwrap_or(Names::NONE), entry.occurred_at),
+        };
+        entry.placement.inspect(|&placement| replica.place_next(placement));
+        let flagged = replica.report_dated(seq, cell, names, date.unwrap_or(now));
+        alarms.raised.extend(flagged.into_iter().map(|one| Raised::new(replica, one)));
+    }
+    Ok(())
+}
+
 impl Writer {
+    /// [`Applied::new`] and [`Self::append`] at once, inside a transaction: Postgres stores the entries while the
+    /// engine takes them. `None` if they were not appended, though the engine has taken some.
+    pub(super) async fn apply_and_append<'a>(
+        &self,
+        conn: &mut Conn,
+        replica: &mut Replica,
+        change: &'a Change,
+        staged: Staged<'a>,
+        footing: Footing<'_>,
+    ) -> Result<Option<Applied<'a>>> {
+        let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
+        let (mut entries, mut step) =
+            (staged.numbered().peekable(), |entry| take(replica, &staged, entry, now, &mut alarms));
+        let append = self.append_at(conn, change, &staged, now, footing);
+        let (appended, taken) = tokio::join!(biased; append, async { pulse::for_a_beat(&mut entries, &mut step) });
+        if !taken.and(appended)? {
+            return Ok(None);
+        }
+        pulse::each(conn, entries, step).await?;
+        Applied { change, staged, alarms, now }.reassessed(conn, replica).await.map(Some)
+    }
+
     /// Appends the entries if the log still ends where they were staged, and says whether it did.
     pub(super) async fn append(&self, conn: &mut Conn, applied: &Applied<'_>, footing: Footing<'_>) -> Result<bool> {
-        let Applied { change, staged, now, .. } = applied;
+        self.append_at(conn, applied.change, &applied.staged, applied.now, footing).await
+    }
+
+    async fn append_at(
+        &self,
+        conn: &mut Conn,
+        change: &Change,
+        staged: &Staged<'_>,
+        now: DateTime<Utc>,
+        footing: Footing<'_>,
+    ) -> Result<bool> {
         Ok(staged.entries.is_empty()
-            || log::append(conn, self.log.id, staged.head, &staged.entries, *now, change.origin(), footing).await?)
+            || log::append(conn, self.log.id, staged.head, &staged.entries, now, change.origin(), footing).await?)
     }
 
     /// Writes all that goes with the appended entries, and commits.

@@ -4,6 +4,7 @@
 //! alarms and events. Only then does it reach readers. It takes one of three ways:
 //!
 //! - Reports sent alone go in one statement, which succeeds only if all is as this process believes.
+//!   If the engine will take long over them, it works beside that statement, in a transaction.
 //! - Anything else, and everything while other processes are writing, first locks the log's head.
 //! - A change that revises earlier entries is a `revision`, which replays before it takes that lock.
 
@@ -35,7 +36,7 @@ pub use urgent::UrgentHarms;
 
 use super::Result;
 use super::log::Log;
-use super::replay::{Held, Live, Session};
+use super::replay::{Held, Live, Replica, Session};
 use crate::store::log::Footing;
 use crate::store::monitors::Promises;
 use crate::store::{Conn, bounded, log};
@@ -43,6 +44,9 @@ use change::{Committed, SourcedId};
 use commit::Applied;
 use facts::Facts;
 use staging::Staged;
+
+/// Nanoseconds of the engine's work that outweigh the two more round trips of a transaction.
+const WORTH_OVERLAPPING: u64 = 250_000;
 
 pub struct Writer {
     log: Arc<Log>,
@@ -186,22 +190,40 @@ impl Writer {
             Outlook::AllNew => Footing::Assumed { tokens: &facts.live_tokens },
             Outlook::Mixed => Footing::Known,
         };
-        let mut applied = Applied::new(conn, replica, change, Staged::new(change, &facts)).await?;
-        let is_bare = applied.is_bare() && self.urgent.among(&applied.staged).is_empty();
-        if !is_bare {
+        let staged = Staged::new(change, &facts);
+        let stored = if self.log.model.nanoseconds_for(staged.entries.len()) > WORTH_OVERLAPPING {
             pulse::begin(&self.log, conn).await?;
-        }
-        if !self.append(conn, &applied, footing).await? {
-            if !is_bare {
-                bounded(log::rollback(conn)).await?;
+            let applied = self.apply_and_append(conn, replica, change, staged, footing).await?;
+            self.conclude(conn, applied, replica).await?
+        } else {
+            let applied = Applied::new(conn, replica, change, staged).await?;
+            if applied.is_bare() && self.urgent.among(&applied.staged).is_empty() {
+                self.append(conn, &applied, footing).await?.then_some(applied)
+            } else {
+                pulse::begin(&self.log, conn).await?;
+                let applied = self.append(conn, &applied, footing).await?.then_some(applied);
+                self.conclude(conn, applied, replica).await?
             }
+        };
+        let Some(applied) = stored else {
             held.rewind(session);
             return Ok(Attempt::Overtaken);
-        }
-        if !is_bare {
-            self.finish(conn, &mut applied, replica).await?;
-        }
+        };
         Ok(Attempt::Done(self.announce(applied, replica)))
+    }
+
+    /// Commits a change that has been appended, or rolls back one that has not.
+    async fn conclude<'a>(
+        &self,
+        conn: &mut Conn,
+        mut appended: Option<Applied<'a>>,
+        replica: &Replica,
+    ) -> Result<Option<Applied<'a>>> {
+        match &mut appended {
+            Some(applied) => self.finish(conn, applied, replica).await?,
+            None => bounded(log::rollback(conn)).await?,
+        }
+        Ok(appended)
     }
 
     /// Opens a transaction that holds the head, and takes in what was appended while it waited. If
@@ -223,8 +245,8 @@ impl Writer {
             bounded(log::rollback(conn)).await?;
             return Ok(Attempt::Overtaken);
         }
-        let mut applied = Applied::new(conn, replica, change, staged).await?;
-        assert!(self.append(conn, &applied, Footing::Known).await?, "the head moved while it was locked");
+        let appended = self.apply_and_append(conn, replica, change, staged, Footing::Known).await?;
+        let mut applied = appended.expect("the head cannot move while it is locked");
         self.finish(conn, &mut applied, replica).await?;
         Ok(Attempt::Done(self.announce(applied, replica)))
     }

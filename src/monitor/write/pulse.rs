@@ -2,6 +2,7 @@
 //!
 //! Postgres takes a silent client's locks away, so that a frozen process cannot keep the others waiting.
 
+use std::iter::Peekable;
 use std::time::{Duration, Instant};
 
 use crate::monitor::Result;
@@ -23,21 +24,27 @@ pub async fn each<T>(
     mut step: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
     let mut items = items.into_iter().peekable();
-    while items.peek().is_some() {
-        let start = Instant::now();
-        let mut work_until = |limit| {
-            while start.elapsed() < limit && items.peek().is_some() {
-                items.by_ref().take(4).try_for_each(&mut step)?;
-            }
-            Result::<_>::Ok(items.peek().is_none())
-        };
-        // Most work is too short to be worth handing the thread's other tasks away. Longer work must, or
-        // nothing may be reading from the network meanwhile.
-        if !work_until(Duration::from_micros(100))? && !tokio::task::block_in_place(|| work_until(BEAT))? {
-            bounded(log::ping(conn)).await?;
-        }
+    while !for_a_beat(&mut items, &mut step)? {
+        bounded(log::ping(conn)).await?;
     }
     Ok(())
+}
+
+/// Does `step` for as many of the items as one silence allows, and says whether that was all.
+pub fn for_a_beat<T>(
+    items: &mut Peekable<impl Iterator<Item = T>>,
+    mut step: impl FnMut(T) -> Result<()>,
+) -> Result<bool> {
+    let start = Instant::now();
+    let mut work_until = |limit| {
+        while start.elapsed() < limit && items.peek().is_some() {
+            items.by_ref().take(4).try_for_each(&mut step)?;
+        }
+        Result::<_>::Ok(items.peek().is_none())
+    };
+    // Most work is too short to be worth handing the thread's other tasks away. Longer work must, or
+    // nothing may be reading from the network meanwhile.
+    Ok(work_until(Duration::from_micros(100))? || tokio::task::block_in_place(|| work_until(BEAT))?)
 }
 
 /// Waits for something that needs no connection.

@@ -84,6 +84,11 @@ impl<'a> Staged<'a> {
         self.overlay.earliest().is_some()
     }
 
+    /// The entries with the places that they will have.
+    pub fn numbered(&self) -> std::iter::Zip<std::ops::RangeFrom<Seq>, std::slice::Iter<'_, Entry<'a>>> {
+        (self.head + 1..).zip(&self.entries)
+    }
+
     /// The end of the log once it is stored.
     pub fn end(&self) -> Seq {
         self.head + self.entries.len() as Seq
