@@ -24,7 +24,7 @@ pub(super) fn read(tags: Option<Vec<String>>, files: &BTreeMap<String, PathBuf>,
 impl MonitorConfig {
     /// How the public reads a harm or a product. One that is not listed is read as it was sent.
     pub fn label<'a>(&'a self, kind: Kind, name: &'a str, language: &Language) -> &'a str {
-        self.labels.get(&Key::of(kind, name)).map_or(name, |label| language.pick(label))
+        self.model.labels.get(&Key::of(kind, name)).map_or(name, |label| language.pick(label))
     }
 
     /// What the public would read in another language than the one they chose.
@@ -43,7 +43,9 @@ impl MonitorConfig {
         let listed = Kind::ALL
             .into_iter()
             .flat_map(|kind| self.listed(kind).iter().map(move |name| (Key::of(kind, name), name)));
-        texts.extend(listed.filter_map(|(key, name)| Some((format!("screen.labels.{name}"), self.labels.get(&key)?))));
+        texts.extend(
+            listed.filter_map(|(key, name)| Some((format!("screen.labels.{name}"), self.model.labels.get(&key)?))),
+        );
         self.languages.untranslated(&texts)
     }
 }

@@ -1,6 +1,6 @@
 //! `[[monitor]]`.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::language::{Languages, Translated};
 use crate::population::{
     Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
-use crate::screen::{Key, Kind};
+use crate::screen::Kind;
 use crate::stats::{Assumptions, Correction, Settings, Test};
 use crate::table::{INPUT, Limits, Quotes, Source};
 use crate::text::{folded, is_plain_name, quoted};
@@ -111,8 +111,6 @@ pub struct MonitorConfig {
     /// Shown above the form.
     pub help: Option<Translated>,
     pub languages: Languages,
-    /// Of every listed harm and product.
-    pub labels: HashMap<Key, Translated>,
     pub urgent_harms: Vec<String>,
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
@@ -131,7 +129,6 @@ impl MonitorConfig {
         Self {
             title: model.name.clone().into(),
             languages: Languages::default(),
-            labels: HashMap::new(),
             urgent_harms: Vec::new(),
             model: Arc::new(model),
             help: None,
@@ -303,8 +300,8 @@ impl Section {
         let wording = self.screen.as_ref().map(|screen| Ok((screen.labels()?, screen.urgent_harms()?)));
         let (labels, urgent_harms) =
             wording.transpose().map_err(|error: Invalid| error.under("screen"))?.unwrap_or_default();
+        model.labels = labels;
         Ok(MonitorConfig {
-            labels,
             urgent_harms,
             title,
             model: Arc::new(model),

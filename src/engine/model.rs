@@ -1,12 +1,13 @@
 //! What a monitor tests: everything that is settled before its first report.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::{Redefinition, RowOrder};
 use crate::invalid::Invalid;
+use crate::language::Translated;
 use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Provenance, Rules, Schema};
-use crate::screen::Plan;
+use crate::screen::{Key, Plan};
 use crate::stats::{Assumptions, Settings, Test};
 
 #[derive(Debug, Clone)]
@@ -28,6 +29,8 @@ pub struct Model {
     /// Answers that some of the tested reports had no way to give, as `region=east`.
     pub new_levels: Vec<String>,
     pub screen: Option<Arc<Plan>>,
+    /// The wording of the screen's listed harms and products.
+    pub labels: HashMap<Key, Translated>,
     pub index: CellIndex,
     pub(super) empty_index: CellIndex,
     /// The sets of features that groups depend on. A report belongs to about one group for each.
@@ -86,6 +89,7 @@ impl Model {
             redefinitions: Vec::new(),
             new_levels: Vec::new(),
             screen: None,
+            labels: HashMap::new(),
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
             feature_sets: groups.formed.iter().map(|group| group.mask).collect::<HashSet<_>>().len() as u64,

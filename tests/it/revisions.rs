@@ -99,6 +99,29 @@ fn an_import_and_a_revision_of_the_first_report_each_leave_checkpoints_near_the_
 }
 
 #[test]
+fn a_revision_leaves_checkpoints_while_another_waits_for_its_turn() {
+    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    import(&folder, &postgres, &file(&small::people(3, 45_000, 0.1)));
+    let (service, take_turn) = (Service::on(&folder, &postgres.url()), "SELECT pg_advisory_lock(1735619190, 1)");
+    let wait_for = |waiting: &str| {
+        eventually("a wait", || {
+            (postgres.query("SELECT count(*) FROM pg_locks WHERE NOT granted") == waiting).then_some(())
+        })
+    };
+    std::thread::scope(|scope| {
+        let turn = postgres.session(take_turn);
+        scope.spawn(|| follow_up(&service, 0));
+        wait_for("1");
+        let next = scope.spawn(|| postgres.session(take_turn));
+        wait_for("2");
+        drop(turn);
+        // While it holds the turn, the service saves none of its own.
+        let _turn = next.join().unwrap();
+        assert_ne!(postgres.query("SELECT count(*) FROM checkpoints WHERE as_of = 45001"), "0");
+    });
+}
+
+#[test]
 fn baselines_that_together_pass_the_limit_on_one_value_can_be_replayed_and_exported() {
     let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
     let service = Service::on(&folder, &postgres.url());

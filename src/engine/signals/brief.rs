@@ -4,7 +4,7 @@ use super::{Screening, lead_with_everyone, margin, rank};
 use crate::engine::brief::chance;
 use crate::engine::{Brief, Engine};
 use crate::language::Language;
-use crate::screen::{Against, Question, Standing};
+use crate::screen::{Against, Key, Kind, Question, Standing};
 use crate::text::{capitalized, counted, thousands};
 
 impl Screening<'_> {
@@ -28,11 +28,15 @@ impl Engine {
         Some(format!("people with {}", model.group(question.group()?).title(&model.schema, Language::english())))
     }
 
+    /// A harm or a product, by the config's label if it has one.
+    fn label(&self, key: Key) -> &str {
+        self.model().labels.get(&key).map_or(self.state.screen.spelling(key), |label| Language::english().pick(label))
+    }
+
     pub(in crate::engine) fn signal_title(&self, leading: Question) -> String {
-        let screen = &self.state.screen;
-        let product = leading.product().map(|product| format!(" with {}", screen.spelling(product)));
+        let product = leading.product().map(|product| format!(" with {}", self.label(product)));
         let people = self.people(leading).map(|people| format!(" in {people}"));
-        capitalized(screen.spelling(leading.harm)) + &product.unwrap_or_default() + &people.unwrap_or_default()
+        capitalized(self.label(leading.harm)) + &product.unwrap_or_default() + &people.unwrap_or_default()
     }
 
     pub(in crate::engine) fn word_signals(&self, signals: &[Question], named: Brief) -> Brief {
@@ -42,9 +46,10 @@ impl Engine {
         else {
             return named;
         };
-        let (harm, alpha, beta) = (format!("“{}”", finding.harm), screen.plan.rules.alpha, screen.plan.rules.beta);
+        let (harm, alpha, beta) =
+            (format!("“{}”", self.label(leading.harm)), screen.plan.rules.alpha, screen.plan.rules.beta);
         let (people, reports) = (self.people(leading), counted(standing.reports, "report"));
-        let pattern = match (&finding.product, people) {
+        let pattern = match (leading.product().map(|product| self.label(product)), people) {
             (Some(product), None) => format!("Reports of {harm} name {product}"),
             (Some(product), Some(people)) => format!("Among {people}, reports of {harm} name {product}"),
             (None, people) => format!("Reports of {harm} come from {}", people.unwrap_or_default()),
@@ -75,7 +80,7 @@ impl Engine {
                 " Of all {} with both, at least {} also name {}, for which the evidence is stronger.",
                 thousands(finding.reports),
                 thousands(other.reports),
-                other.product
+                self.label(Key::of(Kind::Product, &other.product))
             );
         }
         let mut certainty =

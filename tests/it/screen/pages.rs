@@ -63,12 +63,13 @@ fn every_finding_of_the_screen_can_be_reviewed_and_is_in_the_printed_analysis() 
 
 #[test]
 fn a_finding_says_whom_a_product_affects_and_puts_no_number_on_a_harm_that_only_it_has() {
-    let folder = without_population("");
+    let folder = without_population("products = ['p1']\nlabels.p1 = 'the first lot'");
     let service = Service::start(&folder);
     let cycle = "young,F,rash,p1\nyoung,F,cough,p1\nold,M,cough,p1\n".to_owned() + &"young,F,cough,p2\n".repeat(9);
     let rows = format!("age,sex,harms,products\n{}", cycle.repeat(60));
     service.admin(Method::POST, "/reports/batch?order=file").body(rows).reply().expect(201);
-    let rash = &service.get("/reviews?q=rash+p1")["reviews"][0];
+    let rash = &service.get("/reviews?q=rash+first")["reviews"][0];
+    assert_says(&rash["title"], "Rash with the first lot");
     assert_eq!(rash["headline"], "too one-sided to put a number on");
     assert_says(&rash["extent"], "60 reports, 60 of them from people with ");
 }
