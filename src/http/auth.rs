@@ -183,7 +183,10 @@ impl FromRequestParts<App> for Admin {
 
 /// A [`Reader`] of the metrics. They must be able to say that the database is down, so while a token cannot be
 /// looked up, it is taken as this process last saw it.
-pub struct Scraper;
+pub enum Scraper {
+    Checked,
+    Remembered,
+}
 
 impl FromRequestParts<App> for Scraper {
     type Rejection = Problem;
@@ -195,9 +198,9 @@ impl FromRequestParts<App> for Scraper {
             Err(outage) if outage.status == StatusCode::SERVICE_UNAVAILABLE => {
                 let seen =
                     bearer_token(parts).and_then(|token| Some(app.seen_tokens.read().get(&token_hash(token))?.role));
-                require_role(seen.ok_or(outage)?, Role::Read).map(|()| Self)
+                require_role(seen.ok_or(outage)?, Role::Read).map(|()| Self::Remembered)
             }
-            checked => checked.map(|Reader| Self),
+            checked => checked.map(|Reader| Self::Checked),
         }
     }
 }

@@ -6,7 +6,7 @@ use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, PgPool, Postgres, Result, Transaction};
 
-use super::schema::migrate;
+use super::schema::{mark_schema_in_use, migrate};
 use super::{Address, Conn, Server};
 
 /// A pooled connection that has rested for this long is checked before it is used.
@@ -90,6 +90,7 @@ impl Db {
 /// During a failover the address can lead to a standby for a while. A connection that stayed there would go on failing.
 async fn configure(conn: &mut Conn) -> Result<()> {
     sqlx::raw_sql(SESSION).execute(&mut *conn).await?;
+    mark_schema_in_use(conn).await?;
     let refusal = || std::io::Error::other("the server takes no writes; it may be a standby").into();
     is_writable(conn).await?.then_some(()).ok_or_else(refusal)
 }

@@ -12,6 +12,9 @@ pub(super) static MIGRATOR: Migrator = sqlx::migrate!();
 /// The table in which the migrator notes what it has done.
 pub(super) const LEDGER: &str = "_sqlx_migrations";
 
+/// With a schema's id, the advisory lock that every connection of a running process shares.
+const IN_USE: i32 = 0x6773_7363;
+
 /// The names of all the tables and views that any release has made.
 pub(super) fn relations() -> Vec<&'static str> {
     let lines = MIGRATOR.iter().flat_map(|migration| migration.sql.as_str().lines());
@@ -97,15 +100,24 @@ pub(super) fn is_too_new(version: i64) -> String {
     format!("has migration {version}, from a later release of Groundswell; run that release or a newer one")
 }
 
+/// Lets a later release tell this process from one that uses another schema of the database.
+pub(super) async fn mark_schema_in_use(conn: &mut Conn) -> sqlx::Result<()> {
+    let lock =
+        sqlx::query("SELECT pg_advisory_lock_shared($1, oid::int) FROM pg_namespace WHERE nspname = current_schema()");
+    lock.bind(IN_USE).execute(conn).await.map(drop)
+}
+
 /// One that went on running after the migration would write under rules that no longer hold.
 async fn wait_for_older_releases(conn: &mut Conn) -> Result<()> {
     let latest = MIGRATOR.iter().map(|migration| migration.version).max();
     for _ in 0..30 {
         let is_in_the_way = sqlx::query_scalar(
             "SELECT EXISTS (SELECT FROM _sqlx_migrations HAVING max(version) < $1)
-                AND EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'groundswell')",
+                AND EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'groundswell'
+                            AND pid NOT IN (SELECT pid FROM pg_locks JOIN pg_namespace n ON n.oid = objid
+                                            WHERE locktype = 'advisory' AND classid = $2::oid AND nspname <> current_schema()))",
         );
-        if !is_in_the_way.bind(latest).fetch_one(&mut *conn).await? {
+        if !is_in_the_way.bind(latest).bind(IN_USE).fetch_one(&mut *conn).await? {
             return Ok(());
         }
         tokio::time::sleep(Duration::from_millis(100)).await;

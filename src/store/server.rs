@@ -22,7 +22,10 @@ impl Server {
     pub async fn reach(address: &Address) -> Result<Self> {
         let options = address.options().application_name("groundswell setup");
         let connect = || within(address.connect_timeout, Conn::connect_with(&options));
-        let unreachable = |error| anyhow!("cannot connect to Postgres at {address}: {error}");
+        let unreachable = |error: sqlx::Error| {
+            let cause = error.as_database_error().map_or_else(|| error.to_string(), |refusal| refusal.message().into());
+            anyhow!("cannot connect to Postgres at {address}: {cause}")
+        };
         // A server that was started together with this process may not be listening yet.
         let (start, mut connected) = (Instant::now(), connect().await);
         while connected.as_ref().is_err_and(is_starting) && start.elapsed() < STARTUP_PATIENCE {

@@ -20,9 +20,10 @@ static SHOWN_ENDPOINTS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 /// Metrics for Prometheus
 #[utoipa::path(get, path = "/metrics", tag = "health", security(("token" = [])),
     responses((status = 200, description = "The text format.", body = String, content_type = "text/plain")))]
-pub async fn get_metrics(_: Scraper, State(app): State<App>) -> impl IntoResponse {
-    let measured = tokio::time::timeout(Duration::from_secs(5), measure(&app)).await;
-    gauge!("groundswell_database_up").set(u8::from(matches!(measured, Ok(Ok(())))));
+pub async fn get_metrics(scraper: Scraper, State(app): State<App>) -> impl IntoResponse {
+    let is_up = matches!(scraper, Scraper::Checked)
+        && matches!(tokio::time::timeout(Duration::from_secs(5), measure(&app)).await, Ok(Ok(())));
+    gauge!("groundswell_database_up").set(u8::from(is_up));
     ([(CONTENT_TYPE, "text/plain; version=0.0.4")], app.metrics.render())
 }
 

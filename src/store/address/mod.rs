@@ -36,9 +36,20 @@ impl Address {
         let one_host = "it may name only one host; use a name or a proxy that follows the primary";
         let (scheme, rest) = url.trim().split_once("://").context(form)?;
         ensure!(matches!(scheme, "postgres" | "postgresql"), form);
-        let hosts = rest.split(['/', '?']).next().and_then(|authority| authority.rsplit('@').next());
-        ensure!(!hosts.is_some_and(|hosts| hosts.contains(',')), one_host);
-        let url = Url::parse(url.trim()).map_err(|error| anyhow!("{form} ({error})"))?;
+        let (authority, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+        let (login, host) = authority.rsplit_once('@').unwrap_or(("", authority));
+        ensure!(!host.contains(','), one_host);
+        // A URL with a socket can leave out the host, but to the driver, only together with the login and the port.
+        let has_no_host = host.is_empty() || host.starts_with(':');
+        let url = Url::parse(&format!("{scheme}://{}{rest}", if has_no_host { "" } else { authority }));
+        let mut url = url.map_err(|error| anyhow!("{form} ({error})"))?;
+        if has_no_host {
+            let (user, password) = login.split_once(':').unwrap_or((login, ""));
+            let parts = [("user", user), ("password", password), ("port", host.trim_start_matches(':'))];
+            let parts = parts.into_iter().filter(|(_, value)| !value.is_empty());
+            url.query_pairs_mut()
+                .extend_pairs(parts.map(|(key, value)| (key, percent_decode_str(value).decode_utf8_lossy())));
+        }
         let settings = Settings::read(&url)?;
         let trust = Trust::new(&settings)?;
 

@@ -20,7 +20,7 @@ enum Support {
 use Support::{Honoured, Only, Overridden};
 
 /// Each option, and the variable that gives it where the URL does not.
-const OPTIONS: [(&str, &str, Support); 36] = [
+const OPTIONS: [(&str, &str, Support); 37] = [
     ("host", "PGHOST", Honoured),
     ("hostaddr", "PGHOSTADDR", Honoured),
     ("port", "PGPORT", Honoured),
@@ -47,6 +47,7 @@ const OPTIONS: [(&str, &str, Support); 36] = [
     ("sslcrldir", "PGSSLCRLDIR", Only(&[])),
     ("require_auth", "PGREQUIREAUTH", Only(&[])),
     ("requirepeer", "PGREQUIREPEER", Only(&[])),
+    ("passfile", "", Only(&[])),
     ("service", "PGSERVICE", Only(&[])),
     ("application_name", "", Overridden),
     ("fallback_application_name", "", Overridden),

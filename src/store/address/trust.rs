@@ -36,9 +36,18 @@ impl Trust {
             let names = MODES.map(|(name, _)| name).join(", ");
             found.with_context(|| format!("sslmode (or PGSSLMODE) is {}; use one of {names}", quoted(text)))
         };
-        let mode = settings.get("sslmode").map(parse).transpose()?;
-        let usual = std::env::home_dir().map(|home| home.join(".postgresql/root.crt")).filter(|path| path.is_file());
-        let pem = match (settings.get("sslrootcert"), mode, usual) {
+        let trust = Self::choose(settings.get("sslrootcert"), settings.get("sslmode").map(parse).transpose()?)?;
+        if let (Self::System | Self::Own(..), Some(list)) = (&trust, usual_file("root.crl")) {
+            bail!(
+                "{} lists revoked certificates, which is not supported; move it away to connect without that check",
+                list.display()
+            );
+        }
+        Ok(trust)
+    }
+
+    fn choose(root: Option<&str>, mode: Option<PgSslMode>) -> Result<Self> {
+        let pem = match (root, mode, usual_file("root.crt")) {
             (_, Some(Disable), _) => return Ok(Self::Unverified(Disable)),
             (Some("system"), None | Some(VerifyFull), _) | (None, Some(VerifyFull), None) => return Ok(Self::System),
             (Some("system"), ..) | (None, Some(VerifyCa), None) => bail!(
@@ -91,6 +100,11 @@ impl Trust {
             }
         }
     }
+}
+
+/// One that libpq reads without being told to.
+fn usual_file(name: &str) -> Option<PathBuf> {
+    std::env::home_dir().map(|home| home.join(".postgresql").join(name)).filter(|path| path.is_file())
 }
 
 fn read(path: PathBuf) -> Result<String> {

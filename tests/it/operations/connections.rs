@@ -10,6 +10,7 @@ use crate::support::postgres::{Postgres, url_at};
 use crate::support::proxy::Proxy;
 use crate::support::receiver::Receiver;
 use crate::support::service::{Service, eventually};
+use crate::support::small::assert_says;
 use crate::support::starter::{self, young_man};
 
 /// PgBouncer with its defaults and these `settings`, and its URL.
@@ -106,6 +107,33 @@ fn a_role_that_lacks_a_right_is_told_how_to_get_it() {
     let service = Service::on(&folder, &url);
     (0..30).for_each(|_| drop(service.report(young_man())));
     assert!(!service.flagged().is_empty());
+}
+
+#[test]
+fn only_a_process_on_the_same_schema_holds_up_a_migration() {
+    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    postgres.query("CREATE SCHEMA older");
+    let _neighbour = Service::on(&folder, &postgres.url());
+    let (url, backup) =
+        (postgres.url() + "?options=-csearch_path%3Dolder", std::fs::read("tests/released/0.1.0/backup.dump"));
+    folder.write("older.dump", backup.unwrap());
+    run_on(&folder, &url, "restore older.dump").ok();
+    let release_0_1_0 = Postgres::session_at(&format!("{url}&application_name=groundswell"), "SELECT 1");
+    run_on(&folder, &url, "monitors").fails_with(&["an older one is still connected"]);
+    drop(release_0_1_0);
+    assert_says(run_on(&folder, &url, "monitors").ok().stdout, "released");
+}
+
+#[test]
+fn a_url_with_a_socket_may_leave_out_its_host() {
+    let folder = starter::folder("", "");
+    let _service = Service::start(&folder);
+    let socket = folder.path().join("groundswell-data/postgres/data");
+    for authority in ["groundswell@", "groundswell:a%2Bb@:5432"] {
+        let url = format!("postgres://{authority}/postgres?host={}", socket.display());
+        assert_says(run_on(&folder, &url, "monitors").ok().stdout, "example");
+        run_on(&folder, &url, "backup copy.dump").ok();
+    }
 }
 
 #[test]

@@ -65,6 +65,9 @@ fn every_option_is_honoured_or_refused_by_name() {
     std::fs::create_dir(folder.path().join(".postgresql")).unwrap();
     folder.write(".postgresql/root.crt", folder.read("other.crt"));
     run("sslmode=require", "server.crt").fails_with(&["certificate"]);
+    let revoked = folder.write(".postgresql/root.crl", "");
+    run("sslrootcert=server.crt", "server.crt").fails_with(&["root.crl lists revoked certificates"]);
+    std::fs::remove_file(revoked).unwrap();
 
     let service = Service::on(&folder, &format!("{url}?sslmode=verify-full&sslrootcert=server.crt"));
     service.report(young_man());
