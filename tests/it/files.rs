@@ -182,5 +182,8 @@ fn the_html_report_stands_alone_and_names_its_input() {
         data_encoding::HEXLOWER.encode(ring::digest::digest(&ring::digest::SHA256, csv.as_bytes()).as_ref()),
     );
     assert!(html.contains(&checksum) && html.contains("<polyline class=\"alarm\"") && html.contains("β = 1.5"));
-    assert!(!html.contains("<script") && !html.contains("href=") && !html.contains("src="));
+    assert!(!html.contains("<script") && !html.contains("src="));
+    for link in html.split("href=\"").skip(1).map(|rest| rest.split('"').next().unwrap()) {
+        assert!(link.strip_prefix('#').is_some_and(|id| html.contains(&format!("id=\"{id}\""))), "{link}");
+    }
 }
