@@ -175,8 +175,11 @@ impl Writer {
 
     /// Tells the log and the metrics of a change that has been committed.
     pub(super) fn announce(&self, applied: Applied, replica: &Replica) -> Committed {
-        let staged = applied.staged;
-        alarms::announce(&self.log, &staged.tally.changed);
+        let Applied { staged, alarms, .. } = applied;
+        // A repeated batch has the tally of its first time, and changes no alarm.
+        if !alarms.is_empty() {
+            alarms::announce(&self.log, &staged.tally.changed);
+        }
         Committed {
             last_entry: (!staged.entries.is_empty()).then(|| staged.end()),
             outcomes: staged.outcomes,

@@ -44,6 +44,21 @@ fn metrics_begin_at_zero_have_help_and_tell_a_reader_of_an_outage() {
 }
 
 #[test]
+fn a_batch_that_is_sent_again_counts_its_alarms_once() {
+    let folder = starter::folder("", "");
+    let service = Service::start(&folder);
+    let send = || {
+        let request = service.admin(Method::POST, "/reports/batch?order=file").header("idempotency-key", "1");
+        request.json(&vec![json!({"features": young_man()}); 30]).reply().expect(201)
+    };
+    assert_eq!(send(), send());
+    let (raised, text) = (service.flagged().len(), service.admin(Method::GET, "/metrics").reply().text);
+    assert!(raised > 0);
+    assert_says(text, &format!("alarms_total{{monitor=\"example\",state=\"raised\"}} {raised}\n"));
+    assert_eq!(service.log().matches("alarm raised").count(), raised);
+}
+
+#[test]
 fn each_alert_rule_is_quiet_until_its_trouble_comes() {
     Ran::of(Command::new("promtool").args(["check", "rules", "deploy/prometheus-rules.yml"])).ok();
     Ran::of(Command::new("promtool").args(["test", "rules", "tests/it/operations/rules.yml"])).ok();
