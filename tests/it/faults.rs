@@ -192,7 +192,7 @@ fn no_acknowledged_report_or_alarm_is_lost() {
     eventually("every delivery", || {
         (postgres.query("SELECT count(*) FROM deliveries WHERE delivered_at IS NULL") == "0").then_some(())
     });
-    eventually("both processes", || services.iter().all(Service::is_ready).then_some(()));
+    services.iter().for_each(Service::wait_for_recovery);
     assert_eq!(services[0].get("/groups")["reports"], acknowledged.len());
     let events = BTreeSet::from_iter(receiver.wait_for(1).iter().map(|hook| hook.id().to_owned())).len();
     let signals = services[0].get("/signals")["total_signals"].as_u64().unwrap() as usize;

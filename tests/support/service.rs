@@ -93,6 +93,13 @@ impl Service {
         self.public(Method::GET, "/readyz").send().is_ok_and(|response| response.status() == 200)
     }
 
+    /// Returns once it is ready after its connections were cut. One that it used in the last 200 ms is handed
+    /// out unchecked, so until then a single request can still get 503.
+    pub fn wait_for_recovery(&self) {
+        std::thread::sleep(Duration::from_millis(250));
+        eventually("readiness", || self.is_ready().then_some(()));
+    }
+
     /// Everything that it has printed.
     pub fn log(&self) -> String {
         std::fs::read_to_string(&self.log).unwrap()

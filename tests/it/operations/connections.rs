@@ -66,7 +66,7 @@ fn no_connection_stays_on_a_server_that_takes_no_writes() {
     run_on(&folder, &standby.url(), "backup copy.dump").ok();
     let ours = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'groundswell'";
     let is_whole_again = |events: usize| {
-        eventually("readiness", || service.is_ready().then_some(()));
+        service.wait_for_recovery();
         service.post("/webhooks/test", &json!({})).expect(202);
         assert!((0..50).all(|_| service.is_ready()));
         let waiting = "SELECT count(*) FROM deliveries WHERE delivered_at IS NULL";
