@@ -160,22 +160,6 @@ impl Engine {
             .find(|topic| topic.id(self) == id || topic.members(self).iter().any(|member| member == id))
     }
 
-    /// `, 110 of them from people with age 0-1`, if a product's reports are mostly from one group in which it is flagged.
-    pub(super) fn mostly_from(&self, signals: &[Question]) -> String {
-        let standing = |signal| self.state.screen.standing(self.plan.as_ref()?, signal);
-        let reports = |signal| standing(signal).map_or(0, |standing| standing.reports);
-        let is_among_everyone = signals[0].group().is_none();
-        let parts = signals.iter().filter_map(|&signal| Some((reports(signal), signal.group()?)));
-        match parts.max().filter(|&(part, _)| is_among_everyone && 4 * part >= 3 * reports(signals[0])) {
-            Some((part, group)) => format!(
-                ", {} of them from people with {}",
-                thousands(part),
-                self.model().group(group).title(&self.model().schema, Language::english())
-            ),
-            None => String::new(),
-        }
-    }
-
     fn word_group(&self, group: u32, named: Brief) -> Brief {
         let (detector, caveats) = (self.detector(), self.group_guarantee(group).caveats);
         let (alpha, beta, total) = (detector.settings().alpha, detector.settings().beta, detector.reports_seen(group));

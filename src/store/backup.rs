@@ -141,7 +141,6 @@ fn read_rows(script: &mut impl BufRead, rows: &mut Vec<u8>) -> Result<bool> {
 }
 
 /// A line of `pg_restore`'s script that carries data. Names are without their schema.
-#[derive(Debug, PartialEq)]
 enum Statement<'a> {
     Copy { table: &'a str, columns: &'a str },
     Counter { name: &'a str, value: i64, is_used: bool },

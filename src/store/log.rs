@@ -147,13 +147,12 @@ pub async fn append(
         }
         (appended, _) => appended?,
     };
-    for (seq, baseline) in (after + 1..)
-        .zip(entries)
-        .filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref().filter(|_| appended)?)))
-    {
-        bounded(baselines::insert(conn, monitor, seq, baseline)).await?;
-    }
     if appended {
+        for (seq, baseline) in
+            (after + 1..).zip(entries).filter_map(|(seq, entry)| Some((seq, entry.baseline.as_deref()?)))
+        {
+            bounded(baselines::insert(conn, monitor, seq, baseline)).await?;
+        }
         bounded(placements::insert(conn, monitor, after, entries)).await?;
     }
     Ok(appended)

@@ -28,6 +28,15 @@ impl Engine {
         Some(format!("people with {}", model.group(question.group()?).title(&model.schema, Language::english())))
     }
 
+    /// `, 110 of them from people with age 0-1`, if a product's reports are mostly from one group in which it is flagged.
+    fn mostly_from(&self, screen: &Screening, signals: &[Question]) -> Option<String> {
+        let reports = |signal| screen.standing(signal).map_or(0, |standing| standing.reports);
+        let parts = signals.iter().filter_map(|&signal| Some((reports(signal), signal.group()?, signal)));
+        let (part, _, signal) = parts.max()?;
+        let is_most = signals[0].group().is_none() && 4 * part >= 3 * reports(signals[0]);
+        self.people(signal).filter(|_| is_most).map(|people| format!(", {} of them from {people}", thousands(part)))
+    }
+
     /// A harm or a product, by the config's label if it has one.
     fn label(&self, key: Key) -> &str {
         self.model().labels.get(&key).map_or(self.state.screen.spelling(key), |label| Language::english().pick(label))
@@ -73,8 +82,8 @@ impl Engine {
             Some(estimate) => (format!("about {} times {usual}", roughly(estimate)), String::new()),
             None => ("too one-sided to put a number on".into(), String::new()),
         };
-        let mut extent =
-            format!("{pattern} more often than {than}{when}. It rests on {reports}{}.", self.mostly_from(signals));
+        let mostly = self.mostly_from(&screen, signals).unwrap_or_default();
+        let mut extent = format!("{pattern} more often than {than}{when}. It rests on {reports}{mostly}.");
         if let Some(other) = &finding.given_with {
             extent += &format!(
                 " Of all {} with both, at least {} also name {}, for which the evidence is stronger.",

@@ -76,9 +76,9 @@ impl Settings {
                 key if key.starts_with("options[") => continue,
                 key => key,
             };
-            let mut names = OPTIONS.iter().map(|&(name, ..)| name);
-            let likeliest = nearest(name, names.clone()).unwrap_or_default();
-            let Some(name) = names.find(|&known| known == name) else {
+            let names = || OPTIONS.iter().map(|&(name, ..)| name);
+            let Some(name) = names().find(|&known| known == name) else {
+                let likeliest = nearest(name, names()).unwrap_or_default();
                 bail!("the option {} is not supported; remove it, or did you mean {likeliest}?", quoted(name));
             };
             given.insert(name, value.into_owned());
