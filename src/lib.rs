@@ -11,7 +11,10 @@ mod cli;
 mod config;
 mod engine;
 mod environment;
+mod events;
+mod findings;
 mod http;
+mod import;
 mod input;
 mod invalid;
 mod language;
@@ -22,6 +25,7 @@ mod screen;
 mod secret;
 #[cfg(test)]
 mod seeded;
+mod service;
 mod simulate;
 pub mod stats;
 mod store;

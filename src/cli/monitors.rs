@@ -100,8 +100,8 @@ fn print(all: &[Listed], format: Format) -> Result<()> {
             stored.name.clone(),
             if *in_config { "yes" } else { "no" }.into(),
             stored.created_at.date_naive().to_string(),
-            if stored.promises.erase_withdrawn_answers { "text and answers" } else { "text" }.into(),
-            match stored.promises.text_retention_days {
+            if stored.retention.erase_withdrawn_answers { "text and answers" } else { "text" }.into(),
+            match stored.retention.text_retention_days {
                 Some(days) => format!("{days} days"),
                 None => if stored.promises_known { "for ever" } else { "unknown" }.into(),
             },

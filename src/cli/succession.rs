@@ -30,7 +30,7 @@ pub async fn open(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) 
     for warning in guarantee.caveats.into_iter().map(|caveat| caveat.message).chain(warnings) {
         tracing::warn!(monitor = monitor.name(), "{warning}");
     }
-    if let events @ 1.. = monitor.desk.adopt_deliveries().await? {
+    if let events @ 1.. = monitor.admin.adopt_deliveries().await? {
         tracing::warn!(
             monitor = monitor.name(),
             events,

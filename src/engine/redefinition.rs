@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::Model;
-use crate::population::{Carry, Cell};
+use crate::population::{Cell, CellMapping};
 use crate::text::{listed, printable};
 
 /// Which reports a new definition tests.
@@ -53,7 +53,7 @@ impl Model {
     }
 
     /// The levels of earlier features that no earlier answer becomes, under any of these `carries`.
-    pub fn levels_new_to(&self, carries: &[Carry]) -> Vec<String> {
+    pub fn levels_new_to(&self, carries: &[CellMapping]) -> Vec<String> {
         let features = self.schema.features().iter().zip(self.schema.masks()).enumerate();
         let cells = features.flat_map(|(index, (feature, &mask))| {
             (0..feature.levels.len()).map(move |level| (mask, self.schema.with(Cell::default(), index, Some(level))))

@@ -43,6 +43,6 @@ impl NewNote {
             let detail = format!("{} is part of the finding {}; review that one", quoted(id), quoted(&finding.id));
             return Err(Problem::new(StatusCode::CONFLICT, detail));
         }
-        Ok(monitor.desk.review(actor, &finding, Decision { state: self.state, owner, note }).await?)
+        Ok(monitor.admin.review(actor, &finding, Decision { state: self.state, owner, note }).await?)
     }
 }

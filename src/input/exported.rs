@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Model;
-use crate::population::{Baseline, Carry, Outline, Succession};
+use crate::population::{Baseline, BaselineMapping, CellMapping, Outline};
 
 /// A row with this column filled is a change of population and not a report.
 pub const BASELINE_COLUMN: &str = "groundswell_baseline";
@@ -31,7 +31,8 @@ impl ExportedBaseline {
                 baseline
             }
             Some(outline) => {
-                let succession = Succession::new(outline, &Carry::by_name(&outline.features, schema)?, schema, groups);
+                let succession =
+                    BaselineMapping::new(outline, &CellMapping::by_name(&outline.features, schema)?, schema, groups);
                 succession.unmatched().next().is_none().then_some(())?;
                 succession.baseline(&self.baseline, &model.baseline)?
             }

@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use tokio::task::block_in_place;
 
-use super::eras::{Era, Eras};
+use super::definition_history::{DefinitionHistory, PastDefinition};
 use super::{Error, Result};
 use crate::engine::Model;
-use crate::population::{Baseline, Succession};
+use crate::population::{Baseline, BaselineMapping};
 use crate::store::log::Head;
 use crate::store::reports::StoredReport;
 use crate::store::search::{self, Direction, Filter};
@@ -29,7 +29,7 @@ pub struct Log {
     pub id: MonitorId,
     pub db: Db,
     pub model: Arc<Model>,
-    pub eras: Eras,
+    pub definitions: DefinitionHistory,
     pub standing: Standing,
 }
 
@@ -40,7 +40,7 @@ impl Log {
 
     /// The head, if the log is still there and still has this definition.
     pub fn check(&self, head: Option<Head>) -> Result<Head> {
-        head.filter(|head| head.defined_seq == self.eras.defined_seq).ok_or(Error::Outdated)
+        head.filter(|head| head.defined_seq == self.definitions.defined_seq).ok_or(Error::Outdated)
     }
 
     pub async fn head_on(&self, conn: &mut Conn) -> Result<Head> {
@@ -60,10 +60,10 @@ impl Log {
         direction: Direction,
         limit: usize,
     ) -> Result<Vec<StoredReport>> {
-        let mut reports = search::list(conn, self.id, &self.eras.filter(filter), direction, limit).await?;
+        let mut reports = search::list(conn, self.id, &self.definitions.filter(filter), direction, limit).await?;
         self.head_on(conn).await?;
         for report in &mut reports {
-            report.cell = self.eras.cell(report.version_seq, report.cell);
+            report.cell = self.definitions.cell(report.version_seq, report.cell);
             // The log loses them a moment after the withdrawal.
             if report.answers_erased {
                 (report.cell, report.names, report.occurred_at) = Default::default();
@@ -74,34 +74,34 @@ impl Log {
 
     /// The ids of all the reports that match, ascending.
     pub async fn report_ids(&self, filter: &Filter) -> Result<Vec<Seq>> {
-        Ok(search::ids(&mut *self.db.bulk().await?, self.id, &self.eras.filter(filter)).await?)
+        Ok(search::ids(&mut *self.db.bulk().await?, self.id, &self.definitions.filter(filter)).await?)
     }
 
     /// Which of these entries change the population, as they stood when `as_of` was the end of the log, in order.
     pub async fn baseline_places(&self, conn: &mut Conn, entries: RangeInclusive<Seq>, as_of: Seq) -> Result<Vec<Seq>> {
         let mut places = bounded(baselines::places(conn, self.id, entries.clone(), as_of)).await?;
-        places.extend(self.eras.restarts.iter().filter(|restart| entries.contains(restart)));
+        places.extend(self.definitions.restarts.iter().filter(|restart| entries.contains(restart)));
         places.sort_unstable();
         Ok(places)
     }
 
     /// The baseline at one of those, for the present groups.
     pub async fn baseline(&self, conn: &mut Conn, entry: Seq) -> Result<Baseline> {
-        if self.eras.restarts.contains(&entry) {
+        if self.definitions.restarts.contains(&entry) {
             return Ok((*self.model.baseline).clone());
         }
         let stored = bounded(baselines::get(conn, self.id, entry)).await?;
-        let Some(era) = self.eras.of(entry) else { return Ok(stored) };
+        let Some(era) = self.definitions.of(entry) else { return Ok(stored) };
         let succession = self.succession(conn, era).await?;
         block_in_place(|| succession.baseline(&stored, &self.model.baseline))
             .ok_or_else(|| Error::Internal(format!("the baseline at entry {entry} does not fit its definition")))
     }
 
-    pub async fn succession<'a>(&self, conn: &mut Conn, era: &'a Era) -> Result<&'a Succession> {
+    pub async fn succession<'a>(&self, conn: &mut Conn, era: &'a PastDefinition) -> Result<&'a BaselineMapping> {
         let work_out = async || {
             let earlier = bounded(monitors::definition(conn, self.id, *era.entries.start())).await?;
             Ok(block_in_place(|| {
-                Succession::new(&earlier.outline(), &era.carry, &self.model.schema, &self.model.groups)
+                BaselineMapping::new(&earlier.outline(), &era.carry, &self.model.schema, &self.model.groups)
             }))
         };
         era.succession.get_or_try_init(work_out).await

@@ -3,8 +3,8 @@
 //! `replay` turns the log into evidence, `write` adds to the log, and `read` answers questions.
 //! Writing and reading both use replay, and neither uses the other.
 
-mod desk;
-mod eras;
+mod admin_actions;
+mod definition_history;
 mod error;
 mod log;
 mod opening;
@@ -16,7 +16,7 @@ mod write;
 
 use std::sync::Arc;
 
-pub use desk::{Decision, Desk};
+pub use admin_actions::{AdminActions, Decision};
 pub use error::{Error, Result, in_time};
 pub use read::{Encoding, Features, Finding, Held, Listing, Reader, ReportRecord, Review, Search};
 pub use stored::{delete, tend_retired};
@@ -39,7 +39,7 @@ pub struct Monitor {
     pub endpoints: Arc<[String]>,
     pub writer: Arc<Writer>,
     pub reader: Reader,
-    pub desk: Desk,
+    pub admin: AdminActions,
     log: Arc<Log>,
     live: Arc<Live>,
 }

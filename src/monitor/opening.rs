@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use super::eras::Eras;
+use super::definition_history::DefinitionHistory;
 use super::log::{Log, Standing};
 use super::replay::Live;
 use super::write::{RedefinitionEffect, UrgentHarms};
-use super::{Desk, Mode, Monitor, Reader, Writer};
+use super::{AdminActions, Mode, Monitor, Reader, Writer};
 use crate::config::{EndpointConfig, MonitorConfig};
 use crate::engine::{Definition, Redefinition, TestsFrom};
-use crate::population::Carry;
-use crate::store::monitors::{self, Promises, StoredMonitor};
+use crate::population::CellMapping;
+use crate::store::monitors::{self, RetentionPolicy, StoredMonitor};
 use crate::store::{Db, MonitorId, Seq};
 
 /// A monitor's latest definition, and how it came to it.
@@ -20,7 +20,7 @@ struct Stored {
     id: MonitorId,
     definition: Definition,
     redefinitions: Vec<(Seq, Redefinition)>,
-    carries: Vec<Carry>,
+    carries: Vec<CellMapping>,
 }
 
 impl Stored {
@@ -59,14 +59,14 @@ impl Stored {
         }
         let endpoints: Arc<[_]> =
             endpoints.iter().filter(|endpoint| endpoint.covers(config.name())).map(EndpointConfig::id).collect();
-        let eras = Eras::new(defined_seq, &redefinitions, carries);
-        let log = Arc::new(Log { id, db: db.clone(), model: config.model.clone(), eras, standing });
+        let definitions = DefinitionHistory::new(defined_seq, &redefinitions, carries);
+        let log = Arc::new(Log { id, db: db.clone(), model: config.model.clone(), definitions, standing });
         let urgent = UrgentHarms::new(&config.model, &config.urgent_harms);
         let live = Arc::new(Live::new(log.clone()));
         Arc::new(Monitor {
-            writer: Arc::new(Writer::new(log.clone(), live.clone(), endpoints.clone(), promises(&config), urgent)),
+            writer: Arc::new(Writer::new(log.clone(), live.clone(), endpoints.clone(), retention(&config), urgent)),
             reader: Reader::new(log.clone(), live.clone(), config.publish),
-            desk: Desk::new(log.clone(), endpoints.clone()),
+            admin: AdminActions::new(log.clone(), endpoints.clone()),
             config,
             id,
             db: db.clone(),
@@ -77,8 +77,8 @@ impl Stored {
     }
 }
 
-fn promises(config: &MonitorConfig) -> Promises {
-    Promises {
+fn retention(config: &MonitorConfig) -> RetentionPolicy {
+    RetentionPolicy {
         text_retention_days: config.text_retention_days,
         erase_withdrawn_answers: config.erase_withdrawn_answers,
     }
@@ -93,7 +93,7 @@ impl Monitor {
         }
         let monitor =
             Self::find(db, config, endpoints).await?.context("the monitor was deleted while it was being stored")?;
-        monitors::promise(&mut *db.bulk().await?, monitor.id, promises(&monitor.config)).await?;
+        monitors::promise(&mut *db.bulk().await?, monitor.id, retention(&monitor.config)).await?;
         Ok(monitor)
     }
 
@@ -116,10 +116,10 @@ impl Monitor {
     pub async fn retired(db: &Db, listed: &StoredMonitor, endpoints: &[EndpointConfig]) -> Result<Arc<Self>> {
         let stored = Stored::find(db, &listed.name).await?.context("the monitor has been deleted")?;
         let mut config = MonitorConfig::bare(tokio::task::block_in_place(|| stored.definition.model(&listed.name))?);
-        Promises {
+        RetentionPolicy {
             text_retention_days: config.text_retention_days,
             erase_withdrawn_answers: config.erase_withdrawn_answers,
-        } = listed.promises;
+        } = listed.retention;
         let defined_seq = stored.defined_seq();
         Ok(stored.assemble(db, config, endpoints, defined_seq, Standing::Retired))
     }
@@ -144,8 +144,9 @@ impl Monitor {
             config.name()
         );
 
-        let carry =
-            |earlier: &Definition| Carry::by_name(&earlier.features, schema).context("a stored definition is damaged");
+        let carry = |earlier: &Definition| {
+            CellMapping::by_name(&earlier.features, schema).context("a stored definition is damaged")
+        };
         let (from_previous, mut carries) = (carry(&stored.definition)?, Vec::new());
         let starts = [0].into_iter().chain(stored.redefinitions.iter().map(|&(seq, _)| seq));
         for (start, to_previous) in starts.zip(&stored.carries) {

@@ -14,7 +14,7 @@ use crate::store::{Db, MonitorId, bounded, log, texts, withdrawals};
 pub async fn tend_retired(db: &Db, served: &[MonitorId], endpoints: &[EndpointConfig]) -> anyhow::Result<()> {
     let stored = bounded(monitors::list(&mut *db.quick().await?)).await?;
     for listed in stored.iter().filter(|listed| !served.contains(&listed.id)) {
-        expire_texts(db, listed.id, listed.promises.text_retention_days).await?;
+        expire_texts(db, listed.id, listed.retention.text_retention_days).await?;
         if !bounded(withdrawals::unsettled(&mut *db.quick().await?, listed.id)).await?.is_empty() {
             Monitor::retired(db, listed, endpoints).await?.writer.settle_withdrawals().await?;
         }

@@ -2,8 +2,9 @@
 
 mod band;
 mod baseline;
+mod baseline_mapping;
 mod bins;
-mod carry;
+mod cell_mapping;
 mod feature;
 mod formation;
 mod group;
@@ -14,14 +15,14 @@ mod provenance;
 mod rules;
 mod schema;
 mod shares;
-mod succession;
 mod table;
 #[cfg(test)]
 pub mod tests;
 
 pub use band::Band;
 pub use baseline::Baseline;
-pub use carry::{Carry, FeatureOutline};
+pub use baseline_mapping::{BaselineMapping, Outline};
+pub use cell_mapping::{CellMapping, FeatureOutline};
 pub use feature::{Feature, FeatureSpec, Scalar};
 pub use formation::{Formation, Groups, Scheme};
 pub use group::{Group, NamedGroup};
@@ -30,5 +31,4 @@ pub use movement::{Movement, ShareMove};
 pub use provenance::{Provenance, Sample};
 pub use rules::{ImputedShares, Rules, Sampling, UnknownAnswers};
 pub use schema::{Cell, Schema};
-pub use succession::{Outline, Succession};
 pub use table::{Population, PopulationBuilder, Weights};

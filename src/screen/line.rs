@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bit_ring::{BitRing, MAX_CONTROLS};
 use super::question::Subject;
-use super::register::{MAX_CONTROLS, Register};
 use super::scope::{BLOCK, Scope, Slot};
 use super::test::{Bet, Set, Test};
 use super::{Key, Plan};
@@ -78,7 +78,7 @@ impl Line {
     pub fn bet_on_controls(&mut self, plan: &Plan, scope: &Scope, placed: &mut Vec<Placed>) {
         let now = scope.reports;
         let first = (std::mem::replace(&mut self.last, now) + 1).max(now.saturating_sub(MAX_CONTROLS));
-        let span = Register::span(first, now);
+        let span = BitRing::span(first, now);
         let kept = |basis| scope.answered(basis).map_or(0, |answering| answering.count_within(&span));
         let (naming_any, tests) = (kept(0), &mut self.tests[..]);
         for asked in &self.asked {

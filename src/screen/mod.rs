@@ -3,6 +3,7 @@
 //! A report of a harm is compared with its controls, the reports since the last one of that harm. These
 //! sets never overlap and need no estimate of any share, so each gives a fair bet.
 
+mod bit_ring;
 mod companions;
 mod line;
 mod lines;
@@ -10,7 +11,6 @@ mod lists;
 mod names;
 mod plan;
 mod question;
-mod register;
 mod rules;
 mod scope;
 mod sharing;

@@ -6,9 +6,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Against;
+use super::bit_ring::{BitRing, RING, STRETCH};
 use super::plan::Basis;
 use super::question::Subject;
-use super::register::{RING, Register, STRETCH};
 use super::sharing::Table;
 
 pub(super) type Slot = u32;
@@ -26,7 +26,7 @@ static BITS: [u64; BLOCK as usize] = {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Block {
     pub subjects: Vec<Subject>,
-    pub registers: Vec<Register>,
+    pub registers: Vec<BitRing>,
     /// For each subject, the last report that has it, and the latest of those.
     lasts: Vec<i64>,
     latest: u64,
@@ -50,7 +50,7 @@ pub(super) struct Scope {
     /// Those that name a harm.
     pub reports: u64,
     /// The reports that answer, by [`Basis`].
-    bases: Vec<Register>,
+    bases: Vec<BitRing>,
     slots: Table<Subject, Slot>,
     pub blocks: Vec<Block>,
     /// Those of the latest report's subjects.
@@ -76,7 +76,7 @@ impl Scope {
         }
         for basis in bases.map(|basis| basis as usize) {
             if self.bases.len() <= basis {
-                self.bases.resize(basis + 1, Register::default());
+                self.bases.resize(basis + 1, BitRing::default());
             }
             self.bases[basis].mark(now);
         }
@@ -98,7 +98,7 @@ impl Scope {
         self.blocks.resize_with((slot / BLOCK) as usize + 1, Block::default);
         let block = self.blocks.last_mut().expect("it has just been made");
         block.subjects.push(subject);
-        block.registers.push(Register::default());
+        block.registers.push(BitRing::default());
         block.lasts.push(0);
         block.against_population |= u64::from(subject.against() == Against::Population) << (slot % BLOCK);
         slot
@@ -114,7 +114,7 @@ impl Scope {
 
     /// The reports that answer a basis, if the latest one does.
     #[inline(always)]
-    pub fn answered(&self, basis: Basis) -> Option<&Register> {
+    pub fn answered(&self, basis: Basis) -> Option<&BitRing> {
         self.bases.get(basis as usize).filter(|register| register.has(self.reports))
     }
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::companions::Companions;
 use super::sharing::Shared;
 use super::{Key, Standing};
-use crate::stats::{SIZES, Sizes, Wager, prefetch};
+use crate::stats::{EProcess, SIZES, Sizes, prefetch};
 
 const ROOM: usize = 8;
 
@@ -54,7 +54,7 @@ impl Bet {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Record {
-    wager: Wager,
+    wager: EProcess,
     /// 1/δ.
     target: f64,
     /// The two sums whose quotient is the estimate.
@@ -87,7 +87,7 @@ pub(super) struct Test {
 
 impl Test {
     pub fn new(target: f64) -> Self {
-        let wager = Wager::default();
+        let wager = EProcess::default();
         let record = Record { wager, target, above: 0.0, below: 0.0, reports: 1, flagged: false, companions: None };
         Self { record: Shared::new(record), losses: Default::default() }
     }

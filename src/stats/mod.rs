@@ -20,6 +20,7 @@
 mod betting;
 mod bound;
 mod detector;
+mod e_process;
 mod exposure;
 mod grid;
 mod harm;
@@ -35,10 +36,10 @@ mod state;
 mod tables;
 #[cfg(test)]
 mod tests;
-mod wager;
 mod z;
 
 pub use detector::{Detector, Flag};
+pub(crate) use e_process::{EProcess, SIZES, Sizes};
 pub(crate) use exposure::{Basis, Shares};
 pub(crate) use harm::Assumptions;
 pub(crate) use planning::{lowest_ratio, reports_needed};
@@ -46,7 +47,6 @@ pub(crate) use prefetch::prefetch;
 pub(crate) use sample::share_upper_bound;
 pub(crate) use settings::Family;
 pub use settings::{Correction, Settings, Test};
-pub(crate) use wager::{SIZES, Sizes, Wager};
 
 /// Whether a group that may hold the share `m` of reports can be tested. At 1 or more nothing is
 /// an excess; at 0 a report shows that the population is wrong, and says nothing about harm.

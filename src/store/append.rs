@@ -10,7 +10,7 @@ use sqlx::postgres::PgArguments;
 use sqlx::{Arguments, Encode, Postgres, Result, Type};
 use uuid::Uuid;
 
-use super::log::{Entry, Footing, Origin};
+use super::log::{Entry, Origin, Precondition};
 use super::{MonitorId, Seq};
 
 /// The statement's values, each of which is known by its number.
@@ -57,7 +57,7 @@ pub(super) fn statement(
     entries: &[Entry<'_>],
     received_at: DateTime<Utc>,
     origin: Origin,
-    footing: Footing<'_>,
+    precondition: Precondition<'_>,
 ) -> Result<(String, PgArguments)> {
     let (mut values, numbered) = (Values::default(), || (after + 1..).zip(entries));
     values.add(monitor)?;
@@ -66,9 +66,9 @@ pub(super) fn statement(
     values.add(numbered().filter(|(_, entry)| entry.rewinds_to.is_some()).map(|(seq, _)| seq).last())?;
     values.add(received_at)?;
     values.add(origin == Origin::File)?;
-    let checks = match footing {
-        Footing::Known => String::new(),
-        Footing::Assumed { tokens } => checks(&mut values, tokens, entries)?,
+    let checks = match precondition {
+        Precondition::Known => String::new(),
+        Precondition::Assumed { tokens } => checks(&mut values, tokens, entries)?,
     };
 
     let (mut logged, all) = (Columns::default(), || entries.iter());

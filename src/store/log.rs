@@ -116,7 +116,7 @@ pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
 
 /// What the entries of an append rest on, besides the log's end.
 #[derive(Clone, Copy)]
-pub enum Footing<'a> {
+pub enum Precondition<'a> {
     /// Their tokens, keys and ids have been looked up.
     Known,
     /// The append has to find these tokens live, and their keys and ids new.
@@ -134,13 +134,13 @@ pub async fn append(
     entries: &[Entry<'_>],
     received_at: DateTime<Utc>,
     origin: Origin,
-    footing: Footing<'_>,
+    precondition: Precondition<'_>,
 ) -> Result<bool> {
-    let (sql, values) = append::statement(monitor, after, entries, received_at, origin, footing)?;
+    let (sql, values) = append::statement(monitor, after, entries, received_at, origin, precondition)?;
     let statement = sqlx::query_scalar_with(AssertSqlSafe(sql), values);
     // The indexes have to be searched anyway, so it is left to them to refuse a used key, and the receipt derived from it.
-    let appended: bool = match (bounded(statement.fetch_one(&mut *conn)).await, footing) {
-        (Err(sqlx::Error::Database(error)), Footing::Assumed { .. })
+    let appended: bool = match (bounded(statement.fetch_one(&mut *conn)).await, precondition) {
+        (Err(sqlx::Error::Database(error)), Precondition::Assumed { .. })
             if matches!(error.constraint(), Some("entries_by_key" | "entries_by_receipt")) =>
         {
             false

@@ -7,11 +7,11 @@ use sqlx::{AssertSqlSafe, Result};
 
 use super::{Conn, MonitorId, Seq};
 use crate::engine::{Definition, Redefinition, TestsFrom};
-use crate::population::Carry;
+use crate::population::CellMapping;
 
 /// What reporters are promised about erasure.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, sqlx::FromRow)]
-pub struct Promises {
+pub struct RetentionPolicy {
     pub text_retention_days: Option<f64>,
     pub erase_withdrawn_answers: bool,
 }
@@ -26,7 +26,7 @@ pub struct StoredMonitor {
     pub entries: Seq,
     #[serde(flatten)]
     #[sqlx(flatten)]
-    pub promises: Promises,
+    pub retention: RetentionPolicy,
     /// False for a monitor that only release 0.1.0 has served, which stored none.
     pub promises_known: bool,
 }
@@ -58,14 +58,14 @@ pub async fn create(conn: &mut Conn, name: &str, definition: &Definition) -> Res
     .map(drop)
 }
 
-pub async fn promise(conn: &mut Conn, monitor: MonitorId, promises: Promises) -> Result<()> {
+pub async fn promise(conn: &mut Conn, monitor: MonitorId, retention: RetentionPolicy) -> Result<()> {
     sqlx::query(
         "UPDATE monitors SET text_retention_days = $2, erase_withdrawn_answers = $3, promises_known = true
          WHERE id = $1 AND (text_retention_days, erase_withdrawn_answers, promises_known) IS DISTINCT FROM ($2, $3, true)",
     )
     .bind(monitor)
-    .bind(promises.text_retention_days)
-    .bind(promises.erase_withdrawn_answers)
+    .bind(retention.text_retention_days)
+    .bind(retention.erase_withdrawn_answers)
     .execute(conn)
     .await
     .map(drop)
@@ -95,7 +95,7 @@ pub async fn redefinitions(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(S
 }
 
 /// For each definition before the one that the entry `seq` made, where its answers go.
-pub async fn carries(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Vec<Carry>> {
+pub async fn carries(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Vec<CellMapping>> {
     let query = sqlx::query_scalar("SELECT carries FROM redefinitions WHERE monitor_id = $1 AND seq = $2");
     Ok(query.bind(monitor).bind(seq).fetch_optional(conn).await?.map(|Json(carries)| carries).unwrap_or_default())
 }
@@ -106,7 +106,7 @@ pub async fn redefine(
     monitor: MonitorId,
     seq: Seq,
     definition: &Definition,
-    carries: &[&Carry],
+    carries: &[&CellMapping],
     change: &Redefinition,
 ) -> Result<()> {
     sqlx::query(

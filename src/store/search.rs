@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 pub use super::filter::Filter;
 use super::reports::{ReportState, StoredReport};
-use super::{Conn, MonitorId, Seq, blocks};
+use super::{Conn, MonitorId, Seq, zone_maps};
 
 /// By id.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, ToSchema)]
@@ -81,7 +81,8 @@ async fn by_blocks(
 ) -> Result<Vec<StoredReport>> {
     let (first, end) = (filter.after.map_or(1, |after| after.saturating_add(1)), filter.before.unwrap_or(Seq::MAX));
     let within = |block: Range<Seq>| Some(block.start.max(first)..block.end.min(end)).filter(|part| !part.is_empty());
-    let mut blocks: Vec<_> = blocks::candidates(conn, monitor, filter).await?.into_iter().filter_map(within).collect();
+    let mut blocks: Vec<_> =
+        zone_maps::candidates(conn, monitor, filter).await?.into_iter().filter_map(within).collect();
     if direction == Direction::Desc {
         blocks.reverse();
     }

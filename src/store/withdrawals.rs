@@ -5,13 +5,13 @@
 use chrono::{DateTime, Utc};
 use sqlx::{Connection, Result};
 
-use super::monitors::Promises;
-use super::{Conn, MonitorId, Seq, blocks};
+use super::monitors::RetentionPolicy;
+use super::{Conn, MonitorId, Seq, zone_maps};
 use crate::population::Cell;
 use crate::screen::Names;
 
 /// Erases the texts of these entries, each a report or a follow-up, and queues them for retraction.
-pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], promises: Promises) -> Result<()> {
+pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], retention: RetentionPolicy) -> Result<()> {
     let mut tx = conn.begin().await?;
     erase_texts(&mut tx, monitor, entries).await?;
     sqlx::query(
@@ -20,7 +20,7 @@ pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], promises
     )
     .bind(monitor)
     .bind(entries)
-    .bind(promises.erase_withdrawn_answers)
+    .bind(retention.erase_withdrawn_answers)
     .execute(&mut *tx)
     .await?;
     tx.commit().await
@@ -101,6 +101,6 @@ pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Res
     .fetch_all(&mut *tx)
     .await?;
     super::deliveries::forget_harms(&mut tx, monitor, &erased).await?;
-    blocks::sum_up_again(&mut tx, monitor, &erased).await?;
+    zone_maps::sum_up_again(&mut tx, monitor, &erased).await?;
     tx.commit().await
 }

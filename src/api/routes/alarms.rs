@@ -92,7 +92,7 @@ pub async fn acknowledge_alarm(
     Json(body): Json<Acknowledgement>,
 ) -> Result<StatusCode> {
     let found = monitor
-        .desk
+        .admin
         .acknowledge(&caller.sender.name, id, free_text("note", body.note, MAX_NOTE_CHARS)?.as_deref())
         .await?;
     found.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::not_found(format!("there is no alarm {id}")))
@@ -106,7 +106,7 @@ pub async fn acknowledge_alarm(
     responses((status = 202, description = "Queued.")))]
 pub async fn redeliver(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Uuid>) -> Result<StatusCode> {
     monitor
-        .desk
+        .admin
         .redeliver(&caller.sender.name, id)
         .await?
         .then_some(StatusCode::ACCEPTED)
@@ -128,6 +128,6 @@ pub async fn send_test_event(
 ) -> Result<(StatusCode, axum::Json<Queued>)> {
     Ok((
         StatusCode::ACCEPTED,
-        axum::Json(Queued { deliveries: monitor.desk.send_test_event(&caller.sender.name).await? }),
+        axum::Json(Queued { deliveries: monitor.admin.send_test_event(&caller.sender.name).await? }),
     ))
 }

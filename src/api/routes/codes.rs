@@ -32,7 +32,7 @@ pub async fn issue_codes(
 ) -> Result<(StatusCode, axum::Json<IssuedCodes>)> {
     Ok((
         StatusCode::CREATED,
-        axum::Json(IssuedCodes { codes: monitor.desk.issue_codes(&caller.sender.name, order.count).await? }),
+        axum::Json(IssuedCodes { codes: monitor.admin.issue_codes(&caller.sender.name, order.count).await? }),
     ))
 }
 
@@ -44,5 +44,5 @@ pub struct RevokedCodes {
 /// Cancel all unused codes
 #[utoipa::path(delete, path = "/codes", tag = "access", security(("token" = [])), responses((status = 200, description = "Cancelled.", body = RevokedCodes)))]
 pub async fn revoke_codes(Admin(caller): Admin, Target(monitor): Target) -> Result<axum::Json<RevokedCodes>> {
-    Ok(axum::Json(RevokedCodes { revoked: monitor.desk.revoke_codes(&caller.sender.name).await? }))
+    Ok(axum::Json(RevokedCodes { revoked: monitor.admin.revoke_codes(&caller.sender.name).await? }))
 }

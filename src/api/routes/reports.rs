@@ -138,7 +138,7 @@ pub async fn get_report(
     responses((status = 204, description = "Erased.")))]
 pub async fn erase_text(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Seq>) -> Result<StatusCode> {
     monitor
-        .desk
+        .admin
         .erase_text(&caller.sender.name, id)
         .await?
         .then_some(StatusCode::NO_CONTENT)

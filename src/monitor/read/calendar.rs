@@ -29,7 +29,7 @@ impl Reader {
         }
         calendars.as_of = head.seq;
         loop {
-            let (after, latest) = calendars.kept.last().cloned().unwrap_or((log.eras.origin, Arc::default()));
+            let (after, latest) = calendars.kept.last().cloned().unwrap_or((log.definitions.origin, Arc::default()));
             if after >= head.seq {
                 return Ok(latest);
             }

@@ -48,7 +48,7 @@ impl Reader {
         let (monitor, mut conn, mut baselines) = (self.log.id, self.log.db.bulk().await?, VecDeque::new());
         if filter.is_about_the_whole_log() && self.log.model.has_population() {
             let places = self.log.baseline_places(&mut conn, 1..=last, Seq::MAX).await?;
-            baselines.extend(places.into_iter().skip_while(|place| self.log.eras.restarts.contains(place)));
+            baselines.extend(places.into_iter().skip_while(|place| self.log.definitions.restarts.contains(place)));
         }
         // A screen may have been taken away since.
         let model = &self.log.model;

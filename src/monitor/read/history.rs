@@ -14,7 +14,7 @@ use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Reading, checkpoints, feed};
 use crate::population::{Baseline, Cell};
 use crate::screen::Names;
-use crate::store::marks::{self, Extent, Mark};
+use crate::store::history_cache::{self, Extent, Mark};
 use crate::store::{Seq, bounded};
 
 /// With points closer together than this, the log is short enough to replay.
@@ -83,7 +83,7 @@ impl Reader {
             return Ok(None);
         };
         let mut recorder = Recorder::new(&log.model, log.model.settings, group)?.up_to(length);
-        let (head, mut fed) = (log.head().await?, log.eras.origin);
+        let (head, mut fed) = (log.head().await?, log.definitions.origin);
         while recorder.room() > 0 && fed < head {
             let through = head.min(fed + recorder.room().max(1_024) as Seq);
             feed(log, &mut *log.db.bulk().await?, &mut recorder, fed + 1..=through, Reading::at(head)).await?;
@@ -100,7 +100,7 @@ impl Reader {
         if !self.is_worth_marking(stride) {
             return Ok(None);
         }
-        let stored = marks::of_group(&mut *log.db.bulk().await?, log.id, Engine::SAVED_VERSION, group).await?;
+        let stored = history_cache::of_group(&mut *log.db.bulk().await?, log.id, Engine::SAVED_VERSION, group).await?;
         let decoded = stored.iter().map(|(_, bytes)| postcard::from_bytes(bytes).ok());
         let Some(mut points) = decoded.collect::<Option<Vec<Point>>>() else { return Ok(None) };
         if let Some(history) = now.filled_in(&points) {
@@ -135,14 +135,14 @@ impl Reader {
             return Ok(());
         }
         let stride = History::stride(self.live.read(|engine| engine.detector().reports()).await?);
-        let mut was = bounded(marks::extent(&mut *log.db.quick().await?, log.id, version)).await?;
+        let mut was = bounded(history_cache::extent(&mut *log.db.quick().await?, log.id, version)).await?;
         // What a revision has overtaken can tell of a report that has since been erased, so it goes at
         // once. After a large retraction all the marks are too far apart.
         let sound = if (stride as i64) < was.stride { 0 } else { was.sound };
         if sound < was.seq {
             let cut = Extent { seq: sound, sound, stride: stride as i64, ..was };
             let mut conn = log.db.bulk().await?;
-            bounded(marks::extend(&mut conn, log.id, version, Extent { sound, ..was }, cut, &[])).await?;
+            bounded(history_cache::extend(&mut conn, log.id, version, Extent { sound, ..was }, cut, &[])).await?;
             was = cut;
         }
         if !self.is_worth_marking(stride) || seq - was.sound < stride as Seq {
@@ -154,12 +154,14 @@ impl Reader {
         let mut tracer = Tracer { engine: replica.engine, groups, after: was.sound, stride, taken: Vec::new() };
         let mut fed = replica.seq;
         // Each round finds the marks as the one before left them, or else a revision has come between.
-        while was.seq < head && bounded(marks::extent(&mut *log.db.quick().await?, log.id, version)).await? == was {
+        while was.seq < head
+            && bounded(history_cache::extent(&mut *log.db.quick().await?, log.id, version)).await? == was
+        {
             let (start, through, mut conn) = (Instant::now(), head.min(was.seq + step), log.db.bulk().await?);
             feed(log, &mut conn, &mut tracer, fed + 1..=through, Reading::at(head)).await?;
             let now = Extent { seq: through, as_of: head, sound: through, stride: stride as i64 };
             let new: Vec<_> = tracer.taken.drain(..).map(mark).collect();
-            if !bounded(marks::extend(&mut conn, log.id, version, was, now, &new)).await? {
+            if !bounded(history_cache::extend(&mut conn, log.id, version, was, now, &new)).await? {
                 break;
             }
             (was, fed) = (now, through);

@@ -48,7 +48,7 @@ impl Reader {
     pub async fn earlier_cell(&self, key_hash: uuid::Uuid, cell: Cell) -> Result<Option<Cell>> {
         let found = reports::with_key(&mut *self.log.db.quick().await?, key_hash).await?;
         Ok(found.and_then(|(entry, stored)| {
-            let carried = self.log.eras.of(entry)?.carry.cell(stored);
+            let carried = self.log.definitions.of(entry)?.carry.cell(stored);
             (cell.0 & self.log.model.schema.mask_of(carried) == carried.0).then_some(stored)
         }))
     }

@@ -29,7 +29,7 @@ use crate::invalid::Invalid;
 use crate::stats::Settings;
 use crate::store::reports::{self, StoredReport, Version};
 use crate::store::search::{Direction, Filter};
-use crate::store::{Seq, blocks, is_writable};
+use crate::store::{Seq, is_writable, zone_maps};
 
 pub struct Reader {
     log: Arc<Log>,
@@ -108,7 +108,7 @@ impl Reader {
         let mut versions = reports::versions(&mut conn, log.id, id).await?;
         let report = log.reports(&mut conn, &Filter::only(id), Direction::Asc, 1).await?.pop();
         for version in &mut versions {
-            version.cell = log.eras.cell(version.seq, version.cell);
+            version.cell = log.definitions.cell(version.seq, version.cell);
             if version.answers_erased {
                 (version.cell, version.names, version.occurred_at) = Default::default();
             }
@@ -118,7 +118,7 @@ impl Reader {
 
     /// Brings up to date what is kept beside the log to make reads quick. Reads are right without it.
     pub(super) async fn keep_indexes(&self) -> Result<()> {
-        while blocks::extend(&mut *self.log.db.bulk().await?, self.log.id).await? {}
+        while zone_maps::extend(&mut *self.log.db.bulk().await?, self.log.id).await? {}
         self.keep_marks().await
     }
 

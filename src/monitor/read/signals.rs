@@ -37,7 +37,7 @@ impl Reader {
         let (alarm, end) =
             (whole.flagged_at_report, |history: &SignalHistory| history.points.last().map_or(0, |last| last.report));
         let Some(length) = History::close_up_length(alarm, end(whole)) else { return Ok(None) };
-        let near = self.signal_history_through(signal, None, self.log.eras.origin + length as Seq).await?;
+        let near = self.signal_history_through(signal, None, self.log.definitions.origin + length as Seq).await?;
         Ok((Some(end(&near)) >= alarm).then_some(near))
     }
 

@@ -76,7 +76,7 @@ pub async fn rebuild(log: &Log, conn: &mut Conn) -> Result<Replica> {
 pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> Result<Replica> {
     let (mut replica, head) = latest(log, conn, overlay.earliest()).await?;
     bounded(checkpoints::delete(conn, log.id, replica.seq + 1..=Seq::MAX)).await?;
-    let replayed = head - replica.seq.max(log.eras.origin);
+    let replayed = head - replica.seq.max(log.definitions.origin);
     climb(log, conn, &mut replica, Reading { head, overlay }, checkpoints::UNCONFIRMED).await?;
     // Other processes take no report until they have the revised evidence, and this spares them the replay.
     let size = log.model.group_count() + replica.engine.questions() as u32;
@@ -88,7 +88,7 @@ pub async fn rebuild_revised(log: &Log, conn: &mut Conn, overlay: &Overlay) -> R
 }
 
 async fn climb(log: &Log, conn: &mut Conn, replica: &mut Replica, reading: Reading<'_>, as_of: Seq) -> Result<()> {
-    let room = (reading.head - replica.seq.max(log.eras.origin)) / 2;
+    let room = (reading.head - replica.seq.max(log.definitions.origin)) / 2;
     let distances = std::iter::successors(Some(interval(log, 0)), |distance| Some(distance * 2));
     for distance in Vec::from_iter(distances.take_while(|&distance| distance <= room)).into_iter().rev() {
         replica.advance(log, conn, reading.head - distance, reading).await?;

@@ -10,7 +10,7 @@ use futures_util::TryStreamExt;
 
 use crate::engine::{Placement, Recorder, SignalRecorder};
 use crate::invalid::Invalid;
-use crate::monitor::eras::Eras;
+use crate::monitor::definition_history::DefinitionHistory;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
 use crate::population::{Baseline, Cell};
@@ -115,7 +115,7 @@ pub async fn feed(
     entries: RangeInclusive<Seq>,
     reading: Reading<'_>,
 ) -> Result<()> {
-    let (mut next, last) = ((log.eras.origin + 1).max(*entries.start()), *entries.end());
+    let (mut next, last) = ((log.definitions.origin + 1).max(*entries.start()), *entries.end());
     if next > last {
         return Ok(());
     }
@@ -158,17 +158,17 @@ async fn feed_reports(
                     window.through
                 )));
             }
-            log.compute(window.cells.len(), || feed_window(&log.eras, follower, window, reading.overlay));
+            log.compute(window.cells.len(), || feed_window(&log.definitions, follower, window, reading.overlay));
         }
     }
     Ok(())
 }
 
-fn feed_window(eras: &Eras, follower: &mut impl Follower, window: Window, overlay: &Overlay) {
+fn feed_window(definitions: &DefinitionHistory, follower: &mut impl Follower, window: Window, overlay: &Overlay) {
     let Window { after, through, mut cells, amendments, retracted, placements, names, amended_names } = window;
     let places = after + 1..=through;
-    let carried = |entry, cell: i64| eras.cell(entry, cell.into()).0 as i64;
-    if eras.of(after + 1).is_some() {
+    let carried = |entry, cell: i64| definitions.cell(entry, cell.into()).0 as i64;
+    if definitions.of(after + 1).is_some() {
         let reports = places.clone().zip(&mut cells).filter(|(_, cell)| **cell != NOT_A_REPORT);
         reports.for_each(|(seq, cell)| *cell = carried(seq, *cell));
     }

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
 use super::change::Changed;
-use super::pulse;
+use super::heartbeat;
 use crate::engine::{Arrival, Burst, Described, Engine, Flagged, Guarantee};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
@@ -42,7 +42,7 @@ pub struct Withdrawn {
 }
 
 /// Words the events of one transaction.
-struct Herald<'a> {
+struct EventBuilder<'a> {
     log: &'a Log,
     engine: &'a Engine,
     of_groups: Guarantee,
@@ -50,7 +50,7 @@ struct Herald<'a> {
     now: DateTime<Utc>,
 }
 
-impl Herald<'_> {
+impl EventBuilder<'_> {
     fn raised<'e>(&self, alarm: i64, raised: &'e Raised, burst: Option<&Burst>) -> Event<'e> {
         let (id, evidence) = (raised.evidence.id(), &raised.evidence);
         match raised.flagged {
@@ -122,7 +122,7 @@ impl AlarmChanges {
         }
         let guarantees = || (engine.guarantee(), engine.screen().map(|screen| screen.guarantee()));
         let (of_groups, of_screen) = tokio::task::block_in_place(guarantees);
-        let herald = Herald { log, engine, of_groups, of_screen, now };
+        let herald = EventBuilder { log, engine, of_groups, of_screen, now };
         for withdrawn in self.withdrawn.chunks(AT_ONCE) {
             let mut stored =
                 bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
@@ -192,10 +192,10 @@ async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Ve
         let end = near.last().and_then(|last| last.report).unwrap_or(0);
         let fetched = bounded(reports::arrivals(conn, log.id, start - BURST_LOOKBACK, end)).await?;
         let carried = |(seq, version, arrival): (_, _, Arrival)| {
-            (seq, Arrival { cell: log.eras.cell(version, arrival.cell), ..arrival })
+            (seq, Arrival { cell: log.definitions.cell(version, arrival.cell), ..arrival })
         };
         let (places, arrivals): (Vec<Seq>, Vec<_>) = fetched.into_iter().map(carried).unzip();
-        pulse::each(conn, near, |one| {
+        heartbeat::each(conn, near, |one| {
             let up_to = |seq| places.partition_point(|&place| place <= seq);
             let leading_up = one.report.map(|crossing| &arrivals[up_to(crossing - BURST_LOOKBACK)..up_to(crossing)]);
             bursts.push(match one.flagged {

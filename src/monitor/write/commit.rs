@@ -6,13 +6,13 @@ use serde_json::json;
 use super::alarms::{self, AlarmChanges, Raised};
 use super::change::{Change, Committed};
 use super::staging::Staged;
-use super::{Writer, pulse};
+use super::{Writer, heartbeat};
 use crate::engine::{Described, Flagged};
 use crate::monitor::Result;
 use crate::monitor::replay::{Follower, Replica};
 use crate::screen::Names;
 use crate::store::audit::{self, Act};
-use crate::store::log::{self, Entry, Footing, Kind, Origin};
+use crate::store::log::{self, Entry, Kind, Origin, Precondition};
 use crate::store::{Conn, Seq, baselines, bounded, codes, imports, monitors, retractions, undos};
 
 const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
@@ -29,7 +29,7 @@ impl<'a> Applied<'a> {
     /// Runs the entries through the engine, and keeps the evidence of each group and signal as it crosses.
     pub async fn new(conn: &mut Conn, replica: &mut Replica, change: &'a Change, staged: Staged<'a>) -> Result<Self> {
         let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
-        pulse::each(conn, staged.numbered(), |entry| take(replica, &staged, entry, now, &mut alarms)).await?;
+        heartbeat::each(conn, staged.numbered(), |entry| take(replica, &staged, entry, now, &mut alarms)).await?;
         Self { change, staged, alarms, now }.reassessed(conn, replica).await
     }
 
@@ -37,7 +37,7 @@ impl<'a> Applied<'a> {
     async fn reassessed(mut self, conn: &mut Conn, replica: &Replica) -> Result<Self> {
         let Self { change, alarms, .. } = &mut self;
         if change.origin() == Origin::File {
-            pulse::each(conn, &mut alarms.raised, |raised| {
+            heartbeat::each(conn, &mut alarms.raised, |raised| {
                 if let (Flagged::Group(group), Described::Group(evidence)) = (raised.flagged, &mut raised.evidence) {
                     replica.engine.reassess(group, evidence, change.progress());
                 }
@@ -86,23 +86,28 @@ impl Writer {
         replica: &mut Replica,
         change: &'a Change,
         staged: Staged<'a>,
-        footing: Footing<'_>,
+        precondition: Precondition<'_>,
     ) -> Result<Option<Applied<'a>>> {
         let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
         let (mut entries, mut step) =
             (staged.numbered().peekable(), |entry| take(replica, &staged, entry, now, &mut alarms));
-        let append = self.append_at(conn, change, &staged, now, footing);
-        let (appended, taken) = tokio::join!(biased; append, async { pulse::for_a_beat(&mut entries, &mut step) });
+        let append = self.append_at(conn, change, &staged, now, precondition);
+        let (appended, taken) = tokio::join!(biased; append, async { heartbeat::for_a_beat(&mut entries, &mut step) });
         if !taken.and(appended)? {
             return Ok(None);
         }
-        pulse::each(conn, entries, step).await?;
+        heartbeat::each(conn, entries, step).await?;
         Applied { change, staged, alarms, now }.reassessed(conn, replica).await.map(Some)
     }
 
     /// Appends the entries if the log still ends where they were staged, and says whether it did.
-    pub(super) async fn append(&self, conn: &mut Conn, applied: &Applied<'_>, footing: Footing<'_>) -> Result<bool> {
-        self.append_at(conn, applied.change, &applied.staged, applied.now, footing).await
+    pub(super) async fn append(
+        &self,
+        conn: &mut Conn,
+        applied: &Applied<'_>,
+        precondition: Precondition<'_>,
+    ) -> Result<bool> {
+        self.append_at(conn, applied.change, &applied.staged, applied.now, precondition).await
     }
 
     async fn append_at(
@@ -111,10 +116,10 @@ impl Writer {
         change: &Change,
         staged: &Staged<'_>,
         now: DateTime<Utc>,
-        footing: Footing<'_>,
+        precondition: Precondition<'_>,
     ) -> Result<bool> {
         Ok(staged.entries.is_empty()
-            || log::append(conn, self.log.id, staged.head, &staged.entries, now, change.origin(), footing).await?)
+            || log::append(conn, self.log.id, staged.head, &staged.entries, now, change.origin(), precondition).await?)
     }
 
     /// Writes all that goes with the appended entries, and commits.
@@ -151,9 +156,9 @@ impl Writer {
                 undos::record(conn, monitor, staged.end(), *target, &act.actor, reason).await?
             }
             Change::Redefinition { definition, change, .. } => {
-                let carries: Vec<_> = self.log.eras.earlier.iter().map(|era| &era.carry).collect();
+                let carries: Vec<_> = self.log.definitions.earlier.iter().map(|era| &era.carry).collect();
                 bounded(monitors::redefine(conn, monitor, staged.end(), definition, &carries, change)).await?;
-                bounded(monitors::promise(conn, monitor, self.promises)).await?;
+                bounded(monitors::promise(conn, monitor, self.retention)).await?;
             }
             Change::Reports { .. } | Change::Batch { .. } | Change::Baseline { .. } => {}
         }

@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::change::Changed;
-use super::facts::Facts;
+use super::lookups::Lookups;
 use super::reconcile::Reconciler;
 use super::staging::Staged;
 use super::{Change, Writer};
@@ -56,7 +56,7 @@ impl Writer {
         let (log, _turn) = (&*self.log, self.live.replay_turn().await?);
         let mut conn = log.db.bulk().await?;
         let head = log.head_on(&mut conn).await?;
-        let overlay = Staged::new(change, &Facts::gather(&mut conn, log, change, head).await?).overlay;
+        let overlay = Staged::new(change, &Lookups::gather(&mut conn, log, change, head).await?).overlay;
         let after = checkpoints::preview(log, &mut conn, &overlay).await?.engine;
         let changed = Reconciler::preview(log, &mut conn, &after).await?;
         Ok(Effect { dry_run: true, id: None, reports: after.detector().reports(), changed })

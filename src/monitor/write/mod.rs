@@ -12,10 +12,10 @@ mod alarms;
 mod change;
 mod commit;
 mod effects;
-mod facts;
+mod heartbeat;
 mod import;
 mod intake;
-mod pulse;
+mod lookups;
 mod reconcile;
 mod redefinition;
 mod retractions;
@@ -37,12 +37,12 @@ pub use urgent::UrgentHarms;
 use super::Result;
 use super::log::Log;
 use super::replay::{Held, Live, Replica, Session};
-use crate::store::log::Footing;
-use crate::store::monitors::Promises;
+use crate::store::log::Precondition;
+use crate::store::monitors::RetentionPolicy;
 use crate::store::{Conn, bounded, log};
 use change::{Committed, SourcedId};
 use commit::Applied;
-use facts::Facts;
+use lookups::Lookups;
 use staging::Staged;
 
 /// Nanoseconds of the engine's work that outweigh the two more round trips of a transaction.
@@ -52,7 +52,7 @@ pub struct Writer {
     log: Arc<Log>,
     live: Arc<Live>,
     endpoints: Arc<[String]>,
-    promises: Promises,
+    retention: RetentionPolicy,
     urgent: UrgentHarms,
     intake: intake::Intake,
     reviser: revision::Reviser,
@@ -76,20 +76,20 @@ enum Outlook {
 /// A change with what is known of the log so far.
 struct Pending<'a> {
     change: &'a Change,
-    facts: Facts,
+    lookups: Lookups,
     written_ids: Vec<SourcedId<'a>>,
 }
 
 impl<'a> Pending<'a> {
     fn stage(&mut self) -> Staged<'a> {
-        let staged = Staged::new(self.change, &self.facts);
+        let staged = Staged::new(self.change, &self.lookups);
         self.written_ids.clone_from(&staged.written_ids);
         staged
     }
 
     /// Stages the change for a later `head`.
     async fn restage(&mut self, log: &Log, conn: &mut Conn, head: log::Head) -> Result<Staged<'a>> {
-        self.facts.renew(conn, log, self.change, head, &self.written_ids).await?;
+        self.lookups.renew(conn, log, self.change, head, &self.written_ids).await?;
         Ok(self.stage())
     }
 }
@@ -99,14 +99,14 @@ impl Writer {
         log: Arc<Log>,
         live: Arc<Live>,
         endpoints: Arc<[String]>,
-        promises: Promises,
+        retention: RetentionPolicy,
         urgent: UrgentHarms,
     ) -> Self {
         Self {
             log,
             live,
             endpoints,
-            promises,
+            retention,
             urgent,
             intake: intake::Intake::default(),
             reviser: revision::Reviser::default(),
@@ -125,7 +125,11 @@ impl Writer {
         let mut pending = {
             let mut conn = self.log.db.bulk().await?;
             let head = self.log.head_on(&mut conn).await?;
-            Pending { change, facts: Facts::gather(&mut conn, &self.log, change, head).await?, written_ids: Vec::new() }
+            Pending {
+                change,
+                lookups: Lookups::gather(&mut conn, &self.log, change, head).await?,
+                written_ids: Vec::new(),
+            }
         };
         loop {
             let attempt = if pending.stage().revises() {
@@ -165,8 +169,8 @@ impl Writer {
             }
             match self.lock(&held, &mut session).await? {
                 Some(head) => {
-                    let facts = Facts::gather(&mut session.conn, &self.log, change, head).await?;
-                    attempt = self.write_locked(&mut session, change, Staged::new(change, &facts)).await?;
+                    let lookups = Lookups::gather(&mut session.conn, &self.log, change, head).await?;
+                    attempt = self.write_locked(&mut session, change, Staged::new(change, &lookups)).await?;
                 }
                 None => session.follow(&self.log).await?,
             }
@@ -181,27 +185,27 @@ impl Writer {
         outlook: Outlook,
     ) -> Result<Attempt> {
         let Session { conn, replica, .. } = session;
-        let believed = log::Head { seq: replica.seq, revised_seq: 0, defined_seq: self.log.eras.defined_seq };
-        let facts = match outlook {
-            Outlook::AllNew => Facts::assumed(change, believed),
-            Outlook::Mixed => Facts::gather(conn, &self.log, change, believed).await?,
+        let believed = log::Head { seq: replica.seq, revised_seq: 0, defined_seq: self.log.definitions.defined_seq };
+        let lookups = match outlook {
+            Outlook::AllNew => Lookups::assumed(change, believed),
+            Outlook::Mixed => Lookups::gather(conn, &self.log, change, believed).await?,
         };
-        let footing = match outlook {
-            Outlook::AllNew => Footing::Assumed { tokens: &facts.live_tokens },
-            Outlook::Mixed => Footing::Known,
+        let precondition = match outlook {
+            Outlook::AllNew => Precondition::Assumed { tokens: &lookups.live_tokens },
+            Outlook::Mixed => Precondition::Known,
         };
-        let staged = Staged::new(change, &facts);
+        let staged = Staged::new(change, &lookups);
         let stored = if self.log.model.nanoseconds_for(staged.entries.len()) > WORTH_OVERLAPPING {
-            pulse::begin(&self.log, conn).await?;
-            let applied = self.apply_and_append(conn, replica, change, staged, footing).await?;
+            heartbeat::begin(&self.log, conn).await?;
+            let applied = self.apply_and_append(conn, replica, change, staged, precondition).await?;
             self.conclude(conn, applied, replica).await?
         } else {
             let applied = Applied::new(conn, replica, change, staged).await?;
             if applied.is_bare() && self.urgent.among(&applied.staged).is_empty() {
-                self.append(conn, &applied, footing).await?.then_some(applied)
+                self.append(conn, &applied, precondition).await?.then_some(applied)
             } else {
-                pulse::begin(&self.log, conn).await?;
-                let applied = self.append(conn, &applied, footing).await?.then_some(applied);
+                heartbeat::begin(&self.log, conn).await?;
+                let applied = self.append(conn, &applied, precondition).await?.then_some(applied);
                 self.conclude(conn, applied, replica).await?
             }
         };
@@ -230,7 +234,7 @@ impl Writer {
     /// that would take a replay of revised entries, it lets go again and gives `None`.
     async fn lock(&self, held: &Held<'_>, session: &mut Session) -> Result<Option<log::Head>> {
         held.publish(session);
-        pulse::begin(&self.log, &mut session.conn).await?;
+        heartbeat::begin(&self.log, &mut session.conn).await?;
         let head = self.log.check(bounded(log::lock(&mut session.conn, self.log.id)).await?)?;
         if session.keep_up(&self.log, head).await? {
             return Ok(Some(head));
@@ -245,7 +249,7 @@ impl Writer {
             bounded(log::rollback(conn)).await?;
             return Ok(Attempt::Overtaken);
         }
-        let appended = self.apply_and_append(conn, replica, change, staged, Footing::Known).await?;
+        let appended = self.apply_and_append(conn, replica, change, staged, Precondition::Known).await?;
         let mut applied = appended.expect("the head cannot move while it is locked");
         self.finish(conn, &mut applied, replica).await?;
         Ok(Attempt::Done(self.announce(applied, replica)))

@@ -6,7 +6,7 @@ use tokio::task::block_in_place;
 
 use super::alarms::{AlarmChanges, Raised, Withdrawn};
 use super::change::Changed;
-use super::pulse;
+use super::heartbeat;
 use crate::engine::{Described, Engine, Flagged};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
@@ -55,7 +55,7 @@ impl Reconciler {
             let ids: HashSet<_> = groups.iter().map(|alarm| &alarm.group_id).collect();
             wanted.extend(model.all_groups().filter(|&group| ids.contains(&model.group(group).id)).map(Flagged::Group));
         }
-        pulse::each(conn, wanted, |one| {
+        heartbeat::each(conn, wanted, |one| {
             self.evidence.extend(engine.describe(one).map(|evidence| (evidence.id().into(), evidence)));
             Ok(())
         })

@@ -62,7 +62,7 @@ impl Writer {
     async fn unplaced(&self) -> Result<(u64, Vec<Unplaced>)> {
         let (log, mut conn) = (&*self.log, self.log.db.bulk().await?);
         let (mut total, mut answers) = (0, BTreeMap::<_, u64>::new());
-        for era in &log.eras.earlier {
+        for era in &log.definitions.earlier {
             let features = monitors::definition(&mut conn, log.id, *era.entries.start()).await?.features;
             for (cell, count) in reports::count_cells(&mut conn, log.id, era.entries.clone()).await? {
                 total += era.carry.unplaced(cell).next().map_or(0, |_| count);
@@ -81,7 +81,7 @@ impl Writer {
     /// About the baselines that go on holding, and do not give the share of every new group.
     async fn baseline_warnings(&self) -> Result<Vec<String>> {
         let (log, mut conn, mut warnings) = (&*self.log, self.log.db.bulk().await?, Vec::new());
-        for era in log.eras.earlier.iter().filter(|_| log.eras.origin == 0) {
+        for era in log.definitions.earlier.iter().filter(|_| log.definitions.origin == 0) {
             let places = baselines::places(&mut conn, log.id, era.entries.clone(), Seq::MAX).await?;
             if places.is_empty() {
                 continue;

@@ -11,11 +11,11 @@ use tokio::task::block_in_place;
 
 use super::commit::Applied;
 use super::reconcile::Reconciler;
-use super::{Attempt, Pending, Writer, pulse};
+use super::{Attempt, Pending, Writer, heartbeat};
 use crate::monitor::log::Log;
 use crate::monitor::replay::{Overlay, Reading, Replica, checkpoints};
 use crate::monitor::{Error, Result};
-use crate::store::log::{self, Footing, Head};
+use crate::store::log::{self, Head, Precondition};
 use crate::store::{self, Conn, bounded, is_usable};
 
 /// How long a revision waits for those before it.
@@ -66,7 +66,7 @@ impl Writer {
             }
         }
 
-        let held = pulse::during(conn, self.live.hold()).await?;
+        let held = heartbeat::during(conn, self.live.hold()).await?;
         let head = log.check(bounded(log::lock(conn, log.id)).await?)?;
         let staged = pending.restage(log, conn, head).await?;
         if staged.overlay != overlay || !catch_up(log, conn, &mut replica, head, &overlay).await? {
@@ -74,7 +74,7 @@ impl Writer {
         }
         let mut applied = Applied::new(conn, &mut replica, pending.change, staged).await?;
         applied.alarms = reconciler.finish(log, conn, &replica, std::mem::take(&mut applied.alarms)).await?;
-        assert!(self.append(conn, &applied, Footing::Known).await?, "the head moved while it was locked");
+        assert!(self.append(conn, &applied, Precondition::Known).await?, "the head moved while it was locked");
         bounded(store::checkpoints::confirm(conn, log.id, applied.staged.end())).await?;
         self.finish(conn, &mut applied, &replica).await?;
         let committed = self.announce(applied, &replica);
@@ -87,7 +87,7 @@ impl Writer {
 async fn take_turn(log: &Log, conn: &mut Conn) -> Result<()> {
     let start = Instant::now();
     while start.elapsed() < TURN_PATIENCE {
-        pulse::begin(log, conn).await?;
+        heartbeat::begin(log, conn).await?;
         if bounded(log::take_turn(conn, log.id)).await? {
             return Ok(());
         }

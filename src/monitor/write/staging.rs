@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::change::{Change, Draft, Item, Outcome, Revisions, SourcedId, Tally};
-use super::facts::Facts;
+use super::lookups::Lookups;
 use crate::monitor::replay::{Content, Overlay};
 use crate::population::Cell;
 use crate::screen::Names;
@@ -54,7 +54,7 @@ struct Standing<'f> {
 
 struct Stager<'a, 'f> {
     staged: Staged<'a>,
-    facts: &'f Facts,
+    lookups: &'f Lookups,
     origin: Origin,
     revisions: Revisions,
     /// What the entries so far add to the facts.
@@ -65,10 +65,10 @@ struct Stager<'a, 'f> {
 }
 
 impl<'a> Staged<'a> {
-    pub fn new(change: &'a Change, facts: &Facts) -> Self {
+    pub fn new(change: &'a Change, lookups: &Lookups) -> Self {
         let mut stager = Stager {
-            staged: Self { head: facts.head.seq, taken: facts.taken.clone(), ..Self::default() },
-            facts,
+            staged: Self { head: lookups.head.seq, taken: lookups.taken.clone(), ..Self::default() },
+            lookups,
             origin: change.origin(),
             revisions: change.revisions(),
             keys: HashMap::new(),
@@ -109,7 +109,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
     fn change(&mut self, change: &'a Change) {
         match change {
             Change::Reports { drafts, .. } => drafts.iter().for_each(|draft| self.report(draft)),
-            Change::Batch { items, key, .. } => match (key, &self.facts.earlier_batch) {
+            Change::Batch { items, key, .. } => match (key, &self.lookups.earlier_batch) {
                 (Some(key), Some((body_hash, tally))) => {
                     let outcome = if key.body_hash == *body_hash { Outcome::Repeated } else { Outcome::KeyReused };
                     (self.staged.outcomes, self.staged.tally) = (vec![outcome; items.len()], tally.clone());
@@ -118,7 +118,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             },
             Change::Import { rows, .. } => {
                 for (row, item) in rows {
-                    match (self.facts.taken.contains(*row), item) {
+                    match (self.lookups.taken.contains(*row), item) {
                         (false, _) => self.item(item),
                         (true, Item::Report(_)) => self.staged.settle(Outcome::Repeated),
                         (true, Item::Baseline(_)) => self.staged.outcomes.push(Outcome::Repeated),
@@ -132,8 +132,8 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             Change::Retraction { reports, .. } => {
                 self.revise(Kind::Retraction, Overlay { retracted: reports.clone(), ..Overlay::default() })
             }
-            Change::Withdrawal { .. } => self.revise(Kind::Retraction, self.facts.outstanding.clone()),
-            Change::Undo { .. } => self.revise(Kind::Undo, self.facts.outstanding.clone()),
+            Change::Withdrawal { .. } => self.revise(Kind::Retraction, self.lookups.outstanding.clone()),
+            Change::Undo { .. } => self.revise(Kind::Undo, self.lookups.outstanding.clone()),
             Change::Redefinition { .. } => {
                 self.revise(Kind::Redefinition, Overlay { rewinds_to: Some(1), ..Overlay::default() })
             }
@@ -164,10 +164,10 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
 
     /// Why the report's token, key or code keeps it out.
     fn refusal(&self, draft: &Draft) -> Option<Outcome> {
-        if draft.token_hash.is_some_and(|token| !self.facts.live_tokens.contains(&token)) {
+        if draft.token_hash.is_some_and(|token| !self.lookups.live_tokens.contains(&token)) {
             return Some(Outcome::TokenRevoked);
         }
-        if let Some(used) = draft.key_hash.and_then(|key| self.keys.get(&key).or(self.facts.keys.get(&key))) {
+        if let Some(used) = draft.key_hash.and_then(|key| self.keys.get(&key).or(self.lookups.keys.get(&key))) {
             // The receipt is derived from the key and the body, so it matches only for the same body.
             return Some(match used.receipt_hash == draft.receipt_hash {
                 true if used.amended => Outcome::RepeatedFollowUp,
@@ -175,7 +175,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
                 false => Outcome::KeyReused,
             });
         }
-        let is_spent = |code| !self.facts.unused_codes.contains(&code) || self.staged.spent_codes.contains(&code);
+        let is_spent = |code| !self.lookups.unused_codes.contains(&code) || self.staged.spent_codes.contains(&code);
         draft.code_hash.is_some_and(is_spent).then_some(Outcome::CodeRefused)
     }
 
@@ -226,7 +226,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
 
     fn standing(&self, id: SourcedId<'a>) -> Option<Standing<'f>> {
         self.reports.get(&id).copied().or_else(|| {
-            self.facts.known(id).map(|known| Standing {
+            self.lookups.known(id).map(|known| Standing {
                 seq: known.seq,
                 cell: known.cell,
                 names: &known.names,

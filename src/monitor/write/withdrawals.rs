@@ -24,7 +24,7 @@ impl Writer {
     /// Erases the texts of a report, or of some follow-ups, at once. It says whether the evidence has dropped them yet.
     pub async fn withdraw(&self, entries: &[Seq]) -> Result<bool> {
         let (log, mut settled) = (&*self.log, self.withdrawals.settled.subscribe());
-        withdrawals::note(&mut *log.db.quick().await?, log.id, entries, self.promises).await?;
+        withdrawals::note(&mut *log.db.quick().await?, log.id, entries, self.retention).await?;
         self.withdrawals.waiting.notify_one();
         let start = Instant::now();
         while !withdrawals::are_settled(&mut *log.db.quick().await?, log.id, entries).await? {

@@ -108,7 +108,7 @@ struct CodeOrder {
 /// As a file, since reloading a page of them would issue as many again.
 pub async fn issue_codes(viewer: Viewer, Target(monitor): Target, fields: Fields) -> Result<Response> {
     let actor = viewer.admin()?;
-    let codes = monitor.desk.issue_codes(actor, from_pairs::<CodeOrder>(fields.0)?.count).await?;
+    let codes = monitor.admin.issue_codes(actor, from_pairs::<CodeOrder>(fields.0)?.count).await?;
     let headers = [
         (CONTENT_TYPE, "text/plain; charset=utf-8".into()),
         (CONTENT_DISPOSITION, format!("attachment; filename=\"{}-codes.txt\"", monitor.name())),
@@ -117,7 +117,7 @@ pub async fn issue_codes(viewer: Viewer, Target(monitor): Target, fields: Fields
 }
 
 pub async fn revoke_codes(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Result<Redirect> {
-    monitor.desk.revoke_codes(viewer.admin()?).await?;
+    monitor.admin.revoke_codes(viewer.admin()?).await?;
     Ok(Redirect::to(&format!("{}/admin/codes", base(&app, &monitor))))
 }
 

@@ -129,7 +129,7 @@ pub async fn acknowledge(
     fields: Fields,
 ) -> Result<Redirect> {
     let note = free_text("note", Some(fields.get("note").into()), MAX_NOTE_CHARS)?;
-    back(&app, &monitor, monitor.desk.acknowledge(viewer.admin()?, id, note.as_deref()).await?)
+    back(&app, &monitor, monitor.admin.acknowledge(viewer.admin()?, id, note.as_deref()).await?)
 }
 
 pub async fn redeliver(
@@ -138,10 +138,10 @@ pub async fn redeliver(
     Target(monitor): Target,
     Id { id }: Id<Uuid>,
 ) -> Result<Redirect> {
-    back(&app, &monitor, monitor.desk.redeliver(viewer.admin()?, id).await?)
+    back(&app, &monitor, monitor.admin.redeliver(viewer.admin()?, id).await?)
 }
 
 pub async fn send_test_event(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Result<Redirect> {
-    monitor.desk.send_test_event(viewer.admin()?).await?;
+    monitor.admin.send_test_event(viewer.admin()?).await?;
     back(&app, &monitor, true)
 }

@@ -114,7 +114,7 @@ pub async fn erase(
     Target(monitor): Target,
     Id { id }: Id<Seq>,
 ) -> Result<Redirect> {
-    monitor.desk.erase_text(viewer.admin()?, id).await?.then_some(()).ok_or_else(|| Problem::no_report(id))?;
+    monitor.admin.erase_text(viewer.admin()?, id).await?.then_some(()).ok_or_else(|| Problem::no_report(id))?;
     Ok(Redirect::to(&format!("{}/admin/reports/{id}", base(&app, &monitor))))
 }
 

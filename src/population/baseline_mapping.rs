@@ -5,7 +5,7 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Baseline, Carry, Cell, FeatureOutline, Group, Groups, Provenance, Rules, Schema, UnknownAnswers};
+use super::{Baseline, Cell, CellMapping, FeatureOutline, Group, Groups, Provenance, Rules, Schema, UnknownAnswers};
 
 /// What the positions in a baseline mean. It travels in exports, so a field is never renamed.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -24,7 +24,7 @@ impl Outline {
 }
 
 /// Which of an earlier baseline's figures give those of the present groups.
-pub struct Succession {
+pub struct BaselineMapping {
     /// For each group, the earlier ones that together are the same people. Empty if there are none such.
     groups: Vec<Vec<u32>>,
     /// For each feature, the earlier one that has the same unknowns.
@@ -32,8 +32,8 @@ pub struct Succession {
     earlier_groups: usize,
 }
 
-impl Succession {
-    pub fn new(earlier: &Outline, carry: &Carry, schema: &Schema, groups: &Groups) -> Self {
+impl BaselineMapping {
+    pub fn new(earlier: &Outline, carry: &CellMapping, schema: &Schema, groups: &Groups) -> Self {
         let by_cells: HashMap<&[Cell], u32> = earlier.groups.iter().map(Vec::as_slice).zip(0..).collect();
         let (was, is, lossy) = (earlier.rules, groups.rules, carry.lossy());
         let is_comparable =

@@ -21,7 +21,7 @@ impl Schema {
 
 /// Where each earlier feature's answers go. Stored as JSON, since the aliases that decide it may change.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Carry(Vec<FeatureCarry>);
+pub struct CellMapping(Vec<FeatureCarry>);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 struct FeatureCarry {
@@ -42,7 +42,7 @@ impl FeatureCarry {
     }
 }
 
-impl Carry {
+impl CellMapping {
     /// A feature goes to the one with its name, or else to one whose `column` is its name. A level goes
     /// where its name would as an answer. `None` if the features do not fit a cell.
     pub fn by_name(earlier: &[FeatureOutline], schema: &Schema) -> Option<Self> {
@@ -139,7 +139,7 @@ mod tests {
         Schema::new(features.iter().map(feature).collect()).unwrap()
     }
 
-    fn carried(carry: &Carry, from: &Schema, to: &Schema, answers: [(&str, &str); 2]) -> String {
+    fn carried(carry: &CellMapping, from: &Schema, to: &Schema, answers: [(&str, &str); 2]) -> String {
         to.id(carry.cell(from.cell(answers).unwrap()))
     }
 
@@ -151,7 +151,7 @@ mod tests {
             "name='age';bins=[0,30,65,80]",
         ]);
         let third = schema(&["name='gender';levels=['X','female','male']", "name='age';bins=[0,18,65]"]);
-        let by_name = |from: &Schema, to| Carry::by_name(&from.outline(), to).unwrap();
+        let by_name = |from: &Schema, to| CellMapping::by_name(&from.outline(), to).unwrap();
         let (one_two, two_three) = (by_name(&first, &second), by_name(&second, &third));
         assert_eq!(carried(&one_two, &first, &second, [("age", "20"), ("sex", "M")]), "gender=male,age=0-29");
         assert_eq!(carried(&one_two, &first, &second, [("age", "70"), ("sex", "X")]), "");
@@ -165,7 +165,7 @@ mod tests {
     fn the_earlier_cells_of_a_cell_are_exactly_those_that_become_it() {
         let old = schema(&["name='a';levels=[1,2,3]", "name='b';levels=[1,2]", "name='gone';levels=[1]"]);
         let new = schema(&["name='new';levels=[1]", "name='b';levels=[2,4]", "name='a';levels=[1,3];aliases={1=[2]}"]);
-        let carry = Carry::by_name(&old.outline(), &new).unwrap();
+        let carry = CellMapping::by_name(&old.outline(), &new).unwrap();
         for mask in [1, 6, 24, 30, 31] {
             for (wanted, earlier) in
                 (0..32).flat_map(|wanted| (0..32).map(move |earlier| (wanted & mask, Cell(earlier))))

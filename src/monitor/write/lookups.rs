@@ -14,7 +14,7 @@ use crate::store::reports::{self, Known};
 use crate::store::withdrawals::Reverted;
 use crate::store::{Conn, bounded, codes, retractions, tokens, undos, withdrawals};
 
-pub struct Facts {
+pub struct Lookups {
     /// The end of the log, read before the rest.
     pub head: Head,
     pub live_tokens: Vec<Uuid>,
@@ -30,7 +30,7 @@ pub struct Facts {
     pub outstanding: Overlay,
 }
 
-impl Facts {
+impl Lookups {
     /// What is nearly always so: every token is live, and every key and id is new. No code is known.
     pub fn assumed(change: &Change, head: Head) -> Self {
         let mut live_tokens: Vec<_> = change.drafts().iter().filter_map(|draft| draft.token_hash).collect();
@@ -49,20 +49,20 @@ impl Facts {
     }
 
     pub async fn gather(conn: &mut Conn, log: &Log, change: &Change, head: Head) -> Result<Self> {
-        let mut facts = Self::assumed(change, head);
-        if !facts.live_tokens.is_empty() {
-            facts.live_tokens = bounded(tokens::live(conn, &facts.live_tokens)).await?;
+        let mut lookups = Self::assumed(change, head);
+        if !lookups.live_tokens.is_empty() {
+            lookups.live_tokens = bounded(tokens::live(conn, &lookups.live_tokens)).await?;
         }
-        facts.find_repeats(conn, log, change).await?;
+        lookups.find_repeats(conn, log, change).await?;
         let mut drafts = change.drafts();
         if let Change::Import { rows, .. } = change {
-            let fresh = rows.iter().filter(|(row, _)| !facts.taken.contains(*row));
+            let fresh = rows.iter().filter(|(row, _)| !lookups.taken.contains(*row));
             drafts = fresh.filter_map(|(_, item)| item.draft()).collect();
         }
         let ids: Vec<_> = drafts.into_iter().filter_map(Draft::sourced_id).collect();
-        facts.find_known(conn, log, &ids).await?;
-        facts.find_outstanding(conn, log, change).await?;
-        Ok(facts)
+        lookups.find_known(conn, log, &ids).await?;
+        lookups.find_outstanding(conn, log, change).await?;
+        Ok(lookups)
     }
 
     /// Makes them hold at a later `head`. Of the ids, only the `written` ones are looked up again: a row
@@ -121,7 +121,7 @@ impl Facts {
             let found =
                 bounded(reports::known(conn, log.id, Some(source).filter(|source| !source.is_empty()), &ids)).await?;
             let carried = |(id, mut known): (_, Known)| {
-                known.cell = log.eras.cell(known.version_seq, known.cell);
+                known.cell = log.definitions.cell(known.version_seq, known.cell);
                 (id, known)
             };
             self.known.entry(source.into()).or_default().extend(found.map(carried));
@@ -136,7 +136,7 @@ impl Facts {
                 let retracted = bounded(retractions::not_for_good(conn, log.id, entries)).await?;
                 let reverted = bounded(withdrawals::reverted(conn, log.id, &retracted)).await?.into_iter();
                 let amended = reverted.map(|Reverted { report, version_seq, cell, names, occurred_at }| {
-                    (report, Content { cell: log.eras.cell(version_seq, cell), names, occurred_at })
+                    (report, Content { cell: log.definitions.cell(version_seq, cell), names, occurred_at })
                 });
                 self.outstanding = Overlay { amended: amended.collect(), retracted, ..Overlay::default() };
             }

@@ -27,12 +27,12 @@ pub struct Decision {
 }
 
 /// Methods that return a `bool` say whether their subject exists.
-pub struct Desk {
+pub struct AdminActions {
     log: Arc<Log>,
     endpoints: Arc<[String]>,
 }
 
-impl Desk {
+impl AdminActions {
     pub(super) fn new(log: Arc<Log>, endpoints: Arc<[String]>) -> Self {
         Self { log, endpoints }
     }

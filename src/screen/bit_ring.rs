@@ -22,13 +22,13 @@ static BELOW: [[u64; 4]; RING as usize] = {
 };
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Register([u64; 4]);
+pub(super) struct BitRing([u64; 4]);
 
 fn word(report: u64) -> usize {
     (report % RING / 64) as usize
 }
 
-impl Register {
+impl BitRing {
     /// One that has the reports from `first` to `last`, which must fit the ring.
     #[inline(always)]
     pub fn span(first: u64, last: u64) -> Self {

@@ -5,35 +5,35 @@ use std::ops::RangeInclusive;
 use tokio::sync::OnceCell;
 
 use crate::engine::{Redefinition, TestsFrom};
-use crate::population::{Carry, Cell, Succession};
+use crate::population::{BaselineMapping, Cell, CellMapping};
 use crate::store::Seq;
 use crate::store::search::Filter;
 
 /// The stretch of the log that was written under one earlier definition.
-pub struct Era {
+pub struct PastDefinition {
     /// The entry that made the definition, or 0, and the one that ended it.
     pub entries: RangeInclusive<Seq>,
-    pub carry: Carry,
+    pub carry: CellMapping,
     /// For its baselines. It takes the whole definition to work out, so it waits until one is met.
-    pub succession: OnceCell<Succession>,
+    pub succession: OnceCell<BaselineMapping>,
 }
 
 #[derive(Default)]
-pub struct Eras {
+pub struct DefinitionHistory {
     /// The entry that made the stored definition, or 0. Nothing may be done once the log has a later one.
     pub defined_seq: Seq,
     /// The tests start after this entry.
     pub origin: Seq,
     /// The entries at which they ever started afresh. From each, the config's population holds again.
     pub restarts: Vec<Seq>,
-    pub earlier: Vec<Era>,
+    pub earlier: Vec<PastDefinition>,
 }
 
-impl Eras {
+impl DefinitionHistory {
     /// `carries` has one for each definition before the last of the `redefinitions`.
-    pub fn new(defined_seq: Seq, redefinitions: &[(Seq, Redefinition)], carries: Vec<Carry>) -> Self {
+    pub fn new(defined_seq: Seq, redefinitions: &[(Seq, Redefinition)], carries: Vec<CellMapping>) -> Self {
         let ends = || redefinitions.iter().map(|&(seq, _)| seq);
-        let eras = [0].into_iter().chain(ends()).zip(ends()).zip(carries);
+        let definitions = [0].into_iter().chain(ends()).zip(ends()).zip(carries);
         let afresh = redefinitions.last().filter(|(_, change)| change.tests_from == TestsFrom::Now);
         Self {
             defined_seq,
@@ -43,15 +43,19 @@ impl Eras {
                 .filter(|(_, change)| change.tests_from == TestsFrom::Now)
                 .map(|&(seq, _)| seq)
                 .collect(),
-            earlier: eras
-                .map(|((start, end), carry)| Era { entries: start..=end, carry, succession: OnceCell::new() })
+            earlier: definitions
+                .map(|((start, end), carry)| PastDefinition {
+                    entries: start..=end,
+                    carry,
+                    succession: OnceCell::new(),
+                })
                 .collect(),
         }
     }
 
     /// `None` for an entry under the present definition.
     #[inline]
-    pub fn of(&self, entry: Seq) -> Option<&Era> {
+    pub fn of(&self, entry: Seq) -> Option<&PastDefinition> {
         self.earlier.iter().find(|era| entry <= *era.entries.end())
     }
 
@@ -63,7 +67,7 @@ impl Eras {
 
     /// The filter, for cells as they are stored.
     pub fn filter(&self, filter: &Filter) -> Filter {
-        let in_terms_of = |Era { entries, carry, .. }: &Era| {
+        let in_terms_of = |PastDefinition { entries, carry, .. }: &PastDefinition| {
             let answers = filter.answers.iter().map(|(mask, cells)| {
                 (carry.earlier_mask(*mask), cells.iter().flat_map(|&cell| carry.earlier_cells(*mask, cell)).collect())
             });

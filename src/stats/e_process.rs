@@ -30,20 +30,20 @@ pub static SIZES: LazyLock<Sizes> = LazyLock::new(|| {
 });
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Wager {
+pub struct EProcess {
     /// R for each effect size; times 2^([`STEP`]·`steps`) where there are those.
     wealth: Lanes,
     steps: Option<Box<[u32; 16]>>,
     wins: u64,
 }
 
-impl Default for Wager {
+impl Default for EProcess {
     fn default() -> Self {
         Self { wealth: [0.8; 16], steps: None, wins: 0 }
     }
 }
 
-impl Wager {
+impl EProcess {
     /// Bets with x = 0, one for each of the `chances`. A chance is below 1, and one of 0 changes nothing.
     #[inline(always)]
     pub fn lose<const N: usize>(&mut self, sizes: &Sizes, chances: [f64; N]) {
@@ -120,7 +120,7 @@ mod tests {
     #[test]
     fn the_statistic_follows_the_formula_far_beyond_the_range_of_a_double_and_back() {
         let reserve = |wins: f64| 0.2 * LN_2 / (wins + 2.0).ln();
-        let (mut wager, mut logs, mut wins, mut highest) = (Wager::default(), [0.8f64.ln(); 16], 0.0, 0.0f64);
+        let (mut wager, mut logs, mut wins, mut highest) = (EProcess::default(), [0.8f64.ln(); 16], 0.0, 0.0f64);
         for bet in 0..40_000 {
             let (won, m) = (if bet < 2_000 { bet % 2 == 0 } else { bet % 200 == 0 }, 0.02 + f64::from(bet % 7) / 50.0);
             if won {

@@ -1,0 +1,1 @@
+//! Findings, made from the evidence.
