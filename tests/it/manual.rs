@@ -1,0 +1,1 @@
+//! The manual: its links resolve, and its command reference matches `--help`.
