@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-/// The value of a variable. One that is blank counts as not set.
+/// The value of an environment variable. A blank value counts as not set.
 pub fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.trim().is_empty())
 }
@@ -14,7 +14,7 @@ pub fn secret(name: &str) -> Result<Option<String>> {
         (None, Some(path)) => path,
         (value, None) => return Ok(value),
     };
-    // The path is not repeated, since it may be the secret, put there by mistake.
+    // The error leaves out the path, since it may be the secret itself, put there by mistake.
     let content = std::fs::read_to_string(path).with_context(|| format!("cannot read the file in {name}_FILE"))?;
     let secret = content.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
     ensure!(!secret.trim().is_empty(), "the file in {name}_FILE is empty");

@@ -1,8 +1,8 @@
-//! The error for bad input, and helpers for wording it.
+//! The error for bad input, and a macro that returns it.
 
 use std::fmt;
 
-/// A value that cannot be used: where it stands, and what to do about it.
+/// A value that cannot be used: the field that holds it, and what is wrong.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Invalid {
     field: String,
@@ -19,12 +19,12 @@ impl Invalid {
         &self.field
     }
 
-    /// What is wrong with it.
+    /// What is wrong with the value.
     pub fn message(&self) -> &str {
         &self.message
     }
 
-    /// The same error, for a field that stands inside `parent`.
+    /// The same error with its field nested under `parent`, as `parent.field`.
     pub(crate) fn under(self, parent: &str) -> Self {
         Self { field: format!("{parent}.{}", self.field), ..self }
     }

@@ -17,9 +17,10 @@ static ALPHABET: LazyLock<Encoding> = LazyLock::new(|| {
     specification.encoding().expect("the alphabet is valid")
 });
 
-/// The first 128 bits of a SHA-256 over parts that cannot run into each other.
+/// The first 128 bits of a SHA-256 over `parts`. Each part is prefixed with its length, so that moving a boundary
+/// changes the hash. These hashes are stored, so the scheme must not change.
 ///
-/// A fast hash is enough, because what is hashed is random and too long to guess.
+/// A fast hash is enough for secrets, because they are random and too long to guess.
 pub fn hash(parts: &[&[u8]]) -> Uuid {
     let mut context = digest::Context::new(&digest::SHA256);
     for part in parts {
@@ -29,15 +30,18 @@ pub fn hash(parts: &[&[u8]]) -> Uuid {
     shortened(context.finish().as_ref())
 }
 
+/// The first 128 bits of a SHA-256 digest, as a UUID for storage.
 pub fn shortened(digest: &[u8]) -> Uuid {
     Uuid::from_bytes(*digest.first_chunk().expect("a SHA-256 has 32 bytes"))
 }
 
-/// `N` random bytes, written in groups of four characters. It has no `Debug`, to keep it out of logs.
+/// A secret of `N` bytes. It has no `Debug`, to keep it out of logs.
 #[derive(Clone, Copy)]
 pub struct Secret<const N: usize>([u8; N]);
 
+/// The secret with which a reporter can see and withdraw their report.
 pub type Receipt = Secret<20>;
+/// A reporting code, which lets its holder report once.
 pub type Code = Secret<10>;
 
 impl<const N: usize> Secret<N> {
@@ -47,12 +51,15 @@ impl<const N: usize> Secret<N> {
         Self(bytes)
     }
 
-    /// The same secret for the same key and message, and one that nobody without the key can make.
+    /// Derives a secret by HMAC. The same key and message give the same secret, and nobody without the key can compute
+    /// it.
     pub fn derived(key: &[u8], message: &[u8]) -> Self {
         let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, key), message);
         Self(*tag.as_ref().first_chunk().expect("secrets are no longer than a SHA-256"))
     }
 
+    /// Reads a secret as a person may type it: in either case, with or without dashes and spaces, and with O for 0 or I
+    /// or L for 1.
     pub fn parse(text: &str) -> Option<Self> {
         ALPHABET.decode(text.as_bytes()).ok()?.try_into().ok().map(Self)
     }
@@ -61,6 +68,7 @@ impl<const N: usize> Secret<N> {
         hash(&[&self.0])
     }
 
+    /// The secret as it is shown to its holder, in groups of four characters.
     pub fn reveal(&self) -> String {
         let mut text = String::with_capacity(2 * N);
         for (index, symbol) in ALPHABET.encode(&self.0).chars().enumerate() {
@@ -71,7 +79,7 @@ impl<const N: usize> Secret<N> {
     }
 }
 
-/// 160 random bits as one word, for tokens, sessions and form keys.
+/// A string of 160 random bits in lower-case base 32, for tokens, sessions and form keys.
 pub fn random_word() -> String {
     ALPHABET.encode(&Receipt::random().0).to_lowercase()
 }

@@ -4,11 +4,12 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+/// A random number generator with a fixed seed, so that a failure repeats.
 pub fn generator() -> ChaCha8Rng {
     ChaCha8Rng::seed_from_u64(2021)
 }
 
-/// Texts of up to `most` of the pieces, in any order.
+/// Yields `count` texts, each made of up to `most` of the pieces, drawn at random with replacement.
 pub fn jumbles(pieces: &[&str], most: usize, count: usize) -> impl Iterator<Item = String> {
     let mut rng = generator();
     (0..count).map(move |_| (0..rng.random_range(0..=most)).filter_map(|_| pieces.choose(&mut rng).copied()).collect())

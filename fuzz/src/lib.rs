@@ -1,5 +1,5 @@
-//! The parsers' own files, in their own places, without the rest of Groundswell. So a fuzz build is
-//! small, and the crate makes nothing public for it.
+//! The parsers' source files, included by path without the rest of Groundswell. That keeps a fuzz build small, and the
+//! main crate need make nothing public for it. The modules here mirror those in `src`, so that `crate::` paths resolve.
 
 #![allow(dead_code, unused_imports, reason = "the rest of Groundswell uses them")]
 

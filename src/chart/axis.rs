@@ -1,9 +1,9 @@
-//! From a value to its place along a chart, and the ticks that go with that.
+//! Axes: the mapping from a value to a position along a chart, and the choice of ticks.
 
 use chrono::{Datelike, NaiveDate};
 
 pub struct Tick {
-    /// As [`Axis::place`].
+    /// The tick's position as a CSS percentage, such as `25.00%`.
     pub at: String,
     pub label: String,
 }
@@ -22,7 +22,7 @@ impl Axis {
         Self::stepped(title, low, high, round_step((high - low) / 5.0), unit)
     }
 
-    /// The same with ticks only at whole numbers.
+    /// A linear axis with ticks only at whole numbers.
     pub fn counting(title: &str, low: f64, high: f64) -> Self {
         let high = high.max(low + 1.0);
         Self::stepped(title, low, high, round_step((high - low) / 4.5).max(1.0), "")
@@ -31,20 +31,20 @@ impl Axis {
     fn stepped(title: &str, low: f64, high: f64, step: f64, unit: &str) -> Self {
         let values =
             ((low / step).ceil() as i64..=(high / step + 1e-9).floor() as i64).map(|index| index as f64 * step);
-        let ticks = values.map(|value| (value, short(value, step, high) + unit)).collect();
+        let ticks = values.map(|value| (value, tick_label(value, step, high) + unit)).collect();
         Self { title: title.into(), low, high, scale: |value| value, ticks }
     }
 
-    /// From one power of ten to another, around these positive values.
+    /// A logarithmic axis between the powers of ten that enclose `least` and `most`, which must be positive.
     pub fn logarithmic(title: &str, least: f64, most: f64, unit: &str) -> Self {
         let low = least.log10().floor() as i32;
         let high = (most.log10().ceil() as i32).max(low + 1);
         let values = (low..=high).step_by((high - low) as usize / 6 + 1).map(|power| 10f64.powi(power));
-        let ticks = values.map(|value| (value, short(value, value, value) + unit)).collect();
+        let ticks = values.map(|value| (value, tick_label(value, value, value) + unit)).collect();
         Self { title: title.into(), low: 10f64.powi(low), high: 10f64.powi(high), scale: f64::log10, ticks }
     }
 
-    /// Its values are days from the start of the common era, as chrono counts them.
+    /// An axis of dates. Its values are days from the start of the common era, as chrono counts them.
     pub fn days(title: &str, low: f64, high: f64) -> Self {
         let high = high.max(low + 1.0);
         let span = high - low;
@@ -78,13 +78,13 @@ impl Axis {
         }
     }
 
-    /// 0 at its low end and 1 at its high end.
+    /// The position of `value`: 0 at the axis's low end, 1 at its high end, and beyond those for a value outside it.
     pub(super) fn fraction(&self, value: f64) -> f64 {
         let [low, high, value] = [self.low, self.high, value].map(self.scale);
         ((value - low) / (high - low)).clamp(-100.0, 100.0)
     }
 
-    /// A percentage within the axis.
+    /// The position of `value` as a CSS percentage, clamped to the axis.
     pub(super) fn place(&self, value: f64) -> String {
         format!("{:.2}%", 100.0 * self.fraction(value).clamp(0.0, 1.0))
     }
@@ -93,21 +93,22 @@ impl Axis {
         self.ticks.iter().map(|(value, label)| Tick { at: self.place(*value), label: label.clone() })
     }
 
-    /// For an axis that runs up the page.
+    /// The ticks of a vertical axis, with positions measured from the top, as SVG does.
     pub(super) fn ticks_upward(&self) -> impl Iterator<Item = Tick> {
         let at = |value| format!("{:.2}%", 100.0 - 100.0 * self.fraction(value));
         self.ticks.iter().map(move |(value, label)| Tick { at: at(*value), label: label.clone() })
     }
 }
 
-/// The smallest of 1, 2, 5, 10, … times a power of ten that reaches `at_least`.
+/// The smallest step of 1, 2 or 5 times a power of ten that reaches `at_least`.
 fn round_step(at_least: f64) -> f64 {
     let power = 10f64.powf(at_least.log10().floor());
     [1.0, 2.0, 5.0].into_iter().map(|factor| factor * power).find(|&step| step >= at_least).unwrap_or(10.0 * power)
 }
 
-/// A multiple of `step` on an axis that ends at `high`, with no digit lost.
-fn short(value: f64, step: f64, high: f64) -> String {
+/// The label, such as `90.5k`, of a tick on an axis that ends at `high`. It has enough decimals for any multiple of
+/// `step`.
+fn tick_label(value: f64, step: f64, high: f64) -> String {
     let (unit, letter) = match high.abs() {
         _ if value == 0.0 => return "0".into(),
         1e6.. => (1e6, "M"),

@@ -1,15 +1,17 @@
-//! A table whose cells are shaded by their values. It is its own text equivalent.
+//! A heat map: a table whose cells are shaded by their values. Being a table, it needs no separate text alternative.
 
 use askama::Template;
 
+/// One cell of a [`Heat`].
 #[derive(Default)]
 pub struct Tile {
-    /// `None` leaves it unshaded.
+    /// The value that picks the cell's shade. `None` leaves the cell unshaded.
     pub value: Option<f64>,
     pub text: String,
+    /// A second line, in small print.
     pub detail: String,
     pub flagged: bool,
-    /// Empty where there is no page to link to.
+    /// The cell's link, or an empty string for none.
     pub href: String,
 }
 
@@ -18,8 +20,9 @@ pub struct Tile {
 pub struct Heat {
     pub title: String,
     pub description: String,
-    /// Ascending: the value from which each class of `chart.css` applies.
+    /// Classes of `chart.css`, each with the lowest value that gets it, in ascending order.
     pub shades: Vec<(f64, &'static str)>,
+    /// The heading of the column of row labels.
     pub corner: String,
     pub columns: Vec<String>,
     pub rows: Vec<(String, Vec<Option<Tile>>)>,

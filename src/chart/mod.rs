@@ -1,15 +1,18 @@
-//! Charts as markup, with no script. They know nothing of reports, and each says in text what it shows.
+//! Charts as HTML and SVG, with no script. They know nothing of reports.
 //!
-//! Places are percentages, so a chart fills any width while its words keep their size.
+//! An [`Axis`] maps values to positions and chooses ticks. A [`Plot`] draws lines against two axes, and is shown in a
+//! page as a [`Figure`] or in an SVG file as a panel of a [`Sheet`]. [`Bars`] and [`Ranges`] have a row for each item,
+//! and [`Heat`] is a shaded table. Each renders a template in `templates/chart`, and needs [`STYLE`].
+//!
+//! Every chart also says in text what it shows, for readers who cannot see it. Positions are percentages, so a chart
+//! fills any width while its text keeps its size.
 
 mod axis;
+mod bars;
 mod heat;
 mod plot;
-mod strips;
 
 pub use axis::Axis;
+pub use bars::{Bars, Range, Ranges};
 pub use heat::{Heat, Tile};
-pub use plot::{Figure, Plot, Sheet, Stroke};
-pub use strips::{Bars, Range, Ranges};
-
-pub const STYLE: &str = include_str!("../../templates/chart/chart.css");
+pub use plot::{Figure, Plot, STYLE, Sheet, Stroke};

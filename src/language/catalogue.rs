@@ -8,7 +8,7 @@ use fluent_bundle::{FluentArgs, FluentResource, FluentValue};
 use fluent_syntax::ast::Entry;
 use unic_langid::{CharacterDirection, LanguageIdentifier};
 
-use super::Translated;
+use super::translated::{Translated, parse_tag};
 use crate::text::{nearest, quoted};
 
 const ENGLISH: &str = include_str!("../../templates/languages/en.ftl");
@@ -18,26 +18,20 @@ const SHIPPED: [(&str, &str); 4] = [
     ("fr", include_str!("../../templates/languages/fr.ftl")),
     ("ar", include_str!("../../templates/languages/ar.ftl")),
 ];
-/// Says who made a translation, so a language need not have it.
-const NOTE: &str = "translation-note";
-const NAME: &str = "language-name";
+/// The id of the message that says who made a translation. A language need not have it.
+const NOTE_ID: &str = "translation-note";
+const NAME_ID: &str = "language-name";
 
-pub(super) fn parse_tag(tag: &str) -> Result<LanguageIdentifier, String> {
-    let parsed = tag.parse().ok().filter(|tag: &LanguageIdentifier| tag.language.as_str().len() <= 3);
-    parsed
-        .filter(|tag| !tag.language.is_empty())
-        .ok_or_else(|| format!("{} is not a language tag; write one like \"es\" or \"pt-BR\"", quoted(tag)))
-}
-
+/// One language of a monitor, with its messages.
 pub struct Language {
     pub(super) tag: LanguageIdentifier,
-    /// The monitor's first language, whose texts stand in for those that the config lacks.
+    /// The monitor's first language. A config's text that has no version for `tag` is shown in this language.
     first: LanguageIdentifier,
     bundle: FluentBundle<FluentResource>,
 }
 
 impl Language {
-    /// Messages that a language lacks are shown in this one.
+    /// English with the shipped messages, which is the fallback for any message that another language lacks.
     pub fn english() -> &'static Arc<Self> {
         static LANGUAGE: LazyLock<Arc<Language>> = LazyLock::new(|| {
             let tag = parse_tag("en").expect("a tag");
@@ -46,10 +40,10 @@ impl Language {
         &LANGUAGE
     }
 
-    /// With the messages that we ship for it, if any.
+    /// The language `tag` with the messages that Groundswell ships for it, if any.
     pub(super) fn shipped(tag: LanguageIdentifier, first: LanguageIdentifier) -> Self {
         let mut bundle = FluentBundle::new_concurrent(vec![tag.clone()]);
-        // The marks keep a number or a Latin word in its place among words that run the other way.
+        // Unicode isolation marks keep a number or a Latin word in its place within right-to-left text.
         bundle.set_use_isolating(tag.character_direction() == CharacterDirection::RTL);
         for (_, source) in SHIPPED.iter().filter(|(language, _)| tag.language == *language) {
             bundle.add_resource_overriding(parse(source).expect("a test reads every shipped file"));
@@ -57,7 +51,7 @@ impl Language {
         Self { tag, first, bundle }
     }
 
-    /// Adds an operator's messages, which take the place of ours.
+    /// Adds and checks an operator's messages, which override the shipped ones.
     pub(super) fn extend(&mut self, source: &str) -> Result<(), String> {
         let resource = parse(source)?;
         let ids: Vec<_> = message_ids(&resource).map(str::to_owned).collect();
@@ -65,15 +59,17 @@ impl Language {
         ids.iter().try_for_each(|id| self.check(id))
     }
 
-    /// A message must be one of ours, and use only the variables that it will be given.
+    /// Checks that `en.ftl` has the message `id`, and that this language's version uses only the variables that it will
+    /// be given.
     fn check(&self, id: &str) -> Result<(), String> {
-        let Some((_, original)) = originals().find(|&(known, _)| known == id) else {
-            let suggestion = nearest(id, originals().map(|(id, _)| id)).unwrap_or_default();
+        let Some((_, original)) = english_messages().find(|&(known, _)| known == id) else {
+            let suggestion = nearest(id, english_messages().map(|(id, _)| id)).unwrap_or_default();
             return Err(format!("there is no message {}; did you mean \"{suggestion}\"?", quoted(id)));
         };
         let given: Vec<_> = variables(original).collect();
         let pattern = self.bundle.get_message(id).and_then(|message| message.value());
-        let (pattern, mut errors) = (pattern.ok_or_else(|| format!("the message {id} has no text"))?, Vec::new());
+        let pattern = pattern.ok_or_else(|| format!("the message {id} has no text"))?;
+        let mut errors = Vec::new();
         // Each of these numbers picks another plural form in some language.
         for number in [0, 1, 2, 3, 11, 100] {
             let args = FluentArgs::from_iter(given.iter().map(|&name| (name, number)));
@@ -87,29 +83,31 @@ impl Language {
 
     /// The ids of the messages that are shown in English for want of a translation.
     pub(super) fn missing(&self) -> impl Iterator<Item = &'static str> {
-        originals().map(|(id, _)| id).filter(|&id| id != NOTE && !self.bundle.has_message(id))
+        english_messages().map(|(id, _)| id).filter(|&id| id != NOTE_ID && !self.bundle.has_message(id))
     }
 
     pub fn tag(&self) -> String {
         self.tag.to_string()
     }
 
-    /// What it calls itself.
+    /// The language's name in that language, or its tag if it has no message for that.
     pub fn name(&self) -> String {
-        if self.bundle.has_message(NAME) { self.say(NAME) } else { self.tag() }
+        if self.bundle.has_message(NAME_ID) { self.say(NAME_ID) } else { self.tag() }
     }
 
-    /// For HTML's `dir`.
+    /// The value of HTML's `dir` attribute for this language.
     pub fn direction(&self) -> &'static str {
         if self.tag.character_direction() == CharacterDirection::RTL { "rtl" } else { "ltr" }
     }
 
-    /// A text of the config's.
+    /// The version of a config's text for this language, or else for the monitor's first language, or else
+    /// [`Translated::as_str`].
     pub fn pick<'a>(&self, text: &'a Translated) -> &'a str {
         text.written_for(&self.tag).or_else(|| text.written_for(&self.first)).unwrap_or(text)
     }
 
-    /// Whether the config has this text in this language. One without letters, such as `18-29`, is in all.
+    /// Whether the config has this text in this language. A plain text with no letters, such as `18-29`, counts as
+    /// being in every language.
     pub(super) fn has(&self, text: &Translated) -> bool {
         match text {
             Translated::Plain(text) => self.tag.language == self.first.language || !text.contains(char::is_alphabetic),
@@ -117,15 +115,17 @@ impl Language {
         }
     }
 
+    /// Formats a message that has no variables.
     pub fn say(&self, id: &str) -> String {
         self.format(id, &FluentArgs::new())
     }
 
-    /// A message with one variable.
+    /// Formats a message that has one variable.
     pub fn say_with(&self, id: &str, name: &str, value: impl ToString) -> String {
         self.say_all(id, [(name, value.to_string().into())])
     }
 
+    /// Formats a message with the given variables.
     pub fn say_all<const N: usize>(&self, id: &str, values: [(&str, FluentValue); N]) -> String {
         self.format(id, &FluentArgs::from_iter(values))
     }
@@ -136,11 +136,12 @@ impl Language {
         });
         debug_assert!(text.is_some(), "en.ftl has no message {id}");
         let text = text.unwrap_or_else(|| id.into());
-        // A date has nothing but isolated parts, so inside another message it would be taken to run left to right.
+        // A date consists only of isolated parts, so inside another message it would be taken to run left to right. A
+        // leading right-to-left mark prevents that.
         if text.starts_with('\u{2068}') { format!("\u{200f}{text}") } else { text }
     }
 
-    /// A figure written the English way, such as `1,234.5`, with this language's marks.
+    /// Rewrites a figure in English notation, such as `1,234.5`, with this language's decimal and thousands marks.
     pub fn number(&self, figure: impl ToString) -> String {
         let mark = |c| match c {
             '.' => self.say("decimal-mark"),
@@ -175,7 +176,7 @@ fn message_ids(resource: &FluentResource) -> impl Iterator<Item = &str> {
 }
 
 /// Each English message's id and its first line, which names all its variables.
-fn originals() -> impl Iterator<Item = (&'static str, &'static str)> {
+fn english_messages() -> impl Iterator<Item = (&'static str, &'static str)> {
     ENGLISH.lines().filter(|line| line.starts_with(char::is_alphabetic)).filter_map(|line| line.split_once(" = "))
 }
 
@@ -195,13 +196,13 @@ mod tests {
 
     #[test]
     fn every_shipped_language_has_every_message_with_its_variables() {
-        assert!(message_ids(&parse(ENGLISH).unwrap()).eq(originals().map(|(id, _)| id)));
+        assert!(message_ids(&parse(ENGLISH).unwrap()).eq(english_messages().map(|(id, _)| id)));
         for (tag, source) in SHIPPED {
             let mut language = language(tag);
             language.extend(source).unwrap();
             assert_eq!(language.missing().next(), None, "{tag}");
-            assert_eq!(language.say(NOTE).is_empty(), tag == "en");
-            for (id, original) in originals() {
+            assert_eq!(language.say(NOTE_ID).is_empty(), tag == "en");
+            for (id, original) in english_messages() {
                 let line = source.lines().find(|line| line.starts_with(&format!("{id} = "))).unwrap();
                 assert_eq!(BTreeSet::from_iter(variables(line)), variables(original).collect(), "{tag}: {id}");
             }

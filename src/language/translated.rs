@@ -5,14 +5,22 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, Visitor};
 use unic_langid::LanguageIdentifier;
 
-use super::catalogue::parse_tag;
+use crate::text::quoted;
 
-/// As a `str` it is what admins see: the English, or failing that the first.
+/// Parses a language tag from the config, such as `es` or `pt-BR`.
+pub(super) fn parse_tag(tag: &str) -> Result<LanguageIdentifier, String> {
+    let parsed = tag.parse().ok().filter(|tag: &LanguageIdentifier| tag.language.as_str().len() <= 3);
+    parsed
+        .filter(|tag| !tag.language.is_empty())
+        .ok_or_else(|| format!("{} is not a language tag; write one like \"es\" or \"pt-BR\"", quoted(tag)))
+}
+
+/// A text from the config. It dereferences to the version that admins see: the English one, or else the first.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Translated {
-    /// Shown in every language, and taken to be in the monitor's first.
+    /// One string, which is shown in every language and assumed to be in the monitor's first.
     Plain(String),
-    /// Never empty.
+    /// A version for each of one or more languages.
     Table(Vec<(LanguageIdentifier, String)>),
 }
 
@@ -24,7 +32,7 @@ impl Translated {
         }
     }
 
-    /// The text that was written for this language, or else for its wider one, as `es` is for `es-MX`.
+    /// The version for `wanted`, or else for a less specific tag, as `es` is for `es-MX`. `None` for a plain text.
     pub(super) fn written_for(&self, wanted: &LanguageIdentifier) -> Option<&str> {
         let Self::Table(texts) = self else { return None };
         let wider = || texts.iter().find(|(tag, _)| tag.matches(wanted, true, false));

@@ -8,40 +8,42 @@ use indicatif::HumanBytes;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::source::{Source, Stored, Unpacker};
+use super::source::{RawReader, Source, Unpacker};
 use crate::text::{printable, thousands};
 
 const MAX_MEMBERS: u64 = 10_000;
-/// Each member's header is held, and can be far larger than its bytes.
+/// The member limit for an upload. Each member's header stays in memory, and can be far larger than the member.
 const MAX_MEMBERS_IN_A_REQUEST: u64 = 100;
 
+/// An open zip archive, whose members are unpacked on demand.
 pub struct Archive {
     source: Source,
-    zip: RefCell<ZipArchive<BufReader<Stored>>>,
+    zip: RefCell<ZipArchive<BufReader<RawReader>>>,
     unpacker: Unpacker,
-    /// Each file's index and path, less those that macOS hides in an archive.
+    /// The index and path of each file in the archive, except the metadata files that macOS adds.
     pub members: Vec<(usize, String)>,
 }
 
 impl Archive {
-    /// `None` for a workbook, and for what is no zip at all.
+    /// Opens `source` as an archive and checks its limits. Returns `None` for an xlsx workbook, which is a zip too, and
+    /// for a file that is not a zip.
     pub fn open(source: &Source) -> Result<Option<Self>> {
-        let mut mark = Vec::new();
-        source.stored().take(4).read_to_end(&mut mark)?;
-        if !matches!(&mark[..], b"PK\x03\x04" | b"PK\x05\x06") {
+        let mut magic = Vec::new();
+        source.raw().take(4).read_to_end(&mut magic)?;
+        if !matches!(&magic[..], b"PK\x03\x04" | b"PK\x05\x06") {
             return Ok(None);
         }
-        let zip = ZipArchive::new(BufReader::new(source.stored()))
+        let zip = ZipArchive::new(BufReader::new(source.raw()))
             .context("it is a damaged or incomplete zip archive or xlsx file")?;
         let names = || zip.file_names_raw().map(String::from_utf8_lossy);
         if names().any(|name| name.ends_with("workbook.xml")) {
             return Ok(None);
         }
-        let most = if source.is_upload() { MAX_MEMBERS_IN_A_REQUEST } else { MAX_MEMBERS };
+        let max_members = if source.is_upload() { MAX_MEMBERS_IN_A_REQUEST } else { MAX_MEMBERS };
         ensure!(
-            zip.len() as u64 <= most,
+            zip.len() as u64 <= max_members,
             "it has more than the limit of {} members; unzip it, and name the files",
-            thousands(most)
+            thousands(max_members)
         );
         ensure!(!zip.has_duplicate_names(), "two of its members have one name; unzip it, and name the files");
         let size: u128 =
@@ -65,12 +67,13 @@ impl Archive {
     }
 
     pub fn unpack(&self, index: usize, path: &str) -> Result<Source> {
-        let (name, mut zip) = (format!("{}/{path}", self.source.name), self.zip.borrow_mut());
+        let name = format!("{}/{path}", self.source.name);
+        let mut zip = self.zip.borrow_mut();
         let member = zip.by_index(index).map_err(|error| match error {
             ZipError::InvalidArchive(_) | ZipError::Io(_) => anyhow!("{name} is damaged ({error})"),
             _ => anyhow!("{name} has a password or an unusual packing ({error}); unzip the archive first"),
         })?;
         let size = member.size();
-        self.unpacker.take(name, member, size)
+        self.unpacker.unpack(name, member, size)
     }
 }

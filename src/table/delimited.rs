@@ -1,4 +1,4 @@
-//! CSV and its relatives.
+//! Delimited text: CSV, TSV and the like.
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
@@ -13,53 +13,58 @@ use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Scanned, Visit};
 const DELIMITERS: [(u8, &str); 5] =
     [(b',', "comma"), (b';', "semicolon"), (b'\t', "tab"), (b'|', "bar"), (b'$', "dollar")];
 
+/// How a delimited file separates and quotes its fields.
 #[derive(Debug, Clone, Copy)]
 pub struct Dialect {
     pub delimiter: u8,
     pub quotes: Quotes,
-    /// Eurostat parts a row's labels with commas, and its figures with tabs.
-    tabs_too: bool,
+    /// Whether tabs separate fields as well as `delimiter`. Eurostat puts commas between a row's labels, and tabs
+    /// between its figures.
+    splits_on_tabs: bool,
 }
 
 impl Dialect {
-    /// Those worth trying on a text that starts with `head`.
+    /// The dialects worth trying on a text that starts with `head`.
     pub fn guesses(head: &str, quotes: Quotes) -> impl Iterator<Item = Self> + use<> {
         let labels = head.lines().next().and_then(|line| line.split_once('\t')).map_or("", |(labels, _)| labels);
-        let tabs_too =
+        let splits_on_tabs =
             labels.contains(',') && labels.to_ascii_lowercase().trim_end_matches("_period").ends_with("\\time");
-        let delimiters = DELIMITERS.into_iter().take(if tabs_too { 1 } else { DELIMITERS.len() });
-        delimiters.map(move |(delimiter, _)| Self { delimiter, quotes, tabs_too })
+        let delimiters = DELIMITERS.into_iter().take(if splits_on_tabs { 1 } else { DELIMITERS.len() });
+        delimiters.map(move |(delimiter, _)| Self { delimiter, quotes, splits_on_tabs })
     }
 
     pub fn name(self) -> &'static str {
-        let named = DELIMITERS.iter().find(|&&(delimiter, _)| delimiter == self.delimiter && !self.tabs_too);
+        let named = DELIMITERS.iter().find(|&&(delimiter, _)| delimiter == self.delimiter && !self.splits_on_tabs);
         named.map_or("comma- and tab", |(_, name)| name)
     }
 
-    /// Whether a text that starts so has enough of such a delimiter for it to be the file's.
+    /// Whether `start` has enough tabs, bars or dollar signs for one of them to be the file's delimiter. Only files
+    /// with those delimiters are checked for a lack of quoting.
     pub fn may_be_unquoted(start: &[u8]) -> bool {
         memchr3_iter(b'\t', b'|', b'$', start).count() * 4 >= memchr_iter(b'\n', start).count().max(1)
     }
 
-    /// Spreadsheets write commas and semicolons, and always quote.
+    /// Whether files with this delimiter are often written with no quoting. Files with commas or semicolons tend to
+    /// come from spreadsheets, which always quote.
     pub fn is_often_unquoted(self) -> bool {
         !matches!(self.delimiter, b',' | b';')
     }
 }
 
+/// Visits each row of `text`. Fails at an unclosed quote or an oversized row, after visiting the rows before it.
 pub fn scan(text: impl Read, dialect: Dialect, visit: Visit) -> Result<()> {
-    let Dialect { delimiter, quotes, tabs_too } = dialect;
-    let guard = Guard {
+    let Dialect { delimiter, quotes, splits_on_tabs } = dialect;
+    let validator = Validator {
         text,
         delimiter,
         quotes,
-        tabs_too,
+        splits_on_tabs,
         state: State::LineStart,
         line: 1,
         after_cr: false,
-        row: Extent::default(),
+        row: RowExtent::default(),
         row_lines: VecDeque::new(),
-        fault: None,
+        pending_error: None,
     };
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(delimiter)
@@ -67,7 +72,7 @@ pub fn scan(text: impl Read, dialect: Dialect, visit: Visit) -> Result<()> {
         .has_headers(false)
         .flexible(true)
         .buffer_capacity(1 << 16)
-        .from_reader(guard);
+        .from_reader(validator);
     let mut record = StringRecord::new();
     while reader.read_record(&mut record)? {
         let line = reader.get_mut().row_lines.pop_front().unwrap_or(0);
@@ -78,6 +83,7 @@ pub fn scan(text: impl Read, dialect: Dialect, visit: Visit) -> Result<()> {
     Ok(())
 }
 
+/// Where the [`Validator`] is within a row.
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     LineStart,
@@ -88,8 +94,9 @@ enum State {
     Closing,
 }
 
+/// The start and the size so far of the row being read.
 #[derive(Default)]
-struct Extent {
+struct RowExtent {
     line: u64,
     bytes: usize,
     delimiters: usize,
@@ -97,29 +104,29 @@ struct Extent {
     quote_line: u64,
 }
 
-/// Watches the bytes on their way to the parser, which forgives too much: it lets a stray quote
+/// Checks the bytes on their way to the `csv` parser, and numbers the lines. On its own, that parser lets a stray quote
 /// swallow the rows after it, buffers a row of any size, and miscounts blank lines.
-struct Guard<R> {
+struct Validator<R> {
     text: R,
     delimiter: u8,
     quotes: Quotes,
-    tabs_too: bool,
+    splits_on_tabs: bool,
     state: State,
     line: u64,
     after_cr: bool,
-    row: Extent,
+    row: RowExtent,
     /// The first line of each row that the parser has yet to return.
     row_lines: VecDeque<u64>,
-    /// Held back until the parser has had the rows before it.
-    fault: Option<String>,
+    /// An error that the next `read` returns, so that the parser first gets the rows before it.
+    pending_error: Option<String>,
 }
 
-impl<R> Guard<R> {
+impl<R> Validator<R> {
     #[inline]
     fn step(&mut self, byte: u8) -> Result<(), String> {
         let line_end = byte == b'\n' || byte == b'\r';
         if self.state == State::LineStart && !line_end {
-            self.row = Extent { line: self.line, ..Extent::default() };
+            self.row = RowExtent { line: self.line, ..RowExtent::default() };
             self.row_lines.push_back(self.line);
         }
         self.row.bytes += usize::from(self.state != State::LineStart);
@@ -147,18 +154,21 @@ impl<R> Guard<R> {
         Ok(())
     }
 
-    /// Passes over a whole line with no quote that is too short to reach a limit, as most are, and counts its bytes.
+    /// Fast path: skips a whole line that has no quote and is too short to reach a limit, as most are. Returns the
+    /// bytes skipped, or 0 for any other line.
     #[inline]
     fn skip_plain_line(&mut self, bytes: &[u8]) -> usize {
-        let near = &bytes[..bytes.len().min(MAX_COLUMNS)];
-        let Some(end) = memchr3(b'\n', b'\r', b'"', near).filter(|&end| end > 0 && near[end] != b'"') else { return 0 };
+        let window = &bytes[..bytes.len().min(MAX_COLUMNS)];
+        let Some(end) = memchr3(b'\n', b'\r', b'"', window).filter(|&end| end > 0 && window[end] != b'"') else {
+            return 0;
+        };
         self.row_lines.push_back(self.line);
         self.line += 1;
-        self.after_cr = near[end] == b'\r';
+        self.after_cr = window[end] == b'\r';
         end + 1
     }
 
-    /// Passes over the bytes inside a field that change nothing but the row's length, and counts them.
+    /// Fast path: skips the bytes inside a field that change nothing but the row's length. Returns the bytes skipped.
     #[inline]
     fn skip_text(&mut self, bytes: &[u8]) -> usize {
         let end = match self.state {
@@ -198,32 +208,32 @@ impl<R> Guard<R> {
     }
 }
 
-impl<R: Read> Read for Guard<R> {
+impl<R: Read> Read for Validator<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if let Some(fault) = self.fault.take() {
-            return Err(io::Error::other(fault));
+        if let Some(error) = self.pending_error.take() {
+            return Err(io::Error::other(error));
         }
         let read = self.text.read(buffer)?;
         if read == 0 && self.state == State::Quoted {
             return Err(io::Error::other(self.unclosed()));
         }
-        if self.tabs_too {
+        if self.splits_on_tabs {
             buffer[..read].iter_mut().filter(|byte| **byte == b'\t').for_each(|byte| *byte = self.delimiter);
         }
-        let mut passed = 0;
-        while passed < read {
+        let mut checked = 0;
+        while checked < read {
             if self.state == State::LineStart
-                && let line @ 1.. = self.skip_plain_line(&buffer[passed..read])
+                && let line @ 1.. = self.skip_plain_line(&buffer[checked..read])
             {
-                passed += line;
+                checked += line;
                 continue;
             }
-            if let Err(fault) = self.step(buffer[passed]) {
-                self.fault = Some(fault);
-                return if passed == 0 { self.read(buffer) } else { Ok(passed) };
+            if let Err(error) = self.step(buffer[checked]) {
+                self.pending_error = Some(error);
+                return if checked == 0 { self.read(buffer) } else { Ok(checked) };
             }
-            passed += 1;
-            passed += self.skip_text(&buffer[passed..read]);
+            checked += 1;
+            checked += self.skip_text(&buffer[checked..read]);
         }
         Ok(read)
     }

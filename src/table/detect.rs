@@ -12,7 +12,7 @@ use super::format::Format;
 use super::header::{Fit, Sample};
 use super::names::{Seeking, unnamed};
 use super::part::{Header, Part};
-use super::quotes::{self, OddLine, Quotes};
+use super::quotes::{self, Quotes, UnpairedQuotes};
 use super::source::Source;
 use super::workbook::Workbook;
 use super::{encoding, json};
@@ -20,9 +20,11 @@ use crate::text::{folded, listed, quoted};
 
 const MAX_SHEETS_IN_A_REQUEST: usize = 256;
 
+/// Finds the format, encoding, delimiter, quoting and header of one file.
 pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
     if let Some(workbook) = Workbook::open(source)? {
-        let (all, sheet) = (workbook.sheets()?, seeking.sheet.as_deref());
+        let all = workbook.sheets()?;
+        let sheet = seeking.sheet.as_deref();
         let chosen: Vec<_> =
             all.iter().filter(|name| sheet.is_none_or(|sheet| folded(sheet) == folded(name))).collect();
         ensure!(
@@ -36,7 +38,8 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
             "it has more than the limit of {MAX_SHEETS_IN_A_REQUEST} sheets to search; name one with `sheet`"
         );
         // Any number of sheets can name one part of a workbook, and each then holds that part's merged cells.
-        let (mut sheets, mut merges) = (Vec::new(), 0);
+        let mut sheets = Vec::new();
+        let mut merges = 0;
         for name in chosen {
             let sheet = workbook.sheet(name)?;
             merges += sheet.merges() as u64;
@@ -45,10 +48,11 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
         }
         return best_of(source, sheets, seeking);
     }
-    let (mut odd_line, mut is_watched) = (OddLine::default(), None);
+    let mut unpaired_quotes = UnpairedQuotes::default();
+    let mut checks_quotes = None;
     let charset = encoding::detect(source, |text| {
-        if *is_watched.get_or_insert_with(|| Dialect::may_be_unquoted(text)) {
-            odd_line.watch(text);
+        if *checks_quotes.get_or_insert_with(|| Dialect::may_be_unquoted(text)) {
+            unpaired_quotes.feed(text);
         }
     })?;
     let mut head = Vec::new();
@@ -71,24 +75,30 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
     let dialects = Dialect::guesses(&head, seeking.quotes.unwrap_or(Quotes::Enclose));
     let mut part = best_of(source, dialects.map(|dialect| Format::Delimited(charset, dialect)).collect(), seeking)?;
     if let (Format::Delimited(_, dialect), None) = (&mut part.format, seeking.quotes) {
-        if dialect.is_often_unquoted() && odd_line.found() {
-            dialect.quotes = quotes::judge(encoding::text(source, charset), dialect.delimiter, part.names.len())?;
+        if dialect.is_often_unquoted() && unpaired_quotes.found() {
+            dialect.quotes =
+                quotes::infer_quotes(encoding::text(source, charset), dialect.delimiter, part.names.len())?;
         }
         part.guessed_quotes = Some(dialect.quotes);
     }
     Ok(part)
 }
 
+/// A candidate format, and how well the file's first rows fit it.
 struct Guess {
     fit: Fit,
     header_line: Option<u64>,
+    /// The most fields in any sampled row.
     widest: usize,
     format: Format,
+    /// Whether the sampled rows parsed without an error.
     is_readable: bool,
 }
 
+/// Samples the file in each of `formats`, and opens it in the one that fits best.
 fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<Part> {
-    let (mut guesses, mut failure) = (Vec::new(), None);
+    let mut guesses = Vec::new();
+    let mut failure = None;
     for format in formats {
         let mut sample = Sample::default();
         let scanned =
@@ -100,19 +110,21 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
         }
     }
     guesses.sort_by_key(|guess| Reverse(guess.fit));
-    let most = guesses.first().map_or(0, |best| best.fit.found());
-    let is_enough = seeking.is_met_by(most) || (seeking.wanted.is_empty() && most > 0);
-    let rivals = guesses.iter().filter(|guess| is_enough && guess.fit.found() == most);
-    let sheets: Vec<_> = rivals.filter_map(|guess| guess.format.sheet()).collect();
+    let most_found = guesses.first().map_or(0, |best| best.fit.found());
+    let is_enough = seeking.is_met_by(most_found) || (seeking.wanted.is_empty() && most_found > 0);
+    let tied = guesses.iter().filter(|guess| is_enough && guess.fit.found() == most_found);
+    let sheets: Vec<_> = tied.filter_map(|guess| guess.format.sheet()).collect();
     ensure!(
         sheets.len() < 2,
         "the sheets {} all have the needed columns; choose one with --sheet, or population_sheet in the config",
         listed(sheets)
     );
-    // A wrong delimiter can find faults that are none, so a fault counts only if no guess gives a table.
+    // A wrong delimiter can cause a false parse error, so an error is returned only if no guess gives a table.
     let is_table = |best: &Guess| best.is_readable && best.fit > Fit::Shape { rows: 1, width: usize::MAX };
     match (guesses.into_iter().next(), failure) {
-        (Some(best), failure) if most > 0 || failure.is_none() || is_table(&best) || !seeking.columns.is_empty() => {
+        (Some(best), failure)
+            if most_found > 0 || failure.is_none() || is_table(&best) || !seeking.columns.is_empty() =>
+        {
             with_header(source, best, seeking)
         }
         (_, Some(failure)) => Err(failure),
@@ -120,14 +132,16 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
     }
 }
 
+/// Makes the [`Part`] for the winning guess, reading its title and column names from the file.
 fn with_header(source: &Source, guess: Guess, seeking: &Seeking) -> Result<Part> {
     let Guess { header_line, widest, format, .. } = guess;
     let Some(line) = header_line else {
         let names = seeking.columns.iter().cloned().chain((seeking.columns.len()..widest).map(unnamed));
-        let header = if seeking.columns.is_empty() { Header::Lacking } else { Header::Named(0) };
+        let header = if seeking.columns.is_empty() { Header::Missing } else { Header::Named(0) };
         return Ok(Part::new(source.clone(), header, names.collect(), format));
     };
-    let (mut title, mut names) = (None, None::<StringRecord>);
+    let mut title = None;
+    let mut names = None::<StringRecord>;
     format.scan(source, &mut |row| {
         if row.line < line {
             title.get_or_insert_with(|| row.fields.as_slice().chars().take(80).collect());

@@ -1,5 +1,5 @@
-//! The files that a command was given, with the members of archives in their place, and which of
-//! them make a table.
+//! The files that a command was given, with each archive replaced by its members, and the choice of those that make up
+//! a table.
 
 use std::rc::Rc;
 
@@ -9,24 +9,24 @@ use wildmatch::WildMatch;
 use super::archive::Archive;
 use super::detect::detect;
 use super::names::{Seeking, column_key};
-use super::part::Part;
+use super::part::{Part, Remarks};
 use super::reader::Table;
-use super::remarks::Remarks;
 use super::source::Source;
 use crate::text::{counted, listed, quoted};
 
-/// The name of the table that is read when nothing else is said.
+/// The name of the default table, which is read when the config has no query.
 pub const INPUT: &str = "input";
 
-/// The members of an archive that are tried as tables.
+/// The file extensions of the archive members that are tried as tables. A member with no extension is tried too.
 const TABLE_ENDINGS: [&str; 12] =
     ["csv", "tsv", "tab", "psv", "txt", "dat", "json", "jsonl", "ndjson", "xlsx", "xls", "gz"];
 
+/// A plain file, or one member of an archive.
 #[derive(Clone)]
 struct Entry {
-    /// The file as it was given.
+    /// The file that the user named. For a member, this is its archive.
     given: Source,
-    /// Where that is an archive, with the member's index.
+    /// For a member of an archive: the open archive, and the member's index in it.
     member: Option<(Rc<Archive>, usize)>,
     path: String,
 }
@@ -48,10 +48,11 @@ impl Entry {
     }
 }
 
+/// A list of input files, in which each member of an archive counts as a file.
 #[derive(Clone)]
 pub struct Files {
     entries: Vec<Entry>,
-    /// Whether a pattern chose them, so that all of an archive's members are meant.
+    /// Whether a pattern selected the entries. If so, every member of an archive is read, whatever columns it has.
     chosen: bool,
 }
 
@@ -73,7 +74,7 @@ impl Files {
         Ok(Self { entries, chosen: false })
     }
 
-    /// Those whose name fits the pattern. There is at least one.
+    /// The files whose name or path matches the wildcard pattern. Fails if there are none.
     pub fn matching(&self, pattern: &str) -> Result<Self> {
         let entries: Vec<_> = self.entries.iter().filter(|entry| entry.matches(pattern)).cloned().collect();
         ensure!(
@@ -92,14 +93,14 @@ impl Files {
         })
     }
 
-    /// Those that fit none of the patterns, or all if that leaves none.
-    pub(super) fn besides(&self, patterns: &[&str]) -> Self {
+    /// The files that match none of the patterns, or all the files if that leaves none.
+    pub(super) fn excluding(&self, patterns: &[&str]) -> Self {
         let others = self.entries.iter().filter(|entry| !patterns.iter().any(|pattern| entry.matches(pattern)));
         let entries = Some(others.cloned().collect::<Vec<_>>()).filter(|others| !others.is_empty());
         Self { entries: entries.unwrap_or_else(|| self.entries.clone()), chosen: self.chosen }
     }
 
-    /// Refuses a file that was given and is in none of `used`, since its rows would go missing unseen.
+    /// Fails if a file that the user named is in none of `used`, since its rows would be dropped silently.
     pub fn check_all_in(&self, used: &[&Self]) -> Result<()> {
         let is_used = |name: &str| used.iter().flat_map(|files| &files.entries).any(|entry| entry.given.name == name);
         let Some(unused) = self.entries.iter().find(|entry| !is_used(&entry.given.name)) else { return Ok(()) };
@@ -109,9 +110,11 @@ impl Files {
         )
     }
 
-    /// All of them as one table. Of an archive, only the members that have the columns are taken.
+    /// Opens all the files as one table. Of an archive, only the members that have the wanted columns are read, unless
+    /// a pattern selected them. A copy of an earlier file is skipped.
     pub fn table(&self, seeking: &Seeking) -> Result<Table> {
-        let (mut parts, mut remarks) = (Vec::<Part>::new(), Remarks::default());
+        let mut parts = Vec::<Part>::new();
+        let mut remarks = Remarks::default();
         for entries in self.entries.chunk_by(|a, b| a.member.is_some() && a.given.name == b.given.name) {
             let found = if self.chosen || entries.len() == 1 {
                 let open =
@@ -133,21 +136,25 @@ impl Files {
             1 => parts[0].source.name.clone(),
             count => format!("{} (with {})", parts[0].source.name, counted(count as u64 - 1, "more file")),
         };
-        Ok(Table::of(name, parts, remarks))
+        Ok(Table::new(name, parts, remarks))
     }
 }
 
+/// The name of the first of `parts` that has the same bytes as `source`.
 fn copy_among<'a>(source: &Source, parts: &'a [Part]) -> Result<Option<&'a str>> {
     for earlier in parts.iter().map(|part| &part.source) {
-        if earlier.has_bytes_of(source)? {
+        if earlier.has_same_bytes(source)? {
             return Ok(Some(&earlier.name));
         }
     }
     Ok(None)
 }
 
+/// Opens the members of one archive that have wanted columns. Fails unless they share one format and one header.
 fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Remarks) -> Result<Vec<Part>> {
-    let (archive, mut tables, mut others) = (&entries[0].given.name, Vec::new(), Vec::new());
+    let archive = &entries[0].given.name;
+    let mut tables = Vec::new();
+    let mut others = Vec::new();
     let mut failure = None;
     for entry in entries {
         let ending = entry.file_name().rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase());
@@ -195,13 +202,14 @@ fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Rema
 mod tests {
     use super::*;
 
-    /// Release 0.1.0 stored hashes of these texts. If they changed, its files would be imported twice.
+    /// Release 0.1.0 stored hashes of these row identities. If they changed, the files that it imported would be
+    /// imported again.
     #[test]
     fn rows_that_are_now_read_differently_keep_their_identity() {
         let identities = |text: &str| {
             let seeking = Seeking { wanted: vec![vec!["a".into()]], hints: vec!["b.c".into()], ..Seeking::default() };
-            let (table, mut rows) =
-                (Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(&seeking).unwrap(), Vec::new());
+            let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(&seeking).unwrap();
+            let mut rows = Vec::new();
             table
                 .rows_and_asides(&[], |row| {
                     rows.push(Vec::from_iter(row.identity()).join("/"));

@@ -1,28 +1,29 @@
-//! The lines that publishers put under a table.
+//! Recognising the footnotes and source lines that publishers put under a table.
 
 use csv::StringRecord;
 
 const MAX_LINES: usize = 1_000;
 const MAX_LINE_BYTES: usize = 4_096;
 
-/// Lines that are a footer unless a row of data follows them.
+/// Buffered rows, with their line numbers. They are the footer if the file ends here, and data if a row of data
+/// follows.
 #[derive(Default)]
 pub struct Footer(Vec<(u64, StringRecord)>);
 
 impl Footer {
-    /// Keeps the row if it may belong to the footer of a table with this header.
+    /// Buffers the row if it may belong to the footer of a table with this header, and returns whether it did.
     pub fn hold(&mut self, line: u64, fields: &StringRecord, header: &StringRecord) -> bool {
         let is_filled = |field: &str| !field.trim().is_empty();
         let is_full = fields.len() == header.len() && fields.iter().next_back().is_some_and(|last| !last.is_empty());
         if is_full || fields.as_slice().len() > MAX_LINE_BYTES || self.0.len() == MAX_LINES {
             return false;
         }
-        let margin = header.iter().position(is_filled).unwrap_or(0);
-        let mut filled = fields.iter().take(margin + 1).filter(|field| is_filled(field));
+        let first_column = header.iter().position(is_filled).unwrap_or(0);
+        let mut filled = fields.iter().take(first_column + 1).filter(|field| is_filled(field));
         let Some(text) = filled.next().map(str::trim) else { return false };
         let is_alone = || fields.iter().filter(|field| is_filled(field)).count() == 1;
-        // A note with a comma in it falls into several fields.
-        let held = (is_marked(text) && (fields.len() != header.len() || is_alone()))
+        // A footnote with a comma in it is split into several fields.
+        let held = (has_footnote_prefix(text) && (fields.len() != header.len() || is_alone()))
             || ((!self.0.is_empty() || is_sentence(text)) && is_alone());
         self.0.extend(held.then(|| (line, fields.clone())));
         held
@@ -37,13 +38,14 @@ impl Footer {
     }
 }
 
-fn is_marked(text: &str) -> bool {
-    const MARKS: [&str; 12] =
+/// Whether `text` starts as footnotes do.
+fn has_footnote_prefix(text: &str) -> bool {
+    const PREFIXES: [&str; 12] =
         ["---", "source:", "sources:", "note:", "notes:", "footnote", "# ", "* ", "** ", "©", "[1]", "(1)"];
-    MARKS.iter().any(|mark| text.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark)))
+    PREFIXES.iter().any(|prefix| text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)))
 }
 
-/// Longer than the name of any level is likely to be, or punctuated as none is.
+/// Whether `text` is too long to be the name of a level, or is punctuated as a sentence.
 fn is_sentence(text: &str) -> bool {
     if !text.contains(' ') {
         return false;

@@ -1,4 +1,4 @@
-//! The formats that hold rows.
+//! The supported file formats, behind one way to scan their rows.
 
 use anyhow::{Result, ensure};
 use indicatif::HumanBytes;
@@ -8,24 +8,29 @@ use super::encoding::{self, Charset};
 use super::scan::{Scanned, Visit};
 use super::source::Source;
 use super::workbook::Sheet;
-use super::{json, stored};
+use super::{json, spill};
 use crate::text::quoted;
 
+/// A file's format, with all that is needed to scan it again.
 #[derive(Clone)]
 pub enum Format {
     Delimited(Charset, Dialect),
     Json(Charset, json::Keys),
     Sheet(Sheet),
-    /// With the delimiter of the files that the rows were made from.
-    Stored(Option<u8>),
+    /// A query's rows in a temporary file. Holds the delimiter of the query's input files, which hints at how numbers
+    /// are written.
+    Spilled(Option<u8>),
 }
 
 impl Format {
-    /// Every format passes through here, where its rows are counted as if they were written out. A
-    /// workbook stores a text once for all the cells that show it, and JSON leaves out empty fields,
-    /// so the size of a file does not bound what it expands to.
+    /// Visits every row of `source`, including titles and the header. Fails once the rows, written out as text, would
+    /// pass the source's limit on unpacked bytes.
+    ///
+    /// The size of a file does not bound the size of its rows: a workbook stores a text once for all the cells that
+    /// show it, and JSON leaves out empty fields.
     pub fn scan(&self, source: &Source, visit: Visit) -> Result<()> {
-        let (limit, mut expanded) = (source.max_unpacked(), 0);
+        let limit = source.max_unpacked();
+        let mut expanded = 0;
         let counted = &mut |row: Scanned| {
             expanded += (row.fields.as_slice().len() + row.fields.len()) as u64;
             ensure!(
@@ -40,7 +45,7 @@ impl Format {
             Self::Delimited(charset, dialect) => delimited::scan(encoding::text(source, *charset), *dialect, counted),
             Self::Json(charset, keys) => keys.scan(encoding::text(source, *charset), counted),
             Self::Sheet(sheet) => sheet.scan(counted),
-            Self::Stored(_) => stored::scan(source.read(), counted),
+            Self::Spilled(_) => spill::scan(source.read(), counted),
         }
     }
 
@@ -56,8 +61,8 @@ impl Format {
         if let Self::Delimited(charset, _) | Self::Json(charset, _) = self { Some(*charset) } else { None }
     }
 
-    /// Whether people lay it out, with titles, empty rows and footnotes.
-    pub fn is_laid_out(&self) -> bool {
+    /// Whether files in this format can have titles, empty rows and footnotes around their data.
+    pub fn is_spreadsheet_like(&self) -> bool {
         matches!(self, Self::Delimited(..) | Self::Sheet(_))
     }
 
@@ -66,7 +71,7 @@ impl Format {
             Self::Delimited(charset, dialect) => format!("{}-separated, {}", dialect.name(), charset.name()),
             Self::Json(charset, _) => format!("JSON, {}", charset.name()),
             Self::Sheet(sheet) => format!("{}, sheet {}", sheet.kind(), quoted(&sheet.name)),
-            Self::Stored(_) => "a query's rows".into(),
+            Self::Spilled(_) => "a query's rows".into(),
         }
     }
 }

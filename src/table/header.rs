@@ -1,4 +1,4 @@
-//! Which of a file's first rows is its header, if any is.
+//! Finding the header among a file's first rows: by the names of the wanted columns, or else by the shape of the rows.
 
 use std::cmp::Reverse;
 use std::hash::BuildHasher;
@@ -7,16 +7,17 @@ use csv::StringRecord;
 use foldhash::quality::FixedState;
 
 use super::names::{Seeking, column_key};
-use super::write::unguarded;
+use super::write::unescape_formula;
 
 /// How many title rows may stand above the header.
 const MAX_TITLE_ROWS: usize = 100;
 const MAX_NAME_BYTES: usize = 1_024;
 
-/// A filled field, in a fixed size.
+/// A field that is not blank. Its text is kept as a hash, so that long fields take no more memory.
 #[derive(Clone, Copy, PartialEq)]
 struct Field {
     column: usize,
+    /// The hash of the field's [`column_key`].
     key: u64,
     kind: Kind,
 }
@@ -24,9 +25,10 @@ struct Field {
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Text,
-    Whole(u32),
+    /// A whole number that is not negative.
+    Integer(u32),
     /// Any other number, or a date.
-    Figure,
+    Numeric,
 }
 
 fn hash(key: &str) -> u64 {
@@ -36,36 +38,38 @@ fn hash(key: &str) -> u64 {
 impl Field {
     fn new(column: usize, text: &str) -> Option<Self> {
         let key = column_key(&text[..text.floor_char_boundary(MAX_NAME_BYTES)]);
-        let is_figure = key.contains(|c: char| c.is_ascii_digit())
+        let is_numeric = key.contains(|c: char| c.is_ascii_digit())
             && key.bytes().all(|byte| byte.is_ascii_digit() || b".,-/:% ".contains(&byte));
-        // `18-64` and `2024-01` are as likely to name a column.
+        // A text with one inner dash, such as `18-64` or `2024-01`, is as likely to be a column's name as a value.
         let is_range = key.matches('-').count() == 1 && !key.starts_with('-');
         let kind = match key.parse() {
-            Ok(whole) => Kind::Whole(whole),
-            Err(_) if is_figure && !is_range => Kind::Figure,
+            Ok(integer) => Kind::Integer(integer),
+            Err(_) if is_numeric && !is_range => Kind::Numeric,
             Err(_) => Kind::Text,
         };
         (!key.is_empty()).then(|| Self { column, key: hash(&key), kind })
     }
 }
 
-struct Sampled {
+struct SampledRow {
     line: u64,
-    /// Blank fields included.
+    /// The number of fields in the row, including blank ones.
     width: usize,
+    /// The fields that are not blank, in column order.
     fields: Vec<Field>,
 }
 
 /// The first rows of a file, under one guess at its format.
 #[derive(Default)]
-pub struct Sample(Vec<Sampled>);
+pub struct Sample(Vec<SampledRow>);
 
-/// Of several guesses at a file's format, the right one has the greatest.
+/// How well a sample fits a guess at its format. The greatest value wins, so the order of the variants and of their
+/// fields matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fit {
-    /// No row names a column that is sought, and this many rows have one width.
+    /// No row names a wanted column. The most common width above 1 is `width`, and `rows` rows have it.
     Shape { rows: usize, width: usize },
-    /// The header names `found` of the columns that are sought, among `names` in all.
+    /// The header has `names` names, of which `found` are columns that the caller looks for.
     Names { found: usize, names: usize },
 }
 
@@ -76,10 +80,10 @@ impl Fit {
 }
 
 impl Sample {
-    /// Whether it wants more rows.
+    /// Adds a row, and returns whether the sample has room for more.
     pub fn add(&mut self, line: u64, record: &StringRecord) -> bool {
-        let fields = record.iter().enumerate().filter_map(|(column, text)| Field::new(column, unguarded(text)));
-        self.0.push(Sampled { line, width: record.len(), fields: fields.collect() });
+        let fields = record.iter().enumerate().filter_map(|(column, text)| Field::new(column, unescape_formula(text)));
+        self.0.push(SampledRow { line, width: record.len(), fields: fields.collect() });
         self.0.len() <= MAX_TITLE_ROWS
     }
 
@@ -87,7 +91,7 @@ impl Sample {
         self.0.iter().map(|row| row.width).max().unwrap_or(0)
     }
 
-    /// The fit and the header's line. `None` if no row holds anything.
+    /// Returns the fit, and the header's line if the file has a header. Returns `None` if every row is blank.
     pub fn find_header(&self, seeking: &Seeking) -> Option<(Fit, Option<u64>)> {
         self.0.iter().find(|row| !row.fields.is_empty())?;
         let sought: Vec<Vec<_>> =
@@ -98,7 +102,7 @@ impl Sample {
             let matches: Vec<_> =
                 sought.iter().filter_map(|keys| fields.iter().find(|field| keys.contains(&field.key))).collect();
             let is_met = seeking.is_met_by(matches.len());
-            // A row of data can hold a column's name, as `3` or `age` among its values.
+            // A row of data can match a column's name by chance, as with `3` or `age` among its values.
             let is_chance = || {
                 let follows_header = by_shape.is_some_and(|header| header < index);
                 matches.iter().all(|field| field.kind != Kind::Text)
@@ -125,7 +129,8 @@ impl Sample {
         fits.max().unwrap_or(Fit::Shape { rows: 0, width: 1 })
     }
 
-    /// The fullest row above the data, if it is over half as full as the data usually is.
+    /// The index of the row above the data that has the most filled fields, if it has over half as many as the median
+    /// row.
     fn header_by_shape(&self) -> Option<usize> {
         let filled = |index: usize| self.0[index].fields.len();
         let mut counts: Vec<_> = (0..self.0.len()).map(filled).filter(|&count| count > 1).collect();
@@ -135,30 +140,31 @@ impl Sample {
         full.take_while(|&index| !self.is_data(index)).max_by_key(|&index| (filled(index), Reverse(index)))
     }
 
-    /// Names are not numbers, other than years or a count such as 0, 1, 2, and are not values of their own column.
+    /// Whether the row at `index` looks like data and not like a header. A column's name does not recur in that column,
+    /// and is not a number, except for a year or part of a run such as 0, 1, 2.
     fn is_data(&self, index: usize) -> bool {
         let fields = &self.0[index].fields;
         let counts_up = |run: &[Field]| {
-            matches!([run[0].kind, run[1].kind, run[2].kind], [Kind::Whole(a), Kind::Whole(b), Kind::Whole(c)]
+            matches!([run[0].kind, run[1].kind, run[2].kind], [Kind::Integer(a), Kind::Integer(b), Kind::Integer(c)]
                 if b.checked_sub(a) == Some(1) && c.checked_sub(b) == Some(1))
         };
         fields.iter().enumerate().any(|(at, field)| match field.kind {
-            Kind::Whole(1900..=2100) | Kind::Text => self.recurs(index, field),
-            Kind::Whole(_) => !fields[at.saturating_sub(2)..fields.len().min(at + 3)].windows(3).any(counts_up),
-            Kind::Figure => true,
+            Kind::Integer(1900..=2100) | Kind::Text => self.recurs(index, field),
+            Kind::Integer(_) => !fields[at.saturating_sub(2)..fields.len().min(at + 3)].windows(3).any(counts_up),
+            Kind::Numeric => true,
         })
     }
 
-    /// Whether a later row, other than a copy of this one, has the same in that column.
+    /// Whether a later row, other than a copy of the row at `index`, has the same value as `field` in that column.
     fn recurs(&self, index: usize, field: &Field) -> bool {
         let own = &self.0[index].fields;
-        // A second header, of labels above columns of numbers, may repeat a name.
-        let is_text = |row: &Sampled| row.fields.iter().all(|field| field.kind == Kind::Text);
+        // A second header row, of labels above columns of numbers, may repeat a name, so it is skipped.
+        let is_text = |row: &SampledRow| row.fields.iter().all(|field| field.kind == Kind::Text);
         let below = match &self.0[index + 1..] {
             [labels, rest @ ..] if is_text(labels) && !rest.iter().all(is_text) => rest,
             below => below,
         };
-        below.iter().any(|Sampled { fields, .. }| {
+        below.iter().any(|SampledRow { fields, .. }| {
             let same = fields.binary_search_by_key(&field.column, |other| other.column);
             same.is_ok_and(|at| fields[at].key == field.key) && (own.len() == 1 || fields != own)
         })

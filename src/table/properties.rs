@@ -1,4 +1,5 @@
-//! What must hold of the parsers for any text. The tests here, and the targets in `fuzz/`, look for one that breaks it.
+//! Properties that the parsers must have for any text. The tests here and the targets in `fuzz/` search for a text that
+//! breaks one.
 
 use std::io::Read;
 use std::ops::ControlFlow::Continue;
@@ -10,13 +11,13 @@ use super::footer::Footer;
 use super::header::Sample;
 use super::json::Keys;
 use super::names::Seeking;
-use super::quotes::{OddLine, Quotes, judge, swallows_rows};
+use super::quotes::{Quotes, UnpairedQuotes, holds_whole_rows, infer_quotes};
 use super::scan::{Scanned, Visit};
 
-/// Gives a few bytes at a time, so that reads end inside fields and characters.
-struct Trickle<'a>(&'a [u8]);
+/// A reader that returns a few bytes at a time, so that reads end inside fields and characters.
+struct ShortReads<'a>(&'a [u8]);
 
-impl Read for Trickle<'_> {
+impl Read for ShortReads<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
         let length = buffer.len().min(4 + self.0.len() % 3);
         self.0.read(&mut buffer[..length])
@@ -25,7 +26,7 @@ impl Read for Trickle<'_> {
 
 type Rows = Vec<(u64, Result<csv::StringRecord, String>)>;
 
-/// The rows, and whether the scan came to the end.
+/// Runs `scan`, and returns its rows and whether it ended without an error.
 fn collect(scan: impl FnOnce(Visit) -> anyhow::Result<()>) -> (Rows, bool) {
     let mut rows = Vec::new();
     let ended = scan(&mut |Scanned { line, fields, fault, .. }| {
@@ -39,6 +40,7 @@ fn seeking() -> Seeking {
     Seeking { wanted: vec![vec!["a".into()], vec!["b.c".into()]], ..Seeking::default() }
 }
 
+/// Panics if the parser of delimited text, or the detection of its header, footer or quoting, mishandles `text`.
 pub fn delimiters(text: &str) {
     // The decoder has taken off a byte-order mark before the parser sees the text.
     let text = text.trim_start_matches('\u{feff}');
@@ -47,7 +49,11 @@ pub fn delimiters(text: &str) {
     let dialects = [Quotes::Enclose, Quotes::Text].into_iter().flat_map(|quotes| Dialect::guesses(text, quotes));
     if let Some(&dialect) = Vec::from_iter(dialects).iter().cycle().nth(text.len() % 10) {
         let (rows, ended) = collect(|visit| delimited::scan(bytes, dialect, visit));
-        assert_eq!(collect(|visit| delimited::scan(Trickle(bytes), dialect, visit)), (rows.clone(), ended), "{text:?}");
+        assert_eq!(
+            collect(|visit| delimited::scan(ShortReads(bytes), dialect, visit)),
+            (rows.clone(), ended),
+            "{text:?}"
+        );
         assert!(rows.is_sorted_by(|a, b| a.0 < b.0) && rows.iter().all(|&(line, _)| line > 0), "{text:?}");
         if ended && (dialect.quotes == Quotes::Text || !text.contains('"')) {
             let plain = text.replace("\r\n", "\n");
@@ -56,30 +62,34 @@ pub fn delimiters(text: &str) {
         }
 
         let records: Vec<_> = rows.iter().filter_map(|(line, record)| Some((*line, record.as_ref().ok()?))).collect();
-        let (mut sample, mut footer) = (Sample::default(), Footer::default());
+        let mut sample = Sample::default();
+        let mut footer = Footer::default();
         _ = records.iter().all(|(line, record)| sample.add(*line, record));
         let header = sample.find_header(&seeking()).and_then(|(_, line)| line);
         assert!(header.is_none_or(|header| records.iter().any(|&(line, _)| line == header)), "{text:?}");
         for &(line, record) in &records {
             footer.hold(line, record, records[0].1);
-            assert!(!swallows_rows(record, dialect.delimiter) || dialect.quotes == Quotes::Enclose, "{text:?}");
+            assert!(!holds_whole_rows(record, dialect.delimiter) || dialect.quotes == Quotes::Enclose, "{text:?}");
         }
-        let verdict = judge(bytes, dialect.delimiter, sample.widest()).unwrap();
+        let verdict = infer_quotes(bytes, dialect.delimiter, sample.widest()).unwrap();
         assert!(verdict == Quotes::Enclose || text.contains('"'), "{text:?}");
     }
-    let (mut whole, mut pieces) = (OddLine::default(), OddLine::default());
-    whole.watch(bytes);
-    bytes.chunks(3).for_each(|piece| pieces.watch(piece));
+    let mut whole = UnpairedQuotes::default();
+    let mut pieces = UnpairedQuotes::default();
+    whole.feed(bytes);
+    bytes.chunks(3).for_each(|piece| pieces.feed(piece));
     assert_eq!(whole.found(), pieces.found(), "{text:?}");
 }
 
+/// Panics if the JSON reader mishandles `text`.
 pub fn json(text: &str) {
-    let (bytes, objects) = (text.as_bytes(), serde_json::from_str::<Vec<Map<String, Value>>>(text));
+    let bytes = text.as_bytes();
+    let objects = serde_json::from_str::<Vec<Map<String, Value>>>(text);
     let Ok(keys) = Keys::find(|| bytes, &seeking()) else {
         return assert!(objects.is_err() || text.len() > 1_024, "{text:?}");
     };
     let (rows, ended) = collect(|visit| keys.scan(bytes, visit));
-    assert_eq!(collect(|visit| keys.scan(Trickle(bytes), visit)), (rows.clone(), ended), "{text:?}");
+    assert_eq!(collect(|visit| keys.scan(ShortReads(bytes), visit)), (rows.clone(), ended), "{text:?}");
     assert!(ended && rows.is_sorted_by_key(|(line, _)| *line), "{text:?}");
     assert!(rows.iter().flat_map(|(_, record)| record).all(|record| record.len() == keys.names.len()), "{text:?}");
     if let Ok(objects) = objects {
@@ -100,8 +110,8 @@ mod tests {
 
     fn read(text: &str, seeking: &Seeking) -> Vec<Vec<String>> {
         let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(seeking).unwrap();
-        let (columns, mut rows) =
-            (Vec::from_iter(seeking.wanted.iter().map(|names| table.require(names, "").unwrap())), Vec::new());
+        let columns = Vec::from_iter(seeking.wanted.iter().map(|names| table.require(names, "").unwrap()));
+        let mut rows = Vec::new();
         table
             .rows(&columns, |row| {
                 rows.push(columns.iter().map(|&column| row.get(column).into()).collect());
@@ -111,9 +121,10 @@ mod tests {
         rows
     }
 
-    /// Tables of two columns, the first of which numbers the rows.
+    /// Random tables of two columns. The first numbers the rows, and the second is made of `pieces`.
     fn tables(pieces: &[&str]) -> impl Iterator<Item = Vec<Vec<String>>> {
-        let (mut texts, mut rng) = (jumbles(pieces, 6, usize::MAX), generator());
+        let mut texts = jumbles(pieces, 6, usize::MAX);
+        let mut rng = generator();
         (0..150).map(move |_| {
             (0..rng.random_range(1..8))
                 .zip(&mut texts)
@@ -125,7 +136,7 @@ mod tests {
     #[test]
     fn any_table_is_read_back_from_each_delimiter() {
         for (rows, delimiter) in tables(&PIECES).zip([",", ";", "\t", "|", "$"].into_iter().cycle()) {
-            // A quoted text with line ends and that very delimiter can look just like whole rows.
+            // A quoted text that holds line ends and the file's own delimiter can look just like whole rows.
             let known = Seeking { quotes: Some(Quotes::Enclose), ..seeking() };
             let is_plain = rows.iter().all(|row| !row[1].contains('\n') || !row[1].contains(delimiter));
             let lines = rows.iter().map(|row| format!("{}{delimiter}\"{}\"\r\n", row[0], row[1].replace('"', "\"\"")));

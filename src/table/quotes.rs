@@ -12,25 +12,28 @@ use serde::Deserialize;
 
 use super::scan::MAX_ROW_BYTES;
 
+/// What quotation marks mean in a delimited file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Quotes {
-    /// A field that starts with one runs to the next, over delimiters and line ends.
+    /// A field that starts with a quotation mark runs to the closing one, across delimiters and line ends.
     Enclose,
+    /// Quotation marks are ordinary characters.
     Text,
 }
 
-/// Looks, a piece of text at a time, for a line whose quotation marks do not pair off as those around
-/// fields do. Only such a line can leave a field open.
+/// Searches a text, a chunk at a time, for a line whose quotation marks do not pair up as those around fields do. Only
+/// such a line can leave a field open, so a file with none needs no pass by [`infer_quotes`].
 #[derive(Default)]
-pub struct OddLine {
+pub struct UnpairedQuotes {
     open: bool,
     found: bool,
+    /// The last byte of the previous chunk.
     last: Option<u8>,
 }
 
-impl OddLine {
-    pub fn watch(&mut self, text: &[u8]) {
+impl UnpairedQuotes {
+    pub fn feed(&mut self, text: &[u8]) {
         if !self.found && (self.open || memchr(b'"', text).is_some()) {
             for at in memchr2_iter(b'"', b'\n', text) {
                 let before = at.checked_sub(1).map_or(self.last, |before| Some(text[before]));
@@ -47,11 +50,14 @@ impl OddLine {
     }
 }
 
-/// They are text if some line leaves a quote open, and every such line and the next are whole rows
-/// of `width` fields as they stand. A quoted text of several lines leaves at least one of them short.
-pub fn judge(text: impl Read, delimiter: u8, width: usize) -> Result<Quotes> {
-    let (mut text, mut line) = (BufReader::with_capacity(1 << 16, text), Vec::new());
-    let (mut verdict, mut after_open) = (Quotes::Enclose, false);
+/// Infers what a file's quotation marks mean. They are text if some line leaves a quote open, and every such line and
+/// the next have at least `width` fields when read without quoting. A real quoted field of several lines would leave
+/// one of those lines short.
+pub fn infer_quotes(text: impl Read, delimiter: u8, width: usize) -> Result<Quotes> {
+    let mut text = BufReader::with_capacity(1 << 16, text);
+    let mut line = Vec::new();
+    let mut verdict = Quotes::Enclose;
+    let mut after_open = false;
     while (&mut text).take(MAX_ROW_BYTES as u64).read_until(b'\n', &mut line)? > 0 {
         if !line.trim_ascii().is_empty() {
             let opens = leaves_open(&line, delimiter);
@@ -67,10 +73,12 @@ pub fn judge(text: impl Read, delimiter: u8, width: usize) -> Result<Quotes> {
 }
 
 fn leaves_open(line: &[u8], delimiter: u8) -> bool {
-    let (mut open, mut closed_at) = (false, None);
+    let mut open = false;
+    let mut closed_at = None;
     for at in memchr_iter(b'"', line) {
         if open {
-            (open, closed_at) = (false, Some(at));
+            open = false;
+            closed_at = Some(at);
         } else {
             open = at == 0 || line[at - 1] == delimiter || closed_at == Some(at - 1);
         }
@@ -79,7 +87,7 @@ fn leaves_open(line: &[u8], delimiter: u8) -> bool {
 }
 
 /// Whether a field holds line ends and just the delimiters that would make each of its lines a whole row.
-pub fn swallows_rows(fields: &StringRecord, delimiter: u8) -> bool {
+pub fn holds_whole_rows(fields: &StringRecord, delimiter: u8) -> bool {
     let fits = |(column, field): (usize, &str)| {
         let counts: Vec<_> = field.split('\n').map(|line| memchr_iter(delimiter, line.as_bytes()).count()).collect();
         let [first, ref middle @ .., last] = counts[..] else { return false };

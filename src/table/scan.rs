@@ -1,4 +1,4 @@
-//! What the readers of every format have in common.
+//! The row type, callback and limits that the scanners of all formats share.
 
 use std::ops::ControlFlow;
 
@@ -14,17 +14,18 @@ pub const MAX_COLUMNS: usize = 16_384;
 pub struct Scanned<'a> {
     pub line: u64,
     pub fields: &'a StringRecord,
-    /// Why it could not be parsed.
+    /// Why the row could not be parsed, or does not fit the header.
     pub fault: Option<&'a str>,
     pub identity: Identity<'a>,
 }
 
-/// What tells a row from others. Imports store a hash of it, so it stays the same for a given row
-/// when the reader learns to get more out of it.
+/// The part of a row that identifies it. Imports store a hash of it, so it must stay the same for a given row even when
+/// a later release gets more columns out of that row.
 #[derive(Clone, Copy)]
 pub enum Identity<'a> {
-    /// This many of its first fields.
+    /// The row's first fields, up to this count.
     Fields(usize),
+    /// The row's raw text.
     Text(&'a str),
 }
 
@@ -34,4 +35,5 @@ impl<'a> Scanned<'a> {
     }
 }
 
+/// The callback that a scanner calls for each row. `Break` ends the scan without an error.
 pub type Visit<'a> = &'a mut dyn FnMut(Scanned) -> Result<ControlFlow<()>>;

@@ -13,9 +13,10 @@ use parking_lot::Mutex;
 use super::scan::{MAX_COLUMNS, MAX_ROW_BYTES, Scanned, Visit};
 use super::source::Source;
 
-/// The packed workbook and its shared strings are held in memory; sheets are not.
+/// The size limit of a packed xlsx file, and of each unpacked part that is not a sheet. Those are held in memory, while
+/// sheets are streamed.
 const MAX_HELD_BYTES: u64 = 512 << 20;
-/// An xls file is held with all of its cells.
+/// The size limit of an xls file, which is held in memory with all of its cells.
 const MAX_XLS_BYTES: u64 = 128 << 20;
 const MAX_XLS_CELLS: usize = 20_000_000;
 
@@ -23,26 +24,27 @@ type Bytes = Cursor<Arc<[u8]>>;
 
 #[derive(Clone)]
 pub enum Workbook {
-    /// With a reader that nobody is using, since making one parses every shared string.
+    /// The packed file, and an idle reader kept for reuse, since making one parses every shared string.
     Xlsx(Arc<[u8]>, Arc<Mutex<Option<Xlsx<Bytes>>>>),
     Xls(Arc<Mutex<Xls<Bytes>>>),
 }
 
 impl Workbook {
-    /// `None` if it does not start as one.
+    /// Opens a workbook. Returns `None` if the first bytes of `source` are not those of xlsx or xls.
     pub fn open(source: &Source) -> Result<Option<Self>> {
         match &source.head(4)?[..] {
             b"PK\x03\x04" => {
-                let bytes = whole(source, MAX_HELD_BYTES)?;
+                let bytes = read_all(source, MAX_HELD_BYTES)?;
                 check_unpacked_size(&bytes, source.max_unpacked())?;
                 Ok(Some(Self::Xlsx(bytes, Arc::default())))
             }
             b"\xd0\xcf\x11\xe0" => {
-                // Its reader copies a shared text into every cell before any row can be counted.
+                // The xls reader copies a shared string into every cell that shows it, before any size limit can be
+                // checked.
                 ensure!(!source.is_upload(), "an xls file is not taken in a request; save it as xlsx or CSV");
                 let mut options = XlsOptions::default();
                 options.max_cells = MAX_XLS_CELLS;
-                let xls = Xls::new_with_options(Cursor::new(whole(source, MAX_XLS_BYTES)?), options)
+                let xls = Xls::new_with_options(Cursor::new(read_all(source, MAX_XLS_BYTES)?), options)
                     .context("it is a damaged or password-protected Excel file, or another kind of document")?;
                 Ok(Some(Self::Xls(Arc::new(xls.into()))))
             }
@@ -73,7 +75,7 @@ impl Workbook {
 
 const DAMAGED: &str = "it is a damaged or incomplete xlsx file";
 
-fn whole(source: &Source, limit: u64) -> Result<Arc<[u8]>> {
+fn read_all(source: &Source, limit: u64) -> Result<Arc<[u8]>> {
     let too_large =
         || format!("it is larger than the limit of {} MiB for such a workbook; save it as CSV", limit >> 20);
     ensure!(source.progress().1 <= limit, too_large());
@@ -82,7 +84,8 @@ fn whole(source: &Source, limit: u64) -> Result<Arc<[u8]>> {
     Ok(bytes.into())
 }
 
-/// Unpacks every part into nothing, because the sizes that an archive declares can be false.
+/// Checks the unpacked size by unpacking every part and discarding it, because the sizes that an archive declares can
+/// be false.
 fn check_unpacked_size(bytes: &[u8], limit: u64) -> Result<()> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).context(DAMAGED)?;
     ensure!(
@@ -109,6 +112,7 @@ fn check_unpacked_size(bytes: &[u8], limit: u64) -> Result<()> {
     Ok(())
 }
 
+/// Runs `work` with the idle reader, or with a new one if there is none, and keeps that reader for the next call.
 fn with_reader<T>(
     bytes: &Arc<[u8]>,
     idle: &Mutex<Option<Xlsx<Bytes>>>,
@@ -125,7 +129,7 @@ fn with_reader<T>(
 pub struct Sheet {
     workbook: Workbook,
     pub name: String,
-    /// For each cell that is merged with those below it, the last row that it covers.
+    /// For the (row, column) of each cell that is merged with those below it, the last row that it covers.
     merged: Arc<HashMap<(u32, u32), u32>>,
 }
 
@@ -134,6 +138,7 @@ impl Sheet {
         if matches!(self.workbook, Workbook::Xls(_)) { "xls" } else { "xlsx" }
     }
 
+    /// The number of merged cells that span several rows.
     pub fn merges(&self) -> usize {
         self.merged.len()
     }
@@ -143,7 +148,7 @@ impl Sheet {
             Workbook::Xlsx(bytes, idle) => with_reader(bytes, idle, |xlsx| {
                 let mut cells = xlsx.worksheet_cells_reader(&self.name)?;
                 let next = || Ok(cells.next_cell()?.map(|cell| (cell.get_position(), cell.get_value().clone().into())));
-                self.gather(next, visit)
+                self.visit_rows(next, visit)
             }),
             Workbook::Xls(xls) => {
                 let range = xls.lock().worksheet_range(&self.name)?;
@@ -151,14 +156,16 @@ impl Sheet {
                 let mut cells = range
                     .used_cells()
                     .map(|(row, column, value)| ((top + row as u32, left + column as u32), value.clone()));
-                self.gather(|| Ok(cells.next()), visit)
+                self.visit_rows(|| Ok(cells.next()), visit)
             }
         }
     }
 
-    /// A merged cell's value is stored once but shown in each of its rows, so each row gets it.
-    fn gather(&self, mut next: impl FnMut() -> Result<Option<((u32, u32), Data)>>, visit: Visit) -> Result<()> {
-        let (mut row, mut record) = (Cells::default(), StringRecord::new());
+    /// Groups the cells from `next` into rows, and visits each. A merged cell's value is stored once but shown in each
+    /// of its rows, so each row gets it.
+    fn visit_rows(&self, mut next: impl FnMut() -> Result<Option<((u32, u32), Data)>>, visit: Visit) -> Result<()> {
+        let mut row = RowBuilder::default();
+        let mut record = StringRecord::new();
         loop {
             let cell = next()?;
             let index = cell.as_ref().map(|&((index, _), _)| index);
@@ -175,17 +182,18 @@ impl Sheet {
     }
 }
 
-/// The row that is being gathered.
+/// The cells of the row being assembled, including merged cells that reach it from above.
 #[derive(Default)]
-struct Cells {
+struct RowBuilder {
     index: u32,
-    /// By column: the text, and the last row that it stands in.
+    /// By column: the cell's text, and the last row that the cell covers.
     texts: BTreeMap<usize, (String, u32)>,
     bytes: usize,
+    /// Whether the row has any text other than that of merged cells from above.
     has_own: bool,
 }
 
-impl Cells {
+impl RowBuilder {
     fn add(&mut self, column: usize, text: String, last_row: u32) -> Result<()> {
         self.bytes += text.len();
         ensure!(
@@ -200,7 +208,7 @@ impl Cells {
         Ok(())
     }
 
-    /// Whether the row holds anything of its own.
+    /// Writes the row into `record`, and returns whether it has any text of its own.
     fn write(&self, record: &mut StringRecord) -> bool {
         record.clear();
         for (&column, (text, _)) in &self.texts {
@@ -210,11 +218,13 @@ impl Cells {
         self.has_own
     }
 
+    /// Moves to the row at `index`, keeping only the merged cells that cover it.
     fn advance(&mut self, index: u32) {
         let above = self.index;
         self.texts.retain(|_, (_, last_row)| above < index && index <= *last_row);
         self.bytes = self.texts.values().map(|(text, _)| text.len()).sum();
-        (self.index, self.has_own) = (index, false);
+        self.index = index;
+        self.has_own = false;
     }
 }
 

@@ -1,21 +1,23 @@
-//! CSV in which text stays text: a spreadsheet opens it without running any of it as a formula.
+//! Writing CSV that a spreadsheet can open without running any of its text as a formula.
 
 use std::io::{self, Write};
 
 pub use serde_json::Value;
 
-/// Text that a spreadsheet would run, or that would lose an apostrophe on being read back.
-fn needs_guard(text: &str) -> bool {
+/// Whether a spreadsheet would run `text` as a formula. Leading apostrophes are ignored, so that text which only looks
+/// escaped is escaped too, and is read back unchanged.
+fn needs_escape(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
     text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }
 
-/// The text as it was before [`write_csv_row`] guarded it.
-pub fn unguarded(field: &str) -> &str {
-    field.strip_prefix('\'').filter(|text| needs_guard(text)).unwrap_or(field)
+/// Removes the apostrophe with which [`write_csv_row`] escapes a formula.
+pub fn unescape_formula(field: &str) -> &str {
+    field.strip_prefix('\'').filter(|text| needs_escape(text)).unwrap_or(field)
 }
 
-/// Writes numbers as they are, null as an empty field, and text behind an apostrophe where needed.
+/// Writes one row: numbers as they are, null as an empty field, and text with a leading apostrophe if it could be taken
+/// for a formula.
 ///
 /// Text with a semicolon or tab is quoted too, for spreadsheets that split on those.
 pub fn write_csv_row(out: &mut impl Write, values: impl IntoIterator<Item = Value>) -> io::Result<()> {
@@ -32,11 +34,11 @@ pub fn write_csv_row(out: &mut impl Write, values: impl IntoIterator<Item = Valu
             Value::String(text) => text,
             nested => nested.to_string(),
         };
-        let guard = if needs_guard(&text) { "'" } else { "" };
+        let prefix = if needs_escape(&text) { "'" } else { "" };
         if text.contains([',', ';', '\t', '"', '\n', '\r']) {
-            write!(out, "\"{guard}{}\"", text.replace('"', "\"\""))?;
+            write!(out, "\"{prefix}{}\"", text.replace('"', "\"\""))?;
         } else {
-            write!(out, "{guard}{text}")?;
+            write!(out, "{prefix}{text}")?;
         }
     }
     out.write_all(b"\n")
@@ -47,7 +49,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn formulas_are_guarded_and_come_back_unchanged() {
+    fn formulas_are_escaped_and_come_back_unchanged() {
         let texts = ["=1+1", " @SUM(A1)", "-2", "\tx", "'=quoted", "'tis", "a;=b", "say \"hi\",\nthen go"];
         let mut csv = Vec::new();
         write_csv_row(&mut csv, texts.into_iter().map(Value::from).chain([Value::from(-2.5)])).unwrap();
@@ -55,6 +57,6 @@ mod tests {
             csv.starts_with(b"'=1+1,' @SUM(A1),'-2,\"'\tx\",''=quoted,'tis,\"a;=b\",") && csv.ends_with(b",-2.5\n")
         );
         let record = csv::Reader::from_reader(&csv[..]).headers().unwrap().clone();
-        assert_eq!(record.iter().map(unguarded).take(texts.len()).collect::<Vec<_>>(), texts);
+        assert_eq!(record.iter().map(unescape_formula).take(texts.len()).collect::<Vec<_>>(), texts);
     }
 }

@@ -23,7 +23,7 @@ pub fn unified(text: &str) -> String {
     if text.is_ascii() { text } else { text.replace(['–', '—', '−', '‑'], "-").replace(['‘', '’'], "'") }
 }
 
-/// Whether `name` is one of those in a list, such as `Rash|Fever`.
+/// Whether `name` is an item of a list such as `Rash|Fever`, when both are [`folded`].
 pub fn has_name(list: &str, separator: &str, name: &str) -> bool {
     let name = folded(name);
     list.split(separator).any(|item| folded(item) == name)
@@ -44,7 +44,8 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     candidates.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
-/// Whether a name is safe in a URL, a log line and a metric's label.
+/// Whether a name is safe in a URL, a log line and a metric's label: up to 64 ASCII letters, digits, `-`, `_` or `.`,
+/// starting with a letter or digit.
 pub fn is_plain_name(name: &str) -> bool {
     let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
     name.starts_with(|c: char| c.is_ascii_alphanumeric()) && name.len() <= 64 && name.bytes().all(plain)

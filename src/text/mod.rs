@@ -1,4 +1,8 @@
-//! People's text: comparing it, and writing it back.
+//! Helpers for text, used by every layer.
+//!
+//! `matching` compares what people type, whatever its case, spacing or Unicode form. `wording` puts text and figures
+//! into English messages. Text from a file or a request should reach a message only through [`quoted`], [`printable`]
+//! or [`listed`], which neutralise control characters.
 
 mod matching;
 mod wording;

@@ -1,6 +1,6 @@
 //! Writing text and figures into messages.
 
-/// Someone's text as it may stand in a message: quoted, escaped and cut short.
+/// Untrusted text made fit for a message: quoted, escaped and cut to 60 characters.
 pub fn quoted(text: &str) -> String {
     match text.char_indices().nth(60) {
         Some((cut, _)) => format!("{:?}…", &text[..cut]),
@@ -8,17 +8,17 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
-/// Text with no character that could steer a terminal.
+/// The text with a space for each control character, so that it cannot send escape sequences to a terminal.
 pub fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
-/// Text as one segment of a URL's path.
+/// The text percent-encoded as one segment of a URL's path.
 pub fn in_path(text: &str) -> String {
     percent_encoding::utf8_percent_encode(text, percent_encoding::NON_ALPHANUMERIC).to_string()
 }
 
-/// With a capital first letter.
+/// The text with its first letter in upper case.
 pub fn capitalized(text: &str) -> String {
     let mut letters = text.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
@@ -35,17 +35,17 @@ pub fn listed<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String {
     }
 }
 
-/// `1234567` as `1,234,567`.
+/// A number with thousands separators: `1,234,567`.
 pub fn thousands(number: u64) -> String {
     indicatif::HumanCount(number).to_string()
 }
 
-/// `1 report`, `2,000 reports`.
+/// A count with its noun, which must take a plain `s` in the plural: `1 report`, `2,000 reports`.
 pub fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", thousands(number), if number == 1 { "" } else { "s" })
 }
 
-/// A share as a percentage with at least two significant digits, or a dash for one that is not known.
+/// A share as a percentage with at least two significant digits, or a dash for NaN.
 pub fn percent(share: f64) -> String {
     if share.is_nan() {
         return "-".into();

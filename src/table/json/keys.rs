@@ -8,39 +8,45 @@ use anyhow::{Result, bail, ensure};
 use csv::StringRecord;
 use foldhash::{HashMap, HashSet};
 
-use super::object::{Flat, flatten, text_of, without_nan};
-use super::paths::{leads_to, walk};
+use super::object::{Flat, flatten, leads_to, text_of, walk, without_nan};
 use super::splitter::{Splitter, split};
 use crate::table::names::{Seeking, column_key};
 use crate::table::scan::{Identity, MAX_COLUMNS, Scanned, Visit};
 use crate::text::{folded, quoted};
 
-/// The keys that are taken to hold the rows when no list has a wanted key, as when it is empty.
+/// The keys whose list is assumed to hold the rows when no list has a wanted key, as when the list is empty.
 const WRAPPERS: [&str; 7] = ["reports", "population", "rows", "records", "data", "items", "results"];
-/// Paths that nobody asked for are looked for in this many rows, of up to this size, and only so many are kept.
+/// Limits on the search for nested paths that nobody asked for: the rows searched, the size of such a row, and the
+/// paths kept.
 const EXPLORED_ROWS: usize = 100;
 const EXPLORED_BYTES: usize = 1 << 20;
 const EXPLORED_PATHS: usize = 300;
 
+/// The columns of a JSON file, and the mapping to them from its keys and nested paths.
 #[derive(Clone, Default)]
 pub struct Keys {
+    /// The names of the columns, in order.
     pub names: Vec<String>,
-    /// Where rows have a `features` object: the keys in it.
+    /// The keys in the rows' `features` objects, or `None` if no row has such an object.
     pub features: Option<Vec<String>>,
-    /// How many of `names` are keys of strictly valid rows. Those of other rows, and then paths, follow.
-    own: usize,
+    /// The number of leading `names` that are keys of strictly valid rows. These columns are a row's [`Identity`].
+    /// After them come the keys found only in rows with `NaN` or `Infinity`, and then nested paths.
+    identity_columns: usize,
+    /// The column of each key, as it is spelt in the file.
     columns: HashMap<String, usize>,
+    /// The column of each key by [`column_key`], so that different spellings share a column.
     by_column_key: HashMap<String, usize>,
-    /// The paths that have a column, by [`column_key`].
+    /// The column of each nested path that has one, by [`column_key`].
     paths: HashMap<String, usize>,
-    /// Those paths, and every start of one.
-    ways: HashSet<String>,
+    /// The keys of `paths` and all their prefixes. A row's nested values are searched only along these.
+    path_prefixes: HashSet<String>,
     /// The key under which the document holds its rows.
     wrapper: Option<String>,
 }
 
 impl Keys {
-    /// The rows are the outermost objects, unless a list inside the first has more of the keys that are sought.
+    /// Finds the rows and collects their keys. The rows are the outermost objects, unless a list inside the first
+    /// object has more of the wanted keys.
     pub fn find<R: Read>(text: impl Fn() -> R, seeking: &Seeking) -> Result<Self> {
         let score =
             |keys: &Result<Self>| seeking.count_in(keys.iter().flat_map(|keys| &keys.names).map(String::as_str));
@@ -52,30 +58,36 @@ impl Keys {
         let mut chosen: Option<&str> = None;
         for list in &outermost.lists {
             let keys = Self::collect(text(), &mut Splitter::new(Some(list)), seeking);
-            let (found, most) = (score(&keys), score(&best));
+            let found = score(&keys);
+            let most = score(&best);
             if let Some(earlier) = chosen.filter(|_| found == most && found > 0) {
                 bail!("the lists {} and {} both have the needed keys; keep one", quoted(earlier), quoted(list));
             }
             let unclaimed = most == 0 && chosen.is_none() && !best.as_ref().is_ok_and(|keys| keys.features.is_some());
             if found > most || (unclaimed && WRAPPERS.contains(&folded(list).as_str())) {
-                (best, chosen) = (keys, Some(list.as_str()));
+                best = keys;
+                chosen = Some(list.as_str());
             }
         }
         best
     }
 
-    /// Paths cost time in every row, so all of them become columns only where no column is wanted,
-    /// or where one is missing and the error is to list them.
+    /// Collects the keys of the rows that `splitter` yields. Nested paths cost time in every row, so those that nobody
+    /// asked for become columns only if no column is wanted, or if one is missing and the error will list them.
     fn collect(text: impl Read, splitter: &mut Splitter, seeking: &Seeking) -> Result<Self> {
         let mut keys = Self { wrapper: splitter.wrapper.clone(), ..Self::default() };
         let asked = seeking.wanted.iter().flatten().chain(&seeking.hints).filter(|name| name.contains('.'));
         let asked: Vec<_> = asked.map(|name| column_key(name)).collect();
-        let (mut lenient, mut paths, mut unseen, mut rows) = (Self::default(), Vec::new(), asked.clone(), 0);
+        let mut lenient = Self::default();
+        let mut paths = Vec::new();
+        let mut unseen = asked.clone();
+        let mut rows = 0;
         split(text, splitter, |_, object| {
-            let (mended, mut keys) = (std::cell::OnceCell::new(), &mut keys);
+            let repaired = std::cell::OnceCell::new();
+            let mut keys = &mut keys;
             let flat = flatten(object).or_else(|fault| {
                 keys = &mut lenient;
-                mended.get_or_init(|| without_nan(object)).as_deref().map_or(Err(fault), flatten)
+                repaired.get_or_init(|| without_nan(object)).as_deref().map_or(Err(fault), flatten)
             });
             let Ok(Flat { fields, features_from }) = flat else { return Ok(ControlFlow::Continue(())) };
             if features_from.is_some() {
@@ -88,10 +100,10 @@ impl Keys {
                 if (explores || !unseen.is_empty()) && value.get().starts_with(['{', '[']) {
                     let follow = |path: &str| explores || asked.iter().any(|name| leads_to(&column_key(path), name));
                     walk(&key, value, &follow, &mut |path, _| {
-                        let awaited = unseen.extract_if(.., |name| *name == column_key(path)).count() > 0;
+                        let is_asked = unseen.extract_if(.., |name| *name == column_key(path)).count() > 0;
                         let is_new =
                             || paths.len() < EXPLORED_PATHS && path != key && !paths.iter().any(|seen| seen == path);
-                        if awaited || (explores && is_new()) {
+                        if is_asked || (explores && is_new()) {
                             paths.push(path.to_owned());
                         }
                     });
@@ -99,7 +111,7 @@ impl Keys {
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        keys.own = keys.names.len();
+        keys.identity_columns = keys.names.len();
         let mut others: Vec<_> = lenient.columns.iter().collect();
         others.sort_by_key(|&(key, column)| (column, *key != lenient.names[*column]));
         keys.features = keys.features.or(lenient.features.as_ref().map(|_| Vec::new()));
@@ -108,12 +120,16 @@ impl Keys {
         }
         let is_met = keys.features.is_some()
             || seeking.is_met_by(seeking.count_in(keys.names.iter().chain(&paths).map(String::as_str)));
-        // What stands beside a wanted value, such as its unit, is kept too.
-        let is_near = |key: &str| asked.iter().any(|name| key.starts_with(name));
+        // A path that starts with a wanted one is kept too, since it may hold the wanted value's unit.
+        let extends_asked = |key: &str| asked.iter().any(|name| key.starts_with(name));
         for path in paths {
             let key = column_key(&path);
-            if (!is_met || is_near(&key)) && !keys.by_column_key.contains_key(&key) && !keys.paths.contains_key(&key) {
-                keys.ways.extend(key.match_indices('.').map(|(end, _)| &key[..end]).chain([&*key]).map(String::from));
+            if (!is_met || extends_asked(&key))
+                && !keys.by_column_key.contains_key(&key)
+                && !keys.paths.contains_key(&key)
+            {
+                keys.path_prefixes
+                    .extend(key.match_indices('.').map(|(end, _)| &key[..end]).chain([&*key]).map(String::from));
                 keys.paths.insert(key, keys.names.len());
                 keys.names.push(path);
             }
@@ -144,10 +160,13 @@ impl Keys {
         let mut record = StringRecord::new();
         split(text, &mut Splitter::new(self.wrapper.as_deref()), |line, object| {
             let Err(fault) = self.fill(&mut record, object) else {
-                return visit(Scanned { identity: Identity::Fields(self.own), ..Scanned::new(line, &record) });
+                return visit(Scanned {
+                    identity: Identity::Fields(self.identity_columns),
+                    ..Scanned::new(line, &record)
+                });
             };
             let whole = String::from_utf8_lossy(object);
-            match without_nan(object).map_or(Err(fault), |mended| self.fill(&mut record, &mended)) {
+            match without_nan(object).map_or(Err(fault), |repaired| self.fill(&mut record, &repaired)) {
                 Ok(()) => visit(Scanned { identity: Identity::Text(&whole), ..Scanned::new(line, &record) }),
                 Err(fault) => {
                     visit(Scanned { fault: Some(&fault), ..Scanned::new(line, &StringRecord::from(vec![whole])) })
@@ -156,16 +175,18 @@ impl Keys {
         })
     }
 
+    /// Puts the values of one row's `object` into `record`, by column. The error is the row's fault.
     fn fill(&self, record: &mut StringRecord, object: &[u8]) -> Result<(), String> {
         let mut values: Vec<Option<Cow<str>>> = vec![None; self.names.len()];
         for (key, raw) in flatten(object)?.fields {
-            let (column, value) = (*self.columns.get(&*key).ok_or("changed while it was being read")?, text_of(raw)?);
+            let column = *self.columns.get(&*key).ok_or("changed while it was being read")?;
+            let value = text_of(raw)?;
             if values[column].as_ref().is_some_and(|earlier| *earlier != value) {
                 return Err(format!("gives {} twice", quoted(&key)));
             }
             values[column] = Some(value);
             if !self.paths.is_empty() && raw.get().starts_with(['{', '[']) {
-                let follow = |path: &str| self.ways.contains(&column_key(path));
+                let follow = |path: &str| self.path_prefixes.contains(&column_key(path));
                 walk(&key, raw, &follow, &mut |path, raw| {
                     let Some(&column) = self.paths.get(&column_key(path)) else { return };
                     match (&mut values[column], text_of(raw).unwrap_or_default()) {

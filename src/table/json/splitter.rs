@@ -11,7 +11,7 @@ use crate::table::scan::MAX_ROW_BYTES;
 /// How many of a document's lists are searched for its rows.
 const MAX_LISTS: usize = 20;
 
-/// Visits each row with its line.
+/// Visits the bytes of each row, with the line on which the row starts.
 pub fn split(
     text: impl Read,
     splitter: &mut Splitter,
@@ -33,19 +33,21 @@ pub fn split(
             if splitter.step(byte)? && visit(splitter.row_line, &splitter.row)?.is_break() {
                 return Ok(());
             }
-            rest = splitter.copy_text(after);
+            rest = splitter.copy_plain_bytes(after);
         }
         let length = bytes.len();
         text.consume(length);
     }
 }
 
+/// A state machine that tracks strings and bracket depth to find where rows start and end.
 #[derive(Default)]
 pub struct Splitter {
     /// The key whose list holds the rows.
     pub wrapper: Option<String>,
     /// The keys of the first object that hold lists.
     pub lists: Vec<String>,
+    /// The number of objects that have started where a row can.
     objects: u64,
     line: u64,
     depth: usize,
@@ -64,7 +66,7 @@ impl Splitter {
         Self { wrapper: wrapper.map(str::to_owned), line: 1, ..Self::default() }
     }
 
-    /// Whether `byte` completes a row.
+    /// Consumes one byte, and returns whether it completes a row.
     fn step(&mut self, byte: u8) -> Result<bool> {
         self.line += u64::from(byte == b'\n');
         if self.depth == self.list_depth && !self.trailing {
@@ -95,8 +97,8 @@ impl Splitter {
         Ok(false)
     }
 
-    /// Takes the bytes of a row up to the next bracket, escape or line end, and returns what follows them.
-    fn copy_text<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
+    /// Fast path: appends bytes to the row up to the next bracket, escape or line end, and returns the rest.
+    fn copy_plain_bytes<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
         if self.escaped || (self.depth == self.list_depth && !self.trailing) {
             return bytes;
         }
@@ -120,7 +122,10 @@ impl Splitter {
                 self.objects += 1;
                 self.depth += 1;
             }
-            b'[' if self.depth == 0 => (self.depth, self.list_depth) = (1, 1),
+            b'[' if self.depth == 0 => {
+                self.depth = 1;
+                self.list_depth = 1;
+            }
             b']' if self.depth > 0 => {
                 self.depth -= 1;
                 self.list_depth = 0;
@@ -132,7 +137,7 @@ impl Splitter {
         Ok(())
     }
 
-    /// Takes note of the key before the list that has just opened, and says whether it is the wrapper.
+    /// Records the key of the list that has just opened, and returns whether that key is the wrapper.
     fn opens_wrapped_list(&mut self) -> bool {
         let key = String::from_utf8_lossy(self.row.rsplit(|&byte| byte == b'"').nth(1).unwrap_or_default());
         if self.objects == 1 && self.lists.len() < MAX_LISTS && key.len() <= 1024 {

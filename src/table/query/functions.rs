@@ -12,29 +12,32 @@ use rusqlite::types::{Value, ValueRef};
 
 use crate::text::{counted, quoted};
 
+/// The result of one call of a [`Function`].
 pub enum Computed {
     Text(String),
     Number(f64),
     Truth(bool),
     Null,
-    /// Null too, and counted in a warning.
+    /// The arguments could not be read. The query sees NULL, and the call is counted in a warning.
     Unreadable,
 }
 
-/// Takes a null as an empty text. An error stops the query.
+/// A function's body. A NULL argument arrives as an empty string, and an error stops the query.
 type Call = dyn Fn(&[&str]) -> Result<Computed, String> + Send + Sync;
 
+/// A scalar SQL function. It must be deterministic.
 pub struct Function {
     pub name: &'static str,
+    /// The numbers of arguments that the function accepts.
     pub arguments: RangeInclusive<i32>,
     pub call: Arc<Call>,
 }
 
 /// For each function, how many calls were [`Computed::Unreadable`], and the first one's arguments.
 #[derive(Default, Clone)]
-pub struct Unread(Arc<Mutex<BTreeMap<&'static str, (u64, String)>>>);
+pub struct UnreadableCalls(Arc<Mutex<BTreeMap<&'static str, (u64, String)>>>);
 
-impl Unread {
+impl UnreadableCalls {
     pub fn doubts(&self, key: &str) -> Vec<String> {
         let doubt = |(name, (calls, example)): (&&str, &(u64, String))| {
             format!(
@@ -46,12 +49,15 @@ impl Unread {
     }
 }
 
-pub fn define(db: &Connection, functions: &[Function]) -> rusqlite::Result<Unread> {
-    let unread = Unread::default();
+/// Registers `functions` with `db`. The returned counts grow as the query runs.
+pub fn define(db: &Connection, functions: &[Function]) -> rusqlite::Result<UnreadableCalls> {
+    let unreadable = UnreadableCalls::default();
     for (function, count) in
         functions.iter().flat_map(|function| function.arguments.clone().map(move |count| (function, count)))
     {
-        let (name, call, unread) = (function.name, function.call.clone(), unread.clone());
+        let name = function.name;
+        let call = function.call.clone();
+        let unreadable = unreadable.clone();
         let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC;
         db.create_scalar_function(name, count, flags, move |context| {
             let texts: Vec<_> = (0..context.len()).map(|index| text(context.get_raw(index))).collect();
@@ -63,25 +69,25 @@ pub fn define(db: &Connection, functions: &[Function]) -> rusqlite::Result<Unrea
                 Computed::Null => {}
                 Computed::Unreadable => {
                     let example = || Vec::from_iter(texts.iter().map(|text| quoted(text))).join(", ");
-                    unread.0.lock().entry(name).or_insert_with(|| (0, example())).0 += 1;
+                    unreadable.0.lock().entry(name).or_insert_with(|| (0, example())).0 += 1;
                 }
             }
             Ok(Value::Null)
         })?;
     }
-    Ok(unread)
+    Ok(unreadable)
 }
 
-/// A value as a field.
+/// The text of an SQLite value as a table's field. NULL is empty.
 pub fn text(value: ValueRef<'_>) -> Cow<'_, str> {
     match value {
         ValueRef::Null => "".into(),
         ValueRef::Integer(number) => number.to_string().into(),
         ValueRef::Real(number) => {
-            // With three decimals, the point could pass for a thousands separator.
+            // With three decimals, the point could pass for a thousands separator, so a zero is added.
             let text = number.to_string();
-            let is_open = text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3);
-            (if is_open { text + "0" } else { text }).into()
+            let is_ambiguous = text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3);
+            (if is_ambiguous { text + "0" } else { text }).into()
         }
         ValueRef::Text(bytes) | ValueRef::Blob(bytes) => String::from_utf8_lossy(bytes),
     }

@@ -1,28 +1,30 @@
-//! A table as SQLite holds it.
+//! Loading a [`Table`] into SQLite.
 
 use anyhow::{Context, Result};
 use rusqlite::Connection;
 
 use crate::table::names::unnamed;
+use crate::table::part::Remarks;
 use crate::table::reader::Table;
-use crate::table::remarks::Remarks;
 use crate::table::source::Source;
-use crate::table::stored::Store;
+use crate::table::spill::SpillWriter;
 use crate::text::{listed, quoted};
 
+/// A [`Table`] with the SQLite table that was created for it.
 pub struct SqlTable<'a> {
     pub name: &'a str,
     pub table: Table,
-    /// Each different, and none blank.
+    /// The columns' names in SQL. A blank or repeated name is replaced by one such as `column3`.
     pub columns: Vec<String>,
 }
 
-/// What came of filling tables.
+/// The totals from filling a query's tables.
 #[derive(Default)]
 pub struct Loaded {
+    /// The size of the text that was inserted, which scales the default limits.
     pub bytes: u64,
     pub remarks: Remarks,
-    /// For each file with rows that do not fit its header, those rows.
+    /// The rows that do not fit their header, in one temporary file for each input file that has any.
     pub faulty: Vec<Source>,
 }
 
@@ -58,28 +60,28 @@ impl<'a> SqlTable<'a> {
         Ok(Self { name, table, columns })
     }
 
-    /// `symptoms(id, term)`.
+    /// The table and its columns, for messages: `symptoms(id, term)`.
     pub fn describe(&self) -> String {
         let columns = self.columns.iter().map(|name| sql_name(name));
         format!("{}({})", self.name, listed(columns))
     }
 
-    /// Puts in the `used` columns of every good row, and leaves the others null.
+    /// Inserts the `used` columns of every row that has no fault, and leaves the other columns NULL.
     pub fn fill(&self, db: &Connection, used: &[usize], loaded: &mut Loaded) -> Result<()> {
-        // The row's number is always given, so that there is a column to name.
+        // `_rowid_` is always listed, so that the statement is valid when no column is used.
         let names = used.iter().map(|&column| format!(", {}", identifier(&self.columns[column]))).collect::<String>();
         let insert =
             format!("INSERT INTO {} (_rowid_{names}) VALUES (NULL{})", identifier(self.name), ", ?".repeat(used.len()));
         let mut insert = db.prepare(&insert)?;
-        let mut faulty: Vec<(usize, Store)> = Vec::new();
+        let mut faulty: Vec<(usize, SpillWriter)> = Vec::new();
         let remarks = self.table.rows(used, |row| {
             if row.fault.is_some() {
                 if faulty.last().is_none_or(|(file, _)| *file != row.file) {
-                    faulty.push((row.file, Store::new()?));
+                    faulty.push((row.file, SpillWriter::new()?));
                 }
                 return faulty
                     .last_mut()
-                    .map_or(Ok(()), |(_, store)| store.add(row.line.number, row.fault, row.values()));
+                    .map_or(Ok(()), |(_, spill)| spill.add(row.line.number, row.fault, row.values()));
             }
             for (index, &column) in used.iter().enumerate() {
                 let text = row.get(column).trim();
@@ -90,8 +92,8 @@ impl<'a> SqlTable<'a> {
         })?;
         loaded.remarks.absorb(remarks);
         let sources: Vec<_> = self.table.sources().collect();
-        for (file, store) in faulty {
-            loaded.faulty.push(store.finish(sources[file].name.clone())?);
+        for (file, spill) in faulty {
+            loaded.faulty.push(spill.finish(sources[file].name.clone())?);
         }
         for &column in used {
             loaded.remarks.notes.extend(self.table.file_without(column).map(|source| {

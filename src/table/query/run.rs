@@ -9,11 +9,10 @@ use rusqlite::config::DbConfig;
 use rusqlite::limits::Limit;
 use rusqlite::{Column, Connection, Error, ErrorCode, Statement};
 
-use super::access;
 use super::functions::{self, Function};
-use super::limits::Limits;
 use super::load::{Loaded, SqlTable};
-use super::words::Words;
+use super::sandbox::{self, Limits};
+use super::tokens::Tokens;
 use crate::table::files::{Files, INPUT};
 use crate::table::format::Format;
 use crate::table::names::{Seeking, column_key};
@@ -21,12 +20,13 @@ use crate::table::part::{Header, Part};
 use crate::table::reader::Table;
 use crate::table::scan::MAX_ROW_BYTES;
 use crate::table::source::Source;
-use crate::table::stored::Store;
+use crate::table::spill::SpillWriter;
 use crate::text::{listed, printable};
 
+/// A `SELECT` from a config, with the files that make up each of its tables.
 #[derive(Debug, Clone)]
 pub struct Query {
-    /// The config key that messages call it by.
+    /// The config key that holds the query, which names it in messages.
     pub key: &'static str,
     pub sql: String,
     /// Each table's name, and the pattern of its files.
@@ -35,14 +35,15 @@ pub struct Query {
 }
 
 impl Query {
-    /// The query's rows, followed by any rows of its tables that do not fit their header.
-    /// `seeking` is what would be sought in the files if there were no query.
+    /// Runs the query. The table has its result, followed by any input rows that do not fit their header. `seeking` is
+    /// what would be looked for in the files if there were no query.
     pub fn run(&self, files: &Files, seeking: &Seeking, functions: &[Function]) -> Result<Table> {
-        let (words, mut db) = (Words::of(&self.sql), temporary_database().context("cannot start SQLite")?);
-        let unread = functions::define(&db, functions)?;
+        let tokens = Tokens::new(&self.sql);
+        let mut db = temporary_database().context("cannot start SQLite")?;
+        let unreadable = functions::define(&db, functions)?;
         let names = self.tables.keys().map(String::as_str).filter(|&name| name != INPUT).chain([INPUT]);
-        let mut names: Vec<_> = names.filter(|name| words.mentions(name)).collect();
-        // A query that names no table is still shown what there is.
+        let mut names: Vec<_> = names.filter(|name| tokens.mentions(name)).collect();
+        // A query that names no known table gets the default one, so that its error can list the columns.
         names.extend(names.is_empty().then_some(INPUT));
         let chosen = names.iter().map(|name| self.files_of(name, files)).collect::<Result<Vec<_>>>()?;
         let tables = names
@@ -51,17 +52,17 @@ impl Query {
             .map(|(name, files)| SqlTable::create(&db, name, files.table(&self.seeking(name, seeking))?));
         let tables = tables.collect::<Result<Vec<_>>>()?;
 
-        let reads = access::restrict(&mut db)?;
+        let reads = sandbox::restrict(&mut db)?;
         self.prepare(&db, &tables)?;
-        access::lift(&mut db)?;
+        sandbox::unrestrict(&mut db)?;
         files.check_all_in(&Vec::from_iter(&chosen))?;
         let mut loaded = Loaded::default();
         db.execute_batch("BEGIN")?;
         for table in &tables {
             // SQLite does not report the columns of a join by USING or NATURAL.
             let is_used = |name: &String| {
-                words.mentions(name)
-                    || words.mentions("natural")
+                tokens.mentions(name)
+                    || tokens.mentions("natural")
                     || reads.lock().contains(&(table.name.into(), name.clone()))
             };
             table.fill(
@@ -72,32 +73,32 @@ impl Query {
         }
         db.execute_batch("COMMIT")?;
 
-        access::restrict(&mut db)?;
-        let passed = self.limits.enforce(&mut db, loaded.bytes)?;
+        sandbox::restrict(&mut db)?;
+        let exceeded = self.limits.enforce(&mut db, loaded.bytes)?;
         let mut statement = self.prepare(&db, &tables)?;
         let header = header_of(&statement);
         let name = format!("the result of {}", self.key);
-        let result = store_rows(&mut statement, &name)
-            .map_err(|error| passed.get().map_or(error, |reason| anyhow!("{reason}")))
+        let result = spill_rows(&mut statement, &name)
+            .map_err(|error| exceeded.get().map_or(error, |reason| anyhow!("{reason}")))
             .context(self.key)?;
 
         let Loaded { mut remarks, faulty, .. } = loaded;
-        remarks.doubts.extend(unread.doubts(self.key));
-        remarks.doubts.extend(self.text_order_doubt(&words, &tables));
-        let format = Format::Stored(tables.iter().find_map(|table| table.table.delimiter()));
+        remarks.doubts.extend(unreadable.doubts(self.key));
+        remarks.doubts.extend(self.text_order_doubt(&tokens, &tables));
+        let format = Format::Spilled(tables.iter().find_map(|table| table.table.delimiter()));
         let parts = [result]
             .into_iter()
             .chain(faulty)
             .map(|source| Part::new(source, Header::Named(0), header.clone(), format.clone()));
-        Ok(Table::of(name, parts.collect(), remarks))
+        Ok(Table::new(name, parts.collect(), remarks))
     }
 
-    /// Whether it gives this name to something with `AS`.
+    /// Whether the query defines `name` as an alias with `AS`.
     pub fn defines(&self, name: &str) -> bool {
-        Words::of(&self.sql).defines(name)
+        Tokens::new(&self.sql).defines(name)
     }
 
-    /// One of the tables that the query can read, by itself, if it has one of that name.
+    /// Opens one of the query's input tables without running the query. Returns `None` if no table has that name.
     pub fn table(&self, name: &str, files: &Files, seeking: &Seeking) -> Option<Result<Table>> {
         (name == INPUT || self.tables.contains_key(name))
             .then(|| self.files_of(name, files)?.table(&self.seeking(name, seeking)))
@@ -106,23 +107,25 @@ impl Query {
     fn files_of(&self, name: &str, files: &Files) -> Result<Files> {
         match self.tables.get(name) {
             Some(pattern) => files.of_table(name, pattern),
-            None => Ok(files.besides(&Vec::from_iter(self.tables.values().map(String::as_str)))),
+            None => Ok(files.excluding(&Vec::from_iter(self.tables.values().map(String::as_str)))),
         }
     }
 
-    /// No column is sure to be there, but the header is likely to have the query's words. Those of one
-    /// letter are more often aliases, and equal to values.
+    /// What to look for in the files of `table`. No column is sure to be there, but the header is likely to have names
+    /// that the query uses. Names of one letter are left out: they are more often aliases, and can match values by
+    /// chance.
     fn seeking(&self, table: &str, plain: &Seeking) -> Seeking {
-        let words = Words::of(&self.sql);
+        let tokens = Tokens::new(&self.sql);
         let given = plain.wanted.iter().flatten().chain(&plain.hints).map(String::as_str);
         let mut hints: Vec<_> =
-            words.sources().chain(given).filter(|word| word.len() > 1).map(str::to_lowercase).collect();
+            tokens.unaliased_names().chain(given).filter(|word| word.len() > 1).map(str::to_lowercase).collect();
         hints.sort();
         hints.dedup();
         let columns = if table == INPUT { plain.columns.clone() } else { Vec::new() };
         Seeking { wanted: Vec::new(), hints, columns, ..plain.clone() }
     }
 
+    /// Prepares the query. An error points at the place in the SQL, and lists the tables with their columns.
     fn prepare<'a>(&self, db: &'a Connection, tables: &[SqlTable]) -> Result<Statement<'a>> {
         let only_select = "it must be one SELECT, and can read only its tables";
         let (cause, offset) = match db.prepare(&self.sql) {
@@ -134,16 +137,17 @@ impl Query {
             Err(Error::SqlInputError { msg, offset, .. }) => (msg, usize::try_from(offset).ok()),
             Err(error) => (error.to_string(), None),
         };
-        // Where SQLite gives no place, its message mostly ends in the name at fault.
+        // When SQLite gives no offset, its message usually ends in the name at fault.
         let named = || cause.rsplit_once(": ").and_then(|(_, name)| self.sql.find(name));
         let cut_short = cause.contains("incomplete input").then(|| self.sql.trim_end().len());
         let mut message = format!("{}: {}", self.key, printable(&cause));
         if let Some((before, after)) =
             offset.or(cut_short).or_else(named).and_then(|offset| self.sql.split_at_checked(offset))
         {
-            let (start, end) =
-                (before.rsplit('\n').next().unwrap_or_default(), after.lines().next().unwrap_or_default());
-            let (line, column) = (before.matches('\n').count() + 1, start.chars().count() + 1);
+            let start = before.rsplit('\n').next().unwrap_or_default();
+            let end = after.lines().next().unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            let column = start.chars().count() + 1;
             write!(
                 message,
                 ", at line {line}, column {column} of the query\n  {}\n  {:>column$}",
@@ -153,16 +157,18 @@ impl Query {
         }
         message += "\nIts tables are:";
         tables.iter().try_for_each(|table| write!(message, "\n  {}", table.describe()))?;
-        let unread: Vec<_> = self.tables.keys().filter(|name| tables.iter().all(|table| table.name != *name)).collect();
-        if !unread.is_empty() {
-            write!(message, "\n  and, once it names them, {}", listed(unread))?;
+        let unmentioned: Vec<_> =
+            self.tables.keys().filter(|name| tables.iter().all(|table| table.name != *name)).collect();
+        if !unmentioned.is_empty() {
+            write!(message, "\n  and, once it names them, {}", listed(unmentioned))?;
         }
         Err(anyhow!(message))
     }
 
-    fn text_order_doubt(&self, words: &Words, tables: &[SqlTable]) -> Option<String> {
+    /// A warning if the query compares a column with a number by order, which SQLite does as text.
+    fn text_order_doubt(&self, tokens: &Tokens, tables: &[SqlTable]) -> Option<String> {
         let column =
-            printable(tables.iter().flat_map(|table| &table.columns).find(|name| words.orders_by_number(name))?);
+            printable(tables.iter().flat_map(|table| &table.columns).find(|name| tokens.compares_with_number(name))?);
         Some(format!(
             "{} compares {column} with a number, but values are text, in which 9 is above 18. Write to_number({column}) or to_date({column}).",
             self.key
@@ -170,7 +176,7 @@ impl Query {
     }
 }
 
-/// In a file with no name, with a small cache, so that memory does not grow with the tables.
+/// Opens a database in an unnamed temporary file, with a small cache, so that memory does not grow with the tables.
 fn temporary_database() -> rusqlite::Result<Connection> {
     let db = Connection::open("")?;
     db.execute_batch(
@@ -178,14 +184,15 @@ fn temporary_database() -> rusqlite::Result<Connection> {
          PRAGMA cache_size = -4096; PRAGMA threads = 1; PRAGMA hard_heap_limit = 1073741824",
     )?;
     db.set_limit(Limit::SQLITE_LIMIT_LENGTH, 2 * MAX_ROW_BYTES as i32)?;
-    // Otherwise a misspelt "column" is taken for a text.
+    // By default, SQLite takes a misspelt column name in double quotes for a string literal.
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
-    // The first use of these declares them, which a query is not allowed to do.
+    // The first use of `json_each` or `json_tree` declares a virtual table, which the authorizer would deny.
     db.execute_batch("SELECT 1 FROM json_each('[]'), json_tree('[]')")?;
     Ok(db)
 }
 
-/// In `SELECT *, years(age, unit) AS age`, the computed column takes the name from the table's.
+/// The names of the result's columns. In `SELECT *, years(age, unit) AS age`, the computed column keeps the name `age`,
+/// and the table's own column becomes `age as given`.
 fn header_of(statement: &Statement) -> StringRecord {
     let columns = Vec::from_iter(statement.columns());
     let is_replaced = |column: &Column| {
@@ -200,13 +207,15 @@ fn header_of(statement: &Statement) -> StringRecord {
         .collect()
 }
 
-fn store_rows(statement: &mut Statement, name: &str) -> Result<Source> {
-    let (width, mut store, mut line) = (statement.column_count(), Store::new()?, 0);
+fn spill_rows(statement: &mut Statement, name: &str) -> Result<Source> {
+    let width = statement.column_count();
+    let mut spill = SpillWriter::new()?;
+    let mut line = 0;
     let mut rows = statement.query([])?;
     while let Some(row) = rows.next().map_err(|error| anyhow!("{}", printable(&error.to_string())))? {
         line += 1;
         let fields: Vec<_> = (0..width).map(|column| functions::text(row.get_ref_unwrap(column))).collect();
-        store.add(line, None, fields.iter().map(AsRef::as_ref))?;
+        spill.add(line, None, fields.iter().map(AsRef::as_ref))?;
     }
-    store.finish(name.into())
+    spill.finish(name.into())
 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use unic_langid::LanguageIdentifier;
 
-use super::catalogue::parse_tag;
-use super::{Language, Translated};
+use super::catalogue::Language;
+use super::translated::{Translated, parse_tag};
 use crate::invalid::{Invalid, require};
 use crate::text::listed;
 
-/// At least one. The first is for readers who ask for none of them.
+/// The languages that a monitor offers. There is at least one, and the first is for readers who ask for none of them.
 #[derive(Clone)]
 pub struct Languages(Vec<Arc<Language>>);
 
@@ -20,13 +20,13 @@ impl Default for Languages {
     }
 }
 
-/// What one language lacks.
+/// The translations that one language lacks.
 #[derive(serde::Serialize)]
 pub struct Untranslated {
     pub language: String,
-    /// Keys of the config.
+    /// The config keys of the untranslated texts.
     pub texts: Vec<String>,
-    /// Ids of messages.
+    /// The ids of the untranslated messages.
     pub messages: Vec<&'static str>,
 }
 
@@ -46,7 +46,7 @@ impl Untranslated {
 }
 
 impl Languages {
-    /// `files` holds the operator's own messages, by tag.
+    /// Builds the languages in `tags`. `files` holds the Fluent source of the operator's own messages, by tag.
     pub fn new(tags: &[String], files: &BTreeMap<String, String>) -> Result<Self, Invalid> {
         let tags = tags.iter().map(|tag| parse_tag(tag).map_err(|why| Invalid::new("languages", why)));
         let tags = tags.collect::<Result<Vec<_>, _>>()?;
@@ -69,22 +69,23 @@ impl Languages {
         &self.0
     }
 
-    /// The best for a list in the form of `Accept-Language`, of which one tag is the shortest.
+    /// The offered language that best matches `accepted`, which is an `Accept-Language` value or a single tag.
     pub fn best_for(&self, accepted: &str) -> Option<&Arc<Language>> {
-        let weighed = |item: &str| {
+        let parse_weighted = |item: &str| {
             let (tag, weight) = item.split_once(';').unwrap_or((item, "q=1"));
             let weight: f32 = weight.trim().strip_prefix(['q', 'Q'])?.strip_prefix('=')?.parse().ok()?;
             Some((tag.trim().parse::<LanguageIdentifier>().ok()?, weight)).filter(|_| weight > 0.0)
         };
-        let mut wanted: Vec<_> = accepted.split(',').take(32).filter_map(weighed).collect();
+        let mut wanted: Vec<_> = accepted.split(',').take(32).filter_map(parse_weighted).collect();
         wanted.sort_by(|a, b| b.1.total_cmp(&a.1));
         wanted.iter().find_map(|(tag, _)| {
-            let kin = self.0.iter().filter(|offered| offered.tag.language == tag.language);
-            kin.min_by_key(|offered| (offered.tag != *tag, !offered.tag.matches(tag, true, false)))
+            let same_language = self.0.iter().filter(|offered| offered.tag.language == tag.language);
+            same_language.min_by_key(|offered| (offered.tag != *tag, !offered.tag.matches(tag, true, false)))
         })
     }
 
-    /// For each language that lacks any: which of these texts, given with their keys, and which messages.
+    /// Lists what each language lacks among the messages and `texts`, which come with their config keys. Complete
+    /// languages are left out.
     pub fn untranslated(&self, texts: &[(String, &Translated)]) -> Vec<Untranslated> {
         let lacks = |language: &Arc<Language>| Untranslated {
             language: language.tag(),

@@ -1,4 +1,4 @@
-//! Rows that Groundswell made itself and set aside on disk, such as a query's result.
+//! Rows spilled to a temporary file to be scanned later: a query's result, and the faulty rows of its input.
 
 use std::fs::File;
 use std::io::Read;
@@ -9,12 +9,13 @@ use csv::StringRecord;
 use super::scan::{Scanned, Visit};
 use super::source::{Source, scratch_file};
 
-/// Each row is its line, its fault and its fields, as CSV.
-pub struct Store(csv::Writer<File>);
+/// Writes rows to a temporary file as CSV. A record holds the row's line number, its fault or an empty field, and then
+/// its fields.
+pub struct SpillWriter(csv::Writer<File>);
 
 const NO_ROOM: &str = "cannot write a temporary file; set TMPDIR to a writable folder with room";
 
-impl Store {
+impl SpillWriter {
     pub fn new() -> Result<Self> {
         Ok(Self(csv::WriterBuilder::new().flexible(true).buffer_capacity(1 << 16).from_writer(scratch_file()?)))
     }
@@ -32,15 +33,17 @@ impl Store {
     }
 }
 
+/// Visits the rows that a [`SpillWriter`] wrote.
 pub fn scan(bytes: impl Read, visit: Visit) -> Result<()> {
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).buffer_capacity(1 << 16).from_reader(bytes);
-    let (mut stored, mut fields) = (StringRecord::new(), StringRecord::new());
-    while reader.read_record(&mut stored)? {
+    let mut record = StringRecord::new();
+    let mut fields = StringRecord::new();
+    while reader.read_record(&mut record)? {
         fields.clear();
-        fields.extend(stored.iter().skip(2));
-        let fault = Some(&stored[1]).filter(|fault| !fault.is_empty());
-        if visit(Scanned { fault, ..Scanned::new(stored[0].parse()?, &fields) })?.is_break() {
+        fields.extend(record.iter().skip(2));
+        let fault = Some(&record[1]).filter(|fault| !fault.is_empty());
+        if visit(Scanned { fault, ..Scanned::new(record[0].parse()?, &fields) })?.is_break() {
             break;
         }
     }

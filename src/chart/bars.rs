@@ -1,10 +1,10 @@
-//! Charts with a row for each thing: bars, and estimates with their lower bounds.
+//! Horizontal charts with a row for each item: bars, and estimates with their lower bounds.
 
 use askama::Template;
 
-use super::Axis;
+use super::axis::Axis;
 
-/// For each bar: a label, a size, and the size in words. The last is the one to notice.
+/// A bar chart. Each bar is a label, a size, and that size as text. The last bar is highlighted.
 #[derive(Template)]
 #[template(path = "chart/bars.html")]
 pub struct Bars<'a>(pub &'a [(String, f64, String)]);
@@ -16,18 +16,19 @@ impl Bars<'_> {
     }
 }
 
+/// One row of [`Ranges`]: a dot at the estimate, and a line down to its lower bound.
 pub struct Range {
     pub label: String,
-    /// Empty where there is no page to link to.
+    /// The label's link, or an empty string for none.
     pub href: String,
-    /// Its figures in words.
+    /// The row's figures as text, shown beside the label.
     pub text: String,
     pub estimate: f64,
     pub lower_bound: Option<f64>,
     pub flagged: bool,
 }
 
-/// Ratios against 1 and against a limit.
+/// A chart of ratios, with reference lines at 1 and at `limit`.
 #[derive(Template)]
 #[template(path = "chart/ranges.html")]
 pub struct Ranges {
@@ -42,7 +43,7 @@ impl Ranges {
     pub fn new(title: &str, description: String, limit: f64, rows: Vec<Range>) -> Self {
         let (least, most) =
             rows.iter().fold((1.0, limit), |(least, most), row| (row.estimate.min(least), row.estimate.max(most)));
-        // One very large ratio would press all the others against the limit.
+        // On a linear axis, one very large ratio would squeeze all the others together.
         let axis = match most > 12.0 * limit && least >= 0.1 {
             true => Axis::logarithmic("", least, most, "×"),
             false => Axis::linear("", 0.0, 1.1 * most, "×"),

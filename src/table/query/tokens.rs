@@ -1,17 +1,19 @@
-//! The words of a query, which hint at the tables and columns that it means before SQLite can say.
+//! A rough SQL tokenizer, which tells the tables and columns that a query may use before SQLite can prepare it.
 
 #[derive(PartialEq)]
 enum Token<'a> {
+    /// A keyword or an identifier, without any quotes.
     Name(&'a str),
     Number,
-    Sign(char),
+    Symbol(char),
+    /// A string literal.
     Text,
 }
 
-pub struct Words<'a>(Vec<Token<'a>>);
+pub struct Tokens<'a>(Vec<Token<'a>>);
 
-impl<'a> Words<'a> {
-    pub fn of(mut sql: &'a str) -> Self {
+impl<'a> Tokens<'a> {
+    pub fn new(mut sql: &'a str) -> Self {
         let mut tokens = Vec::new();
         while let Some(first) = sql.chars().next() {
             let until = |start: usize, end: &str| sql[start..].split_once(end).unwrap_or((&sql[start..], ""));
@@ -26,7 +28,7 @@ impl<'a> Words<'a> {
                 }
                 '0'..='9' => (Some(Token::Number), word.1),
                 _ if !word.0.is_empty() => (Some(Token::Name(word.0)), word.1),
-                _ => ((!first.is_whitespace()).then_some(Token::Sign(first)), &sql[first.len_utf8()..]),
+                _ => ((!first.is_whitespace()).then_some(Token::Symbol(first)), &sql[first.len_utf8()..]),
             };
             tokens.extend(token);
             sql = rest;
@@ -38,12 +40,13 @@ impl<'a> Words<'a> {
         self.0.iter().filter_map(|token| if let Token::Name(name) = token { Some(*name) } else { None })
     }
 
-    /// The names, less those that `AS` gives to a result.
-    pub fn sources(&self) -> impl Iterator<Item = &'a str> {
+    /// The keywords and identifiers, except aliases where `AS` defines them.
+    pub fn unaliased_names(&self) -> impl Iterator<Item = &'a str> {
         let before = [""].into_iter().chain(self.names());
         before.zip(self.names()).filter(|(before, _)| !before.eq_ignore_ascii_case("as")).map(|(_, name)| name)
     }
 
+    /// Whether `name` follows `AS` anywhere.
     pub fn defines(&self, name: &str) -> bool {
         self.names()
             .zip(self.names().skip(1))
@@ -54,17 +57,17 @@ impl<'a> Words<'a> {
         self.names().any(|word| word.eq_ignore_ascii_case(name))
     }
 
-    /// Whether `name` stands bare on the left of `<`, `>` or `BETWEEN` and a number, and is never given to a result.
-    pub fn orders_by_number(&self, name: &str) -> bool {
+    /// Whether `name` is compared directly with a number by `<`, `<=`, `>`, `>=` or `BETWEEN`, and is not an alias.
+    pub fn compares_with_number(&self, name: &str) -> bool {
         let is = |token: &Token, name: &str| matches!(token, Token::Name(word) if word.eq_ignore_ascii_case(name));
         let compares = |at: usize| match &self.0[at + 1..] {
-            [Token::Sign('<' | '>'), Token::Number, ..]
-            | [Token::Sign('<' | '>'), Token::Sign('='), Token::Number, ..] => true,
+            [Token::Symbol('<' | '>'), Token::Number, ..]
+            | [Token::Symbol('<' | '>'), Token::Symbol('='), Token::Number, ..] => true,
             [word, Token::Number, ..] => is(word, "between"),
             _ => false,
         };
         let mut places = (0..self.0.len()).filter(|&at| is(&self.0[at], name));
-        let is_operand = |at: usize| at > 0 && matches!(self.0[at - 1], Token::Sign('+' | '-' | '*' | '/'));
+        let is_operand = |at: usize| at > 0 && matches!(self.0[at - 1], Token::Symbol('+' | '-' | '*' | '/'));
         !self.defines(name) && places.any(|at| compares(at) && !is_operand(at))
     }
 }
