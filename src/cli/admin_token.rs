@@ -1,4 +1,4 @@
-//! Where the admin token comes from.
+//! The admin token, from `GROUNDSWELL_ADMIN_TOKEN` or from the file `admin-token` in the data folder.
 
 use std::fs::{self, DirBuilder};
 use std::io::Write;
@@ -20,14 +20,14 @@ pub fn from_environment() -> Result<Option<String>> {
     Ok(Some(token.into()))
 }
 
-/// Makes one if the data folder has none.
+/// Reads the data folder's admin token, and first generates one if the file is missing.
 pub fn from_file(data_dir: &Path) -> Result<String> {
     let path = std::path::absolute(data_dir.join("admin-token"))?;
     let create = || -> Result<()> {
         DirBuilder::new().recursive(true).mode(0o700).create(data_dir)?;
         let mut file = WholeFile::private(&path)?;
         writeln!(file, "{}", auth::new_token())?;
-        // Another process may have been quicker.
+        // If another process created the file meanwhile, its token is used.
         file.finish_new().or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
     };
     if !path.exists() {

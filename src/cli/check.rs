@@ -1,4 +1,4 @@
-//! `check`: what a config comes to, before any report.
+//! `check`: validates the config, and shows each monitor's groups and warnings. It needs no database.
 
 use std::io::Write;
 
@@ -25,6 +25,7 @@ pub struct Args {
     format: Format,
 }
 
+/// All that `check` prints about one monitor. The field names are those of `--format json`.
 #[derive(Serialize)]
 struct Checked<'a> {
     name: &'a str,
@@ -36,7 +37,7 @@ struct Checked<'a> {
     #[serde(flatten)]
     guarantee: Guarantee,
     notes: Vec<String>,
-    /// Null for a monitor that only screens.
+    /// The population file, or `None` for a monitor that has only a screen.
     population: Option<Population<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     screen: Option<Screen<'a>>,
@@ -61,7 +62,7 @@ struct Population<'a> {
 struct Screen<'a> {
     #[serde(flatten)]
     rules: &'a ScreenRules,
-    /// How many take part.
+    /// How many groups the screen tests.
     groups: usize,
     harms: &'a [String],
     products: &'a [String],
@@ -70,7 +71,8 @@ struct Screen<'a> {
 impl Screen<'_> {
     fn lines(&self) -> Vec<String> {
         let ScreenRules { alpha, beta, max_depth, max_questions, wider_harms, wider_products, .. } = self.rules;
-        let (groups, questions) = (counted(self.groups as u64, "group"), counted(*max_questions, "question"));
+        let groups = counted(self.groups as u64, "group");
+        let questions = counted(*max_questions, "question");
         let mut lines = vec![format!("screen: alpha {alpha}, beta {beta}, {groups}, up to {questions}")];
         lines.push(format!(
             "groups of more than {}, named ones too, take no part in it",
@@ -92,7 +94,7 @@ impl Screen<'_> {
 struct Feature<'a> {
     name: &'a str,
     levels: &'a [String],
-    /// The share of the population whose value is unknown, where the file tells.
+    /// The share of the population whose level of this feature is unknown, if the population file gives it.
     unknown_share: Option<f64>,
 }
 
@@ -103,24 +105,25 @@ struct Group<'a> {
     imputed: bool,
     testable: bool,
     tested_share: f64,
-    /// No excess under this many times its estimated share can be flagged; `None` if that share is 0.
+    /// The ratio below which the group can never be flagged. `None` if its estimated share is 0.
     lowest_ratio: Option<f64>,
     alpha_guaranteed: bool,
 }
 
 impl Checked<'_> {
-    /// Whether any group is tested at more than its share.
-    fn is_cautious(&self) -> bool {
+    /// Whether any group is tested at more than its estimated share, to allow for error in that estimate.
+    fn has_inexact_shares(&self) -> bool {
         self.groups.iter().any(|group| group.tested_share != group.base_share)
     }
 
-    /// Says how many groups that leaves within reach, as a warning if it is under half.
-    fn count_cost(&mut self) {
-        let (reach, all) = (2.0 * self.settings.beta, self.groups.len());
-        let is_within_reach = |group: &&Group| group.testable && group.lowest_ratio.is_some_and(|ratio| ratio < reach);
-        let found = self.groups.iter().filter(is_within_reach).count();
+    /// Adds a note of how many groups can still be flagged at a ratio of twice beta, or a warning if under half can.
+    fn note_flaggable_groups(&mut self) {
+        let ratio = 2.0 * self.settings.beta;
+        let all = self.groups.len();
+        let is_flaggable = |group: &&Group| group.testable && group.lowest_ratio.is_some_and(|lowest| lowest < ratio);
+        let found = self.groups.iter().filter(is_flaggable).count();
         if found * 2 < all { &mut self.warnings } else { &mut self.notes }.push(format!(
-            "Because shares are not exact, a group can be flagged only above its lowest ratio. At {reach} times their share, {} of the {} can be. `groundswell plan --ratio` shows the reports that each needs.",
+            "Because shares are not exact, a group can be flagged only above its lowest ratio. At {ratio} times their share, {} of the {} can be. `groundswell plan --ratio` shows the reports that each needs.",
             thousands(found as u64),
             counted(all as u64, "group")
         ));
@@ -165,7 +168,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
                 .iter()
                 .flat_map(|checked| checked.groups.iter().map(|group| CsvRow { monitor: checked.name, group }));
             let mut columns = vec!["monitor", "id", "base_share", "imputed", "testable"];
-            if monitors.iter().any(Checked::is_cautious) {
+            if monitors.iter().any(Checked::has_inexact_shares) {
                 columns.extend(["tested_share", "lowest_ratio"]);
             }
             output::csv(out, &columns, rows)?
@@ -186,9 +189,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 }
 
 fn check(monitor: &MonitorConfig) -> Checked<'_> {
-    let (model, file) = (&monitor.model, &monitor.population);
+    let model = &monitor.model;
+    let file = &monitor.population;
     let engine = Engine::new(model.clone());
-    let (detector, guaranteed) = (engine.detector(), engine.guaranteed_groups());
+    let detector = engine.detector();
+    let guaranteed = engine.guaranteed_groups();
     let groups: Vec<_> = (0..)
         .zip(guaranteed.filter(|_| model.has_population()))
         .map(|(index, alpha_guaranteed)| Group {
@@ -241,8 +246,8 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         groups,
     };
     checked.warnings.extend(checked.untranslated.iter().flat_map(Untranslated::warnings));
-    if checked.is_cautious() {
-        checked.count_cost();
+    if checked.has_inexact_shares() {
+        checked.note_flaggable_groups();
     }
     checked
 }
@@ -267,7 +272,8 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
         let unknown = unknown.map(|share| format!(" (unknown for {} of the population)", percent(share)));
         format!("feature {}: {}{}", feature.name, listed(feature.levels), unknown.unwrap_or_default())
     }));
-    let (imputed, untestable) = (count(|group| group.imputed), count(|group| !group.testable));
+    let imputed = count(|group| group.imputed);
+    let untestable = count(|group| !group.testable);
     lines.extend(population.as_ref().map(|_| format!("groups: {imputed} imputed, {untestable} not testable")));
     lines.extend(checked.screen.iter().flat_map(Screen::lines));
     lines.extend(checked.notes.iter().cloned());
@@ -279,12 +285,14 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
     writeln!(out)?;
 
     let word = |holds| String::from(if holds { "yes" } else { "no" });
-    let (mut header, cautious) = (vec!["group", "share", "imputed", "testable"], checked.is_cautious());
-    header.extend(["tested at", "lowest ratio"].into_iter().filter(|_| cautious));
+    let mut header = vec!["group", "share", "imputed", "testable"];
+    if checked.has_inexact_shares() {
+        header.extend(["tested at", "lowest ratio"]);
+    }
     let row = |group: &Group| {
         let cells = [group.id.into(), percent(group.base_share), word(group.imputed), word(group.testable)];
-        let cost = [percent(group.tested_share), output::figure(group.lowest_ratio)];
-        cells.into_iter().chain(cost).take(header.len()).collect()
+        let if_inexact = [percent(group.tested_share), output::figure(group.lowest_ratio)];
+        cells.into_iter().chain(if_inexact).take(header.len()).collect()
     };
     output::table(out, &header, 1, groups.iter().take(MAX_TABLE_ROWS).map(row))?;
     output::rows_left_out(out, groups.len().saturating_sub(MAX_TABLE_ROWS))?;

@@ -3,21 +3,20 @@
 use std::io::Write;
 
 use anyhow::Result;
-use clap::CommandFactory;
 use clap_complete::{Generator, Shell};
 
-use super::{Cli, output};
+use super::output;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The shell that will load it
+    /// The shell to write the script for
     shell: Shell,
 }
 
-pub fn run(args: Args) -> Result<()> {
-    let mut command = Cli::command().bin_name(env!("CARGO_PKG_NAME"));
+pub fn run(command: clap::Command, args: Args) -> Result<()> {
+    let mut command = command.bin_name(env!("CARGO_PKG_NAME"));
     command.build();
-    // Some of the generators panic if a write fails, as it does when the reader has gone.
+    // The script is buffered because some generators panic when a write fails, as it does on a closed pipe.
     let mut script = Vec::new();
     args.shell.try_generate(&command, &mut script)?;
     let mut out = output::stdout();

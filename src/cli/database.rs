@@ -1,4 +1,4 @@
-//! Which database a command works on: `DATABASE_URL`, or else the private one in the data folder.
+//! The `--data-dir` flag, and how a command finds its database and a monitor in it.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -6,38 +6,29 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::config::{Config, MonitorConfig};
-use crate::environment;
 use crate::monitor::Monitor;
-use crate::store::private::{IfRunning, PrivatePostgres};
-use crate::store::{Address, Db};
+use crate::service::Database;
+use crate::store::Db;
+use crate::store::private::IfRunning;
 
 #[derive(clap::Args)]
 pub struct Location {
-    /// Where the private Postgres, used unless DATABASE_URL is set, and the admin token are kept
+    /// The folder that holds the admin token and, unless DATABASE_URL is set, the private Postgres
     #[arg(long, value_name = "DIR", global = true, env = "GROUNDSWELL_DATA_DIR", default_value = "groundswell-data")]
     pub data_dir: PathBuf,
 }
 
-const URL: &str = "DATABASE_URL";
-
-pub enum Database {
-    External(Box<Address>),
-    Private(PrivatePostgres),
-}
-
 impl Location {
     pub fn exists(&self) -> bool {
-        !matches!(environment::secret(URL), Ok(None)) || self.data_dir.join("postgres").exists()
+        Database::exists(&self.data_dir)
     }
 
     pub fn start(&self, if_running: IfRunning) -> Result<Database> {
-        let Some(url) = environment::secret(URL)? else {
-            return Ok(Database::Private(PrivatePostgres::start(&self.data_dir, if_running)?));
-        };
-        Ok(Database::External(Address::parse(&url).context(URL)?.into()))
+        Database::start(&self.data_dir, if_running)
     }
 
-    /// For a command that only reads, and so must not make an empty database by mistake.
+    /// Opens the database, also while the service runs. Fails if there is none, so that a mistyped `--data-dir` does
+    /// not create an empty one.
     pub fn join_existing(&self) -> Result<Database> {
         ensure!(
             self.exists(),
@@ -48,24 +39,7 @@ impl Location {
     }
 }
 
-impl Database {
-    pub fn address(&self) -> Address {
-        match self {
-            Self::External(address) => (**address).clone(),
-            Self::Private(postgres) => postgres.address(),
-        }
-    }
-
-    /// Runs `work` on the migrated database. Its connections close before a private server stops.
-    pub fn run<T>(self, work: impl AsyncFnOnce(Db) -> Result<T>) -> Result<T> {
-        let address = self.address();
-        let runtime = address.runtime()?;
-        let result = runtime.block_on(async { work(Db::open(&address).await?).await });
-        runtime.shutdown_timeout(std::time::Duration::from_secs(1));
-        result
-    }
-}
-
+/// Opens a monitor that the database already holds, and never creates one.
 pub async fn stored_monitor(db: &Db, config: &Config, monitor: &MonitorConfig) -> Result<Arc<Monitor>> {
     let found = Monitor::find(db, monitor.clone(), &config.endpoints).await?;
     found

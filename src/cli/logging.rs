@@ -1,4 +1,4 @@
-//! The log on standard error.
+//! The program's own log, on standard error.
 
 use std::io::{IsTerminal, stderr};
 
@@ -11,17 +11,15 @@ pub enum LogFormat {
     Json,
 }
 
-/// `RUST_LOG` sets the level for our own lines. Libraries say only what has failed, whatever it
-/// asks for, because their details can hold addresses and URLs.
+/// Installs the global logger, at the level in `RUST_LOG`. Other crates log only errors, whatever that level is,
+/// because their other messages can hold addresses and URLs.
 pub fn start(format: LogFormat) {
     use tracing_subscriber::filter::{LevelFilter, filter_fn};
     use tracing_subscriber::prelude::*;
     let chosen = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
     let ours = filter_fn(|event| event.target().starts_with("groundswell") || *event.level() == tracing::Level::ERROR);
-    let (registry, lines) = (
-        tracing_subscriber::registry().with(chosen).with(ours),
-        tracing_subscriber::fmt::layer().with_writer(stderr).with_target(false),
-    );
+    let registry = tracing_subscriber::registry().with(chosen).with(ours);
+    let lines = tracing_subscriber::fmt::layer().with_writer(stderr).with_target(false);
     match format {
         LogFormat::Text => registry.with(lines.with_ansi(stderr().is_terminal())).init(),
         LogFormat::Json => registry.with(lines.json().flatten_event(true)).init(),

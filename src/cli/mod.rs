@@ -1,5 +1,14 @@
-//! The command line, a file or folder for each command. Results go to standard output, and progress and
-//! logs to standard error.
+//! The command line: arguments in, text out.
+//!
+//! [`Cli`] is the parsed command line: the [`Global`] flags and one [`Command`]. Each command has a file or folder of
+//! its name, with its `Args` and a `run`; `restore` is in `backup`. The other files are shared. `options` and
+//! `database` hold common flags, `output` prints tables, JSON and CSV, and `evidence`, `signals` and `reviews` print
+//! what a monitor has found. The service that `serve` and `demo` start is in `crate::service`.
+//!
+//! What must stay true:
+//! - Results go to standard output. Progress, notes, warnings and the program's log go to standard error.
+//! - Text from reporters or files reaches a terminal only with its control characters escaped or blanked.
+//! - A doc comment on a command or a flag is its `--help` text, and a released flag keeps working.
 
 mod admin_token;
 mod analyze;
@@ -22,17 +31,15 @@ mod progress;
 mod redefine;
 mod reviews;
 mod serve;
-mod server;
 mod signals;
 mod simulate;
-mod succession;
 mod terminal;
 mod verify;
 mod whole_file;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use options::Global;
 
@@ -52,33 +59,33 @@ enum Command {
     Serve(serve::Args),
     /// Run the service on a simulated stream that ends in an alarm; needs no files
     Demo(demo::Args),
-    /// Write a starter config, or draft one from a file
+    /// Write a starter config, or draft one from a file of reports
     Init(init::Args),
     /// Validate the config, and show its groups and warnings
     Check(check::Args),
-    /// Show the first rows of a file as they are read, after any query
+    /// Show the first rows of a file, after the config's query if it has one, and how each is understood
     Preview(preview::Args),
-    /// Test a file of reports, in file order, with no database
+    /// Test a file of reports and print the evidence, with no database
     Analyze(analyze::Args),
     /// Add a file of reports to a monitor
     Import(import::Args),
     /// Write out a monitor's reports, evidence or alarms
     Export(export::Args),
-    /// Choose beta, and see about how many reports an excess needs
+    /// Choose beta, and estimate how many reports it takes to flag each group
     Plan(plan::Args),
-    /// Compare tests on seeded streams of reports
+    /// Compare the statistical tests on simulated streams of reports
     Simulate(Box<simulate::Args>),
-    /// Make the edited config a monitor's definition, and keep its log
+    /// Apply an edited config to a monitor that is already in the database, keeping its reports
     Redefine(redefine::Args),
     /// List the monitors in the database, or erase one
     Monitors(monitors::Args),
-    /// Replay each log whole, and compare it with the stored alarms and checkpoints
+    /// Recompute each monitor's evidence from its log, and compare it with the stored alarms and checkpoints
     Verify(verify::Args),
-    /// Write the whole database to a file, also while the service runs
+    /// Write the whole database to a file; the service can keep running
     Backup(backup::Args),
     /// Fill an empty database from a backup
     Restore(backup::Args),
-    /// Print the script with which a shell completes commands and flags
+    /// Print a shell's completion script for the commands and flags
     Completions(completions::Args),
 }
 
@@ -102,13 +109,13 @@ pub fn run() -> ExitCode {
         Command::Backup(args) => backup::backup(args),
         Command::Restore(args) => backup::restore(args),
         Command::Analyze(args) => analyze::run(&global, args),
-        Command::Completions(args) => completions::run(args),
+        Command::Completions(args) => completions::run(Cli::command(), args),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {}", terminal::defused(&format!("{error:#}")));
+            eprintln!("error: {}", terminal::printable_lines(&format!("{error:#}")));
             ExitCode::FAILURE
         }
     }

@@ -1,4 +1,4 @@
-//! `monitors`: those that the database holds, and erasing one.
+//! `monitors`: lists the monitors that the database holds, or erases one.
 
 use std::io::Write;
 
@@ -27,13 +27,14 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Erase a monitor whole: its reports, texts, receipts and alarms
+    /// Erase a monitor for good, with all its reports, texts, receipts and alarms
     Delete {
+        /// The name of the monitor to erase
         name: String,
-        /// Do not ask for the name to be typed again
+        /// Do not ask for confirmation
         #[arg(long, short)]
         yes: bool,
-        /// Why; it is kept in the audit trail
+        /// The reason for erasing the monitor, which is kept in the audit trail
         #[arg(long, value_name = "TEXT")]
         reason: Option<String>,
     },
@@ -47,7 +48,7 @@ struct Listed {
 }
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
-    // The monitors that matter most here are those that no config has any more.
+    // The config is optional, since this command is mostly for monitors that no config lists any more.
     let config = global.config.exists().then(|| Config::load(&global.config)).transpose()?;
     let is_configured = |name: &str| config.as_ref().is_some_and(|config| config.monitor(Some(name)).is_ok());
     args.location.join_existing()?.run(async |db| {
@@ -108,8 +109,8 @@ fn print(all: &[Listed], format: Format) -> Result<()> {
             thousands(stored.entries as u64),
         ]
     };
-    let (mut out, header) =
-        (output::stdout(), ["monitor", "in the config", "started", "withdrawal erases", "texts kept", "entries"]);
+    let header = ["monitor", "in the config", "started", "withdrawal erases", "texts kept", "entries"];
+    let mut out = output::stdout();
     match format {
         Format::Json => output::json(&mut out, &serde_json::json!({"monitors": all})),
         Format::Csv => output::csv(&mut out, &COLUMNS, all),

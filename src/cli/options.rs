@@ -1,12 +1,14 @@
 //! Flags that several commands share.
 
+use std::net::TcpListener;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::logging::LogFormat;
 use crate::config::{Config, MonitorConfig};
 use crate::input::{Condition, DateOrder, Layout, ReportFile};
+use crate::service;
 use crate::table::Source;
 
 #[derive(clap::Args)]
@@ -25,7 +27,7 @@ pub struct Global {
     /// The monitor to work on [default: the first in the config; all of them for check and verify]
     #[arg(long, global = true, value_name = "NAME")]
     pub monitor: Option<String>,
-    /// How to write the log
+    /// The format of the program's log on standard error
     #[arg(long, global = true, value_enum, value_name = "FORMAT", env = "GROUNDSWELL_LOG_FORMAT", default_value_t)]
     pub log_format: LogFormat,
 }
@@ -40,27 +42,44 @@ impl Global {
     }
 }
 
+#[derive(clap::Args)]
+pub struct Listen {
+    /// The address to listen on; port 0 takes any free port
+    #[arg(long, value_name = "ADDR", env = "GROUNDSWELL_LISTEN", default_value = "127.0.0.1:8080")]
+    listen: String,
+}
+
+impl Listen {
+    pub fn bind(&self) -> Result<TcpListener> {
+        service::bind(&self.listen).with_context(|| {
+            format!("cannot listen on {}; choose another address with --listen HOST:PORT", self.listen)
+        })
+    }
+}
+
+/// The help text of a command's FILE arguments.
 pub const FILE_FORMATS: &str =
     "One or more files: CSV, TSV, JSON, JSON Lines, xlsx or xls, plain, in gzip or in a zip; - for standard input";
 
 /// How to read report files.
 #[derive(clap::Args)]
 pub struct Reading {
-    /// Keep only rows with COL=VALUE (or !=, <, <=, >, >=), COL~TEXT (contains) or 'COL has NAME'; repeatable
+    /// Keep only rows with COL=VALUE (or !=, <, <=, >, >=), COL~TEXT (contains) or 'COL has NAME' (lists that name); repeatable
     #[arg(long = "where", value_name = "COL=VALUE")]
     pub conditions: Vec<Condition>,
-    /// How to read 01/02/2021, where the date column does not show it
+    /// Whether the day or the month comes first in dates such as 01/02/2021, if the column's other dates do not show it
     #[arg(long, value_name = "ORDER")]
     pub date_order: Option<DateOrder>,
-    /// The sheet to read, where several of a workbook's have the needed columns
+    /// The sheet of a workbook to read, if several sheets have the needed columns
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
-    /// Read the files as they are, without the config's query and tables, as an export needs
+    /// Ignore the config's query and tables and read the files as they are; use it for an export or a file of bad rows
     #[arg(long)]
     pub no_query: bool,
 }
 
 impl Reading {
+    /// The config's layout with these flags applied.
     pub fn layout(&self, configured: &Layout) -> Layout {
         let layout = configured.with(self.conditions.clone(), self.date_order, self.sheet.clone());
         if self.no_query { Layout { query: None, pattern: None, ..layout } } else { layout }

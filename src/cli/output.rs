@@ -1,11 +1,11 @@
-//! Results as a table, JSON or CSV.
+//! Printing results as a table, JSON or CSV, and notes and warnings on standard error.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anyhow::Result;
 use serde::Serialize;
 
-use super::terminal::{Defused, defused};
+use super::terminal::{EscapingWriter, printable_lines};
 use crate::engine::{Caveat, Guarantee};
 use crate::monitor::Changed;
 use crate::table::{Value, write_csv_row};
@@ -19,13 +19,13 @@ pub enum Format {
     Csv,
 }
 
-/// A file or a pipe gets people's text exactly, and a terminal gets it defused.
+/// Buffered standard output. Control characters are escaped for a terminal, and left as they are for a file or pipe.
 pub fn stdout() -> impl Write {
     let out = io::stdout().lock();
-    BufWriter::<Box<dyn Write>>::new(if out.is_terminal() { Box::new(Defused::new(out)) } else { Box::new(out) })
+    BufWriter::<Box<dyn Write>>::new(if out.is_terminal() { Box::new(EscapingWriter::new(out)) } else { Box::new(out) })
 }
 
-/// Whether the reader went away, as `head` does, which is no failure.
+/// Whether `error` is a write to a closed pipe, as in `groundswell export | head`. The command then exits with success.
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
@@ -34,7 +34,7 @@ pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
 }
 
-/// The warnings, and the caveats that are not among them.
+/// Prints the warnings, and then each of the guarantee's caveats that does not repeat one, to standard error.
 pub fn doubt(guarantee: &Guarantee, warnings: &[String]) {
     warn(warnings);
     let others = guarantee.caveats.iter().filter(|caveat| !warnings.contains(&caveat.message));
@@ -45,9 +45,9 @@ pub fn caveat(Caveat { kind, message }: &Caveat) -> String {
     format!("caveat ({kind}): {}", printable(message))
 }
 
-/// What the user might not expect, though nothing is wrong.
+/// Prints notes to standard error. A note tells of something that the user might not expect, though nothing is wrong.
 pub fn note(notes: &[String]) {
-    notes.iter().for_each(|note| eprintln!("note: {}", defused(note)));
+    notes.iter().for_each(|note| eprintln!("note: {}", printable_lines(note)));
 }
 
 pub fn json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
@@ -56,7 +56,8 @@ pub fn json(out: &mut dyn Write, value: &impl Serialize) -> Result<()> {
     Ok(out.flush()?)
 }
 
-/// The named fields of each record as CSV. A name may be a path, such as `burst/from`.
+/// Writes the fields `columns` of each record as CSV. A nested field is named by its path, such as `burst/from`,
+/// and its header is then `burst_from`.
 pub fn csv<T: Serialize>(
     mut out: &mut dyn Write,
     columns: &[&str],
@@ -74,7 +75,7 @@ pub fn csv<T: Serialize>(
     Ok(out.flush()?)
 }
 
-/// Aligned columns: the first `text_columns` to the left, and the figures after them to the right.
+/// Writes a table whose first `text_columns` columns are aligned left, and whose other columns are aligned right.
 pub fn table(
     out: &mut dyn Write,
     header: &[&str],
@@ -94,7 +95,7 @@ pub fn table(
     Ok(out.flush()?)
 }
 
-/// A line for the groups whose alarms a command raised, one for those that it withdrew, and the numbers of signals.
+/// Writes how many signals a command raised and withdrew, and which groups' alarms.
 pub fn alarms(out: &mut dyn Write, changed: &Changed) -> io::Result<()> {
     for (signals, what) in [(&changed.signals_raised, "raised"), (&changed.signals_withdrawn, "withdrawn")] {
         if !signals.is_empty() {
@@ -109,7 +110,7 @@ pub fn alarms(out: &mut dyn Write, changed: &Changed) -> io::Result<()> {
     Ok(())
 }
 
-/// Says how many rows a table lacks, if any.
+/// Writes the line under a shortened table that says how many rows were left out, if any were.
 pub fn rows_left_out(out: &mut dyn Write, rows: usize) -> io::Result<()> {
     if rows == 0 {
         return Ok(());
@@ -117,7 +118,7 @@ pub fn rows_left_out(out: &mut dyn Write, rows: usize) -> io::Result<()> {
     writeln!(out, "and {} more; --format csv or json lists them all", thousands(rows as u64))
 }
 
-/// A figure to two decimals, or a dash.
+/// Formats a number to two decimals, and `None` as a dash.
 pub fn figure(value: Option<f64>) -> String {
     value.map_or("-".into(), |value| format!("{value:.2}"))
 }

@@ -1,4 +1,4 @@
-//! `plan`: beta from what can be tolerated, and the reports that an excess needs.
+//! `plan`: derives beta from a tolerable risk, and estimates how many reports it takes to flag each group.
 
 use std::io::Write;
 
@@ -16,25 +16,25 @@ use crate::text::{counted, percent, thousands};
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Args {
-    /// The highest relative risk to tolerate; needs a report bias
+    /// Derive beta from the highest relative risk of harm to tolerate; needs --report-bias, here or in the config
     #[arg(long, value_name = "FACTOR", conflicts_with_all = ["incidence", "beta"])]
     relative_risk: Option<f64>,
-    /// How many times the average a group may report for each harm [default: the config's]
+    /// The most reports that any group files for each harm suffered, as a multiple of the average [default: the config's]
     #[arg(long, value_name = "FACTOR", requires = "relative_risk", conflicts_with_all = ["incidence", "beta"])]
     report_bias: Option<f64>,
-    /// The highest share of a group that may be harmed; needs both reporting rates
+    /// Derive beta from the highest share of a group that may be harmed; needs --true-report-rate and --false-report-rate, here or in the config
     #[arg(long, value_name = "SHARE", conflicts_with = "beta")]
     incidence: Option<f64>,
-    /// How often the harmed report, as a multiple of the average rate [default: the config's]
+    /// How often people who were harmed report, as a multiple of the average rate [default: the config's]
     #[arg(long, value_name = "FACTOR", requires = "incidence", conflicts_with_all = ["relative_risk", "beta"])]
     true_report_rate: Option<f64>,
-    /// How often the unharmed report, as a multiple of the average rate [default: the config's]
+    /// How often people who were not harmed report, as a multiple of the average rate [default: the config's]
     #[arg(long, value_name = "FACTOR", requires = "incidence", conflicts_with_all = ["relative_risk", "beta"])]
     false_report_rate: Option<f64>,
     /// Plan for this beta [default: the config's]
     #[arg(long)]
     beta: Option<f64>,
-    /// The excess to find: a group's share of reports over its share of people [default: twice beta]
+    /// The excess to detect: a group's share of the reports divided by its share of the population [default: twice beta]
     #[arg(long, alias = "excess")]
     ratio: Option<f64>,
     /// Plan for this test [default: the config's]
@@ -45,20 +45,22 @@ pub struct Args {
     format: Format,
 }
 
+/// One row of the plan: what it takes to flag one group.
 #[derive(Serialize)]
-struct Need<'a> {
+struct GroupPlan<'a> {
     id: &'a str,
     base_share: f64,
-    /// From all groups together. `None` where the group cannot be flagged at this ratio.
+    /// The reports needed to flag the group, counting everyone's. `None` if it cannot be flagged at the planned ratio.
     reports_needed: Option<u64>,
     tested_share: f64,
-    /// No excess under this many times the share can be flagged; `None` if the share is 0.
+    /// The ratio below which the group can never be flagged. `None` if its share is 0.
     lowest_ratio: Option<f64>,
-    /// Were the share known to be exact.
+    /// What `reports_needed` would be if the group's share were known exactly.
     reports_needed_if_exact: Option<u64>,
 }
 
 impl Args {
+    /// The beta that the flags give or imply, or `None` if they leave it to the config.
     fn derived_beta(&self, configured: Assumptions) -> Result<Option<f64>, Invalid> {
         let assumptions = Assumptions {
             report_bias: self.report_bias.or(configured.report_bias),
@@ -113,8 +115,8 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     // Rounded, so that 1.2 times 1.5 can be copied into a config as 1.8.
     let beta = (beta.context("give --relative-risk or --incidence, or a config with --config")? * 1e9).round() / 1e9;
     let configured = model.map_or(Settings::new(0.05, beta), |model| model.settings);
-    let (settings, ratio) =
-        (Settings { beta, test: args.test.unwrap_or(configured.test), ..configured }, args.ratio.unwrap_or(2.0 * beta));
+    let settings = Settings { beta, test: args.test.unwrap_or(configured.test), ..configured };
+    let ratio = args.ratio.unwrap_or(2.0 * beta);
     settings.validate()?;
     require!(
         ratio > beta && ratio.is_finite(),
@@ -125,21 +127,22 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let engine = model.map(|model| Engine::with_settings(model.clone(), settings)).transpose()?;
     let mut needs = engine.as_ref().map_or(Vec::new(), |engine| needs(engine, ratio));
     needs.sort_by_key(|need| need.reports_needed.unwrap_or(u64::MAX));
-    let lost =
+    let never_flagged =
         needs.iter().filter(|need| need.reports_needed.is_none() && need.reports_needed_if_exact.is_some()).count();
     let mut warnings = model.map_or(Vec::new(), |model| model.baseline.provenance.doubts.clone());
-    warnings.extend((lost > 0).then(|| {
+    warnings.extend((never_flagged > 0).then(|| {
         format!(
             "Because shares are not exact, {} of the {} can never be flagged at {ratio} times their share. A larger sample, or a population of full cells, would lower that.",
-            thousands(lost as u64),
+            thousands(never_flagged as u64),
             counted(needs.len() as u64, "group")
         )
     }));
     let guarantee = engine.as_ref().map(Engine::guarantee);
     guarantee.iter().for_each(|guarantee| output::doubt(guarantee, &warnings));
 
-    let cautious = needs.iter().any(|need| need.tested_share != need.base_share);
-    let (mut out, shown) = (output::stdout(), if cautious { 6 } else { 3 });
+    let has_inexact_shares = needs.iter().any(|need| need.tested_share != need.base_share);
+    let shown = if has_inexact_shares { 6 } else { 3 };
+    let mut out = output::stdout();
     match args.format {
         Format::Json => {
             let caveats = guarantee.map_or(Vec::new(), |guarantee| guarantee.caveats);
@@ -162,14 +165,14 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
                 settings.test
             )?;
             let reports = |needed: Option<u64>| needed.map_or("never".into(), thousands);
-            let row = |need: Need| {
+            let row = |need: GroupPlan| {
                 let plain = [need.id.into(), percent(need.base_share), reports(need.reports_needed)];
-                let cost = [
+                let if_inexact = [
                     percent(need.tested_share),
                     output::figure(need.lowest_ratio),
                     reports(need.reports_needed_if_exact),
                 ];
-                plain.into_iter().chain(cost).take(shown).collect()
+                plain.into_iter().chain(if_inexact).take(shown).collect()
             };
             let header = ["group", "share", "reports", "tested at", "lowest ratio", "reports if exact"];
             output::table(&mut out, &header[..shown], 1, needs.into_iter().map(row))
@@ -177,13 +180,16 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     }
 }
 
-fn needs(engine: &Engine, ratio: f64) -> Vec<Need<'_>> {
-    let (model, detector) = (engine.model(), engine.detector());
+fn needs(engine: &Engine, ratio: f64) -> Vec<GroupPlan<'_>> {
+    let model = engine.model();
+    let detector = engine.detector();
     let settings = detector.settings();
-    let (family, exact) = (model.family(settings), settings.family(model.groups.formed.len(), 1.0));
+    let family = model.family(settings);
+    let exact = settings.family(model.groups.formed.len(), 1.0);
     let need = |group| {
-        let (base_share, tested_share) = (detector.share(group), detector.tested_share(group));
-        Need {
+        let base_share = detector.share(group);
+        let tested_share = detector.tested_share(group);
+        GroupPlan {
             id: &model.group(group).id,
             base_share,
             reports_needed: reports_needed(settings, family, tested_share, ratio * base_share),

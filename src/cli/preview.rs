@@ -13,8 +13,9 @@ use crate::input::{Meaning, Preview, Rows, Shown};
 use crate::table::{Files, Seeking, Source, Table, Value, write_csv_row};
 use crate::text::{counted, printable};
 
-/// A table with more columns is shown on its side, with this many rows in a block.
-const MAX_UPRIGHT_COLUMNS: usize = 8;
+/// A table with more columns than this is transposed, so that it fits a terminal.
+const MAX_COLUMNS: usize = 8;
+/// How many of the file's rows stand side by side in a transposed table.
 const ROWS_IN_A_BLOCK: usize = 3;
 const MAX_CELL_CHARACTERS: usize = 32;
 
@@ -22,10 +23,10 @@ const MAX_CELL_CHARACTERS: usize = 32;
 pub struct Args {
     #[arg(value_name = "FILE", help = FILE_FORMATS, required_unless_present = "population")]
     files: Vec<PathBuf>,
-    /// Read a population: the config's, unless a file is named
+    /// Read FILE as a population and not as reports; without FILE, read the config's population
     #[arg(long)]
     population: bool,
-    /// Show one of the tables that the query reads, or the files and members that fit a pattern such as *VAX.csv
+    /// Show one of the tables that the config's query reads, or the files, also within a zip, that match a pattern such as *VAX.csv
     #[arg(long, value_name = "NAME", conflicts_with_all = ["no_query", "conditions"])]
     table: Option<String>,
     /// How many rows to show
@@ -49,9 +50,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         )]);
         FileConfig::default()
     };
-    let (table, meant) = read(&args, config)?;
-    // The rows are most needed when they cannot be used yet.
-    let (preview, failure) = match meant {
+    let (table, interpreted) = read(&args, config)?;
+    // If the rows cannot be interpreted, print them as text before failing: they show how to mend the config.
+    let (preview, failure) = match interpreted {
         Some(Ok(preview)) => (preview, None),
         other => (Preview::plain(&table, args.rows as usize)?, other.and_then(Result::err)),
     };
@@ -79,12 +80,15 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     failure.map_or(Ok(()), Err)
 }
 
-/// The table, and what its rows mean if the config has features.
+/// Opens the table to show. If the config has features and `--table` is not given, also interprets its first rows.
 fn read(args: &Args, config: FileConfig) -> Result<(Table, Option<Result<Preview>>)> {
     let FileConfig { schema, layout, mut population_layout, population_path } = config;
-    let (schema, rows, reading) = (schema.as_ref(), args.rows as usize, &args.reading);
+    let schema = schema.as_ref();
+    let rows = args.rows as usize;
+    let reading = &args.reading;
     let kind = if args.population { Rows::Population } else { Rows::Reports };
-    let (wanted, layout) = (schema.map(|schema| kind.wanted(schema)).unwrap_or_default(), reading.layout(&layout));
+    let wanted = schema.map(|schema| kind.wanted(schema)).unwrap_or_default();
+    let layout = reading.layout(&layout);
     let sources = if args.files.is_empty() {
         vec![Source::open(&population_path.context("the config has no `population`; name a file")?)?]
     } else {
@@ -105,12 +109,12 @@ fn read(args: &Args, config: FileConfig) -> Result<(Table, Option<Result<Preview
     }
     if args.population {
         let table = population_layout.table(&sources, wanted)?;
-        let meant = schema.map(|schema| Preview::population(&table, schema, &population_layout, rows));
-        return Ok((table, meant));
+        let interpreted = schema.map(|schema| Preview::population(&table, schema, &population_layout, rows));
+        return Ok((table, interpreted));
     }
     let table = layout.table(&sources, wanted)?;
-    let meant = schema.map(|schema| Preview::reports(&table, schema, &layout, rows));
-    Ok((table, meant))
+    let interpreted = schema.map(|schema| Preview::reports(&table, schema, &layout, rows));
+    Ok((table, interpreted))
 }
 
 fn print(out: &mut dyn Write, table: &Table, rows: &[Shown]) -> Result<()> {
@@ -124,7 +128,7 @@ fn print(out: &mut dyn Write, table: &Table, rows: &[Shown]) -> Result<()> {
         .iter()
         .map(|row| [row.line.to_string()].into_iter().chain(row.fields.iter().map(|field| cut(field))).collect())
         .collect();
-    if table.header().len() <= MAX_UPRIGHT_COLUMNS || rows.is_empty() {
+    if table.header().len() <= MAX_COLUMNS || rows.is_empty() {
         output::table(out, &Vec::from_iter(header.iter().map(String::as_str)), header.len(), cells)?;
     } else {
         for (index, block) in cells.chunks(ROWS_IN_A_BLOCK).enumerate() {
@@ -147,6 +151,7 @@ fn print(out: &mut dyn Write, table: &Table, rows: &[Shown]) -> Result<()> {
     Ok(out.flush()?)
 }
 
+/// The end of the sentence that begins "line N", which says how the row was understood or why it is bad.
 fn sentence(meaning: &Meaning) -> String {
     let Some(weight) = meaning.weight else { return format!("is bad: {}", meaning.faults.join("; ")) };
     let answers = meaning

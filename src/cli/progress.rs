@@ -9,14 +9,15 @@ pub fn bar(label: &'static str, length: u64) -> ProgressBar {
     ProgressBar::new(length).with_style(style).with_message(label).with_finish(ProgressFinish::AndClear)
 }
 
-/// Follows a table as it is read. Call the result for each row.
+/// A bar that shows how many bytes of a table's files have been read. Call the returned closure once for each row.
 pub fn reading(label: &'static str, table: &Table) -> impl FnMut() + use<> {
     let sources: Vec<_> = table.sources().cloned().collect();
-    let (bar, mut rows) = (bar(label, sources.iter().map(|source| source.progress().1).sum()), 0u64);
+    let bar = bar(label, sources.iter().map(|source| source.progress().1).sum());
+    let mut rows = 0u64;
     move || {
         rows += 1;
         if rows.is_multiple_of(8192) {
-            // The files after the one that is being read still show where an earlier pass left them.
+            // Files after the current one are not counted, since their positions are left over from an earlier pass.
             let open = sources.iter().position(|source| source.progress().0 < source.progress().1);
             bar.set_position(
                 sources.iter().take(open.map_or(usize::MAX, |open| open + 1)).map(|source| source.progress().0).sum(),

@@ -1,4 +1,4 @@
-//! `redefine`: make the edited config a monitor's definition.
+//! `redefine`: makes the edited config a monitor's definition.
 
 use std::io::Write;
 
@@ -8,15 +8,17 @@ use chrono::Utc;
 use super::database::Location;
 use super::options::Global;
 use super::output::{self, Format};
-use super::succession::POLL;
 use crate::engine::{Redefinition, TestsFrom};
 use crate::http::body::required_reason;
 use crate::monitor::{Mode, Monitor, RedefinitionEffect};
+use crate::service::POLL_INTERVAL;
 use crate::text::{counted, printable};
+
+const MAX_UNPLACED_ANSWERS_SHOWN: usize = 40;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Why; it is kept in the audit trail, and shown with the evidence
+    /// The reason for the change, which is kept in the audit trail and shown with the evidence
     #[arg(long, value_name = "TEXT")]
     reason: String,
     /// Which reports the new definition tests
@@ -34,13 +36,14 @@ pub struct Args {
 
 pub fn run(global: &Global, args: Args) -> Result<()> {
     let change = Redefinition { at: Utc::now(), reason: required_reason(args.reason)?, tests_from: args.from };
-    let (config, mode) = (global.load()?, Mode::of(args.dry_run));
+    let config = global.load()?;
+    let mode = Mode::of(args.dry_run);
     let chosen = config.monitor(global.monitor.as_deref())?;
     let redefine = async |db| Monitor::redefine(&db, chosen.clone(), &config.endpoints, change, mode).await;
     let result = args.location.join_existing()?.run(redefine)?;
     if mode == Mode::Commit {
-        // Running services notice in this time, so a script's next request finds the new definition.
-        std::thread::sleep(2 * POLL);
+        // Wait for running services to poll, so that a script's next request finds the new definition.
+        std::thread::sleep(2 * POLL_INTERVAL);
     }
     output::warn(&result.warnings);
     let mut out = output::stdout();
@@ -71,7 +74,7 @@ fn describe(out: &mut dyn Write, name: &str, result: &RedefinitionEffect) -> Res
     if result.unplaced_reports > 0 {
         let reports = counted(result.unplaced_reports, "report");
         writeln!(out, "{reports} with an answer that has no place, which is kept and read as unknown:")?;
-        let shown = result.unplaced_answers.iter().take(40);
+        let shown = result.unplaced_answers.iter().take(MAX_UNPLACED_ANSWERS_SHOWN);
         for answer in shown {
             writeln!(
                 out,
@@ -81,7 +84,7 @@ fn describe(out: &mut dyn Write, name: &str, result: &RedefinitionEffect) -> Res
                 counted(answer.reports, "report")
             )?;
         }
-        output::rows_left_out(out, result.unplaced_answers.len().saturating_sub(40))?;
+        output::rows_left_out(out, result.unplaced_answers.len().saturating_sub(MAX_UNPLACED_ANSWERS_SHOWN))?;
     }
     output::alarms(out, &effect.changed)?;
     if effect.changed.alarms_raised.is_empty() && effect.changed.alarms_withdrawn.is_empty() {

@@ -1,12 +1,12 @@
-//! `serve`: the service.
+//! `serve`: runs the service on the config file.
 
 use anyhow::{Context, Result};
 
 use super::admin_token;
 use super::database::Location;
-use super::options::Global;
-use super::server::{Listen, Server};
+use super::options::{Global, Listen};
 use crate::notify::Endpoint;
+use crate::service::Supervisor;
 use crate::store::private::IfRunning;
 
 #[derive(clap::Args)]
@@ -28,10 +28,10 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let listener = args.listen.bind()?;
     let admin_token =
         admin_token::from_environment()?.map_or_else(|| admin_token::from_file(&args.location.data_dir), Ok)?;
-    Server {
+    Supervisor {
         database: args.location.start(IfRunning::Refuse)?,
         config,
-        path: global.config.clone(),
+        config_path: global.config.clone(),
         endpoints,
         listener,
         admin_token,

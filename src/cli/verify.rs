@@ -1,4 +1,4 @@
-//! `verify`: replay each log whole, and compare.
+//! `verify`: replays each monitor's whole log, and compares the result with the stored alarms and checkpoints.
 
 use anyhow::{Result, ensure};
 
@@ -27,6 +27,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         }
         Ok(verdicts)
     })?;
+    // The last column, `signals`, is shown only if a monitor has a screen.
     let columns = &COLUMNS[..6 + usize::from(chosen.iter().any(|monitor| monitor.model.screen.is_some()))];
     let rows = verdicts.iter().map(|verdict| {
         let counts = [

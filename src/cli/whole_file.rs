@@ -1,4 +1,4 @@
-//! Files that appear under their name only once they are whole and on disk.
+//! Writing a file atomically: it appears under its name only once it is complete and synced to disk.
 
 use std::fs::{File, Permissions};
 use std::io::{self, BufWriter, Write};
@@ -8,13 +8,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 
-/// Dropped unfinished, it leaves nothing behind.
+/// A temporary file beside `path`, which [`Self::finish`] renames to `path`. Dropping it unfinished deletes it.
 pub struct WholeFile {
     path: PathBuf,
-    draft: BufWriter<NamedTempFile>,
+    temporary: BufWriter<NamedTempFile>,
 }
 
-/// `.` for a bare name.
+/// The folder that holds `path`, which is `.` for a bare file name.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
@@ -24,12 +24,12 @@ fn cannot_write(path: &Path) -> String {
 }
 
 impl WholeFile {
-    /// One that only its owner can read, for anything that holds reports or secrets.
+    /// Starts a file that only its owner can read, for anything that holds reports or secrets.
     pub fn private(path: &Path) -> Result<Self> {
         Self::with_mode(path, 0o600)
     }
 
-    /// One with the usual permissions.
+    /// Starts a file with the permissions that the umask allows.
     pub fn ordinary(path: &Path) -> Result<Self> {
         Self::with_mode(path, 0o666)
     }
@@ -38,42 +38,42 @@ impl WholeFile {
         ensure!(path.is_file() || !path.exists(), "{} is not a regular file", path.display());
         let folder = folder_of(path);
         ensure!(folder.is_dir(), "{}: there is no folder {}", cannot_write(path), folder.display());
-        let draft = tempfile::Builder::new().permissions(Permissions::from_mode(mode)).tempfile_in(folder);
-        Ok(Self { path: path.into(), draft: BufWriter::new(draft.with_context(|| cannot_write(path))?) })
+        let temporary = tempfile::Builder::new().permissions(Permissions::from_mode(mode)).tempfile_in(folder);
+        Ok(Self { path: path.into(), temporary: BufWriter::new(temporary.with_context(|| cannot_write(path))?) })
     }
 
-    /// A handle through which another program can write it.
+    /// A handle through which a child process can write the temporary file.
     pub fn handle(&self) -> io::Result<File> {
-        self.draft.get_ref().reopen()
+        self.temporary.get_ref().reopen()
     }
 
-    /// Puts it in the place of any file of its name.
+    /// Gives the file its name, replacing any file that has it.
     pub fn finish(self) -> Result<()> {
-        self.place(NamedTempFile::persist)
+        self.persist(NamedTempFile::persist)
     }
 
-    /// Fails if a file has its name.
+    /// Gives the file its name, and fails if another file has it.
     pub fn finish_new(self) -> Result<()> {
-        self.place(NamedTempFile::persist_noclobber)
+        self.persist(NamedTempFile::persist_noclobber)
     }
 
-    fn place(self, rename: fn(NamedTempFile, PathBuf) -> Result<File, tempfile::PersistError>) -> Result<()> {
-        let Self { path, draft } = self;
-        let place = || -> io::Result<File> {
-            let draft = draft.into_inner()?;
-            draft.as_file().sync_all()?;
-            Ok(rename(draft, path.clone())?)
+    fn persist(self, rename: fn(NamedTempFile, PathBuf) -> Result<File, tempfile::PersistError>) -> Result<()> {
+        let Self { path, temporary } = self;
+        let sync_and_rename = || -> io::Result<File> {
+            let temporary = temporary.into_inner()?;
+            temporary.as_file().sync_all()?;
+            Ok(rename(temporary, path.clone())?)
         };
-        place().map(drop).with_context(|| cannot_write(&path))
+        sync_and_rename().map(drop).with_context(|| cannot_write(&path))
     }
 }
 
 impl Write for WholeFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.draft.write(bytes)
+        self.temporary.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.draft.flush()
+        self.temporary.flush()
     }
 }

@@ -14,16 +14,16 @@ use crate::text::listed;
 
 pub struct Archive {
     file: File,
-    /// A `pg_restore` that can read it.
-    reader: PathBuf,
-    /// The schemas in it that hold Groundswell's tables.
+    /// The path of a `pg_restore` that can read the file.
+    pg_restore: PathBuf,
+    /// The schemas in the backup that hold Groundswell's tables.
     schemas: Vec<String>,
 }
 
 impl Archive {
     pub fn open(path: &Path) -> Result<Self> {
         let mut file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-        // It is read more than once, which a pipe does not allow.
+        // The backup is read more than once, which a pipe does not allow.
         if !file.metadata()?.is_file() {
             let mut copy = tempfile::tempfile()?;
             io::copy(&mut file, &mut copy).with_context(|| format!("cannot read {}", path.display()))?;
@@ -34,7 +34,7 @@ impl Archive {
             let listing = Command::new(&program.path).arg("--list").stdin(from_start(&file)?).output()?;
             if listing.status.success() {
                 let schemas = our_schemas(&String::from_utf8_lossy(&listing.stdout));
-                return Ok(Self { file, reader: program.path, schemas });
+                return Ok(Self { file, pg_restore: program.path, schemas });
             }
             let reason = String::from_utf8_lossy(&listing.stderr);
             let fix = if reason.contains("unsupported version") {
@@ -47,7 +47,7 @@ impl Archive {
         bail!(refusal)
     }
 
-    /// The schema to take: the only one of Groundswell's, or else the one named like the `target`.
+    /// The schema to restore from: the only one with Groundswell's tables or, of several, the one named `target`.
     pub fn schema(&self, target: &str) -> Result<&str> {
         match &self.schemas[..] {
             [] => bail!("it holds no tables of Groundswell's; the file must come from `groundswell backup`"),
@@ -58,9 +58,9 @@ impl Archive {
         }
     }
 
-    /// Prints a schema's rows as an SQL script.
+    /// A `pg_restore` command that prints a schema's rows as an SQL script.
     pub fn script(&self, schema: &str) -> Result<Command> {
-        let mut command = Command::new(&self.reader);
+        let mut command = Command::new(&self.pg_restore);
         command.args(["--data-only", "--file=-", "--schema", schema]);
         command.stdin(from_start(&self.file)?).stdout(Stdio::piped()).stderr(Stdio::inherit());
         Ok(command)
@@ -78,7 +78,8 @@ fn from_start(mut file: &File) -> io::Result<File> {
     file.try_clone()
 }
 
-/// Each line of the listing ends in a schema, a name and an owner, any of which can hold spaces.
+/// Finds the schemas with Groundswell's tables in the output of `pg_restore --list`. A table's line ends in its schema,
+/// name and owner, any of which can hold spaces, so each space is tried as the end of the schema.
 fn our_schemas(listing: &str) -> Vec<String> {
     let mut tables = BTreeMap::<_, Vec<_>>::new();
     for (_, names) in listing.lines().filter_map(|line| line.split_once(" TABLE DATA ")) {

@@ -1,4 +1,8 @@
-//! `backup` and `restore`, on whichever database is in use. Neither migrates it.
+//! `backup` and `restore`, on an external or the private Postgres.
+//!
+//! `backup` runs `pg_dump`. `restore` reads the file as an [`Archive`], which has `pg_restore` print its rows, and
+//! loads them through the store's [`Restore`]. Neither command migrates the database to this release's schema, and
+//! one that fails leaves no partial file and no partial tables.
 
 mod archive;
 
@@ -18,21 +22,23 @@ use archive::Archive;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The backup, in pg_dump's custom format
+    /// The backup file, in pg_dump's custom format
     file: PathBuf,
     #[command(flatten)]
     location: Location,
 }
 
 pub fn backup(args: Args) -> Result<()> {
-    let (file, database) = (WholeFile::private(&args.file)?, args.location.join_existing()?);
+    let file = WholeFile::private(&args.file)?;
+    let database = args.location.join_existing()?;
     let address = database.address();
     let (version, flags) = address.runtime()?.block_on(async {
         let mut server = Server::reach(&address).await?;
         anyhow::Ok((server.major_version, selection(&mut server.conn).await?))
     })?;
     let mut dump = pg_dump_for(version)?;
-    let _authorities = address.direct(&mut dump)?;
+    // The temporary file of CA certificates must exist until pg_dump has ended.
+    let _ca_file = address.direct(&mut dump)?;
     dump.args(["--format=custom", "--no-blobs", "--no-password"]).args(flags).stdin(Stdio::null());
     ensure!(dump.stdout(file.handle()?).status()?.success(), "pg_dump failed, and nothing was written");
     file.finish()?;
@@ -40,11 +46,12 @@ pub fn backup(args: Args) -> Result<()> {
     Ok(())
 }
 
-/// An older one cannot read the server, and a newer one writes a file that the server's own programs cannot read.
+/// Picks the oldest installed `pg_dump` that can read a server of major version `server`. A `pg_dump` older than the
+/// server cannot read it, and a newer one writes a file that the server's own `pg_restore` cannot read.
 fn pg_dump_for(server: u32) -> Result<Command> {
-    let able = programs::installed("pg_dump").filter(|program| program.major_version >= server);
+    let usable = programs::installed("pg_dump").filter(|program| program.major_version >= server);
     let fix = format!("install version {server} of the Postgres client programs (Debian: postgresql-client-{server})");
-    let nearest = able.min_by_key(|program| program.major_version).with_context(|| {
+    let nearest = usable.min_by_key(|program| program.major_version).with_context(|| {
         format!("no pg_dump was found that can read Postgres {server}; {fix}, or name their folder in GROUNDSWELL_POSTGRES_BIN")
     })?;
     if nearest.major_version > server {
@@ -75,12 +82,14 @@ async fn load(archive: &Archive, address: &Address) -> Result<()> {
     restore.create_tables(&archive.script_of_table(schema, Restore::LEDGER)?).await?;
     let mut reader = archive.script(schema)?.spawn()?;
     let loaded = restore.load(BufReader::new(reader.stdout.take().expect("it is piped"))).await;
-    let (status, others) = (reader.wait()?, loaded?);
+    // Wait for pg_restore even if loading failed.
+    let status = reader.wait()?;
+    let foreign_tables = loaded?;
     ensure!(status.success(), "the file is cut short or damaged");
-    if !others.is_empty() {
+    if !foreign_tables.is_empty() {
         tracing::warn!(
             "tables that are not Groundswell's were left out, and pg_restore can load them: {}",
-            listed(others)
+            listed(foreign_tables)
         );
     }
     restore.commit().await

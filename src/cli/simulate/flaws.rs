@@ -1,4 +1,5 @@
-//! The flags that make a stream or its population as flawed as real ones are, and those for the remedies.
+//! The flags that make a stream or its population as flawed as real ones are, and the flags that choose how the
+//! monitor copes.
 
 use std::sync::Arc;
 
@@ -9,47 +10,47 @@ use crate::engine::RowOrder;
 use crate::population::{ImputedShares, Rules, Sampling, UnknownAnswers};
 use crate::simulate::{Flaws, Glimpse, Scenario, Sorting};
 
-/// A sorted stream is held in memory.
+/// The longest stream that `--sort-by` accepts, since a sorted stream is held in memory.
 const MAX_SORTED_REPORTS: u64 = 5_000_000;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Flaws of real inputs, and their remedies")]
 pub struct FlawArgs {
-    /// Sort each stream by this feature, and take it as a file would be taken
+    /// Sort each stream by this feature, and then read it as `import` would read such a file
     #[arg(long, value_name = "FEATURE", conflicts_with_all = ["onset", "baseline"])]
     sort_by: Option<String>,
-    /// Date the sorted reports, evenly over this many days
+    /// Give the sorted reports dates, spread evenly over this many days
     #[arg(long, value_name = "N", requires = "sort_by", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     days: Option<u32>,
-    /// Sort by date first
+    /// Sort by date first, and by the feature only within each day
     #[arg(long, requires = "days")]
     within_days: bool,
     /// The order in which to take the sorted rows [default: the config's]
     #[arg(long, requires = "sort_by")]
     order: Option<RowOrder>,
-    /// Give the test only each feature's shares of the population, and no cells
+    /// Give the test the population's shares for each feature alone, and none for combinations of features
     #[arg(long, conflicts_with = "baseline")]
     marginals: bool,
-    /// Give the test only a random sample of this many people, drawn afresh for each stream
+    /// Give the test, in place of the population, a random sample of this many people, drawn afresh for each stream
     #[arg(long, value_name = "N", conflicts_with = "baseline", value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
     sample: Option<u64>,
-    /// Do not tell the test that it is a sample
+    /// Do not tell the test that its population is a sample, so that it takes the shares as exact
     #[arg(long, requires = "sample")]
     undeclared: bool,
     /// Leave each answer blank with this chance
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, allow_negative_numbers = true)]
     blank: f64,
-    /// Use this in place of the config's
+    /// How to test a group whose share the population does not give [default: the config's]
     #[arg(long, value_name = "RULE")]
     imputed_shares: Option<ImputedShares>,
-    /// Use this in place of the config's
+    /// How a report with an unknown answer counts for the groups that depend on that answer [default: the config's]
     #[arg(long, value_name = "RULE")]
     unknown_answers: Option<UnknownAnswers>,
 }
 
 impl FlawArgs {
-    /// The monitor under the rules that the flags name.
-    pub fn remedy(&self, monitor: MonitorConfig) -> Result<MonitorConfig> {
+    /// The monitor with its groups formed under `--imputed-shares` and `--unknown-answers`.
+    pub fn override_rules(&self, monitor: MonitorConfig) -> Result<MonitorConfig> {
         let configured = monitor.model.groups.rules;
         let rules = Rules {
             imputed_shares: self.imputed_shares.unwrap_or(configured.imputed_shares),
@@ -65,7 +66,7 @@ impl FlawArgs {
         })
     }
 
-    pub fn spoil(&self, monitor: &MonitorConfig, scenario: Scenario) -> Result<Scenario> {
+    pub fn add_flaws(&self, monitor: &MonitorConfig, scenario: Scenario) -> Result<Scenario> {
         let model = &monitor.model;
         ensure!(
             (0.0..1.0).contains(&self.blank),

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::json;
 
-use super::Args;
+use super::args::{Args, ScreenArgs, given_or};
 use crate::cli::output::{self, Format};
 use crate::cli::{progress, signals};
 use crate::config::MonitorConfig;
@@ -15,50 +15,13 @@ use crate::text::{percent, thousands};
 
 const DEFAULT_REPORTS: u64 = 10_000;
 
-/// The flags that only the tests of groups have a use for.
-const OF_GROUPS: [&str; 10] = [
-    "test",
-    "correction",
-    "coverage",
-    "svg",
-    "resample",
-    "chance_column",
-    "weight_column",
-    "excess",
-    "baseline",
-    "FlawArgs",
-];
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "The screen")]
-pub struct ScreenArgs {
-    /// Simulate the screen and not the tests of groups: on a file with its harms shuffled, or on generated reports
-    #[arg(long, conflicts_with_all = OF_GROUPS)]
-    pub screen: bool,
-    /// Among which of a file's reports the harms change places [default: all]
-    #[arg(long, value_name = "AMONG", requires_all = ["screen", "file"])]
-    shuffle_harms: Option<Among>,
-    /// Let the mix of generated harms and products, and of groups where there is no population, swing over time
-    #[arg(long, requires = "screen", conflicts_with = "file")]
-    drift: bool,
-    /// Add a new harm that comes with this group or product
-    #[arg(long, value_name = "GROUP|PRODUCT", requires = "screen")]
-    plant: Option<String>,
-    /// Its chance in the other reports
-    #[arg(long, value_name = "CHANCE", default_value_t = 0.005, requires = "plant")]
-    plant_chance: f64,
-    /// How many times higher its odds are with the group or product
-    #[arg(long, value_name = "RATIO", default_value_t = 10.0, requires = "plant")]
-    plant_odds: f64,
-}
-
 pub fn run(monitor: &MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Result<()> {
     let model = &monitor.model;
     let rules = &model.screen.as_ref().context(signals::NO_SCREEN)?.rules;
-    let plans = super::or_else(&args.beta, &[rules.beta])
-        .into_iter()
-        .map(|beta| model.plan(ScreenRules { beta, ..rules.clone() }));
-    let (plans, plant) = (plans.collect::<Result<Vec<_>, _>>()?, plant(monitor, &args.screen)?);
+    let plans =
+        given_or(&args.beta, &[rules.beta]).into_iter().map(|beta| model.plan(ScreenRules { beta, ..rules.clone() }));
+    let plans = plans.collect::<Result<Vec<_>, _>>()?;
+    let plant = plant(monitor, &args.screen)?;
     let experiment = Screenings { model, stream: &stream(monitor, args)?, plant, trials: args.trials, seed: args.seed };
     let bar = progress::bar("simulating", args.trials * plans.len() as u64);
     let summaries = plans.iter().map(|plan| pool.install(|| experiment.run(plan, || bar.inc(1))));
@@ -92,7 +55,8 @@ pub fn run(monitor: &MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Re
 }
 
 fn row(summary: &ScreenSummary) -> Vec<String> {
-    let (trials, figure) = (summary.trials, |value: Option<u64>| value.map_or("-".into(), thousands));
+    let trials = summary.trials;
+    let figure = |value: Option<u64>| value.map_or("-".into(), thousands);
     vec![
         summary.scenario.clone(),
         summary.beta.to_string(),
@@ -113,7 +77,8 @@ fn plant(monitor: &MonitorConfig, args: &ScreenArgs) -> Result<Option<Plant>> {
 }
 
 fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
-    let (model, streams) = (&monitor.model, &args.streams);
+    let model = &monitor.model;
+    let streams = &args.streams;
     if streams.files.is_empty() {
         ensure!(streams.reading.conditions.is_empty(), "--where needs a report file");
         let people = || {
@@ -127,7 +92,8 @@ fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
             reports: streams.reports.unwrap_or(DEFAULT_REPORTS),
         });
     }
-    let (file, mut reports) = (streams.reading.open(&streams.files, monitor)?, Vec::new());
+    let file = streams.reading.open(&streams.files, monitor)?;
+    let mut reports = Vec::new();
     let read = analyze_in_order(&file, model.order, &Engine::with_settings(model.clone(), model.settings)?, || ())?;
     read.rejects.into_result()?;
     output::note(&read.remarks.notes);

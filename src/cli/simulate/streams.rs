@@ -16,41 +16,41 @@ use crate::text::quoted;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Where reports come from")]
-pub struct Streams {
-    /// Shuffle these report files [default: draw from the population]
+pub struct StreamArgs {
+    /// Make each stream by shuffling the reports in these files [default: draw reports from the population]
     #[arg(id = "file", value_name = "FILE", conflicts_with_all = ["null", "weight_column", "excess", "baseline"])]
     pub files: Vec<PathBuf>,
-    /// Draw from the file with replacement, so that streams can be longer than it
+    /// Draw reports from the files with replacement, so that a stream can be longer than they are
     #[arg(long, requires = "file")]
     resample: bool,
-    /// The file's column that the chance of reporting depends on
+    /// The column of the files on which each row's chance of being reported depends
     #[arg(long, value_name = "COL", requires_all = ["file", "model"])]
     chance_column: Option<String>,
-    /// correlated, all-denials, anti-correlated, or NAME:KEY=CHANCE,… with lower edges or values as keys; repeatable
+    /// How that chance follows from --chance-column: correlated, all-denials, anti-correlated, or NAME:KEY=CHANCE,… where a key is a value or the lower edge of a range of numbers; repeatable
     #[arg(long, requires = "chance_column")]
     model: Vec<ReportingModel>,
-    /// Only rows whose chance column is below this count as harmed, for the true relative risk
+    /// In working out the true relative risk, count as harmed only the rows whose --chance-column is below this number
     #[arg(long, value_name = "NUMBER", requires = "chance_column")]
     harm_below: Option<f64>,
     /// Draw from the population as it is, so that every alarm is false
     #[arg(long, conflicts_with_all = ["weight_column", "excess"])]
     null: bool,
-    /// Draw by this column of the population file
+    /// Draw reports in proportion to this column of the population file, and not to its counts or shares
     #[arg(long, value_name = "COL", conflicts_with = "baseline")]
     weight_column: Option<String>,
-    /// The id of a group that reports too often
+    /// Make the group with this id report more than its share
     #[arg(long, value_name = "GROUP", requires = "ratio")]
     excess: Option<String>,
-    /// How many times its share that group reports
+    /// How many times its share the --excess group reports
     #[arg(long, requires = "excess", allow_negative_numbers = true)]
     ratio: Option<f64>,
-    /// The number of quiet reports before the excess begins
+    /// The number of reports before the excess begins
     #[arg(long, value_name = "N", requires = "excess")]
     onset: Option<u64>,
-    /// A population that takes over, both as the baseline and as the source of reports
+    /// A second population that takes over during the stream, both as the baseline and as the source of reports
     #[arg(long, value_name = "FILE", requires = "baseline_at")]
     baseline: Option<PathBuf>,
-    /// The number of reports before it does
+    /// The number of reports before the --baseline population takes over
     #[arg(long, value_name = "N", requires = "baseline")]
     baseline_at: Option<u64>,
     /// The most reports in a stream [default: the whole file, or 50,000 after any onset; 10,000 for the screen]
@@ -62,13 +62,15 @@ pub struct Streams {
 
 const DEFAULT_REPORTS: u64 = 50_000;
 
-impl Streams {
+impl StreamArgs {
+    /// One scenario for each `--model`, or a single one without that flag.
     pub fn scenarios(&self, monitor: &MonitorConfig) -> Result<Vec<Scenario>> {
         let Some(path) = self.files.first() else {
             ensure!(self.reading.conditions.is_empty(), "--where needs a report file");
             return Ok(vec![self.drawn(monitor)?]);
         };
-        let (model, rows) = (&monitor.model, self.rows(monitor)?);
+        let model = &monitor.model;
+        let rows = self.rows(monitor)?;
         let is_harmed =
             |value: &str| self.harm_below.is_none_or(|limit| first_number(value).is_some_and(|number| number < limit));
         let harmed: Vec<_> = rows.iter().filter(|(_, value)| is_harmed(value)).map(|&(cell, _)| (cell, 1.0)).collect();
@@ -88,9 +90,10 @@ impl Streams {
         self.model.iter().map(|reporting| scenario(&reporting.name, Some(reporting))).collect()
     }
 
-    /// Each report's cell, with its value in the chance column.
+    /// Reads each report's cell and its value in `--chance-column`, which is empty without that flag.
     fn rows(&self, monitor: &MonitorConfig) -> Result<Vec<(Cell, String)>> {
-        let (file, mut rows) = (self.reading.open(&self.files, monitor)?, Vec::new());
+        let file = self.reading.open(&self.files, monitor)?;
+        let mut rows = Vec::new();
         let has_baseline = "the file holds a change of population, which a shuffle has no place for";
         let (remarks, rejects) = match &self.chance_column {
             None => visit_in_effect(&file, |step| {
@@ -99,8 +102,8 @@ impl Streams {
                 Ok(())
             })?,
             Some(name) => {
-                let (column, mut rejects) =
-                    (file.table.require(&[name], "Correct --chance-column.")?, Rejects::new(&file.table));
+                let column = file.table.require(&[name], "Correct --chance-column.")?;
+                let mut rejects = Rejects::new(&file.table);
                 let remarks = file.read(|row, parsed| {
                     match parsed {
                         Parsed::Report(report) => rows.push((report.cell, row.get(column).into())),
@@ -119,8 +122,11 @@ impl Streams {
         Ok(rows)
     }
 
+    /// The scenario whose reports are drawn from the population, and not from a file.
     fn drawn(&self, monitor: &MonitorConfig) -> Result<Scenario> {
-        let (model, schema, layout) = (&monitor.model, &monitor.model.schema, &monitor.population_layout);
+        let model = &monitor.model;
+        let schema = &model.schema;
+        let layout = &monitor.population_layout;
         let max_reports = self.reports.unwrap_or(self.onset.unwrap_or(0).saturating_add(DEFAULT_REPORTS));
         for (flag, start) in [("--onset", self.onset), ("--baseline-at", self.baseline_at)] {
             ensure!(
@@ -145,11 +151,10 @@ impl Streams {
             .map_err(|why| anyhow!("population: {why}"))?;
         let mut populations = vec![(0, model.baseline.clone(), first)];
         if let Some((path, start)) = self.baseline.as_ref().zip(self.baseline_at) {
-            let (population, unusable) = (
+            let population =
                 read_population(Source::open(path)?, schema, &layout.for_successor(self.reading.sheet.clone()))?
-                    .population,
-                |why| anyhow!("--baseline: {why}"),
-            );
+                    .population;
+            let unusable = |why| anyhow!("--baseline: {why}");
             populations.push((
                 start,
                 Arc::new(Baseline::new(schema, &model.groups, &population).map_err(unusable)?),

@@ -1,4 +1,5 @@
-//! Keeping the running service level with the database's monitors as they are redefined, deleted or retired.
+//! Keeping the served monitors in step with the database when one is redefined or deleted, and looking after retired
+//! monitors: those that the database still holds and the config no longer lists.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -14,15 +15,15 @@ use crate::http::App;
 use crate::monitor::{Monitor, tend_retired};
 use crate::store::{Db, monitors};
 
-/// How often a monitor looks whether it has been redefined.
-pub const POLL: Duration = Duration::from_millis(250);
-/// How often a config that does not match yet is read again, and retired monitors are seen to.
-const RETRY: Duration = Duration::from_secs(1);
-/// How long a replaced monitor's tasks go on, to refuse the requests that it had already taken.
-const GRACE: Duration = Duration::from_secs(15);
+/// How often the service checks whether a monitor has been redefined or deleted.
+pub const POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// The pause between attempts to reload a monitor, and between passes over the retired monitors.
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+/// How long an outdated monitor's tasks keep running, so that the requests already in its queues get a refusal.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// Opens a monitor to be served, and logs what its operator should know.
-pub async fn open(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) -> Result<Arc<Monitor>> {
+pub async fn open_monitor(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) -> Result<Arc<Monitor>> {
     let monitor = Monitor::open(db, config, endpoints).await?;
     let fresh = block_in_place(|| Engine::new(monitor.model().clone()));
     let guarantee = fresh.guarantee();
@@ -40,21 +41,22 @@ pub async fn open(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) 
     Ok(monitor)
 }
 
-/// Runs a monitor's tasks, and those of each successor. It ends only if one of them dies.
-pub async fn serve(app: App, config: PathBuf, mut monitor: Arc<Monitor>) {
+/// Runs a monitor's background tasks, and replaces the monitor after each redefinition. Returns only if a task ends.
+pub async fn run_monitor(app: App, config_path: PathBuf, mut monitor: Arc<Monitor>) {
     loop {
         let mut tasks = JoinSet::new();
         monitor.spawn_tasks(&mut tasks);
         let next = tokio::select! {
             ended = tasks.join_next() => return tracing::error!(monitor = monitor.name(), "a task died: {ended:?}"),
-            next = successor(&app, &config, &monitor) => next,
+            next = wait_for_replacement(&app, &config_path, &monitor) => next,
         };
-        tokio::spawn(timeout(GRACE, tasks.join_all()));
+        tokio::spawn(timeout(DRAIN_TIMEOUT, tasks.join_all()));
         let Some(next) = next else {
             tracing::info!(
                 monitor = monitor.name(),
                 "it has been deleted or redefined, and has left the config, so it is served no more"
             );
+            // Returning would stop the whole service.
             return std::future::pending().await;
         };
         monitor = next;
@@ -63,18 +65,18 @@ pub async fn serve(app: App, config: PathBuf, mut monitor: Arc<Monitor>) {
     }
 }
 
-/// Waits until the monitor is outdated, and then until the config holds what the database does. `None` if
-/// it has left the config.
-async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Option<Arc<Monitor>> {
+/// Waits until `monitor` is redefined or deleted, and then reads the config file until the monitor opens under it.
+/// Returns `None` if the monitor has left the config and is no longer served. The last monitor is never removed.
+async fn wait_for_replacement(app: &App, config_path: &Path, monitor: &Monitor) -> Option<Arc<Monitor>> {
     while !monitor.is_outdated().await {
-        sleep(POLL).await;
+        sleep(POLL_INTERVAL).await;
     }
     let mut last_error = String::new();
     loop {
         let reload = async {
-            match block_in_place(|| Config::load(config))?.monitor(Some(monitor.name())) {
+            match block_in_place(|| Config::load(config_path))?.monitor(Some(monitor.name())) {
                 Err(_) if app.monitors.remove(monitor.name()) => Ok(None),
-                chosen => open(&app.db, chosen?.clone(), &app.endpoints).await.map(Some),
+                chosen => open_monitor(&app.db, chosen?.clone(), &app.endpoints).await.map(Some),
             }
         };
         let error = match reload.await {
@@ -88,12 +90,13 @@ async fn successor(app: &App, config: &Path, monitor: &Monitor) -> Option<Arc<Mo
                 "it has been redefined, and answers 503 until its config matches"
             );
         }
-        sleep(RETRY).await;
+        sleep(RETRY_INTERVAL).await;
     }
 }
 
-/// Never ends.
-pub async fn keep_promises_of_retired(app: App) {
+/// Expires the texts and settles the withdrawals of retired monitors, by the retention policy that the database holds
+/// for each. Never returns.
+pub async fn enforce_retention_of_retired(app: App) {
     let mut was_failing = false;
     let stored = async { anyhow::Ok(monitors::list(&mut *app.db.quick().await?).await?) };
     for unknown in stored.await.into_iter().flatten().filter(|stored| !stored.promises_known) {
@@ -109,6 +112,6 @@ pub async fn keep_promises_of_retired(app: App) {
             tracing::error!(%error, "seeing to monitors that have left the config failed; trying again");
         }
         was_failing = failure.is_some();
-        sleep(RETRY).await;
+        sleep(RETRY_INTERVAL).await;
     }
 }

@@ -1,78 +1,75 @@
-//! The running service, from binding its port to its last checkpoint. `serve` and `demo` share it.
+//! The running service, from binding its port to its last checkpoint.
 
+use std::io;
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::{JoinHandle, JoinSet};
 
 use super::database::Database;
-use super::succession;
+use super::reload;
 use crate::config::Config;
 use crate::http::{self, App, Service};
 use crate::notify::Endpoint;
 use crate::{api, web};
 
-#[derive(clap::Args)]
-pub struct Listen {
-    /// The address to listen on; port 0 takes any free one
-    #[arg(long, value_name = "ADDR", env = "GROUNDSWELL_LISTEN", default_value = "127.0.0.1:8080")]
-    listen: String,
+/// Binds a non-blocking listener. Callers do so before they start the database, so that a port in use fails at once.
+pub fn bind(address: &str) -> io::Result<TcpListener> {
+    let listener = TcpListener::bind(address)?;
+    // The standard library's backlog of 128 would drop connections when many clients connect at once.
+    nix::sys::socket::listen(&listener, nix::sys::socket::Backlog::MAXCONN)?;
+    listener.set_nonblocking(true)?;
+    Ok(listener)
 }
 
-impl Listen {
-    pub fn bind(&self) -> Result<TcpListener> {
-        let bind = || {
-            let listener = TcpListener::bind(&self.listen)?;
-            // The standard library's backlog of 128 would drop a crowd that connects at once.
-            nix::sys::socket::listen(&listener, nix::sys::socket::Backlog::MAXCONN)?;
-            listener.set_nonblocking(true).map(|()| listener)
-        };
-        bind().with_context(|| {
-            format!("cannot listen on {}; choose another address with --listen HOST:PORT", self.listen)
-        })
-    }
-}
-
-pub struct Server {
+/// Runs the HTTP server and the background tasks, and stops them all if one task ends.
+pub struct Supervisor {
     pub database: Database,
     pub config: Config,
-    /// Where the config is read again after a redefinition.
-    pub path: PathBuf,
+    /// The file that `config` came from, which is read again after a redefinition.
+    pub config_path: PathBuf,
     pub endpoints: Vec<Endpoint>,
     pub listener: TcpListener,
     pub admin_token: String,
 }
 
-impl Server {
-    /// Serves until SIGTERM or Ctrl-C. `started` is called once requests are being taken.
+impl Supervisor {
+    /// Serves until SIGTERM or SIGINT, then answers the open requests and saves a checkpoint of each monitor.
+    /// `started` is called, inside the runtime, once requests are being accepted.
     pub fn run(self, started: impl FnOnce(&App, SocketAddr)) -> Result<()> {
-        let Self { database, config, path, endpoints, listener, admin_token } = self;
-        let farewell = if let Database::Private(postgres) = &database { Some(postgres.farewell()) } else { None };
+        let Self { database, config, config_path, endpoints, listener, admin_token } = self;
+        // A service manager sends SIGTERM to a private Postgres too, which must then not be restarted.
+        let stop_restarting_postgres =
+            if let Database::Private(postgres) = &database { Some(postgres.farewell()) } else { None };
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
-                monitors.push(succession::open(&db, monitor, &config.endpoints).await?);
+                monitors.push(reload::open_monitor(&db, monitor, &config.endpoints).await?);
             }
             let app = Service::new(monitors, db.clone(), &admin_token, &config.server, config.endpoints)?;
             let mut tasks = JoinSet::new();
             tasks.extend(
-                app.monitors.all().into_iter().map(|monitor| succession::serve(app.clone(), path.clone(), monitor)),
+                app.monitors
+                    .all()
+                    .into_iter()
+                    .map(|monitor| reload::run_monitor(app.clone(), config_path.clone(), monitor)),
             );
-            tasks.spawn(succession::keep_promises_of_retired(app.clone()));
+            tasks.spawn(reload::enforce_retention_of_retired(app.clone()));
             tasks.spawn(app.clone().keep_tidy());
             for endpoint in endpoints {
                 let app = app.clone();
                 tasks.spawn(endpoint.run(db.clone(), move |id| app.monitors.find(|monitor| monitor.id == id)));
             }
 
-            let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+            let mut terminate = signal(SignalKind::terminate())?;
+            let mut interrupt = signal(SignalKind::interrupt())?;
             let stop = async move {
                 tokio::select! { _ = terminate.recv() => {} _ = interrupt.recv() => {} }
-                if let Some(farewell) = farewell {
-                    farewell();
+                if let Some(stop_restarting) = stop_restarting_postgres {
+                    stop_restarting();
                 }
                 tracing::info!("stopping once open requests are answered");
             };
@@ -97,7 +94,8 @@ impl Server {
     }
 }
 
-/// Without any one of its `tasks`, the service would go on answering and quietly fail at its job.
+/// Waits for the HTTP server to stop. Fails as soon as a background task ends, since the service would otherwise go
+/// on answering requests while, for example, no alarm is delivered.
 async fn until_stopped(server: JoinHandle<()>, tasks: &mut JoinSet<()>) -> Result<()> {
     tokio::select! {
         served = server => Ok(served?),
