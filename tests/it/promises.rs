@@ -79,6 +79,39 @@ fn every_released_flag_route_and_field_is_still_there() {
     }
 }
 
+/// Each migration in the order of its number, with its SHA-256 as `sha256sum` prints it.
+fn migrations() -> Vec<String> {
+    let line = |file: std::fs::DirEntry| {
+        let hash = ring::digest::digest(&ring::digest::SHA256, &std::fs::read(file.path()).unwrap());
+        format!("{}  {}", data_encoding::HEXLOWER.encode(hash.as_ref()), file.file_name().display())
+    };
+    let mut lines = Vec::from_iter(std::fs::read_dir("migrations").unwrap().map(Result::unwrap).map(line));
+    lines.sort_by_key(|line| migration_number(line));
+    lines
+}
+
+fn migration_number(line: &str) -> u64 {
+    let number = line.split_once("  ").and_then(|(_, name)| name.split_once('_')?.0.parse().ok());
+    number.unwrap_or_else(|| panic!("a migration's name must start with its number: {line}"))
+}
+
+/// A migration in a gap, such as 0008 or 0009, would run before the later ones on a new database, and after them on
+/// an upgraded one.
+#[test]
+fn released_migrations_are_unchanged_and_new_ones_come_after_them() {
+    let now = migrations();
+    let record = |release: &Path| std::fs::write(release.join("migrations.txt"), now.join("\n") + "\n").unwrap();
+    for release in releases("migrations.txt", record) {
+        let then = std::fs::read_to_string(release.join("migrations.txt")).unwrap();
+        let last = then.lines().map(migration_number).max().unwrap();
+        assert_eq!(
+            Vec::from_iter(now.iter().filter(|line| migration_number(line) <= last)),
+            Vec::from_iter(then.lines()),
+            "the migrations up to {last} must stay as in {release:?}; make the change in a new one with a higher number"
+        );
+    }
+}
+
 fn folder_of(release: &Path, receiver: &Receiver) -> Folder {
     let folder = Folder::new();
     for file in std::fs::read_dir(release).unwrap().map(Result::unwrap) {
