@@ -10,7 +10,7 @@ use crate::monitor::GROUPS_115;
 use crate::support::command::Ran;
 use crate::support::postgres::{Postgres, program};
 use crate::support::service::Service;
-use crate::{ROUNDS, medians, row, seconds};
+use crate::{medians, rounds, row, seconds};
 
 const MILLION: usize = 1_000_000;
 
@@ -66,7 +66,8 @@ pub fn run() {
     });
     row("`import` of 1 million rows, against `COPY`", "rows/s", ours, theirs, AtLeast(0.5));
 
-    (ROUNDS..10).for_each(|_| drop(import()));
+    // Each round has imported a million reports, and the next rows need ten million.
+    (rounds()..10).for_each(|_| drop(import()));
     postgres.query("VACUUM ANALYZE entries");
     let [replay, memory, copy, restart] = medians(|| {
         let [replay, memory] = start(false);

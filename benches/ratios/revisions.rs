@@ -66,7 +66,7 @@ pub fn withdrawal() {
     let (postgres, folder) = (Postgres::new(), GROUPS_100_000.folder("mixture"));
     let (service, mut people) = (Service::on(&folder, &postgres.url()), GROUPS_100_000.people());
     let first =
-        people.by_ref().take(crate::ROUNDS).map(|person| service.report(Shape::report(person)["features"].take()));
+        people.by_ref().take(crate::rounds()).map(|person| service.report(Shape::report(person)["features"].take()));
     let mut receipts = Vec::from_iter(first).into_iter();
     let harmed = people.by_ref().take(21_000).map(|[a, b, c]| format!("{a},{b},{c}\n").repeat(12));
     folder.write("harmed.csv", format!("a,b,c\n{}", harmed.collect::<String>()));

@@ -135,7 +135,7 @@ pub fn large() {
     let (postgres, folder) = (Postgres::new(), screened(AGE_AND_SEX));
     let (service, mut people) = (Service::on(&folder, &postgres.url()), AGE_AND_SEX.people());
     let first =
-        people.by_ref().take(crate::ROUNDS).map(|person| service.report(Shape::report(person)["features"].take()));
+        people.by_ref().take(crate::rounds()).map(|person| service.report(Shape::report(person)["features"].take()));
     let (mut receipts, empty) = (Vec::from_iter(first).into_iter(), resident_bytes(&service));
     let line = |report: Generated| {
         let ([a, b], [harms, products]) = (report.person, report.names().map(|names| names.join("|")));

@@ -28,9 +28,10 @@ impl Folder {
         std::fs::read_to_string(self.path().join(name)).unwrap()
     }
 
-    /// The binary, with none of the caller's settings.
+    /// A command for this build's binary, or the one in `GROUNDSWELL_TEST_BINARY`, with none of the caller's settings.
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_groundswell"));
+        let binary = std::env::var_os("GROUNDSWELL_TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_groundswell").into());
+        let mut command = Command::new(binary);
         command.args(args).current_dir(self.path()).env_remove("DATABASE_URL").env_remove("RUST_LOG");
         for (name, _) in
             std::env::vars().filter(|(name, _)| name.starts_with("GROUNDSWELL_") && name != "GROUNDSWELL_POSTGRES_BIN")
