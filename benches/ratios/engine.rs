@@ -28,7 +28,7 @@ impl Workload {
         Self { stream: people.iter().map(answers).collect(), people, fresh }
     }
 
-    /// Nanoseconds for each report, and the final state.
+    /// Observes the stream. Returns the nanoseconds for each report, and the final state.
     fn run(&self) -> (f64, Analysis) {
         let mut analysis = self.fresh.clone();
         let elapsed = seconds(|| self.stream.iter().for_each(|&answers| _ = black_box(analysis.observe(answers))));
@@ -49,7 +49,8 @@ impl Workload {
     /// `betting` as a plain loop over groups, given each report's memberships for free. Returns a
     /// run of it, which gives nanoseconds for each report and each group's log-wealth.
     fn plain_betting(&self) -> impl Fn() -> (f64, Vec<f64>) {
-        let (shares, mut members) = (self.shares(), HashMap::new());
+        let shares = self.shares();
+        let mut members = HashMap::new();
         for &person in &self.people {
             members.entry(person).or_insert_with(|| {
                 self.fresh.group_ids().map(|id| Shape::holds(id, person)).collect::<std::rc::Rc<[bool]>>()
@@ -57,7 +58,8 @@ impl Workload {
         }
         let stream: Vec<_> = self.people.iter().map(|person| members[person].clone()).collect();
         move || {
-            let (mut groups, step) = (vec![[0.0f64; 3]; shares.len()], 2.0 / (2.0 - 3f64.ln()));
+            let mut groups = vec![[0.0f64; 3]; shares.len()];
+            let step = 2.0 / (2.0 - 3f64.ln());
             let elapsed = seconds(|| {
                 for hits in &stream {
                     for (([log_wealth, bet, sum_z2], &hit), share) in groups.iter_mut().zip(hits.iter()).zip(&shares) {
@@ -94,7 +96,8 @@ pub fn run() {
         ("betting", GROUPS_10_000, 3_000, 4.0),
     ] {
         let workload = Workload::new(shape, test, reports);
-        let (plain, (_, analysis)) = (workload.plain_betting(), workload.run());
+        let plain = workload.plain_betting();
+        let (_, analysis) = workload.run();
         let groups = indicatif::HumanCount(analysis.group_ids().len() as u64);
         let [fast_ns, plain_ns] = medians(|| [workload.run().0, plain().0]);
         row(

@@ -17,7 +17,9 @@ fn download(reports: u64) -> Folder {
     let mut vaccines = String::from("VAERS_ID,VAX_TYPE\n");
     for n in 0..reports {
         let [first, second, third] = [7_919, 104_729, 15_485_863].map(|prime| n * prime % reports);
-        let (year, age, sex) = (2000 + n * 20 / reports, n * 37 % 90, ["F", "M"][(first % 7 % 2) as usize]);
+        let year = 2000 + n * 20 / reports;
+        let age = n * 37 % 90;
+        let sex = ["F", "M"][(first % 7 % 2) as usize];
         writeln!(data, "{first},01/01/{year},TX,{age},{sex},Generated text of report {n}.,,").unwrap();
         writeln!(symptoms, "{second:07},Symptom {},Symptom {},,,", n % 997, n % 101).unwrap();
         writeln!(vaccines, "{third:07},V{}\n{second:07},V{}", n % 43, n % 7).unwrap();
@@ -28,7 +30,7 @@ fn download(reports: u64) -> Folder {
     folder
 }
 
-/// Seconds, and the peak resident size in MiB.
+/// Runs `analyze`. Returns its time in seconds, and its peak resident size in MiB.
 fn analyze(folder: &Folder) -> [f64; 2] {
     let mut command = folder.command(&["analyze", "VAERSDATA.csv", "VAERSSYMPTOMS.csv", "VAERSVAX.csv"]);
     let mut peak = 0.0;
@@ -49,7 +51,8 @@ fn analyze(folder: &Folder) -> [f64; 2] {
 pub fn run() {
     let [large, small] = [1_000_000, 100_000].map(download);
     let [large_time, large_memory, small_time, small_memory] = medians(|| {
-        let ([a, b], [c, d]) = (analyze(&large), analyze(&small));
+        let [a, b] = analyze(&large);
+        let [c, d] = analyze(&small);
         [a, b, c, d]
     });
     row("a joined read, 1 million reports against 100,000", "s", large_time, small_time, AtMost(12.0));

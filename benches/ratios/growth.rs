@@ -21,9 +21,10 @@ struct Imported {
 }
 
 impl Imported {
-    /// Five reports, spread over the log, leave the feature `a` unknown.
+    /// Imports `rows` reports. Five of them, spread over the log, leave the feature `a` unknown.
     fn new(rows: usize) -> Self {
-        let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
+        let postgres = Postgres::new();
+        let folder = GROUPS_115.folder("mixture");
         let blank = |row: usize, answers: &mut [String; 3]| {
             if row % (rows / 5) == 1_000 {
                 answers[0].clear();
@@ -35,8 +36,8 @@ impl Imported {
         Self { service: Service::on(&folder, &postgres.url()), rows, follow_ups: 0, postgres, _folder: folder }
     }
 
-    /// Waits for what the service builds in the background, so that it is there and takes no core.
-    fn settle(&self) {
+    /// Waits until the service has built its zone maps and history cache, so that reads use them and have both cores.
+    fn wait_for_caches(&self) {
         let mut last = String::new();
         eventually("the service to be idle", || {
             std::thread::sleep(std::time::Duration::from_millis(2_500));
@@ -55,7 +56,7 @@ impl Imported {
         1e3 * seconds(|| std::thread::scope(|scope| rows.for_each(|row| drop(scope.spawn(move || send(row))))))
     }
 
-    /// The same for a report near the end.
+    /// Milliseconds for one follow-up of a report near the end of the log.
     fn follow_up_recent(&mut self) -> f64 {
         self.follow_up([self.rows - 100].into_iter())
     }
@@ -68,7 +69,7 @@ fn compare(work: &str, logs: &mut [Imported; 2], mut measure: impl FnMut(&mut Im
 
 pub fn run() {
     let mut logs = [1_000_000, 100_000].map(Imported::new);
-    logs.iter().for_each(Imported::settle);
+    logs.iter().for_each(Imported::wait_for_caches);
     compare("a follow-up of a recent report after an import", &mut logs, Imported::follow_up_recent);
     compare("the same after a follow-up of report 1", &mut logs, |log| {
         log.follow_up(0..1);
@@ -81,8 +82,8 @@ pub fn run() {
         let reports = Vec::from_iter((1..=5).map(|n| n * log.rows / 6));
         log.service.post("/retractions", &json!({"reports": reports, "reason": "A benchmark."})).expect(201);
     }
-    logs.iter().for_each(Imported::settle);
-    // No group is opened twice.
+    logs.iter().for_each(Imported::wait_for_caches);
+    // Each round opens another group's page, so that none is timed warm.
     let mut groups = (0..).map(|n| format!("b={},c={}", n / 6, n % 6));
     compare("a group's page", &mut logs, |log| {
         let cookie = log.service.sign_in();

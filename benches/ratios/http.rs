@@ -15,28 +15,28 @@ use crate::{medians, row, seconds};
 pub const BASELINE_TABLE: &str =
     "CREATE TABLE baseline (id bigserial PRIMARY KEY, receipt uuid UNIQUE, at timestamptz, features jsonb)";
 
-/// Generated: 500 characters, as a reporter might write them.
-fn account() -> String {
+/// A generated description of 500 characters, as a reporter might write them.
+fn description() -> String {
     "I felt a sharp pain in my chest two days after the second dose. ".repeat(8)[..500].to_owned()
 }
 
 /// What each request carries besides its answers.
 #[derive(Clone, Copy)]
 pub enum Sender<'a> {
-    Nothing,
-    /// This token, a new `Idempotency-Key` and a text.
-    Named(&'a str),
-    /// The same, with 3 of 1,000 harms and 2 of 40 products, of which the k-th is about 1/k as common as the first.
-    Naming(&'a str),
+    Anonymous,
+    /// This named token, a new `Idempotency-Key` and a text.
+    Token(&'a str),
+    /// As `Token`, with 3 of 1,000 harms and 2 of 40 products, of which the k-th is about 1/k as common as the first.
+    TokenAndNames(&'a str),
 }
 
-/// Posts random reports. It ends by printing its rate, its median latency in microseconds, and its errors.
+/// A `wrk` command that posts random reports. It ends by printing its rate, median latency and errors.
 pub fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, connections: u32) -> Command {
     let [a, b, c] = shape.levels().map(|levels| levels - 1);
     let (text, headers, request) = match sender {
-        Sender::Nothing => (String::new(), String::new(), "requests[count % 50000 + 1]".to_owned()),
-        Sender::Named(token) | Sender::Naming(token) => (
-            format!(r#","description":"{}""#, account()),
+        Sender::Anonymous => (String::new(), String::new(), "requests[count % 50000 + 1]".to_owned()),
+        Sender::Token(token) | Sender::TokenAndNames(token) => (
+            format!(r#","description":"{}""#, description()),
             format!(r#"["Authorization"] = "Bearer {token}""#),
             format!(
                 r#"line .. "Idempotency-Key: {:016x}-" .. count .. "\r\n" .. requests[count % 50000 + 1]:sub(#line + 1)"#,
@@ -44,7 +44,7 @@ pub fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, con
             ),
         ),
     };
-    let names = if matches!(sender, Sender::Naming(_)) {
+    let names = if matches!(sender, Sender::TokenAndNames(_)) {
         r#","harms":["h%d","h%d","h%d"],"products":["p%d","p%d"]"#
     } else {
         ""
@@ -70,13 +70,14 @@ pub fn wrk(folder: &Folder, service: &Service, shape: Shape, sender: Sender, con
     command
 }
 
+/// The requests a second and the median latency in microseconds, from the output of [`wrk`].
 pub fn wrk_figures(output: &str) -> [f64; 2] {
     let figures: Vec<f64> = output.lines().last().unwrap().split('\t').map(|figure| figure.parse().unwrap()).collect();
     assert_eq!(figures[2], 0.0, "some requests failed");
     [figures[0], figures[1]]
 }
 
-/// Its rate, and its median latency in microseconds.
+/// Runs `insert` under pgbench. Returns the inserts a second, and their median latency in microseconds.
 fn pgbench(postgres: &Postgres, insert: &str, clients: &str) -> [f64; 2] {
     let folder = Folder::new();
     folder.write("insert.sql", insert);
@@ -114,25 +115,27 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
 const VALUES: &str = r#"gen_random_uuid(), now(), '{"a": "1", "b": "2", "c": "3"}'"#;
 
 pub fn senders() {
-    let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
+    let postgres = Postgres::new();
+    let folder = GROUPS_115.folder("mixture");
     postgres.query(&BASELINE_TABLE.replace(')', ", key uuid UNIQUE, description text)"));
     let service = Service::on(&folder, &postgres.url());
     let token = service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201)["token"].take();
-    let sender = Sender::Named(token.as_str().unwrap());
+    let sender = Sender::Token(token.as_str().unwrap());
     let post = || wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, sender, 64)).ok().stdout);
     let columns = "receipt, at, features, key, description";
-    let insert = format!("INSERT INTO baseline ({columns}) VALUES ({VALUES}, gen_random_uuid(), '{}')", account());
+    let insert = format!("INSERT INTO baseline ({columns}) VALUES ({VALUES}, gen_random_uuid(), '{}')", description());
     let [ours, theirs] = medians(|| [post()[0], pgbench(&postgres, &insert, "64")[0]]);
     let work = "`POST /reports` with a named token, a key and a text, 64 connections, against pgbench";
     row(work, "a second", ours, theirs, AtLeast(1.4));
 }
 
 pub fn intake() {
-    let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
+    let postgres = Postgres::new();
+    let folder = GROUPS_115.folder("mixture");
     postgres.query(BASELINE_TABLE);
     let service = Service::on(&folder, &postgres.url());
     let post = |connections| {
-        wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, Sender::Nothing, connections)).ok().stdout)
+        wrk_figures(&Ran::of(&mut wrk(&folder, &service, GROUPS_115, Sender::Anonymous, connections)).ok().stdout)
     };
     let insert = format!("INSERT INTO baseline (receipt, at, features) VALUES ({VALUES})");
     let [ours, theirs] = medians(|| [post(64)[0], pgbench(&postgres, &insert, "64")[0]]);
@@ -142,7 +145,8 @@ pub fn intake() {
 }
 
 pub fn reads() {
-    let (postgres, folder) = (Postgres::new(), GROUPS_100_000.folder("mixture"));
+    let postgres = Postgres::new();
+    let folder = GROUPS_100_000.folder("mixture");
     let service = Service::on(&folder, &postgres.url());
     // One large group and its parts are flagged, so that the read has something to show.
     let harmed = GROUPS_100_000.people().map(|[_, b, c]| format!("0,{},{c}\n", b % 5));
@@ -152,7 +156,8 @@ pub fn reads() {
         .reply()
         .expect(201);
     let p99 = || {
-        let (start, mut latencies) = (std::time::Instant::now(), Vec::new());
+        let start = std::time::Instant::now();
+        let mut latencies = Vec::new();
         while start.elapsed().as_secs() < 3 {
             latencies
                 .push(1e3 * seconds(|| assert_eq!(service.admin(Method::GET, "/groups/flagged").reply().status, 200)));
@@ -160,7 +165,8 @@ pub fn reads() {
         quantile(latencies, 0.99)
     };
     let [busy, idle] = medians(|| {
-        let load = wrk(&folder, &service, GROUPS_100_000, Sender::Nothing, 64).stdout(Stdio::piped()).spawn().unwrap();
+        let load =
+            wrk(&folder, &service, GROUPS_100_000, Sender::Anonymous, 64).stdout(Stdio::piped()).spawn().unwrap();
         std::thread::sleep(std::time::Duration::from_millis(500));
         let busy = p99();
         wrk_figures(&String::from_utf8(load.wait_with_output().unwrap().stdout).unwrap());

@@ -15,7 +15,8 @@ use crate::{medians, rounds, row, seconds};
 const MILLION: usize = 1_000_000;
 
 pub fn run() {
-    let (postgres, folder) = (Postgres::new(), GROUPS_115.folder("mixture"));
+    let postgres = Postgres::new();
+    let folder = GROUPS_115.folder("mixture");
     let people = || GROUPS_115.people().take(MILLION);
     folder.write(
         "reports.csv",
@@ -40,7 +41,7 @@ pub fn run() {
     let import =
         || Ran::of(folder.command(&["import", "reports.csv", "--as-new"]).env("DATABASE_URL", postgres.url())).ok();
 
-    // From starting the process until it is ready, and its peak memory by then in MB.
+    // Returns the seconds from starting the service until it is ready, and its peak memory by then in MB.
     let start = |with_checkpoints: bool| {
         if !with_checkpoints {
             postgres.query("DELETE FROM checkpoints");

@@ -8,24 +8,24 @@ use crate::support::command::Folder;
 use crate::support::service::{Ask, Service};
 use crate::{medians, row, seconds};
 
-const OPENINGS: usize = 51;
+const REQUESTS: usize = 51;
 
 /// The median milliseconds to get the overview.
-fn opening(service: &Service) -> f64 {
+fn overview_time(service: &Service) -> f64 {
     let cookie = service.sign_in();
     let open = |_| seconds(|| service.public(Method::GET, "/admin").header("cookie", &cookie).reply().expect(200));
-    let mut times = Vec::from_iter((0..OPENINGS).map(open));
+    let mut times = Vec::from_iter((0..REQUESTS).map(open));
     times.sort_by(f64::total_cmp);
-    1e3 * times[OPENINGS / 2]
+    1e3 * times[REQUESTS / 2]
 }
 
 fn compare(work: &str, folder: &Folder, files: &[String], empty: &Service) {
     let service = Service::start(folder);
     folder.run(&[vec!["import"], files.iter().map(String::as_str).collect()].concat()).ok();
     let findings = service.get("/reviews?limit=1")["total"].take();
-    // What the service builds after an import must not take a core.
+    // Let the service build its caches after the import, so that they take no core during the timing.
     std::thread::sleep(std::time::Duration::from_secs(5));
-    let [large, empty] = medians(|| [opening(&service), opening(empty)]);
+    let [large, empty] = medians(|| [overview_time(&service), overview_time(empty)]);
     row(
         &format!("the overview with {work} ({findings} findings), against an empty one"),
         "ms",
@@ -37,7 +37,8 @@ fn compare(work: &str, folder: &Folder, files: &[String], empty: &Service) {
 
 pub fn run() {
     let small = GROUPS_115.folder("mixture");
-    let (empty, folder) = (Service::start(&small), GROUPS_100_000.folder("mixture"));
+    let empty = Service::start(&small);
+    let folder = GROUPS_100_000.folder("mixture");
     // One report in four comes from one of 20 groups.
     let excess = |row: usize, answers: &mut [String; 3]| {
         if row.is_multiple_of(4) {

@@ -22,8 +22,8 @@ pub fn import(folder: &Folder, postgres: &Postgres, file: &str) -> serde_json::V
     .json()
 }
 
-/// Repeats `request` for as long as `work` takes.
-fn beside<T>(work: impl FnOnce() -> T, mut request: impl FnMut() + Send) -> T {
+/// Repeats `request` on another thread for as long as `work` takes.
+fn while_repeating<T>(work: impl FnOnce() -> T, mut request: impl FnMut() + Send) -> T {
     let is_done = AtomicBool::new(false);
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -55,7 +55,7 @@ pub fn longest_waits<const N: usize>(
             assert!(service.is_ready(), "/readyz failed");
             std::thread::sleep(Duration::from_millis(100));
         };
-        let length = beside(|| beside(|| seconds(work), post), probe);
+        let length = while_repeating(|| while_repeating(|| seconds(work), post), probe);
         (longest, length)
     };
     let (with, length) = longest_during(Box::new(work));
@@ -63,8 +63,10 @@ pub fn longest_waits<const N: usize>(
 }
 
 pub fn withdrawal() {
-    let (postgres, folder) = (Postgres::new(), GROUPS_100_000.folder("mixture"));
-    let (service, mut people) = (Service::on(&folder, &postgres.url()), GROUPS_100_000.people());
+    let postgres = Postgres::new();
+    let folder = GROUPS_100_000.folder("mixture");
+    let service = Service::on(&folder, &postgres.url());
+    let mut people = GROUPS_100_000.people();
     let first =
         people.by_ref().take(crate::rounds()).map(|person| service.report(Shape::report(person)["features"].take()));
     let mut receipts = Vec::from_iter(first).into_iter();
@@ -104,8 +106,10 @@ pub fn corrections() {
     row("`import` of 1 million rows again, 1 in 1,000 corrected, against the first", "s", again, first, AtMost(2.0));
 
     let postgres = postgres.unwrap();
-    let (service, mut people) = (Service::on(&folder, &postgres.url()), SIX_FEATURES.people());
-    let (mut versions, mut follow_ups) = (2.., 0..);
+    let service = Service::on(&folder, &postgres.url());
+    let mut people = SIX_FEATURES.people();
+    let mut versions = 2..;
+    let mut follow_ups = 0..;
     let follow_up = || {
         let n = follow_ups.next().unwrap();
         let report = json!({"external_id": format!("r{}", 1_000 * (n % 100)), "features": {"b": n / 100 % 2}});
@@ -113,14 +117,14 @@ pub fn corrections() {
     };
     let correcting = || {
         medians(|| {
-            // A new id keeps it from being a file that was imported before.
+            // A new id keeps the file from being recognised as one that was imported before.
             let version = versions.next().unwrap();
             let path = write(version);
             std::fs::write(&path, folder.read("reports.csv").replacen("r1,", &format!("v{version},"), 1)).unwrap();
             longest_waits(&service, &mut people, || assert_ne!(import(&folder, &postgres, "reports.csv")["amended"], 0))
         })
     };
-    let [with, without] = beside(correcting, follow_up);
+    let [with, without] = while_repeating(correcting, follow_up);
     let work = "longest wait of a POST while that import meets a stream of follow-ups, against the follow-ups alone";
     row(work, "ms", with, without, AtMost(5.0));
 }

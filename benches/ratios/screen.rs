@@ -29,14 +29,16 @@ struct Generated {
     products: Vec<u32>,
 }
 
-/// Reports that draw 3 of so many harms and 2 of so many products, of which the k-th is 1/k as common as the first.
+/// Endless reports that draw 3 of the harms and 2 of the products, of which the k-th is 1/k as common as the first.
 fn reports(harms: u32, products: u32) -> impl Iterator<Item = Generated> {
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-    let lotteries =
+    let distributions =
         [harms, products].map(|count| WeightedIndex::new((1..=count).map(|rank| 1.0 / f64::from(rank))).unwrap());
     std::iter::repeat_with(move || {
-        let [harms, products] = [(&lotteries[0], 3), (&lotteries[1], 2)].map(|(lottery, count)| {
-            Vec::from_iter(std::collections::BTreeSet::from_iter((0..count).map(|_| lottery.sample(&mut rng) as u32)))
+        let [harms, products] = [(&distributions[0], 3), (&distributions[1], 2)].map(|(distribution, count)| {
+            Vec::from_iter(std::collections::BTreeSet::from_iter(
+                (0..count).map(|_| distribution.sample(&mut rng) as u32),
+            ))
         });
         Generated { person: [rng.random_range(0..6), rng.random_range(0..2)], harms, products }
     })
@@ -49,7 +51,8 @@ impl Generated {
     }
 
     fn checked(&self, analysis: &Analysis) -> (Answers, Named) {
-        let ([a, b], names) = (self.person.map(|level| level.to_string()), self.names());
+        let [a, b] = self.person.map(|level| level.to_string());
+        let names = self.names();
         let [harms, products] = names.each_ref().map(|names| Vec::from_iter(names.iter().map(String::as_str)));
         (analysis.answers([("a", &*a), ("b", &*b)]).unwrap(), analysis.named(&harms, &products).unwrap())
     }
@@ -61,7 +64,7 @@ impl Generated {
     }
 }
 
-/// With a screen in place of its population.
+/// A folder for a monitor of this shape, with a screen in place of its population.
 fn screened<const N: usize>(shape: Shape<N>) -> Folder {
     let folder = shape.folder("mixture");
     let config = folder.read("groundswell.toml") + "[monitor.screen]\nbeta = 2\nseparator = '|'\n";
@@ -79,11 +82,12 @@ pub fn engine() {
                 part.iter().for_each(|(answers, named)| _ = black_box(analysis.observe_named(*answers, named)))
             })
     };
-    let (mut questions, plain_reports) =
-        (0, Vec::from_iter(reports(1_000, 40).take(100_000).map(|report| report.plain())));
+    let mut questions = 0;
+    let plain_reports = Vec::from_iter(reports(1_000, 40).take(100_000).map(|report| report.plain()));
     let [first, plain] = medians(|| {
-        let (mut analysis, mut plain, copies) =
-            (fresh.clone(), PlainScreen::new(0.1, 2.0, Vec::new()), plain_reports.clone());
+        let mut analysis = fresh.clone();
+        let mut plain = PlainScreen::new(0.1, 2.0, Vec::new());
+        let copies = plain_reports.clone();
         let times = [
             run(&mut analysis, &stream[..100_000]),
             10.0 * seconds(|| copies.into_iter().for_each(|report| plain.observe(report))),
@@ -105,14 +109,15 @@ pub fn engine() {
 }
 
 pub fn intake() {
-    let (postgres, folders) = ([(); 2].map(|()| Postgres::new()), [screened(GROUPS_115), GROUPS_115.folder("mixture")]);
+    let postgres = [(); 2].map(|()| Postgres::new());
+    let folders = [screened(GROUPS_115), GROUPS_115.folder("mixture")];
     let services = [0, 1].map(|which| Service::on(&folders[which], &postgres[which].url()));
     let tokens = services
         .each_ref()
         .map(|service| service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201));
     let [with, without] = medians(|| {
         let [naming, named] = tokens.each_ref().map(|token| token["token"].as_str().unwrap());
-        [(0, Sender::Naming(naming)), (1, Sender::Named(named))].map(|(which, sender)| {
+        [(0, Sender::TokenAndNames(naming)), (1, Sender::Token(named))].map(|(which, sender)| {
             wrk_figures(&Ran::of(&mut wrk(&folders[which], &services[which], GROUPS_115, sender, 64)).ok().stdout)[0]
         })
     });
@@ -132,13 +137,17 @@ fn resident_bytes(service: &Service) -> f64 {
 }
 
 pub fn large() {
-    let (postgres, folder) = (Postgres::new(), screened(AGE_AND_SEX));
-    let (service, mut people) = (Service::on(&folder, &postgres.url()), AGE_AND_SEX.people());
+    let postgres = Postgres::new();
+    let folder = screened(AGE_AND_SEX);
+    let service = Service::on(&folder, &postgres.url());
+    let mut people = AGE_AND_SEX.people();
     let first =
         people.by_ref().take(crate::rounds()).map(|person| service.report(Shape::report(person)["features"].take()));
-    let (mut receipts, empty) = (Vec::from_iter(first).into_iter(), resident_bytes(&service));
+    let mut receipts = Vec::from_iter(first).into_iter();
+    let empty = resident_bytes(&service);
     let line = |report: Generated| {
-        let ([a, b], [harms, products]) = (report.person, report.names().map(|names| names.join("|")));
+        let [a, b] = report.person;
+        let [harms, products] = report.names().map(|names| names.join("|"));
         format!("{a},{b},{harms},{products}\n")
     };
     folder.write(

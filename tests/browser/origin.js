@@ -1,4 +1,4 @@
-// A form on another site reports and withdraws. It takes a port for that site after the usual arguments.
+// A form on another site reports and withdraws. This script takes a port for that site after the usual arguments.
 
 import assert from "node:assert/strict";
 import { createServer } from "node:http";

@@ -1,4 +1,4 @@
-// A screen with no population and hundreds of harms, in which h1 comes with p1.
+// The pages of a screen with no population and hundreds of harms, in which harm h1 comes with product p1.
 
 import assert from "node:assert/strict";
 import { browser, finish, inspect, page, press, see, token, url } from "./visit.js";

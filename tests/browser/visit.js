@@ -17,7 +17,8 @@ const faults = [];
 page.on("request", (request) => /^(data|blob):/.test(request.url()) || request.url().startsWith(url) || faults.push(request.url()));
 page.on("pageerror", (error) => faults.push(error.message));
 
-/** @param {string} name @param {string} [path] @returns {Promise<void>} */
+/** Opens `path`, if given, and notes any fault of accessibility or overflow for `finish` to fail on.
+ * @param {string} name @param {string} [path] @returns {Promise<void>} */
 export async function inspect(name, path) {
   if (path) await page.goto(url + path);
   await page.waitForLoadState();

@@ -8,18 +8,18 @@ use serde_json::json;
 use crate::support::service::{ADMIN_TOKEN, Ask, Reply, Service};
 use crate::support::starter;
 
-/// Who may: anyone, or these roles and admins.
+/// Who may call a route: anyone, or the holders of one role. Admins may call every route.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Who {
+enum Access {
     Anyone,
     Read,
     Submit,
     Admin,
 }
-use Who::{Admin, Anyone, Read, Submit};
+use Access::{Admin, Anyone, Read, Submit};
 
-/// No path names anything that exists, so no request changes what a later one needs.
-const ROUTES: &[(&str, Who)] = &[
+/// Every route of the API. No path names anything that exists, so no request changes what a later one needs.
+const ROUTES: &[(&str, Access)] = &[
     ("POST /reports", Anyone),
     ("GET /receipts/{receipt}", Anyone),
     ("DELETE /receipts/{receipt}", Anyone),
@@ -62,7 +62,7 @@ const ROUTES: &[(&str, Who)] = &[
     ("GET /openapi.json", Anyone),
 ];
 
-const PAGES: &[(&str, Who)] = &[
+const PAGES: &[(&str, Access)] = &[
     ("GET /", Anyone),
     ("POST /", Anyone),
     ("GET /receipt", Anyone),
@@ -98,11 +98,11 @@ const PAGES: &[(&str, Who)] = &[
     ("POST /admin/retract", Admin),
     ("POST /admin/baselines/{id}/undo", Admin),
     ("POST /admin/retractions/{id}/undo", Admin),
-    // Last, since it ends the session.
+    // Signing out comes last, since it ends the session.
     ("POST /admin/sign-out", Read),
 ];
 
-/// Those that no monitor's name can come before.
+/// Whether a path belongs to the whole service, and so has no form under `/monitors/NAME`.
 fn is_global(path: &str) -> bool {
     let global =
         ["/health", "/ready", "/monitors", "/metrics", "/tokens", "/audit", "/openapi", "/assets", "/admin/sign"];
@@ -118,7 +118,7 @@ fn requests(route: &str) -> Vec<(Method, String)> {
     paths.map(|prefix| (method.parse().unwrap(), format!("{prefix}{path}"))).collect()
 }
 
-fn may(held: Option<Who>, needed: Who) -> bool {
+fn is_allowed(held: Option<Access>, needed: Access) -> bool {
     needed == Anyone || held == Some(needed) || held == Some(Admin)
 }
 
@@ -157,7 +157,7 @@ fn every_route_and_page_admits_exactly_its_roles() {
                 let request = service.public(method, &path).body("{}");
                 let reply = token.iter().fold(request, |request, token| request.bearer_auth(token)).reply();
                 let what = format!("{route} as {role:?}");
-                match (may(*role, needed), role, token) {
+                match (is_allowed(*role, needed), role, token) {
                     // A wrong token is refused wherever one is looked at.
                     (true, None, Some(_)) if reply.status == 401 => {}
                     (true, ..) => assert_let_in(&reply, &what),
@@ -171,7 +171,7 @@ fn every_route_and_page_admits_exactly_its_roles() {
         let cookie = signed_in.headers.get("set-cookie").map(|line| line.to_str().unwrap().split(';').next().unwrap());
         let viewer = role.filter(|&role| role != Submit);
         assert_eq!((cookie.is_some(), signed_in.status), if viewer.is_some() { (true, 303) } else { (false, 403) });
-        // The second time round, the session has been signed out of.
+        // The first pass ends by signing out, so the second has no session.
         for viewer in [viewer, None] {
             for &(page, needed) in PAGES {
                 for (method, path) in requests(page) {
@@ -179,7 +179,7 @@ fn every_route_and_page_admits_exactly_its_roles() {
                     let reply =
                         cookie.iter().fold(request, |request, cookie| request.header("cookie", *cookie)).reply();
                     let what = format!("{page} as {viewer:?}");
-                    match (may(viewer, needed), viewer) {
+                    match (is_allowed(viewer, needed), viewer) {
                         (true, _) => assert_let_in(&reply, &what),
                         (false, Some(_)) => assert_eq!(reply.status, 403, "{what}"),
                         (false, None) => assert!(is_sent_to_sign_in(&reply), "{what}"),

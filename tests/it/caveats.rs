@@ -16,7 +16,8 @@ fn a_clean_monitor_has_none_and_each_setting_brings_its_own() {
     assert_eq!(checked.stderr, "");
     assert_eq!(caveats(&checked.json()["monitors"][0]), [""; 0]);
 
-    let (folder, reports) = (small::folder("", CELLS), undated(&people(1, 400, 0.4)));
+    let folder = small::folder("", CELLS);
+    let reports = undated(&people(1, 400, 0.4));
     let clean = folder.analyze(&reports, &[]).json();
     let flagged = group(&clean, YOUNG_MEN);
     assert_eq!((caveats(&clean), caveats(flagged), &flagged["holds_overall"]), (vec![], vec![], &json!(true)));
@@ -83,7 +84,7 @@ fn a_caveat_goes_with_its_alarm_and_outlasts_the_population_that_brought_it() {
     let service = Service::start(&folder);
     let rebase =
         |population: &str| service.admin(Method::POST, "/baselines").body(population.to_owned()).reply().expect(201);
-    // One that is replaced before any report leaves nothing behind.
+    // A baseline that is replaced before any report leaves no caveat behind.
     assert_eq!(caveats(&rebase(MARGINALS)), ["imputed-shares"]);
     assert_eq!(caveats(&rebase(CELLS)), [""; 0]);
     rebase(MARGINALS);

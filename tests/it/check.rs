@@ -26,7 +26,8 @@ fn two_monitors(tables: &str) -> Folder {
 fn every_monitor_is_shown_in_each_format() {
     let folder = two_monitors("");
     let document = folder.run(&["check", "--format", "json"]).json();
-    let (first, second) = (&document["monitors"][0], &document["monitors"][1]);
+    let first = &document["monitors"][0];
+    let second = &document["monitors"][1];
     assert_eq!(first["groups"].as_array().unwrap().iter().filter(|group| group["imputed"] == true).count(), 61);
     assert_eq!((&second["settings"]["beta"], &second["alpha_guaranteed"]), (&json!(2.0), &json!(false)));
     assert_eq!(

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::support::command::{Folder, Ran};
 
-/// What bash offers for the last word of `line`.
+/// The completions that bash offers for the last word of `line`.
 fn offered(folder: &Folder, line: &str) -> Vec<String> {
     let script = r#"
         source ./completions

@@ -25,7 +25,9 @@ fn wait_for_failure(postgres: &Postgres, endpoint: &str, words: &str) {
 
 #[test]
 fn a_minute_of_alarms_is_one_message_that_outlives_an_outage_and_a_kill() {
-    let (mut server, slack, postgres) = (MailServer::new("starttls"), Receiver::new("200 OK"), Postgres::new());
+    let mut server = MailServer::new("starttls");
+    let slack = Receiver::new("200 OK");
+    let postgres = Postgres::new();
     let tables = format!(
         "[server]\npublic_url = 'https://reports.example.org/'\n{}{}format = 'slack'",
         server.config("desk", &["gone@example.org", "Safety desk <safety@example.org>"]),
@@ -52,7 +54,8 @@ fn a_minute_of_alarms_is_one_message_that_outlives_an_outage_and_a_kill() {
     let service = Service::on(&folder, &postgres.url());
     let mail = server.wait_for(1).remove(0);
     assert_eq!([&mail["to"][0], &mail["headers"]["subject"]], ["safety@example.org", "Alarms in example: 2 findings"]);
-    let (body, chat) = (mail["body"].as_str().unwrap(), slack.wait_for(1));
+    let body = mail["body"].as_str().unwrap();
+    let chat = slack.wait_for(1);
     for text in [body, &chat[0].body] {
         for part in [
             "Age 18-29 and sex male",
@@ -68,7 +71,7 @@ fn a_minute_of_alarms_is_one_message_that_outlives_an_outage_and_a_kill() {
     let link = body.lines().find_map(|line| line.strip_prefix("https://reports.example.org")).unwrap();
     assert_eq!(service.get(&link.replace("/admin/findings/", "/reviews/"))["state"], "new");
 
-    // A test does not wait for a minute, and nothing comes twice.
+    // A test event is sent without waiting for the next digest, and nothing is sent twice.
     service.post("/webhooks/test", &json!({})).expect(202);
     assert_eq!(server.wait_for(2)[1]["headers"]["subject"], "Test event from example");
     assert_says(&slack.wait_for(2)[1].body, "Test event from example");
@@ -77,7 +80,8 @@ fn a_minute_of_alarms_is_one_message_that_outlives_an_outage_and_a_kill() {
 
 #[test]
 fn an_import_is_one_message_however_many_commits_it_takes() {
-    let (mut server, postgres) = (MailServer::new("implicit"), Postgres::new());
+    let mut server = MailServer::new("implicit");
+    let postgres = Postgres::new();
     server.start();
     let keys = format!("order = 'file'\n{}digest_seconds = 0", server.config("desk", &["safety@example.org"]));
     let folder = small::folder("", small::CELLS);
@@ -104,7 +108,9 @@ fn an_import_is_one_message_however_many_commits_it_takes() {
 
 #[test]
 fn mail_goes_only_to_a_server_that_is_trusted_and_takes_the_password() {
-    let (mut secure, mut plain, postgres) = (MailServer::new("starttls"), MailServer::new("none"), Postgres::new());
+    let mut secure = MailServer::new("starttls");
+    let mut plain = MailServer::new("none");
+    let postgres = Postgres::new();
     secure.start();
     plain.start();
     let to = ["safety@example.org"];

@@ -26,7 +26,7 @@ enum Fault {
     Freeze,
     DatabaseCrash,
     CutConnections,
-    /// Postgres does what a request with this text asks, and its answer never comes.
+    /// Postgres runs the next request that holds this text, but its reply is lost.
     LostReply(&'static str),
     Failover,
     Redefinition,
@@ -62,11 +62,13 @@ impl Clients {
     /// as the run goes, and so does the lot that comes with one harm, so that alarms and signals are raised throughout.
     fn send(&self, processes: &[usize]) {
         let n = self.next.fetch_add(1, SeqCst);
-        let (name, turn) = (format!("report-{n}"), n / 300);
-        let (age, sex, region) =
-            ([10, 25, 40, 55, 70][turn % 5], ["F", "M"][turn % 2], ["north", "south", "west"][turn % 3]);
-        let (harm, product) =
-            (format!("harm {}", n % 5), format!("lot {}", if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 }));
+        let name = format!("report-{n}");
+        let turn = n / 300;
+        let age = [10, 25, 40, 55, 70][turn % 5];
+        let sex = ["F", "M"][turn % 2];
+        let region = ["north", "south", "west"][turn % 3];
+        let harm = format!("harm {}", n % 5);
+        let product = format!("lot {}", if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 });
         let features = json!({"age": age, "sex": sex, "region": region});
         let body = json!({"features": features, "description": name, "harms": [harm], "products": [product]});
         let mut attempts = n..;
@@ -98,7 +100,7 @@ impl Drop for StopOnDrop<'_> {
     }
 }
 
-/// Swaps the order of two levels, so that stored answers have to be carried over, and moves beta, so that alarms
+/// Redefines the monitor: swaps two levels, so that stored answers have to be mapped, and moves beta, so that alarms
 /// come and go. The first try is killed after `patience`, if it has not ended by then.
 fn redefine(folder: &Folder, postgres: &Postgres, patience: Duration) {
     let mut config = folder.read("groundswell.toml");
@@ -108,7 +110,8 @@ fn redefine(folder: &Folder, postgres: &Postgres, patience: Duration) {
     }
     std::fs::rename(folder.write("next.toml", config), folder.path().join("groundswell.toml")).unwrap();
     let count = || postgres.query("SELECT count(*) FROM redefinitions").parse::<u32>().unwrap();
-    let (before, mut command) = (count(), folder.command(&["redefine", "--reason", "A test."]));
+    let before = count();
+    let mut command = folder.command(&["redefine", "--reason", "A test."]);
     let mut first =
         command.env("DATABASE_URL", postgres.url()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     sleep(patience);
@@ -121,13 +124,12 @@ fn redefine(folder: &Folder, postgres: &Postgres, patience: Duration) {
 #[test]
 fn no_acknowledged_report_or_alarm_is_lost() {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
-    let (receiver, mut postgres, mut rng) =
-        (Receiver::new("200 OK"), Postgres::new(), rand_chacha::ChaCha8Rng::seed_from_u64(setting("FAULT_SEED", 1)));
+    let receiver = Receiver::new("200 OK");
+    let mut postgres = Postgres::new();
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(setting("FAULT_SEED", 1));
     let mut standby = postgres.standby();
-    let (folder, proxy) = (
-        starter::folder("", &format!("[monitor.screen]\nmax_depth = 1\n{}", receiver.config("local"))),
-        Proxy::to(postgres.port),
-    );
+    let folder = starter::folder("", &format!("[monitor.screen]\nmax_depth = 1\n{}", receiver.config("local")));
+    let proxy = Proxy::to(postgres.port);
     let start = || {
         (0..5)
             .find_map(|_| {
@@ -173,7 +175,7 @@ fn no_acknowledged_report_or_alarm_is_lost() {
                 }
                 Fault::Failover => {
                     postgres.crash();
-                    // The address moves before the standby takes writes.
+                    // The database's address points to the standby before the standby takes writes.
                     proxy.point_to(standby.port);
                     sleep(Duration::from_millis(rng.random_range(0..300)));
                     standby.promote();
@@ -185,7 +187,8 @@ fn no_acknowledged_report_or_alarm_is_lost() {
         }
     });
 
-    let (acknowledged, stored) = (clients.acknowledged.into_inner(), postgres.query("SELECT description FROM texts"));
+    let acknowledged = clients.acknowledged.into_inner();
+    let stored = postgres.query("SELECT description FROM texts");
     let lost = acknowledged.difference(&stored.lines().map(str::to_owned).collect()).count();
     assert_eq!((lost, stored.lines().count()), (0, acknowledged.len()), "(reports lost, reports stored)");
     assert_eq!(postgres.query("SELECT count(*) = max(seq) FROM entries"), "t");

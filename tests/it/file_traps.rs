@@ -13,7 +13,8 @@ fn reports(folder: &Folder, content: impl AsRef<[u8]>, args: &[&str]) -> Value {
 fn a_list_inside_a_json_row_is_not_taken_for_the_rows() {
     let folder = starter::folder("", "");
     let row = |more: &str| format!(r#"{{"age": 24, "sex": "M", "region": "west"{more}}}"#);
-    let (plain, clean) = (row(""), folder.analyze("age,sex,region\n24,M,west\n24,M,west\n", &[]).json());
+    let plain = row("");
+    let clean = folder.analyze("age,sex,region\n24,M,west\n24,M,west\n", &[]).json();
     for form in [
         format!("{plain}\n{}\n", row(r#", "items": []"#)),
         format!("{plain}\n{}\n", row(r#", "a\"]}": "\\\"}\\""#).replace("es", r"\u0065s").replace("ex", r"\u0065x")),
@@ -93,7 +94,8 @@ fn lines_are_counted_through_quoted_line_ends() {
 
 #[test]
 fn of_several_fitting_sheets_one_must_be_named() {
-    let (folder, mut workbook) = (starter::folder("", ""), rust_xlsxwriter::Workbook::new());
+    let folder = starter::folder("", "");
+    let mut workbook = rust_xlsxwriter::Workbook::new();
     for (name, rows) in [("2020", 1), ("2021", 2)] {
         let sheet = workbook.add_worksheet().set_name(name).unwrap();
         sheet.write_row(0, 0, ["age", "sex", "region"]).unwrap().write_column(1, 0, vec![24; rows]).unwrap();

@@ -30,7 +30,7 @@ fn joined(rows: &Rows, delimiter: &str, line_end: &str) -> String {
     rows.iter().map(|row| row.join(delimiter) + line_end).collect()
 }
 
-/// The forms that any text file comes in.
+/// The text in each encoding and compression that any text file may come in.
 fn encodings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all(text.as_bytes()).unwrap();
@@ -83,7 +83,8 @@ fn forms(rows: &Rows) -> Vec<(&'static str, Vec<u8>)> {
 
 #[test]
 fn every_form_of_reports_population_and_config_gives_the_clean_result() {
-    let (folder, csv) = (starter::folder("# café", ""), joined(&reports(), ",", "\n"));
+    let folder = starter::folder("# café", "");
+    let csv = joined(&reports(), ",", "\n");
     folder.write("population.csv", starter::MARGINALS);
     let clean = folder.analyze(&csv, &[]).json();
     assert!(clean["reports"] == 80 && clean["groups"][0]["flagged_at"].is_string());
@@ -136,7 +137,8 @@ fn the_order_of_day_and_month_is_settled_by_the_column_or_asked_for() {
 
 #[test]
 fn conditions_choose_rows_and_a_repeated_id_amends() {
-    let (folder, csv) = (starter::folder("", ""), joined(&reports(), ",", "\n"));
+    let folder = starter::folder("", "");
+    let csv = joined(&reports(), ",", "\n");
     let count = |args: &[&str]| folder.analyze(&csv, args).json()["reports"].clone();
     assert_eq!(count(&["--where", "note~CAFÉ 7"]), 11);
     assert_eq!(count(&["--where", "AGE=70.0", "--where", "age=19", "--where", "sex!=female"]), 26);
@@ -171,16 +173,15 @@ fn what_cannot_be_read_safely_is_refused_with_its_cause() {
 
 #[test]
 fn the_html_report_stands_alone_and_names_its_input() {
-    let (folder, csv) = (starter::folder("", ""), joined(&reports(), ",", "\n"));
+    let folder = starter::folder("", "");
+    let csv = joined(&reports(), ",", "\n");
     folder.write(
         "groundswell.toml",
         folder.read("groundswell.toml").replace("Report a side effect", "<script>x</script>"),
     );
     folder.analyze(&csv, &["--html", "out.html"]).ok();
-    let (html, checksum) = (
-        folder.read("out.html"),
-        data_encoding::HEXLOWER.encode(ring::digest::digest(&ring::digest::SHA256, csv.as_bytes()).as_ref()),
-    );
+    let html = folder.read("out.html");
+    let checksum = data_encoding::HEXLOWER.encode(ring::digest::digest(&ring::digest::SHA256, csv.as_bytes()).as_ref());
     assert!(html.contains(&checksum) && html.contains("<polyline class=\"alarm\"") && html.contains("β = 1.5"));
     assert!(!html.contains("<script") && !html.contains("src="));
     for link in html.split("href=\"").skip(1).map(|rest| rest.split('"').next().unwrap()) {

@@ -109,7 +109,8 @@ fn an_export_is_exact_in_a_pipe_and_cannot_steer_a_terminal() {
 fn revisions_at_the_edges_of_the_windows_of_a_long_replay_all_count() {
     let folder = starter::folder("max_depth = 1", "");
     let service = Service::start(&folder);
-    let (amended, retracted) = ([1, 8_192, 8_193, 17_000], [2, 16_384, 16_385]);
+    let amended = [1, 8_192, 8_193, 17_000];
+    let retracted = [2, 16_384, 16_385];
     let row = |id: usize, region| format!("{id},{},{},{region},2021-03-04\n", id * 37 % 90, ["F", "M"][id % 2]);
     let file = |rows: String| format!("external_id,age,sex,region,occurred_at\n{rows}");
     for rows in [(1..=17_000).map(|id| row(id, "")).collect(), amended.map(|id| row(id, "west")).concat()] {

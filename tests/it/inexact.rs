@@ -10,10 +10,10 @@ use crate::support::small::{
 };
 
 const YOUNG_MEN: &str = "age=young,sex=M";
-/// Of 1,000 people, none is a young woman.
+/// A sample of 1,000 people, of whom none is a young woman.
 const SAMPLE: &str = "age,sex,count\nyoung,M,100\nold,F,500\nold,M,400\n";
 
-/// Gives young men's test the reports that it `sees`, and holds their evidence to it.
+/// Asserts that the evidence on young men equals `plain` after the reports for which `sees` is true.
 #[track_caller]
 fn assert_plain(evidence: &Value, mut plain: Plain, reports: &[([&str; 2], f64)], sees: fn(&[&str; 2]) -> bool) {
     let mut places = Vec::new();
@@ -29,10 +29,12 @@ fn assert_plain(evidence: &Value, mut plain: Plain, reports: &[([&str; 2], f64)]
     assert_close(&found["ratio_lower_bound"], plain.ratio_lower_bound());
 }
 
-fn at<'a>(share: f64, people: &[[&'a str; 2]]) -> Vec<([&'a str; 2], f64)> {
+/// Pairs each report with the young men's population share at its time.
+fn with_share<'a>(share: f64, people: &[[&'a str; 2]]) -> Vec<([&'a str; 2], f64)> {
     people.iter().map(|&person| (person, share)).collect()
 }
 
+/// Leaves every third age and every fourth sex unanswered.
 fn blanked(people: Vec<[&str; 2]>) -> Vec<[&str; 2]> {
     let blank = |(index, [age, sex]): (usize, [_; 2])| {
         [if index % 3 == 0 { "" } else { age }, if index % 4 == 1 { "" } else { sex }]
@@ -47,10 +49,11 @@ fn a_sample_is_tested_at_its_upper_bound_with_half_of_alpha() {
     let folder = small::folder("population_is_sample = true\nmin_share = 0.01", SAMPLE);
     for test in TESTS {
         let evidence = folder.analyze(undated(&reports), &["--test", test, "--alpha", "0.2"]).json();
-        let (found, bound) = (group(&evidence, YOUNG_MEN), share_upper_bound(100, 1_000, 0.2 / 16.0));
+        let found = group(&evidence, YOUNG_MEN);
+        let bound = share_upper_bound(100, 1_000, 0.2 / 16.0);
         assert_close(&found["tested_share"], bound);
         assert_close(&found["ratio"], found["reports"].as_f64().unwrap() / 150.0);
-        assert_plain(&evidence, Plain::new(test, 1.5, 0.2 / 14.0), &at(bound, &reports), |_| true);
+        assert_plain(&evidence, Plain::new(test, 1.5, 0.2 / 14.0), &with_share(bound, &reports), |_| true);
         assert_eq!((&found["base_share"], caveats(&evidence).is_empty()), (&json!(0.1), test != "z-asymptotic"));
     }
 
@@ -85,7 +88,7 @@ fn a_share_that_is_not_given_is_bounded_or_skipped() {
     let bounded = small::folder(&format!("imputed_shares = 'upper-bound'{named}"), MARGINALS);
     for test in TESTS {
         let evidence = bounded.analyze(undated(&reports), &["--test", test]).json();
-        assert_plain(&evidence, Plain::new(test, 1.5, 0.1 / 9.0), &at(0.2, &reports), |_| true);
+        assert_plain(&evidence, Plain::new(test, 1.5, 0.1 / 9.0), &with_share(0.2, &reports), |_| true);
         let shares = [YOUNG_MEN, "age=old,sex=F", "men"]
             .map(|id| json!([group(&evidence, id)["base_share"], group(&evidence, id)["tested_share"]]));
         assert_eq!(json!(shares), json!([[0.1, 0.2], [0.4, 0.5], [0.5, 0.5]]));
@@ -104,7 +107,7 @@ fn check_and_plan_show_what_caution_costs() {
     assert_says(folder.run(&["check"]).ok().stdout, &format!("{lowest:.2}"));
     assert_says(folder.run(&["check", "--format", "csv"]).ok().stdout, "tested_share,lowest_ratio\n");
 
-    // Only the old are too many to be tested. A smaller sample leaves just old men and old women.
+    // Only the group of the old has too large a share to be tested. With a smaller sample, only two groups can be.
     assert_says(folder.run(&["check"]).ok().stdout, "At 3 times their share, 7 of the 8 groups can be");
     let smaller = small::folder("population_sample_size = 30", CELLS);
     assert_says(smaller.run(&["check"]).ok().stderr, "At 3 times their share, 2 of the 8 groups can be");
@@ -131,7 +134,9 @@ fn unknown_answers_hide_an_excess_until_they_are_left_out() {
     let folder = small::folder("unknown_answers = 'left-out'", population);
     for test in TESTS {
         let evidence = folder.analyze(undated(&reports), &["--test", test]).json();
-        assert_plain(&evidence, Plain::new(test, 1.5, 0.1 / 8.0), &at(0.1, &reports), |person| !person.contains(&""));
+        assert_plain(&evidence, Plain::new(test, 1.5, 0.1 / 8.0), &with_share(0.1, &reports), |person| {
+            !person.contains(&"")
+        });
         assert_close(&group(&evidence, "age=young")["base_share"], 0.3);
         assert_eq!(evidence["warnings"].as_array().unwrap().len(), usize::from(test == "z-asymptotic"));
         assert_says(&evidence["notes"], "more willing to answer");
@@ -172,13 +177,17 @@ fn the_rules_hold_in_the_service_across_a_baseline_a_retest_and_a_restart() {
     service.admin(Method::POST, "/reports/batch").body(undated(&second)).reply().expect(201);
 
     let level = 0.1 / 16.0;
-    let reports =
-        [at(share_upper_bound(100, 1_000, level), &first), at(share_upper_bound(60, 400, level), &second)].concat();
+    let reports = [
+        with_share(share_upper_bound(100, 1_000, level), &first),
+        with_share(share_upper_bound(60, 400, level), &second),
+    ]
+    .concat();
     for beta in [1.5, 1.8] {
         let evidence = service.get(&format!("/groups?beta={beta}"));
         assert_plain(&evidence, Plain::new("betting", beta, level), &reports, |person| !person.contains(&""));
         let history = service.get(&format!("/groups/{YOUNG_MEN}/history?beta={beta}"));
-        let (last, found) = (history["points"].as_array().unwrap().last().unwrap(), group(&evidence, YOUNG_MEN));
+        let last = history["points"].as_array().unwrap().last().unwrap();
+        let found = group(&evidence, YOUNG_MEN);
         assert_eq!(
             ["statistic", "ratio", "out_of"].map(|key| &last[key]),
             ["statistic", "ratio", "out_of"].map(|key| &found[key])

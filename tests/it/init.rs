@@ -10,7 +10,7 @@ fn generated(header: &str, rows: usize, row: impl Fn(usize) -> String) -> String
     format!("{header}\n{}", (0..rows).map(|n| row(n) + "\n").collect::<String>())
 }
 
-/// The drafted monitor, once it has passed `check` and read all of `file.csv`.
+/// Drafts a config from `file.csv`. Returns the monitor, once it has passed `check` and read all of the file.
 #[track_caller]
 fn draft(folder: &Folder, rows: usize, args: &[&str]) -> Value {
     folder.run(&[&["init", "--from", "file.csv"], args].concat()).ok();
@@ -42,7 +42,7 @@ fn either_file_in_the_way_stops_both_from_being_written() {
         folder.run(&["init"]).fails_with(&[name, "never overwrites"]);
         assert_eq!((folder.read(name).as_str(), entries(&folder)), ("mine", 1));
     }
-    // The second file cannot be written once the first has taken its name.
+    // The config takes the population file's name, so only one of the two can be written.
     let folder = Folder::new();
     folder.run(&["init", "--config", "population.csv"]).fails_with(&["cannot write population.csv"]);
     assert_eq!(entries(&folder), 0);
@@ -53,7 +53,8 @@ fn a_draft_finds_bins_codes_unknowns_dates_and_ids() {
     let folder = Folder::new();
     let row = |n: usize| {
         let age = if n.is_multiple_of(10) { "999".into() } else { format!("{},5", n % 90) };
-        let (sex, race) = (["F", " m", "M", "U", ""][n % 5], ["5.0", "21", "3", "N/A"][n % 4]);
+        let sex = ["F", " m", "M", "U", ""][n % 5];
+        let race = ["5.0", "21", "3", "N/A"][n % 4];
         format!("c{n};1950-01-01;{:02}/03/2021;{age};{sex};{race}", n % 28 + 1)
     };
     folder.write("file.csv", generated("Case ID;Birth date;Received;AGE_YRS;Sex;race-1", 200, row));
@@ -120,7 +121,8 @@ fn awkward_names_and_values_stay_text() {
 #[test]
 fn ambiguous_dates_and_repeated_ids_are_only_offered() {
     let file = generated("id,date,sex", 20, |n| format!("{},01/0{}/2021,{}", n / 2, n % 9 + 1, ["F", "M"][n % 2]));
-    let (unsaid, said) = (Folder::new(), Folder::new());
+    let unsaid = Folder::new();
+    let said = Folder::new();
     unsaid.write("file.csv", &file);
     assert_eq!(draft(&unsaid, 20, &["--features", "sex"]).get("date_column"), None);
     let config = unsaid.read("groundswell.toml");

@@ -17,7 +17,8 @@ fn evidence_is_identical_after_a_kill_and_after_a_clean_stop() {
     for n in 0..90 {
         service.report(if n % 3 == 0 { young_man() } else { ordinary(n) });
     }
-    let (groups, alarms) = (service.get("/groups"), service.get("/alarms"));
+    let groups = service.get("/groups");
+    let alarms = service.get("/alarms");
     assert_eq!((&groups["reports"], service.flagged()[0].0.as_str()), (&json!(90), "age=18-29,sex=male"));
 
     service.stop(Signal::SIGKILL);

@@ -91,7 +91,8 @@ fn an_operator_adds_and_corrects_languages_and_check_lists_the_rest() {
     assert_says(folder.run(&["check"]).ok().stderr, "untranslated in es: title, help, age.label");
 
     let service = Service::start(&folder);
-    let (spanish, swahili) = (read(&service, "/", "es").text, read(&service, "/", "sw").text);
+    let spanish = read(&service, "/", "es").text;
+    let swahili = read(&service, "/", "sw").text;
     assert!(
         spanish.contains("Mandar &#60;ya&#62;") && spanish.contains("Qué se guarda") && !spanish.contains("modelo")
     );

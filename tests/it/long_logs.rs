@@ -1,4 +1,4 @@
-//! What is kept beside a long log to make reads quick changes no answer.
+//! The caches that make reads of a long log quick, the zone maps and the history cache, change no answer.
 
 use serde_json::{Value, json};
 
@@ -20,9 +20,10 @@ fn date(day: usize) -> String {
     (chrono::NaiveDate::from_ymd_opt(2020, 1, 1).unwrap() + chrono::Days::new(day as u64)).to_string()
 }
 
-/// The ids on the first three pages.
-fn found(service: &Service, query: &str) -> Vec<usize> {
-    let (mut ids, mut cursor) = (Vec::new(), String::new());
+/// The ids of the reports on the first three pages of a search.
+fn search_ids(service: &Service, query: &str) -> Vec<usize> {
+    let mut ids = Vec::new();
+    let mut cursor = String::new();
     for _ in 0..3 {
         let page = service.get(&format!("/reports?{query}&limit=40&cursor={cursor}"));
         ids.extend(page["reports"].as_array().unwrap().iter().map(|report| report["id"].as_u64().unwrap() as usize));
@@ -44,13 +45,13 @@ fn compare_searches(service: &Service, reports: &[Report]) {
     ];
     for (query, holds) in searches {
         let ids = || (1..).zip(reports).filter(|(_, report)| holds(report)).map(|(id, _)| id);
-        assert_eq!(found(service, &query), Vec::from_iter(ids().take(120)), "{query}");
+        assert_eq!(search_ids(service, &query), Vec::from_iter(ids().take(120)), "{query}");
         let newest: Vec<_> = Vec::from_iter(ids()).into_iter().rev().take(120).collect();
-        assert_eq!(found(service, &format!("{query}&order=desc")), newest, "{query}");
+        assert_eq!(search_ids(service, &format!("{query}&order=desc")), newest, "{query}");
     }
 }
 
-/// A retest at all but the same beta replays the log.
+/// Compares cached histories with replayed ones. A beta that differs in its last bit forces the replay.
 fn compare_histories(service: &Service) {
     for group in ["age=young,sex=M", "sex=F"] {
         let [quick, replayed] =
@@ -71,7 +72,8 @@ fn compare_histories(service: &Service) {
 
 #[test]
 fn searches_and_histories_are_the_same_with_their_indexes_behind_and_level() {
-    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
     let people = [small::people(1, ROWS - 1_000, 0.1), small::people(2, 1_000, 0.3)].concat();
     let report = |(row, [age, _]): (usize, &[&'static str; 2])| Report {
         age: if row % 20_011 == 8_191 { "" } else { age },
@@ -98,7 +100,7 @@ fn searches_and_histories_are_the_same_with_their_indexes_behind_and_level() {
     assert!(service.get("/groups/age=young,sex=M")["flagged_at_report"].as_u64() > Some(59_000));
     assert!(postgres.query("SELECT count(*) FROM marks").parse::<usize>().unwrap() > 200);
 
-    // Into and out of the rare answers and dates, in blocks that are summed up already.
+    // These follow-ups move reports into and out of the rare answers and dates, in blocks that have a zone map.
     for (id, age, day) in [(5, "", 163), (8_192, "old", 0), (40_000, "young", 3_000)] {
         let follow_up = json!({"external_id": id, "features": {"age": age}, "occurred_at": date(day)});
         service.post("/reports", &follow_up).expect(201);
@@ -109,7 +111,7 @@ fn searches_and_histories_are_the_same_with_their_indexes_behind_and_level() {
     retracted.iter().for_each(|id| reports[id - 1].counts = false);
     compare(&reports);
 
-    // The follow-ups' own block fills up, and so is summed up. No search finds what it adds.
+    // More reports fill the follow-ups' block, so that it gets a zone map. They match none of the searches.
     let more = (0..8_000).map(|row| format!("old,{},{}\n", ["F", "M"][row % 2], date(1_500))).collect::<String>();
     folder.write("more.csv", format!("age,sex,occurred_at\n{more}"));
     Ran::of(folder.command(&["import", "more.csv"]).env("DATABASE_URL", postgres.url())).ok();

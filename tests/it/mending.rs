@@ -65,7 +65,8 @@ fn undoing_a_retraction_restores_only_what_nothing_else_keeps_out() {
     }
     let retract =
         |reports: Value| service.post("/retractions", &json!({"reports": reports, "reason": "Spam."})).expect(201);
-    let (first, second) = (retract(json!([1, 2, 3])), retract(json!([2])));
+    let first = retract(json!([1, 2, 3]));
+    let second = retract(json!([2]));
     assert_eq!([&first["retracted"], &second["retracted"]], [3, 0]);
     service.public(Method::DELETE, &format!("/receipts/{}", receipts[2])).reply().expect(200);
 
@@ -83,7 +84,8 @@ fn undoing_a_retraction_restores_only_what_nothing_else_keeps_out() {
 
 #[test]
 fn a_withdrawal_erases_answers_and_dates_everywhere_if_the_config_says_so() {
-    let (postgres, folder) = (Postgres::new(), small::folder("erase_withdrawn_answers = true", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("erase_withdrawn_answers = true", CELLS);
     let service = Service::on(&folder, &postgres.url());
     assert_says(service.public(Method::GET, "/").reply().text, "erases what you wrote, your answers and the date");
     let report = |age, date| json!({"features": {"age": age}, "occurred_at": date, "external_id": "x", "description": "Generated."});
@@ -94,7 +96,7 @@ fn a_withdrawal_erases_answers_and_dates_everywhere_if_the_config_says_so() {
 
     let held = service.public(Method::DELETE, &format!("/receipts/{}", receipt.as_str().unwrap())).reply().expect(200);
     assert_eq!([&held["features"]["age"], &held["occurred_at"], &held["description"]], [&Value::Null; 3]);
-    // Neither a follow-up nor an old file brings them back.
+    // Neither a follow-up nor an old file brings the erased answers back.
     service.post("/reports", &report("old", "1987-08-05")).expect(201);
     let file = "external_id,age,sex,occurred_at\nx,young,,1987-06-05\n";
     assert_eq!(service.admin(Method::POST, "/reports/batch").body(file).reply().expect(201)["unchanged"], 1);

@@ -1,4 +1,4 @@
-//! The order in which a file's rows are taken, by every way in.
+//! The order in which a file's rows are taken, by every command and route that reads one.
 
 use chrono::{Days, NaiveDate};
 use reqwest::Method;
@@ -26,8 +26,8 @@ fn flagged(evidence: &Value) -> usize {
     evidence["groups"].as_array().unwrap().iter().filter(|group| group["flagged"] == true).count()
 }
 
-/// Only an analysis warns of the order of its one file.
-fn figures(mut evidence: Value) -> Value {
+/// The evidence without the fields in which `analyze` and a monitor differ. Only `analyze` warns of a file's order.
+fn comparable(mut evidence: Value) -> Value {
     evidence["warnings"].take();
     for group in evidence["groups"].as_array_mut().unwrap() {
         // A monitor dates a report that has no date by its arrival.
@@ -36,13 +36,14 @@ fn figures(mut evidence: Value) -> Value {
     evidence
 }
 
-fn stored(folder: &Folder, dir: &str) -> Value {
-    figures(folder.result(&format!("export evidence --data-dir {dir}")))
+fn stored_evidence(folder: &Folder, dir: &str) -> Value {
+    comparable(folder.result(&format!("export evidence --data-dir {dir}")))
 }
 
 #[test]
 fn a_sorted_file_raises_no_alarm_unless_its_order_is_insisted_on() {
-    let (folder, people) = (small::folder("", CELLS), people(1, 1_200, 0.1));
+    let folder = small::folder("", CELLS);
+    let people = people(1, 1_200, 0.1);
     let by_day_and_sex = dated(&people, 300).chunks(300).flat_map(|day| sorted(day.to_vec())).collect::<String>();
     for (file, cause) in [
         (undated(&sorted(people.clone())), "sorted by age"),
@@ -71,7 +72,7 @@ fn a_file_that_runs_newest_first_gives_the_alarm_of_its_dates() {
     assert_says(&backwards["warnings"], "newest first");
     assert_says(folder.read("page.html"), "tested in the order of their dates");
 
-    // The excess came late, and the dates vouch for that.
+    // The excess came late, and the dates show that this is not an effect of sorting.
     let late = group(&forwards, "age=young,sex=M");
     assert_eq!((&late["holds_overall"], caveats(late)), (&json!(false), vec![]));
     assert_says(
@@ -101,13 +102,13 @@ fn an_alarm_about_a_stretch_of_an_undated_file_has_a_caveat_that_the_log_keeps()
     service.admin(Method::POST, "/reports/batch").body(file).reply().expect(201);
     assert_eq!(caveats(&receiver.wait_for(1)[0].verified(SECRET)["data"]["group"]), ["order"]);
     assert_eq!(caveats(&service.get("/groups?beta=1.6")), ["order"]);
-    assert_eq!(figures(service.get("/groups")), figures(evidence.clone()));
+    assert_eq!(comparable(service.get("/groups")), comparable(evidence.clone()));
     for (export, dir) in [("out.csv", "from-csv"), ("out.json", "from-json")] {
         folder.run(&["export", "--output", export]).ok();
         folder.run(&["import", export, "--data-dir", dir]).ok();
         assert_eq!(
-            [stored(&folder, dir), figures(folder.result(&format!("analyze {export}")))],
-            [(); 2].map(|()| figures(evidence.clone()))
+            [stored_evidence(&folder, dir), comparable(folder.result(&format!("analyze {export}")))],
+            [(); 2].map(|()| comparable(evidence.clone()))
         );
     }
     folder.run(&["verify"]).ok();
@@ -121,18 +122,18 @@ fn analyze_import_and_a_batch_take_a_file_in_one_order_with_its_follow_ups() {
     let file = HEADER.to_owned() + &sorted(dated(&people(6, 600, 0.25), 10)).concat() + &follow_ups.collect::<String>();
     folder.write("file.csv", &file);
     for order in ["auto", "date", "shuffle", "file"] {
-        let evidence = figures(folder.result(&format!("analyze file.csv --order {order}")));
+        let evidence = comparable(folder.result(&format!("analyze file.csv --order {order}")));
         let young_men = group(&evidence, "age=young,sex=M");
         assert_eq!((&young_men["flagged"], young_men["onset_report"].is_null()), (&json!(true), order == "shuffle"));
         let summary = folder.result(&format!("import file.csv --order {order} --data-dir {order}"));
         assert_eq!((&summary["added"], summary["warnings"][0].is_string()), (&json!(600), order == "auto"));
-        assert_eq!(stored(&folder, order), evidence, "{order}");
+        assert_eq!(stored_evidence(&folder, order), evidence, "{order}");
 
         let served = small::folder("", CELLS);
         let service = Service::start(&served);
         let result = service.admin(Method::POST, &format!("/reports/batch?order={order}")).body(file.clone()).reply();
         assert_eq!(result.expect(201)["warnings"][0].is_string(), order == "auto");
-        assert_eq!(figures(service.get("/groups")), evidence, "{order}");
+        assert_eq!(comparable(service.get("/groups")), evidence, "{order}");
         assert_eq!(service.get("/groups/age=young,sex=M/history")["onset_report"], young_men["onset_report"]);
     }
     assert_eq!(folder.result("import file.csv --order shuffle --data-dir file")["unchanged"], 680);
@@ -154,7 +155,7 @@ fn an_export_keeps_the_order_of_its_log_until_somebody_sorts_it() {
 fn a_shuffled_import_that_is_killed_ends_as_if_it_had_not_been() {
     let folder = small::folder("", CELLS);
     let service = Service::start(&folder);
-    // More rows than are sorted in memory.
+    // The file has more rows than are sorted in memory.
     folder.write("big.csv", undated(&sorted(people(8, 70_000, 0.16))));
     let mut import = folder.command(&["import", "big.csv"]).stderr(std::process::Stdio::null()).spawn().unwrap();
     eventually("the first part", || (service.get("/reports?limit=1")["reports"] != json!([])).then_some(()));
@@ -162,7 +163,7 @@ fn a_shuffled_import_that_is_killed_ends_as_if_it_had_not_been() {
     import.wait().unwrap();
     folder.run(&["import", "big.csv"]).ok();
     assert_eq!(folder.result("import big.csv --order file")["added"], 0);
-    assert_eq!(figures(service.get("/groups")), figures(folder.result("analyze big.csv")));
+    assert_eq!(comparable(service.get("/groups")), comparable(folder.result("analyze big.csv")));
     folder.run(&["verify"]).ok();
 }
 
@@ -180,7 +181,7 @@ fn an_alarm_from_part_of_an_undated_import_does_not_claim_the_guarantee() {
 #[test]
 fn the_rest_of_a_sorted_file_is_not_vouched_for_by_a_shuffle() {
     let folder = small::folder("", CELLS);
-    // The old come first, and alone they do not look sorted.
+    // The old come first, and their rows alone do not look sorted.
     let mut people = people(10, 1_000, 0.1);
     people.sort_by_key(|[age, _]| *age);
     for (rows, added) in [(750, 750), (1_000, 250)] {

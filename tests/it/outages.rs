@@ -1,4 +1,4 @@
-//! One fault at a time.
+//! The service under outages and overload, one fault at a time.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
@@ -17,7 +17,8 @@ use crate::support::starter::{self, ordinary, young_man};
 
 #[test]
 fn an_outage_and_a_lost_reply_give_503_and_heal_without_a_restart() {
-    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let mut postgres = Postgres::new();
     let proxy = Proxy::to(postgres.port);
     let service = Service::on(&folder, &url_at(proxy.port));
     let send = |words: &str| {
@@ -44,11 +45,12 @@ fn an_outage_and_a_lost_reply_give_503_and_heal_without_a_restart() {
 
 #[test]
 fn a_full_queue_is_refused_and_every_acknowledged_report_is_stored() {
-    // More than the queue and one batch hold together.
+    // There are more clients than the queue and one batch can hold together.
     const CLIENTS: usize = 5_300;
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
     setrlimit(Resource::RLIMIT_NOFILE, most_files.min(20_000), most_files).unwrap();
-    let (folder, postgres) = (starter::folder("", "[server.rate_limit]\nenabled = false"), Postgres::new());
+    let folder = starter::folder("", "[server.rate_limit]\nenabled = false");
+    let postgres = Postgres::new();
     let service = Service::on(&folder, &postgres.url());
     let mut holder = program("psql").args(["-Xq", &postgres.url()]).stdin(Stdio::piped()).spawn().unwrap();
     holder.stdin.as_ref().unwrap().write_all(b"BEGIN; LOCK entries IN SHARE MODE;\n").unwrap();
@@ -86,7 +88,8 @@ fn the_private_postgres_is_restarted_and_broken_clients_harm_nothing() {
         stream.write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\ncontent-length: 99\r\n\r\n{\"features\": {}}").unwrap();
         stream
     };
-    let (mut slow, _) = (unfinished(), drop(unfinished()));
+    let mut slow = unfinished();
+    drop(unfinished());
     service.report(young_man());
     let server = || {
         std::fs::read_to_string(folder.path().join("groundswell-data/postgres/data/postmaster.pid"))
@@ -106,7 +109,8 @@ fn the_private_postgres_is_restarted_and_broken_clients_harm_nothing() {
 
 #[test]
 fn damaged_checkpoints_change_no_answer_and_verify_finds_damage() {
-    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
     let start = || Service::on(&folder, &postgres.url());
     let services =
         std::thread::scope(|scope| [(); 3].map(|()| scope.spawn(start)).map(|starting| starting.join().unwrap()));
@@ -130,7 +134,8 @@ fn damaged_checkpoints_change_no_answer_and_verify_finds_damage() {
 fn sigterm_lets_an_open_request_finish() {
     let folder = starter::folder("", "");
     let service = Service::start(&folder);
-    let (mut stream, mut status) = (TcpStream::connect(service.url.trim_start_matches("http://")).unwrap(), [0; 25]);
+    let mut stream = TcpStream::connect(service.url.trim_start_matches("http://")).unwrap();
+    let mut status = [0; 25];
     stream
         .write_all(b"POST /reports HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 16\r\n\r\n")
         .unwrap();

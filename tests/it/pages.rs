@@ -97,7 +97,8 @@ fn an_early_crossing_is_drawn_close_up_and_a_redefinition_is_marked() {
     service.admin(Method::POST, "/reports/batch").body(small::undated(&people)).reply().expect(201);
     let cookie = service.sign_in();
     let page = || service.public(Method::GET, "/admin/groups/age=young,sex=M").header("cookie", &cookie).reply().text;
-    let (drawn, alarm) = (page(), service.flagged()[0].1);
+    let drawn = page();
+    let alarm = service.flagged()[0].1;
     let close_up = drawn.split("<figure>").find(|figure| figure.contains("reached the threshold")).unwrap();
     (1..=alarm + 1).for_each(|report| assert_says(close_up, &format!("<th scope=\"row\">{report}</th>")));
     let x = close_up.split("<polyline class=\"alarm\" points=\"").nth(1).unwrap().split(',').next().unwrap();

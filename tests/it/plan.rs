@@ -1,4 +1,4 @@
-//! `plan`.
+//! The `plan` command.
 
 use crate::support::command::Folder;
 use crate::support::starter;

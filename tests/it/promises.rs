@@ -34,14 +34,15 @@ fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
 
-/// A schema, and all that it is made of.
+/// A schema, and all those that its `allOf` includes.
 fn parts(schema: &Value) -> Vec<&Value> {
     items(&schema["allOf"]).flat_map(parts).chain([schema]).collect()
 }
 
 /// A line for each command's flags, each route's parameters, and each schema's fields and values.
 fn interface() -> BTreeSet<String> {
-    let (folder, mut lines) = (starter::folder("", ""), BTreeSet::new());
+    let folder = starter::folder("", "");
+    let mut lines = BTreeSet::new();
     let help = folder.run(&["--help"]).ok().stdout;
     let commands = help.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
     for command in commands.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()) {
@@ -148,7 +149,7 @@ fn record_screen(folder: &Folder, service: &Service) -> Vec<String> {
     let review = json!({"state": "confirmed", "owner": "Safety desk", "note": "Generated."});
     service.post(&at(&format!("/reviews/{}", finding.as_str().unwrap())), &review).expect(201);
 
-    // There and back, so that the recorded config is the last definition.
+    // Redefine twice, there and back, so that the recorded config is the last definition.
     let config = folder.read("groundswell.toml");
     for edited in [config.replace(r#"["first", "booster"]"#, r#"["booster", "first"]"#), config] {
         folder.write("groundswell.toml", edited);
@@ -168,7 +169,7 @@ fn record_screen(folder: &Folder, service: &Service) -> Vec<String> {
     paths.map(at).into()
 }
 
-/// Requests that must count once however often they are sent, with their answers.
+/// Sends requests that must count once however often they are sent, and returns their answers.
 fn send_repeatable(service: &Service, code: &Value, token: &Value) -> Value {
     let body = json!({"features": {"age": 24}, "description": "Généré.", "occurred_at": "2021-03-04", "code": code});
     let trusted = |path, key| {
@@ -212,10 +213,11 @@ fn record_database(release: &Path) {
     std::fs::write(release.join("answers.json"), format!("{answers}\n")).unwrap();
 }
 
+/// The fields that hold wording, which may change between releases.
 const SENTENCES: [&str; 8] = ["summary", "warnings", "message", "notes", "headline", "title", "extent", "certainty"];
 
-/// Fields may be added, sentences reworded, a guarantee given up, and deliveries move on. Release 0.1.0 gave a
-/// reporter's own date as `flagged_on`. All else stays.
+/// Asserts that a recorded answer still holds. Fields may be added, sentences reworded, a guarantee given up, and
+/// deliveries move on. `flagged_on` is skipped, since release 0.1.0 gave a reporter's own date there.
 fn assert_kept(then: &Value, now: &Value, place: &str) {
     match then {
         Value::Object(fields) => {
@@ -240,8 +242,8 @@ fn assert_kept(then: &Value, now: &Value, place: &str) {
     }
 }
 
-/// A recorded database can be redefined and have its changes undone, and keeps its keys and receipts.
-fn mend(release: &Path, folder: &Folder, service: &Service, then: &Value) {
+/// Asserts that a recorded database can be redefined and have its changes undone, and keeps its keys and receipts.
+fn assert_can_be_revised(release: &Path, folder: &Folder, service: &Service, then: &Value) {
     let reports = service.get("/groups")["reports"].take();
     folder.write(
         "groundswell.toml",
@@ -264,7 +266,7 @@ fn mend(release: &Path, folder: &Folder, service: &Service, then: &Value) {
     let withdrawn = service.public(Method::DELETE, &path).reply().expect(200);
     let report = &service.get("/reports?external_id=a")["reports"][0];
     if release.ends_with("0.1.0") {
-        // It did not record who sent the report that this follows up.
+        // Release 0.1.0 did not record who sent the report that this follows up.
         assert_eq!(withdrawn["follow_up_only"], true);
         assert_eq!((&report["state"], &report["features"]["sex"]), (&json!("counted"), &Value::Null));
     } else {
@@ -293,7 +295,7 @@ fn what_each_release_stored_opens_whole() {
 
         let unused_code = json!({"features": {}, "code": then["codes"][1]});
         service.public(Method::POST, "/reports").json(&unused_code).reply().expect(201);
-        // It makes the failed deliveries due at once.
+        // A test event makes the failed deliveries due at once.
         service.post("/webhooks/test", &json!({})).expect(202);
         let waiting = items(&then["reads"]["/alarms"]["alarms"]).flat_map(|alarm| items(&alarm["deliveries"]));
         let waiting: Vec<_> = waiting.map(|delivery| (delivery["id"].as_str().unwrap(), &delivery["event"])).collect();
@@ -301,6 +303,6 @@ fn what_each_release_stored_opens_whole() {
         for (id, event) in waiting {
             assert_eq!(hooks.iter().find(|hook| hook.id() == id).unwrap().verified(SECRET)["type"], *event);
         }
-        mend(&release, &folder, &service, &then);
+        assert_can_be_revised(&release, &folder, &service, &then);
     }
 }

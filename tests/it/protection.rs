@@ -14,8 +14,8 @@ fn text(value: &Value) -> String {
 
 #[test]
 fn keys_and_codes_count_once_and_erasure_leaves_no_trace() {
-    let (folder, postgres) =
-        (starter::folder("require_codes = true", "[server]\ntrusted_proxies = ['127.0.0.1']"), Postgres::new());
+    let folder = starter::folder("require_codes = true", "[server]\ntrusted_proxies = ['127.0.0.1']");
+    let postgres = Postgres::new();
     let service = Service::spawn(
         &folder,
         Service::command(&folder)
@@ -25,7 +25,8 @@ fn keys_and_codes_count_once_and_erasure_leaves_no_trace() {
     );
     let code = text(&service.post("/codes", &json!({"count": 2})).expect(201)["codes"][0]);
     let token = text(&service.post("/tokens", &json!({"name": "clinic", "role": "submit"})).expect(201)["token"]);
-    let (key, other_key) = ("a-key-too-long-to-guess", "another-key-too-long-to-guess");
+    let key = "a-key-too-long-to-guess";
+    let other_key = "another-key-too-long-to-guess";
     let send = |key: &str, words: &str, code: &str| {
         let request = service
             .public(Method::POST, "/reports")
@@ -52,7 +53,8 @@ fn keys_and_codes_count_once_and_erasure_leaves_no_trace() {
         (&json!(2), &json!("tapir"))
     );
 
-    let (dump, held) = (|| Ran::of(program("pg_dump").arg(postgres.url())).ok().stdout, format!("/receipts/{receipt}"));
+    let dump = || Ran::of(program("pg_dump").arg(postgres.url())).ok().stdout;
+    let held = format!("/receipts/{receipt}");
     assert!(dump().contains("zebra"));
     assert_eq!(service.public(Method::GET, &held).reply().expect(200)["description"], "zebra");
     assert_eq!(service.public(Method::DELETE, &held).reply().expect(200)["state"], "withdrawn");

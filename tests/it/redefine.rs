@@ -13,7 +13,7 @@ use crate::support::receiver::{Receiver, SECRET};
 use crate::support::service::{Ask, Service, eventually};
 use crate::support::small::{self, CELLS, assert_says, caveats};
 
-/// The features swap places, `young` has another name, and `old` is split.
+/// Writes a config in which the features swap places, `young` has another name, and `old` is split.
 fn second_definition(folder: &Folder, keys: &str) {
     let features = "feature = [{ name = 'sex', levels = ['M', 'F'] }, \
                     { name = 'age', levels = ['middle', 'senior', 'youth'], aliases = { youth = ['young'] } }]";
@@ -29,7 +29,7 @@ fn first_definition(folder: &Folder, keys: &str) {
     folder.write("people.csv", CELLS);
 }
 
-fn reloaded(service: &Service) {
+fn wait_for_reload(service: &Service) {
     eventually("the reload", || service.is_ready().then_some(()));
 }
 
@@ -40,18 +40,21 @@ fn receipt_path(reply: &Value) -> String {
 #[test]
 fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
     let receiver = Receiver::new("200 OK");
-    let (keys, folder) = (receiver.config("hook"), Folder::new());
+    let keys = receiver.config("hook");
+    let folder = Folder::new();
     first_definition(&folder, &keys);
     let service = Service::start(&folder);
     let send = |key: &str, age: &str| {
         let report = json!({"features": {"age": age, "sex": "F"}, "description": "Generated.", "external_id": key});
         service.admin(Method::POST, "/reports").header("idempotency-key", key).json(&report).reply()
     };
-    let (old, young) = (send("a", "old").expect(201), send("b", "young").expect(201));
+    let old = send("a", "old").expect(201);
+    let young = send("b", "young").expect(201);
     folder.write("reports.csv", small::undated(&small::people(1, 300, 0.4)));
     folder.run(&["import", "reports.csv"]).ok();
     let before = service.get("/groups");
-    let (flagged, old_people) = (service.flagged().len(), &small::group(&before, "age=old")["reports"]);
+    let flagged = service.flagged().len();
+    let old_people = &small::group(&before, "age=old")["reports"];
     folder.run(&["redefine", "--reason", "None."]).fails_with(&["nothing to redefine"]);
 
     second_definition(&folder, &keys);
@@ -63,10 +66,11 @@ fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
     assert_says(&preview["alarms_withdrawn"], "age=young,sex=M");
     assert_eq!(service.get("/groups"), before);
     let done = folder.result("redefine --reason Finer.");
-    (preview["dry_run"], preview["id"]) = (false.into(), done["id"].clone());
+    preview["dry_run"] = false.into();
+    preview["id"] = done["id"].clone();
     assert_eq!(preview, done);
 
-    reloaded(&service);
+    wait_for_reload(&service);
     let evidence = service.get("/groups");
     assert_eq!((caveats(&evidence), &evidence["reports"]), (vec!["redefined", "population"], &before["reports"]));
     assert_says(&evidence["caveats"], "Finer.");
@@ -82,7 +86,7 @@ fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
 
     first_definition(&folder, &keys);
     folder.run(&["redefine", "--reason", "Back."]).ok();
-    reloaded(&service);
+    wait_for_reload(&service);
     let statistics = |evidence: &Value| {
         Vec::from_iter(evidence["groups"].as_array().unwrap().iter().map(|group| group["statistic"].clone()))
     };
@@ -95,7 +99,7 @@ fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
     assert_eq!(service.get("/audit")["records"][0]["details"]["reason"], "Back.");
 
     folder.run(&["redefine", "--reason", "Afresh.", "--from", "now"]).ok();
-    reloaded(&service);
+    wait_for_reload(&service);
     service.report(json!({"age": "old"}));
     let evidence = service.get("/groups");
     assert_eq!((caveats(&evidence), &evidence["reports"], service.flagged().len()), (vec![], &1.into(), 0));
@@ -107,11 +111,12 @@ fn reports_receipts_keys_and_texts_outlast_two_redefinitions() {
 
 #[test]
 fn a_process_with_the_earlier_config_writes_nothing_until_it_has_the_new_one() {
-    let (postgres, [behind, ahead]) = (Postgres::new(), [(); 2].map(|()| small::folder("", CELLS)));
+    let postgres = Postgres::new();
+    let [behind, ahead] = [(); 2].map(|()| small::folder("", CELLS));
     let service = Service::on(&behind, &postgres.url());
     let rows = "age,sex,share\nyoung,F,0.15\nyoung,M,0.15\nold,F,0.35\nold,M,0.35\n";
     service.admin(Method::POST, "/baselines").body(rows).reply().expect(201);
-    // Frozen, it cannot notice before its next write.
+    // The service is frozen, so it cannot notice the redefinition before its next write.
     service.signal(Signal::SIGSTOP);
     second_definition(&ahead, "");
     let mut redefine = ahead.command(&["redefine", "--reason", "Finer."]);
@@ -126,7 +131,7 @@ fn a_process_with_the_earlier_config_writes_nothing_until_it_has_the_new_one() {
     assert_eq!(postgres.query("SELECT count(*) FROM entries"), "2");
 
     second_definition(&behind, "");
-    reloaded(&service);
+    wait_for_reload(&service);
     service.report(json!({"age": "youth"}));
     let evidence = service.get("/groups");
     small::assert_close(&small::group(&evidence, "age=youth")["base_share"], 0.3);
@@ -136,7 +141,8 @@ fn a_process_with_the_earlier_config_writes_nothing_until_it_has_the_new_one() {
 #[test]
 fn a_monitor_that_has_left_the_config_keeps_its_promises_until_it_is_deleted() {
     let keys = "text_retention_days = 1\nerase_withdrawn_answers = true";
-    let (postgres, folder) = (Postgres::new(), small::folder(keys, CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder(keys, CELLS);
     let service = Service::on(&folder, &postgres.url());
     let young_man = json!({"features": {"age": "young", "sex": "M"}, "description": "Generated."});
     let mut receipts = Vec::new();
@@ -188,7 +194,7 @@ fn a_monitor_that_has_left_the_config_keeps_its_promises_until_it_is_deleted() {
     for table in tables.lines() {
         assert_eq!(postgres.query(&format!("SELECT count(*) FROM {table} WHERE monitor_id = 1")), "0", "{table}");
     }
-    reloaded(&service);
+    wait_for_reload(&service);
     service.public(Method::GET, &receipts[1]).reply().expect(404);
     batch(&service);
     assert_eq!(service.get("/groups")["reports"], 1);
@@ -202,7 +208,7 @@ fn a_new_level_is_warned_of_and_a_fresh_start_ends_the_baselines_before_it_for_g
     let few_young = CELLS.replace("0.1", "0.02").replace("0.4", "0.48");
     service.admin(Method::POST, "/baselines").body(few_young).reply().expect(201);
     let restart = folder.result("redefine --reason Afresh. --from now")["id"].take();
-    reloaded(&service);
+    wait_for_reload(&service);
     service.admin(Method::POST, "/reports/batch").body(small::undated(&small::people(1, 500, 0.1))).reply().expect(201);
     assert_eq!(service.get("/baselines")["baselines"][0]["ended_by"], restart);
     assert_eq!(folder.analyze(folder.run(&["export"]).ok().stdout, &[]).json()["groups"][0]["flagged"], false);
@@ -213,18 +219,19 @@ fn a_new_level_is_warned_of_and_a_fresh_start_ends_the_baselines_before_it_for_g
     folder.write("groundswell.toml", small::config("").replace("'F', 'M'", "'F', 'M', 'X'"));
     folder.write("people.csv", CELLS.replace("old,M,0.4", "old,M,0.3\nold,X,0.1"));
     assert_says(&folder.result("redefine --reason Finer.")["warnings"], "could not answer sex=X");
-    reloaded(&service);
+    wait_for_reload(&service);
     assert_says(&service.get("/groups")["caveats"], "could not answer sex=X");
 }
 
 #[test]
 fn a_service_drops_a_deleted_monitor_and_is_never_migrated_under() {
-    let (postgres, folder) = (Postgres::new(), small::folder(&small::config("").replace("'small'", "'other'"), CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder(&small::config("").replace("'small'", "'other'"), CELLS);
     let service = Service::on(&folder, &postgres.url());
     let run = |args: &[&str]| Ran::of(folder.command(args).env("DATABASE_URL", postgres.url()));
     first_definition(&folder, "");
     run(&["monitors", "delete", "other", "--yes"]).ok();
-    reloaded(&service);
+    wait_for_reload(&service);
     assert_eq!(service.get("/monitors")["monitors"].as_array().unwrap().len(), 1);
 
     postgres.query("DELETE FROM _sqlx_migrations WHERE version = (SELECT max(version) FROM _sqlx_migrations)");

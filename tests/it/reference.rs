@@ -18,7 +18,8 @@ fn flags(evidence: &Value) -> BTreeMap<String, String> {
 }
 
 fn myocarditis(args: &[&str]) -> Value {
-    let (config, reports) = (path("vaers-myocarditis/groundswell.toml"), path("vaers-myocarditis/reports.csv"));
+    let config = path("vaers-myocarditis/groundswell.toml");
+    let reports = path("vaers-myocarditis/reports.csv");
     Folder::new().run(&[&["analyze", &reports, "--config", &config, "--format", "json"], args].concat()).json()
 }
 
@@ -40,7 +41,8 @@ fn analyze_gives_every_expected_alarm_and_final_figure() {
         );
     }
     for test in ["betting", "mixture"] {
-        let (evidence, statistic) = (myocarditis(&["--test", test]), format!("{test}_statistic"));
+        let evidence = myocarditis(&["--test", test]);
+        let statistic = format!("{test}_statistic");
         assert_eq!(evidence["total_groups"], 29);
         for row in rows(path("vaers-myocarditis/expected-final.csv")) {
             for (field, column) in [
@@ -49,8 +51,8 @@ fn analyze_gives_every_expected_alarm_and_final_figure() {
                 ("ratio_lower_bound", "ratio_lower_bound"),
                 ("statistic", &statistic),
             ] {
-                let (found, expected) =
-                    (group(&evidence, &row["group"])[field].as_f64(), row[column].parse::<f64>().ok());
+                let found = group(&evidence, &row["group"])[field].as_f64();
+                let expected = row[column].parse::<f64>().ok();
                 assert!(
                     found.zip(expected).map_or(found == expected, |(a, b)| (a - b).abs() < 1e-6),
                     "{} {column}: {found:?}",
@@ -64,7 +66,8 @@ fn analyze_gives_every_expected_alarm_and_final_figure() {
 #[test]
 #[ignore = "needs the reference data"]
 fn the_vaccine_stream_survives_kills_and_a_retracted_flood() {
-    let (folder, receiver) = (Folder::new(), Receiver::new("200 OK"));
+    let folder = Folder::new();
+    let receiver = Receiver::new("200 OK");
     let read = |name| std::fs::read_to_string(path(&format!("vaers-myocarditis/{name}"))).unwrap();
     folder.write("groundswell.toml", read("groundswell.toml") + &receiver.config("local"));
     folder.write("population.csv", read("population.csv"));
@@ -79,7 +82,8 @@ fn the_vaccine_stream_survives_kills_and_a_retracted_flood() {
             })
             .collect()
     };
-    let (mut service, mut flood) = (Service::start(&folder), Vec::new());
+    let mut service = Service::start(&folder);
+    let mut flood = Vec::new();
     for (index, row) in rows(path("vaers-myocarditis/reports.csv")).iter().enumerate() {
         service.report(json!({"age": row["Age"], "sex": row["Sex"]}));
         if index == 1_000 {
@@ -116,7 +120,8 @@ fn the_vaccine_stream_survives_kills_and_a_retracted_flood() {
 #[test]
 #[ignore = "needs the reference data"]
 fn the_raw_vaers_download_is_read_untouched_and_imported_once() {
-    let (folder, file) = (Folder::new(), path("vaers-raw/2021VAERSDATA.csv"));
+    let folder = Folder::new();
+    let file = path("vaers-raw/2021VAERSDATA.csv");
     folder.run(&["init", "--from", &file, "--features", "AGE_YRS,SEX"]).ok();
     let config =
         folder.read("groundswell.toml").replace("# date_column", "date_column").replace("# id_column", "id_column");
@@ -181,7 +186,8 @@ fn the_mortgage_files_make_their_groups_and_alarms() {
 #[test]
 #[ignore = "needs the reference data"]
 fn mixture_needs_fewer_of_the_shuffled_vaccine_reports_than_betting() {
-    let (config, reports) = (path("vaers-myocarditis/groundswell.toml"), path("vaers-myocarditis/reports.csv"));
+    let config = path("vaers-myocarditis/groundswell.toml");
+    let reports = path("vaers-myocarditis/reports.csv");
     let arguments = ["simulate", &reports, "--config", &config, "--test", "mixture,betting", "--format", "json"];
     let results = Folder::new().run(&arguments).json()["results"].take();
     let mean = |arm: usize| results[arm]["mean_reports"].as_f64().unwrap();
@@ -191,7 +197,8 @@ fn mixture_needs_fewer_of_the_shuffled_vaccine_reports_than_betting() {
 #[test]
 #[ignore = "needs the reference data"]
 fn leaving_unknowns_out_of_the_vaccine_reports_equals_the_plain_formulas_and_needs_fewer() {
-    let (folder, reports) = (Folder::new(), path("vaers-myocarditis/reports.csv"));
+    let folder = Folder::new();
+    let reports = path("vaers-myocarditis/reports.csv");
     let read = |name| std::fs::read_to_string(path(&format!("vaers-myocarditis/{name}"))).unwrap();
     folder
         .write("groundswell.toml", read("groundswell.toml").replace("beta =", "unknown_answers = 'left-out'\nbeta ="));
@@ -202,7 +209,8 @@ fn leaving_unknowns_out_of_the_vaccine_reports_equals_the_plain_formulas_and_nee
         for found in evidence["groups"].as_array().unwrap().iter().filter(|group| group["testable"] == true) {
             let conditions = found["id"].as_str().unwrap().replace("age=", "Age=").replace("sex=", "Sex=");
             let conditions: Vec<_> = conditions.split(',').map(|one| one.split_once('=').unwrap()).collect();
-            let (mut plain, mut crossed) = (Plain::new(test, 2.0, 0.1 / 29.0), None);
+            let mut plain = Plain::new(test, 2.0, 0.1 / 29.0);
+            let mut crossed = None;
             for (place, row) in (1..).zip(&rows).filter(|(_, row)| conditions.iter().all(|(key, _)| row[*key] != "U")) {
                 plain.observe(
                     conditions.iter().all(|(key, level)| row[*key] == *level),

@@ -15,7 +15,8 @@ fn findings(service: &Service) -> Vec<Vec<String>> {
 
 #[test]
 fn nested_groups_are_one_finding_led_by_the_group_that_explains_it() {
-    let (young_man, teenager) = (json!({"age": 24, "sex": "male"}), json!({"age": 15, "sex": "male"}));
+    let young_man = json!({"age": 24, "sex": "male"});
+    let teenager = json!({"age": 15, "sex": "male"});
     for (causes, leads) in [
         (vec![young_man.clone()], vec!["age=18-29,sex=male"]),
         (vec![json!({"age": 24})], vec!["age=18-29"]),
@@ -23,7 +24,7 @@ fn nested_groups_are_one_finding_led_by_the_group_that_explains_it() {
     ] {
         let folder = starter::folder("", "");
         let service = Service::start(&folder);
-        // Every other report comes from a cause, and is otherwise ordinary.
+        // Every second report takes the answers of one of `causes`, and is otherwise ordinary.
         let report = |n: usize| {
             let mut features = starter::ordinary(n / 2);
             let cause = causes[n / 2 % causes.len()].as_object().filter(|_| n % 2 == 1);
@@ -33,8 +34,8 @@ fn nested_groups_are_one_finding_led_by_the_group_that_explains_it() {
         service.post("/reports/batch", &(0..2_100).map(report).collect()).expect(201);
         let found = findings(&service);
         assert_eq!(Vec::from_iter(found.iter().map(|members| &members[0])), leads, "{found:?}");
-        let (mut members, mut flagged) =
-            (found.concat(), Vec::from_iter(service.flagged().into_iter().map(|(id, _)| id)));
+        let mut members = found.concat();
+        let mut flagged = Vec::from_iter(service.flagged().into_iter().map(|(id, _)| id));
         members.sort();
         flagged.sort();
         assert!(members == flagged && flagged.len() > 4, "{members:?} against {flagged:?}");
@@ -81,7 +82,8 @@ fn a_review_is_recorded_and_exported_and_changes_no_evidence() {
     let send =
         |rows: String| service.admin(Method::POST, "/reports/batch?order=shuffle").body(rows).reply().expect(201);
     send(small::undated(&small::people(1, 300, 0.4)));
-    let (path, before) = ("/reviews/age=young,sex=M", [service.get("/groups"), service.get("/alarms")]);
+    let path = "/reviews/age=young,sex=M";
+    let before = [service.get("/groups"), service.get("/alarms")];
     let new = service.get("/reviews/age=young");
     assert_eq!([&new["id"], &new["title"], &new["state"]], ["age=young,sex=M", "Age young and sex M", "new"]);
     assert_says(

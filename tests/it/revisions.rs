@@ -19,7 +19,7 @@ fn verify(folder: &Folder, postgres: &Postgres) {
     Ran::of(folder.command(&["verify"]).env("DATABASE_URL", postgres.url())).ok();
 }
 
-/// The ids count from 0.
+/// A report file whose external ids count from 0.
 fn file(people: &[[&str; 2]]) -> String {
     let rows = people.iter().enumerate().map(|(id, [age, sex])| format!("{id},{age},{sex},2021-03-04\n"));
     format!("external_id,age,sex,occurred_at\n{}", rows.collect::<String>())
@@ -37,11 +37,12 @@ fn revisions(postgres: &Postgres) -> usize {
 
 #[test]
 fn follow_ups_that_wait_hold_up_no_report_and_share_a_replay() {
-    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
     import(&folder, &postgres, &file(&small::people(1, 300, 0.3)));
     let service = Service::on(&folder, &postgres.url());
     std::thread::scope(|scope| {
-        // As another process holds it for as long as its own revision replays.
+        // Hold the revision lock, as another process would while its own revision replays.
         let turn = postgres.session("SELECT pg_advisory_lock(1735619190, 1)");
         let service = &service;
         scope.spawn(|| follow_up(service, 0));
@@ -65,8 +66,10 @@ fn follow_ups_that_wait_hold_up_no_report_and_share_a_replay() {
 
 #[test]
 fn corrections_all_over_a_file_take_one_replay_and_keep_their_order() {
-    let (postgres, folder, mut people) = (Postgres::new(), small::folder("", CELLS), small::people(2, 45_000, 0.1));
-    // The last version of report 3 stands in another part than its first.
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
+    let mut people = small::people(2, 45_000, 0.1);
+    // The last version of report 3 falls in another part of the import than its first.
     let with_repeat = |people: &[[&str; 2]]| file(people) + "3,old,,2021-03-04\n";
     assert_eq!(import(&folder, &postgres, &with_repeat(&people))["added"], 45_000);
     let before = revisions(&postgres);
@@ -85,7 +88,8 @@ fn corrections_all_over_a_file_take_one_replay_and_keep_their_order() {
 
 #[test]
 fn an_import_and_a_revision_of_the_first_report_each_leave_checkpoints_near_the_end() {
-    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
     import(&folder, &postgres, &file(&small::people(3, 90_000, 0.2)));
     let to_replay = "SELECT 90000 - max(seq) FROM checkpoints WHERE seq < 89900";
     let is_near = || (1..45_000).contains(&postgres.query(to_replay).parse().unwrap());
@@ -100,9 +104,11 @@ fn an_import_and_a_revision_of_the_first_report_each_leave_checkpoints_near_the_
 
 #[test]
 fn a_revision_leaves_checkpoints_while_another_waits_for_its_turn() {
-    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
     import(&folder, &postgres, &file(&small::people(3, 45_000, 0.1)));
-    let (service, take_turn) = (Service::on(&folder, &postgres.url()), "SELECT pg_advisory_lock(1735619190, 1)");
+    let service = Service::on(&folder, &postgres.url());
+    let take_turn = "SELECT pg_advisory_lock(1735619190, 1)";
     let wait_for = |waiting: &str| {
         eventually("a wait", || {
             (postgres.query("SELECT count(*) FROM pg_locks WHERE NOT granted") == waiting).then_some(())
@@ -115,7 +121,7 @@ fn a_revision_leaves_checkpoints_while_another_waits_for_its_turn() {
         let next = scope.spawn(|| postgres.session(take_turn));
         wait_for("2");
         drop(turn);
-        // While it holds the turn, the service saves none of its own.
+        // While this session holds the revision lock, the service saves no checkpoint in the background.
         let _turn = next.join().unwrap();
         assert_ne!(postgres.query("SELECT count(*) FROM checkpoints WHERE as_of = 45001"), "0");
     });
@@ -123,7 +129,8 @@ fn a_revision_leaves_checkpoints_while_another_waits_for_its_turn() {
 
 #[test]
 fn baselines_that_together_pass_the_limit_on_one_value_can_be_replayed_and_exported() {
-    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
     let service = Service::on(&folder, &postgres.url());
     for _ in 0..30 {
         service.admin(Method::POST, "/baselines").body(CELLS).reply().expect(201);
@@ -131,7 +138,7 @@ fn baselines_that_together_pass_the_limit_on_one_value_can_be_replayed_and_expor
     }
     let evidence = service.get("/groups");
     service.stop(Signal::SIGKILL);
-    // As large as with 400,000 groups, without the time that those would take.
+    // Pad the baseline to the size that 400,000 groups would give it, which would be slow to build.
     postgres.query("UPDATE baselines SET baseline = baseline || jsonb_build_object('padding', repeat('x', 10000000))");
     postgres.query("DELETE FROM checkpoints");
     let service = Service::on(&folder, &postgres.url());

@@ -1,4 +1,4 @@
-//! Those who send reports: their tokens, their ids, and what they are told.
+//! The programs and people that send reports: their tokens, their ids, and what they are told.
 
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -18,7 +18,8 @@ fn send(service: &Service, token: &str, key: &str, report: &Value) -> Reply {
 
 #[test]
 fn a_revocation_holds_at_once_in_another_process_whatever_the_request() {
-    let (postgres, folder) = (Postgres::new(), small::folder("", CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", CELLS);
     let [here, there] = [(); 2].map(|()| Service::on(&folder, &postgres.url()));
     let first = |name: &str| json!({"features": {"sex": "F"}, "external_id": name});
     let requests = [

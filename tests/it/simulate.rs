@@ -1,4 +1,4 @@
-//! `simulate`.
+//! The `simulate` command.
 
 use serde_json::json;
 

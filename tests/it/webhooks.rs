@@ -1,4 +1,4 @@
-//! Deliveries to receivers that behave, and to those that do not.
+//! Deliveries to webhook receivers, both working and faulty.
 
 use nix::sys::signal::Signal;
 use reqwest::Method;
@@ -110,7 +110,8 @@ fn flag_young_men(service: &Service) {
 
 #[test]
 fn events_about_one_group_arrive_in_their_order_across_its_alarms() {
-    let (receiver, postgres) = (Receiver::new("500 Down"), Postgres::new());
+    let receiver = Receiver::new("500 Down");
+    let postgres = Postgres::new();
     let folder = small::folder(&format!("max_depth = 1\n{}", receiver.config("local")), small::CELLS);
     let service = Service::on(&folder, &postgres.url());
     flag_young_men(&service);
@@ -130,7 +131,8 @@ fn events_about_one_group_arrive_in_their_order_across_its_alarms() {
 fn a_corrected_url_gets_the_waiting_alarms_and_a_removed_one_shows_them_stranded() {
     let [wrong, right, other] = ["404 Not Found", "200 OK", "200 OK"].map(Receiver::new);
     let unnamed = |receiver: &Receiver| receiver.config("").replace("name = ''\n", "");
-    let (postgres, folder) = (Postgres::new(), small::folder("", small::CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", small::CELLS);
     let start = |webhooks: String| {
         folder.write("groundswell.toml", small::config(&format!("max_depth = 1\n{}{webhooks}", unnamed(&other))));
         Service::on(&folder, &postgres.url())
@@ -156,7 +158,8 @@ fn a_corrected_url_gets_the_waiting_alarms_and_a_removed_one_shows_them_stranded
 #[test]
 fn an_endpoint_that_has_heard_of_a_withdrawal_is_not_handed_the_alarm_afterwards() {
     let [down, up] = ["500 Down", "200 OK"].map(Receiver::new);
-    let (postgres, folder) = (Postgres::new(), small::folder("", small::CELLS));
+    let postgres = Postgres::new();
+    let folder = small::folder("", small::CELLS);
     let start = |webhooks: String| {
         folder.write("groundswell.toml", small::config(&format!("max_depth = 1\n{webhooks}")));
         Service::on(&folder, &postgres.url())

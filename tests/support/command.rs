@@ -51,14 +51,14 @@ impl Folder {
         self.run(&[line.split(' ').collect(), vec!["--format", "json"]].concat()).json()
     }
 
-    /// `analyze` on a file with this content, as JSON.
+    /// Runs `analyze --format json` on a file with this content.
     pub fn analyze(&self, content: impl AsRef<[u8]>, args: &[&str]) -> Ran {
         self.write("reports", content);
         self.run(&[&["analyze", "reports", "--format", "json"], args].concat())
     }
 }
 
-/// A finished command.
+/// The outcome and output of a finished command.
 #[derive(Debug)]
 pub struct Ran {
     pub success: bool,

@@ -5,24 +5,24 @@ use std::process::{Child, Command, Stdio};
 
 use super::service::eventually;
 
-/// Below the range of outgoing ports, so that nothing takes it while its server is down.
+/// A free port below the range of outgoing ports, so that nothing takes it while its server is down.
 pub fn free_port() -> u16 {
     let mut ports = std::iter::repeat_with(|| rand::random_range(20_000..30_000));
     ports.find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
 }
 
-/// Debian keeps servers off an ordinary user's PATH.
+/// A command that also looks in `/usr/sbin`, since Debian keeps servers off an ordinary user's PATH.
 pub fn server_program(name: &str) -> Command {
     let mut command = Command::new(name);
     command.env("PATH", std::env::var("PATH").unwrap() + ":/usr/sbin");
     command
 }
 
-/// Killed when dropped.
+/// Another program's running server, killed when dropped.
 pub struct Helper(Child);
 
 impl Helper {
-    /// Returns once it listens on `port`.
+    /// Starts the server, and returns once it listens on `port`.
     pub fn start(command: &mut Command, port: u16) -> Self {
         let mut helper = Self(command.stdin(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
         eventually("a server", || {
@@ -35,6 +35,7 @@ impl Helper {
 
 impl Drop for Helper {
     fn drop(&mut self) {
-        let _ = (self.0.kill(), self.0.wait());
+        let _ = self.0.kill();
+        let _ = self.0.wait();
     }
 }

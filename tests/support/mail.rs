@@ -18,7 +18,7 @@ pub struct MailServer {
 }
 
 impl MailServer {
-    /// It is down until it is started.
+    /// A server that is down until [`Self::start`]. `tls` is `starttls`, `implicit` or `none`.
     pub fn new(tls: &'static str) -> Self {
         let folder = Folder::new();
         let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem -out cert.pem \
@@ -41,7 +41,7 @@ impl MailServer {
         });
     }
 
-    /// Its `[[email]]`, with the password in `MAIL_PASSWORD`. Further keys may follow.
+    /// An `[[email]]` table that sends to this server, with the password in `MAIL_PASSWORD`. Further keys may follow.
     pub fn config(&self, name: &str, to: &[&str]) -> String {
         format!(
             "[[email]]\nname = '{name}'\nhost = '127.0.0.1'\nport = {}\ntls = '{}'\nca_file = {:?}\nusername = 'groundswell'\n\
@@ -52,7 +52,7 @@ impl MailServer {
         )
     }
 
-    /// All that have come, once there are at least `count`.
+    /// Waits for at least `count` messages, and returns all that have come.
     #[track_caller]
     pub fn wait_for(&self, count: usize) -> Vec<Value> {
         eventually("mail", || {

@@ -6,7 +6,7 @@ pub struct Plain {
     test: String,
     beta: f64,
     delta: f64,
-    /// The length and population share of each stretch.
+    /// Each run of reports during which the group's population share stayed the same: its length, and that share.
     stretches: Vec<(f64, f64)>,
     hits: f64,
     tested_hits: f64,
@@ -33,7 +33,7 @@ fn log_add(a: f64, b: f64) -> f64 {
     a.max(b) + (-(a - b).abs()).exp().ln_1p()
 }
 
-/// ln Σ w·exp(term).
+/// ln Σ w·exp(term), over the mixture's 16 components with their prior weights w.
 fn log_average(term: impl Fn(usize) -> f64) -> f64 {
     let bell: [f64; 16] = std::array::from_fn(|j| (-0.5 * ((eta(j) / 0.7).ln() / 0.9).powi(2)).exp());
     let total: f64 = bell.iter().sum();
@@ -74,7 +74,8 @@ impl Plain {
     }
 
     pub fn observe(&mut self, hit: bool, share: f64) {
-        let (x, m) = (f64::from(hit), self.beta * share);
+        let x = f64::from(hit);
+        let m = self.beta * share;
         self.miss_many(1, share);
         self.hits += x;
         if m < 1.0 {
@@ -95,7 +96,7 @@ impl Plain {
         }
     }
 
-    /// A run of misses at once. It leaves `betting` behind.
+    /// Observes a run of reports from outside the group at once. The state of the `betting` test is not updated.
     pub fn miss_many(&mut self, reports: u64, share: f64) {
         match self.stretches.last_mut() {
             Some(last) if last.1 == share => last.0 += reports as f64,
@@ -106,7 +107,7 @@ impl Plain {
         }
     }
 
-    /// Σ f(m) over the reports at which the group could be tested.
+    /// Σ f(m) over the reports at which the group could be tested, where m is β times its share.
     fn tested_sum(&self, f: impl Fn(f64) -> f64) -> f64 {
         let nulls = self.stretches.iter().map(|&(reports, share)| (reports, self.beta * share));
         nulls.filter(|&(_, m)| m < 1.0).map(|(reports, m)| reports * f(m)).sum()

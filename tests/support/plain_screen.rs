@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 
 #[derive(Clone, Default)]
 pub struct Report {
-    /// For each group: whether it is in it, or `None` if it does not answer the group's features.
+    /// For each group: whether the report is in it, or `None` if the report does not answer the group's features.
     pub groups: Vec<Option<bool>>,
     pub harms: Vec<u32>,
     pub products: Vec<u32>,
@@ -15,7 +15,7 @@ pub struct Report {
 pub enum Subject {
     Group(usize),
     Product(u32),
-    /// A group against its share.
+    /// A group, compared with its population share and not with other reports.
     Share(usize),
 }
 
@@ -24,7 +24,9 @@ pub struct Question {
     wealth: [f64; 16],
     wins: f64,
     delta: f64,
+    /// The numerator of the Mantel-Haenszel odds ratio.
     above: f64,
+    /// The denominator of that odds ratio.
     below: f64,
     pub reports: u64,
     pub flagged_at: Option<u64>,
@@ -34,13 +36,14 @@ pub struct PlainScreen {
     alpha: f64,
     beta: f64,
     odds: [f64; 16],
-    /// Each group's share of the population, or none.
+    /// Each group's share of the population. Empty for a monitor with no population.
     pub shares: Vec<f64>,
     reports: u64,
+    /// The number of questions opened so far.
     open: f64,
-    /// By group, or `None` for everyone: the latest reports that name a harm.
+    /// The latest reports that name a harm, newest first, for each scope: a group, or `None` for everyone.
     latest: HashMap<Option<usize>, VecDeque<std::rc::Rc<Report>>>,
-    /// By harm and scope.
+    /// The open questions of each harm and scope.
     pub questions: HashMap<(u32, Option<usize>), Vec<Question>>,
 }
 
@@ -123,12 +126,14 @@ impl PlainScreen {
     fn bet(&mut self, report: &Report, harm: u32, scope: Option<usize>) {
         let latest = self.latest.get(&scope).into_iter().flatten();
         let controls = latest.take_while(|control| !control.harms.contains(&harm)).map(|control| &**control);
-        // N and c, for each group and for each product.
-        let (mut of_groups, mut naming_any, mut naming) =
-            (vec![(0.0, 0.0); if scope.is_none() { report.groups.len() } else { 0 }], 0.0, Vec::new());
+        // Among this report and its controls, count those that answer (N) and those that have each subject (c).
+        let mut of_groups = vec![(0.0, 0.0); if scope.is_none() { report.groups.len() } else { 0 }];
+        let mut naming_any = 0.0;
+        let mut naming = Vec::new();
         for one in controls.chain([report]) {
             for ((n, c), has) in of_groups.iter_mut().zip(&one.groups) {
-                (*n, *c) = (*n + f64::from(has.is_some()), *c + f64::from(*has == Some(true)));
+                *n += f64::from(has.is_some());
+                *c += f64::from(*has == Some(true));
             }
             naming_any += f64::from(!one.products.is_empty());
             for &product in &one.products {
@@ -165,8 +170,8 @@ impl PlainScreen {
         }
     }
 
-    /// Asserts that a page of `GET /signals` and one of `?flagged=false` hold just its questions, with the same figures.
-    /// Harms go by `h0`, products by `p0`, and groups by these ids.
+    /// Asserts that a page of `GET /signals` and one of `?flagged=false` hold just this screen's questions, with the
+    /// same figures. Harm 0 is named `h0`, product 0 `p0`, and group 0 `groups[0]`.
     #[track_caller]
     pub fn assert_equals(&self, pages: &[&serde_json::Value], groups: &[String]) {
         let signals = pages.iter().flat_map(|page| page["signals"].as_array().unwrap());

@@ -18,6 +18,7 @@ pub struct Postgres {
     pub port: u16,
 }
 
+/// A command for one of Postgres's programs, such as `psql`.
 pub fn program(name: &str) -> Command {
     let installed =
         std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten().map(|entry| entry.path().join("bin"));
@@ -29,26 +30,26 @@ pub fn program(name: &str) -> Command {
 
 impl Postgres {
     pub fn new() -> Self {
-        Self::made_by("initdb", &["-U", "test", "-A", "trust", "-E", "UTF8", "--locale=C"])
+        Self::create_with("initdb", &["-U", "test", "-A", "trust", "-E", "UTF8", "--locale=C"])
     }
 
-    fn made_by(maker: &str, args: &[&str]) -> Self {
+    fn create_with(initializer: &str, args: &[&str]) -> Self {
         let mut postgres = Self { folder: Folder::new(), server: None, port: free_port() };
-        if let Some(user) = Self::account() {
+        if let Some(user) = Self::server_user() {
             nix::unistd::chown(postgres.folder.path(), Some(user.uid), Some(user.gid)).unwrap();
         }
-        Ran::of(postgres.as_owner(program(maker)).args(["-D", "data"]).args(args)).ok();
+        Ran::of(postgres.as_owner(program(initializer)).args(["-D", "data"]).args(args)).ok();
         postgres.start(&[]);
         postgres
     }
 
-    /// A standby that every commit waits for from now on, as it will for any standby of that one.
+    /// Starts a synchronous standby, which every later commit waits for. The standby inherits that setting.
     pub fn standby(&self) -> Self {
         self.query("ALTER SYSTEM SET synchronous_standby_names = '*'");
         self.query("ALTER SYSTEM SET wal_retrieve_retry_interval = '50ms'");
         self.query("SELECT pg_reload_conf()");
         let standby =
-            Self::made_by("pg_basebackup", &["-d", &self.url(), "--write-recovery-conf", "--checkpoint=fast"]);
+            Self::create_with("pg_basebackup", &["-d", &self.url(), "--write-recovery-conf", "--checkpoint=fast"]);
         eventually("the standby", || {
             (self.query("SELECT sync_state FROM pg_stat_replication") == "sync").then_some(())
         });
@@ -59,7 +60,8 @@ impl Postgres {
         assert_eq!(self.query("SELECT pg_promote()"), "t");
     }
 
-    fn account() -> Option<User> {
+    /// The user to run the server as, if the tests run as root, which Postgres refuses.
+    fn server_user() -> Option<User> {
         ["postgres", "nobody"]
             .into_iter()
             .find_map(|name| User::from_name(name).unwrap())
@@ -68,7 +70,7 @@ impl Postgres {
 
     /// Makes the command run as the server's user, in its folder.
     pub fn as_owner(&self, mut command: Command) -> Command {
-        if let Some(user) = Self::account() {
+        if let Some(user) = Self::server_user() {
             command.uid(user.uid.as_raw()).gid(user.gid.as_raw());
         }
         command.current_dir(self.folder.path());
@@ -84,7 +86,7 @@ impl Postgres {
         eventually("Postgres", || psql(&self.url(), "SELECT 1").success.then_some(()));
     }
 
-    /// Ends it with no checkpoint, so that the next start recovers from the write-ahead log.
+    /// Stops the server with no checkpoint, so that the next start recovers from the write-ahead log.
     pub fn crash(&mut self) {
         if let Some(mut server) = self.server.take() {
             kill(Pid::from_raw(server.id() as i32), Signal::SIGQUIT).unwrap();
@@ -124,6 +126,7 @@ fn psql(url: &str, sql: &str) -> Ran {
     Ran::of(program("psql").args(["-XqAt", "-d", url, "-c", sql]))
 }
 
+/// An open connection, held by a `psql` process.
 pub struct Session(Child);
 
 impl Session {
@@ -134,7 +137,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        // Waiting closes its input first.
+        // `wait` first closes psql's input, which ends it.
         self.0.wait().unwrap();
     }
 }

@@ -37,12 +37,13 @@ impl Proxy {
 
     fn join(&self, client: TcpStream, server: TcpStream) {
         let copy = |stream: &TcpStream| stream.try_clone().unwrap();
-        let (doomed, trigger) = (Arc::new(AtomicBool::new(false)), self.trigger.clone());
-        let is_doomed = doomed.clone();
+        let must_cut = Arc::new(AtomicBool::new(false));
+        let trigger = self.trigger.clone();
+        let must_cut_reply = must_cut.clone();
         self.clients.lock().push(copy(&client));
-        pump(copy(&server), copy(&client), move |_| !is_doomed.load(SeqCst));
-        pump(client, server, move |bytes| {
-            doomed.fetch_or(
+        forward(copy(&server), copy(&client), move |_| !must_cut_reply.load(SeqCst));
+        forward(client, server, move |bytes| {
+            must_cut.fetch_or(
                 trigger.lock().take_if(|text| bytes.windows(text.len()).any(|window| window == text)).is_some(),
                 SeqCst,
             );
@@ -50,7 +51,7 @@ impl Proxy {
         });
     }
 
-    /// New connections go to this port.
+    /// Sends new connections to this port, and leaves open ones as they are.
     pub fn point_to(&self, upstream: u16) {
         self.upstream.store(upstream, SeqCst);
     }
@@ -64,18 +65,22 @@ impl Proxy {
         *self.trigger.lock() = Some(text.as_ref().into());
     }
 
+    /// Whether the request that [`Self::lose_reply_to`] waits for is still to come.
     pub fn is_armed(&self) -> bool {
         self.trigger.lock().is_some()
     }
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, passes: impl Fn(&[u8]) -> bool + Send + 'static) {
+/// Copies bytes on a thread of its own, and closes both streams once either ends or `passes` refuses a read.
+fn forward(mut from: TcpStream, mut to: TcpStream, passes: impl Fn(&[u8]) -> bool + Send + 'static) {
     std::thread::spawn(move || {
-        let (mut buffer, _) = (vec![0; 1 << 16], to.set_nodelay(true));
+        let mut buffer = vec![0; 1 << 16];
+        let _ = to.set_nodelay(true);
         while let Ok(read @ 1..) = from.read(&mut buffer)
             && passes(&buffer[..read])
             && to.write_all(&buffer[..read]).is_ok()
         {}
-        let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
+        let _ = from.shutdown(Shutdown::Both);
+        let _ = to.shutdown(Shutdown::Both);
     });
 }

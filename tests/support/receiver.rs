@@ -12,6 +12,7 @@ use super::service::eventually;
 
 pub const SECRET: &str = "whsec_Z2VuZXJhdGVkLWZvci10ZXN0cy1vbmx5LTE=";
 
+/// A request that the receiver got.
 #[derive(Clone)]
 pub struct Hook {
     pub headers: HeaderMap,
@@ -38,7 +39,8 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// `answer` is a status with any header lines and any body after a blank line, or empty to keep the sender waiting.
+    /// Starts a receiver that gives `answer` to every request: a status, then any header lines, then any body after
+    /// a blank line. An empty `answer` keeps the sender waiting.
     pub fn new(answer: &'static str) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let receiver = Self {
@@ -49,13 +51,13 @@ impl Receiver {
         let shared = receiver.clone();
         std::thread::spawn(move || {
             for (stream, receiver) in listener.incoming().flatten().zip(std::iter::repeat(shared)) {
-                std::thread::spawn(move || receiver.take(stream));
+                std::thread::spawn(move || receiver.handle(stream));
             }
         });
         receiver
     }
 
-    fn take(&self, stream: TcpStream) -> Option<()> {
+    fn handle(&self, stream: TcpStream) -> Option<()> {
         let mut reader = BufReader::new(stream);
         let lines = reader.by_ref().lines().map_while(Result::ok).skip(1).take_while(|line| !line.is_empty());
         let headers: HeaderMap = lines
@@ -86,7 +88,7 @@ impl Receiver {
         *self.answer.lock() = answer;
     }
 
-    /// Its `[[webhook]]`, signed with the secret in `HOOK_SECRET`.
+    /// A `[[webhook]]` table that sends to this receiver, signed with the secret in `HOOK_SECRET`.
     pub fn config(&self, name: &str) -> String {
         format!("[[webhook]]\nname = '{name}'\nurl = '{}'\nsecret_env = 'HOOK_SECRET'\n", self.url())
     }
@@ -95,7 +97,7 @@ impl Receiver {
         format!("http://127.0.0.1:{}/hook", self.port)
     }
 
-    /// All that have come, once there are at least `count`.
+    /// Waits for at least `count` requests, and returns all that have come.
     #[track_caller]
     pub fn wait_for(&self, count: usize) -> Vec<Hook> {
         eventually("webhooks", || Some(self.hooks.lock().clone()).filter(|hooks| hooks.len() >= count))

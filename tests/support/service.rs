@@ -48,12 +48,12 @@ pub struct Service {
 }
 
 impl Service {
-    /// `serve` on the folder's `groundswell.toml`, with a private Postgres.
+    /// Starts `serve` on the folder's `groundswell.toml`, with a private Postgres.
     pub fn start(folder: &Folder) -> Self {
         Self::spawn(folder, &mut Self::command(folder))
     }
 
-    /// What [`Self::start`] runs, to be adjusted and passed to [`Self::spawn`].
+    /// The command that [`Self::start`] runs, to be adjusted and passed to [`Self::spawn`].
     pub fn command(folder: &Folder) -> Command {
         let mut command = folder.command(&["serve"]);
         command.env("GROUNDSWELL_LISTEN", "127.0.0.1:0").env("GROUNDSWELL_ADMIN_TOKEN", ADMIN_TOKEN);
@@ -61,12 +61,12 @@ impl Service {
         command
     }
 
-    /// `serve` on a database of the test's own.
+    /// Starts `serve` on a database of the test's own.
     pub fn on(folder: &Folder, database_url: &str) -> Self {
         Self::spawn(folder, Self::command(folder).env("DATABASE_URL", database_url))
     }
 
-    /// Returns once the service is ready.
+    /// Runs `command`, and returns once the service is ready.
     pub fn spawn(folder: &Folder, command: &mut Command) -> Self {
         Self::try_spawn(folder, command).unwrap_or_else(|log| panic!("the service did not start: {log}"))
     }
@@ -93,14 +93,14 @@ impl Service {
         self.public(Method::GET, "/readyz").send().is_ok_and(|response| response.status() == 200)
     }
 
-    /// Returns once it is ready after its connections were cut. One that it used in the last 200 ms is handed
-    /// out unchecked, so until then a single request can still get 503.
+    /// Waits until the service is ready after its database connections were cut. The pool hands out a connection
+    /// unchecked if it was used in the last 200 ms, so until then a single request can still get 503.
     pub fn wait_for_recovery(&self) {
         std::thread::sleep(Duration::from_millis(250));
         eventually("readiness", || self.is_ready().then_some(()));
     }
 
-    /// Everything that it has printed.
+    /// Everything that the service has printed.
     pub fn log(&self) -> String {
         std::fs::read_to_string(&self.log).unwrap()
     }
@@ -113,7 +113,7 @@ impl Service {
         kill(Pid::from_raw(self.pid() as i32), signal).unwrap();
     }
 
-    /// Sends the signal and waits for the end.
+    /// Sends the signal and waits for the process to exit.
     pub fn stop(mut self, signal: Signal) -> ExitStatus {
         self.signal(signal);
         self.child.wait().unwrap()
@@ -136,7 +136,7 @@ impl Service {
         self.admin(Method::POST, path).json(body).reply()
     }
 
-    /// The cookie of a session under the admin token.
+    /// Signs in with the admin token, and returns the session's cookie.
     pub fn sign_in(&self) -> String {
         let signed_in = self.public(Method::POST, "/admin/sign-in").body(format!("token={ADMIN_TOKEN}")).reply();
         signed_in.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap().into()
@@ -181,6 +181,7 @@ pub struct Reply {
     pub text: String,
 }
 
+/// Sends a request and reads its whole response.
 pub trait Ask {
     fn reply(self) -> Reply;
 }

@@ -10,7 +10,7 @@ pub const CELLS: &str = "age,sex,share\nyoung,F,0.1\nyoung,M,0.1\nold,F,0.4\nold
 pub const MARGINALS: &str = "age,sex,share\nyoung,*,0.2\nold,*,0.8\n*,F,0.5\n*,M,0.5\n";
 pub const TESTS: [&str; 4] = ["mixture", "betting", "z-finite", "z-asymptotic"];
 
-/// `keys` go into `[[monitor]]`, and may be followed by further tables.
+/// The text of the config. `keys` go into `[[monitor]]`, and may be followed by further tables.
 pub fn config(keys: &str) -> String {
     format!(
         "[[monitor]]\nname = 'small'\nalpha = 0.1\nbeta = 1.5\npopulation = 'people.csv'\n\
@@ -25,7 +25,7 @@ pub fn folder(keys: &str, population: &str) -> Folder {
     folder
 }
 
-/// Ages and sexes of reports, of which young men make the share `young_men`. At 0.1 they follow [`CELLS`].
+/// The ages and sexes of `count` reporters, of whom the share `young_men` are young men. 0.1 matches [`CELLS`].
 pub fn people(seed: u64, count: usize, young_men: f64) -> Vec<[&'static str; 2]> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let person = |_| match (rng.random_bool(young_men), rng.random_range(0..9)) {

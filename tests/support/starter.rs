@@ -20,7 +20,7 @@ age,sex,region,share
 *,*,west,0.25
 ";
 
-/// `keys` go into `[[monitor]]`, and `tables` at the end of the file.
+/// A folder with the starter config. `keys` go into `[[monitor]]`, and `tables` at the end of the file.
 pub fn folder(keys: &str, tables: &str) -> Folder {
     let folder = Folder::new();
     let config =
@@ -30,7 +30,7 @@ pub fn folder(keys: &str, tables: &str) -> Folder {
     folder
 }
 
-/// The same in four languages, with its texts in three of them.
+/// Like [`folder`], but the monitor offers four languages, and has its own texts in three of them.
 pub fn in_languages(keys: &str, tables: &str) -> Folder {
     let folder = folder(&format!("languages = ['en', 'es', 'fr', 'ar']\n{keys}"), tables);
     let mut config = folder.read("groundswell.toml");
@@ -55,8 +55,9 @@ pub fn in_languages(keys: &str, tables: &str) -> Folder {
 
 /// The answers of the `n`-th of a cycle of people among whom no group is over-represented.
 pub fn ordinary(n: usize) -> Value {
-    let (age, sex, region) =
-        ([10, 25, 40, 55, 70, 35, 60][n % 7], ["female", "male"][n % 2], ["north", "south", "west"][n % 3]);
+    let age = [10, 25, 40, 55, 70, 35, 60][n % 7];
+    let sex = ["female", "male"][n % 2];
+    let region = ["north", "south", "west"][n % 3];
     json!({"age": age, "sex": sex, "region": region})
 }
 

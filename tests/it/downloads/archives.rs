@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{counts, monitor, saying, zip};
+use super::{counts, monitor, with_messages, zip};
 
 const GIRL: &str = "age,sex\n9,F\n";
 const MEN: &str = "SEX;note;Age\nM;;30\nM;;70\n";
@@ -25,7 +25,7 @@ fn several_files_and_members_are_one_table() {
         ("ab.zip", "a.csv, b.csv are read as one"),
         ("a.csv b.csv b.zip", "is a copy of b.csv"),
     ] {
-        assert_eq!(counts(saying(analyze(&format!("analyze {files}")), &[note])), [1, 1, 1, 1, 2], "{files}");
+        assert_eq!(counts(with_messages(analyze(&format!("analyze {files}")), &[note])), [1, 1, 1, 1, 2], "{files}");
     }
     assert_eq!(folder.path().read_dir().unwrap().count(), 7);
     folder.result("simulate a.csv b.zip --trials 1");
@@ -74,7 +74,7 @@ fn an_archive_past_a_limit_or_damaged_is_refused() {
         .analyze(zip(&Vec::from_iter(names.iter().map(|name| (name.as_str(), "")))), &[])
         .fails_with(&["limit of 10,000 members"]);
 
-    // The directory gives a member's checksum 16 bytes into its entry, and its unpacked size 24 bytes in.
+    // A zip's central directory gives a member's checksum 16 bytes into its entry, and its unpacked size 24 bytes in.
     let altered = |offset: usize, value: u32| {
         let mut bytes = zip(&[("a.csv", GIRL)]);
         let at = bytes.windows(4).position(|mark| mark == b"PK\x01\x02").unwrap() + offset;

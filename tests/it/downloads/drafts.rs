@@ -3,17 +3,17 @@
 use serde_json::{Value, json};
 
 use super::populations::census;
-use super::{figures, saying, without_warning, zip};
+use super::{figures, with_messages, without_warning, zip};
 use crate::support::command::Folder;
 
-/// The drafted monitor, and its groups after the reports.
+/// Drafts a config from these files. Returns the monitor, and its groups once it has read the reports.
 #[track_caller]
 fn draft(reports: impl AsRef<[u8]>, population: Option<&str>, args: &[&str], notes: &[&str]) -> (Value, Value) {
     let folder = Folder::new();
     folder.write("reports", reports);
     let given =
         population.map(|content| folder.write("people", content)).map_or(&[][..], |_| &["--population", "people"]);
-    saying(folder.run(&[&["init", "--from", "reports"], given, args].concat()), notes);
+    with_messages(folder.run(&[&["init", "--from", "reports"], given, args].concat()), notes);
     let groups = folder.result("analyze reports")["groups"].take();
     if population.is_some() && notes.is_empty() {
         without_warning(folder.run(&["check"]));

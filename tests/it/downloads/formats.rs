@@ -1,6 +1,6 @@
 //! Report files that hold the same three people: a girl, a man of 30 and a man of 70.
 
-use super::{counts, monitor, saying, without_warning, xls};
+use super::{counts, monitor, with_messages, without_warning, xls};
 
 const THREE: [u64; 5] = [1, 1, 1, 1, 2];
 
@@ -15,7 +15,7 @@ fn dollars_short_rows_footers_and_old_workbooks_are_read() {
         ("{\"age\":9,\"sex\":\"F\",\"kg\":NaN}\n{\"age\":30,\"sex\":\"M\",\"x\":[-Infinity]}\n{\"age\":70,\"sex\":\"M\"}".into(), ""),
     ];
     for (content, note) in forms {
-        assert_eq!(counts(saying(without_warning(folder.analyze(content, &[])), &[note])), THREE);
+        assert_eq!(counts(with_messages(without_warning(folder.analyze(content, &[])), &[note])), THREE);
     }
     folder.analyze("age|sex|brand\n9|F\n30\n70|M|x\n", &[]).fails_with(&["1 bad row", "line 3"]);
     folder.analyze("age|sex|brand\n9|F\n", &["--where", "brand!=x"]).fails_with(&["has 2 fields"]);
@@ -31,10 +31,10 @@ fn a_stray_quote_swallows_no_row() {
     for form in
         [file.into(), file.replace('\t', "|").replace("2\"", "2"), file.replace('\t', "$").replace('\n', "\r\n")]
     {
-        assert_eq!(counts(saying(folder.analyze(form, &[]), &["read as text"])), THREE);
+        assert_eq!(counts(with_messages(folder.analyze(form, &[]), &["read as text"])), THREE);
     }
     let commas = file.replace('\t', ",");
-    saying(folder.analyze(&commas, &[]), &["line 2 of reports seems to hold whole rows", "quotes = \"text\""]);
+    with_messages(folder.analyze(&commas, &[]), &["line 2 of reports seems to hold whole rows", "quotes = \"text\""]);
     assert_eq!(counts(without_warning(monitor("quotes = 'text'", "", "").analyze(commas, &[]))), THREE);
     let quoted = "age\tsex\ttext\n9\tF\t\"two\nlines\"\n30\tM\t\"a\tb\"\n70\t\"M\"\t\n";
     assert_eq!(counts(without_warning(folder.analyze(quoted, &[]))), THREE);

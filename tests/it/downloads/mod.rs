@@ -30,7 +30,7 @@ fn monitor(keys: &str, age: &str, sex: &str) -> Folder {
     folder
 }
 
-/// One field of each of these groups.
+/// The value of `field` for each of the groups `ids`, rounded to six decimals.
 #[track_caller]
 fn figures<const N: usize>(groups: &Value, field: &str, ids: [&str; N]) -> [f64; N] {
     let group = |id| groups.as_array().unwrap().iter().find(|group| group["id"] == id);
@@ -39,15 +39,15 @@ fn figures<const N: usize>(groups: &Value, field: &str, ids: [&str; N]) -> [f64;
 
 const LEVELS: [&str; 5] = ["age=0-19", "age=20-59", "age=60+", "sex=F", "sex=M"];
 
-/// The reports in each of [`LEVELS`].
+/// The number of reports in each of [`LEVELS`].
 #[track_caller]
 fn counts(analysis: Ran) -> [u64; 5] {
     figures(&analysis.json()["groups"], "reports", LEVELS).map(|count| count as u64)
 }
 
-/// A command that succeeded, and said all of `parts` on standard error.
+/// Asserts that the command succeeded, and printed all of `parts` on standard error.
 #[track_caller]
-fn saying(ran: Ran, parts: &[&str]) -> Ran {
+fn with_messages(ran: Ran, parts: &[&str]) -> Ran {
     assert!(
         ran.success && parts.iter().all(|part| ran.stderr.contains(part)),
         "{parts:?} are not all in: {}",

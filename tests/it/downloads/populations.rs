@@ -1,8 +1,8 @@
-//! Each population here holds 25%, 50% and 25% by age, and as many women as men.
+//! Population files as publishers give them. Each one here holds 25%, 50% and 25% by age, and as many women as men.
 
 use reqwest::Method;
 
-use super::{LEVELS, PEOPLE, figures, monitor, saying, without_warning, zip};
+use super::{LEVELS, PEOPLE, figures, monitor, with_messages, without_warning, zip};
 use crate::support::command::Ran;
 use crate::support::service::{Ask, Service};
 
@@ -19,7 +19,7 @@ fn assert_right(checked: Ran) {
     assert_eq!(figures(&checked.json()["monitors"][0]["groups"], "base_share", LEVELS), [0.25, 0.5, 0.25, 0.5, 0.5]);
 }
 
-/// A row for each sex and each of `ages`, which have their counts.
+/// A population file with a row for each sex and each of `ages`, which pairs an age with its count.
 fn crossed(header: &str, ages: &[(&str, u32)], row: impl Fn(&str, &str, u32) -> String) -> String {
     let rows = ["F", "M"].into_iter().flat_map(|sex| ages.iter().map(move |&(age, count)| (sex, age, count)));
     format!("{header}\n{}", String::from_iter(rows.map(|(sex, age, count)| row(age, sex, count) + "\n")))
@@ -29,7 +29,7 @@ fn plain(ages: &[(&str, u32)]) -> String {
     crossed("age,sex,count", ages, |age, sex, count| format!("{age},{sex},{count}"))
 }
 
-/// Single years, with 0 for both sexes and 999 for all ages.
+/// A population file by single years of age, with the codes 0 for both sexes and 999 for all ages.
 pub fn census() -> String {
     let mut rows = String::from("SEX,AGE,ESTIMATESBASE2020,POPESTIMATE2023,POPESTIMATE2024\n");
     for (sex, times) in [(0, 2), (1, 1), (2, 1)] {
@@ -47,7 +47,7 @@ fn a_table_is_not_taken_for_people() {
     let by_area = crossed("area,age,sex,x", &[("9", 5), ("30", 9), ("70", 6)], |age, sex, n| {
         format!("a,{age},{sex},{n}\nb,{age},{sex},1{n}")
     });
-    saying(check(by_area, "", "", ""), &["one row a person", "population_count_column = \"x\""]);
+    with_messages(check(by_area, "", "", ""), &["one row a person", "population_count_column = \"x\""]);
 }
 
 #[test]
@@ -78,7 +78,7 @@ fn survey_weights_are_used_or_asked_about() {
     let people = format!("SERIALNO,AGEP,sex,PWGTP\n{}", String::from_iter(rows));
     let age = "population_column = 'AGEP'";
     check(&people, "", "", "").fails_with(&["no column \"age\"", "population_column"]);
-    saying(check(&people, "", age, ""), &["population_count_column = \"PWGTP\""]);
+    with_messages(check(&people, "", age, ""), &["population_count_column = \"PWGTP\""]);
     without_warning(check(&people, "population_count_column = ''", age, ""));
     assert_right(without_warning(check(&people, "population_count_column = 'PWGTP'", age, "")));
 }
@@ -92,8 +92,11 @@ fn years_and_areas_are_not_summed_in_silence() {
         )
     };
     let table = crossed("year,area,age,sex,count", &[("0-19", 10), ("20-59", 20), ("60+", 10)], rows);
-    saying(check(&table, "", "", ""), &["\"year\" (2001, 2021)", "\"area\" (All, East, West)", "population_where"]);
-    saying(
+    with_messages(
+        check(&table, "", "", ""),
+        &["\"year\" (2001, 2021)", "\"area\" (All, East, West)", "population_where"],
+    );
+    with_messages(
         check(&table, "population_where = ['year>2020']\npopulation_sum_over = ['area']", "", ""),
         &["\"area\" (All"],
     );
@@ -111,7 +114,7 @@ fn years_and_areas_are_not_summed_in_silence() {
     };
     let nested = crossed("code,name,age,sex,count", &[("0-19", 10), ("20-59", 20), ("60+", 10)], rows);
     for keys in ["", "population_sum_over = ['name']"] {
-        saying(check(&nested, keys, "", ""), &["summed over \"name\" (Land, A, B, C). If"]);
+        with_messages(check(&nested, keys, "", ""), &["summed over \"name\" (Land, A, B, C). If"]);
     }
     check(&table, "population_where = ['year=1901']", "", "").fails_with(&["no row meets population_where"]);
     check(&table, "population_where = ['year']", "", "").fails_with(&["population_where", "COLUMN=VALUE"]);
@@ -139,7 +142,7 @@ fn bands_fall_into_their_bins_unless_they_are_cut_or_overlap() {
 #[test]
 fn a_band_given_by_its_first_year_is_not_put_whole_into_one_bin() {
     let ages = [("0", 20), ("15", 30), ("45", 25), ("60", 25)];
-    saying(check(plain(&ages), "", "", ""), &["edge 20 cuts the one from 15 to 44", "`bins`"]);
+    with_messages(check(plain(&ages), "", "", ""), &["edge 20 cuts the one from 15 to 44", "`bins`"]);
     let label = |age: &str| ["0-14", "15-44", "45-59", "60+"].into_iter().find(|label| label.starts_with(age)).unwrap();
     let labelled = crossed("age,band,sex,count", &ages, |age, sex, n| format!("{age},{},{sex},{n}", label(age)));
     check(labelled, "", "", "").fails_with(&["\"15-44\"", "edge 20"]);
@@ -151,7 +154,7 @@ fn a_withheld_count_takes_a_stated_number() {
     for mark in ["Suppressed", "<5", "*", ":", "[c]"] {
         let table = PEOPLE.replace("60+,M,100", &format!("60-84,M,96\n85+,M,{mark}"));
         check(&table, "", "", "").fails_with(&["line 8", "population_suppressed"]);
-        assert_right(saying(
+        assert_right(with_messages(
             check(&table, "population_suppressed = 4", "", ""),
             &["withholds 1 count, each taken as 4"],
         ));

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{counts, monitor, saying, without_warning, zip};
+use super::{counts, monitor, with_messages, without_warning, zip};
 use crate::support::command::Folder;
 
-fn querying(sql: &str, keys: &str) -> Folder {
+fn folder_with_query(sql: &str, keys: &str) -> Folder {
     let folder = monitor(&format!("report_query = '''\n{sql}'''\n{keys}"), "", "");
     folder.write("cases.csv", "Generated cases\nid,age,sex\n1,9,F\n2,30,M\n3,70,M\n4,,\n");
     folder.write(
@@ -20,17 +20,17 @@ fn querying(sql: &str, keys: &str) -> Folder {
 
 const TERMS: &str = "tables = { terms = 'terms*.txt' }";
 
-/// The one row that a query gives.
+/// The values of these SQL expressions in a `report_query`.
 #[track_caller]
 fn values(expressions: &str) -> Value {
-    let folder = querying(&format!("SELECT 9 AS age, 'F' AS sex, {expressions}"), "");
+    let folder = folder_with_query(&format!("SELECT 9 AS age, 'F' AS sex, {expressions}"), "");
     folder.result("preview cases.csv")["rows"][0]["fields"].as_array().unwrap()[2..].into()
 }
 
 #[test]
 fn a_join_picks_reports_by_any_column_of_another_table() {
     let sql = "SELECT * FROM input WHERE CAST(id AS INTEGER) IN (SELECT CAST(id AS INTEGER) FROM terms WHERE 'Rash' IN (a, b))";
-    let folder = querying(sql, &format!("id_column = 'id'\n{TERMS}"));
+    let folder = folder_with_query(sql, &format!("id_column = 'id'\n{TERMS}"));
     let ran =
         without_warning(folder.run(&["analyze", "cases.csv", "terms.zip", "--format", "json", "--html", "out.html"]));
     assert_eq!(counts(ran), [1, 0, 1, 1, 1]);
@@ -46,11 +46,12 @@ fn a_join_picks_reports_by_any_column_of_another_table() {
         .fails_with(&["terms in [monitor.tables]: no file matches \"terms*.txt\"", "--no-query"]);
     assert_eq!(folder.result("analyze out.csv --no-query")["reports"], 3);
 
-    let lists = querying("SELECT 9 AS age, iif(has(kinds, 'W', ';'), 'F', 'M') AS sex, 1 AS w, 2 AS b FROM input", "");
+    let lists =
+        folder_with_query("SELECT 9 AS age, iif(has(kinds, 'W', ';'), 'F', 'M') AS sex, 1 AS w, 2 AS b FROM input", "");
     assert_eq!(counts(lists.analyze("kinds\nW\nW;B\nB\n", &[])), [3, 0, 0, 2, 1]);
-    let natural = querying("SELECT age, sex FROM input NATURAL JOIN (SELECT '2' AS id)", "");
+    let natural = folder_with_query("SELECT age, sex FROM input NATURAL JOIN (SELECT '2' AS id)", "");
     assert_eq!(natural.result("analyze cases.csv")["reports"], 1);
-    let blanks = querying("SELECT age, sex FROM input", TERMS);
+    let blanks = folder_with_query("SELECT age, sex FROM input", TERMS);
     assert_eq!(blanks.result("analyze cases.csv")["reports"], 4);
     blanks.run(&["analyze", "cases.csv", "terms.zip"]).fails_with(&["terms.zip belongs to no table that is read"]);
     blanks.analyze("age,sex\n9,F\n9,F,x\n", &[]).fails_with(&["has 3 fields", "line 3 of reports"]);
@@ -79,16 +80,16 @@ fn functions_read_dates_and_numbers_as_columns_do() {
         ),
         json!(["b", "1", "0", "3"])
     );
-    let analyze = |sql| querying(sql, "").run(&["analyze", "cases.csv"]);
+    let analyze = |sql| folder_with_query(sql, "").run(&["analyze", "cases.csv"]);
     analyze("SELECT *, to_date('01/02/2021') FROM input").fails_with(&["to_date()", "date_order"]);
     analyze("SELECT *, to_number('1.234') FROM input").fails_with(&["to_number()", "decimal mark"]);
-    saying(analyze("SELECT * FROM input WHERE age >= 18"), &["values are text", "to_number(age)"]);
+    with_messages(analyze("SELECT * FROM input WHERE age >= 18"), &["values are text", "to_number(age)"]);
     without_warning(analyze("SELECT * FROM input WHERE to_number(age) >= 18"));
 }
 
 #[test]
 fn an_error_shows_its_place_and_the_tables() {
-    let analyze = |sql| querying(sql, TERMS).run(&["analyze", "cases.csv", "terms.zip"]);
+    let analyze = |sql| folder_with_query(sql, TERMS).run(&["analyze", "cases.csv", "terms.zip"]);
     analyze("SELECT age,\n  sexx FROM input, terms").fails_with(&[
         "report_query: no such column: sexx, at line 2, column 3 of the query\n    sexx FROM input, terms\n    ^\n",
         "terms(id, a, b)",
@@ -116,7 +117,7 @@ fn a_query_reads_its_tables_and_nothing_else() {
         "SELECT * FROM pragma_database_list",
         "SELECT load_extension('other')",
     ] {
-        let folder = querying(sql, "");
+        let folder = folder_with_query(sql, "");
         folder.run(&["analyze", "cases.csv"]).fails_with(&["report_query: "]);
         assert!(!folder.path().join("other.db").exists(), "{sql}");
     }
@@ -125,7 +126,7 @@ fn a_query_reads_its_tables_and_nothing_else() {
 #[test]
 fn a_runaway_query_is_stopped() {
     let endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n)";
-    let analyze = |sql: &str, keys| querying(&format!("{endless} {sql}"), keys).run(&["analyze", "cases.csv"]);
+    let analyze = |sql: &str, keys| folder_with_query(&format!("{endless} {sql}"), keys).run(&["analyze", "cases.csv"]);
     analyze("SELECT count(*) FROM n", "query_seconds = 1").fails_with(&["limit of 1 s", "query_seconds"]);
     for order in ["", "ORDER BY i DESC"] {
         analyze(&format!("SELECT printf('%900d', i) FROM n {order}"), "query_disk_mib = 8")
@@ -136,7 +137,7 @@ fn a_runaway_query_is_stopped() {
 
 #[test]
 fn preview_shows_each_step_of_a_config() {
-    let folder = querying("SELECT id AS external_id, age, sex FROM input WHERE id <> '1'", TERMS);
+    let folder = folder_with_query("SELECT id AS external_id, age, sex FROM input WHERE id <> '1'", TERMS);
     folder.write("people", "not a population yet");
     let shown = folder.run(&["preview", "cases.csv", "--rows", "2"]).ok().stdout;
     assert!(shown.contains("line 2 is read as age=60+, sex=M, id 3") && !shown.contains("line 3"), "{shown}");

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::populations::census;
-use super::{figures, saying, zip};
+use super::{figures, with_messages, zip};
 use crate::support::command::Folder;
 use crate::support::data;
 
@@ -41,10 +41,8 @@ fn vaers_joins_symptoms_and_vaccines_across_padded_ids() {
 #[test]
 #[ignore = "needs the reference data"]
 fn vaers_reads_ten_real_years() {
-    let (folder, zips) = (
-        recipe("vaers", None),
-        Vec::from_iter((1990..2000).map(|year| data::path(&format!("vaers-1990s/{year}VAERSData.zip")))),
-    );
+    let folder = recipe("vaers", None);
+    let zips = Vec::from_iter((1990..2000).map(|year| data::path(&format!("vaers-1990s/{year}VAERSData.zip"))));
     let analyze = |args: &[&str]| {
         folder
             .run(
@@ -121,8 +119,12 @@ fn census_and_hmda_find_their_populations() {
 #[test]
 #[ignore = "needs the reference data"]
 fn hmda_reads_real_applications() {
-    let (folder, path) = (Folder::new(), data::path("hmda-texas/applications.csv"));
-    saying(folder.run(&["init", "--recipe", "hmda", "--population", &path]), &["population_where is commented out"]);
+    let folder = Folder::new();
+    let path = data::path("hmda-texas/applications.csv");
+    with_messages(
+        folder.run(&["init", "--recipe", "hmda", "--population", &path]),
+        &["population_where is commented out"],
+    );
     assert_eq!(
         folder.run(&["analyze", &path, "--where", "approved=0", "--format", "json"]).json()["total_groups"],
         101

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use super::{counts, monitor, saying, without_warning};
+use super::{counts, monitor, with_messages, without_warning};
 use crate::support::service::{Ask, Service};
 
 #[test]
@@ -14,7 +14,8 @@ fn a_table_of_counts_is_not_taken_for_single_reports() {
         )
     };
     for name in ["Number of stops", "x"] {
-        let warned = saying(monitor("", "", "").analyze(table(name), &[]), &[&format!("count_column = \"{name}\"")]);
+        let warned =
+            with_messages(monitor("", "", "").analyze(table(name), &[]), &[&format!("count_column = \"{name}\"")]);
         assert!(warned.json()["warnings"].to_string().contains("count_column"));
     }
     without_warning(monitor("count_column = ''", "", "").analyze(table("stops"), &[]));
@@ -23,7 +24,7 @@ fn a_table_of_counts_is_not_taken_for_single_reports() {
         counts(folder.analyze(table("stops") + "B,All ages,M,65\nTotal,,,1317\n", &[])),
         [1215, 102, 0, 52, 1265]
     );
-    saying(folder.analyze(table("stops") + "All,10,F,10\n", &[]), &["--where \"force!=All\""]);
+    with_messages(folder.analyze(table("stops") + "All,10,F,10\n", &[]), &["--where \"force!=All\""]);
     folder.analyze(table("stops") + "C,10,F,2.5\nC,10,M,-1\n", &[]).fails_with(&["2 bad rows", "whole number"]);
     folder.analyze(table("n"), &[]).fails_with(&["no column \"stops\"", "count_column"]);
     folder.analyze("external_id,age,sex,stops\n1,10,F,2\n", &[]).fails_with(&["row with an id"]);
@@ -45,11 +46,11 @@ fn counts_that_match_the_population_raise_no_alarm_and_are_imported_once() {
 #[test]
 fn codes_and_dates_do_not_slip_into_the_top_bin() {
     let file = "age,sex\n10,F\n70,M\n8888,F\n999,M\n";
-    saying(
+    with_messages(
         monitor("", "", "").analyze(file, &[]),
         &["2 rows in which age is far above", "8888, 999", "`unknown`", "`max`"],
     );
-    saying(monitor("", "", "").analyze("age,sex\n19840229,F\n", &[]), &["look like dates", "age(born, on)"]);
+    with_messages(monitor("", "", "").analyze("age,sex\n19840229,F\n", &[]), &["look like dates", "age(born, on)"]);
     monitor("", "", "").analyze("age,sex\n1984-02-29,F\n", &[]).fails_with(&["it is a date", "age(born, on)"]);
     let folder = monitor("", "max = 110\nunknown = [999]", "");
     folder.analyze(file, &[]).fails_with(&["1 bad row", "above max = 110", "line 4"]);
@@ -64,32 +65,34 @@ fn codes_and_dates_do_not_slip_into_the_top_bin() {
         incomes.read("groundswell.toml").replace("'age'", "'income'\npopulation_column = 'age'"),
     );
     without_warning(incomes.analyze("income,sex\n10,F\n999,M\n2500,M\n", &[]));
-    saying(incomes.analyze("income,sex\n10,F\n99999,M\n2500,M\n", &[]), &["such as 99999"]);
+    with_messages(incomes.analyze("income,sex\n10,F\n99999,M\n2500,M\n", &[]), &["such as 99999"]);
 }
 
 #[test]
 fn a_unit_column_is_pointed_out_and_a_query_applies_it() {
     let file = "age,age_unit,sex\n30,MON,F\n200,Days,M\n7,DEC,F\n45,YR,M\n25,801,M\n,,F\n";
-    saying(
+    with_messages(
         monitor("", "max = 300", "").analyze(file, &[]),
         &["\"age_unit\"", "report_query", "years(\"age\", \"age_unit\")"],
     );
     without_warning(monitor("", "", "").analyze(file, &["--where", "age_unit=YR"]));
     let folder = monitor("report_query = 'SELECT *, years(age, age_unit) AS age FROM input'", "", "");
     assert_eq!(counts(without_warning(folder.analyze(file, &[]))), [2, 2, 1, 3, 3]);
-    saying(folder.analyze(format!("{file}3,furlongs,F\n"), &[]), &["years(\"3\", \"furlongs\"), and gave NULL"]);
+    with_messages(folder.analyze(format!("{file}3,furlongs,F\n"), &[]), &["years(\"3\", \"furlongs\"), and gave NULL"]);
 }
 
 const VERSIONS: &str = "external_id,caseversion,age,sex,event\n1,3,10,F,rash\n2,1,30,M,rash\n1,2,70,M,rash\n3,1,70,M,rash\n2,10,30,F,rash\n3,2,70,M,none\n2,9,30,M,none\n";
 
 #[test]
 fn the_highest_version_wins_in_every_way_in() {
-    saying(monitor("", "", "").analyze(VERSIONS, &[]), &["version_column = \"caseversion\""]);
+    with_messages(monitor("", "", "").analyze(VERSIONS, &[]), &["version_column = \"caseversion\""]);
     let folder = monitor("version_column = 'caseversion'", "", "");
     assert_eq!(counts(without_warning(folder.analyze(VERSIONS, &[]))), [1, 1, 1, 2, 1]);
-    let kept =
-        saying(folder.analyze(VERSIONS, &["--where", "event=rash"]), &["1 report whose last version no longer meets"])
-            .json();
+    let kept = with_messages(
+        folder.analyze(VERSIONS, &["--where", "event=rash"]),
+        &["1 report whose last version no longer meets"],
+    )
+    .json();
     assert_eq!(kept["reports"], 2);
     folder.run(&["import", "reports", "--where", "event=rash", "--data-dir", "imported"]).ok();
     assert_eq!(folder.result("export evidence --data-dir imported")["groups"], kept["groups"]);
@@ -99,7 +102,7 @@ fn the_highest_version_wins_in_every_way_in() {
         || super::figures(&folder.result("export evidence --data-dir imported")["groups"], "reports", ["age=0-19"]);
     import("import older.csv reports");
     assert_eq!(children(), [1.0]);
-    saying(import("import older.csv"), &["stores no version", "--as-new"]);
+    with_messages(import("import older.csv"), &["stores no version", "--as-new"]);
     import("import reports --as-new");
     assert_eq!((children(), &folder.result("export evidence --data-dir imported")["reports"]), ([1.0], &json!(3)));
     let service = Service::start(&folder);
@@ -108,7 +111,7 @@ fn the_highest_version_wins_in_every_way_in() {
     folder.analyze(VERSIONS.replace(",9,", ",final,"), &[]).fails_with(&["\"final\"", "a version"]);
 
     let newest_first = "external_id,occurred_at,age,sex\n1,2021-05-01,10,F\n1,2021-01-01,10,M\n";
-    saying(monitor("", "", "").analyze(newest_first, &[]), &["dated before", "version_column"]);
+    with_messages(monitor("", "", "").analyze(newest_first, &[]), &["dated before", "version_column"]);
     assert_eq!(counts(monitor("version_column = 'occurred_at'", "", "").analyze(newest_first, &[])), [1, 0, 0, 1, 0]);
 }
 
@@ -116,8 +119,8 @@ fn the_highest_version_wins_in_every_way_in() {
 fn ids_that_differ_in_leading_zeros_are_pointed_out() {
     let file = "external_id,age,sex\n0042,10,F\n007,30,M\n42,10,M\n";
     let folder = monitor("", "", "");
-    saying(folder.analyze(file, &[]), &["leading zeros", "1 case", "report_query"]);
-    saying(folder.run(&["import", "reports", "--dry-run"]), &["leading zeros"]);
+    with_messages(folder.analyze(file, &[]), &["leading zeros", "1 case", "report_query"]);
+    with_messages(folder.run(&["import", "reports", "--dry-run"]), &["leading zeros"]);
     let folder =
         monitor("report_query = \"SELECT ltrim(external_id, '0') AS external_id, age, sex FROM input\"", "", "");
     assert_eq!(counts(without_warning(folder.analyze(file, &[]))), [1, 1, 0, 0, 2]);
@@ -154,7 +157,7 @@ fn conditions_compare_dates_as_dates_and_numbers_as_numbers() {
 fn a_month_or_a_year_is_a_date() {
     let folder = monitor("order = 'file'", "", "");
     for (date, day) in [("201703", "2017-03-01"), ("2016", "2016-01-01"), ("Nov 2015", "2015-11-01")] {
-        let ran = saying(
+        let ran = with_messages(
             folder.analyze(format!("occurred_at,age,sex\n{}", format!("{date},9,F\n").repeat(30)), &[]),
             &["30 dates with only a month or a year"],
         );

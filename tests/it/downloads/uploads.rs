@@ -22,7 +22,7 @@ fn a_small_body_that_expands_is_refused_early() {
         fill(sheet);
         workbook.save_to_buffer().unwrap()
     };
-    // One text for every row: a gigabyte if each got its own copy.
+    // All rows share one text, which would take a gigabyte if each got its own copy.
     let text = "x".repeat(32_000);
     let merged =
         workbook(&|sheet| _ = sheet.merge_range(1, 3, 30_000, 3, &text, &rust_xlsxwriter::Format::new()).unwrap());
@@ -44,7 +44,7 @@ fn a_small_body_that_expands_is_refused_early() {
         assert!(body.len() < 1 << 20);
         batch(body).refused(422, "written out as text, pass the limit of 128.00 MiB");
     }
-    // A member has only its share of the limit, which keeps this one quick.
+    // Each member of an archive gets only its share of the size limit, which keeps this case quick.
     batch(zip(&[("a.json", sparse), ("b.pdf", " ".repeat(8 << 20))])).refused(422, "written out as text");
     batch(format!("n,age,sex,description\n99999999,9,F,{}\n", &text[..5_000]).into()).refused(422, "limit of 100,000");
     batch(zip(&[("a.csv", vec![b'\n'; 70 << 20]), ("b.csv", vec![b'\n'; 70 << 20])]))

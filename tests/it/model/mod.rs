@@ -1,4 +1,4 @@
-//! Random histories on two processes, against a plain model computed from scratch. `MODEL_SEED` draws others.
+//! Random histories on two processes, against a plain model computed from scratch. `MODEL_SEED` picks the histories.
 
 mod plain_log;
 
@@ -17,7 +17,7 @@ use crate::support::service::{Ask, Service, eventually};
 use crate::support::small;
 use plain_log::{DEFINITIONS, Entry, Log, Report, SCREEN_ALPHA, Version};
 
-/// The source of each sender. Two share one, and two have none.
+/// The source of each sender. Two senders share a source, and two have none.
 const SOURCES: [&str; 5] = ["north", "north", "south", "", ""];
 
 struct Run<'a> {
@@ -38,7 +38,8 @@ fn population(shares: impl Iterator<Item = (u8, f64)>) -> String {
 
 impl Run<'_> {
     fn write_config(&self) {
-        let (Log { definition, beta, .. }, test) = (&self.log, self.test);
+        let Log { definition, beta, .. } = &self.log;
+        let test = self.test;
         let levels: Vec<_> = definition.iter().map(|(level, ..)| level).collect();
         let aliases: String =
             definition.iter().filter_map(|(level, _, alias)| Some(format!("{level} = [{}]", (*alias)?))).collect();
@@ -91,7 +92,7 @@ impl Run<'_> {
         assert_eq!(BTreeSet::from_iter(standing.map(crossing)), BTreeSet::from_iter(signals.chain(service.flagged())));
     }
 
-    /// The first level of the definition is the most common, and over-represented.
+    /// Draws a reporter's answer. The first level of the definition is the most common, and over-represented.
     fn level(&mut self) -> Option<u8> {
         let draw = self.rng.random_range(0..2 * self.log.definition.len() + 1);
         let index = draw.saturating_sub(self.log.definition.len());
@@ -104,7 +105,8 @@ impl Run<'_> {
     }
 
     fn report(&mut self, which: usize, id: usize, key: String) {
-        let (sender, level) = (self.rng.random_range(0..SOURCES.len()), self.level());
+        let sender = self.rng.random_range(0..SOURCES.len());
+        let level = self.level();
         // Each harm nearly always comes with the product of its number.
         let harms = Vec::from_iter([self.rng.random_range(0..3)].into_iter().filter(|_| self.rng.random_bool(0.95)));
         let products = Vec::from_iter(
@@ -146,7 +148,10 @@ impl Run<'_> {
                 && version.level.is_none_or(|level| definition.iter().any(|(name, ..)| *name == level))
         };
         let Version { sender, receipt, key, body, .. } = report.versions.iter().rfind(can_be_sent)?;
-        let (sender, receipt, key, body) = (*sender, receipt.clone(), key.clone(), body.clone());
+        let sender = *sender;
+        let receipt = receipt.clone();
+        let key = key.clone();
+        let body = body.clone();
         assert_eq!(self.send(which, sender, &key, &body)["receipt"], receipt);
         Some("retry")
     }
@@ -163,7 +168,8 @@ impl Run<'_> {
     }
 
     fn retract(&mut self, which: usize) -> Option<&'static str> {
-        let (level, definition) = (self.level(), self.log.definition);
+        let level = self.level();
+        let definition = self.log.definition;
         let request = json!({"filter": {"features": {"kind": level}}, "reason": "At random."});
         let reply = self.services[which].post("/retractions", &request).expect(201);
         let matching: Vec<_> =
@@ -177,7 +183,8 @@ impl Run<'_> {
         let [mut preview, done] = [(true, 200), (false, 201)].map(|(dry_run, status)| {
             self.services[which].post(&path, &json!({"reason": "At random.", "dry_run": dry_run})).expect(status)
         });
-        (preview["dry_run"], preview["id"]) = (false.into(), done["id"].clone());
+        preview["dry_run"] = false.into();
+        preview["id"] = done["id"].clone();
         assert_eq!(preview, done);
         done
     }
@@ -259,7 +266,8 @@ impl Run<'_> {
 #[test]
 fn any_history_equals_the_plain_model() {
     let first_seed = std::env::var("MODEL_SEED").map_or(0, |seed| seed.parse().unwrap());
-    let (postgres, mut seen) = (Postgres::new(), BTreeSet::new());
+    let postgres = Postgres::new();
+    let mut seen = BTreeSet::new();
     for (seed, test) in (first_seed..).zip(small::TESTS) {
         let mut run = Run {
             test,

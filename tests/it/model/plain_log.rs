@@ -8,7 +8,7 @@ use crate::support::plain_screen::{self, PlainScreen};
 /// The levels of the one feature, each with its share in the config and the level, if any, that is its alias.
 pub type Definition = &'static [(u8, f64, Option<u8>)];
 
-/// From the first: other order and a new level; two levels merged; one level gone.
+/// A first definition, and three changes to it: another order with a new level, two levels merged, and a level dropped.
 pub const DEFINITIONS: [Definition; 4] = [
     &[(0, 0.1, None), (1, 0.3, None), (2, 0.6, None)],
     &[(2, 0.5, None), (4, 0.1, None), (1, 0.3, None), (0, 0.1, None)],
@@ -16,18 +16,19 @@ pub const DEFINITIONS: [Definition; 4] = [
     &[(1, 0.2, None), (2, 0.8, None)],
 ];
 
-/// High, so that a short history raises signals.
+/// The screen's alpha is high, so that a short history raises signals.
 pub const SCREEN_ALPHA: f64 = 0.9;
 
+/// A report as it was first sent, or one of its follow-ups.
 pub struct Version {
     pub sender: usize,
-    /// `None` is unknown.
+    /// The reporter's answer, or `None` if it is unknown.
     pub level: Option<u8>,
     pub harms: Vec<u32>,
     pub products: Vec<u32>,
     pub is_withdrawn: bool,
     pub receipt: Value,
-    /// The request that made it.
+    /// The idempotency key of the request that sent this version.
     pub key: String,
     pub body: Value,
 }
@@ -37,7 +38,7 @@ pub struct Report {
     pub id: usize,
     pub versions: Vec<Version>,
     pub is_withdrawn: bool,
-    /// The ids of those that stand.
+    /// The ids of the report's retractions that have not been undone.
     pub retractions: Vec<u64>,
 }
 
@@ -47,7 +48,7 @@ pub enum Entry {
         id: u64,
         shares: Vec<(u8, f64)>,
     },
-    /// The tests started afresh, with the config's population.
+    /// A redefinition that started the tests afresh, with the config's population.
     Restart,
 }
 
@@ -59,14 +60,14 @@ pub struct Log {
     pub origin: usize,
 }
 
-/// The level that an earlier one is now.
-fn place(definition: Definition, level: u8) -> Option<u8> {
+/// The level of `definition` that an answer given under an earlier definition now counts as.
+fn current_level(definition: Definition, level: u8) -> Option<u8> {
     definition.iter().find(|&&(name, _, alias)| name == level || alias == Some(level)).map(|&(name, ..)| name)
 }
 
 impl Report {
     pub fn level(&self, definition: Definition) -> Option<u8> {
-        place(definition, self.latest()?.level?)
+        current_level(definition, self.latest()?.level?)
     }
 
     fn latest(&self) -> Option<&Version> {
@@ -77,7 +78,7 @@ impl Report {
         !self.is_withdrawn && self.retractions.is_empty()
     }
 
-    /// What the receipt of one of its versions takes back.
+    /// Withdraws by one version's receipt: the whole report for its first sender, or else that sender's follow-ups.
     pub fn withdraw(&mut self, version: usize) {
         let Version { sender, is_withdrawn, .. } = self.versions[version];
         if sender == self.versions[0].sender {
@@ -93,10 +94,11 @@ impl Log {
         self.entries.iter_mut().filter_map(|entry| if let Entry::Report(report) = entry { Some(report) } else { None })
     }
 
-    /// The test of one level, and its number of reports.
+    /// Runs one level's test over the log. Returns the test, and the level's number of reports.
     pub fn test(&self, test: &str, beta: f64, (group, configured): (u8, f64)) -> (Plain, u64) {
-        let (mut plain, mut share, mut hits) =
-            (Plain::new(test, beta, 0.1 / self.definition.len() as f64), configured, 0);
+        let mut plain = Plain::new(test, beta, 0.1 / self.definition.len() as f64);
+        let mut share = configured;
+        let mut hits = 0;
         for entry in &self.entries[self.origin..] {
             match entry {
                 Entry::Report(report) if report.counts() => {
@@ -113,7 +115,7 @@ impl Log {
     }
 
     fn share(&self, baseline: &[(u8, f64)], (group, configured): (u8, f64)) -> f64 {
-        let parts = baseline.iter().filter(|&&(level, _)| place(self.definition, level) == Some(group));
+        let parts = baseline.iter().filter(|&&(level, _)| current_level(self.definition, level) == Some(group));
         parts.map(|&(_, share)| share).reduce(|a, b| a + b).unwrap_or(configured)
     }
 
@@ -123,8 +125,8 @@ impl Log {
         for entry in &self.entries[self.origin..] {
             match entry {
                 Entry::Report(report) if report.counts() => {
-                    let (level, Version { harms, products, .. }) =
-                        (report.level(self.definition), report.latest().unwrap());
+                    let level = report.level(self.definition);
+                    let Version { harms, products, .. } = report.latest().unwrap();
                     let groups = groups.clone().map(|(group, _)| Some(level? == group)).collect();
                     screen.observe(plain_screen::Report { groups, harms: harms.clone(), products: products.clone() });
                 }

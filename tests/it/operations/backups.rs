@@ -1,4 +1,4 @@
-//! `backup` and `restore` on a server that is not ours alone.
+//! `backup` and `restore` on a Postgres that other programs use too.
 
 use std::process::Command;
 
@@ -12,7 +12,7 @@ use crate::support::small::assert_says;
 use crate::support::starter::{self, young_man};
 
 /// Stores reports with an alarm and a token, and gives the exports that a restore must give again.
-fn fill(folder: &Folder, url: &str) -> [String; 3] {
+fn populate(folder: &Folder, url: &str) -> [String; 3] {
     let service = Service::on(folder, url);
     let report =
         json!({"features": young_man(), "description": "Généré,\n\\.\nCOPY public.audit (id) FROM stdin;\n\ttoo."});
@@ -28,17 +28,17 @@ fn exports(folder: &Folder, url: &str) -> [String; 3] {
 
 #[test]
 fn a_backup_holds_only_our_tables_and_restores_into_any_schema() {
-    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
     postgres.query(
         "CREATE ROLE desk LOGIN; CREATE SCHEMA \"Safety.Desk\" AUTHORIZATION desk; ALTER ROLE desk SET search_path = \"Safety.Desk\";
          CREATE SCHEMA second; CREATE SCHEMA third; CREATE SCHEMA fourth;
          CREATE TABLE public.payroll (id serial); CREATE TABLE \"Safety.Desk\".\"Rota\" (id serial)",
     );
-    let (desk, within) = (postgres.url().replace("test@", "desk@"), |schema| {
-        format!("{}?options=-csearch_path%3D{schema}", postgres.url())
-    });
+    let desk = postgres.url().replace("test@", "desk@");
+    let within = |schema| format!("{}?options=-csearch_path%3D{schema}", postgres.url());
     run_on(&folder, &desk, "backup ours.dump").fails_with(&["no tables of Groundswell's"]);
-    let expected = fill(&folder, &desk);
+    let expected = populate(&folder, &desk);
     run_on(&folder, &desk, "backup ours.dump").ok();
     let listing = Ran::of(program("pg_restore").arg("--list").arg(folder.path().join("ours.dump"))).ok().stdout;
     assert!(listing.contains("entries") && !listing.contains("payroll") && !listing.contains("Rota"), "{listing}");
@@ -48,7 +48,7 @@ fn a_backup_holds_only_our_tables_and_restores_into_any_schema() {
         assert_eq!(exports(&folder, &url), expected);
         run_on(&folder, &url, "restore ours.dump").fails_with(&["nothing was restored", "already holds"]);
     }
-    // Counters go on from where they were.
+    // After a restore, new ids go on from the last one in the backup.
     let token = Service::on(&folder, &within("second")).post("/tokens", &json!({"name": "next", "role": "read"}));
     assert_eq!(token.expect(201)["id"], 2);
 
@@ -88,7 +88,8 @@ fn client_programs(folder: &Folder, version: u32) -> std::path::PathBuf {
 
 #[test]
 fn backup_takes_the_servers_version_of_pg_dump_and_shows_it_no_password() {
-    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let mut postgres = Postgres::new();
     postgres.query("CREATE ROLE desk LOGIN SUPERUSER PASSWORD 'p@ss word'");
     postgres.folder.write("data/pg_hba.conf", "host all test all trust\nhost all desk all scram-sha-256\n");
     postgres.crash();

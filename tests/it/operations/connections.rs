@@ -13,7 +13,7 @@ use crate::support::service::{Service, eventually};
 use crate::support::small::assert_says;
 use crate::support::starter::{self, young_man};
 
-/// PgBouncer with its defaults and these `settings`, and its URL.
+/// Starts PgBouncer with its defaults and these `settings`. Returns it with its URL.
 fn pgbouncer(postgres: &Postgres, settings: &str) -> (Helper, String) {
     let port = free_port();
     let own = format!(
@@ -29,12 +29,13 @@ fn pgbouncer(postgres: &Postgres, settings: &str) -> (Helper, String) {
 
 #[test]
 fn pgbouncer_works_in_session_mode_and_is_refused_untouched_in_others() {
-    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
     for settings in
         ["pool_mode = transaction", "pool_mode = statement", "pool_mode = transaction\nserver_round_robin = 1"]
     {
         let (_pooler, url) = pgbouncer(&postgres, settings);
-        // Two transactions at once leave the pool with two connections to go round.
+        // Two transactions at once leave the pool with two connections to alternate between.
         if settings.contains("round_robin") {
             let sessions = [(); 2].map(|()| Postgres::session_at(&url, "BEGIN; SELECT 1"));
             sessions.into_iter().for_each(|session| session.end_with("COMMIT"));
@@ -59,9 +60,12 @@ fn pgbouncer_works_in_session_mode_and_is_refused_untouched_in_others() {
 
 #[test]
 fn no_connection_stays_on_a_server_that_takes_no_writes() {
-    let (receiver, primary) = (Receiver::new("200 OK"), Postgres::new());
-    let (folder, proxy) = (starter::folder("", &receiver.config("local")), Proxy::to(primary.port));
-    let (service, standby) = (Service::on(&folder, &url_at(proxy.port)), primary.standby());
+    let receiver = Receiver::new("200 OK");
+    let primary = Postgres::new();
+    let folder = starter::folder("", &receiver.config("local"));
+    let proxy = Proxy::to(primary.port);
+    let service = Service::on(&folder, &url_at(proxy.port));
+    let standby = primary.standby();
     run_on(&folder, &standby.url(), "monitors").fails_with(&["standby", "point DATABASE_URL at the primary"]);
     run_on(&folder, &standby.url(), "backup copy.dump").ok();
     let ours = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'groundswell'";
@@ -82,7 +86,7 @@ fn no_connection_stays_on_a_server_that_takes_no_writes() {
     is_whole_again(1);
     eventually("the standby to be left", || (standby.query(ours) == "0").then_some(()));
 
-    // Some hosts fence a primary in this way, which cuts nothing.
+    // Some hosts fence a primary by making it read-only, which cuts no connection.
     let fence = |state: &str| {
         primary.query(&format!("ALTER SYSTEM SET default_transaction_read_only = {state}"));
         primary.query("SELECT pg_reload_conf()");
@@ -95,7 +99,8 @@ fn no_connection_stays_on_a_server_that_takes_no_writes() {
 
 #[test]
 fn a_role_that_lacks_a_right_is_told_how_to_get_it() {
-    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
     postgres.query("CREATE ROLE clerk LOGIN; REVOKE CREATE ON SCHEMA public FROM PUBLIC");
     let url = postgres.url().replace("test@", "clerk@");
     run_on(&folder, &url, "monitors").fails_with(&["GRANT CREATE ON SCHEMA \"public\" TO clerk"]);
@@ -111,11 +116,12 @@ fn a_role_that_lacks_a_right_is_told_how_to_get_it() {
 
 #[test]
 fn only_a_process_on_the_same_schema_holds_up_a_migration() {
-    let (folder, postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
     postgres.query("CREATE SCHEMA older");
     let _neighbour = Service::on(&folder, &postgres.url());
-    let (url, backup) =
-        (postgres.url() + "?options=-csearch_path%3Dolder", std::fs::read("tests/released/0.1.0/backup.dump"));
+    let url = postgres.url() + "?options=-csearch_path%3Dolder";
+    let backup = std::fs::read("tests/released/0.1.0/backup.dump");
     folder.write("older.dump", backup.unwrap());
     run_on(&folder, &url, "restore older.dump").ok();
     let release_0_1_0 = Postgres::session_at(&format!("{url}&application_name=groundswell"), "SELECT 1");

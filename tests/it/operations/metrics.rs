@@ -14,7 +14,8 @@ use crate::support::starter::{self, young_man};
 
 #[test]
 fn metrics_begin_at_zero_have_help_and_tell_a_reader_of_an_outage() {
-    let (receiver, mut postgres) = (Receiver::new("200 OK"), Postgres::new());
+    let receiver = Receiver::new("200 OK");
+    let mut postgres = Postgres::new();
     let folder = starter::folder("", &format!("[monitor.screen]\n{}", receiver.config("local")));
     let service = Service::on(&folder, &postgres.url());
     let [reader, revoked, sender] = [("a", "read"), ("b", "read"), ("c", "submit")]
@@ -52,7 +53,8 @@ fn a_batch_that_is_sent_again_counts_its_alarms_once() {
         request.json(&vec![json!({"features": young_man()}); 30]).reply().expect(201)
     };
     assert_eq!(send(), send());
-    let (raised, text) = (service.flagged().len(), service.admin(Method::GET, "/metrics").reply().text);
+    let raised = service.flagged().len();
+    let text = service.admin(Method::GET, "/metrics").reply().text;
     assert!(raised > 0);
     assert_says(text, &format!("alarms_total{{monitor=\"example\",state=\"raised\"}} {raised}\n"));
     assert_eq!(service.log().matches("alarm raised").count(), raised);

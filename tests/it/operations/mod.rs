@@ -9,7 +9,7 @@ mod tls;
 
 use crate::support::command::{Folder, Ran};
 
-/// A command line with no spaces inside its arguments, on the database at `url`.
+/// Runs a command line with no spaces inside its arguments, on the database at `url`.
 fn run_on(folder: &Folder, url: &str, line: &str) -> Ran {
     Ran::of(folder.command(&Vec::from_iter(line.split(' '))).env("DATABASE_URL", url))
 }

@@ -13,8 +13,9 @@ use crate::support::starter;
 
 #[test]
 fn every_secret_comes_from_a_file_and_slacks_reason_is_kept() {
-    let (hook, slack, postgres) =
-        (Receiver::new("200 OK"), Receiver::new("404 Not Found\r\n\r\nchannel_not_found"), Postgres::new());
+    let hook = Receiver::new("200 OK");
+    let slack = Receiver::new("404 Not Found\r\n\r\nchannel_not_found");
+    let postgres = Postgres::new();
     let mut mail = MailServer::new("starttls");
     mail.start();
     let tables = hook.config("local")
@@ -54,7 +55,7 @@ fn every_secret_comes_from_a_file_and_slacks_reason_is_kept() {
     assert_eq!(error_after_test(1), "HTTP 404");
     assert!(!service.log().contains("generatedsecret"));
 
-    // Commands that send nothing need none of those secrets.
+    // Commands that send nothing need none of the endpoints' secrets.
     run_on(&folder, &postgres.url(), "verify").ok();
     folder.write("groundswell.toml", folder.read("groundswell.toml").replace("SLACK_URL", "https://example.org/x"));
     folder.run(&["check"]).fails_with(&["url_env", "variable's name"]);

@@ -9,7 +9,8 @@ use crate::support::starter::{self, young_man};
 
 #[test]
 fn every_option_is_honoured_or_refused_by_name() {
-    let (folder, mut postgres) = (starter::folder("", ""), Postgres::new());
+    let folder = starter::folder("", "");
+    let mut postgres = Postgres::new();
     for name in ["other", "server"] {
         let request = format!(
             "req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout data/{name}.key -addext subjectAltName=IP:127.0.0.1 \

@@ -26,10 +26,12 @@ fn every_kind_of_question_equals_the_plain_steps() {
 
 #[test]
 fn a_finding_claims_no_cause_and_names_the_product_that_it_is_given_with() {
-    let (folder, reports) = (without_population(""), generate(2, 2_500));
+    let folder = without_population("");
+    let reports = generate(2, 2_500);
     folder.write("r.csv", file(&reports));
     let screen = &folder.result("analyze r.csv")["screen"];
-    let (cause, bystander) = (finding(screen, "h1", Some("p1")), finding(screen, "h1", Some("p2")));
+    let cause = finding(screen, "h1", Some("p1"));
+    let bystander = finding(screen, "h1", Some("p2"));
     let naming = |products: &[u32]| {
         reports
             .iter()
@@ -60,9 +62,10 @@ fn wider_names_spellings_and_columns_come_to_the_same_reports() {
                 wider_harms = { h20 = ['H1', 'h2'] }\nwider_products = { p20 = ['p1', 'p3'] }";
     let folder = without_population(keys);
     let rows = reports.iter().map(|report| {
-        let (row, [harms, products]) = (report.row(), report.names());
-        let (answers, first) =
-            (Vec::from_iter(row.split(',').take(2)).join(","), harms.first().map_or("N/A", |harm| harm));
+        let row = report.row();
+        let [harms, products] = report.names();
+        let answers = Vec::from_iter(row.split(',').take(2)).join(",");
+        let first = harms.first().map_or("N/A", |harm| harm);
         let respelled = |names: &[String]| names.join(" | ").replace("h1", "H1").replace("p1", "Ｐ1");
         format!("{answers},{first},{}|,\"{}\"\n", respelled(&harms), json!(products).to_string().replace('"', "\"\""))
     });
@@ -76,7 +79,9 @@ fn wider_names_spellings_and_columns_come_to_the_same_reports() {
 
 #[test]
 fn names_follow_their_reports_through_follow_ups_and_sorting() {
-    let (folder, reports, drafts) = (without_population(""), generate(4, 1_000), generate(5, 1_000));
+    let folder = without_population("");
+    let reports = generate(4, 1_000);
+    let drafts = generate(5, 1_000);
     let row = |id: usize, report: &super::Generated| {
         let time = chrono::DateTime::from_timestamp(1_700_000_000 + 86_400 * id as i64, 0).unwrap();
         format!("{id},{},{}\n", time.date_naive(), report.row())
@@ -134,7 +139,8 @@ fn what_would_be_misread_is_refused_or_warned_of() {
     }
     let unsplit = small::folder("[monitor.screen]", small::CELLS);
     assert_says(unsplit.analyze(file(&generate(1, 20)), &[]).ok().stderr, "set screen.separator");
-    let (one_harm, folder) = ((0..400).map(|row| format!("old,F,h,p{}\n", row % 3)), without_population(""));
+    let one_harm = (0..400).map(|row| format!("old,F,h,p{}\n", row % 3));
+    let folder = without_population("");
     for (file, doubt) in [
         (
             format!("age,sex,harms,products\n{}", String::from_iter(one_harm)),
@@ -161,7 +167,8 @@ fn what_would_be_misread_is_refused_or_warned_of() {
 
 #[test]
 fn simulated_nulls_raise_few_signals_and_a_planted_harm_is_found() {
-    let (folder, of_people) = (without_population(""), with_population(""));
+    let folder = without_population("");
+    let of_people = with_population("");
     for (folder, flags) in [(&folder, "--drift"), (&of_people, "--null")] {
         let null =
             &folder.result(&format!("simulate --screen --beta 1 --trials 10 --reports 1000 {flags}"))["results"][0];
@@ -192,12 +199,14 @@ fn lots_and_versions_that_look_like_one_number_stay_apart() {
 
 #[test]
 fn a_file_that_is_sorted_by_names_within_days_raises_no_false_signal() {
-    let (folder, mut rng) = (without_population(""), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let folder = without_population("");
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let row = |row| format!("{}-01-01,,,h{},p{}\n", 1900 + row / 60, rng.random_range(0..8), rng.random_range(0..4));
     let mut rows = Vec::from_iter((0..6_000).map(row));
     rows.sort();
     folder.write("r.csv", format!("occurred_at,age,sex,harms,products\n{}", rows.concat()));
-    let (reordered, kept) = (folder.result("analyze r.csv"), folder.result("analyze r.csv --order file"));
+    let reordered = folder.result("analyze r.csv");
+    let kept = folder.result("analyze r.csv --order file");
     assert_says(&reordered["warnings"], "sorted by harm");
     assert_eq!((&reordered["screen"]["total_signals"], small::caveats(&reordered["screen"])), (&json!(0), vec![]));
     assert_eq!(small::caveats(&kept["screen"]["signals"][0]), ["order"]);

@@ -16,7 +16,7 @@ use crate::support::small;
 
 const AGES: [&str; 2] = ["young", "old"];
 const SEXES: [&str; 2] = ["F", "M"];
-/// Those of [`small::CELLS`], in the order of [`group_ids`].
+/// The groups' shares under [`small::CELLS`], in the order of [`group_ids`].
 const SHARES: [f64; 8] = [0.2, 0.8, 0.5, 0.5, 0.1, 0.1, 0.4, 0.4];
 
 #[derive(Clone)]
@@ -32,11 +32,13 @@ fn group_ids() -> Vec<String> {
     AGES.map(|age| format!("age={age}")).into_iter().chain(SEXES.map(|sex| format!("sex={sex}"))).chain(cells).collect()
 }
 
-/// `h1` comes with `p1`, which is nearly always given with `p2`, and `h2` with the young. `h9` is rare.
+/// Generates reports in which harm `h1` comes with product `p1`, which is nearly always given with `p2`.
+/// Harm `h2` comes with the young, and `h9` is rare.
 fn generate(seed: u64, count: usize) -> Vec<Generated> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let report = |_| {
-        let (age, sex) = (usize::from(rng.random_bool(0.8)), rng.random_range(0..2));
+        let age = usize::from(rng.random_bool(0.8));
+        let sex = rng.random_range(0..2);
         let mut products = Vec::from_iter([0, 1, 3, 4].into_iter().filter(|_| rng.random_bool(0.25)));
         products.extend(rng.random_bool(if products.contains(&1) { 0.8 } else { 0.05 }).then_some(2));
         let chance = |harm| match harm {
@@ -64,12 +66,12 @@ impl Generated {
     }
 
     fn json(&self) -> Value {
-        let (features, [harms, products]) =
-            (json!({"age": self.age.map(|at| AGES[at]), "sex": self.sex.map(|at| SEXES[at])}), self.names());
+        let features = json!({"age": self.age.map(|at| AGES[at]), "sex": self.sex.map(|at| SEXES[at])});
+        let [harms, products] = self.names();
         json!({"features": features, "harms": harms, "products": products})
     }
 
-    /// Under the header `age,sex,harms,products`.
+    /// The report as a row under the header `age,sex,harms,products`.
     fn row(&self) -> String {
         let [harms, products] = self.names().map(|names| names.join("|"));
         format!("{},{},{harms},{products}", self.age.map_or("", |at| AGES[at]), self.sex.map_or("", |at| SEXES[at]))
@@ -93,7 +95,7 @@ fn file(reports: &[Generated]) -> String {
     reports.iter().fold("age,sex,harms,products\n".into(), |file, report| file + &report.row() + "\n")
 }
 
-/// The small monitor with a screen, whose table `keys` go on.
+/// The small monitor with a screen. `keys` go into `[monitor.screen]`.
 fn with_population(keys: &str) -> Folder {
     small::folder(&format!("[monitor.screen]\nseparator = '|'\n{keys}"), small::CELLS)
 }

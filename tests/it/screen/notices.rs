@@ -16,7 +16,9 @@ const URGENT: &str =
 
 #[test]
 fn a_report_of_an_urgent_harm_is_told_at_once_and_once_only() {
-    let (mut server, receiver, postgres) = (MailServer::new("starttls"), Receiver::new("200 OK"), Postgres::new());
+    let mut server = MailServer::new("starttls");
+    let receiver = Receiver::new("200 OK");
+    let postgres = Postgres::new();
     server.start();
     let email = server.config("desk", &["safety@example.org"]) + "digest_seconds = 86400\n";
     let folder = without_population(&format!(
@@ -63,17 +65,19 @@ fn a_report_of_an_urgent_harm_is_told_at_once_and_once_only() {
 
 #[test]
 fn an_import_with_signals_and_urgent_reports_is_one_message_by_finding() {
-    let (slack, postgres) = (Receiver::new("200 OK"), Postgres::new());
+    let slack = Receiver::new("200 OK");
+    let postgres = Postgres::new();
     let folder = without_population(&format!(
         "urgent_harms = ['h0']\n{}format = 'slack'\ndigest_seconds = 0",
         slack.config("chat")
     ));
-    let (service, reports) = (Service::on(&folder, &postgres.url()), generate(1, 3_000));
+    let service = Service::on(&folder, &postgres.url());
+    let reports = generate(1, 3_000);
     folder.write("reports.csv", file(&reports));
     Ran::of(folder.command(&["import", "reports.csv"]).env("DATABASE_URL", postgres.url())).ok();
     let message: Value = serde_json::from_str(&slack.wait_for(1)[0].body).unwrap();
-    let (urgent, reviews) =
-        (reports.iter().filter(|report| report.harms.contains(&0)).count(), service.get("/reviews"));
+    let urgent = reports.iter().filter(|report| report.harms.contains(&0)).count();
+    let reviews = service.get("/reviews");
     let text = message["text"].as_str().unwrap();
     assert_says(
         text,

@@ -36,9 +36,11 @@ fn people_name_harms_and_an_admin_reviews_a_signal() {
 
 #[test]
 fn every_finding_of_the_screen_can_be_reviewed_and_is_in_the_printed_analysis() {
-    let (folder, reports) = (with_population(""), file(&generate(1, 3_000)));
+    let folder = with_population("");
+    let reports = file(&generate(1, 3_000));
     let screen = folder.analyze(&reports, &["--html", "out.html"]).json()["screen"].take();
-    let (page, service) = (folder.read("out.html"), Service::start(&folder));
+    let page = folder.read("out.html");
+    let service = Service::start(&folder);
     service.admin(Method::POST, "/reports/batch").body(reports).reply().expect(201);
     let list =
         |items: &Value, key: &str| Vec::from_iter(items.as_array().unwrap().iter().map(|item| item[key].clone()));

@@ -25,7 +25,8 @@ fn assert_expected(screen: &Value) {
             text("flagged_at")[..10].into(),
         ]
     });
-    let (found, expected) = (BTreeSet::from_iter(found), BTreeSet::from_iter(expected));
+    let found = BTreeSet::from_iter(found);
+    let expected = BTreeSet::from_iter(expected);
     assert_eq!(Vec::from_iter(found.symmetric_difference(&expected)), Vec::<&[String; 5]>::new());
     assert_eq!((screen["questions"].as_u64(), screen["findings"].as_array().unwrap().len()), (Some(85_607), 189));
     assert_eq!(finding(screen, "Intussusception", Some("RV"))["reports"], 112);

@@ -24,7 +24,7 @@ fn send(service: &Service, reports: &[Generated]) -> Value {
 fn hundreds_of_lots_that_come_go_and_return_equal_the_plain_steps() {
     let mut reports = generate(6, 1_400);
     for (n, report) in (0..).zip(&mut reports) {
-        // Each is in use for a while, and again after a pause that is longer than any set of controls.
+        // Each lot is in use for a while, and again after a pause that is longer than any set of controls.
         report.products.push(10 + (n / 4 + n % 3) % 170);
     }
     let folder = with_population("");
@@ -35,7 +35,8 @@ fn hundreds_of_lots_that_come_go_and_return_equal_the_plain_steps() {
 
 #[test]
 fn signals_are_raised_announced_traced_and_withdrawn() {
-    let (receiver, reports) = (Receiver::new("200 OK"), generate(1, 1_200));
+    let receiver = Receiver::new("200 OK");
+    let reports = generate(1, 1_200);
     let folder = with_population(&receiver.config("local"));
     let service = Service::start(&folder);
     reports[..200].iter().for_each(|report| drop(service.post("/reports", &report.json()).expect(201)));
@@ -43,7 +44,8 @@ fn signals_are_raised_announced_traced_and_withdrawn() {
     assert_plain(&service, 1.5, &SHARES, &reports);
     assert_plain(&service, 2.5, &SHARES, &reports);
 
-    let (screen, of_product) = (service.get("/signals"), service.get("/signals?harm=H1&product=p1"));
+    let screen = service.get("/signals");
+    let of_product = service.get("/signals?harm=H1&product=p1");
     let leading = finding(&screen, "h1", Some("p1"))["signals"][0].as_str().unwrap();
     assert_eq!(of_product["findings"], json!([finding(&screen, "h1", Some("p1"))]));
     assert!(!reply["signals_raised"].as_array().unwrap().is_empty());
@@ -56,7 +58,8 @@ fn signals_are_raised_announced_traced_and_withdrawn() {
     );
     for listed in screen["signals"].as_array().unwrap() {
         let path = format!("/signals/{}", listed["id"].as_str().unwrap());
-        let (signal, history) = (service.get(&path), service.get(&format!("{path}/history")));
+        let signal = service.get(&path);
+        let history = service.get(&format!("{path}/history"));
         let points = history["points"].as_array().unwrap();
         let crossing =
             points.iter().find(|point| point["statistic"].as_f64() >= history["threshold"].as_f64()).unwrap();
@@ -143,7 +146,8 @@ fn the_public_names_only_what_is_listed_and_sees_no_signal() {
 #[test]
 fn names_stay_text_through_an_export_and_back() {
     let folder = without_population("");
-    let (service, names) = (Service::start(&folder), ["=1+1", "a|b", "[x]", "<b>\"'; --", "naïve, 頭痛"]);
+    let service = Service::start(&folder);
+    let names = ["=1+1", "a|b", "[x]", "<b>\"'; --", "naïve, 頭痛"];
     service.post("/reports", &json!({"features": {}, "harms": names, "products": names})).expect(201);
     send(&service, &generate(1, 600));
     let screen = service.get("/signals");
@@ -157,7 +161,8 @@ fn names_stay_text_through_an_export_and_back() {
 
 #[test]
 fn redefine_adds_changes_and_removes_a_screen_while_its_lists_grow_freely() {
-    let (folder, reports) = (small::folder("", small::CELLS), generate(2, 800));
+    let folder = small::folder("", small::CELLS);
+    let reports = generate(2, 800);
     let service = Service::start(&folder);
     service.post("/reports", &reports[0].json()).refused(422, "has no screen");
     service.admin(Method::GET, "/signals").reply().refused(404, "has no screen");
@@ -187,7 +192,8 @@ fn redefine_adds_changes_and_removes_a_screen_while_its_lists_grow_freely() {
 
 #[test]
 fn a_file_that_was_imported_before_the_screen_can_bring_its_names() {
-    let (folder, reports) = (small::folder("", small::CELLS), generate(1, 600));
+    let folder = small::folder("", small::CELLS);
+    let reports = generate(1, 600);
     let rows = reports.iter().enumerate().map(|(id, report)| format!("{id},{}\n", report.row()));
     folder.write("r.csv", format!("external_id,age,sex,harms,products\n{}", String::from_iter(rows)));
     let service = Service::start(&folder);
