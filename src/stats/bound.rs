@@ -1,16 +1,25 @@
-//! The lower bound on a group's ratio, valid at all times at once.
+//! The lower bound on a group's ratio, which is valid at all times at once.
 //!
-//! For the true ratio b, Σ w·exp(n·η − Σψ(b·μ0)) is a supermartingale that starts at 1, and it falls
-//! as b grows. Every b at which it has reached 1/δ can therefore be ruled out together.
+//! For a candidate ratio b, take the `mixture` test's likelihood ratios against the null m = b·μ₀, without stakes.
+//! The symbols are defined in [`super`] and [`super::grid`], and stretch s has t_s reports and the share μ₀_s.
+//!
+//! ```text
+//! M(b) = Σ_j w_j·exp(n·η_j − Σ_s t_s·ψ_j(b·μ₀_s))
+//!
+//! bound = the largest b with M(b) ≥ 1/δ, or 0 if there is none
+//! ```
+//!
+//! At the true ratio, M is a supermartingale that starts at 1, so it ever reaches 1/δ with chance at most δ. M falls
+//! as b grows, so every b up to the bound is ruled out together.
 
 use super::grid::GRID;
 
-/// The largest ratio that `hits` rule out, given each stretch's number of reports and share.
+/// The largest ratio that `hits` hits rule out. `stretches` gives each stretch's number of reports and share.
 pub fn ratio_lower_bound(hits: u64, stretches: impl Iterator<Item = (f64, f64)> + Clone, inverse_level: f64) -> f64 {
     let target = libm::log(inverse_level);
     let mut ratio = 0.0;
-    // The log of the sum is convex in b, so Newton's steps from the left rise towards the root
-    // and never pass it: wherever they stop is a valid bound.
+    // ln M is convex in b, so Newton's steps from the left rise towards the root and never pass it. Wherever they
+    // stop is a valid bound.
     for _ in 0..200 {
         let (value, slope) = log_sum_and_slope(hits, stretches.clone(), ratio);
         let step = (value - target) / -slope;
@@ -22,6 +31,7 @@ pub fn ratio_lower_bound(hits: u64, stretches: impl Iterator<Item = (f64, f64)> 
     ratio
 }
 
+/// ln M(b) and its derivative in b, at b = `ratio`.
 fn log_sum_and_slope(hits: u64, stretches: impl Iterator<Item = (f64, f64)>, ratio: f64) -> (f64, f64) {
     let grid = &*GRID;
     let mut logs = grid.eta.map(|eta| hits as f64 * eta);
@@ -36,7 +46,8 @@ fn log_sum_and_slope(hits: u64, stretches: impl Iterator<Item = (f64, f64)>, rat
         }
     }
     let top = logs.into_iter().fold(f64::NEG_INFINITY, f64::max);
-    let (mut sum, mut slope) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut slope = 0.0;
     for j in 0..16 {
         let term = grid.weight[j] * libm::exp(logs[j] - top);
         sum += term;

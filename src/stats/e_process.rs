@@ -1,7 +1,20 @@
-//! The `mixture` test for bets that each have their own chance under the null.
+//! The screen's form of the `mixture` test, in which each bet has its own chance m under the null.
 //!
-//! Each factor exp(η·x) / (1 + m·(exp(η) − 1)) has mean at most 1 when x is 1 with chance at most m,
-//! and stakes move from the reserve into play as in [`super::mixture`].
+//! A bet is won (x = 1) or lost (x = 0), and the null is that it is won with chance at most m. R_j is the wealth on
+//! the effect size η_j, a log odds ratio, and reserve(n) is defined in [`super::grid`].
+//!
+//! ```text
+//! η_j = 2^((j − 9)/2) for j = 0..15
+//!
+//! at the start:          R_j = 0.8, and reserve(0) = 0.2
+//! on every bet:          R_j ← R_j·exp(η_j·x) / (1 + m·(exp(η_j) − 1))
+//! then, on the n-th win: R_j ← R_j + stake, where stake = reserve(n − 1) − reserve(n)
+//!
+//! e-value = reserve(n) + the mean of R_j
+//! ```
+//!
+//! This is an e-value for the same reason as in [`super::mixture`]. Unlike there, the effect sizes are larger and
+//! have equal weights, and a run of losses has no single factor, since m differs from bet to bet.
 
 use std::array::from_fn;
 use std::f64::consts::LN_2;
@@ -10,17 +23,22 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use super::grid::{GRID, Grid, Lanes};
-use super::powers::{larger, whole_power};
+use super::math::{exp2_integer, fast_max};
 
-/// Wealth is never below this, so that it stays a normal number. Stakes are over 1e-20.
-const LEAST: f64 = 1e-200;
-/// Wealth above 2^`STEP`, which is far beyond any threshold, is kept in multiples of that.
-const STEP: f64 = 400.0;
+/// The floor on R_j, which keeps it a normal floating-point number. A stake is over 1e-20, so the next one hides the
+/// error.
+const MIN_WEALTH: f64 = 1e-200;
+/// An R_j above 2 to this power, which is far beyond any threshold, is divided by it so that it cannot overflow.
+/// [`EProcess::steps`] counts the divisions.
+const SCALE_STEP: f64 = 400.0;
 
-/// The effect sizes, η = 2^((j − 9)/2), which have equal weights.
+/// The constants of the 16 effect sizes η_j. A hot loop dereferences [`SIZES`] once and passes them along.
 pub struct Sizes {
+    /// exp(η).
     odds: Lanes,
+    /// exp(η) − 1.
     odds_excess: Lanes,
+    /// The source of reserve(n).
     grid: &'static Grid,
 }
 
@@ -29,11 +47,14 @@ pub static SIZES: LazyLock<Sizes> = LazyLock::new(|| {
     Sizes { odds: eta.map(libm::exp), odds_excess: eta.map(libm::expm1), grid: &GRID }
 });
 
+/// The running e-value of one sequence of bets.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct EProcess {
-    /// R for each effect size; times 2^([`STEP`]·`steps`) where there are those.
+    /// R_j. With `steps`, R_j is `wealth[j]`·2^([`SCALE_STEP`]·`steps[j]`).
     wealth: Lanes,
+    /// How many times each R_j stands divided by 2^[`SCALE_STEP`]. `None` until the e-value first passes that.
     steps: Option<Box<[u32; 16]>>,
+    /// n, the number of bets won.
     wins: u64,
 }
 
@@ -44,20 +65,21 @@ impl Default for EProcess {
 }
 
 impl EProcess {
-    /// Bets with x = 0, one for each of the `chances`. A chance is below 1, and one of 0 changes nothing.
+    /// Settles one lost bet for each m in `chances`. Each m must be below 1, and an m of 0 changes nothing.
     #[inline(always)]
     pub fn lose<const N: usize>(&mut self, sizes: &Sizes, chances: [f64; N]) {
-        // So that their product stays far below a step.
+        // The product of up to 16 divisors stays far below 2^SCALE_STEP, so one rescaling is enough.
         const { assert!(N <= 16) };
         let times = |product: Lanes, m: f64| from_fn(|j| product[j] * (1.0 + m * sizes.odds_excess[j]));
         let divisors = chances.into_iter().fold([1.0; 16], times);
-        self.wealth = from_fn(|j| larger(self.wealth[j] / divisors[j], LEAST));
+        self.wealth = from_fn(|j| fast_max(self.wealth[j] / divisors[j], MIN_WEALTH));
         if self.steps.is_some() {
             self.rescale(0.0);
         }
     }
 
-    /// A bet with x = 1. It says whether the e-value has reached `target`.
+    /// Settles a won bet whose chance under the null was `m`. Returns whether the e-value has reached `target`, which
+    /// is 1/δ, now or by passing 2^[`SCALE_STEP`] earlier.
     #[inline(always)]
     pub fn win(&mut self, sizes: &Sizes, m: f64, target: f64) -> bool {
         self.wins += 1;
@@ -71,7 +93,7 @@ impl EProcess {
         }
         self.wealth = grown.map(|wealth| wealth + stake);
         let e_value = reserve + mean(&self.wealth);
-        if e_value > whole_power(STEP) {
+        if e_value > exp2_integer(SCALE_STEP) {
             self.rescale(0.0);
         }
         e_value >= target
@@ -81,28 +103,31 @@ impl EProcess {
     pub fn statistic(&self) -> f64 {
         let steps = self.steps.as_deref().unwrap_or(&[0; 16]);
         let top = steps.iter().copied().max().unwrap_or(0);
-        let below_top = |steps: u32| whole_power(-STEP * f64::from((top - steps).min(2)));
-        let wealth = from_fn(|j| self.wealth[j] * below_top(steps[j]));
-        libm::log(GRID.reserve(self.wins) * below_top(0) + mean(&wealth)) + f64::from(top) * STEP * LN_2
+        let relative_to_top = |steps: u32| exp2_integer(-SCALE_STEP * f64::from((top - steps).min(2)));
+        let wealth = from_fn(|j| self.wealth[j] * relative_to_top(steps[j]));
+        libm::log(GRID.reserve(self.wins) * relative_to_top(0) + mean(&wealth)) + f64::from(top) * SCALE_STEP * LN_2
     }
 
-    /// Adds the stake, which is lost to rounding in wealth that is scaled, and moves each wealth by a step where due.
+    /// Scales each R_j up or down by one step if it has left its range, and adds `stake` to each that is unscaled. In
+    /// a scaled R_j, the stake would be lost to rounding.
     #[cold]
     fn rescale(&mut self, stake: f64) {
         let steps = self.steps.get_or_insert_default();
         for (wealth, steps) in self.wealth.iter_mut().zip(steps.iter_mut()) {
-            if *wealth > whole_power(STEP) {
-                (*wealth, *steps) = (*wealth * whole_power(-STEP), *steps + 1);
+            if *wealth > exp2_integer(SCALE_STEP) {
+                *wealth *= exp2_integer(-SCALE_STEP);
+                *steps += 1;
             } else if *steps == 0 {
                 *wealth += stake;
             } else if *wealth < 1.0 {
-                (*wealth, *steps) = (*wealth * whole_power(STEP), *steps - 1);
+                *wealth *= exp2_integer(SCALE_STEP);
+                *steps -= 1;
             }
         }
     }
 }
 
-/// Summed in a fixed order: the same bits whatever the vector width.
+/// The mean, summed in a fixed order so that it has the same bits whatever the vector width.
 #[inline(always)]
 fn mean(lanes: &Lanes) -> f64 {
     let sums: [f64; 4] = from_fn(|j| (lanes[j] + lanes[j + 4]) + (lanes[j + 8] + lanes[j + 12]));
@@ -120,14 +145,18 @@ mod tests {
     #[test]
     fn the_statistic_follows_the_formula_far_beyond_the_range_of_a_double_and_back() {
         let reserve = |wins: f64| 0.2 * LN_2 / (wins + 2.0).ln();
-        let (mut wager, mut logs, mut wins, mut highest) = (EProcess::default(), [0.8f64.ln(); 16], 0.0, 0.0f64);
+        let mut process = EProcess::default();
+        let mut logs = [0.8f64.ln(); 16];
+        let mut wins = 0.0;
+        let mut highest = 0.0f64;
         for bet in 0..40_000 {
-            let (won, m) = (if bet < 2_000 { bet % 2 == 0 } else { bet % 200 == 0 }, 0.02 + f64::from(bet % 7) / 50.0);
+            let won = if bet < 2_000 { bet % 2 == 0 } else { bet % 200 == 0 };
+            let m = 0.02 + f64::from(bet % 7) / 50.0;
             if won {
-                wager.win(&SIZES, m, 10.0);
+                process.win(&SIZES, m, 10.0);
                 wins += 1.0;
             } else {
-                wager.lose(&SIZES, [m]);
+                process.lose(&SIZES, [m]);
             }
             for (j, log) in logs.iter_mut().enumerate() {
                 let eta = 2f64.powf((j as f64 - 9.0) / 2.0);
@@ -137,9 +166,9 @@ mod tests {
                 }
             }
             let expected = logs.iter().fold(reserve(wins).ln(), |sum, log| log_sum(sum, log - 16f64.ln()));
-            assert!((wager.statistic() - expected).abs() < 1e-7, "bet {bet}: {} for {expected}", wager.statistic());
+            assert!((process.statistic() - expected).abs() < 1e-7, "bet {bet}: {} for {expected}", process.statistic());
             highest = highest.max(expected);
         }
-        assert!(highest > 1_000.0 && wager.statistic() < 0.0, "{highest}, {}", wager.statistic());
+        assert!(highest > 1_000.0 && process.statistic() < 0.0, "{highest}, {}", process.statistic());
     }
 }

@@ -1,4 +1,4 @@
-//! Which population shares held over which reports.
+//! The history of the groups' population shares, from which their expected numbers of hits are computed.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Each group's share of a population.
 #[derive(Debug, Clone, Copy)]
 pub struct Shares<'a> {
-    /// The best estimates, which ratios are taken against.
+    /// The best estimates of the shares, which are the denominators of ratios.
     pub estimated: &'a [f64],
     /// Upper bounds on the true shares, which the tests and the lower bounds use.
     pub tested: &'a [f64],
@@ -19,19 +19,20 @@ impl<'a> Shares<'a> {
     }
 }
 
-/// One of the two kinds of [`Shares`].
+/// Selects one of the two fields of [`Shares`].
 #[derive(Debug, Clone, Copy)]
 pub enum Basis {
     Estimated,
     Tested,
 }
 
+/// A run of reports over which the shares do not change. It lasts until the next stretch starts.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Stretch {
-    /// The number of reports before it.
+    /// The number of reports before the stretch.
     start: u64,
     tested: Arc<[f64]>,
-    /// Where they differ from the tested shares.
+    /// `None` if the estimated shares equal the tested ones.
     estimated: Option<Arc<[f64]>>,
 }
 
@@ -44,11 +45,12 @@ impl Stretch {
     }
 }
 
+/// The stretches so far, oldest first.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Exposure(Vec<Stretch>);
 
 impl Exposure {
-    /// Starts a stretch after report `t`.
+    /// Starts a stretch after report `t`. It replaces a last stretch that has no reports.
     pub fn push(&mut self, t: u64, Shares { estimated, tested }: Shares) {
         self.0.pop_if(|last| last.start == t);
         let estimated = (estimated != tested).then(|| estimated.into());
@@ -59,7 +61,7 @@ impl Exposure {
         self.0.last().map_or(0.0, |stretch| stretch.share(basis, group))
     }
 
-    /// The number of reports and the group's share in each stretch, over reports `after + 1..=t`.
+    /// For each stretch, how many of the reports `after + 1..=t` fall in it, and the group's share there.
     pub fn stretches(
         &self,
         basis: Basis,
@@ -73,7 +75,7 @@ impl Exposure {
         })
     }
 
-    /// How many of reports `after + 1..=t` the group would make at its population share.
+    /// The number of hits that the group's share predicts among the reports `after + 1..=t`.
     pub fn expected(&self, basis: Basis, group: usize, after: u64, t: u64) -> f64 {
         self.stretches(basis, group, after, t).map(|(reports, share)| reports * share).sum()
     }

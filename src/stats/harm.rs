@@ -49,14 +49,14 @@ impl Assumptions {
         }
     }
 
-    /// The relative risk that a ratio of reports implies. By Bayes' rule the ratio is the relative
-    /// risk times the group's bias.
+    /// The relative risk that a ratio of reports implies. By Bayes' rule, ratio = relative risk · `report_bias`.
     pub fn relative_risk(&self, ratio: f64) -> Option<f64> {
         Some(ratio / self.report_bias?)
     }
 
-    /// The incidence that a ratio of reports implies: ratio = false + incidence·(true − false).
-    /// Below 0 it says nothing; above 1 the assumptions contradict the ratio.
+    /// The incidence that a ratio of reports implies, from ratio = false + incidence·(true − false), where true and
+    /// false are the two report rates. A result below 0 says nothing, and one above 1 means that the assumptions
+    /// contradict the ratio.
     pub fn incidence(&self, ratio: f64) -> Option<f64> {
         let (harmed, unharmed) = (self.true_report_rate?, self.false_report_rate?);
         Some((ratio - unharmed) / (harmed - unharmed))

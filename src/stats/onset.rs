@@ -1,25 +1,34 @@
-//! Where an excess most likely began, in constant memory.
+//! An estimate of the report at which a group's excess began, in constant memory.
 //!
-//! If a group's rate jumps, the likeliest place is where its count was furthest below a line
-//! whose slope lies between the old rate and the new (Page's estimator). The new rate is unknown,
-//! so the low points under four slopes are kept, and the likeliest of them is chosen at the alarm.
+//! Let allowed(t) be Σ m over the first t reports: the number of hits that the null allows. If a group's rate jumps,
+//! the likeliest change point is where
+//!
+//! ```text
+//! height(t) = hits(t) − slope·allowed(t)
+//! ```
+//!
+//! is lowest, for a slope between the old rate and the new (Page's estimator). The new rate is unknown, so the lowest
+//! point is kept under each of four slopes. When the group is flagged, the one with the highest likelihood ratio is
+//! chosen.
 
 use serde::{Deserialize, Serialize};
 
-/// Multiples of the null rate. They suit rates of about 1, 1.4, 2.4 and 6.7 times the null.
+/// The slopes, as multiples of the null's rate. They suit new rates of about 1, 1.4, 2.4 and 6.7 times the null's.
 const SLOPES: [f64; 4] = [1.0, 1.2, 1.6, 3.0];
 
+/// One group's candidate change points. Each array has one element for each of [`SLOPES`].
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Onset {
-    /// Under each slope: the lowest point of hits − slope·allowed so far,
+    /// The lowest height so far.
     low: [f64; 4],
-    /// the reports before that point,
+    /// The number of reports before the lowest point.
     reports: [f64; 4],
-    /// and the group's hits among them.
+    /// The number of the group's hits before the lowest point.
     hits: [f64; 4],
-    /// The hits that the null allows in the first t reports are `offset + t·null`.
+    /// allowed(t) is `offset + t·null`, for any t in the current stretch.
     offset: f64,
+    /// m, capped at 1.
     null: f64,
 }
 
@@ -31,14 +40,18 @@ impl Onset {
         self.null = m;
     }
 
-    /// Considers the point just before a hit.
+    /// Updates the lowest points with the point just before a hit, which has `reports` reports and `hits` hits behind
+    /// it. The height falls on every miss, so no other point can be lowest.
     #[inline(always)]
     pub fn before_hit(&mut self, reports: u64, hits: u64) {
-        let (reports, hits) = (reports as i64 as f64, hits as i64 as f64);
+        let reports = reports as i64 as f64;
+        let hits = hits as i64 as f64;
         let allowed = self.offset + reports * self.null;
-        // Whether a point is a new low cannot be predicted, and any way of choosing compiles to
-        // masked stores, which are slow. So it is done by arithmetic.
-        let (mut low, mut low_reports, mut low_hits) = (self.low, self.reports, self.hits);
+        // The processor cannot predict whether a point is a new low, and a conditional assignment compiles to masked
+        // stores, which are slow. So the update multiplies by 0 or 1.
+        let mut low = self.low;
+        let mut low_reports = self.reports;
+        let mut low_hits = self.hits;
         for lane in 0..4 {
             let height = hits - SLOPES[lane] * allowed;
             let is_low = if height < low[lane] { 1.0 } else { 0.0 };
@@ -46,15 +59,17 @@ impl Onset {
             low_hits[lane] += is_low * (hits - low_hits[lane]);
             low[lane] += is_low * (height - low[lane]);
         }
-        (self.low, self.reports, self.hits) = (low, low_reports, low_hits);
+        self.low = low;
+        self.reports = low_reports;
+        self.hits = low_hits;
     }
 
-    /// The reports before each low point.
+    /// The number of reports before each lowest point.
     pub fn candidates(&self) -> [u64; 4] {
         self.reports.map(|reports| reports as i64 as u64)
     }
 
-    /// The reports and hits before the likeliest onset, given `hits` in `t` reports.
+    /// The numbers of reports and of hits before the likeliest onset, given `hits` hits in `t` reports.
     pub fn estimate(&self, t: u64, hits: u64) -> (u64, u64) {
         let allowed_by_now = self.offset + t as f64 * self.null;
         let likelihood = |lane: usize| {
@@ -70,7 +85,8 @@ impl Onset {
     }
 }
 
-/// How much better the observed rate explains `hits` in `reports` than the null's `allowed` does.
+/// The binomial log-likelihood ratio of the observed rate, `hits` in `reports`, against the null's rate, `allowed` in
+/// `reports`. It is 0 unless the observed rate is the higher.
 fn log_likelihood_ratio(hits: f64, reports: f64, allowed: f64) -> f64 {
     let term = |seen: f64, expected: f64| if seen > 0.0 { seen * libm::log(seen / expected) } else { 0.0 };
     if hits > allowed && allowed > 0.0 { term(hits, allowed) + term(reports - hits, reports - allowed) } else { 0.0 }

@@ -1,51 +1,54 @@
-//! Groups that are tested only on the reports that answer their questions.
+//! The tests under `unknown_answers = "left-out"`: a group sees only the reports that answer all of its features.
 //!
-//! Groups with the same questions form a panel, which is an ordinary test with a clock of its own.
-//! A report passes by the panels that it does not answer, so it still touches only its own groups.
+//! Groups that depend on the same features see the same reports, and form a *panel*: a [`State`] with its own count
+//! of reports, t. A report that leaves one of a panel's features unknown skips that panel, so a report still touches
+//! only its own groups. [`Panels`] translates a panel's group indices and report numbers into the detector's.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::State;
-use super::{Family, Flag, Settings, Shares};
+use super::exposure::Shares;
+use super::settings::{Family, Settings};
+use super::state::{Flag, State};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Panel {
-    /// The bits that a report must have answered.
+    /// The bit mask of the features that a report must answer for the panel to see it.
     questions: u64,
-    /// Each of its groups' index among all groups.
+    /// For each group of the panel, its index in the detector.
     groups: Vec<u32>,
     state: State,
-    /// The coming report's groups; empty between reports.
+    /// Scratch space for the current report's groups, as indices in the panel. It is empty between reports.
     #[serde(skip)]
     members: Vec<u32>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Panels {
-    /// All reports, whatever they answer.
+    /// The number of all reports, whatever they answer.
     pub reports: u64,
     panels: Vec<Panel>,
-    /// Each group's panel, and its index there.
+    /// For each group, the index of its panel and its index in that panel.
     places: Vec<(u32, u32)>,
-    /// Each group's candidates for its onset, as the number of all reports before them.
+    /// Each group's candidate onsets, as the number of all reports before each.
     onsets: Vec<[u64; 4]>,
-    /// Counted in all reports, where a panel's own count only its own.
+    /// The flags, with report numbers that count all reports. A panel's own flags count only the reports that it saw.
     pub flags: BTreeMap<u32, Flag>,
+    /// The groups that the last report flagged.
     #[serde(skip)]
     pub crossed: Vec<u32>,
 }
 
 impl Panels {
-    /// For groups that each need these bits answered. They have no shares yet.
-    pub fn new(settings: Settings, questions: &[u64], family: Family) -> Self {
-        let mut by_questions = BTreeMap::<u64, Vec<u32>>::new();
-        (0..).zip(questions).for_each(|(group, &questions)| by_questions.entry(questions).or_default().push(group));
-        let mut places = vec![(0, 0); questions.len()];
-        let panels = (0..).zip(by_questions).map(|(panel, (questions, groups))| {
+    /// `required` has each group's bit mask of features. Call [`Self::set_shares`] before the first report.
+    pub fn new(settings: Settings, required: &[u64], family: Family) -> Self {
+        let mut by_mask = BTreeMap::<u64, Vec<u32>>::new();
+        (0..).zip(required).for_each(|(group, &mask)| by_mask.entry(mask).or_default().push(group));
+        let mut places = vec![(0, 0); required.len()];
+        let panels = (0..).zip(by_mask).map(|(panel, (mask, groups))| {
             (0..).zip(&groups).for_each(|(index, &group)| places[group as usize] = (panel, index));
-            Panel { questions, state: State::new(settings, groups.len(), family), groups, members: Vec::new() }
+            Panel { questions: mask, state: State::new(settings, groups.len(), family), groups, members: Vec::new() }
         });
         Self {
             reports: 0,
@@ -61,7 +64,7 @@ impl Panels {
         self.places.len()
     }
 
-    /// The group's test, and its index there.
+    /// The state of the group's panel, and the group's index in that state.
     pub fn locate(&self, group: u32) -> (&State, usize) {
         let (panel, index) = self.places[group as usize];
         (&self.panels[panel as usize].state, index as usize)
@@ -81,31 +84,36 @@ impl Panels {
         }
     }
 
-    /// Takes a report that has `answered` at least the questions of its `members`.
+    /// Takes the next report. `answered` is the bit mask of the features that it answers, which must include those of
+    /// every group in `members`.
     pub fn observe(&mut self, answered: u64, members: &[u32]) {
-        let before = self.reports;
+        let reports_before = self.reports;
         self.reports += 1;
         self.crossed.clear();
         for &group in members {
             let (panel, index) = self.places[group as usize];
             self.panels[panel as usize].members.push(index);
         }
-        for Panel { questions, groups, state, members } in &mut self.panels {
-            if *questions & !answered != 0 {
+        for Panel { questions: required, groups, state, members } in &mut self.panels {
+            if *required & !answered != 0 {
                 continue;
             }
             state.observe(members);
+            // A hit can move a candidate onset only to just before the current report. Record such moves in the count
+            // of all reports.
             for index in members.drain(..) {
                 let onsets = &mut self.onsets[groups[index as usize] as usize];
-                for (onset, own) in onsets.iter_mut().zip(state.onset_candidates(index)) {
-                    *onset = if own == state.reports - 1 { before } else { *onset };
+                for (onset, in_panel) in onsets.iter_mut().zip(state.onset_candidates(index)) {
+                    *onset = if in_panel == state.reports - 1 { reports_before } else { *onset };
                 }
             }
             for &index in &state.crossed {
-                let (group, own) = (groups[index as usize], state.flags[&index]);
-                let chosen = state.onset_candidates(index).iter().position(|&reports| reports + 1 == own.onset_report);
+                let group = groups[index as usize];
+                let in_panel = state.flags[&index];
+                let chosen =
+                    state.onset_candidates(index).iter().position(|&reports| reports + 1 == in_panel.onset_report);
                 let onset_report = self.onsets[group as usize][chosen.expect("the onset is a candidate")] + 1;
-                self.flags.insert(group, Flag { at_report: self.reports, onset_report, ..own });
+                self.flags.insert(group, Flag { at_report: self.reports, onset_report, ..in_panel });
                 self.crossed.push(group);
             }
         }

@@ -1,4 +1,4 @@
-//! Asking for memory before it is needed.
+//! A hint to the processor to load memory before it is needed.
 
 const CACHE_LINE: usize = 64;
 

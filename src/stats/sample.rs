@@ -1,16 +1,18 @@
-//! How large a share may really be, given a random sample: the one-sided Clopper-Pearson bound.
+//! An upper bound on a share that was estimated from a random sample: the one-sided Clopper-Pearson bound.
 //!
-//! It is worked out with `libm`, because the tests that rest on it must replay bit for bit anywhere.
+//! The bound is computed with `libm` alone, because the tests that use it must replay bit for bit on any machine.
 
-/// The share p at which `members` or fewer among `size` people has the chance `level`, which is
-/// under a half. Neither number need be whole.
+/// The share p at which a sample of `size` people holds `members` or fewer of the group with chance `level`. `level`
+/// must be under a half. `members` and `size` need not be whole numbers.
 pub fn share_upper_bound(members: f64, size: f64, level: f64) -> f64 {
-    // That chance is the tail above p of the beta distribution with these parameters.
+    // The binomial chance of `members` or fewer equals the tail above p of the distribution Beta(a, b).
     let (a, b) = (members + 1.0, size - members);
     if b < 1.0 - 1e-9 {
         return 1.0;
     }
-    let (target, log_beta) = (libm::log(level), libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b));
+    let target = libm::log(level);
+    let log_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
+    // Start from the Chernoff bound, which lies above the root.
     let chernoff = (members - target + (target * (target - 2.0 * members)).sqrt()) / size;
     let mut share = chernoff.min(1.0 - 1e-12);
     // The tail's logarithm is concave, so Newton's steps from the right fall towards the root and
@@ -29,7 +31,9 @@ pub fn share_upper_bound(members: f64, size: f64, level: f64) -> f64 {
 
 /// The continued fraction of the incomplete beta function I_x(a, b), by Lentz's method.
 fn continued_fraction(a: f64, b: f64, x: f64) -> f64 {
-    let (mut upper, mut lower, mut value) = (f64::INFINITY, 1.0, 1.0);
+    let mut upper = f64::INFINITY;
+    let mut lower = 1.0;
+    let mut value = 1.0;
     let mut take = |term: f64| {
         (upper, lower) = (1.0 + term / upper, 1.0 / (1.0 + term * lower));
         value *= upper * lower;

@@ -63,7 +63,7 @@ pub struct Settings {
     pub test: Test,
     /// How alpha is shared among the groups.
     pub correction: Correction,
-    /// `z-asymptotic` is silent before this many reports.
+    /// The `z-asymptotic` test flags nothing before this many reports.
     pub min_reports: u64,
 }
 
@@ -94,20 +94,28 @@ impl Settings {
         Ok(())
     }
 
-    /// The `groups` that divide `part` of alpha among them.
-    pub(crate) fn family(&self, groups: usize, part: f64) -> Family {
-        let claims = match self.correction {
+    /// The family of `groups` tests that divide the fraction `alpha_fraction` of alpha among them.
+    pub(crate) fn family(&self, groups: usize, alpha_fraction: f64) -> Family {
+        let divisor = match self.correction {
             Correction::Bonferroni => groups as f64,
             Correction::None => 1.0,
         };
-        Family { groups, inverse_level: claims / (self.alpha * part) }
+        Family { groups, inverse_level: divisor / (self.alpha * alpha_fraction) }
     }
 }
 
-/// All the groups that share alpha, of which a detector may test only some.
+/// The family of tests that share alpha, in the sense of the family-wise error rate. A detector may run only some of
+/// them.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Family {
+    /// K, the number of groups in the whole family.
     pub groups: usize,
-    /// 1/δ, the reciprocal of each one's level.
+    /// 1/δ, where δ is the significance level of each group's test.
     pub inverse_level: f64,
+}
+
+/// Whether a group can be tested against a null that allows it the share `m` of reports. At 1 or more, no count is an
+/// excess. At 0, a hit shows that the population is wrong, and says nothing about harm.
+pub(super) fn can_bet(m: f64) -> bool {
+    m > 0.0 && m < 1.0
 }

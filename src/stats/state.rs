@@ -1,4 +1,7 @@
-//! What a detector remembers, and how one report changes it.
+//! The state of a test on groups that all see the same reports, and how one report changes it.
+//!
+//! [`State::step`] counts the report, gives each hit to the chosen test, and flags the groups that reach their
+//! thresholds. Except under `betting`, it touches only the groups that the report belongs to.
 
 use std::collections::BTreeMap;
 
@@ -10,28 +13,43 @@ use super::grid::GRID;
 use super::mixture::Mixture;
 use super::onset::Onset;
 use super::prefetch::prefetch;
+use super::settings::{Family, Settings, Test, can_bet};
 use super::z::ZTest;
-use super::{Family, Flag, Settings, Test, can_bet};
 
-/// Up to about this many groups, their state stays in the processor's nearer caches. With more,
-/// it is prefetched, and `mixture` keeps no tables, which would crowd it out and could fill the memory.
-const CACHED_GROUPS: usize = 2_000;
-/// How many of a report's groups are asked for ahead. More would push each other out of the cache.
-const PREFETCHED: usize = 12;
+/// Up to about this many groups, their state fits in the processor's inner caches. With more groups, the state is
+/// prefetched, and `mixture` keeps no lookup tables, which would evict the state and could fill the memory.
+const MAX_CACHED_GROUPS: usize = 2_000;
+/// How many of a report's groups are prefetched ahead of the one being updated. More would evict each other.
+const PREFETCH_DISTANCE: usize = 12;
 
-/// Exactly two cache lines, since with many groups a hit's cost is that of fetching them.
+/// When a group's statistic first reached its threshold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Flag {
+    /// The report that crossed, counted from 1.
+    pub at_report: u64,
+    /// The report at which the excess most likely began, as estimated at the crossing.
+    pub onset_report: u64,
+    pub(super) hits_before_onset: u64,
+}
+
+/// One group's counts, which every test needs. A tally fills exactly two cache lines, since with many groups the cost
+/// of a hit is that of fetching them.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[repr(C, align(128))]
 pub struct Tally {
     onset: Onset,
-    /// Less the impossible ones.
+    /// n, without the hits in [`State::impossible_hits`].
     pub hits: u64,
+    /// Whether the group's current share is 0.
     absent: bool,
     pub flagged: bool,
+    /// Whether the group was testable in some earlier stretch.
     pub ever_tested: bool,
 }
 
 impl Tally {
+    /// Counts a hit at report `t`.
     #[inline(always)]
     fn hit(&mut self, group: u32, t: u64, impossible_hits: &mut BTreeMap<u32, u64>) {
         #[cold]
@@ -48,6 +66,7 @@ impl Tally {
     }
 }
 
+/// The chosen test's own state, for all groups.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Statistics {
     Mixture(Vec<Mixture>),
@@ -55,37 +74,43 @@ pub enum Statistics {
     Z(ZTest),
 }
 
-/// Only checkpoints serialise this, so its layout is free to change.
+/// A test on groups that all see the same reports. Groups are indexed from 0 within the state.
+///
+/// Only checkpoints serialize a state, so its layout may change along with `Engine::SAVED_VERSION`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct State {
     pub settings: Settings,
+    /// 1/δ.
     pub inverse_level: f64,
-    /// Whether `mixture`'s large groups keep tables.
+    /// Whether `mixture` may keep lookup tables for groups with large shares.
     tabulates: bool,
+    /// t, the number of reports so far.
     pub reports: u64,
     pub exposure: Exposure,
     pub tallies: Vec<Tally>,
-    /// Hits made while a group's share was 0. They stay out of its test and its ratio.
+    /// By group, the number of hits made while its share was 0. Such hits stay out of the group's test and ratio.
     pub impossible_hits: BTreeMap<u32, u64>,
     pub statistics: Statistics,
     pub flags: BTreeMap<u32, Flag>,
+    /// The groups that the last report flagged.
     #[serde(skip)]
     pub crossed: Vec<u32>,
 }
 
+/// Runs [`State::step`] as compiled for AVX2 if the processor has it. Either version gives the same bits.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn step_with_best_instructions(state: &mut State, members: &[u32]) {
     state.step(members);
 }
 
 impl State {
-    /// For `groups` of the family. They have no shares yet.
+    /// A state for `groups` of the family's groups. Call [`Self::set_shares`] before the first report.
     pub fn new(settings: Settings, groups: usize, family: Family) -> Self {
         let inverse_level = family.inverse_level;
         Self {
             settings,
             inverse_level,
-            tabulates: family.groups <= CACHED_GROUPS,
+            tabulates: family.groups <= MAX_CACHED_GROUPS,
             reports: 0,
             exposure: Exposure::default(),
             tallies: vec![Tally::default(); groups],
@@ -100,8 +125,10 @@ impl State {
         }
     }
 
+    /// Uses `shares` from the next report on.
     pub fn set_shares(&mut self, shares: Shares) {
-        let (t, beta) = (self.reports, self.settings.beta);
+        let t = self.reports;
+        let beta = self.settings.beta;
         let nulls = shares.tested.iter().map(|share| beta * share);
         for (group, (tally, m)) in self.tallies.iter_mut().zip(nulls.clone()).enumerate() {
             tally.ever_tested |= t > 0 && can_bet(beta * self.exposure.current_share(Basis::Tested, group));
@@ -118,7 +145,7 @@ impl State {
         self.exposure.push(t, shares);
     }
 
-    /// The number of reports before each of the points among which the group's onset is chosen.
+    /// The group's four candidate onsets, each as the number of reports before it.
     pub fn onset_candidates(&self, group: u32) -> [u64; 4] {
         self.tallies[group as usize].onset.candidates()
     }
@@ -128,19 +155,24 @@ impl State {
         step_with_best_instructions(self, members);
     }
 
-    /// Everything that it calls is inlined, so that it is compiled anew for each instruction set.
+    /// Takes the next report, which belongs to the groups in `members`, and leaves those that it flags in `crossed`.
+    ///
+    /// The functions on this path are `inline(always)`, so that they are compiled anew for each instruction set.
     #[inline(always)]
     pub fn step(&mut self, members: &[u32]) {
         self.prefetch(members);
         self.reports += 1;
         let Self { tallies, crossed, impossible_hits, .. } = self;
-        let (t, target, tallies) = (self.reports, self.inverse_level, &mut tallies[..]);
+        let t = self.reports;
+        let target = self.inverse_level;
+        let tallies = &mut tallies[..];
         crossed.clear();
         match &mut self.statistics {
             Statistics::Mixture(mixtures) => {
-                let (grid, mixtures) = (&*GRID, &mut mixtures[..]);
+                let grid = &*GRID;
+                let mixtures = &mut mixtures[..];
                 for (index, &group) in members.iter().enumerate() {
-                    if let Some(&later) = members.get(index + PREFETCHED) {
+                    if let Some(&later) = members.get(index + PREFETCH_DISTANCE) {
                         prefetch(&tallies[later as usize]);
                         prefetch(&mixtures[later as usize]);
                     }
@@ -170,7 +202,8 @@ impl State {
                         crossed.push(group);
                     }
                 }
-                if z.wakes_at(t) {
+                // At the end of its warm-up, a group can cross without a hit.
+                if z.warm_up_ends_at(t) {
                     let crosses = |&group: &u32| !tallies[group as usize].flagged && z.reached(group as usize, t);
                     *crossed = (0..tallies.len() as u32).filter(crosses).collect();
                 }
@@ -181,14 +214,14 @@ impl State {
         }
     }
 
-    /// Asks for the state that a report will touch first, so that the waits for memory overlap with
-    /// each other and with the work on wide groups, which come first and are in the cache.
+    /// Prefetches the state of the report's first groups. The waits for memory then overlap with each other, and with
+    /// the work on the widest groups, which come first in `members` and are already in the cache.
     #[inline(always)]
     fn prefetch(&self, members: &[u32]) {
-        if self.tallies.len() <= CACHED_GROUPS {
+        if self.tallies.len() <= MAX_CACHED_GROUPS {
             return;
         }
-        for &group in members.iter().take(PREFETCHED).rev() {
+        for &group in members.iter().take(PREFETCH_DISTANCE).rev() {
             prefetch(&self.tallies[group as usize]);
             match &self.statistics {
                 Statistics::Mixture(mixtures) => prefetch(&mixtures[group as usize]),
@@ -198,6 +231,7 @@ impl State {
         }
     }
 
+    /// Records a flag, with an estimated onset, for each group in `crossed`.
     #[cold]
     fn flag_crossed(&mut self) {
         for &group in &self.crossed {

@@ -1,4 +1,4 @@
-//! The fast paths against the formulas written out plainly.
+//! Checks the fast paths against the formulas as `tests/support/plain.rs` writes them out.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -23,17 +23,18 @@ fn draw(rng: &mut ChaCha8Rng, chances: &[f64]) -> Vec<u32> {
 
 #[test]
 fn every_test_equals_its_formula_across_baselines() {
-    // Among them: a group too large to test, one that becomes so for a stretch, and an excess
-    // strong enough to need scaling that then dies away.
+    // Each stretch has the groups' shares and their true chances. They include a group too large to test, one that
+    // becomes so for a stretch, and an excess that is strong enough to need scaling and then dies away.
     let stretches = [
         ([0.02, 0.3, 0.7, 0.1, 0.001], [0.5, 0.3, 0.7, 0.2, 0.001]),
         ([0.03, 0.8, 0.7, 0.1, 0.002], [0.0, 0.9, 0.7, 0.1, 0.02]),
         ([0.02, 0.2, 0.5, 0.2, 0.001], [0.01, 0.5, 0.9, 0.1, 0.001]),
     ];
-    // Among very many groups, `mixture` keeps no tables.
+    // In a family of 5,000 groups, `mixture` keeps no lookup tables.
     for (test, all_groups) in Test::ALL.map(|test| (test, 5)).into_iter().chain([(Test::Mixture, 5_000)]) {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
-        let (settings, first) = (settings(test, 1.5), Shares::exact(&stretches[0].0));
+        let settings = settings(test, 1.5);
+        let first = Shares::exact(&stretches[0].0);
         let mut fast = Detector::among(settings, settings.family(all_groups, 1.0), first, None).unwrap();
         let mut portable = fast.clone();
         let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / all_groups as f64); 5];
@@ -64,22 +65,25 @@ fn every_test_equals_its_formula_across_baselines() {
 }
 
 #[test]
-fn a_group_with_questions_equals_its_formula_on_the_reports_that_answer_them() {
-    let (questions, chances) = ([0b01, 0b11, 0b10, 0b01], [0.5, 0.1, 0.3, 0.01]);
+fn a_group_with_required_features_equals_its_formula_on_the_reports_that_answer_them() {
+    let required = [0b01, 0b11, 0b10, 0b01];
+    let chances = [0.5, 0.1, 0.3, 0.01];
     let stretches =
         [([0.1, 0.01, 0.3, 0.0], [0.15, 0.02, 0.3, 0.01]), ([0.2, 0.02, 0.7, 0.01], [0.25, 0.03, 0.7, 0.02])];
     for test in Test::ALL {
-        let (mut rng, settings) = (ChaCha8Rng::seed_from_u64(4), settings(test, 1.5));
+        let mut rng = ChaCha8Rng::seed_from_u64(4);
+        let settings = settings(test, 1.5);
         let first = Shares::exact(&stretches[0].0);
-        let mut fast = Detector::among(settings, settings.family(4, 0.5), first, Some(&questions)).unwrap();
+        let mut fast = Detector::among(settings, settings.family(4, 0.5), first, Some(&required)).unwrap();
         let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / 8.0); 4];
-        // For each group, the place among all reports of each that it has seen, and its expected hits.
-        let (mut seen, mut expected) = (vec![Vec::new(); 4], [0.0; 4]);
+        // For each group: the numbers, among all reports, of the reports that it has seen; and its expected hits.
+        let mut seen = vec![Vec::new(); 4];
+        let mut expected = [0.0; 4];
         for (estimated, tested) in &stretches {
             fast.rebase(Shares { estimated, tested }).unwrap();
             for _ in 0..1_500 {
                 let answered = rng.random_range(0..4u64);
-                let answers = |group: usize| questions[group] & !answered == 0;
+                let answers = |group: usize| required[group] & !answered == 0;
                 let mut members = draw(&mut rng, &chances);
                 members.retain(|&group| answers(group as usize));
                 fast.observe_answering(|| answered, &members);
@@ -104,7 +108,8 @@ fn a_group_with_questions_equals_its_formula_on_the_reports_that_answer_them() {
 
 #[test]
 fn an_onset_is_counted_in_all_reports_when_some_are_left_out() {
-    let (mut rng, settings) = (ChaCha8Rng::seed_from_u64(5), Settings::new(0.001, 1.5));
+    let mut rng = ChaCha8Rng::seed_from_u64(5);
+    let settings = Settings::new(0.001, 1.5);
     let mut detector = Detector::among(settings, settings.family(1, 1.0), Shares::exact(&[0.05]), Some(&[1])).unwrap();
     for t in 0..24_000 {
         let members = draw(&mut rng, &[if t < 20_000 { 0.05 } else { 0.2 }]);
@@ -175,7 +180,7 @@ fn the_onset_of_a_late_excess_is_found() {
 }
 
 #[test]
-fn the_asymptotic_test_flags_at_the_end_of_its_silence_even_on_a_miss() {
+fn the_asymptotic_test_flags_at_the_end_of_its_warm_up_even_on_a_miss() {
     let mut detector = Detector::new(settings(Test::ZAsymptotic, 1.0), &[0.01]).unwrap();
     for t in 1..25 {
         assert!(detector.observe(if t <= 10 { &[0] } else { &[] }).is_empty());

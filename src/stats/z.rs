@@ -1,14 +1,31 @@
-//! The Z-tests: a group's count against its expectation plus a law-of-the-iterated-logarithm margin.
+//! The Z-tests: a group's count against its mean under the null, plus a margin from the law of the iterated
+//! logarithm.
 //!
-//! The threshold never falls, so a group can cross only on a hit, or when `z-asymptotic` ends its
-//! silence. A stretch in which a group places no bet is left out of both count and threshold.
+//! # The formula
+//!
+//! The symbols are defined in [`super`]. Here t, n and the sums cover only the reports on which the group could be
+//! tested.
+//!
+//! ```text
+//! V = t/4 for `z-finite`, or Σ m·(1 − m) for `z-asymptotic`       the variance allowed for n
+//! threshold = Σ m + √(2.07·V·ln((2 + log₂ t)²/δ))
+//!
+//! the group is flagged when n reaches the threshold
+//! ```
+//!
+//! `z-asymptotic` has a *warm-up*: it flags nothing while t is below `min_reports`.
+//!
+//! # How it is computed
+//!
+//! The threshold never falls, so a group is checked only on a hit, and at the end of its warm-up. A check first
+//! compares n with a smaller margin that needs no logarithm.
 
 use serde::{Deserialize, Serialize};
 
 use super::prefetch::prefetch;
-use super::{Settings, Test, can_bet};
+use super::settings::{Settings, Test, can_bet};
 
-/// Sums over the reports that a group was tested on.
+/// t, Σ m and Σ m·(1 − m), over the reports on which a group could be tested.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 struct Sums {
     reports: u64,
@@ -18,10 +35,11 @@ struct Sums {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Group {
+    /// n, without the hits made while the group could not be tested.
     hits: u64,
-    /// m, or 0 for a group that places no bet.
+    /// m, or 0 while the group cannot be tested.
     null: f64,
-    /// As of the start of the current stretch.
+    /// The sums over the stretches before the current one.
     earlier: Sums,
 }
 
@@ -29,12 +47,15 @@ struct Group {
 pub struct ZTest {
     groups: Vec<Group>,
     asymptotic: bool,
+    /// The length of the warm-up: `min_reports` for `z-asymptotic`, and 0 for `z-finite`.
     silent_below: u64,
+    /// 1/δ.
     inverse_level: f64,
-    /// The squared margin is never below this times the variance.
+    /// 2·ln(4/δ). The squared margin is never below this times V.
     least_margin: f64,
+    /// The number of reports before the current stretch.
     stretch_start: u64,
-    /// The reports of this stretch at which some group's silence ends.
+    /// The reports at which some group's warm-up ends, if the current stretch lasts that long.
     wakings: Vec<u64>,
 }
 
@@ -52,7 +73,7 @@ impl ZTest {
         }
     }
 
-    /// Uses `nulls` for the reports after report `t`.
+    /// Uses `nulls`, which has each group's m, for the reports after report `t`.
     pub fn set_nulls(&mut self, t: u64, nulls: impl Iterator<Item = f64>) {
         self.wakings.clear();
         for (group, m) in nulls.enumerate() {
@@ -79,17 +100,20 @@ impl ZTest {
         group.hits += u64::from(group.null > 0.0);
     }
 
-    /// Whether a group that report `t` missed may cross on it.
+    /// Whether some group's warm-up ends at report `t`, so that it may cross without a hit.
     #[inline(always)]
-    pub fn wakes_at(&self, t: u64) -> bool {
+    pub fn warm_up_ends_at(&self, t: u64) -> bool {
         self.wakings.contains(&t)
     }
 
+    /// Whether the group's count has reached its threshold at report `t`.
     #[inline(always)]
     pub fn reached(&self, group: usize, t: u64) -> bool {
-        let (count, sums) = (self.statistic(group), self.sums(group, t));
+        let count = self.statistic(group);
+        let sums = self.sums(group, t);
         let excess = count - sums.mean;
-        // Nearly every hit fails this first test, which needs no logarithm and is easy to predict.
+        // Nearly every hit fails the first condition, which needs no logarithm and is easy for the processor to
+        // predict.
         excess * excess.abs() > self.least_margin * self.variance(sums)
             && sums.reports >= self.silent_below
             && count >= self.threshold(group, t)
@@ -99,18 +123,20 @@ impl ZTest {
         self.groups[group].hits as f64
     }
 
-    /// The count that the null allows on average.
+    /// Σ m: the highest mean that the null allows the group's count after report `t`.
     pub fn mean(&self, group: usize, t: u64) -> f64 {
         self.sums(group, t).mean
     }
 
-    /// Before the first report, this is the threshold that the first will meet.
+    /// The count that flags the group at report `t`. Until the group has been tested on a report, this is the
+    /// threshold for its first.
     pub fn threshold(&self, group: usize, t: u64) -> f64 {
         let mut sums = self.sums(group, t);
         if sums.reports == 0 {
             sums = self.sums(group, t + 1);
         }
-        let (variance, epochs) = (self.variance(sums), 2.0 + libm::log2(sums.reports.max(1) as f64));
+        let variance = self.variance(sums);
+        let epochs = 2.0 + libm::log2(sums.reports.max(1) as f64);
         sums.mean + (2.07 * variance * libm::log(epochs * epochs * self.inverse_level)).sqrt()
     }
 
