@@ -11,7 +11,7 @@ pub struct Band {
     pub low: f64,
     /// The highest number as the label writes it: 24 for `18-24`.
     pub high: f64,
-    /// The highest that it holds: just under 25 for `18-24`.
+    /// The highest number that the band holds: just under 25 for `18-24`.
     pub reach: f64,
 }
 
@@ -45,13 +45,17 @@ impl Band {
     }
 }
 
-/// The label's words and signs with `#` for each number, the numbers, and whether it had a unit word.
+/// Splits a label into its shape, its numbers, and whether it has a unit word. The shape is the label's other words
+/// and signs with `#` for each number, such as `# to #`.
 fn tokens(label: &str) -> Option<(String, Vec<f64>, bool)> {
     if label.len() > MAX_LABEL_BYTES {
         return None;
     }
     let label = folded(label);
-    let (mut rest, mut shape, mut numbers, mut has_unit) = (label.as_str(), Vec::new(), Vec::new(), false);
+    let mut rest = label.as_str();
+    let mut shape = Vec::new();
+    let mut numbers = Vec::new();
+    let mut has_unit = false;
     while let Some(first) = rest.chars().next() {
         let length = match first {
             '0'..='9' => rest.find(|c: char| !c.is_ascii_digit() && c != ',' && c != '.'),

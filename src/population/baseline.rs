@@ -2,25 +2,30 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::shares::Shares;
+use super::shares::ShareLookup;
 use super::{Groups, Population, Provenance, Sampling, Schema, UnknownAnswers};
 use crate::text::quoted;
 
-/// The log stores this as JSON, so a field is never renamed, and a new one needs a default.
+/// The shares that one population gives a monitor's groups. Groups are referred to by their index in
+/// [`Groups::formed`].
+///
+/// The log stores a baseline as JSON, so a field is never renamed, and a new one needs a default.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Baseline {
-    /// Each formed group's share. Where unknown answers are left out, it is among those whose answers are known.
+    /// Each group's share. If unknown answers are left out, this is its share of the people for whom its features are
+    /// known.
     pub shares: Vec<f64>,
-    /// The groups whose share is a product of wider ones, ascending.
+    /// The groups whose share is imputed, ascending.
     pub imputed: Vec<u32>,
     /// For each feature, the share of people with an unknown value, where the population tells.
     pub unknown: Vec<Option<f64>>,
-    /// The ids of groups that were empty at first, so were never formed, and now hold people; ascending.
+    /// The ids of the groups in [`Groups::empty`] that have people in this population, ascending.
     pub filled: Vec<String>,
-    /// The most that each imputed group's share can be. Release 0.1.0 stored none.
+    /// An upper bound on the share of each group in `imputed`. Empty in baselines that release 0.1.0 stored.
     #[serde(default)]
     pub ceilings: Vec<f64>,
-    /// Where unknown answers are left out: for each group, the least share of people whose answers are known.
+    /// For each group, a lower bound on the share of people for whom its features are known. Empty unless unknown
+    /// answers are left out.
     #[serde(default)]
     pub known: Vec<f64>,
     #[serde(default)]
@@ -32,37 +37,41 @@ impl Baseline {
         Self::sampled(schema, groups, population, groups.rules.sampling)
     }
 
-    /// For groups that have no population.
+    /// The baseline of a monitor with no population, in which every share is 0.
     pub fn none(schema: &Schema, groups: &Groups) -> Self {
         Self { shares: vec![0.0; groups.formed.len()], unknown: vec![None; schema.features().len()], ..Self::default() }
     }
 
-    /// [`Self::new`] for a sample of another size than the monitor's first.
+    /// Like [`Self::new`], for a sample whose size may differ from the one in the monitor's rules.
     pub fn sampled(
         schema: &Schema,
         groups: &Groups,
         population: &Population,
         sampling: Option<Sampling>,
     ) -> Result<Self, String> {
-        let (mut table, unknown_answers) = (Shares::new(schema, population), groups.rules.unknown_answers);
-        let (mut shares, mut imputed, mut ceilings, mut known) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let part = |share: f64, whole: f64| if share > 0.0 { (share / whole).min(1.0) } else { 0.0 };
+        let mut lookup = ShareLookup::new(schema, population);
+        let unknown_answers = groups.rules.unknown_answers;
+        let mut shares = Vec::new();
+        let mut imputed = Vec::new();
+        let mut ceilings = Vec::new();
+        let mut known = Vec::new();
+        let fraction = |share: f64, whole: f64| if share > 0.0 { (share / whole).min(1.0) } else { 0.0 };
         for (index, group) in (0..).zip(&groups.formed) {
-            let share = table
+            let share = lookup
                 .of_group(group)
                 .ok_or_else(|| format!("it gives no share for the group {}; add its row", quoted(&group.id)))?;
-            let among = table.tested_among(group.mask, unknown_answers);
-            shares.push(part(share.value, among.share.value));
-            known.extend((unknown_answers == UnknownAnswers::LeftOut).then_some(among.at_least));
-            if share.imputed || among.share.imputed {
+            let denominator = lookup.denominator(group.mask, unknown_answers);
+            shares.push(fraction(share.value, denominator.share.value));
+            known.extend((unknown_answers == UnknownAnswers::LeftOut).then_some(denominator.at_least));
+            if share.imputed || denominator.share.imputed {
                 imputed.push(index);
-                ceilings.push(part(table.ceiling(group).max(share.value), among.at_least));
+                ceilings.push(fraction(lookup.upper_bound(group).max(share.value), denominator.at_least));
             }
         }
-        let filled = groups.empty.iter().filter(|group| table.of_group(group).is_some_and(|share| share.value > 0.0));
+        let filled = groups.empty.iter().filter(|group| lookup.of_group(group).is_some_and(|share| share.value > 0.0));
         let mut filled: Vec<_> = filled.map(|group| group.id.clone()).collect();
         filled.sort_unstable();
-        let unknown = (0..schema.features().len()).map(|feature| table.unknown(feature)).collect();
+        let unknown = (0..schema.features().len()).map(|feature| lookup.unknown(feature)).collect();
         Ok(Self { shares, imputed, unknown, filled, ceilings, known, provenance: population.provenance(sampling)? })
     }
 
@@ -76,9 +85,11 @@ impl Baseline {
         self.imputed.binary_search(&group).is_ok()
     }
 
-    /// Whether a baseline from elsewhere can be used for these groups, under their rules.
+    /// Whether a baseline that was read from elsewhere is well formed for these groups and their rules.
     pub fn fits(&self, schema: &Schema, groups: &Groups) -> bool {
-        let (count, rules, sample) = (groups.formed.len(), groups.rules, self.provenance.sample);
+        let count = groups.formed.len();
+        let rules = groups.rules;
+        let sample = self.provenance.sample;
         self.shares.len() == count
             && self.unknown.len() == schema.features().len()
             && self.known.len() == if rules.unknown_answers == UnknownAnswers::LeftOut { count } else { 0 }

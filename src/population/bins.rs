@@ -1,8 +1,8 @@
-//! Ranges of a number as levels.
+//! The levels of a numeric feature, as consecutive ranges.
 
 use crate::invalid::{Invalid, require};
 
-/// Lower edges, ascending. The last bin has no upper edge.
+/// The bins' lower edges, ascending. The last bin has no upper edge.
 #[derive(Debug, Clone)]
 pub struct Bins(Vec<f64>);
 
@@ -18,7 +18,7 @@ impl Bins {
         Ok(Self(edges))
     }
 
-    /// `0-17`, `18-64`, `65+` for whole edges, and `0-<0.5` where an edge has a fraction.
+    /// The bins' names as levels: `0-17`, `18-64`, `65+` if all edges are whole, and otherwise like `0-<0.5`.
     pub fn labels(&self) -> Vec<String> {
         let whole = self.0.iter().all(|edge| edge.fract() == 0.0);
         let label = |(index, low): (usize, &f64)| match self.0.get(index + 1) {
@@ -30,7 +30,7 @@ impl Bins {
         self.0.iter().enumerate().map(label).collect()
     }
 
-    /// The index of the bin that holds `number`.
+    /// The index of the bin that holds `number`, or `None` if it is below the first edge.
     pub fn find(&self, number: f64) -> Option<usize> {
         self.0.partition_point(|&edge| edge <= number).checked_sub(1)
     }

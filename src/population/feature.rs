@@ -1,4 +1,4 @@
-//! One thing that is asked of each reporter, and the spellings of its answers.
+//! A feature: one question that each reporter is asked, with its levels and the ways in which files spell them.
 
 use std::collections::BTreeMap;
 
@@ -50,12 +50,13 @@ pub struct FeatureSpec {
     pub labels: BTreeMap<String, Translated>,
 }
 
+/// A checked [`FeatureSpec`], which can match a value to a level.
 #[derive(Debug, Clone)]
 pub struct Feature {
     pub name: String,
     pub column: Option<String>,
     pub population_column: Option<String>,
-    /// The word for it in the names of groups.
+    /// The word for the feature in the titles of groups.
     pub title: Translated,
     /// The question on the form.
     pub label: Translated,
@@ -66,11 +67,12 @@ pub struct Feature {
     pub bins: Option<Bins>,
     /// The highest number that the top bin takes.
     pub max: Option<f64>,
-    /// What a population file writes for all levels together, in canonical form.
+    /// The values, in canonical form, that a population file writes for all levels together.
     any: Vec<String>,
-    /// Each spelling, as declared and in its canonical form. `None` is unknown.
+    /// The level that each spelling means, or `None` for unknown. A spelling is there both as declared and in
+    /// canonical form.
     spellings: HashMap<String, Option<usize>>,
-    /// The spellings that are numbers, which come before the bins.
+    /// The spellings that are numbers, such as 999 for an unknown age. They take precedence over the bins.
     codes: Vec<(f64, Option<usize>)>,
 }
 
@@ -166,7 +168,8 @@ impl Feature {
         RESERVED.contains(&folded(name).as_str())
     }
 
-    /// The index of the level that `value` spells, or `None` if it is unknown.
+    /// The index of the level that `value` spells, or `None` if it means unknown. An error is the rest of a sentence
+    /// that starts with the value.
     pub fn level(&self, value: &str) -> Result<Option<usize>, String> {
         if let Some(&level) = self.spellings.get(value) {
             return Ok(level);
@@ -175,11 +178,11 @@ impl Feature {
         if let Some(&level) = self.spellings.get(&value) {
             return Ok(level);
         }
-        let Some(bins) = &self.bins else { return Err(self.refusal()) };
+        let Some(bins) = &self.bins else { return Err(self.no_match_message()) };
         if let Some(number) = value.parse().ok().filter(|number: &f64| number.is_finite()) {
             return self.level_of_number(number);
         }
-        let band = Band::parse(&value).ok_or_else(|| self.refusal())?;
+        let band = Band::parse(&value).ok_or_else(|| self.no_match_message())?;
         match bins.edges().iter().find(|&&edge| band.low < edge && edge <= band.reach) {
             Some(edge) => {
                 Err(format!("is a band that the edge {edge} of `bins` cuts; choose edges at which bands start"))
@@ -188,7 +191,7 @@ impl Feature {
         }
     }
 
-    /// [`Self::level`] for a finite number.
+    /// Like [`Self::level`], for a finite number.
     pub fn level_of_number(&self, number: f64) -> Result<Option<usize>, String> {
         self.codes
             .iter()
@@ -200,31 +203,33 @@ impl Feature {
         if let Some(max) = self.max.filter(|&max| number > max) {
             return Err(format!("is above max = {max}, and is not listed as unknown"));
         }
-        self.bins.as_ref().and_then(|bins| bins.find(number)).map(Some).ok_or_else(|| self.refusal())
+        self.bins.as_ref().and_then(|bins| bins.find(number)).map(Some).ok_or_else(|| self.no_match_message())
     }
 
-    /// Whether the config gives this very value a meaning, as a level, an alias or an unknown.
+    /// Whether the config lists `value` as a level, an alias or an unknown. A number that only falls in a bin is not
+    /// declared.
     pub fn is_declared(&self, value: &str) -> bool {
         self.spellings.contains_key(&Self::canonical(value))
     }
 
-    /// [`Self::is_declared`] for a number.
+    /// Like [`Self::is_declared`], for a number.
     pub fn is_code(&self, number: f64) -> bool {
         self.codes.iter().any(|&(code, _)| code == number)
     }
 
+    /// Whether a population file writes `value` for all levels together.
     pub fn means_any(&self, value: &str) -> bool {
         !self.any.is_empty() && self.any.contains(&Self::canonical(value))
     }
 
-    fn refusal(&self) -> String {
+    fn no_match_message(&self) -> String {
         match &self.bins {
             Some(bins) => format!("is not a number from {} up, nor one of {}", bins.edges()[0], listed(&self.levels)),
             None => format!("is not one of {}", listed(&self.levels)),
         }
     }
 
-    /// The index of a level that a config refers to under `key`.
+    /// The index of the level that a config names as `value`. An error names the config key `key`.
     pub fn declared_level(&self, key: &str, value: &str) -> Result<usize, Invalid> {
         let declared = self.spellings.get(&Self::canonical(value)).copied().flatten();
         declared.ok_or_else(|| {
@@ -235,15 +240,16 @@ impl Feature {
         })
     }
 
-    /// The form in which values are compared: folded, with plain dashes and apostrophes, and `5.0` or `5,0` as `5`.
+    /// The form in which values are compared: with case and spacing folded, with plain dashes and apostrophes, and
+    /// with `5.0` or `5,0` as `5`.
     pub fn canonical(value: &str) -> String {
         let value = unified(value);
-        // With three digits after it, a comma may be a thousands separator, so it is left alone.
+        // A comma with three digits after it may be a thousands separator, so it is not read as a decimal point.
         let decimal = match value.split_once(',') {
             Some((whole, fraction)) if fraction.len() != 3 => format!("{whole}.{fraction}"),
             _ => value.clone(),
         };
-        // Longer runs of digits are codes, which a double would round into each other.
+        // A longer run of digits is a code and stays text, since an `f64` could round two such codes to one number.
         let plain = decimal.len() <= 16 && decimal.bytes().all(|byte| byte.is_ascii_digit() || b"+-.".contains(&byte));
         match decimal.parse::<f64>() {
             Ok(number) if plain => (number + 0.0).to_string(),

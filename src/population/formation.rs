@@ -1,17 +1,18 @@
-//! Which groups a monitor tests.
+//! Decides which groups a monitor tests, and in what order.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use serde::Deserialize;
 
-use super::shares::{Share, Shares};
+use super::shares::{Share, ShareLookup};
 use super::{Cell, Group, ImputedShares, NamedGroup, Population, Rules, Schema};
 use crate::invalid::{Invalid, require};
 use crate::text::{quoted, thousands};
 
 const MAX_GROUPS: usize = 500_000;
 
+/// Which groups are formed, besides the named ones: the config key `groups`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Scheme {
@@ -22,26 +23,31 @@ pub enum Scheme {
     Listed,
 }
 
+/// The config's choices of which groups to form.
 #[derive(Debug, Clone, Default)]
 pub struct Formation {
     pub scheme: Scheme,
+    /// The most features that a group may depend on, unless it is named.
     pub max_depth: Option<usize>,
+    /// The smallest share that a group may have, unless it is named.
     pub min_share: f64,
     pub named: Vec<NamedGroup>,
     pub rules: Rules,
 }
 
+/// The groups that a [`Formation`] gave, and those that it left out.
 #[derive(Debug, Clone, Default)]
 pub struct Groups {
-    /// In an order that does not depend on the order of the population's rows or of named groups.
+    /// The groups that are tested, sorted by depth, mask and cell, and then the named groups by name. A group's index
+    /// in this list identifies it in baselines and in the detector.
     pub formed: Vec<Group>,
-    /// Not formed because the population holds nobody there, so no report should fall in them.
+    /// The groups that were not formed because the population has nobody in them. No report should fall in one.
     pub empty: Vec<Group>,
-    /// The ids of those not formed because the population gives no share for them.
+    /// The ids of up to 100 groups that were not formed because the population gives no share for them.
     pub unstated: Vec<String>,
     /// How many groups the features or the rows make, whatever their shares.
     pub candidates: usize,
-    /// Those that the groups were formed under, which hold for every later population too.
+    /// The rules that the groups were formed under, which hold for every later population too.
     pub rules: Rules,
 }
 
@@ -54,14 +60,15 @@ impl Formation {
             self.min_share
         );
         require!(self.max_depth != Some(0), "max_depth", "0 leaves no group; use 1 or more");
-        let mut shares = Shares::new(schema, population);
+        let mut shares = ShareLookup::new(schema, population);
         let candidates = self.candidates(schema, population);
         let mut groups = Groups { candidates, rules: self.rules, ..Groups::default() };
-        let (mut formed, mut empty) = (Vec::new(), Vec::new());
-        let mut consider = |shares: &mut Shares, cell, share: Option<Share>| {
+        let mut formed = Vec::new();
+        let mut empty = Vec::new();
+        let mut consider = |shares: &mut ShareLookup, cell, share: Option<Share>| {
             match share {
                 None if groups.unstated.len() < 100 => groups.unstated.push(schema.id(cell)),
-                Some(share) if self.is_nobody(share) && empty.len() < MAX_GROUPS => empty.push(cell),
+                Some(share) if self.is_empty(share) && empty.len() < MAX_GROUPS => empty.push(cell),
                 Some(share) if self.is_large_enough(share) && !self.skips(shares, schema.mask_of(cell), share) => {
                     formed.push(cell)
                 }
@@ -76,8 +83,8 @@ impl Formation {
                 consider(&mut shares, cell, share)
             }),
         };
-        require!(walked.is_continue(), "groups", "{}, raise min_share or merge levels", too_many());
-        groups.formed = in_order(schema, formed);
+        require!(walked.is_continue(), "groups", "{}, raise min_share or merge levels", too_many_groups_message());
+        groups.formed = sorted_groups(schema, formed);
         groups.empty = empty.into_iter().map(|cell| Group::matching(schema, cell)).collect();
         self.add_named(schema, &mut shares, &mut groups)?;
 
@@ -95,7 +102,8 @@ impl Formation {
         Ok(groups)
     }
 
-    /// Every combination of levels, and the named groups.
+    /// The groups of a monitor with no population: every combination of levels up to `max_depth`, and the named
+    /// groups.
     pub fn form_without_shares(&self, schema: &Schema) -> Result<Groups, Invalid> {
         let mut cells = vec![Cell::default()];
         for (index, feature) in schema.features().iter().enumerate() {
@@ -103,10 +111,10 @@ impl Formation {
                 cells.clone().into_iter().filter(|&cell| self.allows_depth(schema.depth(schema.mask_of(cell)) + 1))
             {
                 cells.extend((0..feature.levels.len()).map(|level| schema.with(cell, index, Some(level))));
-                require!(cells.len() <= MAX_GROUPS + 1, "groups", "{} or merge levels", too_many());
+                require!(cells.len() <= MAX_GROUPS + 1, "groups", "{} or merge levels", too_many_groups_message());
             }
         }
-        let mut formed = in_order(schema, cells.split_off(1));
+        let mut formed = sorted_groups(schema, cells.split_off(1));
         for (key, spec) in self.named_in_order() {
             formed.push(Group::named(schema, spec).map_err(|error| error.under(&key))?);
         }
@@ -115,15 +123,15 @@ impl Formation {
         Ok(Groups { candidates: formed.len(), formed, rules, ..Groups::default() })
     }
 
-    /// Visits `cell` narrowed by each feature from `first` on. A group too small to form has no
-    /// part that is large enough, so the walk stops there.
+    /// Visits, depth first, each cell that adds to `cell` answers to features from the index `first` on. The walk
+    /// does not descend into a group that is too small to form, since its parts are no larger.
     fn intersect(
         &self,
         schema: &Schema,
-        shares: &mut Shares,
+        shares: &mut ShareLookup,
         cell: Cell,
         first: usize,
-        visit: &mut impl FnMut(&mut Shares, Cell, Option<Share>) -> ControlFlow<()>,
+        visit: &mut impl FnMut(&mut ShareLookup, Cell, Option<Share>) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let deeper = self.allows_depth(schema.depth(schema.mask_of(cell)) + 2);
         for (index, feature) in schema.features().iter().enumerate().skip(first) {
@@ -141,7 +149,8 @@ impl Formation {
         ControlFlow::Continue(())
     }
 
-    /// The population's rows, less those for everyone and for unknown values.
+    /// The cells of the population's rows up to `max_depth`, without the row for everyone and rows with unknown
+    /// values.
     fn rows(&self, schema: &Schema, population: &Population) -> impl Iterator<Item = Cell> {
         let margins =
             population.margins.iter().filter(|&(&mask, _)| mask != 0 && self.allows_depth(schema.depth(mask)));
@@ -150,11 +159,12 @@ impl Formation {
         })
     }
 
+    /// Computes [`Groups::candidates`].
     fn candidates(&self, schema: &Schema, population: &Population) -> usize {
         if self.scheme == Scheme::Listed {
             return self.rows(schema, population).count() + self.named.len();
         }
-        // The number of groups of each depth. A report's 63 bits keep them in range.
+        // Count the groups of each depth. The counts cannot overflow, since all cells fit in 63 bits.
         let mut by_depth = vec![0; schema.features().len() + 1];
         by_depth[0] = 1;
         for feature in schema.features() {
@@ -163,32 +173,34 @@ impl Formation {
         by_depth[1..].iter().take(self.max_depth.unwrap_or(usize::MAX)).sum::<usize>() + self.named.len()
     }
 
-    /// A sample can miss people who exist.
-    fn is_nobody(&self, share: Share) -> bool {
+    /// Whether a group with this share holds nobody. A share of 0 in a sample does not show that, since a sample can
+    /// miss people.
+    fn is_empty(&self, share: Share) -> bool {
         share.value == 0.0 && self.rules.sampling.is_none()
     }
 
     fn is_large_enough(&self, share: Share) -> bool {
-        !self.is_nobody(share) && share.value >= self.min_share
+        !self.is_empty(share) && share.value >= self.min_share
     }
 
-    fn skips(&self, shares: &mut Shares, mask: u64, share: Share) -> bool {
+    /// Whether `imputed_shares = "skip"` leaves out a group with this mask and share.
+    fn skips(&self, shares: &mut ShareLookup, mask: u64, share: Share) -> bool {
         self.rules.imputed_shares == ImputedShares::Skip
-            && (share.imputed || shares.tested_among(mask, self.rules.unknown_answers).share.imputed)
+            && (share.imputed || shares.denominator(mask, self.rules.unknown_answers).share.imputed)
     }
 
     fn allows_depth(&self, depth: usize) -> bool {
         self.max_depth.is_none_or(|max| depth <= max)
     }
 
-    /// Each with the key that an error about it names.
+    /// The named groups sorted by name, each with the config key that an error about it should name.
     fn named_in_order(&self) -> impl Iterator<Item = (String, &NamedGroup)> {
         let mut named: Vec<_> = self.named.iter().collect();
         named.sort_by_key(|spec| &spec.name);
         named.into_iter().map(|spec| (format!("group[{}]", quoted(&spec.name)), spec))
     }
 
-    fn add_named(&self, schema: &Schema, shares: &mut Shares, groups: &mut Groups) -> Result<(), Invalid> {
+    fn add_named(&self, schema: &Schema, shares: &mut ShareLookup, groups: &mut Groups) -> Result<(), Invalid> {
         for (key, spec) in self.named_in_order() {
             let group = Group::named(schema, spec).map_err(|error| error.under(&key))?;
             let share = shares.of_group(&group).ok_or_else(|| {
@@ -199,17 +211,17 @@ impl Formation {
                 key,
                 "its share can only be imputed, which contradicts imputed_shares = \"skip\"; add its rows to the population, remove the group, or use \"upper-bound\""
             );
-            if self.is_nobody(share) { &mut groups.empty } else { &mut groups.formed }.push(group);
+            if self.is_empty(share) { &mut groups.empty } else { &mut groups.formed }.push(group);
         }
         Ok(())
     }
 }
 
-fn too_many() -> String {
+fn too_many_groups_message() -> String {
     format!("the features make more than the limit of {} groups; lower max_depth", thousands(MAX_GROUPS as u64))
 }
 
-fn in_order(schema: &Schema, mut cells: Vec<Cell>) -> Vec<Group> {
+fn sorted_groups(schema: &Schema, mut cells: Vec<Cell>) -> Vec<Group> {
     cells.sort_by_cached_key(|&cell| (schema.depth(schema.mask_of(cell)), schema.mask_of(cell), cell));
     cells.into_iter().map(|cell| Group::matching(schema, cell)).collect()
 }

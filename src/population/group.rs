@@ -18,6 +18,7 @@ pub struct NamedGroup {
     pub conditions: BTreeMap<String, Choices>,
 }
 
+/// The levels of one feature that a named group accepts.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(untagged, expecting = "expected a level or a list of levels")]
 pub enum Choices {
@@ -31,14 +32,14 @@ const MAX_CELLS: usize = 100_000;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Group {
     pub id: String,
-    /// The bits of the features that the group depends on.
+    /// The mask of the features that the group depends on.
     pub mask: u64,
-    /// The answers to those features that put a report in the group, ascending.
+    /// The combinations of answers to the features in `mask` that put a report in the group, ascending.
     pub cells: Vec<Cell>,
 }
 
 impl Group {
-    /// Everyone who gives the answers in `cell`.
+    /// The group of everyone who gives the answers in `cell`.
     pub fn matching(schema: &Schema, cell: Cell) -> Self {
         Self { id: schema.id(cell), mask: schema.mask_of(cell), cells: vec![cell] }
     }
@@ -52,7 +53,8 @@ impl Group {
             "where",
             "is empty; name at least one feature, such as {{ age = [\"18-29\"] }}"
         );
-        let (mut mask, mut cells) = (0, vec![Cell::default()]);
+        let mut mask = 0;
+        let mut cells = vec![Cell::default()];
         for (feature, choices) in &spec.conditions {
             let index = schema.find(feature).map_err(|error| error.under("where"))?;
             let key = format!("where.{feature}");
@@ -92,7 +94,7 @@ impl Group {
         other.mask & !self.mask == 0 && self.cells.iter().all(|&cell| other.contains(cell))
     }
 
-    /// Whether one report can belong to both.
+    /// Whether one report can belong to both this group and `other`.
     pub fn overlaps(&self, other: &Self) -> bool {
         let shared = self.mask & other.mask;
         if let [only] = self.cells[..] {
@@ -102,7 +104,8 @@ impl Group {
         other.cells.iter().any(|cell| answers.contains(&(cell.0 & shared)))
     }
 
-    /// For sentences that programs quote: `age 18-29 and sex M`, in the form's wording of the levels.
+    /// The group in English, for the sentences of the API: `age 18-29 and sex M`. It uses the features' names and the
+    /// levels' labels.
     pub fn describe(&self, schema: &Schema) -> String {
         let conditions = self.conditions(schema).map(|(feature, labels)| {
             format!("{} {}", feature.name, Vec::from_iter(labels.into_iter().map(Translated::as_str)).join(" or "))
@@ -110,7 +113,7 @@ impl Group {
         conditions.collect::<Vec<_>>().join(" and ")
     }
 
-    /// For pages and messages: the same with the features' titles, in a language.
+    /// The group in `language`, for pages and messages. It uses the features' titles and the levels' labels.
     pub fn title(&self, schema: &Schema, language: &Language) -> String {
         let joined = |id, parts: Vec<String>| {
             let join = |a: String, b: String| language.say_all(id, [("first", a.into()), ("second", b.into())]);
@@ -126,7 +129,7 @@ impl Group {
         joined("group-and", conditions.collect())
     }
 
-    /// Each feature that it depends on, with the labels of its levels there.
+    /// Each feature that the group depends on, with the labels of the levels that the group accepts.
     fn conditions<'a>(&self, schema: &'a Schema) -> impl Iterator<Item = (&'a Feature, Vec<&'a Translated>)> {
         schema.features().iter().enumerate().filter_map(|(index, feature)| {
             let mut levels: Vec<_> = self.cells.iter().map(|&cell| schema.level(cell, index)).collect::<Option<_>>()?;

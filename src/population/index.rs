@@ -1,7 +1,7 @@
-//! From a report's cell to its groups, in time that does not grow with their number.
+//! Finds the groups that contain a report's cell, in time that does not grow with the number of groups.
 //!
-//! A lookup that misses the processor's caches costs more than the tests do, so only a small index
-//! lists each cell's groups. A large one works them out from bitmaps, at two bits a cell.
+//! A lookup that misses the processor's caches costs more than the tests do. So only a small index lists each cell's
+//! groups, and a large one computes them from bitmaps, which take two bits for each cell.
 
 use std::collections::BTreeMap;
 
@@ -9,9 +9,9 @@ use foldhash::HashMap;
 
 use super::{Cell, Group};
 
-/// The most cells, times sets of features, whose groups are listed in advance,
+/// The largest number of possible cells, times lookups for each, at which every cell's groups are listed in advance.
 const MAX_LISTED: u64 = 1 << 17;
-/// and the most that get bitmaps.
+/// The most cells that all bitmaps together may cover.
 const MAX_IN_BITMAPS: u64 = 1 << 26;
 
 #[derive(Debug, Clone)]
@@ -21,16 +21,19 @@ pub struct CellIndex(Layout);
 enum Layout {
     /// The groups of cell `c` are `members[starts[c]..starts[c + 1]]`.
     Listed { mask: u64, starts: Vec<u32>, members: Vec<u32> },
-    /// One lookup for each set of features that some group depends on, by the bits of that set.
-    BySet { runs: Vec<(u64, Run)>, others: Vec<(u64, HashMap<Cell, Vec<u32>>)> },
+    /// One lookup for each mask that some group has: in a bitmap where the groups allow one, and otherwise in a hash
+    /// map.
+    ByMask { bitmaps: Vec<(u64, RankBitmap)>, maps: Vec<(u64, HashMap<Cell, Vec<u32>>)> },
 }
 
-/// Groups of one cell each that follow one another in the order of their cells. For every 64 cells:
-/// a bit for each that is a group, and the index of the first of those.
+/// An index of consecutive groups that have the same mask and one cell each, in ascending order of cell.
+///
+/// Each element covers 64 cells. It has a bit for each cell that is a group, and the index of the first such group. A
+/// group's index is that index plus the number of set bits below its own.
 #[derive(Debug, Clone)]
-struct Run(Vec<(u64, u32)>);
+struct RankBitmap(Vec<(u64, u32)>);
 
-impl Run {
+impl RankBitmap {
     fn new(first: u32, groups: &[Group]) -> Self {
         let mut words = Vec::new();
         for (index, group) in (first..).zip(groups) {
@@ -43,23 +46,26 @@ impl Run {
 
     #[inline]
     fn find(&self, cell: u64) -> Option<u32> {
-        let (&(bits, first), bit) = (self.0.get(cell as usize / 64)?, 1 << (cell % 64));
+        let &(bits, first) = self.0.get(cell as usize / 64)?;
+        let bit = 1 << (cell % 64);
         (bits & bit != 0).then(|| first + (bits & (bit - 1)).count_ones())
     }
 }
 
 impl CellIndex {
     pub fn new(groups: &[Group]) -> Self {
-        let (mut runs, mut others) = (Vec::new(), BTreeMap::<u64, HashMap<Cell, Vec<u32>>>::new());
-        let (mut first, mut room) = (0, MAX_IN_BITMAPS);
+        let mut bitmaps = Vec::new();
+        let mut maps = BTreeMap::<u64, HashMap<Cell, Vec<u32>>>::new();
+        let mut first = 0;
+        let mut budget = MAX_IN_BITMAPS;
         let follows = |a: &Group, b: &Group| a.mask == b.mask && matches!((&*a.cells, &*b.cells), ([a], [b]) if a < b);
         for run in groups.chunk_by(follows) {
             let mask = run[0].mask;
-            if run.len() > 1 && mask < room && runs.iter().all(|&(taken, _)| taken != mask) {
-                room -= mask;
-                runs.push((mask, Run::new(first, run)));
+            if run.len() > 1 && mask < budget && bitmaps.iter().all(|&(taken, _)| taken != mask) {
+                budget -= mask;
+                bitmaps.push((mask, RankBitmap::new(first, run)));
             } else {
-                let map = others.entry(mask).or_default();
+                let map = maps.entry(mask).or_default();
                 for (index, group) in (first..).zip(run) {
                     group.cells.iter().for_each(|&cell| map.entry(cell).or_default().push(index));
                 }
@@ -67,20 +73,22 @@ impl CellIndex {
             first += run.len() as u32;
         }
         let mask = groups.iter().fold(0, |all, group| all | group.mask);
-        let lookups = (mask + 1).saturating_mul((runs.len() + others.len()) as u64);
-        let by_set = Self(Layout::BySet { runs, others: others.into_iter().collect() });
+        let lookups = (mask + 1).saturating_mul((bitmaps.len() + maps.len()) as u64);
+        let by_mask = Self(Layout::ByMask { bitmaps, maps: maps.into_iter().collect() });
         if lookups > MAX_LISTED {
-            return by_set;
+            return by_mask;
         }
-        let (mut starts, mut members, mut scratch) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
+        let mut members = Vec::new();
+        let mut scratch = Vec::new();
         for cell in 0..=mask {
-            members.extend(by_set.members(Cell(cell), &mut scratch));
+            members.extend(by_mask.members(Cell(cell), &mut scratch));
             starts.push(members.len() as u32);
         }
         Self(Layout::Listed { mask, starts, members })
     }
 
-    /// The indices of the groups that contain `cell`.
+    /// The indices of the groups that contain `cell`. The result may be built in `scratch`.
     #[inline]
     pub fn members<'a>(&'a self, cell: Cell, scratch: &'a mut Vec<u32>) -> &'a [u32] {
         match &self.0 {
@@ -88,10 +96,10 @@ impl CellIndex {
                 let cell = (cell.0 & mask) as usize;
                 &members[starts[cell] as usize..starts[cell + 1] as usize]
             }
-            Layout::BySet { runs, others } => {
+            Layout::ByMask { bitmaps, maps } => {
                 scratch.clear();
-                scratch.extend(runs.iter().filter_map(|(mask, run)| run.find(cell.0 & mask)));
-                for groups in others.iter().filter_map(|(mask, map)| map.get(&Cell(cell.0 & mask))) {
+                scratch.extend(bitmaps.iter().filter_map(|(mask, run)| run.find(cell.0 & mask)));
+                for groups in maps.iter().filter_map(|(mask, map)| map.get(&Cell(cell.0 & mask))) {
                     scratch.extend(groups);
                 }
                 scratch

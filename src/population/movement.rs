@@ -1,4 +1,4 @@
-//! How a new population would move the shares, and what in that looks like a mistake.
+//! Compares a new baseline with the current one, and warns of changes that look like mistakes.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -6,10 +6,10 @@ use utoipa::ToSchema;
 use super::{Baseline, Groups, Schema};
 use crate::text::{counted, listed, percent};
 
-/// A share that moves by this factor or more, either way, is warned of.
-const SEVERALFOLD: f64 = 2.0;
-/// So is a rise by this much in the part of the population that no level of a feature holds.
-const UNACCOUNTED: f64 = 0.01;
+/// A share that grows or shrinks by at least this factor gets a warning.
+const WARNING_FACTOR: f64 = 2.0;
+/// A feature gets a warning if the share of people in none of its levels rises by at least this much.
+const WARNING_UNKNOWN_RISE: f64 = 0.01;
 
 /// A group's share of the population before a baseline, and under it.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -25,8 +25,9 @@ impl ShareMove {
     }
 }
 
+/// The differences between two baselines for the same groups.
 pub struct Movement {
-    /// The largest factor first.
+    /// Every group's change of share, with the largest factor first.
     pub shares: Vec<ShareMove>,
     pub warnings: Vec<String>,
 }
@@ -39,7 +40,7 @@ impl Movement {
         let mut warnings = Vec::new();
         for (feature, (was, is)) in schema.features().iter().zip(before.unknown.iter().zip(&after.unknown)) {
             let was = was.unwrap_or(0.0);
-            warnings.extend(is.filter(|is| is - was >= UNACCOUNTED).map(|is| {
+            warnings.extend(is.filter(|is| is - was >= WARNING_UNKNOWN_RISE).map(|is| {
                 format!(
                     "The levels of {} hold {} of this population, against {} of the last, so {} of its people are unaccounted for. Look for a mistyped or missing share: one that is too small raises false alarms.",
                     feature.name,
@@ -49,15 +50,16 @@ impl Movement {
                 )
             }));
         }
-        // Wide groups come first, and name the mistake best.
-        let far = || shares.iter().filter(|share| share.factor() >= SEVERALFOLD && share.to > 0.0);
-        if far().next().is_some() {
-            let named = far()
+        // The shares are still in the order of the groups, so the examples are the widest groups, which point at a
+        // mistake best.
+        let large_moves = || shares.iter().filter(|share| share.factor() >= WARNING_FACTOR && share.to > 0.0);
+        if large_moves().next().is_some() {
+            let named = large_moves()
                 .take(3)
                 .map(|share| format!("{} from {} to {}", share.group, percent(share.from), percent(share.to)));
             warnings.push(format!(
-                "This population moves the share of {} by a factor of {SEVERALFOLD} or more, such as {}. If that is a mistake, do not keep this baseline.",
-                counted(far().count() as u64, "group"),
+                "This population moves the share of {} by a factor of {WARNING_FACTOR} or more, such as {}. If that is a mistake, do not keep this baseline.",
+                counted(large_moves().count() as u64, "group"),
                 listed(named)
             ));
         }

@@ -1,18 +1,21 @@
-//! What a population's shares rest on.
+//! What a population's shares rest on: how many people, and whether they are a sample.
 
 use serde::{Deserialize, Serialize};
 
+use super::table::WeightSummary;
 use super::{Population, Sampling, Weights};
 use crate::text::thousands;
 
-/// Part of a stored baseline, so a field is never renamed, and a new one needs a default.
+/// The size and reliability of the population behind a baseline.
+///
+/// It is stored with the baseline, so a field is never renamed, and a new one needs a default.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Provenance {
-    /// How many people the file holds, unless it gives only shares.
+    /// The number of people in the population file, or `None` if the file gives only shares.
     pub people: Option<f64>,
     pub sample: Option<Sample>,
-    /// Reasons to doubt that its file says what the user means.
+    /// Warnings that the population file may not say what the user means.
     pub doubts: Vec<String>,
 }
 
@@ -20,33 +23,16 @@ pub struct Provenance {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Sample {
     pub size: f64,
-    /// Whether the size is Kish's effective size of rows with survey weights.
+    /// Whether the rows have survey weights, so that `size` is Kish's effective size, (Σw)²/Σw².
     pub weighted: bool,
 }
 
-/// The numbers in the rows of one margin.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Spread {
-    rows: f64,
-    squares: f64,
-    any_fraction: bool,
-    any_but_one: bool,
-}
-
-impl Spread {
-    pub fn add(&mut self, weight: f64) {
-        self.rows += f64::from(weight > 0.0);
-        self.squares += weight * weight;
-        self.any_fraction |= weight.fract() != 0.0;
-        self.any_but_one |= weight > 0.0 && weight != 1.0;
-    }
-}
-
 impl Population {
+    /// Works out the number of people and the sample's size from the margin with the largest total.
     pub(super) fn provenance(&self, sampling: Option<Sampling>) -> Result<Provenance, String> {
         let margins = self.margins.iter().filter(|&(&mask, _)| mask != 0).map(|(_, margin)| margin);
-        let fullest = margins.max_by(|a, b| a.total.total_cmp(&b.total)).filter(|_| self.weights == Weights::Counts);
-        let Some(margin) = fullest else {
+        let largest = margins.max_by(|a, b| a.total.total_cmp(&b.total)).filter(|_| self.weights == Weights::Counts);
+        let Some(margin) = largest else {
             let sample = sampling.map(|sampling| match sampling {
                 Sampling::Of(size) => Ok(Sample { size: size as f64, weighted: false }),
                 Sampling::FromFile => Err("it gives shares, so population_is_sample cannot take the sample's size \
@@ -56,26 +42,26 @@ impl Population {
         };
         // A table of counts has one whole number for each cell. Other numbers are taken for survey
         // weights, which errs towards a smaller sample.
-        let Spread { rows, squares, any_fraction, any_but_one } = margin.spread;
-        let repeats = rows > margin.rows.len() as f64;
-        let weighted = any_fraction || (repeats && any_but_one);
-        let effective = Sample { size: margin.total * margin.total / squares, weighted: true };
-        let most = self.whole.max(rows).round();
+        let WeightSummary { rows, sum_of_squares, any_fraction, any_not_one } = margin.weights;
+        let repeats_cells = rows > margin.rows.len() as f64;
+        let weighted = any_fraction || (repeats_cells && any_not_one);
+        let effective = Sample { size: margin.total * margin.total / sum_of_squares, weighted: true };
+        let max_people = self.whole.max(rows).round();
         let sample = match sampling {
             None => None,
             Some(Sampling::FromFile) if weighted => Some(effective),
             Some(Sampling::FromFile) => Some(Sample { size: self.whole, weighted: false }),
-            Some(Sampling::Of(size)) if size as f64 > most => {
+            Some(Sampling::Of(size)) if size as f64 > max_people => {
                 return Err(format!(
                     "it holds {} people, which contradicts population_sample_size = {size}; correct one of them",
-                    thousands(most as u64)
+                    thousands(max_people as u64)
                 ));
             }
-            // A weighted row for each person of the sample.
+            // The declared size fits a file with one weighted row for each person, so the effective size applies.
             Some(Sampling::Of(size)) if weighted && (effective.size..=rows).contains(&(size as f64)) => Some(effective),
             Some(Sampling::Of(size)) => Some(Sample { size: size as f64, weighted: false }),
         };
-        let people = if any_fraction && repeats { rows } else { most };
+        let people = if any_fraction && repeats_cells { rows } else { max_people };
         Ok(Provenance { people: Some(people), sample, doubts: self.doubts.clone() })
     }
 }

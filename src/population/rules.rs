@@ -1,4 +1,4 @@
-//! How a monitor takes shares that are not exact, and answers that are not given.
+//! How a monitor treats shares that are not exact, and answers that are not given.
 
 use std::fmt;
 
@@ -7,15 +7,17 @@ use utoipa::ToSchema;
 
 use crate::invalid::{Invalid, require};
 
-/// Stored as JSON with the monitor, so a field is never renamed, and a new one needs a default.
+/// The config's choices on inexact shares and unknown answers.
+///
+/// They are stored as JSON with the monitor, so a field is never renamed, and a new one needs a default.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Rules {
-    /// `None` if the population is everyone.
+    /// `None` if the population is everyone, and not a sample.
     pub sampling: Option<Sampling>,
     pub imputed_shares: ImputedShares,
     pub unknown_answers: UnknownAnswers,
-    /// The groups then have no shares.
+    /// Whether the monitor has no population, so that its groups have no shares.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub without_population: bool,
 }
@@ -24,12 +26,14 @@ pub struct Rules {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Sampling {
+    /// The size is computed from the file's counts or weights.
     FromFile,
+    /// The size is given outright.
     Of(u64),
 }
 
 impl Sampling {
-    /// From the keys `population_is_sample` and `population_sample_size`.
+    /// The sampling that the config keys `population_is_sample` and `population_sample_size` declare.
     pub fn declared(is_sample: Option<bool>, size: Option<u64>) -> Result<Option<Self>, Invalid> {
         match (is_sample, size) {
             (Some(true), None) => Ok(Some(Self::FromFile)),
@@ -45,7 +49,7 @@ impl Sampling {
         }
     }
 
-    /// A size that was given under `key`.
+    /// A sample of `size` people. An error names `key` as the source of the size.
     pub fn of(key: &str, size: u64) -> Result<Self, Invalid> {
         require!(
             (1..=10_000_000_000).contains(&size),
@@ -60,12 +64,12 @@ impl Sampling {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum ImputedShares {
-    /// It is tested at the product of wider shares, which gives up alpha.
+    /// The group is tested at the product of wider shares, which gives up alpha.
     #[default]
     Product,
-    /// It is tested at the smallest known share of a group that contains it.
+    /// The group is tested at the smallest known share of a group that contains it.
     UpperBound,
-    /// It is not formed.
+    /// The group is not formed.
     Skip,
 }
 
@@ -73,10 +77,10 @@ pub enum ImputedShares {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum UnknownAnswers {
-    /// It counts as someone else's report.
+    /// The report counts as someone else's report.
     #[default]
     Counted,
-    /// They do not see it.
+    /// The report is left out of the tests of those groups.
     LeftOut,
 }
 

@@ -13,6 +13,7 @@ use crate::text::{folded, listed, quoted};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Cell(pub u64);
 
+/// A monitor's features in declared order, and the bits that each takes in a [`Cell`].
 #[derive(Debug, Clone)]
 pub struct Schema {
     features: Vec<Feature>,
@@ -21,7 +22,8 @@ pub struct Schema {
 
 impl Schema {
     pub fn new(features: Vec<Feature>) -> Result<Self, Invalid> {
-        let (mut masks, mut used) = (Vec::new(), 0);
+        let mut masks = Vec::new();
+        let mut used = 0;
         for (index, feature) in features.iter().enumerate() {
             let repeated = features[..index].iter().any(|earlier| folded(&earlier.name) == folded(&feature.name));
             require!(
@@ -47,12 +49,12 @@ impl Schema {
         &self.features
     }
 
-    /// The bits of each feature.
+    /// Each feature's mask: the bits that it takes in a cell.
     pub fn masks(&self) -> &[u64] {
         &self.masks
     }
 
-    /// The bits of the features that `cell` answers.
+    /// The mask of the features that `cell` answers.
     pub fn mask_of(&self, cell: Cell) -> u64 {
         self.masks.iter().filter(|&mask| cell.0 & mask != 0).sum()
     }
@@ -62,11 +64,13 @@ impl Schema {
         self.masks.iter().filter(|&feature| mask & feature != 0).count()
     }
 
+    /// `cell` with its answer to `feature` replaced by `level`, where `None` is unknown.
     pub fn with(&self, cell: Cell, feature: usize, level: Option<usize>) -> Cell {
         let mask = self.masks[feature];
         Cell(cell.0 & !mask | level.map_or(0, |level| level as u64 + 1) << mask.trailing_zeros())
     }
 
+    /// The index of the level that `cell` gives for `feature`, or `None` if the answer is unknown.
     pub fn level(&self, cell: Cell, feature: usize) -> Option<usize> {
         let mask = self.masks[feature];
         (((cell.0 & mask) >> mask.trailing_zeros()) as usize).checked_sub(1)
@@ -77,7 +81,7 @@ impl Schema {
         self.features.iter().enumerate().map(move |(index, feature)| (feature, self.level(cell, index)))
     }
 
-    /// `age=18-29,sex=M`.
+    /// The known answers in `cell`, written as a group's id, such as `age=18-29,sex=M`.
     pub fn id(&self, cell: Cell) -> String {
         let known = self
             .answers(cell)
@@ -97,7 +101,8 @@ impl Schema {
 
     /// The cell for pairs of feature name and value. A feature left out is unknown.
     pub fn cell<'a>(&self, answers: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Cell, Invalid> {
-        let (mut cell, mut answered) = (Cell::default(), 0);
+        let mut cell = Cell::default();
+        let mut answered = 0;
         for (name, value) in answers {
             let index = self.find(name)?;
             let feature = &self.features[index];

@@ -2,14 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::provenance::Spread;
 use super::{Cell, Schema};
 use crate::text::listed;
 
-/// Published shares are rounded, so their sum may pass its whole by this much.
+/// The fraction by which a sum of shares may miss its total, since published shares are rounded.
 pub(super) const ROUNDING: f64 = 0.005;
 
-/// What a population file's numbers are.
+/// Whether a population file's numbers are shares or counts. A row's *weight* is its number, of either kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Weights {
     #[default]
@@ -17,11 +16,33 @@ pub enum Weights {
     Counts,
 }
 
+/// The sum of a file's rows for one cell of a margin.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Row {
     pub weight: f64,
-    /// The first few lines that were summed into it.
+    /// The line numbers of the first few rows in the sum, for error messages.
     lines: Vec<u64>,
+}
+
+/// A summary of one margin's weights as the file gives them, before rows for the same cell are summed. It tells
+/// counts from survey weights, and gives the effective size of a sample.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct WeightSummary {
+    /// The number of rows with a weight above 0.
+    pub rows: f64,
+    pub sum_of_squares: f64,
+    pub any_fraction: bool,
+    /// Whether some weight is neither 0 nor 1.
+    pub any_not_one: bool,
+}
+
+impl WeightSummary {
+    fn add(&mut self, weight: f64) {
+        self.rows += f64::from(weight > 0.0);
+        self.sum_of_squares += weight * weight;
+        self.any_fraction |= weight.fract() != 0.0;
+        self.any_not_one |= weight > 0.0 && weight != 1.0;
+    }
 }
 
 /// The rows that specify one set of features and leave the others as `*`.
@@ -29,17 +50,20 @@ pub(super) struct Row {
 pub(super) struct Margin {
     pub rows: BTreeMap<Cell, Row>,
     pub total: f64,
-    pub spread: Spread,
+    pub weights: WeightSummary,
 }
 
+/// A population file's rows, summed by cell and grouped into margins.
 #[derive(Debug, Clone, Default)]
 pub struct Population {
-    /// By the bits of the specified features. Within them, an empty field is an unknown value.
+    /// The margins, by the mask of the features that they specify. A row that has no answer to one of its margin's
+    /// features counts people for whom that feature is unknown.
     pub(super) margins: BTreeMap<u64, Margin>,
-    /// The weight of everyone: 1, or a count.
+    /// The weight of the whole population: 1 for shares, and the largest margin's total for counts.
     pub(super) whole: f64,
     pub(super) weights: Weights,
-    /// Reasons to doubt that its file says what the user means. They go wherever the evidence does, so they name no path.
+    /// Warnings that the file may not say what the user means. They are shown with the evidence, so they must name no
+    /// path.
     pub doubts: Vec<String>,
 }
 
@@ -49,10 +73,10 @@ pub struct PopulationBuilder {
 }
 
 impl PopulationBuilder {
-    /// Adds a row that specifies the features in `mask`.
+    /// Adds the row on `line` of the file, which specifies the features in `mask`.
     pub fn add(&mut self, line: u64, mask: u64, cell: Cell, weight: f64) {
         let margin = self.margins.entry(mask).or_default();
-        margin.spread.add(weight);
+        margin.weights.add(weight);
         let row = margin.rows.entry(cell).or_default();
         row.weight += weight;
         if row.lines.len() < 4 {
@@ -60,7 +84,7 @@ impl PopulationBuilder {
         }
     }
 
-    /// Refuses a table of shares or counts whose blanks, which mean unknown, seem meant as `*`.
+    /// Refuses a table in which blanks seem meant as `*`, for any value. A blank means unknown.
     pub fn check_blanks(&self, schema: &Schema) -> Result<(), String> {
         for (&mask, margin) in &self.margins {
             let known = || margin.rows.iter().filter(|(cell, _)| cell.0 != 0);
@@ -107,7 +131,7 @@ impl PopulationBuilder {
 }
 
 impl Population {
-    /// Refuses rows that lie within another row and outweigh it.
+    /// Refuses a population in which the parts of some row weigh more than that row.
     fn check_parts(&self, schema: &Schema) -> Result<(), String> {
         for (&wide_mask, wide) in &self.margins {
             for (_, narrow) in
@@ -138,6 +162,7 @@ impl Population {
     }
 }
 
+/// The rows' line numbers for an error message, such as `lines 2, 4`.
 fn lines<'a>(rows: impl IntoIterator<Item = &'a Row>) -> String {
     let mut lines: Vec<_> = rows.into_iter().flat_map(|row| &row.lines).collect();
     lines.sort_unstable();

@@ -6,7 +6,7 @@ fn feature(toml: &str) -> Result<Feature, crate::Invalid> {
     Feature::new(toml::from_str(toml).unwrap())
 }
 
-/// Features `a`, `b`, … with levels `0`, `1`, …
+/// A schema with features `a`, `b`, …, which have `sizes` levels called `0`, `1`, …
 pub fn schema(sizes: &[usize]) -> Schema {
     let features = sizes
         .iter()
@@ -15,7 +15,7 @@ pub fn schema(sizes: &[usize]) -> Schema {
     Schema::new(features.collect()).unwrap()
 }
 
-/// Rows such as `("0 * ?", 0.5)`, where `?` is unknown.
+/// A population from rows such as `("0 * ?", 0.5)`, where `*` is any level and `?` is unknown.
 pub fn population(schema: &Schema, weights: Weights, rows: &[(&str, f64)]) -> Result<Population, String> {
     let mut builder = PopulationBuilder::default();
     for (line, (values, weight)) in (2..).zip(rows) {
@@ -132,7 +132,8 @@ fn contradictions_name_their_rows() {
 #[test]
 fn every_index_layout_agrees_with_asking_each_group() {
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(2);
-    // Small enough to list, large enough for bitmaps, and too large for some of those.
+    // The first schema is small enough to list, the second needs bitmaps, and the third is too large for some
+    // bitmaps.
     for sizes in [[3, 4, 2], [70, 70, 70], [600, 600, 600]] {
         let schema = schema(&sizes);
         let mut cell = || {
