@@ -1,4 +1,4 @@
-//! The keys of `[[monitor]]` that say how files are read.
+//! How a monitor's files are read, with the checks on its SQL queries and column names.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -12,14 +12,14 @@ use crate::text::{folded, quoted};
 /// All that is needed to read a monitor's files, none of which has been opened.
 #[derive(Default)]
 pub struct FileConfig {
-    /// `None` while there is no feature.
+    /// `None` if the monitor declares neither a feature nor a screen.
     pub schema: Option<Schema>,
     pub layout: Layout,
     pub population_layout: PopulationLayout,
     pub population_path: Option<PathBuf>,
 }
 
-/// What the report query and the population query share.
+/// The settings that `report_query` and `population_query` share.
 pub(super) struct Queries<'a> {
     pub tables: &'a BTreeMap<String, String>,
     pub limits: Limits,
@@ -51,7 +51,7 @@ impl Queries<'_> {
         Query { key: "report_query", sql: sql.into(), tables: self.tables.clone(), limits: self.limits }
     }
 
-    /// Its `input` is always the population file.
+    /// The population query. Its table `input` is always the population file, whatever `tables` says.
     pub fn population(&self, sql: &str) -> Query {
         let mut query = Query { key: "population_query", ..self.report(sql) };
         query.tables.remove(INPUT);

@@ -1,30 +1,40 @@
-//! The TOML file, turned into checked types.
+//! The TOML config file, parsed and checked.
+//!
+//! [`Config`] is the whole file. It holds a [`MonitorConfig`] for each `[[monitor]]`, an [`EndpointConfig`] for each
+//! `[[webhook]]` and each address of an `[[email]]`, and the [`ServerConfig`]. Building a monitor's config reads its
+//! population file and forms its groups. [`FileConfig`] is the part that says how to read files, and can be loaded
+//! without that.
+//!
+//! A struct called `Section` mirrors one TOML table, and is converted into the checked types.
+//!
+//! # What must stay true
+//!
+//! - The fields of the deserialized structs are the config's keys, so they are never renamed.
+//! - An unknown key is an error, and an error names the key and says how to fix it.
+//! - Paths are relative to the config's folder.
+//! - Parsing reads no secret from the environment, so a command that sends nothing needs none.
 
-mod email;
 mod endpoint;
 mod files;
-mod languages;
 mod monitor;
 mod screen;
 mod server;
 mod syntax;
-mod webhook;
 
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
-pub use email::{EmailConfig, Security};
-pub use endpoint::{Channel, EndpointConfig, is_loopback};
+pub use endpoint::{Channel, EmailConfig, EndpointConfig, Security, WebhookConfig, is_loopback};
 pub use files::FileConfig;
 pub use monitor::{MonitorConfig, Publish};
 pub use server::ServerConfig;
-pub use webhook::WebhookConfig;
 
 use crate::table::{Source, decode};
 use crate::text::{listed, quoted};
 
+/// The top level of the TOML file.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
@@ -39,7 +49,7 @@ struct File {
 }
 
 pub struct Config {
-    /// At least one.
+    /// The monitors in the file's order. There is at least one.
     pub monitors: Vec<MonitorConfig>,
     pub endpoints: Vec<EndpointConfig>,
     pub server: ServerConfig,
@@ -50,7 +60,7 @@ impl Config {
         Self::read(path, Self::parse)
     }
 
-    /// How the named monitor, or the first, reads files. Its population need not be usable yet.
+    /// Loads only how the named monitor, or else the first, reads files. Its population file is not opened.
     pub fn load_files(path: &Path, monitor: Option<&str>) -> Result<FileConfig> {
         Self::read(path, |text, folder| Self::parse_files(text, folder, monitor))
     }
@@ -73,7 +83,7 @@ impl Config {
         decode(&source).and_then(|text| parse(&text, folder)).context(source.name)
     }
 
-    /// `folder` is what the paths in `text` are relative to.
+    /// Parses and checks a config. Paths in `text` are relative to `folder`.
     pub fn parse(text: &str, folder: &Path) -> Result<Self> {
         let file: File = syntax::parse(text)?;
         ensure!(!file.monitor.is_empty(), "it has no [[monitor]]; `groundswell init` writes an example");
@@ -89,17 +99,18 @@ impl Config {
             monitors.push(section.build(folder).with_context(|| format!("monitor {}", quoted(&name)))?);
         }
         let names: Vec<_> = monitors.iter().map(MonitorConfig::name).collect();
-        let site = endpoint::Site { monitors: &names, public_url: file.server.public_url.as_deref(), folder };
-        let endpoints = site.endpoints(file.webhook, file.email)?;
+        let builder =
+            endpoint::EndpointBuilder { monitors: &names, public_url: file.server.public_url.as_deref(), folder };
+        let endpoints = builder.endpoints(file.webhook, file.email)?;
         Ok(Self { monitors, endpoints, server: file.server })
     }
 
-    /// The named monitor, or all of them.
+    /// The monitor called `name`, or all monitors if there is no name.
     pub fn chosen(&self, name: Option<&str>) -> Result<&[MonitorConfig]> {
         Ok(if name.is_some() { std::slice::from_ref(self.monitor(name)?) } else { &self.monitors })
     }
 
-    /// The named monitor, or the first.
+    /// The monitor called `name`, or the first if there is no name.
     pub fn monitor(&self, name: Option<&str>) -> Result<&MonitorConfig> {
         let found = self.monitors.iter().find(|monitor| name.is_none_or(|name| monitor.name() == name));
         found.ok_or_else(|| no_monitor(name, self.monitors.iter().map(MonitorConfig::name)))

@@ -1,4 +1,4 @@
-//! `[[monitor]]`.
+//! The `[[monitor]]` table, and the checked config that is built from it.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -12,15 +12,16 @@ use super::screen;
 use crate::engine::{Model, RowOrder};
 use crate::input::{Condition, DateOrder, Layout, PopulationFile, PopulationLayout, read_population};
 use crate::invalid::{Invalid, require};
-use crate::language::{Languages, Translated};
+use crate::language::{Language, Languages, Translated, Untranslated};
 use crate::population::{
     Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
-use crate::screen::Kind;
+use crate::screen::{Key, Kind};
 use crate::stats::{Assumptions, Correction, Settings, Test};
-use crate::table::{INPUT, Limits, Quotes, Source};
-use crate::text::{folded, is_plain_name, quoted};
+use crate::table::{INPUT, Limits, Quotes, Source, decode};
+use crate::text::{folded, is_plain_name, printable, quoted};
 
+/// One `[[monitor]]` table as written. `docs/configuration.md` describes the keys.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Section {
@@ -89,7 +90,7 @@ pub(super) struct Section {
     group: Vec<NamedGroup>,
 }
 
-/// `[monitor.publish]`.
+/// The `[monitor.publish]` table, which shows findings to the public.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Publish {
@@ -104,27 +105,29 @@ impl Default for Publish {
     }
 }
 
+/// One monitor's checked config, with its population read and its groups formed.
 #[derive(Clone)]
 pub struct MonitorConfig {
     pub model: Arc<Model>,
     pub title: Translated,
-    /// Shown above the form.
+    /// The text shown above the form.
     pub help: Option<Translated>,
     pub languages: Languages,
     pub urgent_harms: Vec<String>,
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
     pub population_layout: PopulationLayout,
-    /// `None` if only its screen tests anything; `population` is then empty.
+    /// `None` if the monitor has no population, so that only its screen tests anything. `population` is then empty.
     pub population_path: Option<PathBuf>,
     pub require_codes: bool,
     pub text_retention_days: Option<f64>,
     pub erase_withdrawn_answers: bool,
+    /// `None` unless publishing is enabled.
     pub publish: Option<Publish>,
 }
 
 impl MonitorConfig {
-    /// For a monitor of which only the tests are known. It reads no files and shows no form.
+    /// A config for a monitor of which only the model is known. Every other setting has its default.
     pub fn bare(model: Model) -> Self {
         Self {
             title: model.name.clone().into(),
@@ -147,7 +150,7 @@ impl MonitorConfig {
         &self.model.name
     }
 
-    /// For work that needs a population.
+    /// The path of the population file, or an error for the user if the monitor has none.
     pub fn require_population(&self) -> Result<&Path> {
         let missing = || {
             format!(
@@ -162,9 +165,37 @@ impl MonitorConfig {
     pub fn listed(&self, kind: Kind) -> &[String] {
         self.layout.naming.as_ref().map_or(&[], |naming| naming.lists.of(kind))
     }
+
+    /// The label that the public sees for a harm or a product. A name that the config does not list is its own label.
+    pub fn label<'a>(&'a self, kind: Kind, name: &'a str, language: &Language) -> &'a str {
+        self.model.labels.get(&Key::of(kind, name)).map_or(name, |label| language.pick(label))
+    }
+
+    /// The public texts that lack a translation into one of the monitor's languages.
+    pub fn untranslated(&self) -> Vec<Untranslated> {
+        let mut texts: Vec<(String, &Translated)> = vec![("title".into(), &self.title)];
+        texts.extend(self.help.iter().map(|help| ("help".into(), help)));
+        for feature in self.model.schema.features() {
+            let key = |key: &str| format!("{}.{key}", feature.name);
+            texts.push((key("label"), &feature.label));
+            texts.extend(feature.help.iter().map(|help| (key("help"), help)));
+            // The public sees a feature's title only in published findings.
+            texts.extend(self.publish.map(|_| (key("title"), &feature.title)));
+            let levels = feature.levels.iter().zip(&feature.labels);
+            texts.extend(levels.map(|(level, label)| (key(&format!("labels.{level}")), label)));
+        }
+        let listed = Kind::ALL
+            .into_iter()
+            .flat_map(|kind| self.listed(kind).iter().map(move |name| (Key::of(kind, name), name)));
+        texts.extend(
+            listed.filter_map(|(key, name)| Some((format!("screen.labels.{name}"), self.model.labels.get(&key)?))),
+        );
+        self.languages.untranslated(&texts)
+    }
 }
 
 impl Section {
+    /// Checks the keys that say how files are read, without opening any file.
     pub fn files(&self, folder: &Path) -> Result<FileConfig> {
         let queries = Queries {
             tables: &self.tables,
@@ -223,6 +254,7 @@ impl Section {
         })
     }
 
+    /// Checks that a monitor with no population has a screen, and sets no key that needs a population.
     fn check_without_population(&self) -> Result<(), Invalid> {
         require!(
             self.screen.is_some(),
@@ -242,6 +274,7 @@ impl Section {
         needing.map_or(Ok(()), |(key, _)| Err(Invalid::new(key, "needs a population; remove it, or set `population`")))
     }
 
+    /// Checks the table, reads the population file and the translations, and forms the groups.
     pub fn build(self, folder: &Path) -> Result<MonitorConfig> {
         require!(
             is_plain_name(&self.name),
@@ -306,7 +339,7 @@ impl Section {
             title,
             model: Arc::new(model),
             help: self.help,
-            languages: super::languages::read(self.languages, &self.translations, folder)?,
+            languages: read_languages(self.languages, &self.translations, folder)?,
             layout,
             population: Arc::new(population),
             population_layout,
@@ -317,4 +350,15 @@ impl Section {
             publish: self.publish.filter(|publish| publish.enabled),
         })
     }
+}
+
+/// The languages in the key `languages`, English by default, with the message files in the key `translations`.
+fn read_languages(tags: Option<Vec<String>>, files: &BTreeMap<String, PathBuf>, folder: &Path) -> Result<Languages> {
+    let read = |(tag, path): (&String, &PathBuf)| {
+        let text = Source::open(&folder.join(path)).and_then(|source| decode(&source));
+        let key = || format!("translations.{} (a path relative to the config)", printable(tag));
+        Ok((tag.clone(), text.with_context(key)?))
+    };
+    let files = files.iter().map(read).collect::<Result<_>>()?;
+    Ok(Languages::new(&tags.unwrap_or_else(|| vec!["en".into()]), &files)?)
 }

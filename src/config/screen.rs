@@ -1,4 +1,4 @@
-//! `[monitor.screen]`.
+//! The `[monitor.screen]` table.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -39,6 +39,7 @@ pub(super) struct Section {
 }
 
 impl Section {
+    /// How harms and products are read from a report or a file.
     pub fn naming(&self) -> Result<Naming, Invalid> {
         require!(self.separator.as_deref() != Some(""), "separator", "is empty; leave it out for one name in a field");
         let [harms, products] =
@@ -50,7 +51,7 @@ impl Section {
         })
     }
 
-    /// How the form words each listed name.
+    /// The label on the form of each listed harm and product, which is its name unless `labels` gives another.
     pub fn labels(&self) -> Result<HashMap<Key, Translated>, Invalid> {
         let listed = Kind::ALL.into_iter().zip([&self.harms, &self.products]);
         let listed = listed.flat_map(|(kind, names)| {
@@ -73,7 +74,7 @@ impl Section {
         Ok(checked.of(Kind::Harm).to_vec())
     }
 
-    /// What it leaves out is as in the `monitor`.
+    /// The screen's rules. Alpha and beta default to those of the `monitor`.
     pub fn rules(&self, monitor: Settings) -> ScreenRules {
         ScreenRules {
             alpha: self.alpha.unwrap_or(monitor.alpha),

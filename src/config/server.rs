@@ -1,4 +1,4 @@
-//! `[server]`.
+//! The `[server]` table.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -17,12 +17,12 @@ pub struct ServerConfig {
     pub trusted_proxies: Vec<IpNet>,
     pub cors_origins: Vec<String>,
     pub rate_limit: RateLimit,
-    /// Where people reach the service, for the links in messages.
+    /// The URL at which people reach the service, for the links in messages.
     pub public_url: Option<String>,
     idle_timeout_seconds: Option<u32>,
 }
 
-/// What one client may ask of the public routes.
+/// The limit on one client's requests to the public routes.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct RateLimit {
@@ -32,12 +32,13 @@ pub struct RateLimit {
 }
 
 impl Default for RateLimit {
-    /// Six requests each for 200 people behind one address.
+    /// The burst allows six requests each for 200 people behind one address.
     fn default() -> Self {
         Self { enabled: true, burst: 1_200, per_minute: 120 }
     }
 }
 
+/// Deserializes a list of IP ranges, in which a single address is a range of one.
 fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
     let parse = |text: String| {
         let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
@@ -52,8 +53,8 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D:
 }
 
 impl ServerConfig {
-    /// How long a connection may wait for its next request. A load balancer, usually at 60 seconds, must give up
-    /// first, or it may send a request on one that we are closing.
+    /// How long a connection may wait for its next request. The default is above the 60 seconds that are usual for a
+    /// load balancer, which must close first, or it may send a request on a connection that the service is closing.
     pub fn idle_timeout(&self) -> Duration {
         Duration::from_secs(self.idle_timeout_seconds.unwrap_or(75).into())
     }

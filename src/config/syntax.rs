@@ -1,4 +1,4 @@
-//! TOML errors that name the line, the key and the fix.
+//! Parses TOML, and rewords its errors to name the line, the key and the fix.
 
 use anyhow::{Result, anyhow};
 use serde::de::DeserializeOwned;
@@ -12,9 +12,11 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T> {
         .map_err(|error| explain(&text, error.inner(), Some(error.path().to_string())))
 }
 
+/// Rewords a TOML error. `path` is the key whose value was refused, or `None` for an error of syntax.
 fn explain(text: &str, error: &toml::de::Error, path: Option<String>) -> anyhow::Error {
     let index = text.bytes().take(error.span().map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count();
-    let (line, source) = (index + 1, text.lines().nth(index).unwrap_or_default().trim());
+    let line = index + 1;
+    let source = text.lines().nth(index).unwrap_or_default().trim();
     let message = error.message();
     // Serde puts the offending word, and then each one it would accept, between backticks.
     let mut words = message.split('`').skip(1).step_by(2);
@@ -48,7 +50,7 @@ fn explain(text: &str, error: &toml::de::Error, path: Option<String>) -> anyhow:
     anyhow!("{}", printable(&format!("line {line}: {place}: {advice}")))
 }
 
-/// `beta = 1,5`.
+/// Whether the line has a number with a comma, as in `beta = 1,5`.
 fn has_decimal_comma(line: &str) -> bool {
     let value = line.split_once('=').map_or("", |(_, value)| value.trim_start());
     value.split_once(',').is_some_and(|(whole, _)| whole.parse::<u64>().is_ok())

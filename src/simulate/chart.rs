@@ -1,4 +1,5 @@
-//! Trials stopped against reports, with a panel for each scenario and beta.
+//! Charts the share of trials that have raised an alarm against the number of reports, with a panel for each scenario
+//! and β.
 
 use super::Summary;
 use crate::chart::{Axis, Plot, Sheet, Stroke};
@@ -22,16 +23,16 @@ fn label(arm: &Summary) -> String {
 }
 
 fn stroke(arm: &Summary) -> Stroke {
-    let [corrected, not] = match arm.test {
+    let [corrected, uncorrected] = match arm.test {
         Test::Mixture => ["main solid", "main dashed"],
         Test::Betting => ["limit solid", "limit dashed"],
         Test::ZFinite => ["bound solid", "bound dashed"],
         Test::ZAsymptotic => ["alarm solid", "alarm dashed"],
     };
-    if arm.correction == Correction::Bonferroni { corrected } else { not }
+    if arm.correction == Correction::Bonferroni { corrected } else { uncorrected }
 }
 
-/// Reports run on a log scale, since the tests differ by orders of magnitude.
+/// Plots one line for each arm. The axis of reports is logarithmic, since the tests differ by orders of magnitude.
 fn panel(arms: &[Summary]) -> Plot {
     let times = || arms.iter().flat_map(|arm| arm.stopping_times.iter().copied());
     let (first, last) = (times().min().unwrap_or(1) as f64, times().max().map_or(1_000, |time| time + 1) as f64);

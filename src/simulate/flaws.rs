@@ -1,4 +1,4 @@
-//! What real inputs do to a test: a population that is known only in part, blank answers, sorted files.
+//! Simulates the flaws of real inputs: a population that is known only in part, blank answers, and sorted files.
 
 use chrono::{DateTime, TimeDelta};
 use rand::RngExt;
@@ -19,22 +19,23 @@ pub struct Flaws {
     pub sorting: Option<Sorting>,
 }
 
-/// What the test is given in place of the true population.
+/// A partial view of the true population, which the test is given in its place.
 pub struct Glimpse {
     /// The true population.
     pub people: Vec<(Cell, f64)>,
-    /// Whether it gets each feature's shares alone, and no cells.
+    /// Whether the test gets only each feature's own shares, and none for combinations of features.
     pub marginals: bool,
-    /// The size of a sample, drawn afresh for each stream.
+    /// The size of the sample that the test gets, which is drawn afresh for each trial. `None` for exact shares.
     pub sample: Option<u64>,
-    /// What the test is told about that.
+    /// What the test is told about the sample. With `None`, it takes the shares as exact.
     pub sampling: Option<Sampling>,
 }
 
 impl Glimpse {
-    /// The model with its groups formed from this glimpse.
+    /// A copy of `model` whose groups and shares come from this view of the population.
     pub(super) fn model(&self, model: &Model, rng: &mut ChaCha8Rng) -> Result<Model, Invalid> {
-        let (schema, mut builder) = (&model.schema, PopulationBuilder::default());
+        let schema = &model.schema;
+        let mut builder = PopulationBuilder::default();
         let mut weights: Vec<_> = self.people.iter().map(|&(_, share)| share).collect();
         if let Some(size) = self.sample {
             let sampler = WeightedIndex::new(&weights).expect("a population holds somebody");
@@ -59,16 +60,17 @@ impl Glimpse {
 /// A stream that arrives as a file sorted by a feature.
 pub struct Sorting {
     pub feature: usize,
-    /// Its reports are dated evenly over this many days, or not at all.
+    /// The number of days over which the reports' dates are spread evenly. `None` if they have no dates.
     pub days: Option<u32>,
-    /// Whether it is sorted by date first.
+    /// Whether the file is sorted by date first, and by the feature within each day.
     pub within_days: bool,
     pub order: RowOrder,
 }
 
 impl Sorting {
-    /// The reports as `analyze` and `import` would take them from that file.
-    pub(super) fn taken(&self, schema: &Schema, reports: Vec<Cell>) -> Vec<Cell> {
+    /// Sorts `reports` as the file would be, and returns them in the order in which `analyze` and `import` would read
+    /// that file.
+    pub(super) fn reorder(&self, schema: &Schema, reports: Vec<Cell>) -> Vec<Cell> {
         let count = reports.len() as i64;
         let date = |index| Some(DateTime::UNIX_EPOCH + TimeDelta::days(index * i64::from(self.days?) / count));
         let mut rows: Vec<_> = (0..).zip(reports).map(|(index, cell)| (cell, date(index))).collect();
@@ -86,6 +88,7 @@ impl Sorting {
 }
 
 impl Flaws {
+    /// `cell` with each answer made unknown with the chance `blank`.
     pub(super) fn blanked(&self, schema: &Schema, cell: Cell, rng: &mut ChaCha8Rng) -> Cell {
         Cell(schema.masks().iter().filter(|_| !rng.random_bool(self.blank)).map(|mask| cell.0 & mask).sum())
     }

@@ -1,18 +1,20 @@
-//! A chance of reporting that depends on a column.
+//! Models of who reports: a person's chance of reporting, as a function of one column of their row.
 
 use std::str::FromStr;
 
 use crate::population::Feature;
 use crate::text::quoted;
 
-/// The paper's models, over the debt-to-income ratio: healthy, manageable, unmanageable, struggling.
+/// The reporting models of the paper that `docs/method.md` cites. Their keys are lower edges of the debt-to-income
+/// ratio, in percent, for its four classes: healthy, manageable, unmanageable and struggling.
 const PRESETS: [(&str, &str); 3] = [
     ("correlated", "0=0.9,36=0.5,43=0.3,50=0.1"),
     ("all-denials", "*=1"),
     ("anti-correlated", "0=0.1,36=0.5,43=0.7,50=0.9"),
 ];
 
-/// `NAME:KEY=CHANCE,…`. A number as key is a lower edge, `*` is anything else, and other text is a value.
+/// A chance of reporting for each value of a column, written `NAME:KEY=CHANCE,…`. A key that is a number is the lower
+/// edge of a range, `*` matches any other value, and other text matches itself.
 #[derive(Debug, Clone)]
 pub struct ReportingModel {
     pub name: String,
@@ -40,7 +42,7 @@ impl FromStr for ReportingModel {
 }
 
 impl ReportingModel {
-    /// 0 for a value that no rule covers.
+    /// The chance that a person with this value reports. It is 0 if no rule covers the value.
     pub fn chance(&self, value: &str) -> f64 {
         let named = |key: &str| self.rules.iter().find(|rule| rule.0 == key).map(|rule| rule.1);
         let by_edge = || {
@@ -55,7 +57,7 @@ impl ReportingModel {
     }
 }
 
-/// A band such as `30%-<36%` stands for the first number in it.
+/// The value as a number. A band such as `30%-<36%` gives the first number in it.
 pub fn first_number(value: &str) -> Option<f64> {
     let first_in_band =
         || value.split(|c: char| !c.is_ascii_digit() && c != '.').find_map(|digits| digits.parse().ok());

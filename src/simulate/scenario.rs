@@ -1,4 +1,4 @@
-//! Where a stream's reports come from.
+//! The distributions from which a trial's reports are drawn.
 
 use std::sync::Arc;
 
@@ -12,12 +12,12 @@ use super::Flaws;
 use crate::invalid::{Invalid, require};
 use crate::population::{Baseline, Cell, Group};
 
-/// A stretch of a stream in which nothing changes.
+/// A part of a stream in which the population and the chances of reporting do not change.
 pub struct Phase {
-    /// The number of reports before it.
+    /// The number of reports before the phase.
     pub(super) start: u64,
     pub(super) baseline: Arc<Baseline>,
-    /// Those who report, each with a weight.
+    /// The cells that reports are drawn from, each with its weight.
     pub(super) people: Vec<(Cell, f64)>,
     sampler: WeightedIndex<f64>,
 }
@@ -35,7 +35,8 @@ impl Phase {
     }
 }
 
-/// The same people, with the group's chance multiplied by `ratio` at everyone else's expense.
+/// Reweights `people` so that the group's chance of making a report is multiplied by `ratio`. The other weights are
+/// scaled to keep the total.
 pub fn with_excess(people: &[(Cell, f64)], group: &Group, ratio: f64) -> Result<Vec<(Cell, f64)>, Invalid> {
     let sum = |inside| {
         people.iter().filter(|(cell, _)| group.contains(*cell) == inside).map(|(_, weight)| weight).sum::<f64>()
@@ -55,21 +56,25 @@ pub fn with_excess(people: &[(Cell, f64)], group: &Group, ratio: f64) -> Result<
         .collect())
 }
 
+/// A recipe for random streams of reports.
 pub struct Scenario {
     pub name: String,
-    /// In order, the first starting at 0.
+    /// The phases in order. The first starts at 0.
     pub phases: Vec<Phase>,
-    /// Whether each person of the one phase reports at most once, with their weight as the chance.
+    /// Whether reports are drawn without replacement. There is then one phase, and each of its `people` is one
+    /// person, who reports once with their weight as the chance.
     pub shuffled: bool,
     pub max_reports: u64,
-    /// The number of reports before a late excess.
+    /// The number of reports before the excess begins, if it begins late.
     pub onset: Option<u64>,
-    /// `None` if they are those who report in the last phase.
+    /// The cells of the people who are harmed, with weights. `None` if they are distributed like the last phase's
+    /// reporters.
     pub harmed: Option<Vec<(Cell, f64)>>,
     pub flaws: Flaws,
 }
 
 impl Scenario {
+    /// A scenario without flaws, whose reports are drawn independently.
     pub fn drawn(name: &str, phases: Vec<Phase>, max_reports: u64) -> Self {
         Self {
             name: name.into(),
@@ -82,7 +87,7 @@ impl Scenario {
         }
     }
 
-    /// The reports of one phase.
+    /// Draws the reports of the phase at `index`.
     pub(super) fn reports<'a>(&'a self, index: usize, rng: &'a mut ChaCha8Rng) -> Box<dyn Iterator<Item = Cell> + 'a> {
         let phase = &self.phases[index];
         let end = self.phases.get(index + 1).map_or(self.max_reports, |next| next.start);

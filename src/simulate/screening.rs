@@ -14,22 +14,24 @@ use crate::screen::{Against, Key, Kind, Plan, Question};
 
 const PLANTED: &str = "planted harm";
 
+/// The exposure that a planted harm is associated with.
 #[derive(Clone, Copy)]
 pub enum Carrier {
     Product(Key),
     Group(u32),
 }
 
-/// A new harm, which is added to some of the reports that name any.
+/// An artificial harm, which is added at random to reports that already name a harm.
 #[derive(Clone, Copy)]
 pub struct Plant {
     pub carrier: Carrier,
-    /// Its chance in a report without the carrier.
+    /// The chance that the harm is added to a report without the exposure.
     pub chance: f64,
-    /// What the carrier multiplies its odds by.
+    /// The factor by which the exposure multiplies the odds of the harm.
     pub odds_ratio: f64,
 }
 
+/// An experiment on the screen.
 pub struct Screenings<'a> {
     pub model: &'a Arc<Model>,
     pub stream: &'a NamedStream,
@@ -44,26 +46,27 @@ pub struct ScreenSummary {
     pub beta: f64,
     pub trials: u64,
     pub mean_questions: f64,
-    /// The trials with any signal about a harm that was not planted.
+    /// The number of trials with a false signal about a harm that was not planted.
     pub with_false_signal: u64,
     pub false_signal_rate: f64,
-    /// The trials that flagged the planted harm with its product or group.
+    /// The number of trials that flagged the planted harm with its product or group. `None` if no harm was planted.
     pub found: Option<u64>,
-    /// Over all trials, so null unless most found it: the reports until then,
+    /// The median number of reports until the planted harm was found, over all trials. `None` unless more than half
+    /// found it.
     pub median_reports: Option<u64>,
-    /// and those among them with both the harm and its product or group.
+    /// Like `median_reports`, but counting only *cases*: reports with both the planted harm and its product or group.
     pub median_cases: Option<u64>,
 }
 
 struct Trial {
     questions: u64,
     has_false_signal: bool,
-    /// The reports and the cases until the planted harm was found.
+    /// The numbers of reports and of cases when the planted harm was found.
     found: Option<(u64, u64)>,
 }
 
 impl Screenings<'_> {
-    /// A trial's stream depends only on the seed and its number.
+    /// Runs the trials in parallel. `finished_one` is called after each trial.
     pub fn run(&self, plan: &Arc<Plan>, finished_one: impl Fn() + Sync) -> Result<ScreenSummary, Invalid> {
         let trial = |number| self.trial(plan, number as u64).inspect(|_| finished_one());
         let trials =
@@ -93,25 +96,27 @@ impl Screenings<'_> {
             rng.set_stream(2 * number + purpose);
             rng
         });
-        let (mut engine, planted) =
-            (Engine::new(self.model.clone()).screening(Some(plan.clone())), Key::of(Kind::Harm, PLANTED));
-        let carrying = match self.plant.map(|plant| plant.carrier) {
+        let mut engine = Engine::new(self.model.clone()).screening(Some(plan.clone()));
+        let planted = Key::of(Kind::Harm, PLANTED);
+        let exposed_products = match self.plant.map(|plant| plant.carrier) {
             Some(Carrier::Product(product)) => plan.covered_by(product),
             _ => Vec::new(),
         };
-        let (mut trial, mut flagged) = (Trial { questions: 0, has_false_signal: false, found: None }, Vec::new());
-        let (mut carriers, mut cases) = (0, 0);
+        let mut trial = Trial { questions: 0, has_false_signal: false, found: None };
+        let mut flagged = Vec::new();
+        let mut exposed = 0;
+        let mut cases = 0;
         self.stream.visit(&self.model.schema, &mut rng, |cell, mut names| {
             if let Some(plant) = self.plant.filter(|_| names.keys(Kind::Harm).next().is_some()) {
-                let is_carrier = match plant.carrier {
-                    Carrier::Product(_) => names.keys(Kind::Product).any(|product| carrying.contains(&product)),
+                let is_exposed = match plant.carrier {
+                    Carrier::Product(_) => names.keys(Kind::Product).any(|product| exposed_products.contains(&product)),
                     Carrier::Group(group) => self.model.group(group).contains(cell),
                 };
-                let odds = plant.chance / (1.0 - plant.chance) * if is_carrier { plant.odds_ratio } else { 1.0 };
-                carriers += u64::from(is_carrier);
+                let odds = plant.chance / (1.0 - plant.chance) * if is_exposed { plant.odds_ratio } else { 1.0 };
+                exposed += u64::from(is_exposed);
                 if planting.random_bool(odds / (1.0 + odds)) {
                     names.add(planted, PLANTED)?;
-                    cases += u64::from(is_carrier);
+                    cases += u64::from(is_exposed);
                 }
             }
             engine.observe_named(cell, &names, &mut flagged);
@@ -128,14 +133,15 @@ impl Screenings<'_> {
             Ok(())
         })?;
         require!(
-            self.plant.is_none() || carriers > 0,
+            self.plant.is_none() || exposed > 0,
             "--plant",
             "no report has this group or product; without a file, the products are called \"product 1\" to \"product 8\""
         );
         Ok(Trial { questions: engine.questions(), ..trial })
     }
 
-    /// A shuffle leaves a file's reporters as unlike the population as they were.
+    /// Whether the question's null is true in this stream, so that a signal is false. Shuffling harms does not make a
+    /// file's reporters resemble the population, so a question against the population may have a true signal.
     fn is_null(&self, question: Question) -> bool {
         question.against() == Against::OtherReports || matches!(self.stream, NamedStream::Generated { .. })
     }

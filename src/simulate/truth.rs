@@ -1,4 +1,4 @@
-//! What is true of each of a model's groups in a scenario.
+//! The true shares and rates of a model's groups in a scenario, against which alarms and bounds are judged.
 
 use std::sync::Arc;
 
@@ -8,18 +8,18 @@ use super::Scenario;
 use crate::engine::Model;
 use crate::population::{Cell, UnknownAnswers};
 
-/// For one phase.
+/// The groups' true shares and chances of reporting in one phase.
 pub struct Rates {
-    /// The number of reports before it.
+    /// The number of reports before the phase.
     pub start: u64,
-    /// Each group's true share of the population,
+    /// Each group's true share of the population.
     pub shares: Vec<f64>,
-    /// and its chance of making the next report.
+    /// Each group's chance of making the next report.
     pub chances: Vec<f64>,
 }
 
 impl Rates {
-    /// Whether the group's null is false, beyond the rounding of a table's figures.
+    /// Whether the group's null is false, by more than the rounding of a table's figures could explain.
     pub fn exceeds(&self, group: usize, beta: f64) -> bool {
         self.chances[group] > beta * self.shares[group] * (1.0 + 1e-6)
     }
@@ -51,13 +51,16 @@ impl Truth {
     }
 }
 
-/// Each group's share of those of the people whom its test would see.
+/// Each group's share of `people`. If unknown answers are left out, it is the share of those who answer the group's
+/// features.
 fn group_shares(model: &Model, people: &[(Cell, f64)]) -> Vec<f64> {
-    let (mut shares, mut scratch) = (vec![0.0; model.groups.formed.len()], Vec::new());
+    let mut shares = vec![0.0; model.groups.formed.len()];
+    let mut scratch = Vec::new();
     for &(cell, weight) in people {
         model.index.members(cell, &mut scratch).iter().for_each(|&group| shares[group as usize] += weight);
     }
-    let (left_out, mut totals) = (model.groups.rules.unknown_answers == UnknownAnswers::LeftOut, HashMap::default());
+    let left_out = model.groups.rules.unknown_answers == UnknownAnswers::LeftOut;
+    let mut totals = HashMap::default();
     for (share, group) in shares.iter_mut().zip(&model.groups.formed).filter(|(share, _)| **share > 0.0) {
         let needed = if left_out { group.mask } else { 0 };
         let seen = people.iter().filter(|&&(cell, _)| needed & !model.schema.mask_of(cell) == 0);
