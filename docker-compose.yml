@@ -1,4 +1,4 @@
-# It needs both secrets, for example in a .env file, and a config in groundswell-config. See docs/install.md.
+# It needs both secrets, for example in a .env file, and a config in groundswell-config. See docs/getting-started/install.md.
 services:
   groundswell:
     build: .

@@ -84,7 +84,7 @@ fn follow(page: &str, folder: &Folder) {
 
 #[test]
 fn an_operator_gets_from_nothing_to_an_alarm_and_a_backup() {
-    follow("docs/first-service.md", &Folder::new());
+    follow("docs/getting-started/first-service.md", &Folder::new());
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn an_analyst_gets_from_a_download_to_a_finding() {
     for name in ["1998VAERSData.zip", "1999VAERSData.zip"] {
         std::os::unix::fs::symlink(data::path(&format!("vaers-1990s/{name}")), folder.path().join(name)).unwrap();
     }
-    follow("docs/first-analysis.md", &folder);
+    follow("docs/getting-started/first-analysis.md", &folder);
 }
 
 #[test]

@@ -31,7 +31,8 @@ fn a_listed_site_reports_and_withdraws_from_a_browser() {
 
 /// nginx with the manual's block, and its URL.
 fn nginx(folder: &Folder, service: &Service) -> (Helper, String) {
-    let block = include_str!("../../../docs/operations.md").split("```nginx").nth(1).unwrap().split("```").next();
+    let block =
+        include_str!("../../../docs/running/operations.md").split("```nginx").nth(1).unwrap().split("```").next();
     let (block, port) = (block.unwrap().replace("http://127.0.0.1:8080", &service.url), free_port());
     let paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};"));
     let server = format!("http {{ {} access_log off; server {{ listen 127.0.0.1:{port}; {block} }} }}", paths.concat());
