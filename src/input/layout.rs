@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::condition::Condition;
-use super::date_column::DateOrder;
-use super::functions::functions;
-use super::naming::Naming;
+use super::columns::naming::Naming;
+use super::sql_functions::functions;
+use super::values::condition::Condition;
+use super::values::date_column::DateOrder;
 use crate::table::{Files, INPUT, Query, Quotes, Seeking, Source, Table, Wanted};
 
 /// How a monitor's report files are laid out, apart from the features.
@@ -16,28 +16,29 @@ pub struct Layout {
     pub date_column: Option<String>,
     pub id_column: Option<String>,
     pub description_column: Option<String>,
-    /// Empty where the config says that each row is one report.
+    /// The empty string means that each row is one report.
     pub count_column: Option<String>,
     pub version_column: Option<String>,
-    /// The names in a file with no header.
+    /// The column names of a file with no header.
     pub columns: Vec<String>,
     pub quotes: Option<Quotes>,
     pub date_order: Option<DateOrder>,
     pub sheet: Option<String>,
     pub conditions: Vec<Condition>,
     pub query: Option<Query>,
-    /// The files and members to read where there is no query.
+    /// Chooses the files and archive members to read where there is no query.
     pub pattern: Option<String>,
-    /// For a monitor with a screen.
+    /// How to read harms and products. Only a monitor with a screen has it.
     pub naming: Option<Arc<Naming>>,
 }
 
 impl Layout {
-    /// This layout with what a caller says about one file.
+    /// A copy of this layout with the options that a command or a request gives for one file.
     pub fn with(&self, conditions: Vec<Condition>, date_order: Option<DateOrder>, sheet: Option<String>) -> Self {
         Self { conditions, date_order: date_order.or(self.date_order), sheet, ..self.clone() }
     }
 
+    /// What `table` needs to find the sheet and the header. `wanted` are the columns that must be there.
     pub fn seeking(&self, wanted: Vec<Wanted>) -> Seeking {
         let named =
             [&self.date_column, &self.id_column, &self.description_column, &self.count_column, &self.version_column];
@@ -52,7 +53,7 @@ impl Layout {
     }
 
     pub fn table(&self, sources: &[Source], wanted: Vec<Wanted>) -> Result<Table> {
-        let Some(pattern) = self.pattern.as_ref().filter(|_| self.query.is_none() && !is_body(sources)) else {
+        let Some(pattern) = self.pattern.as_ref().filter(|_| self.query.is_none() && !is_upload(sources)) else {
             return open(sources, &self.seeking(wanted), self.query.as_ref(), self.date_order);
         };
         let files = Files::new(sources)?;
@@ -62,13 +63,14 @@ impl Layout {
     }
 }
 
+/// How a monitor's population file is laid out, apart from the features.
 #[derive(Debug, Clone, Default)]
 pub struct PopulationLayout {
     pub sheet: Option<String>,
-    /// Empty where the config says that each row is one person.
+    /// The empty string means that each row is one person.
     pub count_column: Option<String>,
     pub conditions: Vec<Condition>,
-    /// Columns that part the same people no further than once, so that their rows add up.
+    /// Columns, such as a county, that put each person in exactly one row, so that summing over them is right.
     pub sum_over: Vec<String>,
     /// What to take for a count that the publisher withheld.
     pub suppressed: Option<f64>,
@@ -76,13 +78,13 @@ pub struct PopulationLayout {
     pub date_order: Option<DateOrder>,
     pub query: Option<Query>,
     /// Whether the keys were written for another file, and hold only where this one has their columns.
-    pub borrowed: bool,
+    pub is_inherited: bool,
 }
 
 impl PopulationLayout {
-    /// For a population that takes over from the config's. It may be a later download, or a plain table.
+    /// The layout for a population file that replaces the config's, which may be a later download or a plain table.
     pub fn for_successor(&self, sheet: Option<String>) -> Self {
-        Self { sheet, query: None, borrowed: true, ..self.clone() }
+        Self { sheet, query: None, is_inherited: true, ..self.clone() }
     }
 
     pub fn seeking(&self, wanted: Vec<Wanted>) -> Seeking {
@@ -96,14 +98,14 @@ impl PopulationLayout {
     }
 }
 
-fn is_body(sources: &[Source]) -> bool {
+fn is_upload(sources: &[Source]) -> bool {
     sources.iter().any(Source::is_upload)
 }
 
-/// A query never runs on a request's body.
+/// Opens the sources as one table, through the query if there is one. A query never runs on a request's body.
 fn open(sources: &[Source], seeking: &Seeking, query: Option<&Query>, order: Option<DateOrder>) -> Result<Table> {
     let files = Files::new(sources)?;
-    match query.filter(|_| !is_body(sources)) {
+    match query.filter(|_| !is_upload(sources)) {
         Some(query) => query.run(&files, seeking, &functions(order)),
         None => files.table(seeking),
     }

@@ -1,20 +1,21 @@
-//! The first rows of a table, each with what it is taken for.
+//! The first rows of a table, each with how it is read.
 
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
 use super::layout::{Layout, PopulationLayout};
-use super::population_row::{People, PopulationColumns};
+use super::population::row::{PopulationColumns, PopulationRow};
 use super::rejects::Fault;
-use super::report_row::{Parsed, ReportColumns};
+use super::reports::row::{Parsed, ReportColumns};
 use crate::population::{Cell, Schema};
 use crate::screen::Kind;
 use crate::table::{Remarks, Row, Table};
 
+/// One row of a preview.
 #[derive(Serialize)]
 pub struct Shown {
-    /// Where the table has several.
+    /// The row's file, if the table has several.
     pub file: Option<String>,
     pub line: u64,
     pub fields: Vec<String>,
@@ -56,6 +57,7 @@ pub struct Preview {
 }
 
 impl Preview {
+    /// The rows as text only, for a table that no config describes.
     pub fn plain(table: &Table, rows: usize) -> Result<Self> {
         Self::gather(table, &[], rows, |row| Ok(Some(Meaning::bad(row.fault.map(Fault::of_row).as_slice()))))
     }
@@ -81,14 +83,14 @@ impl Preview {
         let mut columns = PopulationColumns::new(table, schema, layout)?;
         Self::gather(table, &columns.used(), rows, |row| {
             Ok(match columns.parse(row)? {
-                People::Some { cell, mask, weight } => Some(Meaning::of(schema, cell, mask, weight)),
-                People::Bad(faults) => Some(Meaning::bad(&faults)),
-                People::Excluded => None,
+                PopulationRow::People { cell, mask, weight } => Some(Meaning::of(schema, cell, mask, weight)),
+                PopulationRow::Bad(faults) => Some(Meaning::bad(&faults)),
+                PopulationRow::Excluded => None,
             })
         })
     }
 
-    /// `read` gives `None` for a row that is left out. Ever longer beginnings are read until one has enough.
+    /// Reads ever longer prefixes of the table until one has `wanted` rows. `read` gives `None` to leave a row out.
     fn gather(
         table: &Table,
         used: &[usize],
@@ -97,7 +99,8 @@ impl Preview {
     ) -> Result<Self> {
         let mut length = 1_000 + wanted as u64;
         loop {
-            let (mut rows, mut seen) = (Vec::new(), 0);
+            let mut rows = Vec::new();
+            let mut seen = 0;
             let remarks = table.first(length).rows_and_asides(used, |row| {
                 seen += 1;
                 if rows.len() < wanted && !row.is_aside {

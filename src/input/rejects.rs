@@ -13,22 +13,22 @@ const MAX_EXAMPLES: usize = 10;
 /// One thing wrong with a row.
 pub struct Fault {
     /// The column's name and the value in it, unless the row as a whole is at fault.
-    pub place: Option<(String, String)>,
+    pub field: Option<(String, String)>,
     pub cause: String,
 }
 
 impl Fault {
     pub fn of_row(cause: &str) -> Self {
-        Self { place: None, cause: cause.into() }
+        Self { field: None, cause: cause.into() }
     }
 
     pub fn of_value(table: &Table, row: &Row, column: usize, cause: impl Into<String>) -> Self {
-        Self { place: Some((table.column_name(column).into(), quoted(row.get(column)))), cause: cause.into() }
+        Self { field: Some((table.column_name(column).into(), quoted(row.get(column)))), cause: cause.into() }
     }
 
     /// The cause and its column, without the value.
     pub fn heading(&self) -> String {
-        match &self.place {
+        match &self.field {
             Some((column, _)) => format!("column {}: the value {}", quoted(column), self.cause),
             None => format!("the row {}", printable(&self.cause)),
         }
@@ -72,12 +72,13 @@ impl Rejects {
             cause.rows += 1;
             if cause.examples.len() < MAX_EXAMPLES {
                 cause.examples.push(
-                    fault.place.as_ref().map_or(format!("line {line}"), |(_, value)| format!("line {line}: {value}")),
+                    fault.field.as_ref().map_or(format!("line {line}"), |(_, value)| format!("line {line}: {value}")),
                 );
             }
         }
     }
 
+    /// An error if there is any bad row.
     pub fn into_result(self) -> Result<(), Self> {
         if self.rows == 0 { Ok(()) } else { Err(self) }
     }

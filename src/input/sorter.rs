@@ -9,26 +9,39 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result};
+use chrono::{DateTime, Utc};
 
-/// How many records are held at a time, both while sorting a run and while merging the runs. It is above
+/// How many records are held at a time, both while sorting a run and while merging the runs. The limit is above
 /// the most reports in a request, so that the service needs no temporary file.
-const HELD: usize = if cfg!(test) { 64 } else { 102_400 };
+const BUFFER_RECORDS: usize = if cfg!(test) { 64 } else { 102_400 };
 pub const NO_ROOM: &str = "cannot write a temporary file; set TMPDIR to a writable folder with room";
+/// What [`pack_date`] gives for no date.
+pub const NO_DATE: u64 = i64::MIN as u64;
 
+/// A date as one word of a record: the bits of its signed microseconds, so not a key to sort by.
+pub fn pack_date(date: Option<DateTime<Utc>>) -> u64 {
+    date.map_or(NO_DATE, |date| date.timestamp_micros() as u64)
+}
+
+pub fn unpack_date(word: u64) -> Option<DateTime<Utc>> {
+    DateTime::from_timestamp_micros(word as i64)
+}
+
+/// An external merge sort of records of `N` words.
 #[derive(Default)]
 pub struct Sorter<const N: usize> {
-    held: Vec<[u64; N]>,
-    /// Sorted runs of [`HELD`] records, of which the last may be shorter.
+    buffer: Vec<[u64; N]>,
+    /// Sorted runs of [`BUFFER_RECORDS`] records, of which the last may be shorter.
     file: Option<File>,
     written: usize,
 }
 
 impl<const N: usize> Sorter<N> {
     pub fn push(&mut self, record: [u64; N]) -> Result<()> {
-        if self.held.len() == HELD {
+        if self.buffer.len() == BUFFER_RECORDS {
             self.spill().context(NO_ROOM)?;
         }
-        self.held.push(record);
+        self.buffer.push(record);
         Ok(())
     }
 
@@ -37,54 +50,55 @@ impl<const N: usize> Sorter<N> {
             Some(file) => file,
             None => self.file.insert(tempfile::tempfile()?),
         };
-        self.held.sort_unstable();
+        self.buffer.sort_unstable();
         let mut out = BufWriter::with_capacity(1 << 16, file);
-        self.held.iter().try_for_each(|record| out.write_all(record.map(u64::to_le_bytes).as_flattened()))?;
-        self.written += self.held.len();
-        self.held.clear();
+        self.buffer.iter().try_for_each(|record| out.write_all(record.map(u64::to_le_bytes).as_flattened()))?;
+        self.written += self.buffer.len();
+        self.buffer.clear();
         out.flush()
     }
 
     pub fn finish(mut self) -> Result<Sorted<N>> {
         let mut runs = Vec::new();
         if self.file.is_none() {
-            self.held.sort_unstable();
-            runs.push(Run { window: 0..0, waiting: 0..self.held.len(), stored: 0..0 });
+            self.buffer.sort_unstable();
+            runs.push(Run { window: 0..0, unread: 0..self.buffer.len(), stored: 0..0 });
         } else {
             self.spill().context(NO_ROOM)?;
-            let count = self.written.div_ceil(HELD);
-            let width = (HELD / count).max(1);
-            self.held.resize(width * count, [0; N]);
+            let count = self.written.div_ceil(BUFFER_RECORDS);
+            let width = (BUFFER_RECORDS / count).max(1);
+            self.buffer.resize(width * count, [0; N]);
             runs.extend((0..count).map(|run| Run {
                 window: run * width..(run + 1) * width,
-                waiting: 0..0,
-                stored: run * HELD..self.written.min((run + 1) * HELD),
+                unread: 0..0,
+                stored: run * BUFFER_RECORDS..self.written.min((run + 1) * BUFFER_RECORDS),
             }));
         }
-        let mut sorted = Sorted { held: self.held, file: self.file, runs, heads: BinaryHeap::new() };
+        let mut sorted = Sorted { buffer: self.buffer, file: self.file, runs, heads: BinaryHeap::new() };
         for (index, run) in sorted.runs.iter_mut().enumerate() {
-            sorted.heads.extend(run.next(&mut sorted.held, sorted.file.as_ref())?.map(|head| Reverse((head, index))));
+            sorted.heads.extend(run.next(&mut sorted.buffer, sorted.file.as_ref())?.map(|head| Reverse((head, index))));
         }
         Ok(sorted)
     }
 }
 
 struct Run {
-    /// The part of the held records that this run reads into, and what it has yet to give of that.
+    /// The part of the shared buffer that this run reads into.
     window: Range<usize>,
-    waiting: Range<usize>,
-    /// Its records still in the file.
+    /// The part of `window` that has been filled and not yet returned.
+    unread: Range<usize>,
+    /// The run's records that are still in the file, by index.
     stored: Range<usize>,
 }
 
 impl Run {
-    fn next<const N: usize>(&mut self, held: &mut [[u64; N]], file: Option<&File>) -> Result<Option<[u64; N]>> {
-        if let Some(file) = file.filter(|_| self.waiting.is_empty()) {
+    fn next<const N: usize>(&mut self, buffer: &mut [[u64; N]], file: Option<&File>) -> Result<Option<[u64; N]>> {
+        if let Some(file) = file.filter(|_| self.unread.is_empty()) {
             let count = self.window.len().min(self.stored.len());
-            self.waiting = self.window.start..self.window.start + count;
+            self.unread = self.window.start..self.window.start + count;
             let mut bytes = [[0; 8]; 1024];
             let mut offset = (self.stored.start * N * 8) as u64;
-            for words in held[self.waiting.clone()].as_flattened_mut().chunks_mut(bytes.len()) {
+            for words in buffer[self.unread.clone()].as_flattened_mut().chunks_mut(bytes.len()) {
                 let bytes = &mut bytes[..words.len()];
                 file.read_exact_at(bytes.as_flattened_mut(), offset).context("cannot read a temporary file")?;
                 words.iter_mut().zip(&*bytes).for_each(|(word, bytes)| *word = u64::from_le_bytes(*bytes));
@@ -92,15 +106,16 @@ impl Run {
             }
             self.stored.start += count;
         }
-        Ok(self.waiting.next().map(|index| held[index]))
+        Ok(self.unread.next().map(|index| buffer[index]))
     }
 }
 
 /// The records in ascending order.
 pub struct Sorted<const N: usize> {
-    held: Vec<[u64; N]>,
+    buffer: Vec<[u64; N]>,
     file: Option<File>,
     runs: Vec<Run>,
+    /// The lowest remaining record of each run, with the run's index.
     heads: BinaryHeap<Reverse<([u64; N], usize)>>,
 }
 
@@ -108,7 +123,7 @@ impl<const N: usize> Sorted<N> {
     pub fn next(&mut self) -> Result<Option<[u64; N]>> {
         let Some(mut head) = self.heads.peek_mut() else { return Ok(None) };
         let Reverse((record, run)) = *head;
-        match self.runs[run].next(&mut self.held, self.file.as_ref())? {
+        match self.runs[run].next(&mut self.buffer, self.file.as_ref())? {
             Some(following) => *head = Reverse((following, run)),
             None => drop(PeekMut::pop(head)),
         }
@@ -122,7 +137,15 @@ mod tests {
 
     #[test]
     fn any_number_of_records_comes_back_as_a_sort_in_memory_gives_them() {
-        for count in [0, 1, HELD, HELD + 1, 3 * HELD, 10 * HELD + 7, 2 * HELD * HELD] {
+        for count in [
+            0,
+            1,
+            BUFFER_RECORDS,
+            BUFFER_RECORDS + 1,
+            3 * BUFFER_RECORDS,
+            10 * BUFFER_RECORDS + 7,
+            2 * BUFFER_RECORDS * BUFFER_RECORDS,
+        ] {
             let mut records: Vec<_> = (0..count as u64).map(|n| [n.wrapping_mul(2_654_435_761) % 101, n]).collect();
             let mut sorter = Sorter::default();
             records.iter().for_each(|&record| sorter.push(record).unwrap());

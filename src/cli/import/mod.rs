@@ -1,13 +1,9 @@
-//! `import`: a file into a monitor, checked whole and then stored in parts.
+//! The `import` command: its flags, progress bars, file of bad rows and summary. [`crate::import`] has the rules.
 
-mod identities;
-mod lineage;
 mod rejects;
-mod spool;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
 use serde::Serialize;
@@ -19,16 +15,15 @@ use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::progress;
 use crate::engine::{Engine, RowOrder};
+use crate::import::{self, CheckedRows, Claim};
 use crate::input::ReportFile;
 use crate::monitor::{Monitor, Tally};
 use crate::store::audit::Act;
-use crate::store::imports::{self, Run};
+use crate::store::imports::Run;
 use crate::store::private::IfRunning;
 use crate::store::senders::Sender;
 use crate::text::{counted, is_plain_name, thousands};
-use lineage::Claim;
 use rejects::RejectsFile;
-use spool::Spool;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -71,7 +66,7 @@ struct Summary {
     excluded: u64,
     rejected: u64,
     rejects_file: Option<PathBuf>,
-    /// About what the rows mean, and their order.
+    /// Doubts about how the rows were read, ordered or counted.
     warnings: Vec<String>,
     /// A dry run counts a row with a known id as added, since it compares no content.
     #[serde(flatten)]
@@ -92,21 +87,24 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         output::doubt(&fresh.guarantee(), &fresh.warnings());
     }
     if args.dry_run && !args.location.exists() {
-        let (spool, mut summary) = check(&file, &[], &args)?;
-        summary.tally.added = spool.items;
+        let (checked, mut summary) = check(&file, &[], &args)?;
+        summary.tally.added = checked.items;
         return print(&summary, args.format);
     }
     let mut summary = args.location.start(IfRunning::Join)?.run(async |db| {
         let stored = Monitor::find(&db, chosen.clone(), &config.endpoints).await?;
-        let known = match &stored {
-            Some(monitor) => imports::runs(&mut *db.bulk().await?, monitor.id).await?,
+        let earlier_runs = match &stored {
+            Some(monitor) => import::earlier_runs(monitor).await?,
             None => Vec::new(),
         };
-        let (spool, mut summary) = block_in_place(|| check(&file, &known, &args))?;
+        let (checked, mut summary) = block_in_place(|| check(&file, &earlier_runs, &args))?;
         summary.tally = match stored {
-            stored if args.dry_run => forecast(stored.as_deref(), spool).await?,
-            Some(monitor) => store(&monitor, spool, &file, &args).await?,
-            None => store(&Monitor::open(&db, chosen.clone(), &config.endpoints).await?, spool, &file, &args).await?,
+            stored if args.dry_run => checked.forecast(stored.as_deref()).await?,
+            Some(monitor) => store(&monitor, checked, &file, &args).await?,
+            None => {
+                let monitor = Monitor::open(&db, chosen.clone(), &config.endpoints).await?;
+                store(&monitor, checked, &file, &args).await?
+            }
         };
         Ok(summary)
     })?;
@@ -121,7 +119,8 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     print(&summary, args.format)
 }
 
-fn check(file: &ReportFile, known: &[Run], args: &Args) -> Result<(Spool, Summary)> {
+/// The first pass. Prints its notes and warnings, and fails on bad rows unless they are to be skipped.
+fn check(file: &ReportFile, earlier_runs: &[Run], args: &Args) -> Result<(CheckedRows, Summary)> {
     let stem = args.files[0].file_stem().filter(|&stem| stem != "-").unwrap_or("stdin".as_ref());
     let path = args.rejects.clone().unwrap_or_else(|| Path::new(stem).with_added_extension("rejects.csv"));
     let mut rejects_file =
@@ -131,27 +130,19 @@ fn check(file: &ReportFile, known: &[Run], args: &Args) -> Result<(Spool, Summar
         (_, true) => Claim::SamePeople,
         _ => Claim::Nothing,
     };
-    let (spool, rejects) = Spool::fill(
-        file,
-        args.order.unwrap_or(file.model.order),
-        known,
-        args.source.as_deref(),
-        claim,
-        rejects_file.as_mut(),
-    )?;
-    output::note(&spool.remarks.notes);
+    let order = args.order.unwrap_or(file.model.order);
+    let options = import::Options { order, earlier_runs, source: args.source.as_deref(), claim };
+    let (checked, rejects) =
+        CheckedRows::read(file, options, progress::reading("checking", &file.table), |row, faults| {
+            rejects_file.as_mut().map_or(Ok(()), |file| file.add(row, faults))
+        })?;
+    output::note(&checked.remarks.notes);
     let mut summary = Summary {
         dry_run: args.dry_run,
-        rows: spool.rows,
-        excluded: spool.excluded,
+        rows: checked.rows,
+        excluded: checked.excluded,
         rejected: rejects.rows,
-        warnings: spool
-            .remarks
-            .doubts
-            .iter()
-            .cloned()
-            .chain(spool.sequence.arrangement.warning(&file.table.name))
-            .collect(),
+        warnings: checked.remarks.doubts.clone(),
         ..Summary::default()
     };
     if let Err(rejects) = rejects.into_result() {
@@ -164,39 +155,28 @@ fn check(file: &ReportFile, known: &[Run], args: &Args) -> Result<(Spool, Summar
         summary.rejects_file = rejects_file.map(|file| file.finish().map(|()| path)).transpose()?;
     }
     output::warn(&summary.warnings);
-    Ok((spool, summary))
+    Ok((checked, summary))
 }
 
-async fn forecast(monitor: Option<&Monitor>, mut spool: Spool) -> Result<Tally> {
-    let mut unchanged = 0;
-    if let Some(monitor) = monitor {
-        let taken = imports::taken(&mut *monitor.db.bulk().await?, monitor.id, &spool.files).await?;
-        while let rows @ [_, ..] = &spool.next_part(10_000)?[..] {
-            unchanged += rows.iter().filter(|&&(row, _)| taken.contains(row)).count() as u64;
-        }
-    }
-    Ok(Tally { added: spool.items - unchanged, unchanged, ..Tally::default() })
-}
-
-async fn store(monitor: &Arc<Monitor>, mut spool: Spool, file: &ReportFile, args: &Args) -> Result<Tally> {
-    let (files, name) =
-        (std::mem::take(&mut spool.files), Vec::from_iter(file.sources.iter().map(|source| &*source.name)).join(", "));
+/// The second pass. Ends by printing the monitor's own warnings.
+async fn store(monitor: &Monitor, checked: CheckedRows, file: &ReportFile, args: &Args) -> Result<Tally> {
+    let name = Vec::from_iter(file.sources.iter().map(|source| &*source.name)).join(", ");
     let sender = Sender::command_line(args.source.clone());
     let act = Act {
         actor: sender.name.clone(),
         action: "reports.import",
         details: json!({"file": name, "source": sender.source}),
     };
-    let bar = progress::bar("storing", spool.items);
-    let next_part = |limit| spool.next_part(limit).inspect(|rows| bar.inc(rows.len() as u64));
-    let tally = monitor.writer.import(files.into(), sender, act, next_part).await?;
+    let bar = progress::bar("storing", checked.items);
+    let tally = checked.store(monitor, sender, act, |items| bar.inc(items)).await?;
     let (guarantee, warnings) = monitor.read(|engine| (engine.guarantee(), engine.warnings())).await?;
     output::doubt(&guarantee, &warnings);
     Ok(tally)
 }
 
 fn print(summary: &Summary, format: Format) -> Result<()> {
-    let (mut out, tally) = (output::stdout(), &summary.tally);
+    let mut out = output::stdout();
+    let tally = &summary.tally;
     match format {
         Format::Json => return output::json(&mut out, summary),
         Format::Csv => {

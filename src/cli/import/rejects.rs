@@ -1,4 +1,4 @@
-//! The bad rows as CSV, each behind its line and cause. Once corrected, it can be imported as it is.
+//! A CSV file of the bad rows, each after its line and cause. Once corrected, the file can be imported as it is.
 
 use std::path::Path;
 

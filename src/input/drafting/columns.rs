@@ -4,27 +4,28 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
-use crate::input::counts::{Counted, likely_count};
-use crate::input::date_column::{DateColumn, DateOrder};
-use crate::input::dates::{could_be_date, part_of_a_date};
-use crate::input::excerpt::Excerpt;
-use crate::input::ids::{fingerprint, read_id};
-use crate::input::missing::is_missing;
-use crate::input::report_row::likely_version;
+use crate::input::columns::counts::{Counted, likely_count};
+use crate::input::columns::excerpt::Excerpt;
+use crate::input::columns::units::{unit_column, years_in};
+use crate::input::reports::row::likely_version;
 use crate::input::sorter::Sorter;
-use crate::input::units::{unit_column, years_in};
+use crate::input::values::date_column::{DateColumn, DateOrder};
+use crate::input::values::dates::{could_be_date, part_of_a_date};
+use crate::input::values::markers::is_missing;
+use crate::input::values::report_fields::{fingerprint, read_id};
 use crate::table::{Table, Wanted, sql_name};
 use crate::text::{folded, words};
 
-/// How many rows nominate the candidates. The one chosen is then tried on every row.
+/// Candidate columns are found in this many rows. The chosen column is then checked on all rows that were given.
 const SAMPLE_ROWS: u64 = 1_000;
 const SAMPLE_FIELDS: usize = 1_000_000;
 const BIRTH_WORDS: [&str; 3] = ["birth", "dob", "born"];
 
+/// A config key, and the column that it should probably name.
 pub struct Proposal {
     pub key: &'static str,
     pub column: String,
-    /// Why it cannot be used as things stand.
+    /// Why the key should be left commented out, if it should.
     pub doubt: Option<&'static str>,
 }
 
@@ -35,8 +36,9 @@ pub fn propose_columns(table: &Table, used: &[usize], order: Option<DateOrder>) 
     let free =
         |&column: &usize| !used.contains(&column) && !names[column].is_empty() && table.find(&[&names[column]]).is_ok();
 
-    // For each column: its filled values and the dates among them.
-    let (mut tallies, mut rows) = (vec![(0, 0); names.len()], 0);
+    // For each column, the number of filled values and the number of dates among them.
+    let mut tallies = vec![(0, 0); names.len()];
+    let mut rows = 0;
     table.first(SAMPLE_ROWS).rows(&[], |row| {
         rows += 1;
         for (column, (filled, dates)) in tallies.iter_mut().enumerate() {
@@ -96,9 +98,11 @@ pub fn conversions(
     date_column: Option<&str>,
     wanted: &mut [Wanted],
 ) -> Result<Option<String>> {
-    let (excerpt, mut added) = (Excerpt::of(&table.first(5 * SAMPLE_ROWS), SAMPLE_FIELDS)?, String::new());
+    let excerpt = Excerpt::of(&table.first(5 * SAMPLE_ROWS), SAMPLE_FIELDS)?;
+    let mut added = String::new();
     for (&column, names) in columns.iter().zip(wanted) {
-        let (name, filled) = (table.column_name(column), excerpt.values(column).filter(|text| !is_missing(text)));
+        let name = table.column_name(column);
+        let filled = excerpt.values(column).filter(|text| !is_missing(text));
         let is_birth = BIRTH_WORDS.iter().any(|word| folded(name).contains(word))
             && filled.clone().filter(|text| could_be_date(text)).count() * 2 > filled.count();
         let unit = unit_column(table, &excerpt, column, None)
@@ -123,7 +127,8 @@ fn names_an_id(name: &str) -> bool {
 }
 
 fn doubt_dates(table: &Table, column: usize, order: Option<DateOrder>) -> Option<&'static str> {
-    let (dates, mut all_dates) = (DateColumn::new(table, column, order), true);
+    let dates = DateColumn::new(table, column, order);
+    let mut all_dates = true;
     let read = table.rows(&[], |row| {
         let text = row.get(column);
         all_dates &= row.fault.is_some()
@@ -138,9 +143,11 @@ fn doubt_dates(table: &Table, column: usize, order: Option<DateOrder>) -> Option
     }
 }
 
-/// There is always one: ids that are unique here may start again in the next file, and merge people.
+/// The doubt about a column of ids. There is always one, since ids
+/// that are unique here may start again in the next file, and merge people.
 fn doubt_ids(table: &Table, column: usize) -> Result<&'static str> {
-    let (mut ids, mut usable) = (Sorter::default(), true);
+    let mut ids = Sorter::default();
+    let mut usable = true;
     table.rows(&[], |row| match read_id(row.get(column)) {
         Ok(Some(id)) if row.fault.is_none() => ids.push(fingerprint(None, id)),
         other => {
@@ -151,7 +158,8 @@ fn doubt_ids(table: &Table, column: usize) -> Result<&'static str> {
     if !usable {
         return Ok("some of its values cannot be ids");
     }
-    let (mut ids, mut previous) = (ids.finish()?, None);
+    let mut ids = ids.finish()?;
+    let mut previous = None;
     while let Some(id) = ids.next()? {
         if previous.replace(id) == Some(id) {
             return Ok("some ids repeat, and with it such a row would amend the earlier one");

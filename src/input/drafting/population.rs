@@ -1,27 +1,36 @@
-//! The keys that a population download needs to give each of its people once.
+//! Guesses the config keys with which a population file counts each of its people once.
 
-use anyhow::Result;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
 
 use super::profile::Profile;
-use crate::input::breakdowns::{breakdowns, is_time, total_in};
-use crate::input::counts::{Counted, likely_count, names_a_survey_weight};
-use crate::input::dates::{part_of_a_date, readings};
-use crate::input::excerpt::Excerpt;
-use crate::input::missing::is_withheld;
-use crate::input::number_column::{NumberColumn, Quantity};
-use crate::input::numbers::without_flags;
-use crate::input::population::TABLE_FIELDS;
-use crate::input::totals::{is_total_word, label_column, overlap, sum_of_the_rest};
+use crate::input::columns::breakdowns::{breakdowns, is_time, total_in};
+use crate::input::columns::counts::{Counted, likely_count, names_a_survey_weight};
+use crate::input::columns::excerpt::Excerpt;
+use crate::input::layout::PopulationLayout;
+use crate::input::population::file::TABLE_FIELDS;
+use crate::input::population::totals::{label_column, overlap, sum_of_the_rest};
+use crate::input::values::dates::{part_of_a_date, readings};
+use crate::input::values::markers::{is_total_word, is_withheld};
+use crate::input::values::number_column::{NumberColumn, Quantity};
+use crate::input::values::numbers::without_flags;
 use crate::population::Feature;
-use crate::table::{Row, Table, Wanted};
+use crate::table::{Row, Source, Table, Wanted};
 use crate::text::words;
 
 const MAX_CONDITIONS: usize = 12;
-/// Enough to tell a table from a file of people, and to match columns.
+/// This many rows are enough to tell a table from a file of people, and to match columns.
 const FIRST_ROWS: u64 = 5_000;
 
-/// Rows are kept if they have this value in the column, or if they have any other.
-struct Choice {
+pub fn open_population(path: &Path, sheet: Option<&str>, wanted: &[Wanted]) -> Result<Table> {
+    ensure!(path != Path::new("-"), "--population must be a file, because the config refers to it");
+    let layout = PopulationLayout { sheet: sheet.map(String::from), ..PopulationLayout::default() };
+    layout.table(&[Source::open(path)?], wanted.into())
+}
+
+/// A condition for `population_where`: `column=value` if `is_kept`, and otherwise `column!=value`.
+struct DraftCondition {
     column: usize,
     value: String,
     is_kept: bool,
@@ -29,29 +38,29 @@ struct Choice {
 
 pub struct PopulationDraft<'a> {
     table: &'a Table,
-    /// Each feature's column, and the values in it that are totals.
+    /// Each feature's column.
     pub columns: Vec<usize>,
+    /// For each feature, the values in its column that are totals.
     pub totals: Vec<Vec<String>>,
-    /// Unless it is named `share` or `count`.
+    /// The column of counts, if it needs a key: one named `share` or `count` does not.
     pub count_column: Option<usize>,
     pub has_withheld_counts: bool,
     /// Columns whose rows would be summed, rightly or not.
     pub summed: Vec<usize>,
-    choices: Vec<Choice>,
+    conditions: Vec<DraftCondition>,
 }
 
 impl<'a> PopulationDraft<'a> {
-    /// `wanted` has each feature's name last, and `reports` what the reports say of it.
+    /// For each feature, `wanted` has the names of its column, and `reports` has its values in the report files.
     pub fn new(table: &'a Table, wanted: &[Wanted], reports: &[Profile]) -> Result<Self> {
-        let (totals, choices, summed) = (vec![Vec::new(); wanted.len()], Vec::new(), Vec::new());
         let mut draft = Self {
             table,
             columns: Vec::new(),
-            totals,
+            totals: vec![Vec::new(); wanted.len()],
             count_column: None,
             has_withheld_counts: false,
-            summed,
-            choices,
+            summed: Vec::new(),
+            conditions: Vec::new(),
         };
         let first = Excerpt::of(&table.first(FIRST_ROWS), TABLE_FIELDS)?;
         draft.columns = wanted.iter().map(|names| feature_column(table, &first, names)).collect::<Result<_>>()?;
@@ -60,41 +69,49 @@ impl<'a> PopulationDraft<'a> {
             || likely_count(table, &first, &draft.columns, &draft.columns, Counted::People).map(|likely| likely.column);
         let Some(weights) = standard.or_else(likely) else { return Ok(draft) };
         draft.count_column = Some(weights).filter(|_| standard.is_none());
-        while let Some(choice) = draft.look_over(weights, reports)?.filter(|_| draft.choices.len() < MAX_CONDITIONS) {
-            draft.choices.push(choice);
+        while let Some(condition) =
+            draft.next_condition(weights, reports)?.filter(|_| draft.conditions.len() < MAX_CONDITIONS)
+        {
+            draft.conditions.push(condition);
         }
         Ok(draft)
     }
 
     pub fn keeps(&self, row: &Row) -> bool {
         row.fault.is_none()
-            && self.choices.iter().all(|choice| (row.get(choice.column).trim() == choice.value) == choice.is_kept)
+            && self
+                .conditions
+                .iter()
+                .all(|condition| (row.get(condition.column).trim() == condition.value) == condition.is_kept)
     }
 
-    /// As `population_where` takes them.
+    /// The conditions, written as `population_where` takes them.
     pub fn conditions(&self) -> Vec<String> {
-        let written = |choice: &Choice| {
+        let written = |condition: &DraftCondition| {
             format!(
                 "{}{}{}",
-                self.table.column_name(choice.column),
-                if choice.is_kept { "=" } else { "!=" },
-                choice.value
+                self.table.column_name(condition.column),
+                if condition.is_kept { "=" } else { "!=" },
+                condition.value
             )
         };
-        self.choices.iter().map(written).collect()
+        self.conditions.iter().map(written).collect()
     }
 
-    /// Takes note of what the rows kept so far show, and gives the next condition that they need.
-    fn look_over(&mut self, weight_column: usize, reports: &[Profile]) -> Result<Option<Choice>> {
-        let (table, numbers) = (self.table, NumberColumn::new(self.table, weight_column, Quantity::Count));
-        let (mut excerpt, mut weights, mut withheld) = (Excerpt::new(table, TABLE_FIELDS), Vec::new(), false);
+    /// Updates the draft from the rows that the conditions so far keep, and returns the next condition that they need.
+    fn next_condition(&mut self, weight_column: usize, reports: &[Profile]) -> Result<Option<DraftCondition>> {
+        let table = self.table;
+        let numbers = NumberColumn::new(self.table, weight_column, Quantity::Count);
+        let mut excerpt = Excerpt::new(table, TABLE_FIELDS);
+        let mut weights = Vec::new();
+        let mut withheld = false;
         table.first((TABLE_FIELDS / table.header().len()) as u64 + 1).rows(&[], |row| {
             if self.keeps(row) {
                 let text = row.get(weight_column);
                 let weight = numbers.parse(without_flags(text).trim_end_matches('%'), row.line).unwrap_or_default();
                 withheld |= weight.is_none() && is_withheld(text);
                 excerpt.add(row);
-                weights.extend(excerpt.is_whole.then_some(weight.unwrap_or(0.0)));
+                weights.extend(excerpt.is_complete.then_some(weight.unwrap_or(0.0)));
             }
             Ok(())
         })?;
@@ -110,12 +127,12 @@ impl<'a> PopulationDraft<'a> {
             };
             if let Some(value) = if is_time(table, &excerpt, column) { latest(excerpt.values(column)) } else { total() }
             {
-                return Ok(Some(Choice { column, value: value.into(), is_kept: true }));
+                return Ok(Some(DraftCondition { column, value: value.into(), is_kept: true }));
             }
         }
         for (feature, &column) in self.columns.iter().enumerate() {
             let is_marked = |text: &str| text == "*" || is_total_word(text);
-            // Half of everyone can be in one level, but then some reports are too.
+            // A code that weighs as much as the rest may be a real level, but then the reports have it too.
             let coded = sum_of_the_rest(&excerpt, &weights, column, |text| !is_marked(text))
                 .map(|(text, _)| text)
                 .filter(|text| {
@@ -130,15 +147,15 @@ impl<'a> PopulationDraft<'a> {
             });
             self.totals[feature] = totals;
             if let Some(value) = overlapping.and_then(|(wide, _)| excerpt.values(column).nth(wide)) {
-                return Ok(Some(Choice { column, value: value.into(), is_kept: false }));
+                return Ok(Some(DraftCondition { column, value: value.into(), is_kept: false }));
             }
         }
         Ok(None)
     }
 }
 
-/// The column of that name, or else one whose name has the feature's in it, as `Age Group` or `AGEP`.
-/// Where it gives each band's first number, the column with the bands.
+/// A feature's column: the one with any of `names`, or else one with a like name, such as `Age Group` or `AGEP`.
+/// If that column gives each band's first number, the result is the column with the bands' labels.
 fn feature_column(table: &Table, first: &Excerpt, names: &Wanted) -> Result<usize> {
     let stems = words(&names.join(" ").to_lowercase().replace("gender", "sex"));
     let likeness = |column: usize| {
@@ -155,6 +172,7 @@ fn feature_column(table: &Table, first: &Excerpt, names: &Wanted) -> Result<usiz
     Ok(label_column(first, column, &numbers).unwrap_or(column))
 }
 
+/// The latest of a column's dates or years.
 fn latest<'a>(values: impl Iterator<Item = &'a str> + Clone) -> Option<&'a str> {
     let is_day_first = values.clone().any(|text| matches!(readings(text), (Some(_), None)));
     values.max_by_key(|text| {

@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use foldhash::HashMap;
 
-use crate::input::answers::{AnswerColumns, Rows};
-use crate::input::number_column::{NumberColumn, Quantity};
-use crate::input::totals::is_total_word;
-use crate::population::{Feature, Schema};
+use crate::input::values::markers::is_total_word;
+use crate::input::values::number_column::{NumberColumn, Quantity};
+use crate::population::Feature;
 use crate::table::{Row, Table};
 
 /// The most different texts, and the most different numbers, that are remembered.
@@ -18,8 +17,9 @@ const MAX_SAMPLE: usize = 8_192;
 /// Numbers that surveys use for "no answer".
 const SENTINELS: [f64; 11] = [-9999.0, -999.0, -99.0, -9.0, -1.0, 99.0, 888.0, 999.0, 8888.0, 9999.0, 99999.0];
 
+/// One distinct value of a column.
 #[derive(Debug, Clone)]
-pub struct Seen {
+pub struct DistinctValue {
     pub spelling: String,
     pub in_population: bool,
 }
@@ -33,16 +33,16 @@ enum Kind {
 
 #[derive(Debug, Clone, Default)]
 pub struct Profile {
-    /// Both by canonical form.
-    pub texts: BTreeMap<String, Seen>,
-    pub numbers: BTreeMap<String, Seen>,
+    /// The distinct texts and the distinct numbers, each keyed by its canonical form.
+    pub texts: BTreeMap<String, DistinctValue>,
+    pub numbers: BTreeMap<String, DistinctValue>,
     pub too_many_numbers: bool,
     too_much_text: bool,
     text_rows: usize,
     /// Which of [`SENTINELS`] occur. The fields below leave them out.
     sentinels: [bool; SENTINELS.len()],
     extremes: Option<(f64, f64)>,
-    /// One in every `2^thinning` numbers.
+    /// A sample of one in every `2^thinning` numbers.
     sample: Vec<f64>,
     thinning: u32,
     number_rows: u64,
@@ -56,7 +56,7 @@ impl Profile {
         })
     }
 
-    /// The same, for the rows that `keeps` allows for the profile with that index.
+    /// Adds a population's values to the profiles. `keeps` gets a profile's index and a row, and may leave the row out.
     pub fn fill_from_population(
         profiles: &mut [Self],
         table: &Table,
@@ -78,17 +78,17 @@ impl Profile {
             |&column| (column, NumberColumn::new(table, column, Quantity::Measure), HashMap::<String, Kind>::default());
         let mut readers: Vec<_> = columns.iter().map(reader).collect();
         table.rows(columns, |row| {
-            for (index, (profile, (column, numbers, known))) in profiles.iter_mut().zip(&mut readers).enumerate() {
+            for (index, (profile, (column, numbers, cache))) in profiles.iter_mut().zip(&mut readers).enumerate() {
                 if row.fault.is_some() || !keeps(index, row) {
                     continue;
                 }
                 let text = row.get(*column).trim();
-                let kind = match known.get(text) {
+                let kind = match cache.get(text) {
                     Some(&kind) => kind,
                     None => {
                         let kind = profile.remember(text, numbers.parse(text, row.line)?, in_population);
-                        known.extend(
-                            (known.len() < MAX_SAMPLE && text.len() <= MAX_LEVEL_BYTES).then(|| (text.into(), kind)),
+                        cache.extend(
+                            (cache.len() < MAX_SAMPLE && text.len() <= MAX_LEVEL_BYTES).then(|| (text.into(), kind)),
                         );
                         kind
                     }
@@ -104,6 +104,7 @@ impl Profile {
         Ok(())
     }
 
+    /// Records a spelling among the distinct values, if there is room, and returns its kind.
     fn remember(&mut self, text: &str, number: Option<f64>, in_population: bool) -> Kind {
         self.too_much_text |= text.len() > MAX_LEVEL_BYTES;
         let kind = number.map_or(Kind::Text, Kind::Number);
@@ -125,7 +126,7 @@ impl Profile {
         } else {
             let spaced = || text.split_whitespace().collect::<Vec<_>>().join(" ");
             let spelling = if number.is_some() { canonical.clone() } else { spaced() };
-            values.insert(canonical, Seen { spelling, in_population });
+            values.insert(canonical, DistinctValue { spelling, in_population });
         }
         kind
     }
@@ -192,30 +193,4 @@ impl Profile {
     fn seen_sentinels(&self) -> impl Iterator<Item = f64> {
         SENTINELS.into_iter().zip(self.sentinels).filter_map(|(number, seen)| seen.then_some(number))
     }
-}
-
-/// The table's good reports in all, and for each level of each feature.
-pub fn count_levels(table: &Table, schema: &Schema, count_column: Option<&str>) -> Result<(u64, Vec<Vec<u64>>)> {
-    let column = table.find(count_column.as_slice())?;
-    let numbers = column.map(|column| (column, NumberColumn::new(table, column, Quantity::Count)));
-    let mut answers =
-        AnswerColumns::new(table, schema, if column.is_some() { Rows::CountsOfReports } else { Rows::Reports })?;
-    let mut counts: Vec<_> = schema.features().iter().map(|feature| vec![0; feature.levels.len()]).collect();
-    let (mut total, everything) = (0, schema.masks().iter().sum::<u64>());
-    table.rows(&answers.columns(), |row| {
-        let mut faults = Vec::new();
-        let (cell, mask) = answers.read(row, &mut faults)?;
-        if row.fault.is_none() && faults.is_empty() && mask == everything {
-            let count = numbers
-                .as_ref()
-                .map_or(Ok(Some(1.0)), |(column, numbers)| numbers.parse(row.get(*column), row.line))?;
-            let count = count.unwrap_or(0.0) as u32 as u64;
-            total += count;
-            for (counts, (_, level)) in counts.iter_mut().zip(schema.answers(cell)) {
-                level.into_iter().for_each(|level| counts[level] += count);
-            }
-        }
-        Ok(())
-    })?;
-    Ok((total, counts))
 }
