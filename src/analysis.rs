@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use crate::Invalid;
 use crate::config::Config;
-use crate::engine::Engine;
+use crate::engine::{Engine, Observation};
+use crate::findings::Assessment;
 use crate::input::Naming;
 use crate::population::Cell;
 use crate::screen::{Choice, Kind, Names};
@@ -63,7 +64,7 @@ impl Analysis {
 
     /// [`Self::observe`] for a report that the screen takes too. The signals are in [`Self::evidence`].
     pub fn observe_named(&mut self, answers: Answers, named: &Named) -> &[u32] {
-        self.0.observe_dated(answers.0, &named.0, None);
+        self.0.take_report(&Observation { names: &named.0, ..Observation::of(answers.0) }, &mut Vec::new());
         self.0.detector().crossed()
     }
 
@@ -80,6 +81,6 @@ impl Analysis {
     /// The evidence document, as `groundswell analyze --format json` prints it. Its `caveats` say
     /// what is known to break the guarantee.
     pub fn evidence(&self) -> serde_json::Value {
-        serde_json::json!(self.0.whole_evidence())
+        serde_json::json!(Assessment::of(&self.0).whole_evidence())
     }
 }

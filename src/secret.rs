@@ -27,11 +27,11 @@ pub fn hash(parts: &[&[u8]]) -> Uuid {
         context.update(&(part.len() as u64).to_le_bytes());
         context.update(part);
     }
-    shortened(context.finish().as_ref())
+    truncate_digest(context.finish().as_ref())
 }
 
 /// The first 128 bits of a SHA-256 digest, as a UUID for storage.
-pub fn shortened(digest: &[u8]) -> Uuid {
+pub fn truncate_digest(digest: &[u8]) -> Uuid {
     Uuid::from_bytes(*digest.first_chunk().expect("a SHA-256 has 32 bytes"))
 }
 
@@ -80,7 +80,7 @@ impl<const N: usize> Secret<N> {
 }
 
 /// A string of 160 random bits in lower-case base 32, for tokens, sessions and form keys.
-pub fn random_word() -> String {
+pub fn random_token() -> String {
     ALPHABET.encode(&Receipt::random().0).to_lowercase()
 }
 

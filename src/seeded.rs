@@ -10,7 +10,7 @@ pub fn generator() -> ChaCha8Rng {
 }
 
 /// Yields `count` texts, each made of up to `most` of the pieces, drawn at random with replacement.
-pub fn jumbles(pieces: &[&str], most: usize, count: usize) -> impl Iterator<Item = String> {
+pub fn random_texts(pieces: &[&str], most: usize, count: usize) -> impl Iterator<Item = String> {
     let mut rng = generator();
     (0..count).map(move |_| (0..rng.random_range(0..=most)).filter_map(|_| pieces.choose(&mut rng).copied()).collect())
 }

@@ -12,7 +12,7 @@ mod population {
     pub use band::Band;
 }
 
-#[path = "../../src/input"]
+#[path = "../../src/input/values"]
 pub mod input {
     mod condition;
     mod dates;

@@ -6,6 +6,7 @@ use utoipa::OpenApi;
 use utoipa::openapi::OpenApi as Document;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
+use crate::events::Event;
 use crate::http::{App, Service, problem};
 
 #[derive(OpenApi)]
@@ -14,7 +15,7 @@ use crate::http::{App, Service, problem};
         title = "Groundswell",
         description = "Reports of harm in, evidence and alarms out. A monitor's routes are under `/monitors/{name}`; without that prefix they mean the first monitor."
     ),
-    components(schemas(problem::Document))
+    components(schemas(problem::Document, Event))
 )]
 struct Base;
 
@@ -39,6 +40,7 @@ pub fn document(service: &Service, per_monitor: Document, global: Document) -> V
     let prefixed: Vec<_> = per_monitor.paths.paths.keys().cloned().collect();
     let mut document = json!(Base::openapi().merge_from(per_monitor).merge_from(global));
     document["components"]["securitySchemes"] = json!({"token": {"type": "http", "scheme": "bearer"}});
+    document["webhooks"] = webhooks(&document["components"]["schemas"]["Event"]);
     let first = service.monitors.first();
     let answers =
         first.model().schema.features().iter().map(|feature| (feature.name.clone(), json!(feature.levels[0])));
@@ -65,6 +67,29 @@ pub fn document(service: &Service, per_monitor: Document, global: Document) -> V
         document["paths"][format!("/monitors/{{name}}{path}")] = item;
     }
     document
+}
+
+/// The document's `webhooks`: one request for each variant in the schema of [`Event`].
+fn webhooks(event: &Value) -> Value {
+    let header = |name, description| json!({"name": name, "in": "header", "required": true, "schema": {"type": "string"}, "description": description});
+    let webhook = |schema: &Value| {
+        let request = json!({
+            "summary": schema["description"],
+            "parameters": [
+                header("webhook-id", "The same in every attempt to deliver one event."),
+                header("webhook-timestamp", "The time of this attempt, in seconds since 1970."),
+                header("webhook-signature", "Signed as the Standard Webhooks specification says."),
+            ],
+            "requestBody": {"required": true, "content": {"application/json": {"schema": schema}}},
+            "responses": {
+                "2XX": {"description": "The event is delivered."},
+                "410": {"description": "The endpoint is disabled, and its events wait."},
+                "default": {"description": "The event is sent again later."},
+            },
+        });
+        (schema["properties"]["type"]["enum"][0].as_str().unwrap_or_default().to_owned(), json!({"post": request}))
+    };
+    event["oneOf"].as_array().into_iter().flatten().map(webhook).collect()
 }
 
 fn members(object: &mut Value) -> impl Iterator<Item = &mut Value> {

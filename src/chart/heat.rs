@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-/// One cell of a [`Heat`].
+/// One cell of a [`HeatMap`].
 #[derive(Default)]
 pub struct Tile {
     /// The value that picks the cell's shade. `None` leaves the cell unshaded.
@@ -17,7 +17,7 @@ pub struct Tile {
 
 #[derive(Template)]
 #[template(path = "chart/heat.html")]
-pub struct Heat {
+pub struct HeatMap {
     pub title: String,
     pub description: String,
     /// Classes of `chart.css`, each with the lowest value that gets it, in ascending order.
@@ -28,7 +28,7 @@ pub struct Heat {
     pub rows: Vec<(String, Vec<Option<Tile>>)>,
 }
 
-impl Heat {
+impl HeatMap {
     fn shade(&self, tile: &Tile) -> &'static str {
         self.shades.iter().rfind(|&&(from, _)| tile.value >= Some(from)).map_or("", |&(_, class)| class)
     }

@@ -2,7 +2,7 @@
 //!
 //! An [`Axis`] maps values to positions and chooses ticks. A [`Plot`] draws lines against two axes, and is shown in a
 //! page as a [`Figure`] or in an SVG file as a panel of a [`Sheet`]. [`Bars`] and [`Ranges`] have a row for each item,
-//! and [`Heat`] is a shaded table. Each renders a template in `templates/chart`, and needs [`STYLE`].
+//! and [`HeatMap`] is a shaded table. Each renders a template in `templates/chart`, and needs [`STYLE`].
 //!
 //! Every chart also says in text what it shows, for readers who cannot see it. Positions are percentages, so a chart
 //! fills any width while its text keeps its size.
@@ -14,5 +14,5 @@ mod plot;
 
 pub use axis::Axis;
 pub use bars::{Bars, Range, Ranges};
-pub use heat::{Heat, Tile};
+pub use heat::{HeatMap, Tile};
 pub use plot::{Figure, Plot, STYLE, Sheet, Stroke};

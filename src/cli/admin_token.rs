@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use super::whole_file::WholeFile;
+use super::atomic_file::AtomicFile;
 use crate::environment;
 use crate::http::auth;
 
@@ -25,7 +25,7 @@ pub fn from_file(data_dir: &Path) -> Result<String> {
     let path = std::path::absolute(data_dir.join("admin-token"))?;
     let create = || -> Result<()> {
         DirBuilder::new().recursive(true).mode(0o700).create(data_dir)?;
-        let mut file = WholeFile::private(&path)?;
+        let mut file = AtomicFile::private(&path)?;
         writeln!(file, "{}", auth::new_token())?;
         // If another process created the file meanwhile, its token is used.
         file.finish_new().or_else(|error| if path.exists() { Ok(()) } else { Err(error) })

@@ -8,7 +8,8 @@ use serde::Serialize;
 use super::options::Global;
 use super::output::{self, Format};
 use crate::config::MonitorConfig;
-use crate::engine::{Engine, Guarantee, RowOrder};
+use crate::engine::{Engine, RowOrder};
+use crate::findings::{Assessment, Guarantee};
 use crate::language::Untranslated;
 use crate::notify::Endpoint;
 use crate::population::{ImputedShares, Sample, UnknownAnswers, Weights};
@@ -193,7 +194,8 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
     let file = &monitor.population;
     let engine = Engine::new(model.clone());
     let detector = engine.detector();
-    let guaranteed = engine.guaranteed_groups();
+    let assessment = Assessment::of(&engine);
+    let guaranteed = assessment.guaranteed_groups();
     let groups: Vec<_> = (0..)
         .zip(guaranteed.filter(|_| model.has_population()))
         .map(|(index, alpha_guaranteed)| Group {
@@ -215,8 +217,8 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         imputed_shares: model.groups.rules.imputed_shares,
         unknown_answers: model.groups.rules.unknown_answers,
         order: model.order,
-        guarantee: engine.guarantee(),
-        notes: engine.notes(),
+        guarantee: assessment.guarantee(),
+        notes: assessment.notes(),
         screen: model.screen.as_ref().map(|plan| Screen {
             rules: &plan.rules,
             groups: plan.groups(),
@@ -242,7 +244,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
             })
             .collect(),
         untranslated: monitor.untranslated(),
-        warnings: engine.warnings(),
+        warnings: assessment.warnings(),
         groups,
     };
     checked.warnings.extend(checked.untranslated.iter().flat_map(Untranslated::warnings));

@@ -15,7 +15,8 @@ use super::admin_token;
 use super::init::{STARTER_CONFIG, STARTER_POPULATION};
 use super::options::Listen;
 use crate::config::Config;
-use crate::engine::{Engine, Selection, SignalSelection};
+use crate::engine::Engine;
+use crate::findings::{Assessment, ScreenAssessment, Selection, SignalSelection};
 use crate::http::auth;
 use crate::monitor::{Draft, Monitor};
 use crate::screen::{Choice, Kind};
@@ -94,13 +95,14 @@ async fn stream(monitor: Arc<Monitor>) -> Result<()> {
         let names = naming.names([(Kind::Harm, complaint), (Kind::Product, LOTS[lot])], Choice::Listed)?;
         let description = Some(format!("Simulated report of {complaint}."));
         monitor.writer.submit(Draft { cell, names, description, ..Draft::default() }).await?;
-        let findings = |engine: &Engine| Some(engine.screen()?.evidence(&SignalSelection::default()).findings);
+        let findings =
+            |engine: &Engine| Some(ScreenAssessment::of(engine)?.evidence(&SignalSelection::default()).findings);
         for finding in
             monitor.read(findings).await?.into_iter().flatten().filter(|finding| printed.insert(finding.id.clone()))
         {
             println!("Signal at report {}: {}\n", report + 1, finding.summary);
         }
-        let flagged = monitor.read(|engine| engine.evidence(&Selection::flagged()).groups).await?;
+        let flagged = monitor.read(|engine| Assessment::of(engine).evidence(&Selection::flagged()).groups).await?;
         if let (None, Some(group)) = (last_report, flagged.first()) {
             println!("Alarm at report {}: {}\n", report + 1, group.summary.as_deref().unwrap_or_default());
             last_report = Some(report + REPORTS_AFTER_ALARM);

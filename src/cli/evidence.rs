@@ -4,9 +4,9 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::output::{Format, caveat, csv, doubt, figure, json, note, rows_left_out, table, warn};
+use super::output::{Format, caveat, csv, figure, json, note, rows_left_out, table, warn, warn_with_caveats};
 use super::signals;
-use crate::engine::{Evidence, GroupEvidence};
+use crate::findings::{Evidence, GroupEvidence};
 use crate::text::{at_least, counted, percent, printable, thousands};
 
 pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result<()> {
@@ -38,7 +38,7 @@ pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result
     if format == Format::Table {
         warn(&evidence.guarantee.other_warnings(&evidence.warnings));
     } else {
-        doubt(&evidence.guarantee, &evidence.warnings);
+        warn_with_caveats(&evidence.guarantee, &evidence.warnings);
     }
     match (format, &evidence.screen) {
         (Format::Json, screen) => {

@@ -7,13 +7,13 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use futures_util::TryStreamExt;
 
+use super::atomic_file::AtomicFile;
 use super::database::{Location, stored_monitor};
 use super::evidence;
 use super::options::Global;
 use super::output::{self, Format};
 use super::signals;
-use super::whole_file::WholeFile;
-use crate::engine::{Engine, SignalSelection};
+use crate::findings::{Assessment, SignalSelection};
 use crate::monitor::{Encoding, Monitor};
 use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::reports::ReportState;
@@ -66,7 +66,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     args.location.join_existing()?.run(async |db| {
         let monitor = stored_monitor(&db, &config, chosen).await?;
         let Some(path) = &args.output else { return write(&mut output::stdout(), &monitor, &args, format).await };
-        let mut file = WholeFile::private(path)?;
+        let mut file = AtomicFile::private(path)?;
         write(&mut file, &monitor, &args, format).await?;
         file.finish()
     })
@@ -74,7 +74,9 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 
 async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format: Format) -> Result<()> {
     match args.subject {
-        Subject::Evidence => evidence::print(out, format, &monitor.read(Engine::whole_evidence).await?),
+        Subject::Evidence => {
+            evidence::print(out, format, &monitor.read(|engine| Assessment::of(engine).whole_evidence()).await?)
+        }
         Subject::Signals => {
             let screen = monitor.reader.screen_at(None, |screen| screen.evidence(&SignalSelection::default())).await?;
             signals::print(out, format, monitor.name(), &screen.context(signals::NO_SCREEN)?)

@@ -12,6 +12,7 @@
 
 mod admin_token;
 mod analyze;
+mod atomic_file;
 mod backup;
 mod check;
 mod completions;
@@ -35,7 +36,6 @@ mod signals;
 mod simulate;
 mod terminal;
 mod verify;
-mod whole_file;
 
 use std::process::ExitCode;
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::terminal::{EscapingWriter, printable_lines};
-use crate::engine::{Caveat, Guarantee};
+use crate::findings::{Caveat, Guarantee};
 use crate::monitor::Changed;
 use crate::table::{Value, write_csv_row};
 use crate::text::{listed, printable, thousands};
@@ -35,7 +35,7 @@ pub fn warn(warnings: &[String]) {
 }
 
 /// Prints the warnings, and then each of the guarantee's caveats that does not repeat one, to standard error.
-pub fn doubt(guarantee: &Guarantee, warnings: &[String]) {
+pub fn warn_with_caveats(guarantee: &Guarantee, warnings: &[String]) {
     warn(warnings);
     let others = guarantee.caveats.iter().filter(|caveat| !warnings.contains(&caveat.message));
     others.for_each(|other| eprintln!("{}", caveat(other)));

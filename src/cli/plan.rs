@@ -9,6 +9,7 @@ use serde_json::json;
 use super::options::Global;
 use super::output::{self, Format};
 use crate::engine::Engine;
+use crate::findings::Assessment;
 use crate::invalid::{Invalid, require};
 use crate::stats::{Assumptions, Settings, Test, lowest_ratio, reports_needed};
 use crate::text::{counted, percent, thousands};
@@ -137,8 +138,8 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
             counted(needs.len() as u64, "group")
         )
     }));
-    let guarantee = engine.as_ref().map(Engine::guarantee);
-    guarantee.iter().for_each(|guarantee| output::doubt(guarantee, &warnings));
+    let guarantee = engine.as_ref().map(|engine| Assessment::of(engine).guarantee());
+    guarantee.iter().for_each(|guarantee| output::warn_with_caveats(guarantee, &warnings));
 
     let has_inexact_shares = needs.iter().any(|need| need.tested_share != need.base_share);
     let shown = if has_inexact_shares { 6 } else { 3 };
@@ -158,7 +159,10 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Format::Table if needs.is_empty() => Ok(writeln!(out, "beta = {beta}").and_then(|()| out.flush())?),
         Format::Table => {
             writeln!(out, "beta = {beta}\n")?;
-            engine.iter().flat_map(Engine::notes).try_for_each(|note| writeln!(out, "{note}"))?;
+            engine
+                .iter()
+                .flat_map(|engine| Assessment::of(engine).notes())
+                .try_for_each(|note| writeln!(out, "{note}"))?;
             writeln!(
                 out,
                 "About how many reports, from everyone, {} needs to flag a group that reports {ratio} times its share:\n",

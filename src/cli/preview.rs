@@ -10,7 +10,7 @@ use super::options::{FILE_FORMATS, Global, Reading, open_all};
 use super::output::{self, Format};
 use crate::config::{Config, FileConfig};
 use crate::input::{Meaning, Preview, Rows, Shown};
-use crate::table::{Files, Seeking, Source, Table, Value, write_csv_row};
+use crate::table::{Files, ReadOptions, Source, Table, Value, write_csv_row};
 use crate::text::{counted, printable};
 
 /// A table with more columns than this is transposed, so that it fits a terminal.
@@ -98,13 +98,13 @@ fn read(args: &Args, config: FileConfig) -> Result<(Table, Option<Result<Preview
     population_layout.sheet = reading.sheet.clone().or(population_layout.sheet);
     population_layout.query.take_if(|_| reading.no_query);
     if let Some(name) = &args.table {
-        let (query, seeking) = match kind {
-            Rows::Population => (&population_layout.query, population_layout.seeking(wanted)),
-            _ => (&layout.query, layout.seeking(wanted)),
+        let (query, read_options) = match kind {
+            Rows::Population => (&population_layout.query, population_layout.read_options(wanted)),
+            _ => (&layout.query, layout.read_options(wanted)),
         };
         let files = Files::new(&sources)?;
-        let named = query.as_ref().and_then(|query| query.table(name, &files, &seeking));
-        let plain = Seeking { wanted: Vec::new(), columns: Vec::new(), ..seeking };
+        let named = query.as_ref().and_then(|query| query.table(name, &files, &read_options));
+        let plain = ReadOptions { wanted: Vec::new(), columns: Vec::new(), ..read_options };
         return Ok((named.unwrap_or_else(|| files.matching(name)?.table(&plain))?, None));
     }
     if args.population {

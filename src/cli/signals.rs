@@ -4,8 +4,8 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::output::{Format, caveat, csv, doubt, figure, json, rows_left_out, table, warn};
-use crate::engine::{ScreenEvidence, ScreenFinding};
+use super::output::{Format, caveat, csv, figure, json, rows_left_out, table, warn, warn_with_caveats};
+use crate::findings::{ScreenEvidence, ScreenFinding};
 use crate::text::{counted, printable, thousands};
 
 pub const NO_SCREEN: &str = "the monitor has no screen; add [monitor.screen] to its config";
@@ -35,7 +35,7 @@ pub fn print(out: &mut dyn Write, format: Format, monitor: &str, screen: &Screen
     if format == Format::Table {
         warn(&screen.warnings);
     } else {
-        doubt(&screen.guarantee, &screen.warnings);
+        warn_with_caveats(&screen.guarantee, &screen.warnings);
     }
     match format {
         Format::Json => json(out, &serde_json::json!({"monitor": monitor, "screen": screen})),

@@ -14,14 +14,14 @@ use crate::input::{Condition, DateOrder, Layout, PopulationFile, PopulationLayou
 use crate::invalid::{Invalid, require};
 use crate::language::{Language, Languages, Translated, Untranslated};
 use crate::population::{
-    Feature, FeatureSpec, Formation, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
+    Feature, FeatureSpec, GroupingSpec, ImputedShares, NamedGroup, Rules, Sampling, Schema, Scheme, UnknownAnswers,
 };
 use crate::screen::{Key, Kind};
 use crate::stats::{Assumptions, Correction, Settings, Test};
 use crate::table::{INPUT, Limits, Quotes, Source, decode};
 use crate::text::{folded, is_plain_name, printable, quoted};
 
-/// One `[[monitor]]` table as written. `docs/configuration.md` describes the keys.
+/// One `[[monitor]]` table as written. `docs/reference/configuration.md` describes the keys.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Section {
@@ -305,7 +305,7 @@ impl Section {
             without_population: false,
         };
         let screen = self.screen.as_ref().map(|screen| screen.rules(settings));
-        let mut formation = Formation {
+        let mut formation = GroupingSpec {
             scheme: self.groups,
             max_depth: self.max_depth,
             min_share: self.min_share,

@@ -1,9 +1,8 @@
 //! What can raise an alarm: a group of the monitor, or a question of its screen.
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
 
-use super::{Engine, GroupEvidence, Model, Signal};
+use super::{Engine, Model};
 use crate::screen::Question;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -12,34 +11,13 @@ pub enum Flagged {
     Signal(Question),
 }
 
-/// The evidence about one of them.
-#[derive(Debug, Clone, Serialize)]
-#[serde(untagged)]
-pub enum Described {
-    Group(Box<GroupEvidence>),
-    Signal(Box<Signal>),
-}
-
-impl Described {
-    pub fn id(&self) -> &str {
-        match self {
-            Self::Group(group) => &group.id,
-            Self::Signal(signal) => &signal.id,
-        }
+impl Flagged {
+    pub fn group(self) -> Option<u32> {
+        if let Self::Group(group) = self { Some(group) } else { None }
     }
 
-    pub fn is_flagged(&self) -> bool {
-        match self {
-            Self::Group(group) => group.flagged,
-            Self::Signal(signal) => signal.flagged,
-        }
-    }
-
-    pub fn flagged_at(&self) -> Option<DateTime<Utc>> {
-        match self {
-            Self::Group(group) => group.flagged_at,
-            Self::Signal(signal) => signal.flagged_at,
-        }
+    pub fn signal(self) -> Option<Question> {
+        if let Self::Signal(question) = self { Some(question) } else { None }
     }
 }
 
@@ -54,33 +32,28 @@ impl Model {
 
 impl Engine {
     pub fn flagged(&self) -> impl Iterator<Item = Flagged> {
-        let signals = self.state.screen.flagged().map(|(question, _)| Flagged::Signal(question));
+        let signals = self.state.screen.flagged().map(Flagged::Signal);
         self.detector().flagged().map(Flagged::Group).chain(signals)
     }
 
-    /// The position and date of the report that flagged it.
+    /// The position and date of the report that flagged a group or a question.
     pub fn crossing(&self, flagged: Flagged) -> Option<(u64, Option<DateTime<Utc>>)> {
         match flagged {
-            Flagged::Group(group) => {
-                Some((self.detector().flag(group)?.at_report, self.state.flag_dates.get(&group).copied()))
-            }
+            Flagged::Group(group) => Some((self.detector().flag(group)?.at_report, self.flag_date(group))),
             Flagged::Signal(question) => self.state.screen.flag(question).map(|flag| (flag.at_report, flag.date)),
         }
     }
 
-    /// Records the date of the report that flagged it.
+    /// The date of the report that flagged a group.
+    pub fn flag_date(&self, group: u32) -> Option<DateTime<Utc>> {
+        self.state.flag_dates.get(&group).copied()
+    }
+
+    /// Records the date of the report that flagged a group or a question.
     pub fn date_flag(&mut self, flagged: Flagged, date: DateTime<Utc>) {
         match flagged {
             Flagged::Group(group) => drop(self.state.flag_dates.insert(group, date)),
             Flagged::Signal(question) => self.state.screen.date_flag(question, date),
         }
-    }
-
-    /// `None` for a question that is not open.
-    pub fn describe(&self, flagged: Flagged) -> Option<Described> {
-        Some(match flagged {
-            Flagged::Group(group) => Described::Group(self.group_evidence(group).into()),
-            Flagged::Signal(question) => Described::Signal(self.screen()?.signal(question)?.into()),
-        })
     }
 }

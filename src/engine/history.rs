@@ -1,4 +1,4 @@
-//! One group's statistic over the log, thinned as it goes so that memory stays constant.
+//! One group's statistic over the log.
 
 use std::sync::Arc;
 
@@ -6,13 +6,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::placement::Placements;
-use super::{Engine, Model, Placement};
+use super::thinning::{Thinned, stride};
+use super::{Engine, Entry, Model, Observation};
 use crate::invalid::Invalid;
-use crate::population::{Baseline, Cell};
 use crate::stats::{Basis, Detector, Settings};
-
-/// Between half this many points and this many are kept.
-const MAX_POINTS: u64 = 400;
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct Point {
@@ -61,25 +58,16 @@ pub struct History {
 }
 
 impl History {
-    /// How many reports lie between the points of a log of this many.
-    pub fn stride(reports: u64) -> u64 {
-        reports.div_ceil(MAX_POINTS).next_power_of_two()
-    }
-
-    /// The number of reports at its last point.
+    /// The number of reports at the history's last point.
     pub fn reports(&self) -> u64 {
         self.points.last().map_or(0, |point| point.report)
     }
 
-    /// For an alarm so early that few points lead up to it: how many of the first reports a closer look needs.
-    pub fn close_up_length(alarm: Option<u64>, reports: u64) -> Option<u64> {
-        let length = 2 * alarm? + 10;
-        (Self::stride(length) * 8 <= Self::stride(reports)).then_some(length)
-    }
-
-    /// A [latest](Engine::latest_history) history with its earlier points, if all are among these ascending ones.
+    /// Completes a history that has [only its last point](Engine::latest_history) from these ascending points; `None` if
+    /// one that it needs is missing.
     pub fn filled_in(&self, points: &[Point]) -> Option<Self> {
-        let (last, stride) = (self.reports(), Self::stride(self.reports()));
+        let last = self.reports();
+        let stride = stride(last);
         let mut wanted: Vec<_> = (1..=last / stride).map(|n| n * stride).chain(self.flagged_at_report).collect();
         wanted.sort_unstable();
         wanted.dedup();
@@ -112,70 +100,63 @@ pub struct Recorder {
     index: u32,
     detector: Detector,
     placements: Placements,
-    stride: u64,
-    points: Vec<Point>,
-    /// It takes no more reports than this.
+    points: Thinned<Point>,
+    /// Reports after this many are ignored.
     length: u64,
 }
 
 impl Recorder {
     pub fn new(model: &Arc<Model>, settings: Settings, index: u32) -> Result<Self, Invalid> {
-        let (detector, placements) = (model.detector(settings, index..index + 1)?, Placements::default());
-        Ok(Self { model: model.clone(), index, detector, placements, stride: 1, points: Vec::new(), length: u64::MAX })
+        Ok(Self {
+            model: model.clone(),
+            index,
+            detector: model.detector(settings, index..index + 1)?,
+            placements: Placements::default(),
+            points: Thinned::after(0),
+            length: u64::MAX,
+        })
     }
 
-    /// The same for only the first reports.
+    /// Limits the recorder to the first `length` reports.
     pub fn up_to(self, length: u64) -> Self {
         Self { length, ..self }
     }
 
-    /// How many more reports it takes.
+    /// How many more reports the recorder takes.
     pub fn room(&self) -> u64 {
         self.length - self.detector.reports()
     }
 
-    /// As [`super::Engine::place_next`].
-    pub fn place_next(&mut self, placement: Placement) {
-        self.placements.place_next(&self.detector, placement);
+    #[inline]
+    pub fn take(&mut self, entry: &Entry<Observation>) -> Result<(), Invalid> {
+        match entry {
+            Entry::Report(report) => self.observe(report),
+            Entry::Baseline(baseline) => self.model.rebase(&mut self.detector, self.index..self.index + 1, baseline)?,
+        }
+        Ok(())
     }
 
-    pub fn observe(&mut self, cell: Cell) {
+    fn observe(&mut self, &Observation { cell, placement, .. }: &Observation) {
         if self.room() == 0 {
             return;
+        }
+        if let Some(placement) = placement {
+            self.placements.place_next(&self.detector, placement);
         }
         let members: &[u32] = if self.model.group(self.index).contains(cell) { &[0] } else { &[] };
         let crossed = !self.detector.observe_answering(|| self.model.schema.mask_of(cell), members).is_empty();
         if crossed {
             self.placements.note_alarms(&self.detector);
         }
-        // The stride is a power of two.
-        if crossed || self.detector.reports() & (self.stride - 1) == 0 {
-            self.record();
-        }
-        if self.detector.reports() > MAX_POINTS * self.stride {
-            self.stride *= 2;
-            let alarm = self.detector.flag(0).map(|flag| flag.at_report);
-            self.points.retain(|point| point.report % self.stride == 0 || Some(point.report) == alarm);
-        }
+        self.points.offer(self.detector.reports(), crossed, || Point::of(&self.detector, 0));
     }
 
-    pub fn rebase(&mut self, baseline: &Baseline) -> Result<(), Invalid> {
-        self.model.rebase(&mut self.detector, self.index..self.index + 1, baseline)
-    }
-
-    pub fn finish(mut self) -> History {
-        if self.points.last().is_some_and(|last| last.report < self.detector.reports()) {
-            self.record();
-        }
+    pub fn finish(self) -> History {
         History {
             id: self.model.group(self.index).id.clone(),
             flagged_at_report: self.detector.flag(0).map(|flag| flag.at_report),
             onset_report: self.placements.onset(&self.detector, 0),
-            points: self.points,
+            points: self.points.finish(self.detector.reports(), || Point::of(&self.detector, 0)),
         }
-    }
-
-    fn record(&mut self) {
-        self.points.push(Point::of(&self.detector, 0));
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Redefinition, RowOrder};
 use crate::invalid::Invalid;
 use crate::language::Translated;
-use crate::population::{Baseline, CellIndex, Formation, Group, Groups, Population, Provenance, Rules, Schema};
+use crate::population::{Baseline, CellIndex, Group, GroupingSpec, Groups, Population, Provenance, Rules, Schema};
 use crate::screen::{Key, Plan};
 use crate::stats::{Assumptions, Settings, Test};
 
@@ -16,7 +16,7 @@ pub struct Model {
     pub settings: Settings,
     pub assumptions: Assumptions,
     pub schema: Schema,
-    formation: Formation,
+    formation: GroupingSpec,
     pub groups: Groups,
     /// How files are taken unless a command or a request says otherwise.
     pub order: RowOrder,
@@ -43,7 +43,7 @@ impl Model {
         settings: Settings,
         assumptions: Assumptions,
         schema: Schema,
-        formation: &Formation,
+        formation: &GroupingSpec,
         population: &Population,
     ) -> Result<Self, Invalid> {
         settings.validate()?;
@@ -62,7 +62,7 @@ impl Model {
         name: String,
         settings: Settings,
         schema: Schema,
-        formation: &Formation,
+        formation: &GroupingSpec,
     ) -> Result<Self, Invalid> {
         settings.validate()?;
         let groups = formation.form_without_shares(&schema)?;
@@ -82,7 +82,7 @@ impl Model {
             settings,
             assumptions: Assumptions::default(),
             schema,
-            formation: Formation::default(),
+            formation: GroupingSpec::default(),
             order: RowOrder::default(),
             provenance: baseline.provenance.clone(),
             baseline: Arc::new(baseline),
@@ -99,7 +99,7 @@ impl Model {
 
     /// The same monitor with its groups formed under other rules, or from another population.
     pub fn formed_anew(&self, rules: Rules, population: &Population) -> Result<Self, Invalid> {
-        let formation = Formation { rules, ..self.formation.clone() };
+        let formation = GroupingSpec { rules, ..self.formation.clone() };
         let model =
             Self::new(self.name.clone(), self.settings, self.assumptions, self.schema.clone(), &formation, population)?;
         Ok(Self { order: self.order, ..model })

@@ -108,7 +108,7 @@ impl Model {
         let questions = (self.groups.rules.unknown_answers == UnknownAnswers::LeftOut)
             .then(|| groups.clone().map(|group| self.group(group).mask).collect::<Vec<_>>());
         self.with_shares(&settings, &self.baseline, groups, |shares| {
-            Detector::among(settings, self.family(&settings), shares, questions.as_deref())
+            Detector::in_family(settings, self.family(&settings), shares, questions.as_deref())
         })
     }
 

@@ -48,7 +48,7 @@ impl Placement {
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(super) struct Placements {
+pub struct Placements {
     /// For each placement, the last report that had it, or 0.
     latest: [u64; 3],
     /// For each flagged group and placement: whether a report from its onset to its alarm had it.

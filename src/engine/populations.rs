@@ -47,7 +47,7 @@ impl Engine {
     }
 
     /// Each population that counts, ending with the current one, and the number of reports by its end.
-    pub(super) fn populations(&self) -> impl Iterator<Item = (&Provenance, u64)> + Clone {
+    pub fn populations(&self) -> impl Iterator<Item = (&Provenance, u64)> + Clone {
         let Earlier { periods, replaced_at, .. } = &self.state.earlier;
         let current = (replaced_at.map(|_| &self.state.baseline.provenance), self.detector().reports());
         let all = periods.iter().map(|period| (period.provenance.as_ref(), period.through)).chain([current]);
@@ -55,7 +55,7 @@ impl Engine {
     }
 
     /// A group that [rests on a product](Self::rests_on_product), and how many shares its population imputes.
-    pub(super) fn example_of_product(&self) -> Option<(u32, usize)> {
+    pub fn example_of_product(&self) -> Option<(u32, usize)> {
         let (imputed, earlier) = (&self.state.baseline.imputed, &self.state.earlier.products);
         let is_product = self.model().groups.rules.imputed_shares == ImputedShares::Product;
         let current = is_product.then(|| imputed.iter().find(|&&group| self.detector().testable(group))).flatten();
@@ -63,7 +63,7 @@ impl Engine {
     }
 
     /// Whether the group is, or ever was, tested at a product of wider shares.
-    pub(super) fn rests_on_product(&self, group: u32) -> bool {
+    pub fn rests_on_product(&self, group: u32) -> bool {
         self.state.earlier.products.contains_key(&group) || self.is_tested_at_product(group)
     }
 

@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::placement::Placements;
 use super::populations::Earlier;
-use super::{Flagged, Model, Placement};
+use super::{Entry, Flagged, Model, Observation, Placement};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, Cell};
-use crate::screen::{Names, Plan, Screen};
+use crate::screen::{Plan, Screen};
 use crate::stats::{Detector, Settings};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -34,17 +34,18 @@ pub(super) struct State {
 pub struct Engine {
     model: Arc<Model>,
     /// `None` while no screen runs.
-    pub(super) plan: Option<Arc<Plan>>,
+    plan: Option<Arc<Plan>>,
     pub(super) state: State,
     scratch: Vec<u32>,
 }
 
 impl Engine {
     /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
-    pub const SAVED_VERSION: i32 = 5;
+    pub const SAVED_VERSION: i32 = 6;
 
     pub fn new(model: Arc<Model>) -> Self {
-        let (settings, plan) = (model.settings, model.screen.clone());
+        let settings = model.settings;
+        let plan = model.screen.clone();
         let engine = Self::with_settings(model, settings);
         engine.expect("a model's settings and shares are checked when it is made").screening(plan)
     }
@@ -102,37 +103,52 @@ impl Engine {
         detector.crossed()
     }
 
-    /// Says that the next report is not in the order of time, and why.
-    #[inline]
-    pub fn place_next(&mut self, placement: Placement) {
-        self.state.placements.place_next(&self.state.detector, placement);
-    }
-
-    /// The same as [`Self::place_next`] before each report so far.
+    /// Marks every report so far with this placement.
     pub fn place_all(&mut self, placement: Placement) {
         self.state.placements.place_all(&self.state.detector, placement);
     }
 
-    /// Takes the next report, and adds what it flags to `flagged`.
+    /// Takes the next entry, and adds what it flags to `flagged`. Only a baseline that does not fit can fail.
     #[inline]
-    pub fn observe_named(&mut self, cell: Cell, names: &Names, flagged: &mut Vec<Flagged>) {
+    pub fn take(&mut self, entry: &Entry<Observation>, flagged: &mut Vec<Flagged>) -> Result<(), Invalid> {
+        match entry {
+            Entry::Report(report) => self.take_report(report, flagged),
+            Entry::Baseline(baseline) => self.rebase(baseline.clone())?,
+        }
+        Ok(())
+    }
+
+    /// [`Self::take`] for a report.
+    #[inline]
+    pub fn take_report(&mut self, report: &Observation, flagged: &mut Vec<Flagged>) {
+        let &Observation { cell, names, date, placement } = report;
+        if let Some(placement) = placement {
+            self.state.placements.place_next(&self.state.detector, placement);
+        }
+        let earlier = flagged.len();
         flagged.extend(self.observe(cell).iter().copied().map(Flagged::Group));
         if let Some(plan) = self.plan.as_deref().filter(|_| !names.is_empty()) {
-            let (report, groups) = (self.state.detector.reports(), self.model.index.members(cell, &mut self.scratch));
-            flagged.extend(
-                self.state.screen.observe(plan, report, cell, groups, names).iter().copied().map(Flagged::Signal),
-            );
+            let groups = self.model.index.members(cell, &mut self.scratch);
+            let signals = self.state.screen.observe(plan, self.state.detector.reports(), cell, groups, names);
+            flagged.extend(signals.iter().copied().map(Flagged::Signal));
+        }
+        if let Some(date) = date {
+            flagged[earlier..].iter().for_each(|&one| self.date_flag(one, date));
         }
     }
 
-    /// [`Self::observe_named`] for a report whose date is at hand.
-    #[inline]
-    pub fn observe_dated(&mut self, cell: Cell, names: &Names, date: Option<DateTime<Utc>>) {
-        let mut flagged = Vec::new();
-        self.observe_named(cell, names, &mut flagged);
-        if let Some(date) = date {
-            flagged.into_iter().for_each(|flagged| self.date_flag(flagged, date));
-        }
+    /// The screen's plan and state; `None` while no screen runs.
+    pub fn screen(&self) -> Option<(&Plan, &Screen)> {
+        Some((self.plan.as_deref()?, &self.state.screen))
+    }
+
+    pub fn placements(&self) -> &Placements {
+        &self.state.placements
+    }
+
+    /// The reports that fell in groups whose population share is 0: how many in all, and by each group's id.
+    pub fn reports_in_empty_groups(&self) -> (u64, &BTreeMap<String, u64>) {
+        (self.state.stray_reports, &self.state.strays)
     }
 
     /// A copy of the screen's state, which takes no time, for an engine that has seen the same reports without their names.
@@ -146,6 +162,11 @@ impl Engine {
 
     pub fn is_screening(&self) -> bool {
         self.plan.is_some()
+    }
+
+    /// How many signals the screen has.
+    pub fn signals(&self) -> usize {
+        self.state.screen.flagged().len()
     }
 
     /// How many questions the screen has open.

@@ -5,16 +5,16 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::population::tests::{population, schema};
-use crate::population::{Baseline, Cell, Formation, Weights};
+use crate::population::{Cell, GroupingSpec, Weights};
 use crate::stats::{Assumptions, Settings};
 
-const EVEN: [(&str, f64); 4] = [("0 0", 0.1), ("0 1", 0.1), ("1 0", 0.4), ("1 1", 0.4)];
+pub const EVEN: [(&str, f64); 4] = [("0 0", 0.1), ("0 1", 0.1), ("1 0", 0.4), ("1 1", 0.4)];
 
-fn engine(rows: &[(&str, f64)], assumptions: Assumptions) -> Engine {
+pub fn engine(rows: &[(&str, f64)], assumptions: Assumptions) -> Engine {
     let schema = schema(&[2, 2]);
     let population = population(&schema, Weights::Shares, rows).unwrap();
     let model =
-        Model::new("m".into(), Settings::new(0.1, 1.5), assumptions, schema, &Formation::default(), &population);
+        Model::new("m".into(), Settings::new(0.1, 1.5), assumptions, schema, &GroupingSpec::default(), &population);
     Engine::new(Arc::new(model.unwrap()))
 }
 
@@ -22,75 +22,14 @@ fn cell(engine: &Engine, answers: &str) -> Cell {
     engine.model().schema.cell(["a", "b"].into_iter().zip(answers.split(' '))).unwrap()
 }
 
-fn feed(engine: &mut Engine, rounds: usize, reports: &[&str]) {
+pub fn feed(engine: &mut Engine, rounds: usize, reports: &[&str]) {
     for report in reports.iter().cycle().take(rounds * reports.len()) {
         engine.observe(cell(engine, report));
     }
 }
 
 /// `a=0,b=0` makes half the reports, five times its share.
-const SKEWED: [&str; 10] = ["0 0", "0 1", "0 0", "1 0", "0 0", "1 1", "0 0", "1 0", "0 0", "1 1"];
-
-#[test]
-fn nested_findings_point_at_each_other() {
-    let mut engine = engine(&EVEN, Assumptions::default());
-    feed(&mut engine, 50, &SKEWED);
-    let evidence = engine.evidence(&Selection::flagged());
-    let [inner, outer] = &evidence.groups[..] else { panic!("{evidence:?}") };
-    assert_eq!((inner.id.as_str(), &inner.within[..]), ("a=0,b=0", &["a=0".to_owned()][..]));
-    assert_eq!((outer.contains[0].remainder_reports, outer.contains[0].remainder_ratio), (50, Some(1.0)));
-    assert!(
-        outer
-            .summary
-            .as_ref()
-            .unwrap()
-            .contains("without those with a 0 and b 0, who are flagged too, it is 1.0 times")
-    );
-}
-
-#[test]
-fn assumptions_turn_the_bound_into_harm_or_are_contradicted() {
-    let assumptions = Assumptions { report_bias: Some(2.0), true_report_rate: Some(4.0), false_report_rate: Some(1.0) };
-    let mut engine = engine(&EVEN, assumptions);
-    feed(&mut engine, 100, &SKEWED);
-    let group = |id| engine.group_evidence(engine.model().find(id).unwrap());
-    let outer = group("a=0");
-    assert_eq!(outer.relative_risk_lower_bound, Some(outer.ratio_lower_bound / 2.0));
-    assert_eq!(outer.incidence_lower_bound, Some((outer.ratio_lower_bound - 1.0) / 3.0));
-    assert_eq!(group("a=1").incidence_lower_bound, Some(0.0));
-    assert!(engine.warnings()[0].ends_with("above 100% for a=0,b=0."));
-    assert!(!group("a=0,b=0").summary.unwrap().contains("are harmed"));
-}
-
-#[test]
-fn a_wrong_population_is_pointed_out() {
-    let mut engine = engine(&[("0 0", 0.2), ("1 0", 0.2), ("1 1", 0.3), ("? 1", 0.3)], Assumptions::default());
-    feed(&mut engine, 30, &["0 0", "1 0", "1 1", "0 1"]);
-    let warnings = engine.warnings();
-    assert!(warnings[0].starts_with("30 reports fell in groups whose population share is 0, such as a=0,b=1 (30)"));
-    assert!(warnings[1].starts_with("a is unknown for 30.0% of the population but 0.0% of the reports"));
-
-    let model = engine.model().clone();
-    let corrected = population(&model.schema, Weights::Shares, &EVEN).unwrap();
-    engine.rebase(Arc::new(Baseline::new(&model.schema, &model.groups, &corrected).unwrap())).unwrap();
-    feed(&mut engine, 5, &["0 1"]);
-    assert_eq!(engine.warnings(), warnings[..1]);
-}
-
-#[test]
-fn pages_of_a_ranking_join_up() {
-    let mut engine = engine(&EVEN, Assumptions::default());
-    feed(&mut engine, 3, &SKEWED);
-    let ids = |selection| engine.evidence(&selection).groups.into_iter().map(|group| group.id).collect::<Vec<_>>();
-    let paged: Vec<_> =
-        (0..3).flat_map(|page| ids(Selection { offset: page * 3, limit: Some(3), ..Default::default() })).collect();
-    assert_eq!(paged, ids(Selection::default()));
-    assert_eq!((paged[0].as_str(), paged[7].as_str()), ("a=0,b=0", "a=1"));
-    assert_eq!(
-        ids(Selection { search: "B=1 a=".into(), order: Order::Id, ..Default::default() }),
-        ["a=0,b=1", "a=1,b=1"]
-    );
-}
+pub const SKEWED: [&str; 10] = ["0 0", "0 1", "0 0", "1 0", "0 0", "1 1", "0 0", "1 0", "0 0", "1 1"];
 
 #[test]
 fn a_saved_engine_goes_on_bit_for_bit() {
@@ -108,7 +47,7 @@ fn the_estimate_of_work_grows_with_the_groups_that_a_report_belongs_to() {
     let estimate = |features: usize| {
         let schema = schema(&vec![1; features]);
         let population = population(&schema, Weights::Shares, &[(&vec!["0"; features].join(" "), 0.5)]).unwrap();
-        let (settings, formation) = (Settings::new(0.1, 1.5), Formation::default());
+        let (settings, formation) = (Settings::new(0.1, 1.5), GroupingSpec::default());
         Model::new("m".into(), settings, Assumptions::default(), schema, &formation, &population)
             .unwrap()
             .nanoseconds_for(1)
@@ -123,13 +62,18 @@ fn a_history_is_thinned_and_keeps_the_alarm_and_the_end() {
     let group = engine.model().find("a=0").unwrap();
     let mut recorder = Recorder::new(engine.model(), engine.model().settings, group).unwrap();
     for report in SKEWED.iter().cycle().take(5_003) {
-        recorder.observe(cell(&engine, report));
+        recorder.take(&Entry::Report(Observation::of(cell(&engine, report)))).unwrap();
         engine.observe(cell(&engine, report));
     }
-    let (history, evidence) = (recorder.finish(), engine.group_evidence(group));
+    let history = recorder.finish();
     assert!((200..=402).contains(&history.points.len()));
-    assert!(history.points.iter().any(|point| Some(point.report) == evidence.flagged_at_report));
-    assert_eq!(history.points.last().unwrap().statistic, evidence.statistic);
+    assert!(
+        history
+            .points
+            .iter()
+            .any(|point| Some(point.report) == engine.detector().flag(group).map(|flag| flag.at_report))
+    );
+    assert_eq!(history.points.last().unwrap().statistic, engine.detector().statistic(group));
 }
 
 #[test]

@@ -25,7 +25,7 @@ pub fn token_hash(token: &str) -> Uuid {
 }
 
 pub fn new_token() -> String {
-    format!("{TOKEN_PREFIX}{}", secret::random_word())
+    format!("{TOKEN_PREFIX}{}", secret::random_token())
 }
 
 #[derive(Clone)]

@@ -78,7 +78,7 @@ impl Service {
     }
 
     /// Drops what would otherwise pile up between scrapes, and clients who have gone quiet.
-    pub async fn keep_tidy(self: App) {
+    pub async fn run_upkeep(self: App) {
         loop {
             tokio::time::sleep(Duration::from_secs(5)).await;
             self.metrics.run_upkeep();

@@ -6,9 +6,9 @@ use anyhow::Result;
 
 use super::identities::FileHasher;
 use super::lineage::{self, Claim};
-use crate::engine::RowOrder;
+use crate::engine::{Entry, RowOrder};
 use crate::input::{Fault, Parsed, Rejects, ReportFile, Sequence, Sequencer, SpillFile};
-use crate::monitor::{Item, Monitor, Row, Tally};
+use crate::monitor::{Monitor, Row, Tally};
 use crate::store::audit::Act;
 use crate::store::imports::{self, ImportedFile, Run};
 use crate::store::senders::Sender;
@@ -75,10 +75,14 @@ impl CheckedRows {
                 records.push(&buffer)
             };
             match parsed {
-                Parsed::Report(report) => (first_slot..).zip(report.times(count)).try_for_each(|(slot, report)| {
-                    sequencer.report(keep((slot, Item::Report(report.clone().into())))?, &report)
-                }),
-                Parsed::Baseline(baseline) => sequencer.baseline(keep((first_slot, Item::Baseline(baseline)))?),
+                Parsed::Entry(Entry::Report(report)) => {
+                    (first_slot..).zip(report.times(count)).try_for_each(|(slot, report)| {
+                        sequencer.report(keep((slot, Entry::Report(report.clone().into())))?, &report)
+                    })
+                }
+                Parsed::Entry(Entry::Baseline(baseline)) => {
+                    sequencer.baseline(keep((first_slot, Entry::Baseline(baseline)))?)
+                }
                 Parsed::Excluded => {
                     excluded += 1;
                     Ok(())

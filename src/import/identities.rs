@@ -2,7 +2,7 @@
 
 use ring::digest::{Context, SHA256};
 
-use crate::secret::shortened;
+use crate::secret::truncate_digest;
 use crate::store::imports::{ImportedFile, Run};
 use crate::table::Row;
 
@@ -84,7 +84,7 @@ impl<'a> FileHasher<'a> {
         while let [run, longer @ ..] = self.longer
             && run.row_count as u64 <= file.rows
         {
-            if shortened(self.context.clone().finish().as_ref()) == run.content {
+            if truncate_digest(self.context.clone().finish().as_ref()) == run.content {
                 matches.push(PrefixMatch { run: run.clone(), bits: self.bits });
             }
             self.longer = longer;
@@ -95,7 +95,7 @@ impl<'a> FileHasher<'a> {
 
     fn end_file(&mut self) {
         let mut done = std::mem::take(&mut self.current);
-        done.file.content = shortened(std::mem::replace(&mut self.context, self.start.clone()).finish().as_ref());
+        done.file.content = truncate_digest(std::mem::replace(&mut self.context, self.start.clone()).finish().as_ref());
         // Each file's slots start at a whole byte, since each file's bits are stored apart.
         let next = done.file.slots.end.next_multiple_of(8);
         self.current.file.slots = next..next;

@@ -5,6 +5,7 @@ use chrono::NaiveTime;
 use uuid::Uuid;
 
 use super::identities::{HashedFile, PrefixMatch};
+use crate::engine::Entry;
 use crate::input::Parsed;
 use crate::population::Schema;
 use crate::store::imports::{ImportedFile, Run};
@@ -25,7 +26,7 @@ pub enum Claim {
 
 /// A low estimate of a row's entropy: another person gives this very row with a chance of about 2^-bits.
 pub fn entropy_bits(parsed: &Parsed, schema: &Schema) -> u64 {
-    let Parsed::Report(report) = parsed else { return 2 };
+    let Parsed::Entry(Entry::Report(report)) = parsed else { return 2 };
     let date = report.occurred_at.map_or(0, |time| if time.time() == NaiveTime::MIN { 2 } else { 16 });
     let text = report.description.map_or(0, |text| text.len() as u64 / 4);
     let answers = 2 * schema.depth(schema.mask_of(report.cell)).min(2) as u64;

@@ -8,7 +8,7 @@ use super::columns::naming::Naming;
 use super::sql_functions::functions;
 use super::values::condition::Condition;
 use super::values::date_column::DateOrder;
-use crate::table::{Files, INPUT, Query, Quotes, Seeking, Source, Table, Wanted};
+use crate::table::{Files, INPUT, Query, Quotes, ReadOptions, Source, Table, Wanted};
 
 /// How a monitor's report files are laid out, apart from the features.
 #[derive(Debug, Clone, Default)]
@@ -39,7 +39,7 @@ impl Layout {
     }
 
     /// What `table` needs to find the sheet and the header. `wanted` are the columns that must be there.
-    pub fn seeking(&self, wanted: Vec<Wanted>) -> Seeking {
+    pub fn read_options(&self, wanted: Vec<Wanted>) -> ReadOptions {
         let named =
             [&self.date_column, &self.id_column, &self.description_column, &self.count_column, &self.version_column];
         let hints = named
@@ -49,17 +49,17 @@ impl Layout {
             .chain(self.conditions.iter().map(|condition| condition.column.clone()))
             .chain(self.naming.iter().flat_map(|naming| naming.hints()));
         let hints = hints.filter(|name| !name.is_empty()).collect();
-        Seeking { wanted, hints, sheet: self.sheet.clone(), columns: self.columns.clone(), quotes: self.quotes }
+        ReadOptions { wanted, hints, sheet: self.sheet.clone(), columns: self.columns.clone(), quotes: self.quotes }
     }
 
     pub fn table(&self, sources: &[Source], wanted: Vec<Wanted>) -> Result<Table> {
         let Some(pattern) = self.pattern.as_ref().filter(|_| self.query.is_none() && !is_upload(sources)) else {
-            return open(sources, &self.seeking(wanted), self.query.as_ref(), self.date_order);
+            return open(sources, &self.read_options(wanted), self.query.as_ref(), self.date_order);
         };
         let files = Files::new(sources)?;
-        let chosen = files.of_table(INPUT, pattern)?;
-        files.check_all_in(&[&chosen])?;
-        chosen.table(&self.seeking(wanted))
+        let chosen = files.matching_table(INPUT, pattern)?;
+        files.ensure_all_used(&[&chosen])?;
+        chosen.table(&self.read_options(wanted))
     }
 }
 
@@ -83,18 +83,18 @@ pub struct PopulationLayout {
 
 impl PopulationLayout {
     /// The layout for a population file that replaces the config's, which may be a later download or a plain table.
-    pub fn for_successor(&self, sheet: Option<String>) -> Self {
+    pub fn for_replacement(&self, sheet: Option<String>) -> Self {
         Self { sheet, query: None, is_inherited: true, ..self.clone() }
     }
 
-    pub fn seeking(&self, wanted: Vec<Wanted>) -> Seeking {
+    pub fn read_options(&self, wanted: Vec<Wanted>) -> ReadOptions {
         let hints = self.count_column.iter().chain(self.conditions.iter().map(|condition| &condition.column));
         let hints = hints.filter(|name| !name.is_empty()).cloned().collect();
-        Seeking { wanted, hints, sheet: self.sheet.clone(), columns: Vec::new(), quotes: self.quotes }
+        ReadOptions { wanted, hints, sheet: self.sheet.clone(), columns: Vec::new(), quotes: self.quotes }
     }
 
     pub fn table(&self, sources: &[Source], wanted: Vec<Wanted>) -> Result<Table> {
-        open(sources, &self.seeking(wanted), self.query.as_ref(), self.date_order)
+        open(sources, &self.read_options(wanted), self.query.as_ref(), self.date_order)
     }
 }
 
@@ -103,10 +103,15 @@ fn is_upload(sources: &[Source]) -> bool {
 }
 
 /// Opens the sources as one table, through the query if there is one. A query never runs on a request's body.
-fn open(sources: &[Source], seeking: &Seeking, query: Option<&Query>, order: Option<DateOrder>) -> Result<Table> {
+fn open(
+    sources: &[Source],
+    read_options: &ReadOptions,
+    query: Option<&Query>,
+    order: Option<DateOrder>,
+) -> Result<Table> {
     let files = Files::new(sources)?;
     match query.filter(|_| !is_upload(sources)) {
-        Some(query) => query.run(&files, seeking, &functions(order)),
-        None => files.table(seeking),
+        Some(query) => query.run(&files, read_options, &functions(order)),
+        None => files.table(read_options),
     }
 }

@@ -38,7 +38,7 @@ pub use preview::{Meaning, Preview, Shown};
 pub use rejects::{Fault, Rejects};
 pub use reports::exported::{BASELINE_COLUMN, ExportedBaseline, SOURCE_COLUMN};
 pub use reports::file::ReportFile;
-pub use reports::follow_ups::{Step, visit_in_effect};
+pub use reports::follow_ups::visit_in_effect;
 pub use reports::order::{
     Analyzed, Arrangement, Leading, PLACEMENT_COLUMN, Sequence, Sequencer, Survey, analyze_in_order,
 };

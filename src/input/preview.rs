@@ -8,6 +8,7 @@ use super::layout::{Layout, PopulationLayout};
 use super::population::row::{PopulationColumns, PopulationRow};
 use super::rejects::Fault;
 use super::reports::row::{Parsed, ReportColumns};
+use crate::engine::Entry;
 use crate::population::{Cell, Schema};
 use crate::screen::Kind;
 use crate::table::{Remarks, Row, Table};
@@ -66,7 +67,7 @@ impl Preview {
         let mut columns = ReportColumns::new(table, schema, layout)?;
         Self::gather(table, &columns.used(), rows, |row| {
             Ok(match columns.parse(row)? {
-                Parsed::Report(report) => Some(Meaning {
+                Parsed::Entry(Entry::Report(report)) => Some(Meaning {
                     harms: report.names.list(Kind::Harm),
                     products: report.names.list(Kind::Product),
                     occurred_at: report.occurred_at,
@@ -74,7 +75,7 @@ impl Preview {
                     ..Meaning::of(schema, report.cell, u64::MAX, columns.count(row)?.unwrap_or(1) as f64)
                 }),
                 Parsed::Bad(faults) => Some(Meaning::bad(&faults)),
-                Parsed::Baseline(_) | Parsed::Excluded => None,
+                Parsed::Entry(Entry::Baseline(_)) | Parsed::Excluded => None,
             })
         })
     }
@@ -101,9 +102,9 @@ impl Preview {
         loop {
             let mut rows = Vec::new();
             let mut seen = 0;
-            let remarks = table.first(length).rows_and_asides(used, |row| {
+            let remarks = table.first(length).rows_and_annotations(used, |row| {
                 seen += 1;
-                if rows.len() < wanted && !row.is_aside {
+                if rows.len() < wanted && !row.is_annotation {
                     rows.extend(read(row)?.map(|read_as| Shown {
                         file: row.line.file.map(String::from),
                         line: row.line.number,

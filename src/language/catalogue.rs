@@ -92,7 +92,7 @@ impl Language {
 
     /// The language's name in that language, or its tag if it has no message for that.
     pub fn name(&self) -> String {
-        if self.bundle.has_message(NAME_ID) { self.say(NAME_ID) } else { self.tag() }
+        if self.bundle.has_message(NAME_ID) { self.message(NAME_ID) } else { self.tag() }
     }
 
     /// The value of HTML's `dir` attribute for this language.
@@ -116,17 +116,17 @@ impl Language {
     }
 
     /// Formats a message that has no variables.
-    pub fn say(&self, id: &str) -> String {
+    pub fn message(&self, id: &str) -> String {
         self.format(id, &FluentArgs::new())
     }
 
     /// Formats a message that has one variable.
-    pub fn say_with(&self, id: &str, name: &str, value: impl ToString) -> String {
-        self.say_all(id, [(name, value.to_string().into())])
+    pub fn message_with(&self, id: &str, name: &str, value: impl ToString) -> String {
+        self.message_with_args(id, [(name, value.to_string().into())])
     }
 
     /// Formats a message with the given variables.
-    pub fn say_all<const N: usize>(&self, id: &str, values: [(&str, FluentValue); N]) -> String {
+    pub fn message_with_args<const N: usize>(&self, id: &str, values: [(&str, FluentValue); N]) -> String {
         self.format(id, &FluentArgs::from_iter(values))
     }
 
@@ -144,21 +144,24 @@ impl Language {
     /// Rewrites a figure in English notation, such as `1,234.5`, with this language's decimal and thousands marks.
     pub fn number(&self, figure: impl ToString) -> String {
         let mark = |c| match c {
-            '.' => self.say("decimal-mark"),
-            ',' => self.say("thousands-mark"),
+            '.' => self.message("decimal-mark"),
+            ',' => self.message("thousands-mark"),
             _ => c.into(),
         };
         figure.to_string().chars().map(mark).collect()
     }
 
     pub fn date(&self, day: NaiveDate) -> String {
-        let month = self.say_all("month", [("number", day.month().into())]);
-        self.say_all("date", [("day", day.day().into()), ("month", month.into()), ("year", day.year().into())])
+        let month = self.message_with_args("month", [("number", day.month().into())]);
+        self.message_with_args(
+            "date",
+            [("day", day.day().into()), ("month", month.into()), ("year", day.year().into())],
+        )
     }
 
     pub fn time(&self, time: &DateTime<Utc>) -> String {
         let clock = time.format("%H:%M:%S UTC").to_string();
-        self.say_all("time", [("date", self.date(time.date_naive()).into()), ("clock", clock.into())])
+        self.message_with_args("time", [("date", self.date(time.date_naive()).into()), ("clock", clock.into())])
     }
 }
 
@@ -201,7 +204,7 @@ mod tests {
             let mut language = language(tag);
             language.extend(source).unwrap();
             assert_eq!(language.missing().next(), None, "{tag}");
-            assert_eq!(language.say(NOTE_ID).is_empty(), tag == "en");
+            assert_eq!(language.message(NOTE_ID).is_empty(), tag == "en");
             for (id, original) in english_messages() {
                 let line = source.lines().find(|line| line.starts_with(&format!("{id} = "))).unwrap();
                 assert_eq!(BTreeSet::from_iter(variables(line)), variables(original).collect(), "{tag}: {id}");

@@ -9,11 +9,12 @@ use uuid::Uuid;
 
 use super::log::Log;
 use super::{Error, Result};
-use crate::engine::Brief;
+use crate::events::{Event, TestEvent};
+use crate::findings::Wording;
 use crate::invalid::require;
 use crate::secret::Code;
 use crate::store::audit::{self, Act};
-use crate::store::deliveries::{self, Delivery, Event};
+use crate::store::deliveries::{self, Delivery, Urgency};
 use crate::store::reviews::{self, ReviewState};
 use crate::store::search::{self, Filter};
 use crate::store::{Seq, alarms, codes, texts};
@@ -54,7 +55,7 @@ impl AdminActions {
         self.audited(tx, actor, "alarm.acknowledge", json!({"alarm": alarm, "note": note})).await.map(|()| true)
     }
 
-    pub async fn review(&self, actor: &str, finding: &Brief, decision: Decision) -> Result<()> {
+    pub async fn review(&self, actor: &str, finding: &Wording, decision: Decision) -> Result<()> {
         let mut tx = self.log.db.begin().await?;
         reviews::lock(&mut tx, self.log.id).await?;
         let last = reviews::of_findings(&mut tx, self.log.id, &[&finding.id]).await?.pop();
@@ -93,15 +94,9 @@ impl AdminActions {
             "this monitor has none; add a [[webhook]] or an [[email]] to the config and restart"
         );
         let mut tx = self.log.db.begin().await?;
-        let event = Event {
-            kind: "webhook.test",
-            alarm_id: None,
-            subject: None,
-            timestamp: Utc::now(),
-            data: json!({"monitor": self.log.name()}),
-        };
+        let event = Event::Test { timestamp: Utc::now(), data: TestEvent { monitor: self.log.name().into() } };
         deliveries::resume(&mut tx, &self.endpoints).await?;
-        deliveries::enqueue(&mut tx, self.log.id, &self.endpoints, [event]).await?;
+        deliveries::enqueue(&mut tx, self.log.id, &self.endpoints, [event], Urgency::AtOnce).await?;
         let queued = deliveries::of_tests(&mut tx, self.log.id, self.endpoints.len()).await?;
         self.audited(tx, actor, "webhook.test", json!({})).await.map(|()| queued)
     }

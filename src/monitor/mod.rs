@@ -18,11 +18,11 @@ use std::sync::Arc;
 
 pub use admin_actions::{AdminActions, Decision};
 pub use error::{Error, Result, in_time};
-pub use read::{Encoding, Features, Finding, Held, Listing, Reader, ReportRecord, Review, Search};
-pub use stored::{delete, tend_retired};
+pub use read::{Encoding, Features, Held, Listing, Reader, ReportRecord, Review, Search};
+pub use stored::{delete, enforce_retention};
 pub use write::{
-    BatchKey, Change, Changed, Draft, Item, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally,
-    UndoEffect, Undoable, Writer,
+    BatchKey, Change, Changed, Draft, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally, UndoEffect,
+    Undoable, Writer,
 };
 
 use crate::config::MonitorConfig;

@@ -151,7 +151,7 @@ impl Monitor {
         let starts = [0].into_iter().chain(stored.redefinitions.iter().map(|&(seq, _)| seq));
         for (start, to_previous) in starts.zip(&stored.carries) {
             let earlier = monitors::definition(&mut *db.bulk().await?, stored.id, start).await?;
-            carries.push(carry(&earlier)?.or_through(to_previous, &from_previous));
+            carries.push(carry(&earlier)?.fill_via(to_previous, &from_previous));
         }
         carries.push(from_previous);
         // Its entry will come after all that there are by then.

@@ -11,7 +11,7 @@ use crate::store::senders::COMMAND_LINE;
 use crate::store::{Db, MonitorId, bounded, log, texts, withdrawals};
 
 /// Keeps the promises of every monitor but the `served` ones: texts expire, and withdrawals are settled.
-pub async fn tend_retired(db: &Db, served: &[MonitorId], endpoints: &[EndpointConfig]) -> anyhow::Result<()> {
+pub async fn enforce_retention(db: &Db, served: &[MonitorId], endpoints: &[EndpointConfig]) -> anyhow::Result<()> {
     let stored = bounded(monitors::list(&mut *db.quick().await?)).await?;
     for listed in stored.iter().filter(|listed| !served.contains(&listed.id)) {
         expire_texts(db, listed.id, listed.retention.text_retention_days).await?;

@@ -3,11 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
-use serde_json::Value;
+use chrono::SecondsFormat;
 
-use crate::engine::{Brief, Engine};
+use crate::engine::{Burst, Engine};
+use crate::events::{AlarmedGroup, AlarmedSignal, Event, GroupAlarm, SignalAlarm, UrgentReport};
+use crate::findings::{Assessment, Caveat, Wording};
 use crate::monitor::Monitor;
-use crate::store::deliveries::Claim;
 use crate::text::{capitalized, counted, in_path, listed, printable};
 
 /// Further findings are only counted, which keeps a message within Slack's limit.
@@ -21,62 +22,80 @@ pub struct Digest {
     pub body: String,
 }
 
-struct Event {
-    subject: String,
-    json: Value,
+/// What a digest needs of an event about an alarm.
+struct Alarm<'a> {
+    /// The id of the group or the signal.
+    id: &'a str,
+    /// The group or the signal in words. A signal's id says nothing to people.
+    name: String,
+    is_raised: bool,
+    summary: Option<&'a str>,
+    caveats: &'a [Caveat],
+    burst: Option<&'a Burst>,
 }
 
-impl Event {
-    fn field(&self, pointer: &str) -> &str {
-        self.json.pointer(pointer).and_then(Value::as_str).unwrap_or_default()
+impl<'a> Alarm<'a> {
+    fn of_group(data: &'a GroupAlarm, is_raised: bool) -> Self {
+        let (id, summary, caveats) = match &data.group {
+            AlarmedGroup::Evidence(group) => (&group.id, group.summary.as_deref(), group.caveats.as_deref()),
+            AlarmedGroup::Gone(group) => (&group.id, None, None),
+        };
+        Self {
+            id,
+            name: id.clone(),
+            is_raised,
+            summary,
+            caveats: caveats.unwrap_or_default(),
+            burst: data.burst.as_ref(),
+        }
     }
 
-    /// The group or signal that it is about.
-    fn evidence(&self) -> &Value {
-        self.json["data"].get("signal").unwrap_or(&self.json["data"]["group"])
+    fn of_signal(data: &'a SignalAlarm, is_raised: bool) -> Self {
+        let named = |id, harm, product: &Option<String>, group: &Option<String>| {
+            let name = Vec::from_iter([harm].into_iter().chain(product.as_deref()).chain(group.as_deref())).join(", ");
+            Self { id, name, is_raised, summary: None, caveats: &[], burst: None }
+        };
+        match &data.signal {
+            AlarmedSignal::Evidence(signal) => Self {
+                summary: signal.summary.as_deref(),
+                caveats: &signal.guarantee.caveats,
+                ..named(&signal.id, signal.harm.as_str(), &signal.product, &signal.group)
+            },
+            AlarmedSignal::Gone(signal) => named(&signal.id, &signal.harm, &signal.product, &signal.group),
+        }
     }
 
-    /// What it is about, in words. A signal's id says nothing.
-    fn name(&self) -> String {
-        let parts = ["harm", "product", "group"].map(|key| self.json["data"]["signal"][key].as_str());
-        if parts[0].is_some() { Vec::from_iter(parts.into_iter().flatten()).join(", ") } else { self.subject.clone() }
+    fn burst_warning(&self) -> Option<String> {
+        let [from, to] = [self.burst?.from, self.burst?.to].map(|at| at.to_rfc3339_opts(SecondsFormat::AutoSi, true));
+        Some(format!("The reports came in a burst from {from} to {to}; look at them before acting."))
     }
+}
 
-    fn burst(&self) -> Option<String> {
-        let (from, to) = (self.field("/data/burst/from"), self.field("/data/burst/to"));
-        (!from.is_empty())
-            .then(|| format!("The reports came in a burst from {from} to {to}; look at them before acting."))
-    }
+fn caveat_line(caveat: &Caveat) -> String {
+    format!("Caveat: {}", caveat.message)
 }
 
 /// One part of a message: a heading, and the lines under it.
 struct Section(String, Vec<String>);
 
 impl Section {
-    fn of_finding(finding: &Brief, events: &[&Event], link: Option<String>) -> Self {
+    fn of_finding(finding: &Wording, alarms: &[&Alarm], link: Option<String>) -> Self {
         let mut lines =
             vec![format!("{}.", capitalized(&finding.headline)), finding.extent.clone(), finding.certainty.clone()];
-        lines.extend(finding.caveats.iter().map(|caveat| format!("Caveat: {}", caveat.message)));
-        lines.extend(events.iter().find_map(|event| event.burst()));
+        lines.extend(finding.caveats.iter().map(caveat_line));
+        lines.extend(alarms.iter().find_map(|alarm| alarm.burst_warning()));
         lines.push(format!(
             "It has {}, of {} in all.",
-            counted(events.len() as u64, "new alarm"),
+            counted(alarms.len() as u64, "new alarm"),
             finding.members.len()
         ));
         lines.extend(link);
         Self(finding.title.clone(), lines)
     }
 
-    /// `None` if there are none.
-    fn of_urgent_reports(events: &[Event], link: impl Fn(&str) -> Option<String>) -> Option<Self> {
-        let urgent: Vec<_> = events
-            .iter()
-            .filter(|event| event.field("/type") == "report.urgent")
-            .map(|event| &event.json["data"])
-            .collect();
-        let lines = urgent.iter().take(MAX_FINDINGS).map(|data| {
-            let (report, harms) =
-                (&data["report"], data["harms"].as_array().into_iter().flatten().filter_map(Value::as_str));
+    /// `None` if there is no urgent report.
+    fn of_urgent_reports(urgent: &[&UrgentReport], link: impl Fn(&str) -> Option<String>) -> Option<Self> {
+        let lines = urgent.iter().take(MAX_FINDINGS).map(|UrgentReport { report, harms, .. }| {
             format!("Report {report}: {} {}", listed(harms), link(&format!("/reports/{report}")).unwrap_or_default())
                 .trim_end()
                 .to_owned()
@@ -86,47 +105,53 @@ impl Section {
         (!urgent.is_empty()).then(|| Self(heading, lines.chain(rest).collect()))
     }
 
-    /// For an alarm whose finding cannot be looked up.
-    fn of_event(event: &Event) -> Self {
-        let (evidence, text) = (event.evidence(), |value: &Value| value.as_str().unwrap_or_default().to_owned());
-        let caveats = evidence["caveats"].as_array().into_iter().flatten();
-        let caveats = caveats.map(|caveat| format!("Caveat: {}", text(&caveat["message"])));
-        Self(event.name(), [text(&evidence["summary"])].into_iter().chain(caveats).chain(event.burst()).collect())
+    /// The section for an alarm whose finding cannot be looked up, from what its event says.
+    fn of_alarm(alarm: &Alarm) -> Self {
+        let summary = alarm.summary.unwrap_or_default().to_owned();
+        let lines = [summary].into_iter().chain(alarm.caveats.iter().map(caveat_line)).chain(alarm.burst_warning());
+        Self(alarm.name.clone(), lines.collect())
     }
 }
 
-/// The findings that these alarms are part of: the first few in words, and the members of the rest.
-fn findings(engine: &Engine, subjects: &HashSet<String>) -> Vec<(Vec<String>, Option<Brief>)> {
-    let topics = engine.topics().into_iter().map(|topic| (topic.members(engine), topic));
-    let touched = topics.filter(|(members, _)| members.iter().any(|member| subjects.contains(member))).enumerate();
-    touched.map(|(rank, (members, topic))| (members, (rank < MAX_FINDINGS).then(|| topic.brief(engine)))).collect()
+/// The ids of the members of each finding that any of these groups or signals is part of, with the wording of the first few.
+fn findings(engine: &Engine, ids: &HashSet<String>) -> Vec<(Vec<String>, Option<Wording>)> {
+    let assessment = Assessment::of(engine);
+    let all = assessment.findings().into_iter().map(|finding| (finding.member_ids(engine.model()), finding));
+    let touched = all.filter(|(members, _)| members.iter().any(|member| ids.contains(member))).enumerate();
+    touched
+        .map(|(rank, (members, finding))| (members, (rank < MAX_FINDINGS).then(|| assessment.wording(&finding))))
+        .collect()
 }
 
 impl Digest {
-    pub async fn new(claims: &[Claim], monitor: Option<&Monitor>, public_url: Option<&str>) -> Self {
-        let read = |claim: &Claim| Event {
-            subject: claim.subject.clone().unwrap_or_default(),
-            json: serde_json::from_str(&claim.body).unwrap_or_default(),
-        };
-        let events: Vec<_> = claims.iter().map(read).collect();
-        let name = events[0].field("/data/monitor");
+    /// The message for one or more events of one monitor, in their order.
+    pub async fn new(events: &[Event], monitor: Option<&Monitor>, public_url: Option<&str>) -> Self {
+        let name = events[0].monitor();
         let link = |path: &str| public_url.map(|url| format!("{url}/monitors/{name}/admin{path}"));
-        if events[0].field("/type") == "webhook.test" {
-            let body = ["This endpoint works.".into()].into_iter().chain(link("")).collect::<Vec<_>>().join("\n");
-            return Self { subject: format!("Test event from {name}"), body };
+        let mut alarms = Vec::new();
+        let mut urgent = Vec::new();
+        for event in events {
+            match event {
+                Event::AlarmRaised { data, .. } => alarms.push(Alarm::of_group(data, true)),
+                Event::AlarmWithdrawn { data, .. } => alarms.push(Alarm::of_group(data, false)),
+                Event::SignalRaised { data, .. } => alarms.push(Alarm::of_signal(data, true)),
+                Event::SignalWithdrawn { data, .. } => alarms.push(Alarm::of_signal(data, false)),
+                Event::UrgentReport { data, .. } => urgent.push(data),
+                // The outbox never puts a test event into one message with events of another type.
+                Event::Test { .. } => {
+                    let body = Vec::from_iter(["This endpoint works.".into()].into_iter().chain(link(""))).join("\n");
+                    return Self { subject: format!("Test event from {name}"), body };
+                }
+            }
         }
 
-        // Only the last event about a group still holds.
-        let last: HashMap<_, _> = events.iter().map(|event| (event.subject.as_str(), event)).collect();
-        let holding = |ending: &'static str| {
-            let last = &last;
-            events.iter().filter(move |&event| {
-                std::ptr::eq(last[event.subject.as_str()], event) && event.field("/type").ends_with(ending)
-            })
-        };
-        let (mut sections, count) = raised(holding(".raised").collect(), monitor, link).await;
-        let withdrawn: Vec<_> = holding(".withdrawn").map(Event::name).collect();
-        let urgent = Section::of_urgent_reports(&events, link);
+        // Only the last event about a group or a signal still holds.
+        let last: HashMap<_, _> = alarms.iter().enumerate().map(|(index, alarm)| (alarm.id, index)).collect();
+        let current = alarms.iter().enumerate().filter(|&(index, alarm)| last[alarm.id] == index);
+        let (raised, withdrawn): (Vec<_>, Vec<_>) = current.map(|(_, alarm)| alarm).partition(|alarm| alarm.is_raised);
+        let withdrawn = Vec::from_iter(withdrawn.into_iter().map(|alarm| &alarm.name));
+        let (mut sections, count) = raised_sections(raised, monitor, link).await;
+        let urgent = Section::of_urgent_reports(&urgent, link);
         let subject = match (count, withdrawn.as_slice()) {
             _ if let Some(Section(heading, _)) = &urgent => {
                 format!(
@@ -158,16 +183,16 @@ impl Digest {
 }
 
 /// A section for each of the first few findings among these alarms, and how many there are in all.
-async fn raised(
-    mut events: Vec<&Event>,
+async fn raised_sections(
+    mut alarms: Vec<&Alarm<'_>>,
     monitor: Option<&Monitor>,
     link: impl Fn(&str) -> Option<String>,
 ) -> (Vec<Section>, usize) {
-    let subjects = events.iter().map(|event| event.subject.clone()).collect();
-    let look_up = async { monitor?.read(move |engine| findings(engine, &subjects)).await.ok() };
+    let ids = alarms.iter().map(|alarm| alarm.id.to_owned()).collect();
+    let look_up = async { monitor?.read(move |engine| findings(engine, &ids)).await.ok() };
     let found = tokio::time::timeout(PATIENCE, look_up).await.ok().flatten().unwrap_or_default();
     let mut sections = Vec::new();
-    let mut unplaced: HashMap<_, _> = events.iter().map(|&event| (event.subject.as_str(), event)).collect();
+    let mut unplaced: HashMap<_, _> = alarms.iter().map(|&alarm| (alarm.id, alarm)).collect();
     for (members, finding) in &found {
         let own: Vec<_> = members.iter().filter_map(|member| unplaced.remove(member.as_str())).collect();
         sections.extend(
@@ -176,7 +201,7 @@ async fn raised(
             }),
         );
     }
-    events.retain(|event| unplaced.contains_key(event.subject.as_str()));
-    sections.extend(events.iter().take(MAX_FINDINGS - sections.len()).map(|event| Section::of_event(event)));
-    (sections, found.len() + events.len())
+    alarms.retain(|alarm| unplaced.contains_key(alarm.id));
+    sections.extend(alarms.iter().take(MAX_FINDINGS - sections.len()).map(|alarm| Section::of_alarm(alarm)));
+    (sections, found.len() + alarms.len())
 }

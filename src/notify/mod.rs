@@ -14,6 +14,7 @@ use anyhow::Context;
 use uuid::Uuid;
 
 use crate::config::{Channel, EndpointConfig};
+use crate::events::Event;
 use crate::monitor::Monitor;
 use crate::secret;
 use crate::store::deliveries::{self, Claim};
@@ -94,14 +95,8 @@ impl Endpoint {
         let Some(first) = claims.first() else { return Ok(false) };
         let ids: Vec<_> = claims.iter().map(|claim| claim.id).collect();
         let monitor = served(first.monitor_id);
-        let digest = Digest::new(&claims, monitor.as_deref(), self.public_url.as_deref());
-        let (result, longest_wait) = match &self.sender {
-            Sender::Webhook(webhook) => (webhook.post(first.id, first.body.clone()).await, Duration::MAX),
-            Sender::Slack(webhook) => {
-                (webhook.post(message_id(&ids), slack::message(&digest.await)).await, LONGEST_DIGEST_WAIT)
-            }
-            Sender::Email(mailer) => (mailer.send(message_id(&ids), digest.await).await, LONGEST_DIGEST_WAIT),
-        };
+        let result = self.send(&claims, &ids, monitor.as_deref()).await;
+        let longest_wait = if matches!(self.sender, Sender::Webhook(_)) { Duration::MAX } else { LONGEST_DIGEST_WAIT };
         self.attempts(if result.is_ok() { "delivered" } else { "failed" }).increment(1);
         let mut conn = db.quick().await?;
         let Err(Failure { cause, gone, retry_after }) = result else {
@@ -113,6 +108,20 @@ impl Endpoint {
         }
         let wait = retry_after.unwrap_or_else(|| retry::backoff(first.attempts, rand::random()).min(longest_wait));
         deliveries::fail(&mut conn, &ids, &cause, wait).await.map(|()| true)
+    }
+
+    /// Sends a webhook the stored bytes of its one event, and any other endpoint a digest of all of them.
+    async fn send(&self, claims: &[Claim], ids: &[Uuid], monitor: Option<&Monitor>) -> Result<(), Failure> {
+        let digest = async {
+            let events: Result<Vec<Event>, _> = claims.iter().map(|claim| serde_json::from_str(&claim.body)).collect();
+            let events = events.map_err(|error| Failure::passing(format!("a queued event cannot be read: {error}")))?;
+            Ok(Digest::new(&events, monitor, self.public_url.as_deref()).await)
+        };
+        match &self.sender {
+            Sender::Webhook(webhook) => webhook.post(claims[0].id, claims[0].body.clone()).await,
+            Sender::Slack(webhook) => webhook.post(message_id(ids), slack::message(&digest.await?)).await,
+            Sender::Email(mailer) => mailer.send(message_id(ids), digest.await?).await,
+        }
     }
 
     fn attempts(&self, outcome: &'static str) -> metrics::Counter {

@@ -79,7 +79,7 @@ impl CellMapping {
     /// Fills in the features and levels that this mapping leaves unmapped, by going through the previous definition,
     /// in which they may have been renamed. `to_previous` maps the earlier schema to the previous one, and
     /// `from_previous` maps that to the new one.
-    pub fn or_through(mut self, to_previous: &Self, from_previous: &Self) -> Self {
+    pub fn fill_via(mut self, to_previous: &Self, from_previous: &Self) -> Self {
         let mut taken: u64 = self.0.iter().map(|feature| feature.to).sum();
         for (feature, first) in self.0.iter_mut().zip(&to_previous.0) {
             let Some(second) = from_previous.0.iter().find(|second| second.from == first.to) else { continue };
@@ -169,7 +169,7 @@ mod tests {
         assert_eq!(mapped(&one_two, &first, &second, [("age", "70"), ("sex", "X")]), "");
         assert_eq!(one_two.unplaced(first.cell([("age", "70"), ("sex", "F")]).unwrap()).collect::<Vec<_>>(), [(0, 3)]);
 
-        let one_three = by_name(&first, &third).or_through(&one_two, &two_three);
+        let one_three = by_name(&first, &third).fill_via(&one_two, &two_three);
         assert_eq!(mapped(&one_three, &first, &third, [("age", "70"), ("sex", "M")]), "gender=male,age=65+");
     }
 

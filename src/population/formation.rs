@@ -25,7 +25,7 @@ pub enum Scheme {
 
 /// The config's choices of which groups to form.
 #[derive(Debug, Clone, Default)]
-pub struct Formation {
+pub struct GroupingSpec {
     pub scheme: Scheme,
     /// The most features that a group may depend on, unless it is named.
     pub max_depth: Option<usize>,
@@ -35,7 +35,7 @@ pub struct Formation {
     pub rules: Rules,
 }
 
-/// The groups that a [`Formation`] gave, and those that it left out.
+/// The groups that a [`GroupingSpec`] gave, and those that it left out.
 #[derive(Debug, Clone, Default)]
 pub struct Groups {
     /// The groups that are tested, sorted by depth, mask and cell, and then the named groups by name. A group's index
@@ -51,7 +51,7 @@ pub struct Groups {
     pub rules: Rules,
 }
 
-impl Formation {
+impl GroupingSpec {
     pub fn form(&self, schema: &Schema, population: &Population) -> Result<Groups, Invalid> {
         require!(
             (0.0..1.0).contains(&self.min_share),

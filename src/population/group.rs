@@ -116,12 +116,13 @@ impl Group {
     /// The group in `language`, for pages and messages. It uses the features' titles and the levels' labels.
     pub fn title(&self, schema: &Schema, language: &Language) -> String {
         let joined = |id, parts: Vec<String>| {
-            let join = |a: String, b: String| language.say_all(id, [("first", a.into()), ("second", b.into())]);
+            let join =
+                |a: String, b: String| language.message_with_args(id, [("first", a.into()), ("second", b.into())]);
             parts.into_iter().reduce(join).unwrap_or_default()
         };
         let conditions = self.conditions(schema).map(|(feature, labels)| {
             let levels = joined("group-or", labels.into_iter().map(|label| language.pick(label).into()).collect());
-            language.say_all(
+            language.message_with_args(
                 "group-condition",
                 [("feature", language.pick(&feature.title).into()), ("levels", levels.into())],
             )

@@ -3,7 +3,7 @@
 //! - A [`Feature`] is one question about the reporter, with its levels. A [`Schema`] is a monitor's features, and
 //!   packs one report's answers into a [`Cell`].
 //! - A [`Population`] is the rows of a population file, summed and checked by a [`PopulationBuilder`].
-//! - A [`Formation`] is the config's choice of groups. Applied to a schema and the first population, it gives
+//! - A [`GroupingSpec`] is the config's choice of groups. Applied to a schema and the first population, it gives
 //!   [`Groups`]. A [`Group`] is a set of cells, and a [`CellIndex`] finds the groups of a report.
 //! - A [`Baseline`] is those groups' shares in one population, under the monitor's [`Rules`]. A later population
 //!   gives another baseline for the same groups.
@@ -47,7 +47,7 @@ pub use baseline::Baseline;
 pub use baseline_mapping::{BaselineMapping, Outline};
 pub use cell_mapping::{CellMapping, FeatureOutline};
 pub use feature::{Feature, FeatureSpec, Scalar};
-pub use formation::{Formation, Groups, Scheme};
+pub use formation::{GroupingSpec, Groups, Scheme};
 pub use group::{Group, NamedGroup};
 pub use index::CellIndex;
 pub use movement::{Movement, ShareMove};

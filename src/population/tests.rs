@@ -28,7 +28,7 @@ pub fn population(schema: &Schema, weights: Weights, rows: &[(&str, f64)]) -> Re
 }
 
 /// Each group as `id share`, with `~` before an imputed share.
-fn formed(formation: &Formation, weights: Weights, rows: &[(&str, f64)]) -> (Vec<String>, Groups) {
+fn formed(formation: &GroupingSpec, weights: Weights, rows: &[(&str, f64)]) -> (Vec<String>, Groups) {
     let schema = schema(&[2, 2]);
     let population = population(&schema, weights, rows).unwrap();
     let groups = formation.form(&schema, &population).unwrap();
@@ -75,7 +75,7 @@ fn a_value_cannot_have_two_meanings() {
 #[test]
 fn intersections_that_are_not_given_are_products() {
     let rows = [("0 *", 0.2), ("1 *", 0.8), ("* 0", 0.5), ("* 1", 0.5), ("0 0", 0.15)];
-    let (groups, _) = formed(&Formation::default(), Weights::Shares, &rows);
+    let (groups, _) = formed(&GroupingSpec::default(), Weights::Shares, &rows);
     assert_eq!(
         groups,
         [
@@ -89,14 +89,17 @@ fn intersections_that_are_not_given_are_products() {
             "a=1,b=1 ~0.40"
         ]
     );
-    let (listed, _) = formed(&Formation { scheme: Scheme::Listed, ..Default::default() }, Weights::Shares, &rows);
+    let (listed, _) = formed(&GroupingSpec { scheme: Scheme::Listed, ..Default::default() }, Weights::Shares, &rows);
     assert_eq!(listed, groups[..5]);
 }
 
 #[test]
 fn cells_are_summed_with_unknowns_in_the_denominator() {
-    let (groups, all) =
-        formed(&Formation::default(), Weights::Counts, &[("0 0", 10.0), ("0 ?", 20.0), ("1 1", 30.0), ("? ?", 40.0)]);
+    let (groups, all) = formed(
+        &GroupingSpec::default(),
+        Weights::Counts,
+        &[("0 0", 10.0), ("0 ?", 20.0), ("1 1", 30.0), ("? ?", 40.0)],
+    );
     assert_eq!(groups, ["a=0 0.30", "a=1 0.30", "b=0 0.10", "b=1 0.30", "a=0,b=0 0.10", "a=1,b=1 0.30"]);
     assert_eq!(all.empty.iter().map(|group| &group.id).collect::<Vec<_>>(), ["a=0,b=1", "a=1,b=0"]);
 }
@@ -104,14 +107,14 @@ fn cells_are_summed_with_unknowns_in_the_denominator() {
 #[test]
 fn depth_share_and_names_shape_the_groups() {
     let named = vec![toml::from_str("name = 'either'\nwhere = { a = [0, 1], b = 1 }").unwrap()];
-    let formation = Formation { max_depth: Some(1), min_share: 0.25, named, ..Default::default() };
+    let formation = GroupingSpec { max_depth: Some(1), min_share: 0.25, named, ..Default::default() };
     let (groups, _) = formed(&formation, Weights::Shares, &[("0 0", 0.1), ("0 1", 0.1), ("1 0", 0.3), ("1 1", 0.5)]);
     assert_eq!(groups, ["a=1 0.80", "b=0 0.40", "b=1 0.60", "either 0.60"]);
 }
 
 #[test]
 fn a_level_missing_from_a_partial_table_is_not_taken_for_nobody() {
-    let (groups, all) = formed(&Formation::default(), Weights::Shares, &[("0 *", 0.2), ("* 0", 0.5), ("* 1", 0.5)]);
+    let (groups, all) = formed(&GroupingSpec::default(), Weights::Shares, &[("0 *", 0.2), ("* 0", 0.5), ("* 1", 0.5)]);
     assert_eq!((groups.len(), all.empty.len()), (5, 0));
     assert_eq!(all.unstated, ["a=1"]);
 }

@@ -1,59 +1,70 @@
-//! Which of a scope's latest reports have something, as a bit for each, so that a set of controls is counted at once.
+//! A set of recent reports as a ring of bits, so that a set of controls is counted in a few instructions.
 
 use serde::{Deserialize, Serialize};
 
-/// The bits form a ring, in which a report's place is its number modulo this.
-pub(super) const RING: u64 = 256;
-/// So many places are cleared at a time, just before they are used again.
-pub(super) const STRETCH: u64 = 32;
+/// The number of bits in a ring. A report's bit is its number modulo this.
+pub(super) const RING_BITS: u64 = 256;
+/// How many bits are cleared at a time, just before they are used again.
+pub(super) const CLEARED_AT_ONCE: u64 = 32;
+/// The most controls that a report is compared with.
 pub(super) const MAX_CONTROLS: u64 = 200;
-const _: () = assert!(MAX_CONTROLS + STRETCH < RING);
+const _: () = assert!(MAX_CONTROLS + CLEARED_AT_ONCE < RING_BITS);
 
-/// For each place, the bits of those below it.
-static BELOW: [[u64; 4]; RING as usize] = {
-    let mut masks = [[0; 4]; RING as usize];
-    let mut place = 1;
-    while place < RING as usize {
-        masks[place] = masks[place - 1];
-        masks[place][(place - 1) / 64] |= 1 << ((place - 1) % 64);
-        place += 1;
+/// `LOWER_BITS[n]` has the bits below the n-th set.
+static LOWER_BITS: [[u64; 4]; RING_BITS as usize] = {
+    let mut masks = [[0; 4]; RING_BITS as usize];
+    let mut bit = 1;
+    while bit < RING_BITS as usize {
+        masks[bit] = masks[bit - 1];
+        masks[bit][(bit - 1) / 64] |= 1 << ((bit - 1) % 64);
+        bit += 1;
     }
     masks
 };
 
+/// Which of the latest reports have some property, such as naming a product. Reports are numbered from 1.
+///
+/// The owner must call [`Self::clear_from`] at each multiple of [`CLEARED_AT_ONCE`], or old reports come round again.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct BitRing([u64; 4]);
 
 fn word(report: u64) -> usize {
-    (report % RING / 64) as usize
+    (report % RING_BITS / 64) as usize
 }
 
 impl BitRing {
-    /// One that has the reports from `first` to `last`, which must fit the ring.
+    /// All the reports from `first` to `last`, which must be fewer than [`RING_BITS`].
     #[inline(always)]
     pub fn span(first: u64, last: u64) -> Self {
-        let (start, end) = ((first % RING) as usize, ((last + 1) % RING) as usize);
+        let start = (first % RING_BITS) as usize;
+        let end = ((last + 1) % RING_BITS) as usize;
         let wraps = if end < start { u64::MAX } else { 0 };
-        Self(std::array::from_fn(|word| BELOW[start][word] ^ BELOW[end][word] ^ wraps))
+        Self(std::array::from_fn(|word| LOWER_BITS[start][word] ^ LOWER_BITS[end][word] ^ wraps))
     }
 
-    pub fn mark(&mut self, report: u64) {
+    pub fn insert(&mut self, report: u64) {
         self.0[word(report)] |= 1 << (report % 64);
     }
 
     #[inline(always)]
-    pub fn has(&self, report: u64) -> bool {
+    pub fn contains(&self, report: u64) -> bool {
         self.0[word(report)] >> (report % 64) & 1 == 1
     }
 
-    /// Clears the places of the [`STRETCH`] of reports that starts with this one.
+    /// Clears the bits of `report` and of the reports after it, [`CLEARED_AT_ONCE`] in all.
     pub fn clear_from(&mut self, report: u64) {
-        self.0[word(report)] &= !(((1 << STRETCH) - 1) << (report % 64));
+        self.0[word(report)] &= !(((1 << CLEARED_AT_ONCE) - 1) << (report % 64));
     }
 
-    /// How many reports both have.
+    /// The number of reports that are in both rings.
     #[inline(always)]
-    pub fn count_within(&self, span: &Self) -> u32 {
-        (0..4).map(|word| (self.0[word] & span.0[word]).count_ones()).sum()
+    pub fn count_within(&self, other: &Self) -> u32 {
+        (0..4).map(|word| (self.0[word] & other.0[word]).count_ones()).sum()
     }
+}
+
+/// The first report of the set that ends at report `now`, given the `last` earlier one that named the harm, or 0.
+#[inline(always)]
+pub(super) fn first_control(last: u64, now: u64) -> u64 {
+    (last + 1).max(now.saturating_sub(MAX_CONTROLS))
 }

@@ -1,29 +1,31 @@
-//! The other products that the reports of one harm and product name most often.
+//! The products that are most often named together with another.
 
 use serde::{Deserialize, Serialize};
 
 use super::Key;
 
-const KEPT: usize = 8;
+const TRACKED: usize = 8;
 
-/// Each count runs from when the product got its place, so it is never too high.
+/// Counts of a few frequent products. A new product evicts the rarest, and is counted from then on, so a count can be
+/// too low but never too high.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Companions {
-    products: [u64; KEPT],
-    counts: [u32; KEPT],
+    products: [u64; TRACKED],
+    counts: [u32; TRACKED],
 }
 
 impl Companions {
-    /// Counts a report that names these `products`, in ascending order, of which one is the question's `own`.
+    /// Counts the companions of the product `own` in a report that names `products`, which are in ascending order.
     pub fn count(&mut self, products: &[Key], own: Key) {
         for &Key(product) in products.iter().filter(|&&product| product != own) {
-            if let Some(place) = self.products.iter().position(|&kept| kept == product) {
-                self.counts[place] = self.counts[place].saturating_add(1);
+            if let Some(index) = self.products.iter().position(|&tracked| tracked == product) {
+                self.counts[index] = self.counts[index].saturating_add(1);
                 continue;
             }
-            let absent = (0..KEPT).filter(|&place| products.binary_search(&Key(self.products[place])).is_err());
-            if let Some(place) = absent.min_by_key(|&place| self.counts[place]) {
-                (self.products[place], self.counts[place]) = (product, 1);
+            let absent = (0..TRACKED).filter(|&index| products.binary_search(&Key(self.products[index])).is_err());
+            if let Some(index) = absent.min_by_key(|&index| self.counts[index]) {
+                self.products[index] = product;
+                self.counts[index] = 1;
             }
         }
     }

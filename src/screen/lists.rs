@@ -7,8 +7,8 @@ use super::{Key, Kind, Names};
 use crate::invalid::{Invalid, require};
 use crate::text::{listed, nearest, quoted};
 
-/// Up to this many names are all given in a refusal.
-const FEW: usize = 20;
+/// A refusal lists all the names if there are no more than this, and otherwise suggests one.
+const MAX_SHOWN: usize = 20;
 
 /// Which names a sender may give.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -19,9 +19,9 @@ pub enum Choice {
 
 #[derive(Debug, Clone, Default)]
 pub struct Lists {
-    /// By [`Kind`], in the config's order.
+    /// The listed names by [`Kind`], in the config's order.
     names: [Vec<String>; 2],
-    /// Each name as listed, with its key, and the other way round.
+    /// The key of each name in its listed spelling, by [`Kind`]. It saves hashing the names that a form sends.
     keys: [HashMap<String, Key>; 2],
     spellings: HashMap<Key, String>,
 }
@@ -63,10 +63,11 @@ impl Lists {
     }
 
     fn refusal(&self, kind: Kind, name: &str) -> String {
-        let (names, name_in_quotes) = (self.of(kind), quoted(name));
+        let names = self.of(kind);
+        let name_in_quotes = quoted(name);
         match nearest(name, names.iter().map(String::as_str)) {
             None => format!("{name_in_quotes} cannot be named, since this monitor lists no {}", kind.field()),
-            Some(_) if names.len() <= FEW => format!("{name_in_quotes} is not one of {}", listed(names)),
+            Some(_) if names.len() <= MAX_SHOWN => format!("{name_in_quotes} is not one of {}", listed(names)),
             Some(likely) => {
                 format!("{name_in_quotes} is not among the {} listed; did you mean {}?", kind.field(), quoted(likely))
             }

@@ -1,25 +1,52 @@
-//! The screen: a test of every harm against every product and group, under one alpha. Free of I/O.
+//! The screen: a sequential test of every harm against every product and group, under one alpha.
 //!
-//! A report of a harm is compared with its controls, the reports since the last one of that harm. These
-//! sets never overlap and need no estimate of any share, so each gives a fair bet.
+//! # The method
+//!
+//! A [`Question`] asks whether a *subject* (a product or a group) comes with a harm too often, within a *scope*
+//! (everyone, or one group). A report that names the harm is compared with its *controls*: the scope's reports since
+//! the last one that named that harm, at most the latest 200. If c of these N reports have the subject, then under the
+//! null the report itself has it with chance at most m = βc/(βc + N − c). The question's e-process bets that it does,
+//! and the question is flagged when the e-value reaches 1/δ, where δ is the question's share of alpha.
+//!
+//! # The types
+//!
+//! - [`ScreenRules`] are the config's choices. A [`Plan`] is what follows from them and the monitor's groups. Neither changes.
+//! - [`Screen`] is all the state, and [`Screen::observe`] takes one report. Read `observe.rs` first.
+//! - A screen owns one `Scope` for each scope. It knows which of the scope's latest reports have each subject, as one
+//!   `BitRing` for each, so N and c are counts of bits.
+//! - A screen owns one `HarmTable` for each harm. Its `Row` for a scope remembers the harm's last report there, which
+//!   bounds the controls, and owns a `QuestionTest` for each open question.
+//! - A `QuestionTest` is one question's e-process and the sums of its odds ratio. [`Figures`] are its numbers for readers.
+//! - [`Names`] are one report's harms and products, each known by a [`Key`]. [`Lists`] are the names that a config offers.
+//!
+//! # What must stay true
+//!
+//! - The sets of controls of one harm and scope never overlap. That is what makes each bet fair.
+//! - A question bets only on reports after the one that opened it, and its δ is fixed when it opens.
+//! - There is no I/O, clock or random hashing: the same reports give the same state, and the same bytes when it is saved.
+//! - A clone shares its memory with the original until either changes, so readers can be given one after each commit.
+//! - Keys, the bytes of [`Names`] and the ids of questions are stored, and never change.
 
 mod bit_ring;
 mod companions;
-mod line;
-mod lines;
+mod harm_table;
 mod lists;
 mod names;
+mod observe;
+mod persistent;
 mod plan;
 mod question;
+mod question_test;
 mod rules;
 mod scope;
-mod sharing;
 mod state;
-mod test;
+#[cfg(test)]
+mod tests;
 
 pub use lists::{Choice, Lists};
 pub use names::{Key, Kind, Names};
 pub use plan::Plan;
-pub use question::{Against, Question, Standing};
+pub use question::{Against, Question};
+pub use question_test::Figures;
 pub use rules::{ScreenRules, Wider};
 pub use state::Screen;

@@ -20,7 +20,7 @@ pub enum Kind {
 impl Kind {
     pub const ALL: [Self; 2] = [Self::Harm, Self::Product];
 
-    /// What a report, a config and an export call a list of them.
+    /// The name of the list of harms or of products in a report, a config and an export.
     pub fn field(self) -> &'static str {
         match self {
             Self::Harm => "harms",
@@ -28,7 +28,7 @@ impl Kind {
         }
     }
 
-    /// How many one report may name.
+    /// The most names of this kind in one report.
     pub fn limit(self) -> usize {
         match self {
             Self::Harm => 250,
@@ -57,13 +57,14 @@ impl Key {
         if self.0 >= Kind::Harm.top_bits() { Kind::Harm } else { Kind::Product }
     }
 
-    /// As it stands in [`Names`].
+    /// The key as it is stored in [`Names`].
     pub fn bytes(self) -> [u8; 8] {
         self.0.to_be_bytes()
     }
 }
 
-/// As for a level, except that the lot `0123` is not `123`, nor the version `1.10` `1.1`. A spreadsheet writes `5` as `5.0`.
+/// The form in which names are compared: case and spacing are unified, and a spreadsheet's `5.0` is `5`. Other numbers
+/// are left alone, since the lot `0123` is not `123`, nor the version `1.10` `1.1`.
 fn canonical(name: &str) -> String {
     let name = unified(name);
     let whole =
@@ -73,7 +74,8 @@ fn canonical(name: &str) -> String {
 
 /// A name's key and the spelling to store; `None` if it is blank.
 pub(super) fn read_name(kind: Kind, name: &str) -> Result<Option<(Key, Cow<'_, str>)>, Invalid> {
-    let (name, field) = (name.trim(), kind.field());
+    let name = name.trim();
+    let field = kind.field();
     require!(
         name.len() <= MAX_CHARACTERS || name.chars().count() <= MAX_CHARACTERS,
         field,
@@ -90,13 +92,13 @@ pub(super) fn read_name(kind: Kind, name: &str) -> Result<Option<(Key, Cow<'_, s
     Ok(Some((Key(kind.top_bits() | hash(&canonical)), spelling)))
 }
 
-/// A number below 2^62.
+/// The first 62 bits of the text's SHA-256.
 pub(super) fn hash(text: &str) -> u64 {
     let digest = digest(&SHA256, text.as_bytes());
     u64::from_be_bytes(*digest.as_ref().first_chunk().expect("a digest has 32 bytes")) >> 2
 }
 
-/// The log stores these bytes. For each name, in the order given: its [`Key`] in 8 bytes and the length
+/// One report's harms and products, as the bytes that the log stores. For each name, in the order given: its [`Key`] in 8 bytes and the length
 /// of its spelling in 2, both with the high byte first, and then the spelling in UTF-8.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Names(Vec<u8>);
@@ -108,7 +110,7 @@ impl Names {
         Self(bytes)
     }
 
-    /// `None` if there are no names.
+    /// The bytes to store; `None` if there are no names.
     pub fn stored(&self) -> Option<&[u8]> {
         (!self.is_empty()).then_some(&self.0)
     }
@@ -119,7 +121,8 @@ impl Names {
 
     /// Adds a name that has been [read](read_name), unless it is there already in some spelling.
     pub fn add(&mut self, key: Key, spelling: &str) -> Result<(), Invalid> {
-        let (kind, mut others) = (key.kind(), 0);
+        let kind = key.kind();
+        let mut others = 0;
         for earlier in self.keys(kind) {
             if earlier == key {
                 return Ok(());
@@ -147,7 +150,7 @@ impl Names {
         self.parts().map(|(key, spelling)| (key, str::from_utf8(spelling).unwrap_or_default()))
     }
 
-    /// Their spellings.
+    /// The spellings of the harms, or of the products.
     pub fn list(&self, kind: Kind) -> Vec<String> {
         self.iter().filter(|(key, _)| key.kind() == kind).map(|(_, spelling)| spelling.into()).collect()
     }

@@ -7,22 +7,25 @@ use super::{Key, Kind, Names, Question, ScreenRules};
 use crate::invalid::Invalid;
 use crate::population::{Group, Schema};
 
-/// Who a group's reports are counted among: those that answer its features. Basis 0 is for products.
-pub(super) type Basis = u32;
+/// The condition that a report must meet to be kept in a set of controls. For a question about a product it is
+/// [`NAMES_A_PRODUCT`]. For one about a group it is n, from 1: answering all of `Plan::feature_sets[n - 1]`.
+pub(super) type Eligibility = u32;
+pub(super) const NAMES_A_PRODUCT: Eligibility = 0;
 
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub rules: ScreenRules,
-    /// The part of alpha that the questions share.
-    pub(super) budget: f64,
-    /// For each of the monitor's groups that takes part, and 0 for the others.
-    pub(super) bases: Vec<Basis>,
-    /// For each basis from 1: the bits of each of its features.
-    pub(super) features: Vec<Vec<u64>>,
+    /// The alpha that the questions share: the rules' own, less what a sampled population takes.
+    pub(super) alpha: f64,
+    /// For each of the monitor's groups, its eligibility, or 0 if it takes no part.
+    pub(super) eligibility: Vec<Eligibility>,
+    /// The sets of features that groups depend on, each feature as its bits in a cell.
+    pub(super) feature_sets: Vec<Vec<u64>>,
+    /// For each name that wider names cover, their keys and spellings.
     widening: HashMap<Key, Vec<(Key, String)>>,
     /// The groups that take part, by the hash of their ids.
     by_hash: HashMap<u64, u32>,
-    /// The only question whose harm and scope are followed, if not all are.
+    /// Set by [`Self::focused_on`].
     pub(super) focus: Option<Question>,
 }
 
@@ -30,29 +33,32 @@ impl Plan {
     /// The questions share `part` of the rules' alpha.
     pub fn new(rules: ScreenRules, part: f64, schema: &Schema, groups: &[Group]) -> Result<Self, Invalid> {
         rules.validate()?;
-        let (mut by_mask, mut features, mut by_hash) = (HashMap::default(), Vec::new(), HashMap::default());
-        let mut basis = |(index, group): (u32, &Group)| {
+        let mut by_mask = HashMap::default();
+        let mut by_hash = HashMap::default();
+        let mut feature_sets = Vec::new();
+        let mut eligibility_of = |(index, group): (u32, &Group)| {
             if schema.depth(group.mask) > rules.max_depth {
                 return 0;
             }
             by_hash.insert(hash(&group.id), index);
             *by_mask.entry(group.mask).or_insert_with(|| {
-                features.push(schema.masks().iter().copied().filter(|feature| feature & group.mask != 0).collect());
-                features.len() as Basis
+                feature_sets.push(schema.masks().iter().copied().filter(|feature| feature & group.mask != 0).collect());
+                feature_sets.len() as Eligibility
             })
         };
-        let bases = (0..).zip(groups).map(&mut basis).collect();
+        let eligibility = (0..).zip(groups).map(&mut eligibility_of).collect();
         let widening = rules.widening()?.into_iter().collect();
-        Ok(Self { budget: rules.alpha * part, rules, bases, features, widening, by_hash, focus: None })
+        Ok(Self { alpha: rules.alpha * part, rules, eligibility, feature_sets, widening, by_hash, focus: None })
     }
 
-    /// A plan that gives this question its true statistic and skips most of the others. Levels are then not true.
+    /// A plan that follows only one question's harm and scope, which is enough for its history. The question's
+    /// statistic is then right, but its threshold is not, since fewer questions share alpha.
     pub fn focused_on(&self, question: Question) -> Self {
         Self { focus: Some(question), ..self.clone() }
     }
 
     pub fn takes_part(&self, group: u32) -> bool {
-        self.bases[group as usize] > 0
+        self.eligibility[group as usize] > 0
     }
 
     /// How many groups take part.
@@ -62,20 +68,20 @@ impl Plan {
 
     /// The most groups that one report is in, if none overlap within a set of features.
     pub fn groups_of_a_report(&self) -> usize {
-        self.features.len()
+        self.feature_sets.len()
     }
 
     pub(super) fn group_with_hash(&self, hash: u64) -> Option<u32> {
         self.by_hash.get(&hash).copied()
     }
 
-    /// The key with those of the names that it covers. A report that has any of them counts for it.
+    /// A name's key, and the keys of the names that it covers. A report that has any of them counts for that name.
     pub fn covered_by(&self, key: Key) -> Vec<Key> {
         let parts = self.widening.iter().filter(|(_, wider)| wider.iter().any(|&(wide, _)| wide == key));
         parts.map(|(&part, _)| part).chain([key]).collect()
     }
 
-    /// Fills `keys` with what a report names and what covers that, ascending.
+    /// Fills `keys` with a report's harms or products and the wider names that cover them, ascending.
     pub(super) fn widen(&self, names: &Names, kind: Kind, keys: &mut Vec<Key>) {
         keys.clear();
         for key in names.keys(kind) {
@@ -86,7 +92,7 @@ impl Plan {
         keys.dedup();
     }
 
-    /// The spellings of all that [`Self::widen`] gives, those of wider names first.
+    /// The spelling of each key that [`Self::widen`] gives. Wider names come first, so that the config's spelling wins.
     pub(super) fn spellings<'a>(&'a self, names: &'a Names) -> impl Iterator<Item = (Key, &'a str)> {
         let wider = names.iter().filter_map(|(key, _)| self.widening.get(&key)).flatten();
         wider.map(|(key, spelling)| (*key, spelling.as_str())).chain(names.iter())

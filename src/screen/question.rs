@@ -1,4 +1,4 @@
-//! One thing that the screen asks, and the id that it goes by.
+//! What one test of the screen asks, and the id by which readers know it.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -21,7 +21,8 @@ impl std::fmt::Display for Against {
     }
 }
 
-/// What may come with a harm too often. Groups sort first, then groups against the population, then products.
+/// What may come with a harm too often: a group's index, the same with the bit `POPULATION` set, or a product's
+/// [`Key`]. They sort in that order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct Subject(u64);
 
@@ -50,65 +51,44 @@ impl Subject {
     }
 }
 
-/// The reports that a question looks at: a group's, or everyone's.
-pub(super) type Within = Option<u32>;
+/// The reports that a question looks at: those of the group with this index, or everyone's.
+pub(super) type ScopeId = Option<u32>;
 
+/// Whether a subject comes with a harm too often within a scope.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Question {
     pub harm: Key,
-    pub(super) within: Within,
+    pub(super) scope: ScopeId,
     pub(super) subject: Subject,
 }
 
-/// Where a question stands.
-#[derive(Debug, Clone, Copy)]
-pub struct Standing {
-    /// The reports that have its harm, and its product or group or both.
-    pub reports: u64,
-    /// The odds ratio against other reports, or the ratio against the population.
-    pub estimate: Option<f64>,
-    pub statistic: f64,
-    pub threshold: f64,
-    pub flagged: bool,
-}
-
-impl Standing {
-    /// Whether the estimate over all reports no longer shows what the test looks for.
-    pub fn has_faded(&self, beta: f64) -> bool {
-        self.estimate.is_some_and(|estimate| estimate <= beta)
-    }
-
-    /// The estimate as an odds ratio and as a ratio, of which it is only one.
-    pub fn estimates(&self, against: Against) -> (Option<f64>, Option<f64>) {
-        if against == Against::OtherReports { (self.estimate, None) } else { (None, self.estimate) }
-    }
-}
-
 impl Question {
-    /// Whether the harm comes with the product, among everyone.
+    /// The question about a harm and a product among everyone.
     pub fn of_product(harm: Key, product: Key) -> Self {
-        Self { harm, within: None, subject: Subject::product(product) }
+        Self { harm, scope: None, subject: Subject::product(product) }
     }
 
     pub fn product(&self) -> Option<Key> {
         self.subject.as_product()
     }
 
+    /// The group that is the question's scope or its subject. It is never both.
     pub fn group(&self) -> Option<u32> {
-        self.within.or(self.subject.as_group())
+        self.scope.or(self.subject.as_group())
     }
 
     pub fn against(&self) -> Against {
         self.subject.against()
     }
 
-    /// The id of its finding, which depends only on the names.
+    /// The id of the question's finding, which depends only on the names.
     pub fn finding_id(&self) -> String {
         let harm = self.harm.0;
         self.product().map_or_else(|| format!("{harm:016x}"), |Key(product)| format!("{harm:016x}-{product:016x}"))
     }
 
-    /// Its finding's id, and then `all`, or the hash of its group's id after `g`, or after `p` against the population.
+    /// The question's id: its finding's id, a dash, and then `all` or a letter with the hash of its group's id. The
+    /// letter is `p` against the population, and otherwise `g`.
     pub fn id(&self, groups: &[Group]) -> String {
         let Some(group) = self.group() else { return format!("{}-all", self.finding_id()) };
         let letter = if self.against() == Against::Population { 'p' } else { 'g' };
@@ -117,28 +97,29 @@ impl Question {
 
     /// The harm and product in a finding's id.
     pub fn parse_finding(id: &str) -> Option<(Key, Option<Key>)> {
-        let key = |text, kind| number(text).map(Key).filter(|key| key.0 >> 63 == 1 && key.kind() == kind);
+        let key = |text, kind| parse_hex(text).map(Key).filter(|key| key.0 >> 63 == 1 && key.kind() == kind);
         Some(match id.split_once('-') {
             Some((harm, product)) => (key(harm, Kind::Harm)?, Some(key(product, Kind::Product)?)),
             None => (key(id, Kind::Harm)?, None),
         })
     }
 
+    /// The question with this id, which need not be open.
     pub fn parse(id: &str, plan: &Plan) -> Option<Self> {
         let (finding, last) = id.rsplit_once('-')?;
         let (harm, product) = Self::parse_finding(finding)?;
-        let group = |letter| plan.group_with_hash(number(last.strip_prefix(letter)?)?);
-        let (within, subject) = match (product, group('g')) {
+        let group = |letter| plan.group_with_hash(parse_hex(last.strip_prefix(letter)?)?);
+        let (scope, subject) = match (product, group('g')) {
             (Some(product), None) if last == "all" => (None, Subject::product(product)),
-            (Some(product), within) => (Some(within?), Subject::product(product)),
+            (Some(product), scope) => (Some(scope?), Subject::product(product)),
             (None, Some(group)) => (None, Subject::group(group, Against::OtherReports)),
             (None, None) => (None, Subject::group(group('p')?, Against::Population)),
         };
-        Some(Self { harm, within, subject })
+        Some(Self { harm, scope, subject })
     }
 }
 
-/// Only as it is written in an id, so that each thing has one id.
-fn number(text: &str) -> Option<u64> {
+/// Parses exactly 16 lower-case hexadecimal digits, so that no question has two ids.
+fn parse_hex(text: &str) -> Option<u64> {
     u64::from_str_radix(text, 16).ok().filter(|number| format!("{number:016x}") == text)
 }

@@ -10,7 +10,7 @@ use crate::invalid::{Invalid, require};
 use crate::stats::Settings;
 use crate::text::{listed, quoted};
 
-/// Names for several others together.
+/// Wider names, each with the names that it covers.
 pub type Wider = BTreeMap<String, Vec<String>>;
 
 /// Stored as JSON with the monitor, so a field is never renamed, and a new one needs a default.
@@ -44,7 +44,7 @@ impl ScreenRules {
         self.widening().map(drop)
     }
 
-    /// How `new` differs from these, as a key with its old and new value.
+    /// Each config key on which `new` differs from these rules, with its old and its new value.
     pub fn differences(&self, new: &Self) -> Vec<(&'static str, String, String)> {
         fn change<T: PartialEq>(
             key: &'static str,
@@ -69,7 +69,7 @@ impl ScreenRules {
         changes.into_iter().flatten().collect()
     }
 
-    /// For each name that wider ones cover: those, with their spellings.
+    /// For each name that wider names cover, their keys and spellings.
     pub fn widening(&self) -> Result<BTreeMap<Key, Vec<(Key, String)>>, Invalid> {
         let mut widening = BTreeMap::<_, Vec<_>>::new();
         for (kind, wider) in Kind::ALL.into_iter().zip([&self.wider_harms, &self.wider_products]) {

@@ -1,106 +1,114 @@
-//! The subjects of one scope, and which of its latest reports have them.
+//! The subjects that one scope has seen, and which of its latest reports have each.
 //!
-//! Each subject keeps the slot that it got when it first came. Slots go in blocks of 64, so that a set of
-//! them is a mask, and the subjects that a harm's controls have are matched with its questions by one `&`.
+//! A subject keeps the slot that it got when it first came. Slots go in blocks of 64, so that a set of subjects is a
+//! bit mask, and one `&` matches the subjects among a report's controls with a harm's open questions.
 
 use serde::{Deserialize, Serialize};
 
 use super::Against;
-use super::bit_ring::{BitRing, RING, STRETCH};
-use super::plan::Basis;
+use super::bit_ring::{BitRing, CLEARED_AT_ONCE, RING_BITS};
+use super::persistent::Map;
+use super::plan::Eligibility;
 use super::question::Subject;
-use super::sharing::Table;
 
+/// A subject's number within one scope.
 pub(super) type Slot = u32;
-pub(super) const BLOCK: Slot = u64::BITS;
+pub(super) const BLOCK_SLOTS: Slot = u64::BITS;
 
-static BITS: [u64; BLOCK as usize] = {
-    let (mut bits, mut place) = ([0; BLOCK as usize], 0);
-    while place < bits.len() {
-        bits[place] = 1 << place;
-        place += 1;
+/// `BITS[n]` is `1 << n`. Reading it from a table lets [`Block::subjects_since`] be vectorised.
+static BITS: [u64; BLOCK_SLOTS as usize] = {
+    let mut bits = [0; BLOCK_SLOTS as usize];
+    let mut bit = 0;
+    while bit < bits.len() {
+        bits[bit] = 1 << bit;
+        bit += 1;
     }
     bits
 };
 
+/// Up to 64 subjects with consecutive slots.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Block {
     pub subjects: Vec<Subject>,
-    pub registers: Vec<BitRing>,
-    /// For each subject, the last report that has it, and the latest of those.
-    lasts: Vec<i64>,
-    latest: u64,
-    /// The subjects that are tested against the population.
+    /// For each subject, the recent reports that have it.
+    pub reports: Vec<BitRing>,
+    /// For each subject, the last report that has it. AVX2 compares only signed numbers.
+    last_reports: Vec<i64>,
+    /// The largest of `last_reports`.
+    last_report: u64,
+    /// A mask of the subjects that are tested against the population.
     pub against_population: u64,
 }
 
 impl Block {
-    /// The subjects of the reports from `first` on.
+    /// A mask of the subjects that any report from `first` on has.
     #[inline(always)]
-    pub fn seen_from(&self, first: u64) -> u64 {
-        if self.latest < first {
+    pub fn subjects_since(&self, first: u64) -> u64 {
+        if self.last_report < first {
             return 0;
         }
-        self.lasts.iter().zip(&BITS).fold(0, |seen, (&last, &bit)| seen | if last >= first as i64 { bit } else { 0 })
+        let lasts = self.last_reports.iter().zip(&BITS);
+        lasts.fold(0, |seen, (&last, &bit)| seen | if last >= first as i64 { bit } else { 0 })
     }
 }
 
+/// The recent reports of everyone, or of one group.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Scope {
-    /// Those that name a harm.
+    /// How many of the scope's reports name a harm. The others take no part, so this is also the latest one's number.
     pub reports: u64,
-    /// The reports that answer, by [`Basis`].
-    bases: Vec<BitRing>,
-    slots: Table<Subject, Slot>,
+    /// For each [`Eligibility`], the recent reports that meet it.
+    eligible: Vec<BitRing>,
+    slots: Map<Subject, Slot>,
     pub blocks: Vec<Block>,
-    /// Those of the latest report's subjects.
-    pub current: Vec<Slot>,
-}
-
-/// Whether questions can still be opened. If not, a new subject needs no slot.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Room {
-    Left,
-    Full,
+    /// The slots of the latest report's subjects.
+    pub latest_slots: Vec<Slot>,
 }
 
 impl Scope {
-    /// Takes the next report, with the bases that it answers and the subjects that it has.
-    pub fn push(&mut self, bases: impl Iterator<Item = Basis>, subjects: impl Iterator<Item = Subject>, room: Room) {
+    /// Takes the next report, with the conditions that it meets and the subjects that it has. Once the screen
+    /// `is_full` no question can be opened, so a new subject gets no slot.
+    pub fn push(
+        &mut self,
+        meets: impl Iterator<Item = Eligibility>,
+        subjects: impl Iterator<Item = Subject>,
+        is_full: bool,
+    ) {
         self.reports += 1;
         let now = self.reports;
-        if now.is_multiple_of(STRETCH) {
-            let recent = self.blocks.iter_mut().filter(|block| block.latest + RING >= now);
-            let registers = recent.flat_map(|block| &mut block.registers).chain(&mut self.bases);
-            registers.for_each(|register| register.clear_from(now));
+        if now.is_multiple_of(CLEARED_AT_ONCE) {
+            // The rings of a block that no report has touched for a whole turn are empty already.
+            let recent = self.blocks.iter_mut().filter(|block| block.last_report + RING_BITS >= now);
+            let rings = recent.flat_map(|block| &mut block.reports).chain(&mut self.eligible);
+            rings.for_each(|ring| ring.clear_from(now));
         }
-        for basis in bases.map(|basis| basis as usize) {
-            if self.bases.len() <= basis {
-                self.bases.resize(basis + 1, BitRing::default());
+        for eligibility in meets.map(|eligibility| eligibility as usize) {
+            if self.eligible.len() <= eligibility {
+                self.eligible.resize(eligibility + 1, BitRing::default());
             }
-            self.bases[basis].mark(now);
+            self.eligible[eligibility].insert(now);
         }
-        self.current.clear();
+        self.latest_slots.clear();
         for subject in subjects {
-            let Some(slot) = self.slot(subject).or_else(|| (room == Room::Left).then(|| self.add(subject))) else {
-                continue;
-            };
-            let (block, place) = (&mut self.blocks[(slot / BLOCK) as usize], (slot % BLOCK) as usize);
-            block.registers[place].mark(now);
-            (block.lasts[place], block.latest) = (now as i64, now);
-            self.current.push(slot);
+            let Some(slot) = self.slot(subject).or_else(|| (!is_full).then(|| self.add(subject))) else { continue };
+            let block = &mut self.blocks[(slot / BLOCK_SLOTS) as usize];
+            let index = (slot % BLOCK_SLOTS) as usize;
+            block.reports[index].insert(now);
+            block.last_reports[index] = now as i64;
+            block.last_report = now;
+            self.latest_slots.push(slot);
         }
     }
 
     fn add(&mut self, subject: Subject) -> Slot {
         let slot = self.slots.size() as Slot;
         self.slots.insert_mut(subject, slot);
-        self.blocks.resize_with((slot / BLOCK) as usize + 1, Block::default);
+        self.blocks.resize_with((slot / BLOCK_SLOTS) as usize + 1, Block::default);
         let block = self.blocks.last_mut().expect("it has just been made");
         block.subjects.push(subject);
-        block.registers.push(BitRing::default());
-        block.lasts.push(0);
-        block.against_population |= u64::from(subject.against() == Against::Population) << (slot % BLOCK);
+        block.reports.push(BitRing::default());
+        block.last_reports.push(0);
+        block.against_population |= u64::from(subject.against() == Against::Population) << (slot % BLOCK_SLOTS);
         slot
     }
 
@@ -109,12 +117,12 @@ impl Scope {
     }
 
     pub fn subject(&self, slot: Slot) -> Subject {
-        self.blocks[(slot / BLOCK) as usize].subjects[(slot % BLOCK) as usize]
+        self.blocks[(slot / BLOCK_SLOTS) as usize].subjects[(slot % BLOCK_SLOTS) as usize]
     }
 
-    /// The reports that answer a basis, if the latest one does.
+    /// The recent reports that meet a condition; `None` unless the latest report does.
     #[inline(always)]
-    pub fn answered(&self, basis: Basis) -> Option<&BitRing> {
-        self.bases.get(basis as usize).filter(|register| register.has(self.reports))
+    pub fn eligible(&self, eligibility: Eligibility) -> Option<&BitRing> {
+        self.eligible.get(eligibility as usize).filter(|reports| reports.contains(self.reports))
     }
 }

@@ -11,8 +11,9 @@ use tokio::time::{sleep, timeout};
 
 use crate::config::{Config, EndpointConfig, MonitorConfig};
 use crate::engine::Engine;
+use crate::findings::Assessment;
 use crate::http::App;
-use crate::monitor::{Monitor, tend_retired};
+use crate::monitor::{Monitor, enforce_retention};
 use crate::store::{Db, monitors};
 
 /// How often the service checks whether a monitor has been redefined or deleted.
@@ -26,8 +27,8 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(15);
 pub async fn open_monitor(db: &Db, config: MonitorConfig, endpoints: &[EndpointConfig]) -> Result<Arc<Monitor>> {
     let monitor = Monitor::open(db, config, endpoints).await?;
     let fresh = block_in_place(|| Engine::new(monitor.model().clone()));
-    let guarantee = fresh.guarantee();
-    let warnings = guarantee.other_warnings(&fresh.warnings());
+    let guarantee = Assessment::of(&fresh).guarantee();
+    let warnings = guarantee.other_warnings(&Assessment::of(&fresh).warnings());
     for warning in guarantee.caveats.into_iter().map(|caveat| caveat.message).chain(warnings) {
         tracing::warn!(monitor = monitor.name(), "{warning}");
     }
@@ -107,7 +108,7 @@ pub async fn enforce_retention_of_retired(app: App) {
     }
     loop {
         let served: Vec<_> = app.monitors.all().iter().map(|monitor| monitor.id).collect();
-        let failure = tend_retired(&app.db, &served, &app.endpoints).await.err();
+        let failure = enforce_retention(&app.db, &served, &app.endpoints).await.err();
         if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
             tracing::error!(%error, "seeing to monitors that have left the config failed; trying again");
         }

@@ -43,7 +43,7 @@ impl Supervisor {
         let Self { database, config, config_path, endpoints, listener, admin_token } = self;
         // A service manager sends SIGTERM to a private Postgres too, which must then not be restarted.
         let stop_restarting_postgres =
-            if let Database::Private(postgres) = &database { Some(postgres.farewell()) } else { None };
+            if let Database::Private(postgres) = &database { Some(postgres.stop_restarting()) } else { None };
         database.run(async |db| {
             let mut monitors = Vec::new();
             for monitor in config.monitors {
@@ -58,7 +58,7 @@ impl Supervisor {
                     .map(|monitor| reload::run_monitor(app.clone(), config_path.clone(), monitor)),
             );
             tasks.spawn(reload::enforce_retention_of_retired(app.clone()));
-            tasks.spawn(app.clone().keep_tidy());
+            tasks.spawn(app.clone().run_upkeep());
             for endpoint in endpoints {
                 let app = app.clone();
                 tasks.spawn(endpoint.run(db.clone(), move |id| app.monitors.find(|monitor| monitor.id == id)));

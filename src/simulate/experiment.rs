@@ -9,7 +9,9 @@ use serde::Serialize;
 
 use super::scenario::Scenario;
 use super::truth::{Rates, Truth};
-use crate::engine::{Caveat, Engine, Model};
+use crate::engine::{Engine, Model};
+use crate::findings::Assessment;
+use crate::findings::Caveat;
 use crate::invalid::Invalid;
 use crate::stats::{Basis, Correction, Detector, Settings, Test};
 
@@ -38,7 +40,8 @@ impl Experiment<'_> {
         let trials = (0..self.trials as usize).into_par_iter().with_max_len(1).map(run);
         let trials = trials.collect::<Result<Vec<_>, Invalid>>()?;
         let summary = |arm: usize| {
-            let guarantee = Engine::with_settings(first.truth.model.clone(), self.arms[arm])?.guarantee();
+            let fresh = Engine::with_settings(first.truth.model.clone(), self.arms[arm])?;
+            let guarantee = Assessment::of(&fresh).guarantee();
             Ok(Summary::new(self, scenario, arm, guarantee.caveats, &trials))
         };
         (0..self.arms.len()).map(summary).collect()

@@ -13,14 +13,14 @@ use crate::population::{Cell, PopulationBuilder, Rules, Sampling, Schema, Weight
 
 #[derive(Default)]
 pub struct Flaws {
-    pub glimpse: Option<Glimpse>,
+    pub glimpse: Option<PopulationView>,
     /// The chance that each answer of each report is left blank.
     pub blank: f64,
     pub sorting: Option<Sorting>,
 }
 
 /// A partial view of the true population, which the test is given in its place.
-pub struct Glimpse {
+pub struct PopulationView {
     /// The true population.
     pub people: Vec<(Cell, f64)>,
     /// Whether the test gets only each feature's own shares, and none for combinations of features.
@@ -31,7 +31,7 @@ pub struct Glimpse {
     pub sampling: Option<Sampling>,
 }
 
-impl Glimpse {
+impl PopulationView {
     /// A copy of `model` whose groups and shares come from this view of the population.
     pub(super) fn model(&self, model: &Model, rng: &mut ChaCha8Rng) -> Result<Model, Invalid> {
         let schema = &model.schema;

@@ -5,7 +5,7 @@
 //! - An [`Experiment`] tests groups. It draws each trial from a [`Scenario`], which is a list of [`Phase`]s with
 //!   optional [`Flaws`], and shows it to several *arms*, each with its own test settings. [`Truth`] says which alarms
 //!   are false, and each arm gets a [`Summary`].
-//! - [`Screenings`] tests the screen. It draws each trial from a [`NamedStream`], perhaps adds a [`Plant`]ed harm,
+//! - [`ScreenExperiment`] tests the screen. It draws each trial from a [`NamedStream`], perhaps adds a [`Plant`]ed harm,
 //!   and gives a [`ScreenSummary`].
 //!
 //! # What must stay true
@@ -25,9 +25,9 @@ mod truth;
 
 pub use chart::stopping_chart;
 pub use experiment::{Experiment, Summary};
-pub use flaws::{Flaws, Glimpse, Sorting};
+pub use flaws::{Flaws, PopulationView, Sorting};
 pub use named::{Among, Mix, NamedReport, NamedStream};
 pub use reporting::{ReportingModel, first_number};
 pub use scenario::{Phase, Scenario, with_excess};
-pub use screening::{Carrier, Plant, ScreenSummary, Screenings};
+pub use screening::{Exposure, Plant, ScreenExperiment, ScreenSummary};
 pub use truth::Truth;

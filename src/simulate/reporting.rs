@@ -5,7 +5,7 @@ use std::str::FromStr;
 use crate::population::Feature;
 use crate::text::quoted;
 
-/// The reporting models of the paper that `docs/method.md` cites. Their keys are lower edges of the debt-to-income
+/// The reporting models of the paper that `docs/statistics/method.md` cites. Their keys are lower edges of the debt-to-income
 /// ratio, in percent, for its four classes: healthy, manageable, unmanageable and struggling.
 const PRESETS: [(&str, &str); 3] = [
     ("correlated", "0=0.9,36=0.5,43=0.3,50=0.1"),

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::NamedStream;
-use crate::engine::{Engine, Flagged, Model};
+use crate::engine::{Engine, Flagged, Model, Observation};
 use crate::invalid::{Invalid, require};
 use crate::screen::{Against, Key, Kind, Plan, Question};
 
@@ -16,7 +16,7 @@ const PLANTED: &str = "planted harm";
 
 /// The exposure that a planted harm is associated with.
 #[derive(Clone, Copy)]
-pub enum Carrier {
+pub enum Exposure {
     Product(Key),
     Group(u32),
 }
@@ -24,7 +24,7 @@ pub enum Carrier {
 /// An artificial harm, which is added at random to reports that already name a harm.
 #[derive(Clone, Copy)]
 pub struct Plant {
-    pub carrier: Carrier,
+    pub exposure: Exposure,
     /// The chance that the harm is added to a report without the exposure.
     pub chance: f64,
     /// The factor by which the exposure multiplies the odds of the harm.
@@ -32,7 +32,7 @@ pub struct Plant {
 }
 
 /// An experiment on the screen.
-pub struct Screenings<'a> {
+pub struct ScreenExperiment<'a> {
     pub model: &'a Arc<Model>,
     pub stream: &'a NamedStream,
     pub plant: Option<Plant>,
@@ -65,7 +65,7 @@ struct Trial {
     found: Option<(u64, u64)>,
 }
 
-impl Screenings<'_> {
+impl ScreenExperiment<'_> {
     /// Runs the trials in parallel. `finished_one` is called after each trial.
     pub fn run(&self, plan: &Arc<Plan>, finished_one: impl Fn() + Sync) -> Result<ScreenSummary, Invalid> {
         let trial = |number| self.trial(plan, number as u64).inspect(|_| finished_one());
@@ -98,8 +98,8 @@ impl Screenings<'_> {
         });
         let mut engine = Engine::new(self.model.clone()).screening(Some(plan.clone()));
         let planted = Key::of(Kind::Harm, PLANTED);
-        let exposed_products = match self.plant.map(|plant| plant.carrier) {
-            Some(Carrier::Product(product)) => plan.covered_by(product),
+        let exposed_products = match self.plant.map(|plant| plant.exposure) {
+            Some(Exposure::Product(product)) => plan.covered_by(product),
             _ => Vec::new(),
         };
         let mut trial = Trial { questions: 0, has_false_signal: false, found: None };
@@ -108,9 +108,11 @@ impl Screenings<'_> {
         let mut cases = 0;
         self.stream.visit(&self.model.schema, &mut rng, |cell, mut names| {
             if let Some(plant) = self.plant.filter(|_| names.keys(Kind::Harm).next().is_some()) {
-                let is_exposed = match plant.carrier {
-                    Carrier::Product(_) => names.keys(Kind::Product).any(|product| exposed_products.contains(&product)),
-                    Carrier::Group(group) => self.model.group(group).contains(cell),
+                let is_exposed = match plant.exposure {
+                    Exposure::Product(_) => {
+                        names.keys(Kind::Product).any(|product| exposed_products.contains(&product))
+                    }
+                    Exposure::Group(group) => self.model.group(group).contains(cell),
                 };
                 let odds = plant.chance / (1.0 - plant.chance) * if is_exposed { plant.odds_ratio } else { 1.0 };
                 exposed += u64::from(is_exposed);
@@ -119,14 +121,11 @@ impl Screenings<'_> {
                     cases += u64::from(is_exposed);
                 }
             }
-            engine.observe_named(cell, &names, &mut flagged);
-            for question in flagged
-                .drain(..)
-                .filter_map(|one| if let Flagged::Signal(question) = one { Some(question) } else { None })
-            {
+            engine.take_report(&Observation { names: &names, ..Observation::of(cell) }, &mut flagged);
+            for question in flagged.drain(..).filter_map(Flagged::signal) {
                 if question.harm != planted {
                     trial.has_false_signal |= self.is_null(question);
-                } else if self.plant.is_some_and(|plant| plant.carrier.is_subject_of(question)) {
+                } else if self.plant.is_some_and(|plant| plant.exposure.is_subject_of(question)) {
                     trial.found.get_or_insert((engine.detector().reports(), cases));
                 }
             }
@@ -147,7 +146,7 @@ impl Screenings<'_> {
     }
 }
 
-impl Carrier {
+impl Exposure {
     fn is_subject_of(self, question: Question) -> bool {
         match self {
             Self::Product(product) => question.product() == Some(product),

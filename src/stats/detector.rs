@@ -30,14 +30,14 @@ impl Detector {
     pub fn new(settings: Settings, shares: &[f64]) -> Result<Self, Invalid> {
         settings.validate()?;
         require!(!shares.is_empty(), "shares", "at least one group is needed");
-        Self::among(settings, settings.family(shares.len(), 1.0), Shares::exact(shares), None)
+        Self::in_family(settings, settings.family(shares.len(), 1.0), Shares::exact(shares), None)
     }
 
     /// A detector for some of a family's groups.
     ///
     /// `required` has a bit mask of features for each group, which is then tested only on the reports that answer all
     /// of those features. With `None`, every group is tested on every report.
-    pub(crate) fn among(
+    pub(crate) fn in_family(
         settings: Settings,
         family: Family,
         shares: Shares,

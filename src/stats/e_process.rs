@@ -32,8 +32,8 @@ const MIN_WEALTH: f64 = 1e-200;
 /// [`EProcess::steps`] counts the divisions.
 const SCALE_STEP: f64 = 400.0;
 
-/// The constants of the 16 effect sizes η_j. A hot loop dereferences [`SIZES`] once and passes them along.
-pub struct Sizes {
+/// The constants of the 16 effect sizes η_j. A hot loop dereferences [`EFFECT_SIZES`] once and passes them along.
+pub struct EffectSizes {
     /// exp(η).
     odds: Lanes,
     /// exp(η) − 1.
@@ -42,9 +42,9 @@ pub struct Sizes {
     grid: &'static Grid,
 }
 
-pub static SIZES: LazyLock<Sizes> = LazyLock::new(|| {
+pub static EFFECT_SIZES: LazyLock<EffectSizes> = LazyLock::new(|| {
     let eta: Lanes = from_fn(|j| libm::exp2((j as f64 - 9.0) / 2.0));
-    Sizes { odds: eta.map(libm::exp), odds_excess: eta.map(libm::expm1), grid: &GRID }
+    EffectSizes { odds: eta.map(libm::exp), odds_excess: eta.map(libm::expm1), grid: &GRID }
 });
 
 /// The running e-value of one sequence of bets.
@@ -67,7 +67,7 @@ impl Default for EProcess {
 impl EProcess {
     /// Settles one lost bet for each m in `chances`. Each m must be below 1, and an m of 0 changes nothing.
     #[inline(always)]
-    pub fn lose<const N: usize>(&mut self, sizes: &Sizes, chances: [f64; N]) {
+    pub fn lose<const N: usize>(&mut self, sizes: &EffectSizes, chances: [f64; N]) {
         // The product of up to 16 divisors stays far below 2^SCALE_STEP, so one rescaling is enough.
         const { assert!(N <= 16) };
         let times = |product: Lanes, m: f64| from_fn(|j| product[j] * (1.0 + m * sizes.odds_excess[j]));
@@ -81,7 +81,7 @@ impl EProcess {
     /// Settles a won bet whose chance under the null was `m`. Returns whether the e-value has reached `target`, which
     /// is 1/δ, now or by passing 2^[`SCALE_STEP`] earlier.
     #[inline(always)]
-    pub fn win(&mut self, sizes: &Sizes, m: f64, target: f64) -> bool {
+    pub fn win(&mut self, sizes: &EffectSizes, m: f64, target: f64) -> bool {
         self.wins += 1;
         let reserve = sizes.grid.reserve(self.wins);
         let stake = sizes.grid.reserve(self.wins - 1) - reserve;
@@ -153,10 +153,10 @@ mod tests {
             let won = if bet < 2_000 { bet % 2 == 0 } else { bet % 200 == 0 };
             let m = 0.02 + f64::from(bet % 7) / 50.0;
             if won {
-                process.win(&SIZES, m, 10.0);
+                process.win(&EFFECT_SIZES, m, 10.0);
                 wins += 1.0;
             } else {
-                process.lose(&SIZES, [m]);
+                process.lose(&EFFECT_SIZES, [m]);
             }
             for (j, log) in logs.iter_mut().enumerate() {
                 let eta = 2f64.powf((j as f64 - 9.0) / 2.0);

@@ -83,7 +83,7 @@ mod tests;
 mod z;
 
 pub use detector::Detector;
-pub(crate) use e_process::{EProcess, SIZES, Sizes};
+pub(crate) use e_process::{EFFECT_SIZES, EProcess, EffectSizes};
 pub(crate) use exposure::{Basis, Shares};
 pub(crate) use harm::Assumptions;
 pub(crate) use planning::{lowest_ratio, reports_needed};

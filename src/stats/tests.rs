@@ -35,7 +35,7 @@ fn every_test_equals_its_formula_across_baselines() {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let settings = settings(test, 1.5);
         let first = Shares::exact(&stretches[0].0);
-        let mut fast = Detector::among(settings, settings.family(all_groups, 1.0), first, None).unwrap();
+        let mut fast = Detector::in_family(settings, settings.family(all_groups, 1.0), first, None).unwrap();
         let mut portable = fast.clone();
         let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / all_groups as f64); 5];
         for (shares, chances) in stretches {
@@ -74,7 +74,7 @@ fn a_group_with_required_features_equals_its_formula_on_the_reports_that_answer_
         let mut rng = ChaCha8Rng::seed_from_u64(4);
         let settings = settings(test, 1.5);
         let first = Shares::exact(&stretches[0].0);
-        let mut fast = Detector::among(settings, settings.family(4, 0.5), first, Some(&required)).unwrap();
+        let mut fast = Detector::in_family(settings, settings.family(4, 0.5), first, Some(&required)).unwrap();
         let mut slow = vec![Plain::new(&test.to_string(), 1.5, 0.1 / 8.0); 4];
         // For each group: the numbers, among all reports, of the reports that it has seen; and its expected hits.
         let mut seen = vec![Vec::new(); 4];
@@ -110,7 +110,8 @@ fn a_group_with_required_features_equals_its_formula_on_the_reports_that_answer_
 fn an_onset_is_counted_in_all_reports_when_some_are_left_out() {
     let mut rng = ChaCha8Rng::seed_from_u64(5);
     let settings = Settings::new(0.001, 1.5);
-    let mut detector = Detector::among(settings, settings.family(1, 1.0), Shares::exact(&[0.05]), Some(&[1])).unwrap();
+    let mut detector =
+        Detector::in_family(settings, settings.family(1, 1.0), Shares::exact(&[0.05]), Some(&[1])).unwrap();
     for t in 0..24_000 {
         let members = draw(&mut rng, &[if t < 20_000 { 0.05 } else { 0.2 }]);
         if t % 3 == 0 {

@@ -11,7 +11,8 @@ use utoipa::ToSchema;
 use super::deliveries::{self, Delivery};
 use super::search::Direction;
 use super::{Conn, MonitorId, bounded};
-use crate::engine::{Burst, Described, Flagged, GroupEvidence, Signal};
+use crate::engine::{Burst, Flagged};
+use crate::findings::{AlarmEvidence, GroupEvidence, Signal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
 #[serde(rename_all = "lowercase")]
@@ -76,7 +77,7 @@ pub struct Alarm {
 pub async fn raise(
     conn: &mut Conn,
     monitor: MonitorId,
-    alarms: &[(AlarmKind, &Described, Option<&Burst>)],
+    alarms: &[(AlarmKind, &AlarmEvidence, Option<&Burst>)],
     now: DateTime<Utc>,
 ) -> Result<Vec<i64>> {
     sqlx::query_scalar(
@@ -98,12 +99,12 @@ pub async fn raise(
     .await
 }
 
-/// Gives for each of them what names its group or signal, for when that has no evidence any more.
-pub async fn withdraw(conn: &mut Conn, alarms: &[i64], now: DateTime<Utc>) -> Result<HashMap<i64, serde_json::Value>> {
+/// Marks the alarms as withdrawn. For those about signals it returns the evidence that they were raised with, which
+/// still names a question that is no longer open.
+pub async fn withdraw(conn: &mut Conn, alarms: &[i64], now: DateTime<Utc>) -> Result<HashMap<i64, Json<Signal>>> {
     let query = sqlx::query_as(
-        "UPDATE alarms SET withdrawn_at = $2 WHERE id = ANY($1)
-         RETURNING id, CASE kind WHEN 'group' THEN jsonb_build_object('id', group_id) ELSE (
-             SELECT jsonb_object_agg(key, evidence->key) FROM unnest('{id,harm,product,group,against,finding}'::text[]) key) END",
+        "WITH withdrawn AS (UPDATE alarms SET withdrawn_at = $2 WHERE id = ANY($1) RETURNING id, kind, evidence)
+         SELECT id, evidence FROM withdrawn WHERE kind = 'signal'",
     );
     Ok(query.bind(alarms).bind(now).fetch_all(conn).await?.into_iter().collect())
 }

@@ -10,7 +10,7 @@ use sqlx::postgres::PgArguments;
 use sqlx::{Arguments, Encode, Postgres, Result, Type};
 use uuid::Uuid;
 
-use super::log::{Entry, Origin, Precondition};
+use super::log::{NewEntry, Origin, Precondition};
 use super::{MonitorId, Seq};
 
 /// The statement's values, each of which is known by its number.
@@ -54,7 +54,7 @@ impl Columns {
 pub(super) fn statement(
     monitor: MonitorId,
     after: Seq,
-    entries: &[Entry<'_>],
+    entries: &[NewEntry<'_>],
     received_at: DateTime<Utc>,
     origin: Origin,
     precondition: Precondition<'_>,
@@ -105,7 +105,7 @@ pub(super) fn statement(
 }
 
 /// The conditions that the tokens are live and the external ids new.
-fn checks(values: &mut Values, tokens: &[Uuid], entries: &[Entry<'_>]) -> Result<String> {
+fn checks(values: &mut Values, tokens: &[Uuid], entries: &[NewEntry<'_>]) -> Result<String> {
     let mut checks = String::new();
     if !tokens.is_empty() {
         // Through a subquery, so that their number does not make a plan for this batch alone look cheaper.

@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use serde_json::json;
 use sqlx::Result;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{Conn, MonitorId, Seq};
+use crate::events::Event;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
 #[serde(rename_all = "lowercase")]
@@ -64,42 +64,47 @@ macro_rules! select_deliveries {
     };
 }
 
-pub struct Event<'a> {
-    pub kind: &'a str,
-    pub alarm_id: Option<i64>,
-    /// What it is about. Events about one thing keep their order, and an event about none joins no digest.
-    pub subject: Option<&'a str>,
-    pub timestamp: DateTime<Utc>,
-    pub data: serde_json::Value,
+/// How an event about one report is sent to endpoints that get digests.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Urgency {
+    AtOnce,
+    /// With the next digest, as events about alarms always are.
+    InDigest,
 }
 
 /// Queues the events, in order, for each endpoint.
+///
+/// The column `subject` says what an event is about. Events with one subject keep their order, and an event with none
+/// waits for no digest.
 pub async fn enqueue(
     conn: &mut Conn,
     monitor: MonitorId,
     endpoints: &[String],
-    events: impl IntoIterator<Item = Event<'_>>,
+    events: impl IntoIterator<Item = Event>,
+    urgency: Urgency,
 ) -> Result<()> {
     if endpoints.is_empty() {
         return Ok(());
     }
-    let (alarms, kinds, subjects, bodies): (Vec<_>, Vec<_>, Vec<_>, Vec<_>) = events
-        .into_iter()
-        .map(|Event { kind, alarm_id, subject, timestamp, data }| {
-            (alarm_id, kind, subject, json!({"type": kind, "timestamp": timestamp, "data": data}).to_string())
-        })
-        .collect();
+    let events = Vec::from_iter(events);
+    let subject = |event: &Event| match (event.alarm(), event.report()) {
+        (Some((_, id)), _) => Some(id.to_owned()),
+        (None, Some(report)) if urgency == Urgency::InDigest => Some(format!("report {report}")),
+        (None, _) => None,
+    };
     sqlx::query(
         "INSERT INTO deliveries (monitor_id, alarm_id, event, body, subject, report_seq, endpoint)
-         SELECT $1, alarm, kind, body, subject, CASE WHEN alarm IS NULL THEN (body::jsonb #> '{data,report}')::int8 END, unnest($5::text[])
-         FROM unnest($2::int8[], $3::text[], $4::text[], $6::text[]) WITH ORDINALITY AS events (alarm, kind, body, subject, place) ORDER BY place",
+         SELECT $1, alarm, kind, body, subject, report, unnest($7::text[])
+         FROM unnest($2::int8[], $3::text[], $4::text[], $5::text[], $6::int8[])
+              WITH ORDINALITY AS events (alarm, kind, body, subject, report, place) ORDER BY place",
     )
     .bind(monitor)
-    .bind(alarms)
-    .bind(kinds)
-    .bind(bodies)
+    .bind(Vec::from_iter(events.iter().map(|event| event.alarm().map(|(alarm, _)| alarm))))
+    .bind(Vec::from_iter(events.iter().map(Event::kind)))
+    .bind(Vec::from_iter(events.iter().map(Event::to_json)))
+    .bind(Vec::from_iter(events.iter().map(subject)))
+    .bind(Vec::from_iter(events.iter().map(Event::report)))
     .bind(endpoints)
-    .bind(subjects)
     .execute(conn)
     .await
     .map(drop)
@@ -148,19 +153,31 @@ pub async fn of_urgent_reports(conn: &mut Conn, monitor: MonitorId, limit: usize
     query.bind(monitor).bind(limit as i64).fetch_all(conn).await
 }
 
-/// Takes the harms out of the notices about these reports, whose answers are being erased.
-pub(super) async fn forget_harms(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
+/// Erases the answers of these reports from the events about them, delivered or not. It needs a transaction. An event
+/// that cannot be read is an error, so that no erasure is skipped in silence.
+pub(super) async fn erase_answers(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
+    let query =
+        sqlx::query_as("SELECT id, body FROM deliveries WHERE monitor_id = $1 AND report_seq = ANY($2) FOR UPDATE");
+    let stored: Vec<(Uuid, String)> = query.bind(monitor).bind(reports).fetch_all(&mut *conn).await?;
+    if stored.is_empty() {
+        return Ok(());
+    }
+    let erase = |(id, body): (Uuid, String)| {
+        let mut event: Event = serde_json::from_str(&body).map_err(sqlx::Error::decode)?;
+        event.erase_answers();
+        Ok((id, event.to_json()))
+    };
+    let (ids, bodies): (Vec<_>, Vec<_>) = stored.into_iter().map(erase).collect::<Result<_>>()?;
     let query = sqlx::query(
-        "UPDATE deliveries SET body = jsonb_set(body::jsonb, '{data,harms}', '[]')::text WHERE monitor_id = $1 AND report_seq = ANY($2)",
+        "UPDATE deliveries d SET body = erased.body FROM unnest($1::uuid[], $2::text[]) erased (id, body) WHERE d.id = erased.id",
     );
-    query.bind(monitor).bind(reports).execute(conn).await.map(drop)
+    query.bind(ids).bind(bodies).execute(conn).await.map(drop)
 }
 
 #[derive(sqlx::FromRow)]
 pub struct Claim {
     pub id: Uuid,
     pub monitor_id: MonitorId,
-    pub subject: Option<String>,
     pub body: String,
     /// Counting this one.
     pub attempts: i32,
@@ -178,7 +195,7 @@ pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<O
                AND NOT EXISTS (SELECT FROM deliveries WHERE endpoint = $1 AND monitor_id = d.monitor_id AND md5(subject) = md5(d.subject)
                                AND position < d.position AND delivered_at IS NULL)
              ORDER BY position LIMIT 1 FOR UPDATE SKIP LOCKED)
-         RETURNING id, monitor_id, subject, body, attempts",
+         RETURNING id, monitor_id, body, attempts",
     )
     .bind(endpoint)
     .bind(lease.as_secs_f64())
@@ -207,7 +224,7 @@ pub async fn claim_digest(conn: &mut Conn, endpoint: &str, window: Duration, lea
          ), claimed AS (
              UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $3 * interval '1 second'
              WHERE id IN (SELECT id FROM waiting JOIN first USING (monitor_id, lane) ORDER BY position LIMIT 10000)
-             RETURNING id, position, monitor_id, subject, body, attempts
+             RETURNING id, position, monitor_id, body, attempts
          )
          SELECT * FROM claimed ORDER BY position",
     )

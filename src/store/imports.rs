@@ -9,7 +9,7 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::{Conn, MonitorId};
-use crate::engine::Progress;
+use crate::findings::Progress;
 
 /// What tells a file's rows from those of any other.
 #[derive(Clone, Default)]

@@ -43,8 +43,9 @@ pub enum Origin {
     File,
 }
 
+/// A row that is to be added to the table `entries`, with what goes into other tables for it.
 #[derive(Default)]
-pub struct Entry<'a> {
+pub struct NewEntry<'a> {
     pub kind: Kind,
     pub cell: Option<Cell>,
     pub names: Option<&'a Names>,
@@ -62,7 +63,7 @@ pub struct Entry<'a> {
     pub placement: Option<Placement>,
 }
 
-impl Entry<'_> {
+impl NewEntry<'_> {
     pub fn baseline(baseline: &Arc<Baseline>) -> Self {
         Self { kind: Kind::Baseline, baseline: Some(baseline.clone()), ..Self::default() }
     }
@@ -131,7 +132,7 @@ pub async fn append(
     conn: &mut Conn,
     monitor: MonitorId,
     after: Seq,
-    entries: &[Entry<'_>],
+    entries: &[NewEntry<'_>],
     received_at: DateTime<Utc>,
     origin: Origin,
     precondition: Precondition<'_>,

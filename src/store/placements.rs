@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use sqlx::Result;
 
-use super::log::{Entry, Kind};
+use super::log::{Kind, NewEntry};
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Placement;
 
@@ -24,7 +24,7 @@ impl Runs {
 }
 
 /// Stores those of the `entries` that were appended after entry `after`.
-pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, after: Seq, entries: &[Entry<'_>]) -> Result<()> {
+pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, after: Seq, entries: &[NewEntry<'_>]) -> Result<()> {
     if entries.iter().all(|entry| entry.placement.is_none()) {
         return Ok(());
     }

@@ -7,7 +7,7 @@ use sqlx::types::Json;
 use utoipa::ToSchema;
 
 use super::{Conn, MonitorId};
-use crate::engine::{Brief, FindingKind};
+use crate::findings::{FindingKind, Wording};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, sqlx::Type)]
 #[serde(rename_all = "kebab-case")]
@@ -68,7 +68,7 @@ pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
 pub async fn add(
     conn: &mut Conn,
     monitor: MonitorId,
-    finding: &Brief,
+    finding: &Wording,
     (state, owner): (ReviewState, Option<&str>),
     note: &str,
     actor: &str,

@@ -100,7 +100,7 @@ pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Res
     .bind(entries)
     .fetch_all(&mut *tx)
     .await?;
-    super::deliveries::forget_harms(&mut tx, monitor, &erased).await?;
+    super::deliveries::erase_answers(&mut tx, monitor, &erased).await?;
     zone_maps::sum_up_again(&mut tx, monitor, &erased).await?;
     tx.commit().await
 }

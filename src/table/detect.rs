@@ -10,7 +10,7 @@ use csv::StringRecord;
 use super::delimited::Dialect;
 use super::format::Format;
 use super::header::{Fit, Sample};
-use super::names::{Seeking, unnamed};
+use super::names::{ReadOptions, unnamed};
 use super::part::{Header, Part};
 use super::quotes::{self, Quotes, UnpairedQuotes};
 use super::source::Source;
@@ -21,10 +21,10 @@ use crate::text::{folded, listed, quoted};
 const MAX_SHEETS_IN_A_REQUEST: usize = 256;
 
 /// Finds the format, encoding, delimiter, quoting and header of one file.
-pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
+pub fn detect(source: &Source, read_options: &ReadOptions) -> Result<Part> {
     if let Some(workbook) = Workbook::open(source)? {
         let all = workbook.sheets()?;
-        let sheet = seeking.sheet.as_deref();
+        let sheet = read_options.sheet.as_deref();
         let chosen: Vec<_> =
             all.iter().filter(|name| sheet.is_none_or(|sheet| folded(sheet) == folded(name))).collect();
         ensure!(
@@ -46,7 +46,7 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
             ensure!(merges * 64 <= source.max_unpacked(), "it has too many merged cells; save it as CSV");
             sheets.push(Format::Sheet(sheet));
         }
-        return best_of(source, sheets, seeking);
+        return best_of(source, sheets, read_options);
     }
     let mut unpaired_quotes = UnpairedQuotes::default();
     let mut checks_quotes = None;
@@ -59,7 +59,7 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
     encoding::text(source, charset).take(4096).read_to_end(&mut head)?;
     let head = String::from_utf8_lossy(&head);
     if json::looks_like(&head) {
-        let keys = json::Keys::find(|| encoding::text(source, charset), seeking)?;
+        let keys = json::Keys::find(|| encoding::text(source, charset), read_options)?;
         return Ok(Part::new(
             source.clone(),
             Header::Named(0),
@@ -72,9 +72,10 @@ pub fn detect(source: &Source, seeking: &Seeking) -> Result<Part> {
         !["<!doctype", "<html", "<?xml", "<table"].iter().any(|mark| start.starts_with(mark)),
         "it is a web page or XML; if a spreadsheet opens it, save it from there as CSV or xlsx"
     );
-    let dialects = Dialect::guesses(&head, seeking.quotes.unwrap_or(Quotes::Enclose));
-    let mut part = best_of(source, dialects.map(|dialect| Format::Delimited(charset, dialect)).collect(), seeking)?;
-    if let (Format::Delimited(_, dialect), None) = (&mut part.format, seeking.quotes) {
+    let dialects = Dialect::guesses(&head, read_options.quotes.unwrap_or(Quotes::Enclose));
+    let mut part =
+        best_of(source, dialects.map(|dialect| Format::Delimited(charset, dialect)).collect(), read_options)?;
+    if let (Format::Delimited(_, dialect), None) = (&mut part.format, read_options.quotes) {
         if dialect.is_often_unquoted() && unpaired_quotes.found() {
             dialect.quotes =
                 quotes::infer_quotes(encoding::text(source, charset), dialect.delimiter, part.names.len())?;
@@ -96,7 +97,7 @@ struct Guess {
 }
 
 /// Samples the file in each of `formats`, and opens it in the one that fits best.
-fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<Part> {
+fn best_of(source: &Source, formats: Vec<Format>, read_options: &ReadOptions) -> Result<Part> {
     let mut guesses = Vec::new();
     let mut failure = None;
     for format in formats {
@@ -105,13 +106,13 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
             format.scan(source, &mut |row| Ok(if sample.add(row.line, row.fields) { Continue(()) } else { Break(()) }));
         let is_readable = scanned.is_ok();
         failure = failure.or(scanned.err());
-        if let Some((fit, header_line)) = sample.find_header(seeking) {
+        if let Some((fit, header_line)) = sample.find_header(read_options) {
             guesses.push(Guess { fit, header_line, widest: sample.widest(), format, is_readable });
         }
     }
     guesses.sort_by_key(|guess| Reverse(guess.fit));
     let most_found = guesses.first().map_or(0, |best| best.fit.found());
-    let is_enough = seeking.is_met_by(most_found) || (seeking.wanted.is_empty() && most_found > 0);
+    let is_enough = read_options.is_met_by(most_found) || (read_options.wanted.is_empty() && most_found > 0);
     let tied = guesses.iter().filter(|guess| is_enough && guess.fit.found() == most_found);
     let sheets: Vec<_> = tied.filter_map(|guess| guess.format.sheet()).collect();
     ensure!(
@@ -123,9 +124,9 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
     let is_table = |best: &Guess| best.is_readable && best.fit > Fit::Shape { rows: 1, width: usize::MAX };
     match (guesses.into_iter().next(), failure) {
         (Some(best), failure)
-            if most_found > 0 || failure.is_none() || is_table(&best) || !seeking.columns.is_empty() =>
+            if most_found > 0 || failure.is_none() || is_table(&best) || !read_options.columns.is_empty() =>
         {
-            with_header(source, best, seeking)
+            with_header(source, best, read_options)
         }
         (_, Some(failure)) => Err(failure),
         (_, None) => bail!("it is empty; it needs a header row that names its columns"),
@@ -133,11 +134,11 @@ fn best_of(source: &Source, formats: Vec<Format>, seeking: &Seeking) -> Result<P
 }
 
 /// Makes the [`Part`] for the winning guess, reading its title and column names from the file.
-fn with_header(source: &Source, guess: Guess, seeking: &Seeking) -> Result<Part> {
+fn with_header(source: &Source, guess: Guess, read_options: &ReadOptions) -> Result<Part> {
     let Guess { header_line, widest, format, .. } = guess;
     let Some(line) = header_line else {
-        let names = seeking.columns.iter().cloned().chain((seeking.columns.len()..widest).map(unnamed));
-        let header = if seeking.columns.is_empty() { Header::Missing } else { Header::Named(0) };
+        let names = read_options.columns.iter().cloned().chain((read_options.columns.len()..widest).map(unnamed));
+        let header = if read_options.columns.is_empty() { Header::Missing } else { Header::Named(0) };
         return Ok(Part::new(source.clone(), header, names.collect(), format));
     };
     let mut title = None;

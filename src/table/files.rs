@@ -8,7 +8,7 @@ use wildmatch::WildMatch;
 
 use super::archive::Archive;
 use super::detect::detect;
-use super::names::{Seeking, column_key};
+use super::names::{ReadOptions, column_key};
 use super::part::{Part, Remarks};
 use super::reader::Table;
 use super::source::Source;
@@ -87,7 +87,7 @@ impl Files {
     }
 
     /// [`Self::matching`] for the pattern that the config has for `table`.
-    pub fn of_table(&self, table: &str, pattern: &str) -> Result<Self> {
+    pub fn matching_table(&self, table: &str, pattern: &str) -> Result<Self> {
         self.matching(pattern).map_err(|error| {
             anyhow!("{table} in [monitor.tables]: {error}. To read a file without the config's query and tables, pass --no-query")
         })
@@ -101,7 +101,7 @@ impl Files {
     }
 
     /// Fails if a file that the user named is in none of `used`, since its rows would be dropped silently.
-    pub fn check_all_in(&self, used: &[&Self]) -> Result<()> {
+    pub fn ensure_all_used(&self, used: &[&Self]) -> Result<()> {
         let is_used = |name: &str| used.iter().flat_map(|files| &files.entries).any(|entry| entry.given.name == name);
         let Some(unused) = self.entries.iter().find(|entry| !is_used(&entry.given.name)) else { return Ok(()) };
         bail!(
@@ -112,16 +112,16 @@ impl Files {
 
     /// Opens all the files as one table. Of an archive, only the members that have the wanted columns are read, unless
     /// a pattern selected them. A copy of an earlier file is skipped.
-    pub fn table(&self, seeking: &Seeking) -> Result<Table> {
+    pub fn table(&self, read_options: &ReadOptions) -> Result<Table> {
         let mut parts = Vec::<Part>::new();
         let mut remarks = Remarks::default();
         for entries in self.entries.chunk_by(|a, b| a.member.is_some() && a.given.name == b.given.name) {
             let found = if self.chosen || entries.len() == 1 {
                 let open =
-                    |entry: &Entry| entry.open().and_then(|source| detect(&source, seeking).context(source.name));
+                    |entry: &Entry| entry.open().and_then(|source| detect(&source, read_options).context(source.name));
                 entries.iter().map(open).collect::<Result<_>>()?
             } else {
-                members_with_columns(entries, seeking, &mut remarks)?
+                members_with_columns(entries, read_options, &mut remarks)?
             };
             for part in found {
                 match copy_among(&part.source, &parts)? {
@@ -151,7 +151,7 @@ fn copy_among<'a>(source: &Source, parts: &'a [Part]) -> Result<Option<&'a str>>
 }
 
 /// Opens the members of one archive that have wanted columns. Fails unless they share one format and one header.
-fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Remarks) -> Result<Vec<Part>> {
+fn members_with_columns(entries: &[Entry], read_options: &ReadOptions, remarks: &mut Remarks) -> Result<Vec<Part>> {
     let archive = &entries[0].given.name;
     let mut tables = Vec::new();
     let mut others = Vec::new();
@@ -163,8 +163,8 @@ fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Rema
             continue;
         }
         let source = entry.open()?;
-        match detect(&source, seeking) {
-            Ok(part) => tables.push((seeking.count_in(part.names()), entry.file_name(), part)),
+        match detect(&source, read_options) {
+            Ok(part) => tables.push((read_options.count_in(part.names()), entry.file_name(), part)),
             Err(error) => {
                 failure.get_or_insert(error.context(source.name));
                 others.push(entry.file_name());
@@ -173,7 +173,7 @@ fn members_with_columns(entries: &[Entry], seeking: &Seeking, remarks: &mut Rema
     }
     let most = tables.iter().map(|&(found, ..)| found).max().unwrap_or(0);
     // A member with only some of the wanted columns is more likely misspelt than meant to be left out.
-    let least = if seeking.wanted.is_empty() { most } else { most.min(1) };
+    let least = if read_options.wanted.is_empty() { most } else { most.min(1) };
     others.extend(tables.extract_if(.., |(found, ..)| *found < least).map(|(_, name, _)| name));
     let layout = |part: &Part| (std::mem::discriminant(&part.format), Vec::from_iter(part.names().map(column_key)));
     let fix = format!("name those to read with {INPUT} = \"PATTERN\" under [monitor.tables] in the config");
@@ -207,11 +207,12 @@ mod tests {
     #[test]
     fn rows_that_are_now_read_differently_keep_their_identity() {
         let identities = |text: &str| {
-            let seeking = Seeking { wanted: vec![vec!["a".into()]], hints: vec!["b.c".into()], ..Seeking::default() };
-            let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(&seeking).unwrap();
+            let read_options =
+                ReadOptions { wanted: vec![vec!["a".into()]], hints: vec!["b.c".into()], ..ReadOptions::default() };
+            let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(&read_options).unwrap();
             let mut rows = Vec::new();
             table
-                .rows_and_asides(&[], |row| {
+                .rows_and_annotations(&[], |row| {
                     rows.push(Vec::from_iter(row.identity()).join("/"));
                     Ok(())
                 })

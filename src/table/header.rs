@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 use csv::StringRecord;
 use foldhash::quality::FixedState;
 
-use super::names::{Seeking, column_key};
+use super::names::{ReadOptions, column_key};
 use super::write::unescape_formula;
 
 /// How many title rows may stand above the header.
@@ -92,16 +92,16 @@ impl Sample {
     }
 
     /// Returns the fit, and the header's line if the file has a header. Returns `None` if every row is blank.
-    pub fn find_header(&self, seeking: &Seeking) -> Option<(Fit, Option<u64>)> {
+    pub fn find_header(&self, read_options: &ReadOptions) -> Option<(Fit, Option<u64>)> {
         self.0.iter().find(|row| !row.fields.is_empty())?;
         let sought: Vec<Vec<_>> =
-            seeking.keys().iter().map(|keys| keys.iter().map(|key| hash(key)).collect()).collect();
+            read_options.keys().iter().map(|keys| keys.iter().map(|key| hash(key)).collect()).collect();
         let by_shape = self.header_by_shape();
         let named = (0..self.0.len()).filter_map(|index| {
             let fields = &self.0[index].fields;
             let matches: Vec<_> =
                 sought.iter().filter_map(|keys| fields.iter().find(|field| keys.contains(&field.key))).collect();
-            let is_met = seeking.is_met_by(matches.len());
+            let is_met = read_options.is_met_by(matches.len());
             // A row of data can match a column's name by chance, as with `3` or `age` among its values.
             let is_chance = || {
                 let follows_header = by_shape.is_some_and(|header| header < index);
@@ -112,13 +112,15 @@ impl Sample {
             (!(matches.is_empty() || (is_chance() && self.is_data(index)))).then_some((fit, Reverse(index)))
         });
         let is_own_header = |fit: Fit| {
-            seeking.columns.is_empty()
-                || seeking.is_met_by(fit.found())
-                || (seeking.wanted.is_empty() && fit.found() > 0)
+            read_options.columns.is_empty()
+                || read_options.is_met_by(fit.found())
+                || (read_options.wanted.is_empty() && fit.found() > 0)
         };
         Some(match named.max().filter(|&(fit, _)| is_own_header(fit)) {
             Some((fit, Reverse(index))) => (fit, Some(self.0[index].line)),
-            None => (self.shape(), by_shape.filter(|_| seeking.columns.is_empty()).map(|index| self.0[index].line)),
+            None => {
+                (self.shape(), by_shape.filter(|_| read_options.columns.is_empty()).map(|index| self.0[index].line))
+            }
         })
     }
 

@@ -3,7 +3,7 @@
 //!
 //! - A [`Source`] is bytes that can be read many times: a file, a pipe or an upload.
 //! - [`Files`] is a list of sources in which archives have been opened. [`Files::table`] detects each file's format and
-//!   header, guided by a [`Seeking`], which names the columns that the caller expects. Each file becomes a `Part`.
+//!   header, guided by a [`ReadOptions`], which names the columns that the caller expects. Each file becomes a `Part`.
 //! - A [`Table`] is one or more parts under one header. [`Table::rows`] visits each [`Row`], and returns [`Remarks`]
 //!   for the user.
 //! - A [`Query`] makes one table of several, with SQL.
@@ -41,7 +41,7 @@ mod write;
 
 pub use encoding::decode;
 pub use files::{Files, INPUT};
-pub use names::{Seeking, Wanted};
+pub use names::{ReadOptions, Wanted};
 pub use part::Remarks;
 pub use query::{Computed, Function, Limits, Query, sql_name};
 pub use quotes::Quotes;

@@ -8,7 +8,7 @@ pub type Wanted = Vec<String>;
 
 /// What a caller knows of a file before it is opened.
 #[derive(Debug, Clone, Default)]
-pub struct Seeking {
+pub struct ReadOptions {
     /// The columns that the file must have. The header is the row that names the most of them.
     pub wanted: Vec<Wanted>,
     /// Other names that may be columns. They are used to find the header when `wanted` is empty.
@@ -21,7 +21,7 @@ pub struct Seeking {
     pub quotes: Option<Quotes>,
 }
 
-impl Seeking {
+impl ReadOptions {
     /// For each column that is looked for, the [`column_key`]s of its possible names.
     pub(super) fn keys(&self) -> Vec<Vec<String>> {
         if self.wanted.is_empty() {

@@ -10,7 +10,7 @@ use super::delimited::{self, Dialect};
 use super::footer::Footer;
 use super::header::Sample;
 use super::json::Keys;
-use super::names::Seeking;
+use super::names::ReadOptions;
 use super::quotes::{Quotes, UnpairedQuotes, holds_whole_rows, infer_quotes};
 use super::scan::{Scanned, Visit};
 
@@ -36,8 +36,8 @@ fn collect(scan: impl FnOnce(Visit) -> anyhow::Result<()>) -> (Rows, bool) {
     (rows, ended.is_ok())
 }
 
-fn seeking() -> Seeking {
-    Seeking { wanted: vec![vec!["a".into()], vec!["b.c".into()]], ..Seeking::default() }
+fn read_options() -> ReadOptions {
+    ReadOptions { wanted: vec![vec!["a".into()], vec!["b.c".into()]], ..ReadOptions::default() }
 }
 
 /// Panics if the parser of delimited text, or the detection of its header, footer or quoting, mishandles `text`.
@@ -65,7 +65,7 @@ pub fn delimiters(text: &str) {
         let mut sample = Sample::default();
         let mut footer = Footer::default();
         _ = records.iter().all(|(line, record)| sample.add(*line, record));
-        let header = sample.find_header(&seeking()).and_then(|(_, line)| line);
+        let header = sample.find_header(&read_options()).and_then(|(_, line)| line);
         assert!(header.is_none_or(|header| records.iter().any(|&(line, _)| line == header)), "{text:?}");
         for &(line, record) in &records {
             footer.hold(line, record, records[0].1);
@@ -85,7 +85,7 @@ pub fn delimiters(text: &str) {
 pub fn json(text: &str) {
     let bytes = text.as_bytes();
     let objects = serde_json::from_str::<Vec<Map<String, Value>>>(text);
-    let Ok(keys) = Keys::find(|| bytes, &seeking()) else {
+    let Ok(keys) = Keys::find(|| bytes, &read_options()) else {
         return assert!(objects.is_err() || text.len() > 1_024, "{text:?}");
     };
     let (rows, ended) = collect(|visit| keys.scan(bytes, visit));
@@ -103,14 +103,14 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::seeded::{generator, jumbles};
+    use crate::seeded::{generator, random_texts};
     use crate::table::{Files, Source};
 
     const PIECES: [&str; 14] = ["a", "é", "7", " ", ",", ";", "\t", "|", "$", "\"", "\n", "\\", "{", "]"];
 
-    fn read(text: &str, seeking: &Seeking) -> Vec<Vec<String>> {
-        let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(seeking).unwrap();
-        let columns = Vec::from_iter(seeking.wanted.iter().map(|names| table.require(names, "").unwrap()));
+    fn read(text: &str, read_options: &ReadOptions) -> Vec<Vec<String>> {
+        let table = Files::new(&[Source::upload(text.as_bytes()).unwrap()]).unwrap().table(read_options).unwrap();
+        let columns = Vec::from_iter(read_options.wanted.iter().map(|names| table.require(names, "").unwrap()));
         let mut rows = Vec::new();
         table
             .rows(&columns, |row| {
@@ -123,7 +123,7 @@ mod tests {
 
     /// Random tables of two columns. The first numbers the rows, and the second is made of `pieces`.
     fn tables(pieces: &[&str]) -> impl Iterator<Item = Vec<Vec<String>>> {
-        let mut texts = jumbles(pieces, 6, usize::MAX);
+        let mut texts = random_texts(pieces, 6, usize::MAX);
         let mut rng = generator();
         (0..150).map(move |_| {
             (0..rng.random_range(1..8))
@@ -137,19 +137,19 @@ mod tests {
     fn any_table_is_read_back_from_each_delimiter() {
         for (rows, delimiter) in tables(&PIECES).zip([",", ";", "\t", "|", "$"].into_iter().cycle()) {
             // A quoted text that holds line ends and the file's own delimiter can look just like whole rows.
-            let known = Seeking { quotes: Some(Quotes::Enclose), ..seeking() };
+            let known = ReadOptions { quotes: Some(Quotes::Enclose), ..read_options() };
             let is_plain = rows.iter().all(|row| !row[1].contains('\n') || !row[1].contains(delimiter));
             let lines = rows.iter().map(|row| format!("{}{delimiter}\"{}\"\r\n", row[0], row[1].replace('"', "\"\"")));
             let text = format!("A title\na{delimiter}b.c\n{}", String::from_iter(lines));
-            assert_eq!(read(&text, &if is_plain { seeking() } else { known }), rows, "{text:?}");
+            assert_eq!(read(&text, &if is_plain { read_options() } else { known }), rows, "{text:?}");
         }
         for (mut rows, delimiter) in tables(&["a", " ", ",", "\"", "\""]).zip(["\t", "|", "$"].into_iter().cycle()) {
             rows.push(vec!["last".into(), "\"never closed".into()]);
             let text =
                 format!("a{delimiter}b.c\n{}", String::from_iter(rows.iter().map(|row| row.join(delimiter) + "\n")));
-            assert_eq!(read(&text, &seeking()), rows, "{text:?}");
+            assert_eq!(read(&text, &read_options()), rows, "{text:?}");
         }
-        jumbles(&[&PIECES[..], &["\r", "\n", "b.c", "---", "x,y\\time\t"]].concat(), 24, 10_000)
+        random_texts(&[&PIECES[..], &["\r", "\n", "b.c", "---", "x,y\\time\t"]].concat(), 24, 10_000)
             .for_each(|text| delimiters(&text));
     }
 
@@ -161,7 +161,7 @@ mod tests {
             let lines = String::from_iter(objects.iter().map(|object| format!("{object}\n")));
             let wrapped = json!({"meta": {"results": [1]}, "results": objects});
             for text in [format!("{:#}", json!(objects)), wrapped.to_string(), lines.replace("0.5", "NaN"), lines] {
-                assert_eq!(read(&text, &seeking()), rows, "{text}");
+                assert_eq!(read(&text, &read_options()), rows, "{text}");
                 json(&text);
             }
         }
@@ -181,6 +181,6 @@ mod tests {
             "\n",
             "{\"a\":\"é\"}",
         ];
-        jumbles(&pieces, 12, 10_000).for_each(|text| json(&text));
+        random_texts(&pieces, 12, 10_000).for_each(|text| json(&text));
     }
 }

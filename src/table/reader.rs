@@ -64,11 +64,11 @@ impl Table {
 
     /// Visits the rows of data. A row that is too short to hold all of the `used` columns has a fault.
     pub fn rows(&self, used: &[usize], mut visit: impl FnMut(&Row) -> Result<()>) -> Result<Remarks> {
-        self.rows_and_asides(used, |row| if row.is_aside { Ok(()) } else { visit(row) })
+        self.rows_and_annotations(used, |row| if row.is_annotation { Ok(()) } else { visit(row) })
     }
 
-    /// Like [`Self::rows`], but also visits footnotes and totals, with [`Row::is_aside`] set.
-    pub fn rows_and_asides(&self, used: &[usize], mut visit: impl FnMut(&Row) -> Result<()>) -> Result<Remarks> {
+    /// Like [`Self::rows`], but also visits footnotes and totals, with [`Row::is_annotation`] set.
+    pub fn rows_and_annotations(&self, used: &[usize], mut visit: impl FnMut(&Row) -> Result<()>) -> Result<Remarks> {
         let mut remarks = self.remarks.clone();
         let mut left = self.max_rows;
         let mut failure = None;
@@ -82,9 +82,9 @@ impl Table {
             let escapes_formulas = part.format.dialect().is_some();
             let read = part.rows(needed, |scanned, role| {
                 let line = Line { number: scanned.line, file: name };
-                let is_aside = role == Role::Aside;
+                let is_annotation = role == Role::Aside;
                 failure =
-                    visit(&Row { line, file, fault: scanned.fault, is_aside, scanned, indexes, escapes_formulas })
+                    visit(&Row { line, file, fault: scanned.fault, is_annotation, scanned, indexes, escapes_formulas })
                         .err();
                 left -= 1;
                 if failure.is_some() || left == 0 { Break(()) } else { Continue(()) }
@@ -213,7 +213,7 @@ pub struct Row<'a> {
     /// Why the row does not fit the header.
     pub fault: Option<&'a str>,
     /// Whether the row is not data, but a footnote or a total that the file marks as one.
-    pub is_aside: bool,
+    pub is_annotation: bool,
     scanned: Scanned<'a>,
     /// The index in this row of each of the table's columns. `None` if the file has just the table's columns, in order.
     indexes: Option<&'a [usize]>,

@@ -32,7 +32,7 @@ impl<'a> Choices<'a> {
             };
             let mut list = Self {
                 field: kind.field(),
-                question: language.say(&format!("form-{}", kind.field())),
+                question: language.message(&format!("form-{}", kind.field())),
                 all: config.listed(kind).iter().map(choice).collect(),
             };
             // After an error, what was ticked must not be out of sight.

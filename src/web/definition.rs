@@ -26,8 +26,8 @@ pub fn definition(engine: &Engine) -> Vec<(&'static str, String)> {
             ),
         ]);
     }
-    if let Some(screen) = engine.screen() {
-        let ScreenRules { alpha, beta, max_depth, wider_harms, wider_products, .. } = &screen.plan.rules;
+    if let Some((plan, _)) = engine.screen() {
+        let ScreenRules { alpha, beta, max_depth, wider_harms, wider_products, .. } = &plan.rules;
         let questions = counted(engine.questions(), "question");
         definition
             .push(("Screen", format!("α = {alpha}, β = {beta}, groups of up to {max_depth} features, {questions}")));

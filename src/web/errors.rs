@@ -56,6 +56,10 @@ impl Visit {
             _ => ("error-refused", "error-unreadable"),
         };
         let layout = Layout::public(app, &monitor, &self.wish, title, "/error");
-        render(ErrorPage { detail: layout.say(detail), back: (layout.href(""), layout.say("error-back")), layout })
+        render(ErrorPage {
+            detail: layout.message(detail),
+            back: (layout.href(""), layout.message("error-back")),
+            layout,
+        })
     }
 }

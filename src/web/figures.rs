@@ -2,7 +2,8 @@
 
 use chrono::{DateTime, NaiveTime, Utc};
 
-use crate::engine::{Caveat, Engine, Evidence, GroupEvidence, Guarantee, Model};
+use crate::engine::{Engine, Model};
+use crate::findings::{self, Assessment, Caveat, Evidence, GroupEvidence, Guarantee};
 use crate::population::{Cell, Schema};
 use crate::screen::{Kind, Names};
 use crate::text::{at_least, percent, thousands};
@@ -22,7 +23,7 @@ pub fn date_or_time(at: &DateTime<Utc>) -> String {
 
 /// An id stands for itself once its group has been redefined away.
 pub fn group_title(model: &Model, id: &str) -> String {
-    model.find(id).map_or_else(|| id.into(), |group| model.group_title(group))
+    model.find(id).map_or_else(|| id.into(), |group| findings::group_title(model, group))
 }
 
 /// The answers on one line.
@@ -51,8 +52,9 @@ impl Notices {
     /// Those of the groups and those of the screen, each once.
     pub fn of_engine(engine: &Engine) -> Self {
         let mut notices = Self::default();
-        notices.add(engine.guarantee(), &engine.warnings(), engine.notes());
-        if let Some(screen) = engine.screen() {
+        let assessment = Assessment::of(engine);
+        notices.add(assessment.guarantee(), &assessment.warnings(), assessment.notes());
+        if let Some(screen) = assessment.screen() {
             notices.add(screen.guarantee(), &screen.warnings(), screen.notes());
         }
         notices
@@ -140,7 +142,7 @@ impl GroupView {
         }
         Self {
             id: group.id.clone(),
-            title: model.group_title(group.index),
+            title: findings::group_title(model, group.index),
             href,
             flagged: group.flagged,
             holds_overall: group.holds_overall,

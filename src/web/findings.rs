@@ -4,13 +4,14 @@ use askama::Template;
 use axum::extract::State;
 
 use super::layout::{Layout, Page, render};
+use crate::findings::PublishedGroup;
 use crate::http::App;
 use crate::http::auth::Anyone;
 use crate::http::extract::Target;
 use crate::http::language::Wish;
 use crate::http::problem::{Problem, Result};
 use crate::language::Language;
-use crate::monitor::{Finding, Monitor};
+use crate::monitor::Monitor;
 use crate::population::Cell;
 use crate::text::{percent, thousands};
 
@@ -27,36 +28,40 @@ pub struct Published {
 }
 
 impl Published {
-    /// As [`crate::monitor::Reader::findings`], but one for each finding.
+    /// As [`crate::monitor::Reader::published`], but one for each finding.
     pub async fn all(monitor: &Monitor, language: &Language, member: Option<Cell>) -> Result<Option<Vec<Self>>> {
-        let Some(mut findings) = monitor.reader.findings(member).await? else { return Ok(None) };
+        let Some(mut findings) = monitor.reader.published(member).await? else { return Ok(None) };
         let model = monitor.model();
         let title = |group| model.group(group).title(&model.schema, language);
-        let word = |finding: &Finding| {
+        let word = |finding: &PublishedGroup| {
             let (share, reports) = (percent(finding.base_share), thousands(finding.reports_at_least));
             let size = [("share", language.number(share).into()), ("reports", language.number(reports).into())];
-            let mut figures = vec![language.say_all("findings-size", size)];
+            let mut figures = vec![language.message_with_args("findings-size", size)];
             if finding.ratio_lower_bound > 1.0 {
-                figures.push(language.say_with("findings-ratio", "ratio", language.number(finding.ratio_lower_bound)));
+                figures.push(language.message_with(
+                    "findings-ratio",
+                    "ratio",
+                    language.number(finding.ratio_lower_bound),
+                ));
             }
             if !finding.holds_overall {
-                figures.push(language.say_with("findings-period", "beta", language.number(model.settings.beta)));
+                figures.push(language.message_with("findings-period", "beta", language.number(model.settings.beta)));
             }
-            let reasons = finding.caveats.iter().map(|caveat| language.say(&format!("caveat-{}", caveat.kind)));
+            let reasons = finding.caveats.iter().map(|caveat| language.message(&format!("caveat-{}", caveat.kind)));
             Self {
                 group: title(finding.index),
                 figures,
-                caveats: reasons.map(|reason| language.say_with("caveat", "reason", reason)).collect(),
-                date: finding.flagged_on.map(|day| language.say_with("findings-date", "date", language.date(day))),
+                caveats: reasons.map(|reason| language.message_with("caveat", "reason", reason)).collect(),
+                date: finding.flagged_on.map(|day| language.message_with("findings-date", "date", language.date(day))),
                 part_of: None,
                 others: Vec::new(),
             }
         };
         let leads = Vec::from_iter(findings.iter().map(|finding| finding.lead));
         findings.sort_by_cached_key(|one| (leads.iter().position(|&lead| lead == one.lead), one.index != one.lead));
-        let gather = |family: &[Finding]| Self {
+        let gather = |family: &[PublishedGroup]| Self {
             part_of: (family[0].index != family[0].lead)
-                .then(|| language.say_with("findings-within", "group", title(family[0].lead))),
+                .then(|| language.message_with("findings-within", "group", title(family[0].lead))),
             others: family[1..].iter().map(word).collect(),
             ..word(&family[0])
         };
@@ -76,7 +81,7 @@ pub async fn show(_: Anyone, State(app): State<App>, Target(monitor): Target, wi
     let layout = Layout::public(&app, &monitor, &wish, "findings-title", "/findings");
     let language = &layout.language;
     render(Findings {
-        lead: language.say_with("findings-lead", "beta", language.number(monitor.model().settings.beta)),
+        lead: language.message_with("findings-lead", "beta", language.number(monitor.model().settings.beta)),
         findings: Published::all(&monitor, language, None).await?.ok_or_else(Problem::unpublished)?,
         layout,
     })

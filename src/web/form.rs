@@ -21,7 +21,7 @@ use crate::input::MAX_DESCRIPTION_CHARS;
 use crate::language::Language;
 use crate::monitor::{Draft, Monitor};
 use crate::screen::Kind;
-use crate::secret::random_word;
+use crate::secret::random_token;
 use crate::text::thousands;
 
 #[derive(Template)]
@@ -47,7 +47,7 @@ impl Form<'_> {
 
     fn retention(&self) -> Option<String> {
         let days = self.config.text_retention_days?;
-        Some(self.layout.language.say_all("form-stored-days", [("days", days.into())]))
+        Some(self.layout.language.message_with_args("form-stored-days", [("days", days.into())]))
     }
 
     fn question_name(&self, index: &usize) -> String {
@@ -74,7 +74,7 @@ fn page(
 }
 
 pub async fn show(State(app): State<App>, Target(monitor): Target, wish: Wish) -> Page {
-    page(&app, &monitor, &wish, &Fields::default(), random_word(), Vec::new())
+    page(&app, &monitor, &wish, &Fields::default(), random_token(), Vec::new())
 }
 
 pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts, fields: Fields) -> Result<Response> {
@@ -96,12 +96,12 @@ pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts,
             let (field, message) = match problem.field.as_deref() {
                 Some("code") => ("code", "error-code"),
                 Some(KEY_HEADER) => {
-                    key = random_word();
+                    key = random_token();
                     ("", "error-sent")
                 }
                 _ => ("", "error-busy"),
             };
-            (problem, vec![(field.into(), language.say(message))])
+            (problem, vec![(field.into(), language.message(message))])
         }
     };
     Ok(problem.stamp(page(&app, &monitor, &wish, &fields, key, errors)?.into_response()))
@@ -115,7 +115,7 @@ fn read(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft
         match (fields.get(&name), feature.level(fields.get(&name))) {
             ("*", _) => {}
             ("", _) | (_, Err(_)) => {
-                errors.push((name, language.say_with("error-answer", "question", language.pick(&feature.label))))
+                errors.push((name, language.message_with("error-answer", "question", language.pick(&feature.label))))
             }
             (_, Ok(level)) => draft.cell = schema.with(draft.cell, index, level),
         }
@@ -125,7 +125,7 @@ fn read(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft
         Ok(names) => draft.names = names,
         Err(error) => {
             let kind = if error.field() == Kind::Harm.field() { Kind::Harm } else { Kind::Product };
-            errors.push((kind.field().into(), language.say_with("error-names", "limit", kind.limit())));
+            errors.push((kind.field().into(), language.message_with("error-names", "limit", kind.limit())));
         }
     }
     match submission::description(Some(fields.get("description").replace("\r\n", "\n"))) {
@@ -134,12 +134,12 @@ fn read(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft
             let id =
                 if fields.get("description").contains('\0') { "error-account-character" } else { "error-account-long" };
             let limit = language.number(thousands(MAX_DESCRIPTION_CHARS as u64));
-            errors.push(("description".into(), language.say_with(id, "limit", limit)));
+            errors.push(("description".into(), language.message_with(id, "limit", limit)));
         }
     }
     match submission::date(fields.get("occurred_at")) {
         Ok(time) => draft.occurred_at = time,
-        Err(_) => errors.push(("occurred_at".into(), language.say("error-date"))),
+        Err(_) => errors.push(("occurred_at".into(), language.message("error-date"))),
     }
     if errors.is_empty() { Ok(draft) } else { Err(errors) }
 }

@@ -76,14 +76,14 @@ impl Layout {
             language: language.clone(),
             languages: if offered.all().len() > 1 { offered.all().into() } else { Vec::new() },
             query: wish.query(offered),
-            ..Self::bare(&language.say(title))
+            ..Self::bare(&language.message(title))
         }
-        .of(service, monitor, here, links.into_iter().map(|(id, path)| (language.say(id), path)))
+        .of(service, monitor, here, links.into_iter().map(|(id, path)| (language.message(id), path)))
     }
 
     /// The same, for a page that shows what was wrong with its form.
     pub fn in_error(self) -> Self {
-        Self { title: self.language.say_with("page-error", "title", &self.title), ..self }
+        Self { title: self.language.message_with("page-error", "title", &self.title), ..self }
     }
 
     pub fn admin(service: &Service, monitor: &Monitor, title: &str, here: &str, viewer: &Viewer) -> Self {
@@ -130,8 +130,8 @@ impl Layout {
         format!("{}{}{}", self.base, if self.base.is_empty() && path.is_empty() { "/" } else { path }, self.query)
     }
 
-    pub fn say(&self, id: &str) -> String {
-        self.language.say(id)
+    pub fn message(&self, id: &str) -> String {
+        self.language.message(id)
     }
 
     pub fn finding_href(&self, id: &str) -> String {

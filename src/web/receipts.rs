@@ -76,12 +76,12 @@ pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<Strin
     let language = &layout.language;
     let answers = monitor.model().schema.answers(report.cell).map(|(feature, level)| {
         let answer = level.map(|level| language.pick(&feature.labels[level]).to_owned());
-        (language.pick(&feature.label).to_owned(), answer.unwrap_or_else(|| language.say("receipt-not-given")))
+        (language.pick(&feature.label).to_owned(), answer.unwrap_or_else(|| language.message("receipt-not-given")))
     });
     let named = Kind::ALL.into_iter().filter_map(|kind| {
         let names = report.names.list(kind);
         let labels: Vec<_> = names.iter().map(|name| monitor.config.label(kind, name, language)).collect();
-        (!labels.is_empty()).then(|| (language.say(&format!("receipt-{}", kind.field())), labels.join(" · ")))
+        (!labels.is_empty()).then(|| (language.message(&format!("receipt-{}", kind.field())), labels.join(" · ")))
     });
     render(ReceiptPage {
         receipt: canonical(&id),

@@ -14,7 +14,7 @@ use crate::http::auth::{Anyone, Caller, require_role};
 use crate::http::extract::Target;
 use crate::http::problem::{Problem, Result};
 use crate::http::{App, Service};
-use crate::secret::{self, random_word};
+use crate::secret::{self, random_token};
 use crate::store::senders::ADMIN_NAME;
 use crate::store::sessions;
 use crate::store::tokens::Role;
@@ -124,7 +124,7 @@ pub async fn sign_in(_: Anyone, State(app): State<App>, headers: HeaderMap, fiel
         )
             .into_response());
     };
-    let session = random_word();
+    let session = random_token();
     let hash = hashes(&app, &session)[usize::from(caller.token_id.is_none())];
     sessions::open(&mut *app.db.quick().await?, hash, caller.token_id, SECONDS).await?;
     Ok(with_cookie(&headers, &session, SECONDS, next_page(&fields)))

@@ -5,7 +5,8 @@ use askama::Template;
 use super::figures;
 use super::pictures::signal_ranges;
 use crate::chart::Ranges;
-use crate::engine::{Engine, Signal};
+use crate::engine::Engine;
+use crate::findings::{ScreenAssessment, Signal, group_title};
 use crate::screen::{Against, Question};
 use crate::text::thousands;
 
@@ -35,12 +36,15 @@ pub struct SignalEvidence {
 impl SignalEvidence {
     /// Of the finding with this id, if it stands.
     pub fn new(engine: &Engine, id: &str) -> Option<Self> {
-        let (screen, (harm, product)) = (engine.screen()?, Question::parse_finding(id)?);
+        let screen = ScreenAssessment::of(engine)?;
+        let (harm, product) = Question::parse_finding(id)?;
         let finding = screen.finding(harm, product)?;
-        let mut signals: Vec<_> =
-            finding.signals.iter().take(MAX_ROWS).filter_map(|id| screen.signal(screen.find(id)?)).collect();
-        let view = |signal: &Signal| SignalView {
-            who: signal.question.group().map_or("Everyone".into(), |group| engine.model().group_title(group)),
+        let document = screen.document(&finding)?;
+        let signals =
+            finding.signals().take(MAX_ROWS).filter_map(|question| Some((question, screen.signal(question)?)));
+        let mut signals = Vec::from_iter(signals);
+        let view = |(question, signal): &(Question, Signal)| SignalView {
+            who: question.group().map_or("Everyone".into(), |group| group_title(engine.model(), group)),
             against: if signal.against == Against::Population { "the population" } else { "other harms" },
             reports: thousands(signal.reports),
             estimate: signal.odds_ratio.or(signal.ratio),
@@ -54,9 +58,9 @@ impl SignalEvidence {
         let rows: Vec<_> = signals.iter().map(view).collect();
         Some(Self {
             ranges: signal_ranges(&rows, screen.plan.rules.beta),
-            leading: signals.drain(..).next()?,
-            summary: finding.summary,
-            signals: finding.signals.len(),
+            leading: signals.drain(..).next()?.1,
+            summary: document.summary,
+            signals: document.signals.len(),
             rows,
         })
     }

@@ -40,3 +40,4 @@ mod senders;
 mod simulate;
 mod walkthroughs;
 mod webhooks;
+mod wording;

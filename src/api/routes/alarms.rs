@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use uuid::Uuid;
 
-use crate::engine::{Caveat, Engine, Guarantee};
+use crate::engine::Engine;
+use crate::findings::{Assessment, Caveat, Guarantee};
 use crate::http::auth::{Admin, Reader};
 use crate::http::body::{Json, MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
@@ -64,10 +65,11 @@ pub async fn list_alarms(
     .await?;
     let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
     let guarantee = move |engine: &Engine| {
-        engine
+        let assessment = Assessment::of(engine);
+        assessment
             .screen()
             .filter(|_| kind == AlarmKind::Signal)
-            .map_or_else(|| engine.guarantee(), |screen| screen.guarantee())
+            .map_or_else(|| assessment.guarantee(), |screen| screen.guarantee())
     };
     let Guarantee { alpha_guaranteed, caveats } = monitor.read(guarantee).await?;
     Ok(axum::Json(AlarmPage { alpha_guaranteed, caveats, alarms, next_cursor }))

@@ -12,7 +12,8 @@ use serde_json::json;
 use tokio::task::block_in_place;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::engine::{Engine, Guarantee};
+use crate::engine::Engine;
+use crate::findings::{Assessment, Guarantee};
 use crate::http::App;
 use crate::http::auth::{Admin, Reader};
 use crate::http::extract::{Query, Target};
@@ -89,7 +90,7 @@ pub async fn set_baseline(
         let file = read_population(
             source,
             &model.schema,
-            &monitor.config.population_layout.for_successor(options.sheet.clone()),
+            &monitor.config.population_layout.for_replacement(options.sheet.clone()),
         )?;
         let baseline = Baseline::sampled(&model.schema, &model.groups, &file.population, given.or(configured));
         let hint = if configured.is_some() { " (here, the size of a sample is ?sample_size=)" } else { "" };
@@ -108,11 +109,11 @@ pub async fn set_baseline(
     let (id, reports, guarantee) = if mode == Mode::DryRun {
         let mut engine = monitor.read(Engine::clone).await?;
         block_in_place(|| engine.rebase(baseline))?;
-        (None, engine.detector().reports(), engine.guarantee())
+        (None, engine.detector().reports(), Assessment::of(&engine).guarantee())
     } else {
         let act = caller.act("baseline.set", json!({"sha256": checksum}));
         let committed = monitor.writer.commit(Change::Baseline { baseline, warnings: warnings.clone(), act }).await?;
-        (committed.last_entry, committed.reports, monitor.read(Engine::guarantee).await?)
+        (committed.last_entry, committed.reports, monitor.read(|engine| Assessment::of(engine).guarantee()).await?)
     };
     let result = BaselineResult { dry_run: id.is_none(), id, from_report: reports + 1, warnings, shares, guarantee };
     Ok((super::status_of(mode), Json(result)))

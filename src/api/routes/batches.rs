@@ -10,7 +10,7 @@ use serde_json::json;
 use tokio::task::block_in_place;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::engine::RowOrder;
+use crate::engine::{Entry, RowOrder};
 use crate::http::App;
 use crate::http::auth::{Caller, Submitter};
 use crate::http::extract::{Query, Target};
@@ -19,7 +19,7 @@ use crate::http::submission::Key;
 use crate::http::upload::{receive, unusable};
 use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile, Sequencer, check_batch_size};
 use crate::invalid::Invalid;
-use crate::monitor::{BatchKey, Change, Changed, Item, Monitor, Outcome, Tally};
+use crate::monitor::{BatchKey, Change, Changed, Draft, Monitor, Outcome, Tally};
 use crate::secret;
 use crate::store::tokens::Role;
 use crate::table::{Remarks, Source};
@@ -52,7 +52,7 @@ pub struct BatchResult {
 
 /// A body's rows, in the order in which they are taken.
 struct Rows {
-    items: Vec<Item>,
+    items: Vec<Entry<Draft>>,
     notes: Vec<String>,
     warnings: Vec<String>,
 }
@@ -82,7 +82,7 @@ pub async fn add_batch(
     let Rows { mut items, notes, mut warnings } =
         block_in_place(|| read_reports(&monitor, &body, layout, order, &caller)).map_err(unusable)?;
 
-    items.iter_mut().for_each(|item| item.sent_by(&caller.sender));
+    items.iter_mut().filter_map(Entry::report_mut).for_each(|draft| draft.sent_by(&caller.sender));
     let filter = options.r#where.unwrap_or_default();
     let key = key
         .map(|key| BatchKey { key_hash: key.hash, body_hash: secret::hash(&[&key.secret, filter.as_bytes(), &body]) });
@@ -96,7 +96,7 @@ pub async fn add_batch(
     if caller.role != Role::Admin {
         let mut alarms_raised = tally.changed.alarms_raised;
         if !alarms_raised.is_empty() {
-            let published = monitor.reader.findings(None).await?.unwrap_or_default();
+            let published = monitor.reader.published(None).await?.unwrap_or_default();
             alarms_raised.retain(|id| published.iter().any(|finding| finding.id == *id));
         }
         tally.changed = Changed { alarms_raised, ..Changed::default() };
@@ -118,7 +118,7 @@ fn read_reports(
     let mut sequencer = Sequencer::default();
     let Remarks { notes, doubts: mut warnings } = file.read(|row, parsed| {
         match parsed {
-            Parsed::Report(report)
+            Parsed::Entry(Entry::Report(report))
                 if report.source.is_some_and(|source| {
                     caller.role != Role::Admin && Some(source) != caller.sender.source.as_deref()
                 }) =>
@@ -128,15 +128,15 @@ fn read_reports(
                     row.line
                 )
             }
-            Parsed::Report(report) => {
+            Parsed::Entry(Entry::Report(report)) => {
                 sequencer.report(items.len() as u64, &report)?;
-                items.push(Some(Item::Report(report.into())));
+                items.push(Some(Entry::Report(report.into())));
             }
-            Parsed::Baseline(baseline) if caller.role == Role::Admin => {
+            Parsed::Entry(Entry::Baseline(baseline)) if caller.role == Role::Admin => {
                 sequencer.baseline(items.len() as u64)?;
-                items.push(Some(Item::Baseline(baseline)));
+                items.push(Some(Entry::Baseline(baseline)));
             }
-            Parsed::Baseline(_) => {
+            Parsed::Entry(Entry::Baseline(_)) => {
                 bail!("line {} changes the population, which needs a token with the role admin", row.line)
             }
             Parsed::Bad(faults) => rejects.add(row.line, &faults),
@@ -147,7 +147,7 @@ fn read_reports(
     rejects.into_result()?;
     let (mut sequence, mut taken) = (sequencer.finish(&file, order)?, Vec::with_capacity(items.len()));
     while let Some((index, placement)) = sequence.next()? {
-        taken.extend(items[index as usize].take().map(|item: Item| item.placed(placement)));
+        taken.extend(items[index as usize].take().map(|item: Entry<Draft>| item.placed(placement)));
     }
     warnings.extend(sequence.arrangement.warning("The body"));
     Ok(Rows { items: taken, notes, warnings })

@@ -6,12 +6,13 @@ use axum::Json;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::engine::{Engine, Evidence, GroupEvidence, Guarantee, History, Selection};
+use crate::engine::History;
+use crate::findings::{Assessment, Evidence, GroupEvidence, Guarantee, PublishedGroup, Selection};
 use crate::http::auth::{Anyone, Reader};
 use crate::http::extract::{Id, Query, Target, find_group};
 use crate::http::paging::page_size;
 use crate::http::problem::{Problem, Result};
-use crate::monitor::{Finding, Monitor};
+use crate::monitor::Monitor;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -40,7 +41,7 @@ pub struct Retest {
 async fn list(monitor: Arc<Monitor>, listing: Listing, selection: Selection) -> Result<Json<Evidence>> {
     let selection =
         Selection { offset: listing.cursor.unwrap_or(0), limit: Some(page_size(listing.limit, 500_000)?), ..selection };
-    Ok(Json(monitor.reader.read_at(listing.beta, move |engine| engine.evidence(&selection)).await?))
+    Ok(Json(monitor.reader.read_at(listing.beta, move |engine| Assessment::of(engine).evidence(&selection)).await?))
 }
 
 /// The evidence for every group
@@ -92,7 +93,9 @@ pub async fn get_group(
     Query(Retest { beta }): Query<Retest>,
 ) -> Result<Json<OneGroup>> {
     let group = find_group(&monitor, &id)?;
-    Ok(Json(OneGroup { group: monitor.reader.read_at(beta, move |engine| engine.group_evidence(group)).await? }))
+    Ok(Json(OneGroup {
+        group: monitor.reader.read_at(beta, move |engine| Assessment::of(engine).group_evidence(group)).await?,
+    }))
 }
 
 /// One group's evidence over the log
@@ -107,7 +110,7 @@ pub async fn get_group_history(
     Query(Retest { beta }): Query<Retest>,
 ) -> Result<Json<Caveated<History>>> {
     let group = find_group(&monitor, &id)?;
-    let guarantee = monitor.reader.read_at(beta, move |engine| engine.group_guarantee(group)).await?;
+    let guarantee = monitor.reader.read_at(beta, move |engine| Assessment::of(engine).group_guarantee(group)).await?;
     Ok(Json(Caveated { subject: monitor.reader.history(group, beta).await?, guarantee }))
 }
 
@@ -115,7 +118,7 @@ pub async fn get_group_history(
 pub struct Published {
     monitor: String,
     beta: f64,
-    groups: Vec<Finding>,
+    groups: Vec<PublishedGroup>,
 }
 
 /// The published findings
@@ -123,7 +126,10 @@ pub struct Published {
 /// Flagged groups with enough reports to hide any one person. 404 unless the monitor publishes.
 #[utoipa::path(get, path = "/published", tag = "reporting", responses((status = 200, description = "The findings.", body = Caveated<Published>)))]
 pub async fn list_published_groups(_: Anyone, Target(monitor): Target) -> Result<Json<Caveated<Published>>> {
-    let groups = monitor.reader.findings(None).await?.ok_or_else(Problem::unpublished)?;
+    let groups = monitor.reader.published(None).await?.ok_or_else(Problem::unpublished)?;
     let subject = Published { monitor: monitor.name().into(), beta: monitor.model().settings.beta, groups };
-    Ok(Json(Caveated { subject, guarantee: monitor.read(Engine::guarantee).await?.for_the_public() }))
+    Ok(Json(Caveated {
+        subject,
+        guarantee: monitor.read(|engine| Assessment::of(engine).guarantee()).await?.for_the_public(),
+    }))
 }

@@ -58,7 +58,7 @@ async fn measure(service: &Service) -> Result<()> {
                 monitor.read(|engine| (engine.detector().reports(), engine.detector().flagged().count())).await?;
             gauge!("groundswell_counted_reports", &labels).set(reports as f64);
             gauge!("groundswell_flagged_groups", &labels).set(flagged as f64);
-            let size = |engine: &Engine| engine.screen().map(|screen| (engine.questions(), screen.signal_count()));
+            let size = |engine: &Engine| engine.is_screening().then(|| (engine.questions(), engine.signals()));
             if let Some((questions, signals)) = monitor.read(size).await? {
                 gauge!("groundswell_screen_questions", &labels).set(questions as f64);
                 gauge!("groundswell_flagged_signals", &labels).set(signals as f64);

@@ -5,7 +5,8 @@ use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::engine::{Engine, Guarantee, RowOrder};
+use crate::engine::{Engine, RowOrder};
+use crate::findings::{Assessment, Guarantee};
 use crate::http::App;
 use crate::http::auth::{Anyone, Reader};
 use crate::http::extract::{Query, Target};
@@ -128,7 +129,9 @@ pub struct ScreenSummary {
 }
 
 fn summary(engine: &Engine, title: String, features: Vec<Question>) -> MonitorSummary {
-    let (model, detector) = (engine.model(), engine.detector());
+    let model = engine.model();
+    let detector = engine.detector();
+    let assessment = Assessment::of(engine);
     MonitorSummary {
         name: model.name.clone(),
         title,
@@ -136,19 +139,19 @@ fn summary(engine: &Engine, title: String, features: Vec<Question>) -> MonitorSu
         imputed_shares: model.groups.rules.imputed_shares,
         unknown_answers: model.groups.rules.unknown_answers,
         order: model.order,
-        guarantee: engine.guarantee(),
+        guarantee: assessment.guarantee(),
         assumptions: model.assumptions,
         features,
         groups: model.group_count(),
         flagged: detector.flagged().count(),
         reports: detector.reports(),
-        warnings: engine.warnings(),
-        notes: engine.notes(),
-        screen: engine.screen().map(|screen| ScreenSummary {
+        warnings: assessment.warnings(),
+        notes: assessment.notes(),
+        screen: assessment.screen().map(|screen| ScreenSummary {
             alpha: screen.plan.rules.alpha,
             beta: screen.plan.rules.beta,
             questions: engine.questions(),
-            signals: screen.signal_count(),
+            signals: engine.signals(),
             warnings: screen.warnings(),
         }),
     }

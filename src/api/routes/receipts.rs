@@ -7,12 +7,13 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::findings::PublishedGroup;
 use crate::http::App;
 use crate::http::auth::Anyone;
 use crate::http::extract::Id;
 use crate::http::holding::Holding;
 use crate::http::problem::Result;
-use crate::monitor::{Features, Finding};
+use crate::monitor::Features;
 use crate::screen::Kind;
 use crate::store::reports::ReportState;
 
@@ -35,7 +36,7 @@ pub struct HeldReport {
     answers_erased: bool,
     /// The published groups that the report belongs to. Absent unless the monitor publishes.
     #[serde(skip_serializing_if = "Option::is_none")]
-    flagged_groups: Option<Vec<Finding>>,
+    flagged_groups: Option<Vec<PublishedGroup>>,
 }
 
 async fn show(Holding { monitor, report, follow_up_only, .. }: Holding) -> Result<Json<HeldReport>> {
@@ -51,7 +52,7 @@ async fn show(Holding { monitor, report, follow_up_only, .. }: Holding) -> Resul
         description: report.description,
         erased: report.erased,
         answers_erased: report.answers_erased,
-        flagged_groups: monitor.reader.findings(Some(report.cell)).await?,
+        flagged_groups: monitor.reader.published(Some(report.cell)).await?,
     }))
 }
 

@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::engine::FindingKind;
+use crate::findings::FindingKind;
 use crate::http::auth::{Admin, Reader};
 use crate::http::body::Json;
 use crate::http::extract::{Id, Query, Target};

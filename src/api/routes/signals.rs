@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::groups::{Caveated, Retest};
-use crate::engine::{ScreenEvidence, Signal, SignalHistory, SignalSelection};
+use crate::engine::SignalHistory;
+use crate::findings::{ScreenEvidence, Signal, SignalSelection};
 use crate::http::auth::Reader;
 use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::page_size;

@@ -7,9 +7,10 @@ use anyhow::Result;
 use askama::Template;
 
 use super::recorded::Recorded;
-use crate::cli::whole_file::WholeFile;
+use crate::cli::atomic_file::AtomicFile;
 use crate::config::MonitorConfig;
-use crate::engine::{Engine, Evidence};
+use crate::engine::Engine;
+use crate::findings::Evidence;
 use crate::input::{Arrangement, ReportFile};
 use crate::table::Source;
 use crate::web::{self, Analyzed, Printable};
@@ -23,7 +24,7 @@ pub struct Input<'a> {
 
 pub fn write(path: &Path, monitor: &MonitorConfig, input: Input, engine: &Engine, evidence: &Evidence) -> Result<()> {
     let Input { file, arrangement, notes } = input;
-    let (mut page, recorded) = (WholeFile::private(path)?, Recorded::new(engine, file, arrangement)?);
+    let (mut page, recorded) = (AtomicFile::private(path)?, Recorded::new(engine, file, arrangement)?);
 
     // The page is passed on, so it names files without the folders they were in.
     let identify = |source: &Source| anyhow::Ok(format!("{}, SHA-256 {}", source.file_name(), source.checksum()?));

@@ -11,6 +11,7 @@ use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::{evidence, progress, signals};
 use crate::engine::{Engine, RowOrder};
+use crate::findings::Assessment;
 use crate::input::{Analyzed, analyze_in_order};
 use crate::screen::ScreenRules;
 use crate::stats::{Correction, Settings, Test};
@@ -82,7 +83,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Ok(()) => {}
     }
     output::note(&notes);
-    let mut evidence = engine.whole_evidence();
+    let mut evidence = Assessment::of(&engine).whole_evidence();
     evidence.warnings.extend(doubts.into_iter().chain(arrangement.warning("The report file")));
     if let Some(path) = &args.html {
         let input = html::Input { file: &file, arrangement: &arrangement, notes: &notes };

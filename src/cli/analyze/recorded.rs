@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
-use crate::engine::{Calendar, Engine, History, Recorder, Signal, SignalHistory, SignalRecorder, Turn};
-use crate::input::{Arrangement, ReportFile, Step};
+use crate::engine::{Calendar, Engine, Entry, History, Recorder, SignalHistory, SignalRecorder, Turn, close_up_length};
+use crate::findings::Signal;
+use crate::input::{Arrangement, ReportFile};
 use crate::web::{Printable, Trace};
 
 pub struct Recorded {
@@ -15,9 +16,12 @@ pub struct Recorded {
 impl Recorded {
     /// `engine` has taken the whole file already.
     pub fn new(engine: &Engine, file: &ReportFile, arrangement: &Arrangement) -> Result<Self> {
-        let (model, detector, mut calendar) = (engine.model(), engine.detector(), Calendar::default());
-        let close_up_length = |alarm| History::close_up_length(alarm, detector.reports());
-        let (mut groups, mut signals) = (Vec::new(), Vec::new());
+        let model = engine.model();
+        let detector = engine.detector();
+        let mut calendar = Calendar::default();
+        let close_up_length = |alarm| close_up_length(alarm, detector.reports());
+        let mut groups = Vec::new();
+        let mut signals = Vec::new();
         for group in Printable::charted_groups(engine) {
             let recorder = || Recorder::new(model, *detector.settings(), group);
             let length = close_up_length(detector.flag(group).map(|flag| flag.at_report));
@@ -26,35 +30,26 @@ impl Recorded {
                 close_up: length.map(|length| recorder().map(|near| near.up_to(length))).transpose()?,
             });
         }
-        if let Some(screen) = engine.screen() {
+        if let Some((plan, _)) = engine.screen() {
             for signal in Printable::charted_signals(engine) {
-                let (length, recorder) = (close_up_length(signal.flagged_at_report), || {
-                    SignalRecorder::new(model, screen.plan, signal.clone())
-                });
-                let trace = Trace { whole: recorder(), close_up: length.map(|_| recorder()) };
-                signals.push((signal, length, trace));
+                let length = close_up_length(signal.flagged_at_report);
+                let Some(whole) = signal.recorder(model, plan) else { continue };
+                let close_up = length.and_then(|_| signal.recorder(model, plan));
+                signals.push((signal, length, Trace { whole, close_up }));
             }
         }
 
-        arrangement.visit(file, |step, placement| {
-            match &step {
-                Step::Report(_, date, _) => calendar.add(date.map(|date| date.date_naive()), None),
-                Step::Baseline(_) => calendar.turn(Turn::Baseline),
+        arrangement.visit(file, |entry| {
+            match &entry {
+                Entry::Report(report) => calendar.add(report.date.map(|date| date.date_naive()), None),
+                Entry::Baseline(_) => calendar.turn(Turn::Baseline),
             }
             for recorder in groups.iter_mut().flat_map(|trace| trace.close_up.iter_mut().chain([&mut trace.whole])) {
-                placement.inspect(|&placement| recorder.place_next(placement));
-                match &step {
-                    Step::Report(cell, ..) => recorder.observe(*cell),
-                    Step::Baseline(baseline) => recorder.rebase(baseline)?,
-                }
+                recorder.take(&entry)?;
             }
             for (_, length, Trace { whole, close_up }) in &mut signals {
-                for recorder in close_up.iter_mut().filter(|_| Some(calendar.reports) <= *length).chain([whole]) {
-                    match &step {
-                        Step::Report(cell, _, names) => recorder.observe(*cell, names),
-                        Step::Baseline(baseline) => recorder.rebase(baseline),
-                    }
-                }
+                let close_up = close_up.iter_mut().filter(|_| Some(calendar.reports) <= *length);
+                close_up.chain([whole]).for_each(|recorder| recorder.take(&entry));
             }
             Ok(())
         })?;

@@ -12,8 +12,8 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
+use super::atomic_file::AtomicFile;
 use super::database::Location;
-use super::whole_file::WholeFile;
 use crate::store::backup::{Restore, selection};
 use crate::store::private::IfRunning;
 use crate::store::{Address, Server, programs};
@@ -29,7 +29,7 @@ pub struct Args {
 }
 
 pub fn backup(args: Args) -> Result<()> {
-    let file = WholeFile::private(&args.file)?;
+    let file = AtomicFile::private(&args.file)?;
     let database = args.location.join_existing()?;
     let address = database.address();
     let (version, flags) = address.runtime()?.block_on(async {

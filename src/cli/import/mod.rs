@@ -15,6 +15,7 @@ use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::progress;
 use crate::engine::{Engine, RowOrder};
+use crate::findings::Assessment;
 use crate::import::{self, CheckedRows, Claim};
 use crate::input::ReportFile;
 use crate::monitor::{Monitor, Tally};
@@ -84,7 +85,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     // A real import ends with all of the monitor's warnings.
     if args.dry_run {
         let fresh = Engine::new(chosen.model.clone());
-        output::doubt(&fresh.guarantee(), &fresh.warnings());
+        output::warn_with_caveats(&Assessment::of(&fresh).guarantee(), &Assessment::of(&fresh).warnings());
     }
     if args.dry_run && !args.location.exists() {
         let (checked, mut summary) = check(&file, &[], &args)?;
@@ -169,8 +170,9 @@ async fn store(monitor: &Monitor, checked: CheckedRows, file: &ReportFile, args:
     };
     let bar = progress::bar("storing", checked.items);
     let tally = checked.store(monitor, sender, act, |items| bar.inc(items)).await?;
-    let (guarantee, warnings) = monitor.read(|engine| (engine.guarantee(), engine.warnings())).await?;
-    output::doubt(&guarantee, &warnings);
+    let (guarantee, warnings) =
+        monitor.read(|engine| (Assessment::of(engine).guarantee(), Assessment::of(engine).warnings())).await?;
+    output::warn_with_caveats(&guarantee, &warnings);
     Ok(tally)
 }
 

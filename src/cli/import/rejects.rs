@@ -4,15 +4,15 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use crate::cli::whole_file::WholeFile;
+use crate::cli::atomic_file::AtomicFile;
 use crate::input::Fault;
 use crate::table::{Row, Table, Value, write_csv_row};
 
-pub struct RejectsFile(WholeFile);
+pub struct RejectsFile(AtomicFile);
 
 impl RejectsFile {
     pub fn create(path: &Path, table: &Table) -> Result<Self> {
-        let mut file = WholeFile::private(path).context("the bad rows need another place; name one with --rejects")?;
+        let mut file = AtomicFile::private(path).context("the bad rows need another place; name one with --rejects")?;
         let header = ["rejected_line", "rejected_because"].into_iter().chain(table.header());
         write_csv_row(&mut file, header.map(Value::from))?;
         Ok(Self(file))

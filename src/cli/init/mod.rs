@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::atomic_file::{AtomicFile, folder_of};
 use super::options::Global;
 use super::output;
-use super::whole_file::{WholeFile, folder_of};
 use crate::config::Config;
 use crate::input::DateOrder;
 use crate::input::drafting::{Recipe, RecipeDraft, ReportDraft, Request};
@@ -191,7 +191,7 @@ fn write_all(files: &[(&Path, &[u8])]) -> Result<()> {
 
 fn write_new(path: &Path, content: &[u8]) -> Result<()> {
     fs::create_dir_all(folder_of(path)).with_context(|| format!("cannot make the folder for {}", shell_word(path)))?;
-    let mut file = WholeFile::ordinary(path)?;
+    let mut file = AtomicFile::ordinary(path)?;
     file.write_all(content)?;
     file.finish_new()
 }

@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow, ensure};
 use crate::config::MonitorConfig;
 use crate::engine::RowOrder;
 use crate::population::{ImputedShares, Rules, Sampling, UnknownAnswers};
-use crate::simulate::{Flaws, Glimpse, Scenario, Sorting};
+use crate::simulate::{Flaws, PopulationView, Scenario, Sorting};
 
 /// The longest stream that `--sort-by` accepts, since a sorted stream is held in memory.
 const MAX_SORTED_REPORTS: u64 = 5_000_000;
@@ -86,7 +86,7 @@ impl FlawArgs {
         });
         let people =
             (self.marginals || self.sample.is_some()).then(|| monitor.population.population.people(&model.schema));
-        let glimpse = people.transpose().map_err(|why| anyhow!("population: {why}"))?.map(|people| Glimpse {
+        let glimpse = people.transpose().map_err(|why| anyhow!("population: {why}"))?.map(|people| PopulationView {
             people,
             marginals: self.marginals,
             sample: self.sample,

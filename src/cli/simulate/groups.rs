@@ -7,9 +7,9 @@ use askama::Template;
 use serde_json::json;
 
 use super::args::{Args, given_or};
+use crate::cli::atomic_file::AtomicFile;
 use crate::cli::output::{self, Format, figure};
 use crate::cli::progress;
-use crate::cli::whole_file::WholeFile;
 use crate::config::MonitorConfig;
 use crate::simulate::{Experiment, Summary, stopping_chart};
 use crate::stats::{Settings, Test};
@@ -33,7 +33,7 @@ pub fn run(monitor: MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Res
     let scenarios =
         args.streams.scenarios(&monitor)?.into_iter().map(|scenario| args.flaws.add_flaws(&monitor, scenario));
     let scenarios = scenarios.collect::<Result<Vec<_>>>()?;
-    let svg = args.svg.as_deref().map(WholeFile::ordinary).transpose()?;
+    let svg = args.svg.as_deref().map(AtomicFile::ordinary).transpose()?;
     let experiment =
         Experiment { model: &monitor.model, arms, trials: args.trials, seed: args.seed, coverage: args.coverage };
     let bar = progress::bar("simulating", args.trials * scenarios.len() as u64);

@@ -7,10 +7,10 @@ use super::args::{Args, ScreenArgs, given_or};
 use crate::cli::output::{self, Format};
 use crate::cli::{progress, signals};
 use crate::config::MonitorConfig;
-use crate::engine::Engine;
-use crate::input::{Step, analyze_in_order};
+use crate::engine::{Engine, Entry};
+use crate::input::analyze_in_order;
 use crate::screen::{Key, Kind, ScreenRules};
-use crate::simulate::{Among, Carrier, Mix, NamedReport, NamedStream, Phase, Plant, ScreenSummary, Screenings};
+use crate::simulate::{Among, Exposure, Mix, NamedReport, NamedStream, Phase, Plant, ScreenExperiment, ScreenSummary};
 use crate::text::{percent, thousands};
 
 const DEFAULT_REPORTS: u64 = 10_000;
@@ -22,7 +22,8 @@ pub fn run(monitor: &MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Re
         given_or(&args.beta, &[rules.beta]).into_iter().map(|beta| model.plan(ScreenRules { beta, ..rules.clone() }));
     let plans = plans.collect::<Result<Vec<_>, _>>()?;
     let plant = plant(monitor, &args.screen)?;
-    let experiment = Screenings { model, stream: &stream(monitor, args)?, plant, trials: args.trials, seed: args.seed };
+    let experiment =
+        ScreenExperiment { model, stream: &stream(monitor, args)?, plant, trials: args.trials, seed: args.seed };
     let bar = progress::bar("simulating", args.trials * plans.len() as u64);
     let summaries = plans.iter().map(|plan| pool.install(|| experiment.run(plan, || bar.inc(1))));
     let summaries = summaries.collect::<Result<Vec<_>, _>>()?;
@@ -72,8 +73,8 @@ fn plant(monitor: &MonitorConfig, args: &ScreenArgs) -> Result<Option<Plant>> {
     let Some(name) = &args.plant else { return Ok(None) };
     ensure!(args.plant_chance > 0.0 && args.plant_chance < 1.0, "--plant-chance: use a chance above 0 and below 1");
     ensure!(args.plant_odds > 0.0 && args.plant_odds <= 1e6, "--plant-odds: use a factor above 0 and up to 1,000,000");
-    let carrier = monitor.model.find(name).map_or(Carrier::Product(Key::of(Kind::Product, name)), Carrier::Group);
-    Ok(Some(Plant { carrier, chance: args.plant_chance, odds_ratio: args.plant_odds }))
+    let exposure = monitor.model.find(name).map_or(Exposure::Product(Key::of(Kind::Product, name)), Exposure::Group);
+    Ok(Some(Plant { exposure, chance: args.plant_chance, odds_ratio: args.plant_odds }))
 }
 
 fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
@@ -98,11 +99,11 @@ fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
     read.rejects.into_result()?;
     output::note(&read.remarks.notes);
     output::warn(&read.remarks.doubts);
-    read.arrangement.visit(&file, |step, _| {
-        let Step::Report(cell, date, names) = step else {
+    read.arrangement.visit(&file, |entry| {
+        let Entry::Report(report) = entry else {
             bail!("the file holds a change of population, which a shuffle has no place for")
         };
-        reports.push(NamedReport { cell, date, names });
+        reports.push(NamedReport { cell: report.cell, date: report.date, names: report.names.clone() });
         Ok(())
     })?;
     reports.truncate(streams.reports.map_or(usize::MAX, |most| most as usize));

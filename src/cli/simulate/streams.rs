@@ -8,7 +8,8 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use crate::cli::options::Reading;
 use crate::cli::output;
 use crate::config::MonitorConfig;
-use crate::input::{Parsed, PopulationLayout, Rejects, Step, read_population, visit_in_effect};
+use crate::engine::Entry;
+use crate::input::{Parsed, PopulationLayout, Rejects, read_population, visit_in_effect};
 use crate::population::{Baseline, Cell};
 use crate::simulate::{Phase, ReportingModel, Scenario, Truth, first_number, with_excess};
 use crate::table::Source;
@@ -96,9 +97,9 @@ impl StreamArgs {
         let mut rows = Vec::new();
         let has_baseline = "the file holds a change of population, which a shuffle has no place for";
         let (remarks, rejects) = match &self.chance_column {
-            None => visit_in_effect(&file, |step| {
-                let Step::Report(cell, ..) = step else { bail!(has_baseline) };
-                rows.push((cell, String::new()));
+            None => visit_in_effect(&file, |entry| {
+                let Entry::Report(report) = entry else { bail!(has_baseline) };
+                rows.push((report.cell, String::new()));
                 Ok(())
             })?,
             Some(name) => {
@@ -106,9 +107,9 @@ impl StreamArgs {
                 let mut rejects = Rejects::new(&file.table);
                 let remarks = file.read(|row, parsed| {
                     match parsed {
-                        Parsed::Report(report) => rows.push((report.cell, row.get(column).into())),
+                        Parsed::Entry(Entry::Report(report)) => rows.push((report.cell, row.get(column).into())),
                         Parsed::Bad(faults) => rejects.add(row.line, &faults),
-                        Parsed::Baseline(_) => bail!(has_baseline),
+                        Parsed::Entry(Entry::Baseline(_)) => bail!(has_baseline),
                         Parsed::Excluded => {}
                     }
                     Ok(())
@@ -152,7 +153,7 @@ impl StreamArgs {
         let mut populations = vec![(0, model.baseline.clone(), first)];
         if let Some((path, start)) = self.baseline.as_ref().zip(self.baseline_at) {
             let population =
-                read_population(Source::open(path)?, schema, &layout.for_successor(self.reading.sheet.clone()))?
+                read_population(Source::open(path)?, schema, &layout.for_replacement(self.reading.sheet.clone()))?
                     .population;
             let unusable = |why| anyhow!("--baseline: {why}");
             populations.push((

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::exported::UNNAMED_SHARES;
 use super::repeated_ids::{IdRow, RepeatedIds};
 use super::row::{Parsed, ReportColumns};
-use crate::engine::Model;
+use crate::engine::{Entry, Model};
 use crate::input::columns::answers::Rows;
 use crate::input::columns::breakdowns::{describe, total_in};
 use crate::input::columns::counts::{Counted, likely_count};
@@ -63,8 +63,8 @@ impl ReportFile {
     /// Visits every row, and one with a count once for each of its reports. Only the first report has the description.
     pub fn read(&self, mut visit: impl FnMut(&Row, Parsed) -> Result<()>) -> Result<Remarks> {
         self.read_rows(|row, parsed, count| {
-            let Parsed::Report(report) = parsed else { return visit(row, parsed) };
-            report.times(count).try_for_each(|report| visit(row, Parsed::Report(report)))
+            let Parsed::Entry(Entry::Report(report)) = parsed else { return visit(row, parsed) };
+            report.times(count).try_for_each(|report| visit(row, Parsed::Entry(Entry::Report(report))))
         })
     }
 
@@ -79,10 +79,10 @@ impl ReportFile {
         let mut rows = 0;
         let mut excluded = 0;
         let mut has_unnamed_shares = false;
-        let mut remarks = table.rows_and_asides(&columns.used(), |row| {
+        let mut remarks = table.rows_and_annotations(&columns.used(), |row| {
             let parsed = match columns.parse(row)? {
-                Parsed::Report(_) if repeated_ids.drops(rows) => Parsed::Excluded,
-                Parsed::Baseline(_) => {
+                Parsed::Entry(Entry::Report(_)) if repeated_ids.drops(rows) => Parsed::Excluded,
+                Parsed::Entry(Entry::Baseline(_)) => {
                     let (parsed, names_groups) = columns.baseline_for(row, model);
                     has_unnamed_shares |= !names_groups;
                     parsed
@@ -90,7 +90,7 @@ impl ReportFile {
                 parsed => parsed,
             };
             match parsed {
-                Parsed::Report(_) => excerpt.add(row),
+                Parsed::Entry(Entry::Report(_)) => excerpt.add(row),
                 Parsed::Excluded => excluded += 1,
                 _ => {}
             }

@@ -1,16 +1,15 @@
 //! A report file as a monitor would count it: a repeated id amends its first row and is not a report.
 
-use std::sync::Arc;
-
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 
 use super::file::ReportFile;
 use super::row::Parsed;
+use crate::engine::{Entry, Observation};
 use crate::input::rejects::Rejects;
 use crate::input::sorter::{Sorter, unpack_date};
 use crate::input::spill_file::SpillFile;
-use crate::population::{Baseline, Cell};
+use crate::population::Cell;
 use crate::screen::Names;
 use crate::table::Remarks;
 use crate::text::counted;
@@ -18,14 +17,12 @@ use crate::text::counted;
 /// Marks a follow-up's record, in place of its cell. No cell has this value, since cells have 63 bits.
 const FOLLOW_UP: u64 = u64::MAX;
 
-pub enum Step {
-    Report(Cell, Option<DateTime<Utc>>, Names),
-    Baseline(Arc<Baseline>),
-}
-
 /// Visits the reports and baselines in file order, and returns the file's remarks and bad rows.
 /// An amended report is visited at its first row, with the content of its last.
-pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<()>) -> Result<(Remarks, Rejects)> {
+pub fn visit_in_effect(
+    file: &ReportFile,
+    mut visit: impl FnMut(Entry<Observation>) -> Result<()>,
+) -> Result<(Remarks, Rejects)> {
     // A record for each follow-up and each amended report: its row, and its final cell, date and names.
     let mut changes = Sorter::default();
     let mut spill = SpillFile::default();
@@ -42,21 +39,19 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
     let mut remarks = file.read_rows(|row, parsed, count| {
         rows += 1;
         match parsed {
-            Parsed::Report(report) => {
+            Parsed::Entry(Entry::Report(report)) => {
                 match change.take_if(|[changed, ..]| *changed == rows - 1) {
                     None => {
                         return report
                             .times(count)
-                            .try_for_each(|one| visit(Step::Report(one.cell, one.occurred_at, one.names)));
+                            .try_for_each(|one| visit(entry(one.cell, one.occurred_at, &one.names)));
                     }
                     Some([_, FOLLOW_UP, ..]) => follow_ups += 1,
-                    Some([_, cell, date, names]) => {
-                        visit(Step::Report(Cell(cell), unpack_date(date), spill.names(names)?))?
-                    }
+                    Some([_, cell, date, names]) => visit(entry(Cell(cell), unpack_date(date), &spill.names(names)?))?,
                 }
                 change = changes.next()?;
             }
-            Parsed::Baseline(baseline) => visit(Step::Baseline(baseline))?,
+            Parsed::Entry(Entry::Baseline(baseline)) => visit(Entry::Baseline(baseline))?,
             Parsed::Bad(faults) => rejects.add(row.line, &faults),
             Parsed::Excluded => {}
         }
@@ -70,4 +65,8 @@ pub fn visit_in_effect(file: &ReportFile, mut visit: impl FnMut(Step) -> Result<
         ));
     }
     Ok((remarks, rejects))
+}
+
+fn entry(cell: Cell, date: Option<DateTime<Utc>>, names: &Names) -> Entry<Observation<'_>> {
+    Entry::Report(Observation { cell, names, date, placement: None })
 }

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 
 use super::row::{Parsed, ReportColumns};
+use crate::engine::Entry;
 use crate::input::sorter::{NO_DATE, Sorter, pack_date};
 use crate::input::spill_file::SpillFile;
 use crate::input::values::report_fields::{fingerprint, read_id};
@@ -68,15 +69,17 @@ impl RepeatedIds {
         let table = columns.table;
         let mut reports = 0;
         let is_upload = table.sources().any(Source::is_upload);
-        table.rows_and_asides(&columns.used(), |row| {
+        table.rows_and_annotations(&columns.used(), |row| {
             rows += 1;
             let mut names = 0;
             let (id, cell, date) = match columns.parse(row)? {
-                Parsed::Report(report) => {
+                Parsed::Entry(Entry::Report(report)) => {
                     names = spill.as_mut().map_or(Ok(0), |spill| spill.push_names(&report.names))?;
                     (report.external_id, report.cell.0, report.occurred_at)
                 }
-                Parsed::Excluded if !row.is_aside => (read_id(row.get(id_column)).unwrap_or_default(), EXCLUDED, None),
+                Parsed::Excluded if !row.is_annotation => {
+                    (read_id(row.get(id_column)).unwrap_or_default(), EXCLUDED, None)
+                }
                 _ => return Ok(()),
             };
             reports += usize::from(is_upload && cell != EXCLUDED);

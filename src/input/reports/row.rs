@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use foldhash::fast::FixedState;
 
 use super::exported::{BASELINE_COLUMN, ExportedBaseline, SOURCE_COLUMN};
-use crate::engine::Model;
+use crate::engine::{Entry, Model};
 use crate::input::columns::answers::{AnswerColumns, Rows};
 use crate::input::columns::filter::{Filter, FilterContext};
 use crate::input::columns::naming::NameColumns;
@@ -19,7 +19,7 @@ use crate::input::values::dates::part_of_a_date;
 use crate::input::values::markers::is_missing;
 use crate::input::values::number_column::{NumberColumn, Quantity};
 use crate::input::values::report_fields::{check_date, check_description, read_id};
-use crate::population::{Baseline, Cell, Schema};
+use crate::population::{Cell, Schema};
 use crate::screen::Names;
 use crate::table::{Row, Table};
 use crate::text::{counted, is_plain_name, quoted, words};
@@ -55,8 +55,7 @@ impl<'a> Report<'a> {
 
 /// What a row turned out to be.
 pub enum Parsed<'a> {
-    Report(Report<'a>),
-    Baseline(Arc<Baseline>),
+    Entry(Entry<Report<'a>>),
     /// Left out by a condition, a total, a footnote, an outdated version, or marked in an export as no longer counting.
     Excluded,
     Bad(Vec<Fault>),
@@ -194,15 +193,17 @@ impl<'a> ReportColumns<'a> {
         let filled = |column: Option<usize>| {
             column.map(|column| (column, row.get(column))).filter(|(_, text)| !text.trim().is_empty())
         };
-        if row.is_aside {
+        if row.is_annotation {
             return Ok(Parsed::Excluded);
         }
         if let Some(fault) = row.fault {
             return Ok(Parsed::Bad(vec![Fault::of_row(fault)]));
         }
         if let Some((_, json)) = filled(self.baseline) {
-            return Ok(serde_json::from_str(json)
-                .map_or_else(|_| self.unfit_baseline(row), |baseline| Parsed::Baseline(Arc::new(baseline))));
+            return Ok(serde_json::from_str(json).map_or_else(
+                |_| self.unfit_baseline(row),
+                |baseline| Parsed::Entry(Entry::Baseline(Arc::new(baseline))),
+            ));
         }
         let mut faults = Vec::new();
         if matches!(filled(self.state), Some((_, "retracted" | "withdrawn"))) || !self.filter.keeps(row, &mut faults)? {
@@ -245,7 +246,7 @@ impl<'a> ReportColumns<'a> {
         }
         let report =
             Report { cell, names, occurred_at, external_id, source, description: description.map(|(_, text)| text) };
-        Ok(if faults.is_empty() { Parsed::Report(report) } else { Parsed::Bad(faults) })
+        Ok(if faults.is_empty() { Parsed::Entry(Entry::Report(report)) } else { Parsed::Bad(faults) })
     }
 
     pub fn source<'r>(&self, row: &Row<'r>) -> Option<&'r str> {
@@ -257,7 +258,11 @@ impl<'a> ReportColumns<'a> {
         let exported = self.baseline.and_then(|column| serde_json::from_str::<ExportedBaseline>(row.get(column)).ok());
         let names_groups = exported.as_ref().is_some_and(|exported| exported.outline.is_some());
         let baseline = exported.and_then(|exported| exported.for_model(model));
-        (baseline.map_or_else(|| self.unfit_baseline(row), |baseline| Parsed::Baseline(baseline.into())), names_groups)
+        (
+            baseline
+                .map_or_else(|| self.unfit_baseline(row), |baseline| Parsed::Entry(Entry::Baseline(baseline.into()))),
+            names_groups,
+        )
     }
 
     fn unfit_baseline(&self, row: &Row) -> Parsed<'static> {

@@ -57,7 +57,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::seeded::{generator, jumbles};
+    use crate::seeded::{generator, random_texts};
     use crate::text::thousands;
 
     #[test]
@@ -82,7 +82,7 @@ mod tests {
         let pieces = [
             "2021", "9999", "0", "1", "02", "13", "31", "-", "/", ".", " ", ":", "T", "Z", "+", "jan", "pm", "é", "60",
         ];
-        jumbles(&pieces, 12, 30_000).for_each(|text| dates(&text));
+        random_texts(&pieces, 12, 30_000).for_each(|text| dates(&text));
     }
 
     #[test]
@@ -99,7 +99,7 @@ mod tests {
             }
         }
         let pieces = ["0", "1", "23", "456", "000", ",", ".", " ", "'", "-", "+", "e", "%", " p", "\u{a0}", "é"];
-        jumbles(&pieces, 8, 30_000).for_each(|text| numbers(&text));
+        random_texts(&pieces, 8, 30_000).for_each(|text| numbers(&text));
     }
 
     #[test]
@@ -139,7 +139,7 @@ mod tests {
             "0", "5", "18", "1,000", "2.5", "-", " to ", "<", ">", "=", "+", " and ", "over", "under ", " years", "#",
             "≥", "é",
         ];
-        jumbles(&pieces, 5, 30_000).for_each(|text| bands(&text));
+        random_texts(&pieces, 5, 30_000).for_each(|text| bands(&text));
     }
 
     #[test]
@@ -147,7 +147,7 @@ mod tests {
         use Relation::{Above, AtLeast, AtMost, Below, Contains, Has, Is, IsNot};
         let orderings = [("<", Below), ("<=", AtMost), (">", Above), (">=", AtLeast)];
         let others = [("=", Is), ("==", Is), ("!=", IsNot), ("<>", IsNot), ("~", Contains), (" has ", Has)];
-        let names = jumbles(&["age", "_", "é", "1", ".", "-x", "a b"], 3, 100).map(|name| format!("c{name}"));
+        let names = random_texts(&["age", "_", "é", "1", ".", "-x", "a b"], 3, 100).map(|name| format!("c{name}"));
         for column in names {
             let parts = |sign, value| {
                 let Condition { column, relation, value, .. } = format!("{column}{sign}{value}").parse().ok()?;
@@ -164,7 +164,7 @@ mod tests {
             assert_eq!(parts(" has pets=", "no"), Some((format!("{column} has pets"), Is, "no".into())));
             assert!(orderings.iter().all(|(sign, _)| parts(sign, "soon").is_none()));
         }
-        jumbles(&["a", "é", " ", "=", "!", "<", ">", "~", " has ", "1", "2024-01"], 7, 30_000)
+        random_texts(&["a", "é", " ", "=", "!", "<", ">", "~", " has ", "1", "2024-01"], 7, 30_000)
             .for_each(|text| conditions(&text));
     }
 }

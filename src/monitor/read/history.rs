@@ -4,17 +4,15 @@
 //! Whatever they lack is replayed, so the answer is the same with them or without.
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::time::Instant;
 
 use super::Reader;
-use crate::engine::{Engine, History, Placement, Point, Recorder};
+use crate::engine::{Engine, Entry, History, Observation, Point, Recorder, close_up_length, stride};
 use crate::invalid::Invalid;
 use crate::monitor::Result;
-use crate::monitor::replay::{Follower, Reading, checkpoints, feed};
-use crate::population::{Baseline, Cell};
-use crate::screen::Names;
+use crate::monitor::replay::{Reading, checkpoints, feed};
 use crate::store::history_cache::{self, Extent, Mark};
+use crate::store::replay::Detail;
 use crate::store::{Seq, bounded};
 
 /// With points closer together than this, the log is short enough to replay.
@@ -34,17 +32,14 @@ struct Tracer {
     taken: Vec<(Seq, Option<u32>, Vec<Point>)>,
 }
 
-impl Follower for Tracer {
-    fn place_next(&mut self, placement: Placement) {
-        self.engine.place_next(placement);
-    }
-
-    fn report(&mut self, seq: Seq, cell: Cell, _: &Names) {
-        let crossed = self.engine.observe(cell).to_vec();
-        if seq <= self.after {
-            return;
+impl Tracer {
+    fn take(&mut self, seq: Seq, entry: &Entry<Observation>) -> Result<(), Invalid> {
+        let mut flagged = Vec::new();
+        self.engine.take(entry, &mut flagged)?;
+        if seq <= self.after || entry.report().is_none() {
+            return Ok(());
         }
-        for group in crossed.into_iter().filter(|group| self.groups.contains(group)) {
+        for group in flagged.into_iter().filter_map(|one| one.group()).filter(|group| self.groups.contains(group)) {
             self.taken.push((seq, Some(group), vec![self.engine.point(group)]));
         }
         // The stride is a power of two.
@@ -53,10 +48,7 @@ impl Follower for Tracer {
                 tokio::task::block_in_place(|| self.groups.clone().map(|group| self.engine.point(group)).collect());
             self.taken.push((seq, None, points));
         }
-    }
-
-    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
-        self.engine.rebase(baseline)
+        Ok(())
     }
 }
 
@@ -72,21 +64,26 @@ impl Reader {
         let mut recorder = Recorder::new(&log.model, settings, group)?;
         let _turn = self.live.replay_turn().await?;
         let head = log.head().await?;
-        feed(log, &mut *log.db.bulk().await?, &mut recorder, 1..=head, Reading::at(head)).await?;
+        feed(log, &mut *log.db.bulk().await?, 1..=head, Reading::at(head), Detail::Cells, |_, entry| {
+            recorder.take(entry)
+        })
+        .await?;
         Ok(recorder.finish())
     }
 
-    /// The history of the log's first reports, if the group's alarm came [early](History::close_up_length).
+    /// The history of the log's first reports, if the group's alarm came [early](close_up_length).
     pub async fn close_up(&self, group: u32, whole: &History) -> Result<Option<History>> {
-        let (log, Some(length)) = (&*self.log, History::close_up_length(whole.flagged_at_report, whole.reports()))
-        else {
+        let (log, Some(length)) = (&*self.log, close_up_length(whole.flagged_at_report, whole.reports())) else {
             return Ok(None);
         };
         let mut recorder = Recorder::new(&log.model, log.model.settings, group)?.up_to(length);
         let (head, mut fed) = (log.head().await?, log.definitions.origin);
         while recorder.room() > 0 && fed < head {
             let through = head.min(fed + recorder.room().max(1_024) as Seq);
-            feed(log, &mut *log.db.bulk().await?, &mut recorder, fed + 1..=through, Reading::at(head)).await?;
+            feed(log, &mut *log.db.bulk().await?, fed + 1..=through, Reading::at(head), Detail::Cells, |_, entry| {
+                recorder.take(entry)
+            })
+            .await?;
             fed = through;
         }
         Ok(Some(recorder.finish()))
@@ -96,7 +93,7 @@ impl Reader {
     async fn history_from_marks(&self, group: u32) -> Result<Option<History>> {
         let log = &*self.log;
         let now = self.live.read(move |engine| engine.latest_history(group)).await?;
-        let (reports, stride) = (now.reports(), History::stride(now.reports()));
+        let (reports, stride) = (now.reports(), stride(now.reports()));
         if !self.is_worth_marking(stride) {
             return Ok(None);
         }
@@ -115,7 +112,10 @@ impl Reader {
         let mut conn = log.db.bulk().await?;
         let (replica, head) = checkpoints::latest(log, &mut conn, Some(after + 1)).await?;
         let mut tracer = Tracer { engine: replica.engine, groups: group..group + 1, after, stride, taken: Vec::new() };
-        feed(log, &mut conn, &mut tracer, replica.seq + 1..=head, Reading::at(head)).await?;
+        feed(log, &mut conn, replica.seq + 1..=head, Reading::at(head), Detail::Cells, |seq, entry| {
+            tracer.take(seq, entry)
+        })
+        .await?;
         points.extend(tracer.taken.into_iter().flat_map(|(.., points)| points));
         Ok(now.filled_in(&points))
     }
@@ -131,10 +131,10 @@ impl Reader {
         let (log, version) = (&*self.log, Engine::SAVED_VERSION);
         let Some(seq) = self.live.seq() else { return Ok(()) };
         // There are no more reports than entries, which saves a short log from reading the evidence.
-        if !self.is_worth_marking(History::stride(seq as u64)) {
+        if !self.is_worth_marking(stride(seq as u64)) {
             return Ok(());
         }
-        let stride = History::stride(self.live.read(|engine| engine.detector().reports()).await?);
+        let stride = stride(self.live.read(|engine| engine.detector().reports()).await?);
         let mut was = bounded(history_cache::extent(&mut *log.db.quick().await?, log.id, version)).await?;
         // What a revision has overtaken can tell of a report that has since been erased, so it goes at
         // once. After a large retraction all the marks are too far apart.
@@ -158,7 +158,10 @@ impl Reader {
             && bounded(history_cache::extent(&mut *log.db.quick().await?, log.id, version)).await? == was
         {
             let (start, through, mut conn) = (Instant::now(), head.min(was.seq + step), log.db.bulk().await?);
-            feed(log, &mut conn, &mut tracer, fed + 1..=through, Reading::at(head)).await?;
+            feed(log, &mut conn, fed + 1..=through, Reading::at(head), Detail::Cells, |seq, entry| {
+                tracer.take(seq, entry)
+            })
+            .await?;
             let now = Extent { seq: through, as_of: head, sound: through, stride: stride as i64 };
             let new: Vec<_> = tracer.taken.drain(..).map(mark).collect();
             if !bounded(history_cache::extend(&mut conn, log.id, version, was, now, &new)).await? {

@@ -2,9 +2,9 @@
 
 mod calendar;
 mod export;
-mod findings;
 mod history;
 mod holdings;
+mod published;
 mod records;
 mod reviews;
 mod signals;
@@ -15,7 +15,6 @@ use std::time::Duration;
 use tokio::task::block_in_place;
 
 pub use export::Encoding;
-pub use findings::Finding;
 pub use holdings::Held;
 pub use records::{Features, ReportRecord};
 pub use reviews::{Listing, Review, Search};

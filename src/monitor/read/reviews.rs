@@ -6,7 +6,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Reader;
-use crate::engine::{Brief, Engine, FindingKind, Topic};
+use crate::engine::Engine;
+use crate::findings::{Assessment, Finding, FindingKind, Wording};
 use crate::monitor::Result;
 use crate::store::reviews::{self, ReviewNote, ReviewState};
 use crate::text::folded;
@@ -16,7 +17,7 @@ use crate::text::folded;
 pub struct Review {
     #[serde(flatten)]
     #[schema(inline)]
-    pub finding: Brief,
+    pub finding: Wording,
     /// A decision holds only for the id that it was made under, so a finding that has widened is new again.
     pub state: ReviewState,
     pub owner: Option<String>,
@@ -25,7 +26,7 @@ pub struct Review {
 }
 
 impl Review {
-    fn new(finding: Brief, last: Option<&ReviewNote>) -> Self {
+    fn new(finding: Wording, last: Option<&ReviewNote>) -> Self {
         let (state, owner) = last.map(|note| (note.state, note.owner.clone())).unwrap_or_default();
         Self { finding, state, owner, notes: Vec::new() }
     }
@@ -58,13 +59,14 @@ impl Search {
     /// Open findings come first, then settled ones, and then the reviewed ones that have lapsed.
     fn run(&self, engine: &Engine, latest: Vec<ReviewNote>) -> Listing {
         let mut latest: HashMap<_, _> = latest.into_iter().map(|note| (note.finding.clone(), note)).collect();
+        let assessment = Assessment::of(engine);
         let mut standing = [0; 5];
-        let mut all: Vec<(Option<Topic>, Option<ReviewNote>)> = Vec::new();
+        let mut all: Vec<(Option<Finding>, Option<ReviewNote>)> = Vec::new();
         let state = |last: &Option<ReviewNote>| last.as_ref().map(|note| note.state).unwrap_or_default();
-        for topic in engine.topics() {
-            let last = if latest.is_empty() { None } else { latest.remove(&topic.id(engine)) };
+        for finding in assessment.findings() {
+            let last = if latest.is_empty() { None } else { latest.remove(&finding.id(engine.model())) };
             standing[state(&last) as usize] += 1;
-            all.push((Some(topic), last));
+            all.push((Some(finding), last));
         }
         all.sort_by_key(|(_, last)| state(last).is_settled());
         let mut lapsed: Vec<_> = latest.into_values().collect();
@@ -72,11 +74,13 @@ impl Search {
         all.extend(lapsed.into_iter().map(|note| (None, Some(note))));
 
         let words = folded(&self.words);
-        all.retain(|(topic, last)| {
-            let kind = topic.as_ref().map(Topic::kind).or(last.as_ref().map(|note| note.kind));
+        all.retain(|(finding, last)| {
+            let kind = finding.as_ref().map(Finding::kind).or(last.as_ref().map(|note| note.kind));
             let has_words = || {
-                let title =
-                    topic.as_ref().map(|topic| topic.title(engine)).or_else(|| Some(last.as_ref()?.title.clone()));
+                let title = finding
+                    .as_ref()
+                    .map(|finding| assessment.title(finding))
+                    .or_else(|| Some(last.as_ref()?.title.clone()));
                 let owner = last.as_ref().and_then(|note| note.owner.as_deref());
                 let text = folded(&format!("{} {}", title.unwrap_or_default(), owner.unwrap_or_default()));
                 words.split(' ').take(8).all(|word| text.contains(word))
@@ -85,9 +89,12 @@ impl Search {
                 && (self.kind.is_none() || self.kind == kind)
                 && (words.is_empty() || has_words())
         });
-        let review = |(topic, last): &(Option<Topic>, Option<ReviewNote>)| {
-            let finding = topic.as_ref().map(|topic| topic.brief(engine)).or_else(|| last.as_ref().map(lapsed_finding));
-            Some(Review::new(finding?, last.as_ref()))
+        let review = |(finding, last): &(Option<Finding>, Option<ReviewNote>)| {
+            let wording = finding
+                .as_ref()
+                .map(|finding| assessment.wording(finding))
+                .or_else(|| last.as_ref().map(lapsed_finding));
+            Some(Review::new(wording?, last.as_ref()))
         };
         Listing {
             reviews: all.iter().skip(self.offset).take(self.limit).filter_map(review).collect(),
@@ -97,8 +104,8 @@ impl Search {
     }
 }
 
-fn lapsed_finding(last: &ReviewNote) -> Brief {
-    Brief::lapsed(last.finding.clone(), last.kind, last.title.clone())
+fn lapsed_finding(last: &ReviewNote) -> Wording {
+    Wording::lapsed(last.finding.clone(), last.kind, last.title.clone())
 }
 
 impl Reader {
@@ -119,7 +126,13 @@ impl Reader {
     /// With its notes: the finding with this id, or the one that it is part of, or a reviewed one that has lapsed.
     pub async fn review(&self, id: &str) -> Result<Option<Review>> {
         let wanted = id.to_owned();
-        let standing = self.live.read(move |engine| Some(engine.topic(&wanted)?.brief(engine))).await?;
+        let standing = self
+            .live
+            .read(move |engine| {
+                let assessment = Assessment::of(engine);
+                Some(assessment.wording(&assessment.finding(&wanted)?))
+            })
+            .await?;
         let latest = reviews::latest(&mut *self.log.db.quick().await?, self.log.id).await?;
         let id = standing.as_ref().map_or(id, |finding| &finding.id);
         let last = latest.iter().find(|note| note.finding == id);

@@ -1,4 +1,4 @@
-//! Feeding the log, as revised, to anything that follows it.
+//! Feeding the log, as revised, to whatever takes a stream of entries.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -8,12 +8,12 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 
-use crate::engine::{Placement, Recorder, SignalRecorder};
+use crate::engine::{Entry, Observation};
 use crate::invalid::Invalid;
 use crate::monitor::definition_history::DefinitionHistory;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
-use crate::population::{Baseline, Cell};
+use crate::population::Cell;
 use crate::screen::Names;
 use crate::store::replay::{self, Detail, NOT_A_REPORT, Window};
 use crate::store::{Conn, Seq, bounded};
@@ -65,90 +65,46 @@ impl Reading<'static> {
     }
 }
 
-pub trait Follower: Send {
-    /// With less than [`Detail::Names`], reports come without theirs.
-    fn detail(&self) -> Detail {
-        Detail::Cells
-    }
-    /// Comes just before a report that is not in the order of time.
-    fn place_next(&mut self, placement: Placement);
-    fn report(&mut self, seq: Seq, cell: Cell, names: &Names);
-    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid>;
-}
-
-impl Follower for Recorder {
-    fn place_next(&mut self, placement: Placement) {
-        Recorder::place_next(self, placement);
-    }
-
-    fn report(&mut self, _: Seq, cell: Cell, _: &Names) {
-        self.observe(cell);
-    }
-
-    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
-        self.rebase(&baseline)
-    }
-}
-
-impl Follower for SignalRecorder {
-    fn detail(&self) -> Detail {
-        Detail::Names
-    }
-
-    fn place_next(&mut self, _: Placement) {}
-
-    fn report(&mut self, _: Seq, cell: Cell, names: &Names) {
-        self.observe(cell, names);
-    }
-
-    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
-        self.rebase(&baseline);
-        Ok(())
-    }
-}
-
-/// Gives the follower those of these entries that the tests take in, in order.
+/// Gives `sink` the reports and baselines that count among these entries, in order and with no dates. With less than
+/// [`Detail::Names`], the reports name no harm or product.
 pub async fn feed(
     log: &Log,
     conn: &mut Conn,
-    follower: &mut impl Follower,
     entries: RangeInclusive<Seq>,
     reading: Reading<'_>,
+    detail: Detail,
+    mut sink: impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid> + Send,
 ) -> Result<()> {
-    let (mut next, last) = ((log.definitions.origin + 1).max(*entries.start()), *entries.end());
+    let mut next = (log.definitions.origin + 1).max(*entries.start());
+    let last = *entries.end();
     if next > last {
         return Ok(());
     }
     // A baseline can be megabytes, so each is fetched alone, once its place is reached.
     let places = log.baseline_places(conn, next..=last, reading.head).await?;
     for place in places.into_iter().filter(|&place| reading.overlay.undone != Some(place)) {
-        feed_reports(log, conn, follower, next..=place - 1, reading).await?;
+        feed_reports(log, conn, next..=place - 1, reading, detail, &mut sink).await?;
         let baseline = Arc::new(log.baseline(conn, place).await?);
-        tokio::task::block_in_place(|| follower.baseline(baseline))
+        tokio::task::block_in_place(|| sink(place, &Entry::Baseline(baseline)))
             .map_err(|error| Error::Internal(format!("a stored baseline does not fit its monitor: {error}")))?;
         next = place + 1;
     }
-    feed_reports(log, conn, follower, next..=last, reading).await
+    feed_reports(log, conn, next..=last, reading, detail, &mut sink).await
 }
 
 async fn feed_reports(
     log: &Log,
     conn: &mut Conn,
-    follower: &mut impl Follower,
     entries: RangeInclusive<Seq>,
     reading: Reading<'_>,
+    detail: Detail,
+    sink: &mut (impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid> + Send),
 ) -> Result<()> {
-    let (last, span) = (*entries.end(), log.entries_in(QUERY_TIME));
+    let last = *entries.end();
+    let span = log.entries_in(QUERY_TIME);
     for after in (entries.start() - 1..last).step_by(span as usize) {
-        let mut windows = replay::windows(
-            conn,
-            log.id,
-            after,
-            last.min(after + span),
-            follower.detail(),
-            reading.head,
-            reading.overlay.undone,
-        );
+        let mut windows =
+            replay::windows(conn, log.id, after, last.min(after + span), detail, reading.head, reading.overlay.undone);
         while let Some(window) = bounded(windows.try_next()).await? {
             if window.cells.len() as Seq != window.through - window.after {
                 return Err(Error::Internal(format!(
@@ -158,13 +114,18 @@ async fn feed_reports(
                     window.through
                 )));
             }
-            log.compute(window.cells.len(), || feed_window(&log.definitions, follower, window, reading.overlay));
+            log.compute(window.cells.len(), || feed_window(&log.definitions, window, reading.overlay, sink))?;
         }
     }
     Ok(())
 }
 
-fn feed_window(definitions: &DefinitionHistory, follower: &mut impl Follower, window: Window, overlay: &Overlay) {
+fn feed_window(
+    definitions: &DefinitionHistory,
+    window: Window,
+    overlay: &Overlay,
+    sink: &mut impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid>,
+) -> Result<(), Invalid> {
     let Window { after, through, mut cells, amendments, retracted, placements, names, amended_names } = window;
     let places = after + 1..=through;
     let carried = |entry, cell: i64| definitions.cell(entry, cell.into()).0 as i64;
@@ -186,7 +147,8 @@ fn feed_window(definitions: &DefinitionHistory, follower: &mut impl Follower, wi
         stored.chain(planned).for_each(|(seq, amended)| names[(seq - after - 1) as usize] = amended);
     }
     for (at, (seq, cell)) in places.zip(cells).enumerate().filter(|&(_, (_, cell))| cell != NOT_A_REPORT) {
-        placements.of(seq).inspect(|&placement| follower.place_next(placement));
-        follower.report(seq, cell.into(), names.get(at).unwrap_or(Names::NONE));
+        let names = names.get(at).unwrap_or(Names::NONE);
+        sink(seq, &Entry::Report(Observation { cell: cell.into(), names, date: None, placement: placements.of(seq) }))?;
     }
+    Ok(())
 }

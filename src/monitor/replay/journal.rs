@@ -1,28 +1,23 @@
 //! What one engine has done, written down so that a copy of it can do the same, apart from its screen.
 
-use std::sync::Arc;
-
 use chrono::{DateTime, Utc};
 
-use crate::engine::{Engine, Flagged, Placement};
-use crate::population::{Baseline, Cell};
+use crate::engine::{Engine, Entry, Flagged, Observation};
 
 /// Past this many steps, copying the engine is cheaper than repeating them.
 const MAX_STEPS: usize = 100_000;
 
 pub enum Step {
-    PlaceNext(Placement),
-    Report(Cell),
-    Baseline(Arc<Baseline>),
+    /// An entry without its harms and products, which only the screen needs.
+    Take(Entry<Observation<'static>>),
+    /// The date of what an undated entry flagged, once it has been looked up.
     Date(Flagged, DateTime<Utc>),
 }
 
 impl Step {
     pub fn repeat(self, engine: &mut Engine) {
         match self {
-            Self::PlaceNext(placement) => engine.place_next(placement),
-            Self::Report(cell) => drop(engine.observe(cell)),
-            Self::Baseline(baseline) => engine.rebase(baseline).expect("the first engine took this baseline"),
+            Self::Take(entry) => engine.take(&entry, &mut Vec::new()).expect("the first engine took this entry"),
             Self::Date(flagged, date) => engine.date_flag(flagged, date),
         }
     }

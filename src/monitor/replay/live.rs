@@ -37,12 +37,12 @@ pub struct Live {
 ///
 /// The session is taken out while in use and put back only on success. After an error, a
 /// cancellation or a panic it is gone, and the next use starts again from the log.
-pub struct Held<'a> {
+pub struct WriterGuard<'a> {
     live: &'a Live,
     slot: MutexGuard<'a, Option<Session>>,
 }
 
-impl Held<'_> {
+impl WriterGuard<'_> {
     pub async fn take(&mut self) -> Result<Session> {
         if let Some(session) = self.slot.take() {
             return Ok(session);
@@ -58,14 +58,14 @@ impl Held<'_> {
         session.published = Instant::now();
     }
 
-    pub fn put_back(mut self, mut session: Session) {
+    pub fn release(mut self, mut session: Session) {
         self.publish(&mut session);
         *self.slot = Some(session);
     }
 
     /// The same for a stream of small commits. Showing a screen makes the writer copy each line that it
     /// changes next, so that waits for [`SCREEN_DELAY`], or for a reader, who finds the view behind and syncs.
-    pub fn put_back_in_haste(mut self, mut session: Session) {
+    pub fn release_deferred(mut self, mut session: Session) {
         if !session.replica.engine.is_screening() || session.published.elapsed() > SCREEN_DELAY {
             self.publish(&mut session);
         }
@@ -103,8 +103,8 @@ impl Live {
         }
     }
 
-    pub async fn hold(&self) -> Held<'_> {
-        Held { live: self, slot: self.session.lock().await }
+    pub async fn lock_writer(&self) -> WriterGuard<'_> {
+        WriterGuard { live: self, slot: self.session.lock().await }
     }
 
     /// Admits one replay at a time for retests, histories and previews.
@@ -132,11 +132,11 @@ impl Live {
     pub async fn sync(self: &Arc<Self>, needed: Option<Seq>) -> Result<()> {
         let live = self.clone();
         tokio::spawn(async move {
-            let mut held = live.hold().await;
+            let mut guard = live.lock_writer().await;
             if needed.is_some_and(|seq| live.view.shows(seq)) {
                 return Ok(());
             }
-            let mut session = held.take().await?;
+            let mut session = guard.take().await?;
             let head = live.log.head_on(&mut session.conn).await?;
             let is_far_behind = session.replica.engine.is_screening() && head.seq - session.replica.seq > FAR_BEHIND;
             if is_far_behind {
@@ -144,9 +144,9 @@ impl Live {
             }
             session.follow_to(&live.log, head).await?;
             if needed.is_some() || is_far_behind {
-                held.put_back(session)
+                guard.release(session)
             } else {
-                held.put_back_in_haste(session)
+                guard.release_deferred(session)
             }
             Ok(())
         })

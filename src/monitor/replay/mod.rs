@@ -9,8 +9,8 @@ mod session;
 mod verify;
 mod view;
 
-pub use feed::{Content, Follower, Overlay, Reading, feed};
-pub use live::{Held, Live};
+pub use feed::{Content, Overlay, Reading, feed};
+pub use live::{Live, WriterGuard};
 pub use replica::Replica;
 pub use session::Session;
 pub use verify::{Verdict, verify};

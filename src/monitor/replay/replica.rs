@@ -1,17 +1,13 @@
 //! An engine at a known place in the log.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use chrono::{DateTime, Utc};
-
-use super::feed::{Follower, Reading, feed};
+use super::feed::{Reading, feed};
 use super::journal::{Journal, Step};
-use crate::engine::{Engine, Flagged, Placement};
+use crate::engine::{Engine, Entry, Flagged, Observation};
 use crate::invalid::Invalid;
 use crate::monitor::Result;
 use crate::monitor::log::Log;
-use crate::population::{Baseline, Cell};
 use crate::screen::Names;
 use crate::store::log::Head;
 use crate::store::replay::Detail;
@@ -25,13 +21,11 @@ pub struct Replica {
     pub(super) journal: Journal,
     /// For all that was flagged since the engine was made or loaded, the report that crossed.
     pub crossings: HashMap<Flagged, Seq>,
-    /// Those among them whose date is still to be looked up.
-    undated: Vec<Flagged>,
 }
 
 impl Replica {
     pub fn new(engine: Engine, seq: Seq) -> Self {
-        Self { engine, seq, journal: Journal::Dropped, crossings: HashMap::new(), undated: Vec::new() }
+        Self { engine, seq, journal: Journal::Dropped, crossings: HashMap::new() }
     }
 
     /// Before the log's first entry.
@@ -54,9 +48,10 @@ impl Replica {
     /// Replays up to entry `through`. The replica must not be outdated by the reading.
     pub async fn advance(&mut self, log: &Log, conn: &mut Conn, through: Seq, reading: Reading<'_>) -> Result<()> {
         let after = std::mem::replace(&mut self.seq, through);
-        feed(log, conn, self, after + 1..=through, reading).await?;
+        let detail = if self.engine.is_screening() { Detail::Names } else { Detail::Cells };
+        let mut undated = Vec::new();
+        feed(log, conn, after + 1..=through, reading, detail, |seq, entry| self.take(seq, entry, &mut undated)).await?;
         // Replay reads no dates, since only the few reports that cross need theirs.
-        let undated = std::mem::take(&mut self.undated);
         if undated.is_empty() {
             return Ok(());
         }
@@ -67,49 +62,28 @@ impl Replica {
         };
         log.compute(undated.len(), || {
             let dates: HashMap<_, _> = times.into_iter().map(date).collect();
-            undated.into_iter().zip(reports).for_each(|(flagged, seq)| self.date_flag(flagged, dates[&seq]));
+            for (flagged, seq) in undated.into_iter().zip(reports) {
+                self.engine.date_flag(flagged, dates[&seq]);
+                self.journal.note(Step::Date(flagged, dates[&seq]));
+            }
         });
         Ok(())
     }
 
-    /// Takes a report whose date is at hand, and returns what it flags.
-    pub fn report_dated(&mut self, seq: Seq, cell: Cell, names: &Names, date: DateTime<Utc>) -> Vec<Flagged> {
-        self.report(seq, cell, names);
-        let flagged = std::mem::take(&mut self.undated);
-        flagged.iter().for_each(|&one| self.date_flag(one, date));
-        flagged
-    }
-
-    fn date_flag(&mut self, flagged: Flagged, date: DateTime<Utc>) {
-        self.engine.date_flag(flagged, date);
-        self.journal.note(Step::Date(flagged, date));
-    }
-}
-
-impl Follower for Replica {
-    fn detail(&self) -> Detail {
-        if self.engine.is_screening() { Detail::Names } else { Detail::Cells }
-    }
-
+    /// Takes the entry at `seq`, and adds what it flags to `flagged`. The caller keeps [`Self::seq`] up to date.
     #[inline]
-    fn place_next(&mut self, placement: Placement) {
-        self.engine.place_next(placement);
-        self.journal.note(Step::PlaceNext(placement));
-    }
-
-    #[inline]
-    fn report(&mut self, seq: Seq, cell: Cell, names: &Names) {
-        let earlier = self.undated.len();
-        self.engine.observe_named(cell, names, &mut self.undated);
-        for &flagged in &self.undated[earlier..] {
-            self.crossings.insert(flagged, seq);
+    pub fn take(&mut self, seq: Seq, entry: &Entry<Observation>, flagged: &mut Vec<Flagged>) -> Result<(), Invalid> {
+        let earlier = flagged.len();
+        self.engine.take(entry, flagged)?;
+        for &one in &flagged[earlier..] {
+            self.crossings.insert(one, seq);
         }
-        self.journal.note(Step::Report(cell));
-    }
-
-    fn baseline(&mut self, baseline: Arc<Baseline>) -> Result<(), Invalid> {
-        self.engine.rebase(baseline.clone())?;
-        self.journal.note(Step::Baseline(baseline));
+        self.journal.note(Step::Take(entry.clone().map(|report| Observation {
+            cell: report.cell,
+            names: Names::NONE,
+            date: report.date,
+            placement: report.placement,
+        })));
         Ok(())
     }
 }

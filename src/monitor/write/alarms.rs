@@ -1,16 +1,17 @@
 //! Recording alarms, and queueing their events, in the transaction that causes them.
 
 use chrono::{DateTime, Utc};
-use serde_json::{Value, json};
 
 use super::change::Changed;
 use super::heartbeat;
-use crate::engine::{Arrival, Burst, Described, Engine, Flagged, Guarantee};
+use crate::engine::{Arrival, Burst, Engine, Flagged};
+use crate::events::{AlarmHeader, AlarmedGroup, AlarmedSignal, Event, GroupAlarm, GroupName, SignalAlarm};
+use crate::findings::{AlarmEvidence, Assessment, Guarantee, ScreenAssessment, Signal};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::monitor::replay::Replica;
 use crate::store::alarms::AlarmKind;
-use crate::store::deliveries::{self, Event};
+use crate::store::deliveries::{self, Urgency};
 use crate::store::{Conn, Seq, alarms, bounded, reports};
 
 /// The entries before a crossing that are searched for a burst.
@@ -22,12 +23,13 @@ pub struct Raised {
     pub flagged: Flagged,
     /// The entry that crossed, unless that was before the checkpoint that the evidence came from.
     pub report: Option<Seq>,
-    pub evidence: Described,
+    pub evidence: AlarmEvidence,
 }
 
 impl Raised {
     pub fn new(replica: &Replica, flagged: Flagged) -> Self {
-        let evidence = replica.engine.describe(flagged).expect("a question that is flagged is open");
+        let evidence =
+            Assessment::of(&replica.engine).alarm_evidence(flagged).expect("a question that is flagged is open");
         Self { flagged, report: replica.crossings.get(&flagged).copied(), evidence }
     }
 }
@@ -38,10 +40,10 @@ pub struct Withdrawn {
     /// Of the group or the signal.
     pub id: String,
     /// `None` if the monitor no longer has the group or the question.
-    pub evidence: Option<Described>,
+    pub evidence: Option<AlarmEvidence>,
 }
 
-/// Words the events of one transaction.
+/// Builds the events of one transaction.
 struct EventBuilder<'a> {
     log: &'a Log,
     engine: &'a Engine,
@@ -51,41 +53,47 @@ struct EventBuilder<'a> {
 }
 
 impl EventBuilder<'_> {
-    fn raised<'e>(&self, alarm: i64, raised: &'e Raised, burst: Option<&Burst>) -> Event<'e> {
-        let (id, evidence) = (raised.evidence.id(), &raised.evidence);
-        match raised.flagged {
-            Flagged::Group(_) => self.event("alarm.raised", AlarmKind::Group, alarm, id, json!(evidence), json!(burst)),
-            Flagged::Signal(question) => {
-                let finding = self.engine.screen().and_then(|screen| screen.finding(question.harm, question.product()));
-                self.event("signal.raised", AlarmKind::Signal, alarm, id, json!(evidence), json!(finding))
+    fn raised(&self, alarm: i64, raised: &Raised, burst: Option<Burst>) -> Event {
+        match raised.evidence.clone() {
+            AlarmEvidence::Group(evidence) => {
+                let header = self.header(alarm, AlarmKind::Group);
+                let data = GroupAlarm { header, group: AlarmedGroup::Evidence(evidence), burst };
+                Event::AlarmRaised { timestamp: self.now, data }
+            }
+            AlarmEvidence::Signal(evidence) => {
+                let finding =
+                    ScreenAssessment::of(self.engine).zip(raised.flagged.signal()).and_then(|(screen, signal)| {
+                        screen.document(&screen.finding(signal.harm, signal.product())?).map(Box::new)
+                    });
+                let header = self.header(alarm, AlarmKind::Signal);
+                let data = SignalAlarm { header, signal: AlarmedSignal::Evidence(evidence), finding };
+                Event::SignalRaised { timestamp: self.now, data }
             }
         }
     }
 
-    fn withdrawn<'e>(&self, withdrawn: &'e Withdrawn, stored: Option<Value>) -> Event<'e> {
-        let name = if withdrawn.kind == AlarmKind::Signal { "signal.withdrawn" } else { "alarm.withdrawn" };
-        let evidence = withdrawn.evidence.as_ref().map(|evidence| json!(evidence)).or(stored).unwrap_or_default();
-        self.event(name, withdrawn.kind, withdrawn.alarm, &withdrawn.id, evidence, Value::Null)
+    /// `as_raised` is the evidence that a signal's alarm was stored with, and `None` for a group's.
+    fn withdrawn(&self, withdrawn: &Withdrawn, as_raised: Option<Signal>) -> Event {
+        let timestamp = self.now;
+        let header = self.header(withdrawn.alarm, withdrawn.kind);
+        let of_group =
+            |header, group| Event::AlarmWithdrawn { timestamp, data: GroupAlarm { header, group, burst: None } };
+        let of_signal =
+            |header, signal| Event::SignalWithdrawn { timestamp, data: SignalAlarm { header, signal, finding: None } };
+        match (withdrawn.evidence.clone(), as_raised) {
+            (Some(AlarmEvidence::Group(evidence)), _) => of_group(header, AlarmedGroup::Evidence(evidence)),
+            (Some(AlarmEvidence::Signal(evidence)), _) => of_signal(header, AlarmedSignal::Evidence(evidence)),
+            (None, Some(signal)) => of_signal(header, AlarmedSignal::Gone(signal.into())),
+            (None, None) => of_group(header, AlarmedGroup::Gone(GroupName { id: withdrawn.id.clone() })),
+        }
     }
 
-    /// `context` is a group's burst, or a signal's finding.
-    fn event<'e>(
-        &self,
-        name: &'static str,
-        kind: AlarmKind,
-        alarm: i64,
-        id: &'e str,
-        evidence: Value,
-        context: Value,
-    ) -> Event<'e> {
-        let (keys, guarantee) = match kind {
-            AlarmKind::Group => (["group", "burst"], &self.of_groups),
-            AlarmKind::Signal => (["signal", "finding"], self.of_screen.as_ref().unwrap_or(&self.of_groups)),
+    fn header(&self, alarm_id: i64, kind: AlarmKind) -> AlarmHeader {
+        let Guarantee { alpha_guaranteed, caveats } = match kind {
+            AlarmKind::Group => self.of_groups.clone(),
+            AlarmKind::Signal => self.of_screen.as_ref().unwrap_or(&self.of_groups).clone(),
         };
-        let Guarantee { alpha_guaranteed, caveats } = guarantee;
-        let mut data = json!({"monitor": self.log.name(), "alarm_id": alarm, "alpha_guaranteed": alpha_guaranteed, "caveats": caveats});
-        (data[keys[0]], data[keys[1]]) = (evidence, context);
-        Event { subject: Some(id), kind: name, alarm_id: Some(alarm), timestamp: self.now, data }
+        AlarmHeader { monitor: self.log.name().into(), alarm_id, alpha_guaranteed, caveats }
     }
 }
 
@@ -120,14 +128,18 @@ impl AlarmChanges {
         if self.is_empty() {
             return Ok(());
         }
-        let guarantees = || (engine.guarantee(), engine.screen().map(|screen| screen.guarantee()));
+        let guarantees = || {
+            let assessment = Assessment::of(engine);
+            (assessment.guarantee(), assessment.screen().map(|screen| screen.guarantee()))
+        };
         let (of_groups, of_screen) = tokio::task::block_in_place(guarantees);
-        let herald = EventBuilder { log, engine, of_groups, of_screen, now };
+        let builder = EventBuilder { log, engine, of_groups, of_screen, now };
         for withdrawn in self.withdrawn.chunks(AT_ONCE) {
             let mut stored =
                 bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
-            let events = withdrawn.iter().map(|one| herald.withdrawn(one, stored.remove(&one.alarm)));
-            bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
+            let events =
+                withdrawn.iter().map(|one| builder.withdrawn(one, stored.remove(&one.alarm).map(|signal| signal.0)));
+            bounded(deliveries::enqueue(conn, log.id, endpoints, events, Urgency::InDigest)).await?;
         }
         for raised in self.raised.chunks(AT_ONCE) {
             let bursts = find_bursts(log, conn, raised).await?;
@@ -137,8 +149,8 @@ impl AlarmChanges {
                 .map(|(one, burst)| (AlarmKind::of(one.flagged), &one.evidence, burst.as_ref()))
                 .collect();
             let ids = bounded(alarms::raise(conn, log.id, &new, now)).await?;
-            let events = (0..ids.len()).map(|at| herald.raised(ids[at], &raised[at], bursts[at].as_ref()));
-            bounded(deliveries::enqueue(conn, log.id, endpoints, events)).await?;
+            let events = (0..ids.len()).map(|at| builder.raised(ids[at], &raised[at], bursts[at].clone()));
+            bounded(deliveries::enqueue(conn, log.id, endpoints, events, Urgency::InDigest)).await?;
         }
         Ok(())
     }

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::engine::{Definition, Placement, Progress, Redefinition};
+use crate::engine::{Definition, Entry, Placement, Redefinition};
+use crate::findings::Progress;
 use crate::input::Report;
 use crate::population::{Baseline, Cell};
 use crate::screen::Names;
@@ -73,14 +74,8 @@ impl Draft {
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-pub enum Item {
-    Report(Draft),
-    Baseline(Arc<Baseline>),
-}
-
-/// An item with its row in a file, counted from 0.
-pub type Row = (u64, Item);
+/// An entry with its row in a file, counted from 0.
+pub type Row = (u64, Entry<Draft>);
 
 /// What keeps a repeated batch from counting twice.
 pub struct BatchKey {
@@ -106,7 +101,7 @@ pub enum Change {
     },
     /// A file in one request.
     Batch {
-        items: Vec<Item>,
+        items: Vec<Entry<Draft>>,
         key: Option<BatchKey>,
         act: Act,
     },
@@ -147,19 +142,10 @@ pub enum Change {
     },
 }
 
-impl Item {
+impl Entry<Draft> {
+    /// The same entry, with this placement if it is a report.
     pub fn placed(self, placement: Option<Placement>) -> Self {
-        if let Self::Report(draft) = self { Self::Report(Draft { placement, ..draft }) } else { self }
-    }
-
-    pub fn sent_by(&mut self, sender: &Arc<Sender>) {
-        if let Self::Report(draft) = self {
-            draft.sent_by(sender);
-        }
-    }
-
-    pub fn draft(&self) -> Option<&Draft> {
-        if let Self::Report(draft) = self { Some(draft) } else { None }
+        self.map(|draft| Draft { placement, ..draft })
     }
 }
 
@@ -167,8 +153,8 @@ impl Change {
     pub(super) fn drafts(&self) -> Vec<&Draft> {
         match self {
             Self::Reports { drafts, .. } => drafts.iter().collect(),
-            Self::Batch { items, .. } => items.iter().filter_map(Item::draft).collect(),
-            Self::Import { rows, .. } => rows.iter().filter_map(|(_, item)| item.draft()).collect(),
+            Self::Batch { items, .. } => items.iter().filter_map(Entry::report).collect(),
+            Self::Import { rows, .. } => rows.iter().filter_map(|(_, item)| item.report()).collect(),
             _ => Vec::new(),
         }
     }

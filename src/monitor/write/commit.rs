@@ -7,129 +7,137 @@ use super::alarms::{self, AlarmChanges, Raised};
 use super::change::{Change, Committed};
 use super::staging::Staged;
 use super::{Writer, heartbeat};
-use crate::engine::{Described, Flagged};
+use crate::engine::{Entry, Flagged, Observation};
+use crate::findings::{AlarmEvidence, Assessment};
 use crate::monitor::Result;
-use crate::monitor::replay::{Follower, Replica};
+use crate::monitor::replay::Replica;
 use crate::screen::Names;
 use crate::store::audit::{self, Act};
-use crate::store::log::{self, Entry, Kind, Origin, Precondition};
+use crate::store::log::{self, Kind, NewEntry, Origin, Precondition};
 use crate::store::{Conn, Seq, baselines, bounded, codes, imports, monitors, retractions, undos};
 
 const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
 
-/// A staged change that the engine has taken in, and the database has not.
-pub struct Applied<'a> {
+/// A staged change on its way through the engine and into the log.
+pub struct Commit<'a> {
     change: &'a Change,
     pub staged: Staged<'a>,
+    /// The alarms that the entries raise, each with its evidence at the entry that crossed.
     pub alarms: AlarmChanges,
     now: DateTime<Utc>,
+    /// Whether the engine has taken all the entries.
+    is_evaluated: bool,
 }
 
-impl<'a> Applied<'a> {
-    /// Runs the entries through the engine, and keeps the evidence of each group and signal as it crosses.
-    pub async fn new(conn: &mut Conn, replica: &mut Replica, change: &'a Change, staged: Staged<'a>) -> Result<Self> {
-        let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
-        heartbeat::each(conn, staged.numbered(), |entry| take(replica, &staged, entry, now, &mut alarms)).await?;
-        Self { change, staged, alarms, now }.reassessed(conn, replica).await
+impl<'a> Commit<'a> {
+    pub fn new(change: &'a Change, staged: Staged<'a>) -> Self {
+        Self { change, staged, alarms: AlarmChanges::default(), now: Utc::now().trunc_subsecs(6), is_evaluated: false }
     }
 
-    /// A file's alarms get the caveats that hold at its end.
-    async fn reassessed(mut self, conn: &mut Conn, replica: &Replica) -> Result<Self> {
-        let Self { change, alarms, .. } = &mut self;
+    /// Runs the entries through the engine. If this is not called first, [`Writer::append`] does it while Postgres works.
+    pub async fn evaluate(&mut self, conn: &mut Conn, replica: &mut Replica) -> Result<()> {
+        self.evaluate_after(0, conn, replica).await
+    }
+
+    /// Runs all but the first `taken` entries through the engine. A file's alarms then get the caveats that hold at its end.
+    async fn evaluate_after(&mut self, taken: usize, conn: &mut Conn, replica: &mut Replica) -> Result<()> {
+        let Self { change, staged, alarms, now, .. } = self;
+        heartbeat::each(conn, staged.numbered().skip(taken), |entry| take(replica, staged, entry, *now, alarms))
+            .await?;
         if change.origin() == Origin::File {
             heartbeat::each(conn, &mut alarms.raised, |raised| {
-                if let (Flagged::Group(group), Described::Group(evidence)) = (raised.flagged, &mut raised.evidence) {
-                    replica.engine.reassess(group, evidence, change.progress());
+                if let (Flagged::Group(group), AlarmEvidence::Group(evidence)) = (raised.flagged, &mut raised.evidence)
+                {
+                    Assessment::of(&replica.engine).reassess(group, evidence, change.progress());
                 }
                 Ok(())
             })
             .await?;
         }
-        Ok(self)
-    }
-
-    /// Whether there is nothing to store but the entries, which take one statement.
-    pub fn is_bare(&self) -> bool {
-        self.alarms.is_empty() && self.staged.spent_codes.is_empty() && self.staged.across_senders.is_empty()
+        self.is_evaluated = true;
+        Ok(())
     }
 }
 
-/// Runs one of the staged entries through the engine.
+/// Runs one staged entry through the engine, and notes the alarms that it raises.
 fn take(
     replica: &mut Replica,
     staged: &Staged,
-    (seq, entry): (Seq, &Entry),
+    (seq, new): (Seq, &NewEntry),
     now: DateTime<Utc>,
     alarms: &mut AlarmChanges,
 ) -> Result<()> {
     replica.seq = seq;
-    if let Some(baseline) = &entry.baseline {
-        replica.baseline(baseline.clone())?;
-    } else if let (Kind::Report, Some(cell)) = (entry.kind, entry.cell) {
-        let (cell, names, date) = match staged.own_overlay.amended.get(&seq) {
-            Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
-            None => (cell, entry.names.unwrap_or(Names::NONE), entry.occurred_at),
-        };
-        entry.placement.inspect(|&placement| replica.place_next(placement));
-        let flagged = replica.report_dated(seq, cell, names, date.unwrap_or(now));
-        alarms.raised.extend(flagged.into_iter().map(|one| Raised::new(replica, one)));
-    }
+    let entry = match new.kind {
+        Kind::Report => {
+            let (cell, names, occurred_at) = match staged.own_overlay.amended.get(&seq) {
+                Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
+                None => (new.cell.unwrap_or_default(), new.names.unwrap_or(Names::NONE), new.occurred_at),
+            };
+            Entry::Report(Observation { cell, names, date: occurred_at.or(Some(now)), placement: new.placement })
+        }
+        Kind::Baseline => Entry::Baseline(new.baseline.clone().expect("a baseline's entry holds it")),
+        // The replica has met these already, as the overlay that it was replayed through.
+        Kind::Amendment | Kind::Retraction | Kind::Undo | Kind::Redefinition => return Ok(()),
+    };
+    let mut flagged = Vec::new();
+    replica.take(seq, &entry, &mut flagged)?;
+    alarms.raised.extend(flagged.into_iter().map(|one| Raised::new(replica, one)));
     Ok(())
 }
 
 impl Writer {
-    /// [`Applied::new`] and [`Self::append`] at once, inside a transaction: Postgres stores the entries while the
-    /// engine takes them. `None` if they were not appended, though the engine has taken some.
-    pub(super) async fn apply_and_append<'a>(
-        &self,
-        conn: &mut Conn,
-        replica: &mut Replica,
-        change: &'a Change,
-        staged: Staged<'a>,
-        precondition: Precondition<'_>,
-    ) -> Result<Option<Applied<'a>>> {
-        let (now, mut alarms) = (Utc::now().trunc_subsecs(6), AlarmChanges::default());
-        let (mut entries, mut step) =
-            (staged.numbered().peekable(), |entry| take(replica, &staged, entry, now, &mut alarms));
-        let append = self.append_at(conn, change, &staged, now, precondition);
-        let (appended, taken) = tokio::join!(biased; append, async { heartbeat::for_a_beat(&mut entries, &mut step) });
-        if !taken.and(appended)? {
-            return Ok(None);
-        }
-        heartbeat::each(conn, entries, step).await?;
-        Applied { change, staged, alarms, now }.reassessed(conn, replica).await.map(Some)
+    /// Whether a commit is known to store nothing but its entries. That is one statement, which needs no transaction.
+    pub(super) fn is_one_statement(&self, commit: &Commit) -> bool {
+        commit.is_evaluated
+            && commit.alarms.is_empty()
+            && commit.staged.spent_codes.is_empty()
+            && commit.staged.across_senders.is_empty()
+            && self.urgent.among(&commit.staged).is_empty()
     }
 
-    /// Appends the entries if the log still ends where they were staged, and says whether it did.
+    /// Appends the entries if the log still ends where they were staged and the precondition holds, and says whether it did.
+    ///
+    /// An engine that has not taken them yet does so while Postgres stores them, which needs an open transaction.
+    /// If they were not appended, the engine may be ahead of the log.
     pub(super) async fn append(
         &self,
         conn: &mut Conn,
-        applied: &Applied<'_>,
+        replica: &mut Replica,
+        commit: &mut Commit<'_>,
         precondition: Precondition<'_>,
     ) -> Result<bool> {
-        self.append_at(conn, applied.change, &applied.staged, applied.now, precondition).await
-    }
-
-    async fn append_at(
-        &self,
-        conn: &mut Conn,
-        change: &Change,
-        staged: &Staged<'_>,
-        now: DateTime<Utc>,
-        precondition: Precondition<'_>,
-    ) -> Result<bool> {
-        Ok(staged.entries.is_empty()
-            || log::append(conn, self.log.id, staged.head, &staged.entries, now, change.origin(), precondition).await?)
+        let Commit { change, ref staged, ref mut alarms, now, is_evaluated } = *commit;
+        let append = async {
+            let monitor = self.log.id;
+            let origin = change.origin();
+            Result::<_>::Ok(
+                staged.entries.is_empty()
+                    || log::append(conn, monitor, staged.head, &staged.entries, now, origin, precondition).await?,
+            )
+        };
+        if is_evaluated {
+            return append.await;
+        }
+        let mut entries = staged.numbered().peekable();
+        let evaluate = async { heartbeat::for_a_beat(&mut entries, |entry| take(replica, staged, entry, now, alarms)) };
+        let (appended, evaluated) = tokio::join!(biased; append, evaluate);
+        let appended = evaluated.and(appended)?;
+        if appended {
+            let taken = staged.entries.len() - entries.count();
+            commit.evaluate_after(taken, conn, replica).await?;
+        }
+        Ok(appended)
     }
 
     /// Writes all that goes with the appended entries, and commits.
-    pub(super) async fn finish(&self, conn: &mut Conn, applied: &mut Applied<'_>, replica: &Replica) -> Result<()> {
-        if !applied.alarms.is_empty() {
-            applied.staged.tally.changed = applied.alarms.ids();
+    pub(super) async fn finish(&self, conn: &mut Conn, commit: &mut Commit<'_>, replica: &Replica) -> Result<()> {
+        if !commit.alarms.is_empty() {
+            commit.staged.tally.changed = commit.alarms.ids();
         }
-        self.store_records(conn, applied.change, &applied.staged).await?;
-        self.queue_urgent(conn, applied.change, &applied.staged, applied.now).await?;
-        applied.alarms.store(&self.log, &replica.engine, &self.endpoints, conn, applied.now).await?;
+        self.store_records(conn, commit.change, &commit.staged).await?;
+        self.queue_urgent(conn, commit.change, &commit.staged, commit.now).await?;
+        commit.alarms.store(&self.log, &replica.engine, &self.endpoints, conn, commit.now).await?;
         Ok(bounded(log::commit(conn)).await?)
     }
 
@@ -179,8 +187,8 @@ impl Writer {
     }
 
     /// Tells the log and the metrics of a change that has been committed.
-    pub(super) fn announce(&self, applied: Applied, replica: &Replica) -> Committed {
-        let Applied { staged, alarms, .. } = applied;
+    pub(super) fn announce(&self, commit: Commit, replica: &Replica) -> Committed {
+        let Commit { staged, alarms, .. } = commit;
         // A repeated batch has the tally of its first time, and changes no alarm.
         if !alarms.is_empty() {
             alarms::announce(&self.log, &staged.tally.changed);

@@ -12,7 +12,7 @@ use anyhow::Context;
 
 use super::Writer;
 use super::change::{Change, Outcome, Revisions, Row, Tally};
-use crate::engine::Progress;
+use crate::findings::Progress;
 use crate::store::audit::Act;
 use crate::store::imports::ImportedFile;
 use crate::store::senders::Sender;
@@ -37,7 +37,7 @@ struct HeldBack {
 
 impl HeldBack {
     fn add(&mut self, row: Row) {
-        if let Some(draft) = row.1.draft() {
+        if let Some(draft) = row.1.report() {
             self.ids.extend(draft.external_id.clone());
             self.bytes += draft.description.as_ref().map_or(0, String::len);
         }
@@ -48,7 +48,7 @@ impl HeldBack {
     fn take_later_versions(&mut self, part: &mut Vec<Row>) {
         if !self.ids.is_empty() {
             let waits = |(_, item): &mut Row| {
-                item.draft().and_then(|draft| draft.external_id.as_ref()).is_some_and(|id| self.ids.contains(id))
+                item.report().and_then(|draft| draft.external_id.as_ref()).is_some_and(|id| self.ids.contains(id))
             };
             Vec::from_iter(part.extract_if(.., waits)).into_iter().for_each(|row| self.add(row));
         }
@@ -67,7 +67,7 @@ impl Writer {
         let sender = Arc::new(sender);
         let mut next_part = |limit| {
             let mut rows = next_part(limit)?;
-            rows.iter_mut().for_each(|(_, item)| item.sent_by(&sender));
+            rows.iter_mut().filter_map(|(_, entry)| entry.report_mut()).for_each(|draft| draft.sent_by(&sender));
             anyhow::Ok(rows)
         };
         let most = PART_ROWS.min(self.log.entries_in(PART_TIME) as usize);

@@ -57,7 +57,7 @@ impl Lookups {
         let mut drafts = change.drafts();
         if let Change::Import { rows, .. } = change {
             let fresh = rows.iter().filter(|(row, _)| !lookups.taken.contains(*row));
-            drafts = fresh.filter_map(|(_, item)| item.draft()).collect();
+            drafts = fresh.filter_map(|(_, item)| item.report()).collect();
         }
         let ids: Vec<_> = drafts.into_iter().filter_map(Draft::sourced_id).collect();
         lookups.find_known(conn, log, &ids).await?;

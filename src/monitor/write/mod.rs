@@ -27,7 +27,7 @@ mod withdrawals;
 
 use std::sync::Arc;
 
-pub use change::{BatchKey, Change, Changed, Draft, Item, Outcome, Row, Tally};
+pub use change::{BatchKey, Change, Changed, Draft, Outcome, Row, Tally};
 pub use effects::{Effect, Mode};
 pub use redefinition::RedefinitionEffect;
 pub use retractions::RetractionEffect;
@@ -36,12 +36,12 @@ pub use urgent::UrgentHarms;
 
 use super::Result;
 use super::log::Log;
-use super::replay::{Held, Live, Replica, Session};
+use super::replay::{Live, Session, WriterGuard};
 use crate::store::log::Precondition;
 use crate::store::monitors::RetentionPolicy;
 use crate::store::{Conn, bounded, log};
 use change::{Committed, SourcedId};
-use commit::Applied;
+use commit::Commit;
 use lookups::Lookups;
 use staging::Staged;
 
@@ -120,7 +120,7 @@ impl Writer {
         tokio::spawn(async move { writer.write(&change).await }).await?
     }
 
-    /// Looks the change up with no lock held, and then takes the way that it needs.
+    /// Looks the change up with no lock guard, and then takes the way that it needs.
     async fn write(&self, change: &Change) -> Result<Committed> {
         let mut pending = {
             let mut conn = self.log.db.bulk().await?;
@@ -135,17 +135,17 @@ impl Writer {
             let attempt = if pending.stage().revises() {
                 self.revise(&mut pending).await?
             } else {
-                let mut held = self.live.hold().await;
-                let mut session = held.take().await?;
+                let mut guard = self.live.lock_writer().await;
+                let mut session = guard.take().await?;
                 session.follow(&self.log).await?;
-                let attempt = match self.lock(&held, &mut session).await? {
+                let attempt = match self.lock(&guard, &mut session).await? {
                     Some(head) => {
                         let staged = pending.restage(&self.log, &mut session.conn, head).await?;
                         self.write_locked(&mut session, change, staged).await?
                     }
                     None => Attempt::Overtaken,
                 };
-                held.put_back(session);
+                guard.release(session);
                 attempt
             };
             if let Attempt::Done(committed) = attempt {
@@ -156,18 +156,18 @@ impl Writer {
 
     /// The way of reports that were sent alone, which defer every revision.
     async fn write_reports(&self, change: &Change, outlook: Outlook) -> Result<Committed> {
-        let mut held = self.live.hold().await;
-        let mut session = held.take().await?;
+        let mut guard = self.live.lock_writer().await;
+        let mut session = guard.take().await?;
         let mut attempt = Attempt::Overtaken;
         if !session.has_rivals() {
-            attempt = self.write_hopefully(&held, &mut session, change, outlook).await?;
+            attempt = self.write_optimistic(&guard, &mut session, change, outlook).await?;
         }
         loop {
             if let Attempt::Done(committed) = attempt {
-                held.put_back_in_haste(session);
+                guard.release_deferred(session);
                 return Ok(committed);
             }
-            match self.lock(&held, &mut session).await? {
+            match self.lock(&guard, &mut session).await? {
                 Some(head) => {
                     let lookups = Lookups::gather(&mut session.conn, &self.log, change, head).await?;
                     attempt = self.write_locked(&mut session, change, Staged::new(change, &lookups)).await?;
@@ -177,9 +177,10 @@ impl Writer {
         }
     }
 
-    async fn write_hopefully(
+    /// Appends without locking the head, in the belief that no other process has written since this one last did.
+    async fn write_optimistic(
         &self,
-        held: &Held<'_>,
+        guard: &WriterGuard<'_>,
         session: &mut Session,
         change: &Change,
         outlook: Outlook,
@@ -195,45 +196,33 @@ impl Writer {
             Outlook::Mixed => Precondition::Known,
         };
         let staged = Staged::new(change, &lookups);
-        let stored = if self.log.model.nanoseconds_for(staged.entries.len()) > WORTH_OVERLAPPING {
-            heartbeat::begin(&self.log, conn).await?;
-            let applied = self.apply_and_append(conn, replica, change, staged, precondition).await?;
-            self.conclude(conn, applied, replica).await?
-        } else {
-            let applied = Applied::new(conn, replica, change, staged).await?;
-            if applied.is_bare() && self.urgent.among(&applied.staged).is_empty() {
-                self.append(conn, &applied, precondition).await?.then_some(applied)
-            } else {
-                heartbeat::begin(&self.log, conn).await?;
-                let applied = self.append(conn, &applied, precondition).await?.then_some(applied);
-                self.conclude(conn, applied, replica).await?
-            }
-        };
-        let Some(applied) = stored else {
-            held.rewind(session);
-            return Ok(Attempt::Overtaken);
-        };
-        Ok(Attempt::Done(self.announce(applied, replica)))
-    }
-
-    /// Commits a change that has been appended, or rolls back one that has not.
-    async fn conclude<'a>(
-        &self,
-        conn: &mut Conn,
-        mut appended: Option<Applied<'a>>,
-        replica: &Replica,
-    ) -> Result<Option<Applied<'a>>> {
-        match &mut appended {
-            Some(applied) => self.finish(conn, applied, replica).await?,
-            None => bounded(log::rollback(conn)).await?,
+        let is_quick = self.log.model.nanoseconds_for(staged.entries.len()) <= WORTH_OVERLAPPING;
+        let mut commit = Commit::new(change, staged);
+        // An engine that is quick goes first, since that usually shows that no transaction is needed.
+        if is_quick {
+            commit.evaluate(conn, replica).await?;
         }
-        Ok(appended)
+        let in_transaction = !self.is_one_statement(&commit);
+        if in_transaction {
+            heartbeat::begin(&self.log, conn).await?;
+        }
+        if !self.append(conn, replica, &mut commit, precondition).await? {
+            if in_transaction {
+                bounded(log::rollback(conn)).await?;
+            }
+            guard.rewind(session);
+            return Ok(Attempt::Overtaken);
+        }
+        if in_transaction {
+            self.finish(conn, &mut commit, replica).await?;
+        }
+        Ok(Attempt::Done(self.announce(commit, replica)))
     }
 
     /// Opens a transaction that holds the head, and takes in what was appended while it waited. If
     /// that would take a replay of revised entries, it lets go again and gives `None`.
-    async fn lock(&self, held: &Held<'_>, session: &mut Session) -> Result<Option<log::Head>> {
-        held.publish(session);
+    async fn lock(&self, guard: &WriterGuard<'_>, session: &mut Session) -> Result<Option<log::Head>> {
+        guard.publish(session);
         heartbeat::begin(&self.log, &mut session.conn).await?;
         let head = self.log.check(bounded(log::lock(&mut session.conn, self.log.id)).await?)?;
         if session.keep_up(&self.log, head).await? {
@@ -249,9 +238,10 @@ impl Writer {
             bounded(log::rollback(conn)).await?;
             return Ok(Attempt::Overtaken);
         }
-        let appended = self.apply_and_append(conn, replica, change, staged, Precondition::Known).await?;
-        let mut applied = appended.expect("the head cannot move while it is locked");
-        self.finish(conn, &mut applied, replica).await?;
-        Ok(Attempt::Done(self.announce(applied, replica)))
+        let mut commit = Commit::new(change, staged);
+        let appended = self.append(conn, replica, &mut commit, Precondition::Known).await?;
+        assert!(appended, "the head moved while it was locked");
+        self.finish(conn, &mut commit, replica).await?;
+        Ok(Attempt::Done(self.announce(commit, replica)))
     }
 }

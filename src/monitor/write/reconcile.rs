@@ -7,7 +7,8 @@ use tokio::task::block_in_place;
 use super::alarms::{AlarmChanges, Raised, Withdrawn};
 use super::change::Changed;
 use super::heartbeat;
-use crate::engine::{Described, Engine, Flagged};
+use crate::engine::{Engine, Flagged};
+use crate::findings::{AlarmEvidence, Assessment, ScreenAssessment};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::monitor::replay::Replica;
@@ -24,7 +25,7 @@ pub struct Reconciler {
     /// Standing alarms whose groups or signals are not flagged, by the id of those.
     unfounded: HashMap<String, Standing>,
     /// For the alarms that are to be raised or withdrawn, as things stand.
-    evidence: HashMap<String, Described>,
+    evidence: HashMap<String, AlarmEvidence>,
 }
 
 impl Reconciler {
@@ -48,7 +49,7 @@ impl Reconciler {
         wanted.retain(|&one| !is_described(&model.id_of(one), true));
         let undescribed = self.unfounded.values().filter(|alarm| !is_described(&alarm.group_id, false));
         let (signals, groups): (Vec<_>, Vec<_>) = undescribed.partition(|alarm| alarm.kind == AlarmKind::Signal);
-        if let Some(screen) = engine.screen().filter(|_| !signals.is_empty()) {
+        if let Some(screen) = ScreenAssessment::of(engine).filter(|_| !signals.is_empty()) {
             wanted.extend(signals.iter().filter_map(|alarm| screen.find(&alarm.group_id)).map(Flagged::Signal));
         }
         if !groups.is_empty() && model.has_population() {
@@ -56,7 +57,8 @@ impl Reconciler {
             wanted.extend(model.all_groups().filter(|&group| ids.contains(&model.group(group).id)).map(Flagged::Group));
         }
         heartbeat::each(conn, wanted, |one| {
-            self.evidence.extend(engine.describe(one).map(|evidence| (evidence.id().into(), evidence)));
+            self.evidence
+                .extend(Assessment::of(engine).alarm_evidence(one).map(|evidence| (evidence.id().into(), evidence)));
             Ok(())
         })
         .await

@@ -8,6 +8,7 @@ use serde_json::json;
 
 use super::{Change, Effect, Mode, Writer};
 use crate::engine::{Definition, TestsFrom};
+use crate::findings::new_levels_caveat;
 use crate::monitor::Result;
 use crate::store::audit::Act;
 use crate::store::senders::COMMAND_LINE;
@@ -46,7 +47,7 @@ impl Writer {
         let change = self.log.model.redefinitions.last().expect("the model was made for this").clone();
         let ((unplaced_reports, unplaced_answers), mut warnings) =
             (self.unplaced().await?, self.baseline_warnings().await?);
-        warnings.extend(self.log.model.new_levels_caveat());
+        warnings.extend(new_levels_caveat(&self.log.model));
         let is_screened = self.log.model.screen.is_some() && change.tests_from == TestsFrom::Start;
         if is_screened && !reports::any_names(&mut *self.log.db.bulk().await?, self.log.id).await? {
             warnings.push("No stored report names a harm, so the screen starts empty. To add the names in a file that was imported before, import it again with --as-new: rows with ids amend their reports. Rows without ids would count twice, so retract those first.".into());

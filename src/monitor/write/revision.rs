@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
-use super::commit::Applied;
+use super::commit::Commit;
 use super::reconcile::Reconciler;
 use super::{Attempt, Pending, Writer, heartbeat};
 use crate::monitor::log::Log;
@@ -66,19 +66,21 @@ impl Writer {
             }
         }
 
-        let held = heartbeat::during(conn, self.live.hold()).await?;
+        let guard = heartbeat::during(conn, self.live.lock_writer()).await?;
         let head = log.check(bounded(log::lock(conn, log.id)).await?)?;
         let staged = pending.restage(log, conn, head).await?;
         if staged.overlay != overlay || !catch_up(log, conn, &mut replica, head, &overlay).await? {
             return Ok(Attempt::Overtaken);
         }
-        let mut applied = Applied::new(conn, &mut replica, pending.change, staged).await?;
-        applied.alarms = reconciler.finish(log, conn, &replica, std::mem::take(&mut applied.alarms)).await?;
-        assert!(self.append(conn, &applied, Precondition::Known).await?, "the head moved while it was locked");
-        bounded(store::checkpoints::confirm(conn, log.id, applied.staged.end())).await?;
-        self.finish(conn, &mut applied, &replica).await?;
-        let committed = self.announce(applied, &replica);
-        held.replace(replica);
+        let mut commit = Commit::new(pending.change, staged);
+        commit.evaluate(conn, &mut replica).await?;
+        commit.alarms = reconciler.finish(log, conn, &replica, std::mem::take(&mut commit.alarms)).await?;
+        let appended = self.append(conn, &mut replica, &mut commit, Precondition::Known).await?;
+        assert!(appended, "the head moved while it was locked");
+        bounded(store::checkpoints::confirm(conn, log.id, commit.staged.end())).await?;
+        self.finish(conn, &mut commit, &replica).await?;
+        let committed = self.announce(commit, &replica);
+        guard.replace(replica);
         Ok(Attempt::Done(committed))
     }
 }

@@ -5,14 +5,15 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::change::{Change, Draft, Item, Outcome, Revisions, SourcedId, Tally};
+use super::change::{Change, Draft, Outcome, Revisions, SourcedId, Tally};
 use super::lookups::Lookups;
+use crate::engine::Entry;
 use crate::monitor::replay::{Content, Overlay};
 use crate::population::Cell;
 use crate::screen::Names;
 use crate::store::Seq;
 use crate::store::imports::Taken;
-use crate::store::log::{Entry, Kind, Origin, UsedKey};
+use crate::store::log::{Kind, NewEntry, Origin, UsedKey};
 use crate::store::reports::ReportState;
 use crate::store::senders::SenderId;
 
@@ -20,7 +21,7 @@ use crate::store::senders::SenderId;
 #[derive(Default)]
 pub struct Staged<'a> {
     pub head: Seq,
-    pub entries: Vec<Entry<'a>>,
+    pub entries: Vec<NewEntry<'a>>,
     pub outcomes: Vec<Outcome>,
     pub tally: Tally,
     /// What it changes about reports that are stored already.
@@ -85,7 +86,7 @@ impl<'a> Staged<'a> {
     }
 
     /// The entries with the places that they will have.
-    pub fn numbered(&self) -> std::iter::Zip<std::ops::RangeFrom<Seq>, std::slice::Iter<'_, Entry<'a>>> {
+    pub fn numbered(&self) -> std::iter::Zip<std::ops::RangeFrom<Seq>, std::slice::Iter<'_, NewEntry<'a>>> {
         (self.head + 1..).zip(&self.entries)
     }
 
@@ -120,15 +121,15 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
                 for (row, item) in rows {
                     match (self.lookups.taken.contains(*row), item) {
                         (false, _) => self.item(item),
-                        (true, Item::Report(_)) => self.staged.settle(Outcome::Repeated),
-                        (true, Item::Baseline(_)) => self.staged.outcomes.push(Outcome::Repeated),
+                        (true, Entry::Report(_)) => self.staged.settle(Outcome::Repeated),
+                        (true, Entry::Baseline(_)) => self.staged.outcomes.push(Outcome::Repeated),
                     }
                     if self.staged.outcomes.last() != Some(&Outcome::Deferred) {
                         self.staged.taken.insert(*row);
                     }
                 }
             }
-            Change::Baseline { baseline, .. } => self.staged.entries.push(Entry::baseline(baseline)),
+            Change::Baseline { baseline, .. } => self.staged.entries.push(NewEntry::baseline(baseline)),
             Change::Retraction { reports, .. } => {
                 self.revise(Kind::Retraction, Overlay { retracted: reports.clone(), ..Overlay::default() })
             }
@@ -143,15 +144,15 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
     /// One entry that does what the overlay says, if it says anything.
     fn revise(&mut self, kind: Kind, overlay: Overlay) {
         let rewinds_to = overlay.earliest();
-        self.staged.entries.extend(rewinds_to.map(|_| Entry { kind, rewinds_to, ..Entry::default() }));
+        self.staged.entries.extend(rewinds_to.map(|_| NewEntry { kind, rewinds_to, ..NewEntry::default() }));
         self.staged.overlay = overlay;
     }
 
-    fn item(&mut self, item: &'a Item) {
+    fn item(&mut self, item: &'a Entry<Draft>) {
         match item {
-            Item::Report(draft) => self.report(draft),
-            Item::Baseline(baseline) => {
-                self.staged.entries.push(Entry::baseline(baseline));
+            Entry::Report(draft) => self.report(draft),
+            Entry::Baseline(baseline) => {
+                self.staged.entries.push(NewEntry::baseline(baseline));
                 self.staged.outcomes.push(Outcome::Added);
             }
         }
@@ -180,7 +181,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
     }
 
     fn store(&mut self, draft: &'a Draft) -> Outcome {
-        let mut entry = Entry {
+        let mut entry = NewEntry {
             cell: Some(draft.cell),
             names: Some(&draft.names),
             occurred_at: draft.occurred_at,
@@ -189,7 +190,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             description: draft.description.as_deref(),
             sender: draft.sender.as_ref().map(|sender| sender.id),
             placement: draft.placement,
-            ..Entry::default()
+            ..NewEntry::default()
         };
         if let Some(id) = draft.sourced_id() {
             let standing = match self.standing(id) {
@@ -246,7 +247,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         id: SourcedId<'a>,
         report: Standing<'f>,
         draft: &'a Draft,
-        entry: &mut Entry<'a>,
+        entry: &mut NewEntry<'a>,
     ) -> Result<Standing<'f>, Outcome> {
         let from_file = self.origin == Origin::File;
         // Erased text must not come back with an old file, nor a withdrawn report's at all.

@@ -1,15 +1,15 @@
 //! Notices of single reports that name an urgent harm, queued in the reports' transaction.
 
 use chrono::{DateTime, Utc};
-use serde_json::json;
 
 use super::Writer;
 use super::change::Change;
 use super::staging::Staged;
 use crate::engine::Model;
+use crate::events::{Event, UrgentReport};
 use crate::monitor::Result;
 use crate::screen::{Key, Kind, Names};
-use crate::store::deliveries::{self, Event};
+use crate::store::deliveries::{self, Urgency};
 use crate::store::{Conn, Seq, bounded};
 
 /// Each harm with the keys of all that it covers.
@@ -50,21 +50,19 @@ impl Writer {
         now: DateTime<Utc>,
     ) -> Result<()> {
         let reports = self.urgent.among(staged);
-        // Ten years of reports in one import are one message, and not thousands.
-        let subjects: Vec<_> = reports
-            .iter()
-            .map(|(report, _)| matches!(change, Change::Import { .. }).then(|| format!("report {report}")))
-            .collect();
-        let events = reports.iter().zip(&subjects).map(|((report, harms), subject)| Event {
-            kind: "report.urgent",
-            alarm_id: None,
-            subject: subject.as_deref(),
-            timestamp: now,
-            data: json!({"monitor": self.log.name(), "report": report, "harms": harms}),
-        });
-        if !reports.is_empty() {
-            bounded(deliveries::enqueue(conn, self.log.id, &self.endpoints, events)).await?;
+        if reports.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        // Ten years of reports in one import are one message, and not thousands.
+        let urgency = if matches!(change, Change::Import { .. }) { Urgency::InDigest } else { Urgency::AtOnce };
+        let event = |(report, harms): (Seq, Vec<&str>)| {
+            let harms = harms.into_iter().map(String::from).collect();
+            Event::UrgentReport {
+                timestamp: now,
+                data: UrgentReport { monitor: self.log.name().into(), report, harms },
+            }
+        };
+        let events = Vec::from_iter(reports.into_iter().map(event));
+        Ok(bounded(deliveries::enqueue(conn, self.log.id, &self.endpoints, events, urgency)).await?)
     }
 }

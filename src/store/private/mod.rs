@@ -101,7 +101,7 @@ impl PrivatePostgres {
 
     /// Gives what to call once the service is stopping. A service manager signals the server at the same
     /// time, and it must then be left to stop.
-    pub fn farewell(&self) -> impl FnOnce() + Send + use<> {
+    pub fn stop_restarting(&self) -> impl FnOnce() + Send + use<> {
         let orders = self.supervisor.as_ref().map(|(orders, _)| orders.clone());
         move || _ = orders.map(|orders| orders.send(Order::LetGo))
     }

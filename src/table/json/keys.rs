@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::object::{Flat, flatten, leads_to, text_of, walk, without_nan};
 use super::splitter::{Splitter, split};
-use crate::table::names::{Seeking, column_key};
+use crate::table::names::{ReadOptions, column_key};
 use crate::table::scan::{Identity, MAX_COLUMNS, Scanned, Visit};
 use crate::text::{folded, quoted};
 
@@ -47,17 +47,17 @@ pub struct Keys {
 impl Keys {
     /// Finds the rows and collects their keys. The rows are the outermost objects, unless a list inside the first
     /// object has more of the wanted keys.
-    pub fn find<R: Read>(text: impl Fn() -> R, seeking: &Seeking) -> Result<Self> {
+    pub fn find<R: Read>(text: impl Fn() -> R, read_options: &ReadOptions) -> Result<Self> {
         let score =
-            |keys: &Result<Self>| seeking.count_in(keys.iter().flat_map(|keys| &keys.names).map(String::as_str));
+            |keys: &Result<Self>| read_options.count_in(keys.iter().flat_map(|keys| &keys.names).map(String::as_str));
         let mut outermost = Splitter::new(None);
-        let mut best = Self::collect(text(), &mut outermost, seeking);
-        if seeking.is_met_by(score(&best)) {
+        let mut best = Self::collect(text(), &mut outermost, read_options);
+        if read_options.is_met_by(score(&best)) {
             return best;
         }
         let mut chosen: Option<&str> = None;
         for list in &outermost.lists {
-            let keys = Self::collect(text(), &mut Splitter::new(Some(list)), seeking);
+            let keys = Self::collect(text(), &mut Splitter::new(Some(list)), read_options);
             let found = score(&keys);
             let most = score(&best);
             if let Some(earlier) = chosen.filter(|_| found == most && found > 0) {
@@ -74,9 +74,9 @@ impl Keys {
 
     /// Collects the keys of the rows that `splitter` yields. Nested paths cost time in every row, so those that nobody
     /// asked for become columns only if no column is wanted, or if one is missing and the error will list them.
-    fn collect(text: impl Read, splitter: &mut Splitter, seeking: &Seeking) -> Result<Self> {
+    fn collect(text: impl Read, splitter: &mut Splitter, read_options: &ReadOptions) -> Result<Self> {
         let mut keys = Self { wrapper: splitter.wrapper.clone(), ..Self::default() };
-        let asked = seeking.wanted.iter().flatten().chain(&seeking.hints).filter(|name| name.contains('.'));
+        let asked = read_options.wanted.iter().flatten().chain(&read_options.hints).filter(|name| name.contains('.'));
         let asked: Vec<_> = asked.map(|name| column_key(name)).collect();
         let mut lenient = Self::default();
         let mut paths = Vec::new();
@@ -119,7 +119,7 @@ impl Keys {
             keys.add(key, lenient.features.as_ref().is_some_and(|features| features.contains(key)))?;
         }
         let is_met = keys.features.is_some()
-            || seeking.is_met_by(seeking.count_in(keys.names.iter().chain(&paths).map(String::as_str)));
+            || read_options.is_met_by(read_options.count_in(keys.names.iter().chain(&paths).map(String::as_str)));
         // A path that starts with a wanted one is kept too, since it may hold the wanted value's unit.
         let extends_asked = |key: &str| asked.iter().any(|name| key.starts_with(name));
         for path in paths {

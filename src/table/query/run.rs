@@ -15,7 +15,7 @@ use super::sandbox::{self, Limits};
 use super::tokens::Tokens;
 use crate::table::files::{Files, INPUT};
 use crate::table::format::Format;
-use crate::table::names::{Seeking, column_key};
+use crate::table::names::{ReadOptions, column_key};
 use crate::table::part::{Header, Part};
 use crate::table::reader::Table;
 use crate::table::scan::MAX_ROW_BYTES;
@@ -35,9 +35,9 @@ pub struct Query {
 }
 
 impl Query {
-    /// Runs the query. The table has its result, followed by any input rows that do not fit their header. `seeking` is
+    /// Runs the query. The table has its result, followed by any input rows that do not fit their header. `read_options` is
     /// what would be looked for in the files if there were no query.
-    pub fn run(&self, files: &Files, seeking: &Seeking, functions: &[Function]) -> Result<Table> {
+    pub fn run(&self, files: &Files, read_options: &ReadOptions, functions: &[Function]) -> Result<Table> {
         let tokens = Tokens::new(&self.sql);
         let mut db = temporary_database().context("cannot start SQLite")?;
         let unreadable = functions::define(&db, functions)?;
@@ -49,13 +49,13 @@ impl Query {
         let tables = names
             .iter()
             .zip(&chosen)
-            .map(|(name, files)| SqlTable::create(&db, name, files.table(&self.seeking(name, seeking))?));
+            .map(|(name, files)| SqlTable::create(&db, name, files.table(&self.read_options(name, read_options))?));
         let tables = tables.collect::<Result<Vec<_>>>()?;
 
         let reads = sandbox::restrict(&mut db)?;
         self.prepare(&db, &tables)?;
         sandbox::unrestrict(&mut db)?;
-        files.check_all_in(&Vec::from_iter(&chosen))?;
+        files.ensure_all_used(&Vec::from_iter(&chosen))?;
         let mut loaded = Loaded::default();
         db.execute_batch("BEGIN")?;
         for table in &tables {
@@ -99,14 +99,14 @@ impl Query {
     }
 
     /// Opens one of the query's input tables without running the query. Returns `None` if no table has that name.
-    pub fn table(&self, name: &str, files: &Files, seeking: &Seeking) -> Option<Result<Table>> {
+    pub fn table(&self, name: &str, files: &Files, read_options: &ReadOptions) -> Option<Result<Table>> {
         (name == INPUT || self.tables.contains_key(name))
-            .then(|| self.files_of(name, files)?.table(&self.seeking(name, seeking)))
+            .then(|| self.files_of(name, files)?.table(&self.read_options(name, read_options)))
     }
 
     fn files_of(&self, name: &str, files: &Files) -> Result<Files> {
         match self.tables.get(name) {
-            Some(pattern) => files.of_table(name, pattern),
+            Some(pattern) => files.matching_table(name, pattern),
             None => Ok(files.excluding(&Vec::from_iter(self.tables.values().map(String::as_str)))),
         }
     }
@@ -114,7 +114,7 @@ impl Query {
     /// What to look for in the files of `table`. No column is sure to be there, but the header is likely to have names
     /// that the query uses. Names of one letter are left out: they are more often aliases, and can match values by
     /// chance.
-    fn seeking(&self, table: &str, plain: &Seeking) -> Seeking {
+    fn read_options(&self, table: &str, plain: &ReadOptions) -> ReadOptions {
         let tokens = Tokens::new(&self.sql);
         let given = plain.wanted.iter().flatten().chain(&plain.hints).map(String::as_str);
         let mut hints: Vec<_> =
@@ -122,7 +122,7 @@ impl Query {
         hints.sort();
         hints.dedup();
         let columns = if table == INPUT { plain.columns.clone() } else { Vec::new() };
-        Seeking { wanted: Vec::new(), hints, columns, ..plain.clone() }
+        ReadOptions { wanted: Vec::new(), hints, columns, ..plain.clone() }
     }
 
     /// Prepares the query. An error points at the place in the SQL, and lists the tables with their columns.

@@ -9,7 +9,8 @@ use chrono::SecondsFormat;
 use serde::Deserialize;
 use uuid::Uuid;
 
-use crate::engine::{Burst, Caveat, Clock, Engine, Model};
+use crate::engine::{Burst, Clock, Engine, Model};
+use crate::findings::{Assessment, Caveat};
 use crate::http::App;
 use crate::http::body::{MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
@@ -96,7 +97,8 @@ pub async fn list(
     let standing: Vec<_> =
         standing.filter_map(|alarm| Some((alarm.id, monitor.model().find(&alarm.group_id)?))).collect();
     let read = move |engine: &Engine| {
-        let caveats = standing.into_iter().map(|(id, group)| (id, engine.group_guarantee(group).caveats));
+        let assessment = Assessment::of(engine);
+        let caveats = standing.into_iter().map(|(id, group)| (id, assessment.group_guarantee(group).caveats));
         (Notices::of_engine(engine), caveats.collect())
     };
     let (notices, caveats) = monitor.read(read).await?;

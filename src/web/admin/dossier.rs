@@ -8,7 +8,8 @@ use chrono::{DateTime, Utc};
 
 use super::group::{ChartOptions, Charts, LATEST_REPORTS, latest_reports};
 use crate::chart::Bars;
-use crate::engine::{Burst, Engine, FindingKind};
+use crate::engine::{Burst, Engine};
+use crate::findings::{Assessment, FindingKind};
 use crate::http::App;
 use crate::http::extract::{Id, Query, Target, find_group, from_pairs};
 use crate::http::filters::ReportFilter;
@@ -51,8 +52,9 @@ struct GroupEvidence {
 
 async fn of_groups(monitor: &Monitor, layout: &Layout, members: &[String], along: Along) -> Result<Details> {
     let groups = members.iter().take(MAX_MEMBERS).map(|id| find_group(monitor, id)).collect::<Result<Vec<_>>>()?;
-    let evidence: Vec<_> =
-        monitor.read(move |engine| groups.into_iter().map(|group| engine.group_evidence(group)).collect()).await?;
+    let evidence: Vec<_> = monitor
+        .read(move |engine| groups.into_iter().map(|group| Assessment::of(engine).group_evidence(group)).collect())
+        .await?;
     let rows =
         evidence.iter().map(|group| GroupView::new(monitor.model(), group, layout.group_href(&group.id))).collect();
     Ok(Details {

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::extract::{RawQuery, State};
 use serde::Deserialize;
 
-use crate::engine::FindingKind;
+use crate::findings::FindingKind;
 use crate::http::App;
 use crate::http::extract::{Target, from_pairs};
 use crate::monitor::{Listing, Review, Search};

@@ -5,6 +5,7 @@ use axum::extract::State;
 use serde::Deserialize;
 
 use crate::chart::Figure;
+use crate::findings::{Assessment, group_title};
 use crate::http::App;
 use crate::http::extract::{Id, Query, Target, find_group};
 use crate::http::problem::Result;
@@ -83,9 +84,9 @@ pub async fn show(
     let (index, model) = (find_group(&monitor, &id)?, monitor.model());
     let charts = Charts::of_group(&monitor, index, options.by).await?;
     let (evidence, notices) =
-        monitor.read(move |engine| (engine.group_evidence(index), Notices::of_engine(engine))).await?;
+        monitor.read(move |engine| (Assessment::of(engine).group_evidence(index), Notices::of_engine(engine))).await?;
     render(GroupPage {
-        layout: Layout::admin(&app, &monitor, &model.group_title(index), "/admin/groups", &viewer),
+        layout: Layout::admin(&app, &monitor, &group_title(model, index), "/admin/groups", &viewer),
         group: GroupView::new(model, &evidence, String::new()),
         // The group's own stand beside its finding.
         notices: Notices { caveats: Vec::new(), ..notices },

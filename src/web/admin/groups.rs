@@ -4,8 +4,9 @@ use askama::Template;
 use axum::extract::{RawQuery, State};
 use serde::Deserialize;
 
-use crate::chart::{Figure, Heat, Ranges};
-use crate::engine::{Engine, Evidence, Order, Selection};
+use crate::chart::{Figure, HeatMap, Ranges};
+use crate::engine::Engine;
+use crate::findings::{Assessment, Evidence, Order, Selection};
 use crate::http::App;
 use crate::http::extract::{Target, from_pairs};
 use crate::population::Feature;
@@ -48,7 +49,7 @@ struct Groups<'a> {
     features: &'a [Feature],
     /// Indices into `features`.
     heat_axes: [usize; 2],
-    heat_map: Option<Heat>,
+    heat_map: Option<HeatMap>,
     weeks: Option<Figure>,
     query: Fields,
     columns: Vec<Column>,
@@ -77,7 +78,7 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     let read = move |engine: &Engine| {
         let href = |id: &str| links.group_href(id);
         (
-            engine.evidence(&selection),
+            Assessment::of(engine).evidence(&selection),
             pictures::leading_groups(engine, href),
             pictures::heat_map(engine, heat_axes, href),
         )

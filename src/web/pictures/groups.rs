@@ -1,7 +1,8 @@
 //! Groups side by side. `href` gives the address of a group's page from its id, or nothing.
 
-use crate::chart::{Heat, Range, Ranges, Tile};
-use crate::engine::{Engine, Order, Selection};
+use crate::chart::{HeatMap, Range, Ranges, Tile};
+use crate::engine::Engine;
+use crate::findings::{Order, Selection, group_title, select_groups};
 use crate::stats::Basis;
 use crate::text::{at_least, counted, thousands};
 
@@ -21,7 +22,7 @@ pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<
         let estimate = detector.ratio(group).filter(|_| detector.hits(group) > 0)?;
         let (bound, flagged) = (detector.ratio_lower_bound(group), detector.flag(group).is_some());
         Some(Range {
-            label: model.group_title(group),
+            label: group_title(model, group),
             href: href(&model.group(group).id),
             text: format!(
                 "{estimate:.1} times, at least {}{}",
@@ -34,7 +35,7 @@ pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<
         })
     };
     // Under some tests, groups with hardly any reports come next after the flagged ones.
-    let first = |order| engine.select(&Selection { order, limit: Some(MAX_RANGES), ..Selection::default() }).0;
+    let first = |order| select_groups(engine, &Selection { order, limit: Some(MAX_RANGES), ..Selection::default() }).0;
     let mut groups = first(Order::Strength);
     groups.retain(|&group| detector.flag(group).is_some() || detector.ratio(group) > Some(1.0));
     if groups.len() < MAX_RANGES {
@@ -50,7 +51,7 @@ pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<
 }
 
 /// Ratios over two different features, or without a population, numbers of reports. `None` while no group of both has one.
-pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str) -> String) -> Option<Heat> {
+pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str) -> String) -> Option<HeatMap> {
     let (model, detector) = (engine.model(), engine.detector());
     let (schema, beta) = (&model.schema, detector.settings().beta);
     let (features, mask) =
@@ -98,7 +99,7 @@ pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str)
             vec![(0.0, "plain"), (0.25 * most, "cool"), (0.6 * most, "deep")],
         ),
     };
-    (placed > 0 && detector.reports() > 0 && down != across).then(|| Heat {
+    (placed > 0 && detector.reports() > 0 && down != across).then(|| HeatMap {
         title: format!("{subject}, by {} and {}", features[0].title, features[1].title),
         description: if is_cut { format!("{key} Only the first {MAX_LEVELS} levels are shown.") } else { key },
         shades,

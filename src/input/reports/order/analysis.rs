@@ -4,10 +4,10 @@ use anyhow::Result;
 
 use super::arrangement::{Arrangement, Method};
 use super::survey::{Leading, Survey};
-use crate::engine::{Engine, Placement, RowOrder};
+use crate::engine::{Engine, Entry, Observation, RowOrder};
 use crate::input::rejects::Rejects;
 use crate::input::reports::file::ReportFile;
-use crate::input::reports::follow_ups::{Step, visit_in_effect};
+use crate::input::reports::follow_ups::visit_in_effect;
 use crate::input::sorter::{Sorter, pack_date, unpack_date};
 use crate::input::spill_file::SpillFile;
 use crate::population::Cell;
@@ -27,26 +27,19 @@ pub fn analyze_in_order(
     fresh: &Engine,
     mut tick: impl FnMut(),
 ) -> Result<Analyzed> {
-    let take = |engine: &mut Engine, step, placement: Option<Placement>| {
-        placement.inspect(|&placement| engine.place_next(placement));
-        match step {
-            Step::Report(cell, date, names) => engine.observe_dated(cell, &names, date),
-            Step::Baseline(baseline) => engine.rebase(baseline)?,
-        }
-        Ok(())
-    };
+    let take = |engine: &mut Engine, entry: &Entry<Observation>| Ok(engine.take(entry, &mut Vec::new())?);
     let arrangement = match Arrangement::of_export(file, order)? {
         Some(arrangement) => arrangement,
         None => {
             // Most files keep their order, so they are tested while they are surveyed, and read once.
             let mut survey = Survey::of(file)?;
             let mut engine = fresh.clone();
-            let (remarks, rejects) = visit_in_effect(file, |step| {
+            let (remarks, rejects) = visit_in_effect(file, |entry| {
                 tick();
-                if let Step::Report(cell, date, ref names) = step {
-                    survey.push(cell, Leading::of(names), date);
+                if let Entry::Report(report) = entry {
+                    survey.push(report.cell, Leading::of(report.names), report.date);
                 }
-                take(&mut engine, step, None)
+                take(&mut engine, &entry)
             })?;
             let arrangement = Arrangement::new(order, &survey);
             if let Method::FileOrder(placement) = arrangement.method {
@@ -57,9 +50,9 @@ pub fn analyze_in_order(
         }
     };
     let mut engine = fresh.clone();
-    let (remarks, rejects) = arrangement.visit(file, |step, placement| {
+    let (remarks, rejects) = arrangement.visit(file, |entry| {
         tick();
-        take(&mut engine, step, placement)
+        take(&mut engine, &entry)
     })?;
     Ok(Analyzed { engine, arrangement, remarks, rejects })
 }
@@ -69,19 +62,19 @@ impl Arrangement {
     pub fn visit(
         &self,
         file: &ReportFile,
-        mut visit: impl FnMut(Step, Option<Placement>) -> Result<()>,
+        mut visit: impl FnMut(Entry<Observation>) -> Result<()>,
     ) -> Result<(Remarks, Rejects)> {
         let mut waiting = Sorter::default();
         let mut spill = SpillFile::default();
         let mut reports = 0..;
-        let read = visit_in_effect(file, |step| {
-            let Step::Report(cell, date, ref names) = step else {
+        let read = visit_in_effect(file, |entry| {
+            let Entry::Report(report @ Observation { cell, date, names, .. }) = entry else {
                 self.visit_sorted(std::mem::take(&mut waiting), &mut spill, &mut visit)?;
-                return visit(step, None);
+                return visit(entry);
             };
             let index = reports.next().expect("the range has no end");
             if self.keeps_order() {
-                return visit(step, self.placement(index, date));
+                return visit(Entry::Report(Observation { placement: self.placement(index, date), ..report }));
             }
             let [first, second] = self.key(index, date);
             waiting.push([first, second, index, cell.0, pack_date(date), spill.push_names(names)?])
@@ -95,14 +88,18 @@ impl Arrangement {
         &self,
         reports: Sorter<6>,
         spill: &mut SpillFile,
-        visit: &mut impl FnMut(Step, Option<Placement>) -> Result<()>,
+        visit: &mut impl FnMut(Entry<Observation>) -> Result<()>,
     ) -> Result<()> {
         let mut reports = reports.finish()?;
         while let Some([.., index, cell, date, names]) = reports.next()? {
-            visit(
-                Step::Report(Cell(cell), unpack_date(date), spill.names(names)?),
-                self.placement(index, unpack_date(date)),
-            )?;
+            let date = unpack_date(date);
+            let names = &spill.names(names)?;
+            visit(Entry::Report(Observation {
+                cell: Cell(cell),
+                names,
+                date,
+                placement: self.placement(index, date),
+            }))?;
         }
         Ok(())
     }

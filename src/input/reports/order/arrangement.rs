@@ -4,7 +4,7 @@ use anyhow::Result;
 use chrono::{DateTime, Utc};
 
 use super::survey::{DateTrend, Survey};
-use crate::engine::{Placement, RowOrder};
+use crate::engine::{Entry, Placement, RowOrder};
 use crate::input::reports::file::ReportFile;
 use crate::input::reports::row::Parsed;
 
@@ -81,7 +81,7 @@ impl Arrangement {
         let mut index = 0;
         let mut last = Some(0u64);
         file.read(|row, parsed| {
-            if let Parsed::Report(_) = parsed {
+            if let Parsed::Entry(Entry::Report(_)) = parsed {
                 last = last.and_then(|last| row.get(number).trim().parse().ok().filter(|&number| number > last));
                 let named = placement.map_or("", |column| row.get(column).trim());
                 // A word that is no placement does not vouch for the order either.

@@ -1,27 +1,24 @@
 //! What a reader of the evidence should know besides its caveats.
 
-use super::{Engine, Model};
+use super::Assessment;
+use super::caveats::{ALL_FEATURES, when_and_why};
+use crate::engine::TestsFrom;
 use crate::population::{ImputedShares, UnknownAnswers};
-use crate::text::{counted, listed, thousands};
+use crate::text::{counted, listed, percent, thousands};
 
-impl Model {
-    pub(super) fn two_families_note(&self, of_groups: f64, of_screen: f64) -> Option<String> {
-        self.has_population().then(|| {
-            format!(
-                "The groups and the screen are two families of tests, each with its own alpha. The chance of ever raising a false alarm or a false signal is at most their sum, {of_groups} + {of_screen}."
-            )
-        })
-    }
-}
+/// Ratios that unknown answers make too low by this factor can hide an excess.
+const DEFLATED: f64 = 1.1;
+/// Fewer reports than this say nothing of how many will leave a question out.
+const MIN_REPORTS: f64 = 20.0;
 
-impl Engine {
+impl Assessment<'_> {
     /// Reasons why an excess could be missed or a figure could mislead.
     pub fn warnings(&self) -> Vec<String> {
-        let (model, shared) = (self.model(), self.shared_caveats());
+        let model = self.model;
         if !model.has_population() {
             return Vec::new();
         }
-        let caveats = shared.all().filter(|caveat| caveat.kind.is_also_a_warning());
+        let caveats = self.monitor_caveats(ALL_FEATURES).filter(|caveat| caveat.kind.is_also_a_warning());
         let mut warnings: Vec<_> = caveats.map(|caveat| caveat.message.clone()).collect();
         if !model.groups.unstated.is_empty() {
             warnings.push(format!(
@@ -33,7 +30,7 @@ impl Engine {
         for (feature, _) in features.filter(|(_, share)| **share == Some(1.0)) {
             warnings.push(format!("{} is unknown for the whole population, so it forms no group.", feature.name));
         }
-        if !(0..model.group_count()).any(|group| self.detector().testable(group)) {
+        if !(0..model.group_count()).any(|group| self.detector.testable(group)) {
             warnings
                 .push("No group can be flagged, since beta times each tested share is 1 or more. Lower beta.".into());
         }
@@ -44,7 +41,9 @@ impl Engine {
 
     /// How the monitor's rules shape its figures, and what they assume.
     pub fn notes(&self) -> Vec<String> {
-        let (rules, baseline, mut notes) = (self.model().groups.rules, &self.state.baseline, Vec::new());
+        let rules = self.model.groups.rules;
+        let baseline = self.engine.baseline();
+        let mut notes = Vec::new();
         if let Some(sample) = baseline.provenance.sample {
             notes.push(format!(
                 "The population is a random sample of {}{} people, so each group is tested at an upper bound on its share.",
@@ -61,18 +60,51 @@ impl Engine {
         if rules.unknown_answers == UnknownAnswers::LeftOut {
             notes.push("Unknown answers are left out: each group is tested on the reports that answer all its features. This assumes that no group is more willing to answer than others.".into());
         }
-        if !self.model().has_population() {
+        if !self.model.has_population() {
             notes.push("The monitor has no population, so no group is tested against its share. Its screen tests groups and products against other reports.".into());
         }
-        let screen = self.plan.as_ref().or(self.model().screen.as_ref());
-        let alpha = self.detector().settings().alpha;
-        notes.extend(screen.and_then(|plan| self.model().two_families_note(alpha, plan.rules.alpha)));
-        notes.extend(self.model().afresh_note());
+        let plan = self.engine.screen().map(|(plan, _)| plan).or(self.model.screen.as_deref());
+        notes.extend(plan.and_then(|plan| self.two_families_note(plan.rules.alpha)));
+        notes.extend(self.afresh_note());
         notes
     }
 
+    pub(super) fn two_families_note(&self, screen_alpha: f64) -> Option<String> {
+        self.model.has_population().then(|| {
+            format!(
+                "The groups and the screen are two families of tests, each with its own alpha. The chance of ever raising a false alarm or a false signal is at most their sum, {} + {screen_alpha}.",
+                self.detector.settings().alpha
+            )
+        })
+    }
+
+    pub(super) fn afresh_note(&self) -> Option<String> {
+        let change = self.model.redefinitions.last().filter(|change| change.tests_from == TestsFrom::Now)?;
+        Some(format!(
+            "The tests started afresh on {}. Earlier reports are kept, but are not tested or counted here.",
+            when_and_why(change)
+        ))
+    }
+
+    /// Small gaps in several features add up in the groups that depend on them all.
+    fn hiding_by_unknowns(&self) -> Option<String> {
+        let features = self.model.schema.features().iter().enumerate();
+        let gaps = features.filter_map(|(index, feature)| Some((&feature.name, self.engine.unknown_gap(index)?)));
+        let gaps: Vec<_> = gaps.filter(|(_, gap)| gap.factor() < 1.0).collect();
+        let factor: f64 = gaps.iter().map(|(_, gap)| gap.factor()).product();
+        (factor * DEFLATED < 1.0 && self.detector.reports() as f64 >= MIN_REPORTS).then(|| {
+            let each = gaps.iter().map(|(name, gap)| {
+                format!("{name} is unknown in {} of the reports but for {} of the population", percent(gap.in_reports), percent(gap.in_population))
+            });
+            format!(
+                "Unknown answers could hide an excess: {}. They count against every group that depends on them, whose ratio can fall to {factor:.2} of its true value. Set unknown_answers = \"left-out\" to test each group on the reports that answer its features.",
+                each.collect::<Vec<_>>().join("; ")
+            )
+        })
+    }
+
     fn contradiction_warning(&self) -> Option<String> {
-        let (model, detector) = (self.model(), self.detector());
+        let Self { model, detector, .. } = self;
         let highest = model.assumptions.ratio_at_incidence(1.0)?;
         let suspects = (0..model.group_count()).filter(|&group| detector.ratio(group) > Some(highest));
         let ids: Vec<_> = suspects

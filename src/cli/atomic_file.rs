@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 
 /// A temporary file beside `path`, which [`Self::finish`] renames to `path`. Dropping it unfinished deletes it.
-pub struct WholeFile {
+pub struct AtomicFile {
     path: PathBuf,
     temporary: BufWriter<NamedTempFile>,
 }
@@ -23,7 +23,7 @@ fn cannot_write(path: &Path) -> String {
     format!("cannot write {}", path.display())
 }
 
-impl WholeFile {
+impl AtomicFile {
     /// Starts a file that only its owner can read, for anything that holds reports or secrets.
     pub fn private(path: &Path) -> Result<Self> {
         Self::with_mode(path, 0o600)
@@ -68,7 +68,7 @@ impl WholeFile {
     }
 }
 
-impl Write for WholeFile {
+impl Write for AtomicFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.temporary.write(bytes)
     }

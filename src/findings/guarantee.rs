@@ -1,10 +1,10 @@
 //! Whether alpha holds, and the words for why not.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 /// What a caveat is about.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum CaveatKind {
     Test,
@@ -16,7 +16,7 @@ pub enum CaveatKind {
 }
 
 impl CaveatKind {
-    /// What it means for an alarm, as part of a sentence. It names no group and no count.
+    /// What a caveat of this kind means for an alarm, as part of a sentence. It names no group and no count.
     pub fn clause(self) -> &'static str {
         match self {
             Self::Test | Self::Correction => "the test in use does not limit false alarms",
@@ -27,12 +27,12 @@ impl CaveatKind {
         }
     }
 
-    /// Whether it also bears on tests against other reports.
+    /// Whether a caveat of this kind also applies to tests against other reports.
     pub(super) fn holds_without_population(self) -> bool {
         matches!(self, Self::Redefined | Self::Order)
     }
 
-    /// Programs that know only `warnings` look for these there.
+    /// Whether caveats of this kind are repeated under `warnings`, where programs written for release 0.1.0 look for them.
     pub(super) fn is_also_a_warning(self) -> bool {
         matches!(self, Self::Test | Self::Correction | Self::Population)
     }
@@ -45,7 +45,7 @@ impl std::fmt::Display for CaveatKind {
 }
 
 /// Something known that breaks the guarantee.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Caveat {
     pub kind: CaveatKind,
     /// The cause and its fix.
@@ -53,7 +53,7 @@ pub struct Caveat {
 }
 
 /// What the promise of alpha rests on.
-#[derive(Debug, Clone, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct Guarantee {
     /// True only when nothing known breaks it, which is when there are no caveats.
     pub alpha_guaranteed: bool,
@@ -65,7 +65,7 @@ impl Guarantee {
         Self { alpha_guaranteed: caveats.is_empty(), caveats }
     }
 
-    /// The same without the details, which can count the reports of a very small group.
+    /// The guarantee with its caveats in general words. Their details can count the reports of a very small group.
     pub fn for_the_public(&self) -> Self {
         let general = |Caveat { kind, .. }: &Caveat| Caveat {
             kind: *kind,
@@ -76,7 +76,7 @@ impl Guarantee {
         Self::despite(caveats)
     }
 
-    /// Those of the `warnings` that no caveat repeats.
+    /// The `warnings` that are not also among the caveats.
     pub fn other_warnings(&self, warnings: &[String]) -> Vec<String> {
         warnings
             .iter()

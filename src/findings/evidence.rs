@@ -1,12 +1,13 @@
-//! The evidence document.
+//! The evidence document: the figures of a monitor's groups, as the API and `analyze` give them.
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::caveats::Shared;
 use super::nesting::Part;
-use super::{Caveat, Engine, Guarantee, ScreenEvidence, Selection, SignalSelection};
+use super::wording::group_summary;
+use super::{Assessment, Caveat, Guarantee, ScreenEvidence, Selection, Signal, SignalSelection, select_groups};
+use crate::engine::Flagged;
 use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Correction, Test};
 
@@ -34,31 +35,33 @@ pub struct Evidence {
     pub groups: Vec<GroupEvidence>,
     /// Pass as `cursor` for the next page; null on the last.
     pub next_cursor: Option<String>,
-    /// Only the whole document has it; the API gives it at `/signals`.
+    /// Set only by [`Assessment::whole_evidence`]. The API gives the screen at `/signals`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(ignore)]
     pub screen: Option<ScreenEvidence>,
-    /// Without one, its groups have only their numbers of reports.
+    /// Without a population, the groups have only their numbers of reports.
     #[serde(skip)]
     pub has_population: bool,
 }
 
 /// The evidence about one group. An alarm that release 0.1.0 stored lacks the fields that are not required.
-#[derive(Debug, Clone, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct GroupEvidence {
     #[schema(example = "age=18-29,sex=M")]
     pub id: String,
+    /// The group's index in its model. It is not stored, so it means nothing in evidence that was read back.
     #[serde(skip)]
     pub index: u32,
     pub reports: u64,
     /// The reports that its test has seen: all of them, unless unknown answers are left out.
-    #[schema(required = false)]
+    #[serde(default)]
     pub out_of: u64,
     /// The group's estimated share of the current population; null for a monitor that has none.
     #[schema(nullable)]
     pub base_share: f64,
     /// The upper bound on that share which the test and the lower bound use; equal to it if it is taken as exact.
-    #[schema(required = false, nullable)]
+    #[serde(default)]
+    #[schema(nullable)]
     pub tested_share: f64,
     /// Whether the share is a product of wider shares and not a given figure.
     pub imputed: bool,
@@ -71,7 +74,7 @@ pub struct GroupEvidence {
     pub statistic: Option<f64>,
     pub threshold: Option<f64>,
     /// True only when nothing known breaks the guarantee for this group.
-    #[schema(required = false)]
+    #[serde(default)]
     pub alpha_guaranteed: bool,
     /// Why not. A list of groups gives them only for the flagged ones.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -106,27 +109,56 @@ pub struct GroupEvidence {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub summary: Option<String>,
     /// Flagged groups that contain this flagged group.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub within: Vec<String>,
     /// Flagged groups inside this flagged group.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub contains: Vec<Part>,
-    /// The summary without its caveats.
+    /// The start of the summary, without the clauses for its caveats.
     #[serde(skip)]
-    pub(super) finding: Option<String>,
+    claim: Option<String>,
 }
 
 impl GroupEvidence {
-    fn weaken_by(&mut self, caveats: Vec<Caveat>) {
-        self.summary = self.finding.as_ref().map(|finding| super::sentence::conclude(finding, &caveats));
+    fn set_caveats(&mut self, caveats: Vec<Caveat>) {
+        self.summary = self.claim.as_ref().map(|claim| group_summary(claim, &caveats));
         self.alpha_guaranteed = caveats.is_empty();
         self.caveats = Some(caveats);
     }
 }
 
-/// How much of the reports that came together an engine has taken.
+/// The evidence that an alarm is stored with.
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub enum AlarmEvidence {
+    Group(Box<GroupEvidence>),
+    Signal(Box<Signal>),
+}
+
+impl AlarmEvidence {
+    pub fn id(&self) -> &str {
+        match self {
+            Self::Group(group) => &group.id,
+            Self::Signal(signal) => &signal.id,
+        }
+    }
+
+    pub fn is_flagged(&self) -> bool {
+        match self {
+            Self::Group(group) => group.flagged,
+            Self::Signal(signal) => signal.flagged,
+        }
+    }
+
+    pub fn flagged_at(&self) -> Option<DateTime<Utc>> {
+        match self {
+            Self::Group(group) => group.flagged_at,
+            Self::Signal(signal) => signal.flagged_at,
+        }
+    }
+}
+
+/// Whether an engine has taken all the reports that came together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Progress {
     Whole,
@@ -134,13 +166,15 @@ pub enum Progress {
     Part,
 }
 
-impl Engine {
+impl Assessment<'_> {
+    /// The evidence document with one page of groups.
     pub fn evidence(&self, selection: &Selection) -> Evidence {
-        let (page, total_groups) = self.select(selection);
-        let (settings, rules, shared) = (self.detector().settings(), self.model().groups.rules, self.shared_caveats());
+        let (page, total_groups) = select_groups(self.engine, selection);
+        let settings = self.detector.settings();
+        let rules = self.model.groups.rules;
         let end = selection.offset.saturating_add(page.len());
         Evidence {
-            monitor: self.model().name.clone(),
+            monitor: self.model.name.clone(),
             test: settings.test,
             alpha: settings.alpha,
             beta: settings.beta,
@@ -148,27 +182,35 @@ impl Engine {
             imputed_shares: rules.imputed_shares,
             unknown_answers: rules.unknown_answers,
             guarantee: self.guarantee(),
-            reports: self.detector().reports(),
+            reports: self.detector.reports(),
             warnings: self.warnings(),
             notes: self.notes(),
             total_groups,
-            groups: page.into_iter().map(|group| self.listed_evidence(&shared, group)).collect(),
+            groups: page.into_iter().map(|group| self.listed_evidence(group)).collect(),
             next_cursor: (end < total_groups).then(|| end.to_string()),
             screen: None,
-            has_population: self.model().has_population(),
+            has_population: self.model.has_population(),
         }
     }
 
-    /// Every group, and every signal.
+    /// The evidence document with every group and every signal.
     pub fn whole_evidence(&self) -> Evidence {
         let screen = self.screen().map(|screen| screen.evidence(&SignalSelection::default()));
         Evidence { screen, ..self.evidence(&Selection::default()) }
     }
 
+    /// The evidence about a group or a question, flagged or not; `None` for a question that is not open.
+    pub fn alarm_evidence(&self, subject: Flagged) -> Option<AlarmEvidence> {
+        Some(match subject {
+            Flagged::Group(group) => AlarmEvidence::Group(self.group_evidence(group).into()),
+            Flagged::Signal(question) => AlarmEvidence::Signal(self.screen()?.signal(question)?.into()),
+        })
+    }
+
+    /// The evidence about one group, with its caveats even if it is not flagged.
     pub fn group_evidence(&self, group: u32) -> GroupEvidence {
-        let shared = self.shared_caveats();
-        let mut evidence = self.listed_evidence(&shared, group);
-        evidence.caveats.get_or_insert_with(|| self.group_caveats(&shared, group));
+        let mut evidence = self.listed_evidence(group);
+        evidence.caveats.get_or_insert_with(|| self.group_caveats(group));
         evidence
     }
 
@@ -177,13 +219,16 @@ impl Engine {
     pub fn reassess(&self, group: u32, evidence: &mut GroupEvidence, progress: Progress) {
         let mut caveats = self.group_guarantee(group).caveats;
         caveats.extend(self.unfinished_file_caveat(group).filter(|_| progress == Progress::Part));
-        evidence.weaken_by(caveats);
+        evidence.set_caveats(caveats);
     }
 
-    fn listed_evidence(&self, shared: &Shared, group: u32) -> GroupEvidence {
-        let (model, detector) = (self.model(), self.detector());
-        let (flag, bound) = (detector.flag(group), detector.ratio_lower_bound(group));
-        let (beta, onset_report) = (detector.settings().beta, self.state.placements.onset(detector, group));
+    fn listed_evidence(&self, group: u32) -> GroupEvidence {
+        let Self { model, detector, .. } = self;
+        let flag = detector.flag(group);
+        let bound = detector.ratio_lower_bound(group);
+        let beta = detector.settings().beta;
+        let onset_report = self.engine.placements().onset(detector, group);
+        // JSON writes NaN as null.
         let share = |share| if model.has_population() { share } else { f64::NAN };
         let mut evidence = GroupEvidence {
             id: model.group(group).id.clone(),
@@ -192,20 +237,20 @@ impl Engine {
             out_of: detector.reports_seen(group),
             base_share: share(detector.share(group)),
             tested_share: share(detector.tested_share(group)),
-            imputed: self.state.baseline.is_imputed(group),
+            imputed: self.engine.baseline().is_imputed(group),
             testable: detector.testable(group),
             ratio: detector.ratio(group),
             ratio_lower_bound: bound,
             statistic: detector.statistic(group),
             threshold: detector.threshold(group),
-            alpha_guaranteed: flag.is_none() && self.is_guaranteed(shared, group),
+            alpha_guaranteed: flag.is_none() && self.is_guaranteed(group),
             caveats: None,
             flagged: flag.is_some(),
             flagged_at_report: flag.map(|flag| flag.at_report),
-            flagged_at: self.state.flag_dates.get(&group).copied(),
+            flagged_at: self.engine.flag_date(group),
             holds_overall: flag.map(|_| bound >= beta),
             share_margin: flag.map(|_| bound / beta),
-            holds_at_upper_bound: self.holds_at_upper_bound(group),
+            holds_at_upper_bound: self.engine.holds_at_upper_bound(group),
             onset_report,
             ratio_since_onset: onset_report.and(detector.ratio_since_onset(group)),
             relative_risk_lower_bound: model.assumptions.relative_risk(bound),
@@ -213,13 +258,13 @@ impl Engine {
             summary: None,
             within: Vec::new(),
             contains: Vec::new(),
-            finding: None,
+            claim: None,
         };
         if evidence.flagged {
-            evidence.within = model.groups_around(group, detector.flagged());
+            evidence.within = self.groups_around(group, detector.flagged());
             evidence.contains = self.flagged_parts(group);
-            evidence.finding = Some(self.finding(group, &evidence));
-            evidence.weaken_by(self.group_caveats(shared, group));
+            evidence.claim = Some(self.group_claim(group, &evidence));
+            evidence.set_caveats(self.group_caveats(group));
         }
         evidence
     }

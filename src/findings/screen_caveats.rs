@@ -1,26 +1,27 @@
 //! What breaks the screen's guarantee, and what else a reader of its signals should know.
 
-use super::Screening;
-use crate::engine::guarantee::CaveatKind;
-use crate::engine::{Caveat, Guarantee, Placement};
+use super::caveats::{ALL_FEATURES, INFLATED, ORDER_FIX};
+use super::guarantee::CaveatKind;
+use super::{Caveat, Guarantee, ScreenAssessment};
+use crate::engine::Placement;
 use crate::screen::{Against, Question, Screen};
-use crate::text::{counted, thousands};
+use crate::text::{counted, percent, thousands};
 
-/// The screen has a test and a correction of its own.
-fn bears_on_screen(caveat: &Caveat) -> bool {
+/// Whether a caveat of the monitor applies to the screen, which has a test and a correction of its own.
+fn applies_to_screen(caveat: &Caveat) -> bool {
     !matches!(caveat.kind, CaveatKind::Test | CaveatKind::Correction)
 }
 
-impl Screening<'_> {
-    /// For all questions together.
+impl ScreenAssessment<'_> {
+    /// The guarantee for all questions together.
     pub fn guarantee(&self) -> Guarantee {
-        if !self.engine.model().has_population() || self.plan.groups() == 0 {
+        if !self.monitor.model.has_population() || self.plan.groups() == 0 {
             return Guarantee::despite(self.against_other_reports());
         }
-        let shared = self.shared.all().filter(|caveat| bears_on_screen(caveat)).cloned();
-        let is_doubted = self.screen.flagged().any(|(question, _)| self.unvouched_order(question).is_some());
+        let shared = self.monitor.monitor_caveats(ALL_FEATURES).filter(|caveat| applies_to_screen(caveat)).cloned();
+        let is_doubted = self.screen.flagged().any(|question| self.unvouched_order(question).is_some());
         let order = is_doubted.then(order_caveat);
-        let of_shares = self.engine.imputed_caveat().into_iter().chain(self.silences(u64::MAX));
+        let of_shares = self.monitor.imputed_caveat().into_iter().chain(self.unknown_answer_caveats(ALL_FEATURES));
         Guarantee::despite(shared.chain(of_shares).chain(order).chain(self.shuffled()).collect())
     }
 
@@ -28,15 +29,17 @@ impl Screening<'_> {
         let Some(group) = question.group().filter(|_| question.against() == Against::Population) else {
             return self.against_other_reports();
         };
-        let mut caveats = self.engine.share_caveats(&self.shared, group);
-        caveats.retain(bears_on_screen);
-        caveats.extend(self.silences(self.engine.model().group(group).mask).chain(self.unvouched_order(question)));
+        let mut caveats = self.monitor.share_caveats(group);
+        caveats.retain(applies_to_screen);
+        caveats.extend(
+            self.unknown_answer_caveats(self.monitor.model.group(group).mask).chain(self.unvouched_order(question)),
+        );
         caveats
     }
 
     fn against_other_reports(&self) -> Vec<Caveat> {
-        self.shared
-            .all()
+        self.monitor
+            .monitor_caveats(ALL_FEATURES)
             .filter(|caveat| caveat.kind.holds_without_population())
             .cloned()
             .chain(self.shuffled())
@@ -45,30 +48,40 @@ impl Screening<'_> {
 
     fn shuffled(&self) -> Option<Caveat> {
         let message = "Some rows were shuffled, so their controls are not from their own time, and a harm and a product that are only common in the same season can make a signal. Give the file a date column and set order = \"date\".";
-        self.engine
-            .state
-            .placements
+        self.monitor
+            .engine
+            .placements()
             .any(Placement::Shuffled)
             .then(|| Caveat { kind: CaveatKind::Order, message: message.into() })
     }
 
-    /// For the features in `mask` that reporters leave unknown more often than the population does.
-    fn silences(&self, mask: u64) -> impl Iterator<Item = Caveat> {
-        let features = self.engine.model().schema.masks().iter().enumerate().filter(move |&(_, bits)| bits & mask != 0);
+    /// A caveat for each feature in `mask` that reporters leave unknown more often than the population does. The
+    /// screen leaves such reports out, though the config counts them.
+    fn unknown_answer_caveats(&self, mask: u64) -> impl Iterator<Item = Caveat> {
+        let schema = &self.monitor.model.schema;
+        let features = schema.masks().iter().enumerate().filter(move |&(_, bits)| bits & mask != 0);
         features.filter_map(|(feature, _)| {
-            Some(Caveat { kind: CaveatKind::Population, message: self.engine.silence(feature)? })
+            let gap = self.monitor.engine.unknown_gap(feature).filter(|gap| gap.factor() * INFLATED < 1.0)?;
+            let message = format!(
+            "{} is unknown in {} of the reports but for {} of the population. Against the population, the screen leaves those reports out, so a group that is more willing to answer looks over-represented. If none is, say so with unknown_answers = \"left-out\".",
+                schema.features()[feature].name,
+                percent(gap.in_reports),
+                percent(gap.in_population)
+            );
+            Some(Caveat { kind: CaveatKind::Population, message })
         })
     }
 
-    /// For a signal against the population that a stretch of an undated file could have raised by itself.
+    /// The caveat for a signal against the population that a stretch of an undated file could have raised by itself.
     fn unvouched_order(&self, question: Question) -> Option<Caveat> {
-        let standing = self.standing(question).filter(|standing| standing.flagged)?;
-        let holds_overall = standing.estimate > Some(self.plan.rules.beta) && standing.statistic >= standing.threshold;
+        let figures = self.figures(question).filter(|figures| figures.flagged)?;
+        let holds_overall = figures.estimate > Some(self.plan.rules.beta) && figures.statistic >= figures.threshold;
         let is_exposed =
-            question.against() == Against::Population && self.engine.state.placements.any(Placement::Undated);
+            question.against() == Against::Population && self.monitor.engine.placements().any(Placement::Undated);
         (is_exposed && !holds_overall).then(order_caveat)
     }
 
+    /// Reasons why a signal could be missed.
     pub fn warnings(&self) -> Vec<String> {
         let full = self.screen.full_at().map(|report| {
             format!(
@@ -77,11 +90,11 @@ impl Screening<'_> {
                 thousands(report)
             )
         });
-        let reports = self.engine.detector().reports();
+        let reports = self.monitor.detector.reports();
         let unnamed = (reports > 0 && self.screen.reports() == 0).then(|| {
             "No report names a harm, so the screen has nothing to test. Send `harms`, or set screen.harm_columns for files.".into()
         });
-        let crowded = self.screen.crowding().map(|(runs, all)| {
+        let crowded = self.screen.mostly_without_controls().map(|(runs, all)| {
             format!(
                 "{} of the {} harms named came right after a report of the same harm, which leaves no controls, so they count for nothing. If a file is sorted by harm, take it with order = \"date\" or \"shuffle\"; if nearly every report names one harm, the screen cannot test it against other reports.",
                 thousands(runs),
@@ -98,10 +111,10 @@ impl Screening<'_> {
         full.into_iter().chain(oversized).chain(unnamed).chain(crowded).collect()
     }
 
+    /// What the screen's figures assume.
     pub fn notes(&self) -> Vec<String> {
-        let model = self.engine.model();
-        let mut notes =
-            Vec::from_iter(model.two_families_note(self.engine.detector().settings().alpha, self.plan.rules.alpha));
+        let model = self.monitor.model;
+        let mut notes = Vec::from_iter(self.monitor.two_families_note(self.plan.rules.alpha));
         if model.has_population() && self.plan.groups() > 0 {
             notes.push("Against the population, a group is tested on the reports that answer its features. This assumes that no group is more willing to answer than others.".into());
         }
@@ -109,12 +122,12 @@ impl Screening<'_> {
             notes
                 .push("The population is a sample, so half of the screen's alpha allows for the sample's luck.".into());
         }
-        notes.extend(model.afresh_note());
+        notes.extend(self.monitor.afresh_note());
         notes
     }
 }
 
 fn order_caveat() -> Caveat {
-    let message = "A signal against the population holds only for a stretch of a file whose order no dates vouch for. A file sorted by something unseen, such as a county, raises such signals. Give the file a date column and set order = \"date\", or set order = \"shuffle\".";
-    Caveat { kind: CaveatKind::Order, message: message.into() }
+    let message = "A signal against the population holds only for a stretch of a file whose order no dates vouch for. A file sorted by something unseen, such as a county, raises such signals.";
+    Caveat { kind: CaveatKind::Order, message: format!("{message} {ORDER_FIX}") }
 }

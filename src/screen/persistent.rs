@@ -1,17 +1,18 @@
-//! What two copies of a screen share until one of them changes it.
+//! Persistent collections: two clones share their memory until one of them changes it.
 
 use std::hash::{BuildHasherDefault, Hasher};
 
 use archery::{ArcTK, SharedPointer};
 
+/// An `Arc` with no weak count, which saves 8 bytes for each question.
 pub(super) type Shared<T> = SharedPointer<T, ArcTK>;
-pub(super) type Table<K, V> = rpds::HashTrieMap<K, V, ArcTK, BuildHasherDefault<Mix>>;
+pub(super) type Map<K, V> = rpds::HashTrieMap<K, V, ArcTK, BuildHasherDefault<FixedHasher>>;
 
-/// Keys are hashes already. This one is fixed, so that equal states are saved as equal bytes.
+/// A cheap hasher for keys that are hashes already. It has no random seed, so equal maps are saved as equal bytes.
 #[derive(Default)]
-pub(super) struct Mix(u64);
+pub(super) struct FixedHasher(u64);
 
-impl Hasher for Mix {
+impl Hasher for FixedHasher {
     fn write(&mut self, bytes: &[u8]) {
         bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
     }

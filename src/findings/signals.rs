@@ -1,0 +1,301 @@
+//! The screen's evidence document: its signals, and the findings that they form.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Finding, Guarantee, ScreenAssessment};
+use crate::engine::{Flagged, Model, SignalHistory, SignalRecorder};
+use crate::screen::{Against, Figures, Key, Plan, Question};
+
+/// The state of a monitor's screen.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct ScreenEvidence {
+    /// The highest chance of ever raising a false signal. It is apart from the alpha of the monitor's groups.
+    pub alpha: f64,
+    pub beta: f64,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub guarantee: Guarantee,
+    /// The reports that count and name a harm.
+    pub reports: u64,
+    /// How many questions are open.
+    pub questions: u64,
+    /// Reasons why a signal could be missed.
+    pub warnings: Vec<String>,
+    /// What the figures assume.
+    pub notes: Vec<String>,
+    /// How many signals there are on all pages together.
+    pub total_signals: usize,
+    /// Furthest towards, or past, the threshold first.
+    pub signals: Vec<Signal>,
+    /// The findings that the flagged ones among these belong to.
+    pub findings: Vec<ScreenFinding>,
+    /// Pass as `cursor` for the next page; null on the last.
+    pub next_cursor: Option<String>,
+}
+
+/// The evidence about one question of the screen.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Signal {
+    /// It depends only on the names and the group, so it is the same in every run.
+    pub id: String,
+    pub harm: String,
+    pub product: Option<String>,
+    /// With a product, the group whose reports are looked at; without, the group that reports the harm.
+    pub group: Option<String>,
+    pub against: Against,
+    /// The reports that have the harm, and the product or the group or both.
+    pub reports: u64,
+    /// The Mantel-Haenszel estimate against other reports. Null if no report without the product or group had a control with it.
+    pub odds_ratio: Option<f64>,
+    /// Against the population: the group's reports of the harm, after its first, over the number that its share predicts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ratio: Option<f64>,
+    pub statistic: f64,
+    pub threshold: f64,
+    pub flagged: bool,
+    /// The position of the report that crossed, counted from 1.
+    pub flagged_at_report: Option<u64>,
+    /// That report's `occurred_at`, or else the time it was received.
+    pub flagged_at: Option<DateTime<Utc>>,
+    /// The id of the finding that it is part of once it is flagged.
+    pub finding: String,
+    /// A flagged question in one sentence.
+    pub summary: Option<String>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub guarantee: Guarantee,
+}
+
+impl Signal {
+    /// A recorder for this signal's history under a plan; `None` if the plan lacks its group.
+    pub fn recorder(&self, model: &Arc<Model>, plan: &Plan) -> Option<SignalRecorder> {
+        let Self { threshold, flagged_at_report, .. } = *self;
+        let history = SignalHistory { id: self.id.clone(), threshold, flagged_at_report, points: Vec::new() };
+        Some(SignalRecorder::new(model, plan, Question::parse(&self.id, plan)?, history))
+    }
+}
+
+/// The signals of one harm and one product, or of one harm and no product.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct ScreenFinding {
+    pub id: String,
+    pub harm: String,
+    pub product: Option<String>,
+    /// A few words that name the finding.
+    pub headline: String,
+    /// One sentence about its leading signal.
+    pub summary: String,
+    /// The reports that name the harm and the product; without a product, those of its leading signal.
+    pub reports: u64,
+    /// The ids of its signals. The leading one comes first: that among everyone, or else the strongest.
+    pub signals: Vec<String>,
+    /// The report that flagged its earliest signal.
+    pub flagged_at_report: u64,
+    pub flagged_at: Option<DateTime<Utc>>,
+    /// A product with stronger evidence for this harm, if most of these reports name it too.
+    pub given_with: Option<Companion>,
+    /// The guarantee for its leading signal.
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub guarantee: Guarantee,
+}
+
+/// A product that is named together with another.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Companion {
+    pub product: String,
+    /// The id of its own finding.
+    pub finding: String,
+    /// At least this many of the reports name it.
+    pub reports: u64,
+}
+
+/// Which questions a reader is shown.
+#[derive(Debug, Clone, Default)]
+pub struct SignalSelection {
+    /// Show the questions that are not flagged, in place of the signals.
+    pub unflagged: bool,
+    pub harm: Option<Key>,
+    pub product: Option<Key>,
+    pub group: Option<u32>,
+    pub offset: usize,
+    pub limit: Option<usize>,
+}
+
+impl SignalSelection {
+    fn wants(&self, question: &Question) -> bool {
+        self.harm.is_none_or(|harm| question.harm == harm)
+            && self.product.is_none_or(|product| question.product() == Some(product))
+            && self.group.is_none_or(|group| question.group() == Some(group))
+    }
+}
+
+/// Sorts questions so that the one furthest towards, or past, its threshold comes first.
+fn rank(questions: &mut [(Question, Figures)]) {
+    questions.sort_unstable_by(|a, b| b.1.margin().total_cmp(&a.1.margin()).then(a.0.cmp(&b.0)));
+}
+
+/// The harm and the product that the signals of one finding share.
+fn pair(question: Question) -> (Key, Option<Key>) {
+    (question.harm, question.product())
+}
+
+/// The finding of these ranked signals. The one among everyone leads it, or else the strongest.
+fn finding_of(ranked: &[(Question, Figures)]) -> Finding {
+    let mut signals = Vec::from_iter(ranked.iter().map(|&(question, _)| question));
+    signals.sort_by_key(|question| question.group().is_some());
+    Finding::new(signals.into_iter().map(Flagged::Signal))
+}
+
+impl ScreenAssessment<'_> {
+    /// The screen's evidence document with one page of questions.
+    pub fn evidence(&self, selection: &SignalSelection) -> ScreenEvidence {
+        let end = selection.offset.saturating_add(selection.limit.unwrap_or(usize::MAX));
+        let mut kept = Vec::new();
+        let mut total_signals = 0;
+        let consider = |question| {
+            // There can be millions of questions, so those that cannot reach the page are dropped on the way.
+            if kept.len() > end.saturating_mul(2).max(1_000) {
+                rank(&mut kept);
+                kept.truncate(end);
+            }
+            kept.push(question);
+            total_signals += 1;
+        };
+        if selection.unflagged {
+            let open = self.screen.open_questions(self.plan, |question| selection.wants(question));
+            open.filter(|(_, figures)| !figures.flagged).for_each(consider);
+        } else {
+            self.with_figures(self.screen.flagged().filter(|question| selection.wants(question))).for_each(consider);
+        }
+        rank(&mut kept);
+        let page = Vec::from_iter(kept.into_iter().take(end).skip(selection.offset));
+        let mut seen = HashSet::new();
+        let pairs = page.iter().filter(|(_, figures)| figures.flagged).map(|&(question, _)| pair(question));
+        let findings =
+            pairs.filter(|&pair| seen.insert(pair)).filter_map(|(harm, product)| self.finding(harm, product));
+        ScreenEvidence {
+            alpha: self.plan.rules.alpha,
+            beta: self.plan.rules.beta,
+            guarantee: self.guarantee(),
+            reports: self.screen.reports(),
+            questions: self.screen.questions(),
+            warnings: self.warnings(),
+            notes: self.notes(),
+            total_signals,
+            findings: findings.filter_map(|finding| self.document(&finding)).collect(),
+            signals: page.iter().map(|&(question, figures)| self.signal_with(question, figures)).collect(),
+            next_cursor: (end < total_signals).then(|| end.to_string()),
+        }
+    }
+
+    /// The question that a signal's id stands for, which need not be open.
+    pub fn find(&self, id: &str) -> Option<Question> {
+        Question::parse(id, self.plan)
+    }
+
+    /// The evidence about a question; `None` unless it is open.
+    pub fn signal(&self, question: Question) -> Option<Signal> {
+        Some(self.signal_with(question, self.figures(question)?))
+    }
+
+    /// The screen's findings. The one with the strongest signal comes first.
+    pub(super) fn findings(&self) -> Vec<Finding> {
+        let mut signals = Vec::from_iter(self.with_figures(self.screen.flagged()));
+        rank(&mut signals);
+        signals.sort_by_key(|&(question, _)| pair(question));
+        let mut by_pair = Vec::from_iter(signals.chunk_by(|a, b| pair(a.0) == pair(b.0)));
+        by_pair.sort_by(|a, b| b[0].1.margin().total_cmp(&a[0].1.margin()));
+        by_pair.into_iter().map(finding_of).collect()
+    }
+
+    /// The finding of a harm and a product, or of a harm alone; `None` unless they have a signal.
+    pub fn finding(&self, harm: Key, product: Option<Key>) -> Option<Finding> {
+        let signals = self.ranked_signals(harm, product);
+        (!signals.is_empty()).then(|| finding_of(&signals))
+    }
+
+    /// A finding as `/signals` and events give it; `None` if it is about groups.
+    pub fn document(&self, finding: &Finding) -> Option<ScreenFinding> {
+        let lead = finding.lead().signal()?;
+        let figures = self.figures(lead)?;
+        let (harm, product) = pair(lead);
+        let first =
+            finding.signals().filter_map(|question| self.screen.flag(question)).min_by_key(|flag| flag.at_report)?;
+        let among_everyone = product.and_then(|product| self.figures(Question::of_product(harm, product)));
+        let reports = among_everyone.unwrap_or(figures).reports;
+        let mut document = ScreenFinding {
+            id: lead.finding_id(),
+            harm: self.screen.spelling(harm).into(),
+            product: product.map(|product| self.screen.spelling(product).into()),
+            headline: self.headline(lead),
+            summary: String::new(),
+            reports,
+            signals: finding.member_ids(self.monitor.model),
+            flagged_at_report: first.at_report,
+            flagged_at: first.date,
+            given_with: product.and_then(|product| self.stronger_companion(harm, product, reports)),
+            guarantee: Guarantee::despite(self.caveats(lead)),
+        };
+        document.summary = self.finding_summary(lead, figures, &document);
+        Some(document)
+    }
+
+    pub(super) fn figures(&self, question: Question) -> Option<Figures> {
+        self.screen.figures(self.plan, question)
+    }
+
+    fn with_figures(&self, questions: impl Iterator<Item = Question>) -> impl Iterator<Item = (Question, Figures)> {
+        questions.filter_map(|question| Some((question, self.figures(question)?)))
+    }
+
+    /// The signals of a harm and a product, or of a harm alone, the strongest first.
+    fn ranked_signals(&self, harm: Key, product: Option<Key>) -> Vec<(Question, Figures)> {
+        let flagged = self.screen.flagged_for(harm).filter(|question| question.product() == product);
+        let mut signals = Vec::from_iter(self.with_figures(flagged));
+        rank(&mut signals);
+        signals
+    }
+
+    /// Of the products that over half of a finding's `reports` also name, the one with the strongest signal for the
+    /// harm, if that is stronger than the finding's own.
+    fn stronger_companion(&self, harm: Key, product: Key, reports: u64) -> Option<Companion> {
+        let strength = |product| Some(self.ranked_signals(harm, Some(product)).first()?.1.margin());
+        let own = strength(product)?;
+        let frequent = self.screen.companions(harm, product).filter(|&(_, together)| together * 2 > reports);
+        let rivals = frequent.filter_map(|(other, together)| Some((strength(other)?, other, together)));
+        let (_, other, reports) = rivals.filter(|rival| rival.0 > own).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let finding = Question::of_product(harm, other).finding_id();
+        Some(Companion { product: self.screen.spelling(other).into(), finding, reports })
+    }
+
+    fn signal_with(&self, question: Question, figures: Figures) -> Signal {
+        let model = self.monitor.model;
+        let flag = self.screen.flag(question);
+        let caveats = self.caveats(question);
+        let (odds_ratio, ratio) = figures.estimates(question.against());
+        Signal {
+            id: question.id(&model.groups.formed),
+            harm: self.screen.spelling(question.harm).into(),
+            product: question.product().map(|product| self.screen.spelling(product).into()),
+            group: question.group().map(|group| model.group(group).id.clone()),
+            against: question.against(),
+            reports: figures.reports,
+            odds_ratio,
+            ratio,
+            statistic: figures.statistic,
+            threshold: figures.threshold,
+            flagged: figures.flagged,
+            flagged_at_report: flag.map(|flag| flag.at_report),
+            flagged_at: flag.and_then(|flag| flag.date),
+            finding: question.finding_id(),
+            summary: flag.map(|_| self.signal_summary(question, figures, &caveats)),
+            guarantee: Guarantee::despite(caveats),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! The sentences about findings, for groups in `groups.rs` and for the screen in `signals.rs`.
+//!
+//! A finding is worded for two readers. Its *summary* is one sentence that can be quoted alone, with names as they are
+//! stored; it goes into the evidence, events and the terminal. Its [`Wording`] is several short parts with the config's
+//! labels, for pages, digests and reviews.
+
+mod groups;
+mod signals;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+pub(super) use groups::group_summary;
+pub use groups::group_title;
+
+use super::{Assessment, Caveat, Finding, FindingKind};
+use crate::engine::Flagged;
+use crate::text::thousands;
+
+/// A finding in words for someone who knows no statistics: who, how much, and how sure.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct Wording {
+    /// For groups, the id of the one that explains the rest.
+    pub id: String,
+    pub kind: FindingKind,
+    /// Who or what it is about, in the config's labels.
+    pub title: String,
+    /// How large it is, in a few words.
+    pub headline: String,
+    /// The counts behind that.
+    pub extent: String,
+    /// What chance can and cannot explain.
+    pub certainty: String,
+    pub caveats: Vec<Caveat>,
+    /// The date of the report that crossed.
+    pub flagged_at: Option<DateTime<Utc>>,
+    /// The ids of all that is flagged in it, the leading one first. It is empty once the finding has lapsed.
+    pub members: Vec<String>,
+    /// What was expected and what was seen: a label, a size, and the size in words.
+    #[serde(skip)]
+    pub bars: Vec<(String, f64, String)>,
+}
+
+impl Wording {
+    /// The wording of a finding that has been reviewed and no longer stands under this id.
+    pub fn lapsed(id: String, kind: FindingKind, title: String) -> Self {
+        Self {
+            id,
+            kind,
+            title,
+            headline: "no longer a finding".into(),
+            extent: "Its alarm has been withdrawn, or is now part of another finding.".into(),
+            certainty: String::new(),
+            caveats: Vec::new(),
+            flagged_at: None,
+            members: Vec::new(),
+            bars: Vec::new(),
+        }
+    }
+
+    pub fn stands(&self) -> bool {
+        !self.members.is_empty()
+    }
+
+    /// What the finding's caveats mean, in general words.
+    pub fn doubts(&self) -> Vec<&'static str> {
+        caveat_clauses(&self.caveats)
+    }
+}
+
+impl Assessment<'_> {
+    /// Who or what a finding is about, in the config's labels.
+    pub fn title(&self, finding: &Finding) -> String {
+        match finding.lead() {
+            Flagged::Group(group) => group_title(self.model, group),
+            Flagged::Signal(question) => self.screen().map(|screen| screen.title(question)).unwrap_or_default(),
+        }
+    }
+
+    pub fn wording(&self, finding: &Finding) -> Wording {
+        let blank = Wording::lapsed(finding.id(self.model), finding.kind(), self.title(finding));
+        let named = Wording { members: finding.member_ids(self.model), ..blank };
+        match (finding.lead(), self.screen()) {
+            (Flagged::Group(group), _) => self.word_group(group, named),
+            (Flagged::Signal(_), Some(screen)) => screen.word_signals(finding, named),
+            (Flagged::Signal(_), None) => named,
+        }
+    }
+}
+
+/// A clause for each kind of caveat among these, with none repeated.
+fn caveat_clauses(caveats: &[Caveat]) -> Vec<&'static str> {
+    let mut clauses = Vec::new();
+    for clause in caveats.iter().map(|caveat| caveat.kind.clause()) {
+        if !clauses.contains(&clause) {
+            clauses.push(clause);
+        }
+    }
+    clauses
+}
+
+/// One sentence: the claim, what its caveats mean, and what it does not show.
+fn summary(claim: &str, caveats: &[Caveat], limit: &str) -> String {
+    format!("{}; {limit}.", [vec![claim], caveat_clauses(caveats)].concat().join("; "))
+}
+
+/// A limit on a chance in words, such as `1 in 20` for 0.05. It is rounded up, so that it stays a limit.
+fn chance(alpha: f64) -> String {
+    match (1.0 / alpha + 1e-9) as u64 {
+        times @ 5.. => format!("1 in {}", thousands(times)),
+        _ => format!("{}%", (100.0 * alpha - 1e-9).ceil()),
+    }
+}
