@@ -30,19 +30,23 @@ pub struct Named(Names);
 /// # Ok::<(), groundswell::Invalid>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Analysis(Engine, Option<Arc<Naming>>);
+pub struct Analysis {
+    engine: Engine,
+    /// `None` without a screen.
+    naming: Option<Arc<Naming>>,
+}
 
 impl Analysis {
     /// The named monitor of a config file, or its first, before any report.
     pub fn open(config: &Path, monitor: Option<&str>) -> Result<Self, Invalid> {
         let monitor = Config::load(config).and_then(|config| config.monitor(monitor).cloned());
         let monitor = monitor.map_err(|error| Invalid::new("config", format!("{error:#}")))?;
-        Ok(Self(Engine::new(monitor.model), monitor.layout.naming))
+        Ok(Self { engine: Engine::new(monitor.model), naming: monitor.layout.naming })
     }
 
     /// Checks pairs of feature name and value. A feature left out is unknown.
     pub fn answers<'a>(&self, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Answers, Invalid> {
-        self.0.model().schema.cell(pairs).map(Answers)
+        self.engine.model().schema.cell(pairs).map(Answers)
     }
 
     /// Takes the next report, and returns the indices of the groups that it flags.
@@ -50,12 +54,12 @@ impl Analysis {
     /// Reports must come in the order of time, or in a random one. Sorted ones raise false alarms.
     #[inline]
     pub fn observe(&mut self, answers: Answers) -> &[u32] {
-        self.0.observe(answers.0)
+        self.engine.observe(answers.0)
     }
 
     /// Checks a report's harms and products, for a monitor that has a screen.
     pub fn named(&self, harms: &[&str], products: &[&str]) -> Result<Named, Invalid> {
-        let naming = self.1.as_ref().ok_or_else(|| Invalid::new("harms", "the monitor has no screen"))?;
+        let naming = self.naming.as_ref().ok_or_else(|| Invalid::new("harms", "the monitor has no screen"))?;
         let lists = Kind::ALL.into_iter().zip([harms, products]);
         naming
             .names(lists.flat_map(|(kind, names)| names.iter().map(move |&name| (kind, name))), Choice::Any)
@@ -64,23 +68,23 @@ impl Analysis {
 
     /// [`Self::observe`] for a report that the screen takes too. The signals are in [`Self::evidence`].
     pub fn observe_named(&mut self, answers: Answers, named: &Named) -> &[u32] {
-        self.0.take_report(&Observation { names: &named.0, ..Observation::of(answers.0) }, &mut Vec::new());
-        self.0.detector().crossed()
+        self.engine.take_report(&Observation { names: &named.0, ..Observation::of(answers.0) }, &mut Vec::new());
+        self.engine.detector().crossed()
     }
 
     /// The groups' ids, in the order of their indices.
     pub fn group_ids(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.0.model().groups.formed.iter().map(|group| group.id.as_str())
+        self.engine.model().groups.formed.iter().map(|group| group.id.as_str())
     }
 
     /// The state of every group's test.
     pub fn detector(&self) -> &Detector {
-        self.0.detector()
+        self.engine.detector()
     }
 
     /// The evidence document, as `groundswell analyze --format json` prints it. Its `caveats` say
     /// what is known to break the guarantee.
     pub fn evidence(&self) -> serde_json::Value {
-        serde_json::json!(Assessment::of(&self.0).whole_evidence())
+        serde_json::json!(Assessment::of(&self.engine).whole_evidence())
     }
 }

@@ -6,12 +6,14 @@ use utoipa::ToSchema;
 
 use crate::population::{Cell, Group};
 
+/// The fewest reports in a burst.
 const MIN_REPORTS: usize = 4;
 /// Reports of any group that must come before a burst, for there to be a usual pace.
 const MIN_EARLIER: usize = 20;
+/// How many times the group's usual pace a burst must reach.
 const MIN_SPEEDUP: f64 = 5.0;
 /// A Poisson log likelihood ratio that steady arrivals reach about once in 20,000 tries.
-const MIN_SURPRISE: f64 = 10.0;
+const MIN_LOG_LIKELIHOOD_RATIO: f64 = 10.0;
 const MAX_LENGTH: TimeDelta = TimeDelta::days(1);
 
 /// A report, with whichever of its times say something about the reporter.
@@ -57,7 +59,8 @@ impl Burst {
             arrivals.iter().filter_map(|arrival| Some((time(arrival)?, group.contains(arrival.cell)))).collect();
         times.retain(|&(time, _)| time <= to);
         times.sort_unstable();
-        let (first, usual_until) = (times[0].0, times.get(MIN_EARLIER)?.0);
+        let first = times[0].0;
+        let usual_until = times.get(MIN_EARLIER)?.0;
         let hits: Vec<_> = times.iter().filter(|(_, hit)| *hit).map(|&(time, _)| time).collect();
         // A date with no time of day stands for the whole day.
         let tick = if to.num_seconds_from_midnight() == 0 { TimeDelta::days(1) } else { TimeDelta::milliseconds(1) };
@@ -71,9 +74,10 @@ impl Burst {
             let usual_reports =
                 (earlier + 1) as f64 * (to - from + tick).as_seconds_f64() / (from - first).as_seconds_f64();
             let speedup = reports as f64 / usual_reports;
-            let surprise = reports as f64 * (libm::log(speedup) - 1.0) + usual_reports;
-            let unusual = reports >= MIN_REPORTS && speedup >= MIN_SPEEDUP && surprise >= MIN_SURPRISE;
-            unusual.then_some((surprise, Self { from, to, by, reports, usual_reports }))
+            let log_likelihood_ratio = reports as f64 * (libm::log(speedup) - 1.0) + usual_reports;
+            let unusual =
+                reports >= MIN_REPORTS && speedup >= MIN_SPEEDUP && log_likelihood_ratio >= MIN_LOG_LIKELIHOOD_RATIO;
+            unusual.then_some((log_likelihood_ratio, Self { from, to, by, reports, usual_reports }))
         });
         candidates.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, burst)| burst)
     }

@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 
 use chrono::{Datelike, NaiveDate};
 
-/// The log follows a clock if, by it, reports stand on average within this part of the log of their place.
+/// The log counts as in date order if sorting it by date would move a report, on average, by at most this part of its length.
 const IN_ORDER: f64 = 0.02;
 
-/// A change that the tests went through.
+/// A change of population or of definition, which charts mark.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Turn {
     Baseline,
     Redefinition,
 }
 
-/// For each day, counted as chrono counts them: its reports, and the sum of their places.
+/// For each day, as days since the year 1: the number of its reports, and the sum of their positions in the log.
 #[derive(Clone, Default)]
 struct Days(BTreeMap<i32, (u64, u64)>);
 
@@ -23,11 +23,11 @@ pub struct Calendar {
     pub reports: u64,
     dated: Days,
     received: Days,
-    /// Each with the number of reports before it.
+    /// Each change, with the number of reports before it.
     pub turns: Vec<(u64, Turn)>,
 }
 
-/// For each day that has any, the number of reports by its end.
+/// A chart's date axis: for each day that has reports, the number of reports by its end.
 pub struct Timeline {
     pub title: &'static str,
     ends: Vec<(i32, f64)>,
@@ -37,12 +37,13 @@ impl Days {
     fn add(&mut self, day: Option<NaiveDate>, place: u64) {
         if let Some(day) = day {
             let (reports, places) = self.0.entry(day.num_days_from_ce()).or_default();
-            (*reports, *places) = (*reports + 1, *places + place);
+            *reports += 1;
+            *places += place;
         }
     }
 
-    /// Each day with its reports, and how far they stand on average from where their day would put them.
-    fn astray(&self, all: f64) -> impl Iterator<Item = (i32, f64, f64)> {
+    /// Each day with its reports, and how far sorting the log by date would move them on average.
+    fn displacement(&self, all: f64) -> impl Iterator<Item = (i32, f64, f64)> {
         let scale = all / self.0.values().map(|(reports, _)| reports).sum::<u64>() as f64;
         self.0.iter().scan(0.0, move |before, (&day, &(reports, places))| {
             let reports = reports as f64;
@@ -52,18 +53,20 @@ impl Days {
         })
     }
 
-    /// `None` unless nearly all the reports have a day, over several days, in about the order of the log.
+    /// The timeline of these days; `None` unless nearly all the reports have a day, over several days, in about the order of the log.
     fn timeline(&self, title: &'static str, all: u64) -> Option<Timeline> {
         let all = all as f64;
         // One mistyped year would press all the rest against an axis.
-        let days: Vec<_> = self.astray(all).filter(|&(.., astray)| astray <= 5.0 * IN_ORDER * all).collect();
-        let (dated, astray) =
-            days.iter().fold((0.0, 0.0), |sums, (_, reports, astray)| (sums.0 + reports, sums.1 + reports * astray));
+        let days: Vec<_> =
+            self.displacement(all).filter(|&(.., displacement)| displacement <= 5.0 * IN_ORDER * all).collect();
+        let (dated, displacement) = days
+            .iter()
+            .fold((0.0, 0.0), |sums, (_, reports, displacement)| (sums.0 + reports, sums.1 + reports * displacement));
         let ends = days.iter().scan(0.0, |end, &(day, reports, _)| {
             *end += reports * all / dated;
             Some((day, *end))
         });
-        let is_followed = days.len() >= 3 && dated >= (1.0 - IN_ORDER) * all && astray / dated <= IN_ORDER * all;
+        let is_followed = days.len() >= 3 && dated >= (1.0 - IN_ORDER) * all && displacement / dated <= IN_ORDER * all;
         is_followed.then(|| Timeline { title, ends: ends.collect() })
     }
 }
@@ -80,7 +83,7 @@ impl Calendar {
         self.turns.push((self.reports, turn));
     }
 
-    /// By the reports' dates if the log follows them, or else by the days on which they were received.
+    /// A timeline by the reports' dates if the log follows them, or else by the days on which they were received.
     pub fn timeline(&self) -> Option<Timeline> {
         self.dated
             .timeline("Date of the report", self.reports)
@@ -102,7 +105,8 @@ impl Timeline {
     pub fn day_of(&self, report: u64) -> f64 {
         let middle = (report as f64 - 0.5).max(0.0);
         let at = self.ends.partition_point(|&(_, end)| end < middle).min(self.ends.len() - 1);
-        let ((day, end), start) = (self.ends[at], at.checked_sub(1).map_or(0.0, |before| self.ends[before].1));
+        let (day, end) = self.ends[at];
+        let start = at.checked_sub(1).map_or(0.0, |before| self.ends[before].1);
         f64::from(day) + ((middle - start) / (end - start)).min(0.999)
     }
 }
@@ -115,14 +119,16 @@ mod tests {
 
     /// Report `n` is dated `dated(n)` days, and received `n / 10` days, after a Monday.
     fn calendar(dated: impl Fn(u64) -> Option<u64>) -> Calendar {
-        let (mut calendar, day) = (Calendar::default(), |days| MONDAY + chrono::Days::new(days));
+        let mut calendar = Calendar::default();
+        let day = |days| MONDAY + chrono::Days::new(days);
         (0..1_000).for_each(|n| calendar.add(dated(n).map(day), Some(day(n / 10))));
         calendar
     }
 
     #[test]
     fn a_log_in_the_order_of_its_dates_gives_each_report_its_own() {
-        let (start, calendar) = (MONDAY.num_days_from_ce(), calendar(|n| Some(n * n / 10_000)));
+        let start = MONDAY.num_days_from_ce();
+        let calendar = calendar(|n| Some(n * n / 10_000));
         let timeline = calendar.timeline().unwrap();
         (0..1_000).for_each(|n| assert_eq!(timeline.day_of(n + 1) as i32 - start, (n * n / 10_000) as i32));
         assert_eq!(

@@ -23,10 +23,10 @@ pub struct Definition {
     pub baseline: Baseline,
     #[serde(default)]
     rules: Rules,
-    /// Release 0.1.0 stored none, and leaves the choice open.
+    /// Release 0.1.0 stored no order, so its monitors accept any.
     #[serde(default)]
     order: Option<RowOrder>,
-    /// Only a population that is a sample needs it.
+    /// The number of groups before small ones were dropped, among which a sample's error is divided.
     #[serde(default)]
     candidates: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -47,7 +47,7 @@ impl Definition {
         }
     }
 
-    /// What the positions in its baselines mean.
+    /// Which features and groups the positions in this definition's baselines stand for.
     pub fn outline(&self) -> Outline {
         let groups = self.groups.iter().map(|(_, cells)| cells.clone()).collect();
         Outline { features: self.features.clone(), groups, rules: self.rules }
@@ -134,7 +134,7 @@ impl Definition {
         format!("[{}]", listed(self.groups.iter().filter(|group| !others.contains(group)).map(|(id, _)| id)))
     }
 
-    /// Saving a file again can move a share's last digits, which is no change.
+    /// The first group whose share differs. Saving a file again can move a share's last digits, which is no change.
     fn share_difference(&self, new: &Self) -> Option<String> {
         let mut shares = self.groups.iter().zip(self.baseline.shares.iter().zip(&new.baseline.shares));
         let ((id, _), (was, is)) = shares.find(|(_, (was, is))| (*was - *is).abs() > 1e-9 * *was)?;

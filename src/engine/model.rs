@@ -22,7 +22,7 @@ pub struct Model {
     pub order: RowOrder,
     /// The population at the start of the log.
     pub baseline: Arc<Baseline>,
-    /// Of that population as the config gives it now, since release 0.1.0 did not store it.
+    /// Where the first population came from, as the config says now. Release 0.1.0 did not store that in `baseline`.
     pub(super) provenance: Provenance,
     /// How a stored monitor came to this definition, oldest first.
     pub redefinitions: Vec<Redefinition>,
@@ -31,9 +31,11 @@ pub struct Model {
     pub screen: Option<Arc<Plan>>,
     /// The wording of the screen's listed harms and products.
     pub labels: HashMap<Key, Translated>,
+    /// Finds the groups that hold a report.
     pub index: CellIndex,
+    /// The same for the groups that were not formed because their population share is 0.
     pub(super) empty_index: CellIndex,
-    /// The sets of features that groups depend on. A report belongs to about one group for each.
+    /// How many sets of features groups depend on. A report belongs to about one group for each.
     feature_sets: u64,
 }
 
@@ -105,7 +107,7 @@ impl Model {
         Ok(Self { order: self.order, ..model })
     }
 
-    /// Without one, groups are not tested, and serve only the screen.
+    /// Without a population, groups are not tested, and serve only the screen.
     #[inline]
     pub fn has_population(&self) -> bool {
         !self.groups.rules.without_population
@@ -124,7 +126,7 @@ impl Model {
         0..self.group_count()
     }
 
-    /// About how long the engine takes over this many reports. It sizes pieces of work and timeouts.
+    /// About how long the engine takes over this many reports. Batches and timeouts are sized by it.
     pub fn nanoseconds_for(&self, reports: usize) -> u64 {
         // Only `betting` visits every group. The others' first few groups are wide, and so cached and cheap.
         let sweep = if self.settings.test == Test::Betting { u64::from(self.group_count()) } else { 0 };

@@ -1,4 +1,4 @@
-//! From a baseline to what each group is tested against.
+//! The null hypotheses: from a baseline to the share that each group is tested against.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use crate::population::{Baseline, ImputedShares, UnknownAnswers};
 use crate::screen::{Plan, ScreenRules};
 use crate::stats::{Detector, Family, Settings, Shares, share_upper_bound};
 
-/// The part of alpha that pays for a sample's luck. The tests get the rest.
+/// The part of alpha that allows for a sampled population's error. The tests get the rest.
 const SAMPLE_PART: f64 = 0.5;
 
 /// Upper bounds on the true shares of one baseline.
@@ -20,12 +20,12 @@ pub struct Bounds<'a> {
     baseline: &'a Baseline,
     /// The chance that the bound from a sample fails for one group.
     level: f64,
-    /// By the bits of a share and of a sample's size. Most groups have one of a few small counts.
+    /// A cache of bounds, by the bits of a share and of a sample's size. Most groups have one of a few small counts.
     solved: HashMap<(u64, u64), f64>,
 }
 
 impl Bounds<'_> {
-    /// U, of which the null allows the group beta times.
+    /// The share that a group is tested at. The null allows it beta times this share of the reports.
     pub fn tested(&mut self, group: u32) -> f64 {
         match self.model.groups.rules.imputed_shares {
             ImputedShares::Product => self.allow_for_sample(group, self.baseline.shares[group as usize]),
@@ -43,9 +43,11 @@ impl Bounds<'_> {
         self.allow_for_sample(group, share)
     }
 
-    /// For a baseline that was stored without its ceilings.
+    /// The smallest given share of a group that contains this one. It bounds an imputed share in a baseline that was
+    /// stored without such bounds.
     fn smallest_around(&self, group: u32) -> f64 {
-        let (model, mut scratch) = (self.model, Vec::new());
+        let model = self.model;
+        let mut scratch = Vec::new();
         let others = model.index.members(model.group(group).cells[0], &mut scratch).iter();
         others
             .filter(|&&other| !self.baseline.is_imputed(other) && model.group(group).is_within(model.group(other)))
@@ -89,7 +91,7 @@ impl Model {
             let masks = self.schema.masks().iter().enumerate();
             let features = masks.filter(|&(_, mask)| is_among_all && mask & self.group(group).mask != 0);
             let unknown = features.filter_map(|(feature, _)| baseline.unknown_share(feature));
-            // The fewest answer them all when nobody leaves more than one unknown.
+            // The share who answer all the features is least when nobody leaves more than one unknown.
             let (likely, least) =
                 unknown.fold((1.0, 1.0), |(likely, least), share| (likely * (1.0 - share), least - share));
             (baseline.shares[group as usize] / likely, bounds.tested(group) / f64::max(least, f64::MIN_POSITIVE))
@@ -105,17 +107,17 @@ impl Model {
     /// The tests of these groups before any report, at the level that they have among all groups.
     pub fn detector(&self, settings: Settings, groups: Range<u32>) -> Result<Detector, Invalid> {
         settings.validate()?;
-        let questions = (self.groups.rules.unknown_answers == UnknownAnswers::LeftOut)
+        let required = (self.groups.rules.unknown_answers == UnknownAnswers::LeftOut)
             .then(|| groups.clone().map(|group| self.group(group).mask).collect::<Vec<_>>());
         self.with_shares(&settings, &self.baseline, groups, |shares| {
-            Detector::in_family(settings, self.family(&settings), shares, questions.as_deref())
+            Detector::in_family(settings, self.family(&settings), shares, required.as_deref())
         })
     }
 
     /// Gives the detector of these groups another population.
     pub fn rebase(&self, detector: &mut Detector, groups: Range<u32>, baseline: &Baseline) -> Result<(), Invalid> {
-        let (settings, baseline) =
-            (*detector.settings(), if self.has_population() { baseline } else { &self.baseline });
+        let settings = *detector.settings();
+        let baseline = if self.has_population() { baseline } else { &self.baseline };
         self.with_shares(&settings, baseline, groups, |shares| detector.rebase(shares))
     }
 

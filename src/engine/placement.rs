@@ -15,10 +15,10 @@ use crate::stats::Detector;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum RowOrder {
-    /// By date if the rows are plainly sorted by a feature or run newest first; otherwise as they come.
+    /// By date if the rows are plainly sorted by a feature or run newest first; otherwise in the order of the file.
     #[default]
     Auto,
-    /// As they come.
+    /// In the order of the file.
     File,
     /// Oldest first; rows of one date, and undated ones, in a seeded shuffle.
     Date,
@@ -36,10 +36,11 @@ impl fmt::Display for RowOrder {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Placement {
-    /// It came in a file whose order no dates vouch for.
+    /// The report came in a file whose order no dates vouch for.
     Undated = 0,
-    /// It came in a file that is sorted by a feature, and was left so.
+    /// The report came in a file that is sorted by a feature, and was left so.
     Sorted = 1,
+    /// The report's place was drawn at random.
     Shuffled = 2,
 }
 
@@ -47,6 +48,7 @@ impl Placement {
     pub const ALL: [Self; 3] = [Self::Undated, Self::Sorted, Self::Shuffled];
 }
 
+/// Which placements an engine's reports have had, as far as its caveats need to know.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Placements {
     /// For each placement, the last report that had it, or 0.

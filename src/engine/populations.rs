@@ -9,11 +9,11 @@ use super::Engine;
 use crate::population::{Baseline, ImputedShares, Provenance};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(super) struct Earlier {
-    /// Those that have been replaced after at least one report.
+pub(super) struct PastPopulations {
+    /// The populations that were replaced after at least one report.
     periods: Vec<Period>,
-    /// The groups that were tested at a product of shares in any of them, each with the least that
-    /// this was of its upper bound.
+    /// The groups that were tested at a product of shares in any of them, each with the smallest ratio of
+    /// that product to the most that its share can be.
     products: BTreeMap<u32, f64>,
     /// The number of reports before the current population; `None` while that is the model's.
     replaced_at: Option<u64>,
@@ -23,14 +23,15 @@ pub(super) struct Earlier {
 struct Period {
     /// `None` for the model's population.
     provenance: Option<Provenance>,
-    /// The number of reports by its end.
+    /// The number of reports when the population was replaced.
     through: u64,
 }
 
 impl Engine {
     /// To be called before `next` replaces the current baseline.
     pub(super) fn retire_baseline(&mut self, next: &Arc<Baseline>) {
-        let (reports, replaced_at) = (self.detector().reports(), self.state.earlier.replaced_at);
+        let reports = self.detector().reports();
+        let replaced_at = self.state.earlier.replaced_at;
         if *next == self.state.baseline {
             return;
         }
@@ -48,7 +49,7 @@ impl Engine {
 
     /// Each population that counts, ending with the current one, and the number of reports by its end.
     pub fn populations(&self) -> impl Iterator<Item = (&Provenance, u64)> + Clone {
-        let Earlier { periods, replaced_at, .. } = &self.state.earlier;
+        let PastPopulations { periods, replaced_at, .. } = &self.state.earlier;
         let current = (replaced_at.map(|_| &self.state.baseline.provenance), self.detector().reports());
         let all = periods.iter().map(|period| (period.provenance.as_ref(), period.through)).chain([current]);
         all.map(|(provenance, through)| (provenance.unwrap_or(&self.model().provenance), through))
@@ -56,7 +57,8 @@ impl Engine {
 
     /// A group that [rests on a product](Self::rests_on_product), and how many shares its population imputes.
     pub fn example_of_product(&self) -> Option<(u32, usize)> {
-        let (imputed, earlier) = (&self.state.baseline.imputed, &self.state.earlier.products);
+        let imputed = &self.state.baseline.imputed;
+        let earlier = &self.state.earlier.products;
         let is_product = self.model().groups.rules.imputed_shares == ImputedShares::Product;
         let current = is_product.then(|| imputed.iter().find(|&&group| self.detector().testable(group))).flatten();
         current.map(|&group| (group, imputed.len())).or_else(|| Some((*earlier.keys().next()?, earlier.len())))
@@ -67,7 +69,7 @@ impl Engine {
         self.state.earlier.products.contains_key(&group) || self.is_tested_at_product(group)
     }
 
-    /// The least that such a product was of the most that the group's share can be.
+    /// The smallest ratio, over all populations, of a group's product of shares to the most that its share can be.
     pub(super) fn product_over_bound(&self, group: u32) -> Option<f64> {
         let current = self.current_products([group].into_iter()).map(|(_, part)| part);
         current.chain(self.state.earlier.products.get(&group).copied()).reduce(f64::min)

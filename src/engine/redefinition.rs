@@ -12,7 +12,7 @@ use crate::population::{Cell, CellMapping};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum TestsFrom {
-    /// Test the whole log again; the evidence then mappings a caveat.
+    /// Test the whole log again; the evidence then carries a caveat.
     #[default]
     Start,
     /// Start afresh at the next report, under the full guarantee.

@@ -7,19 +7,20 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::placement::Placements;
-use super::populations::Earlier;
+use super::populations::PastPopulations;
 use super::{Entry, Flagged, Model, Observation, Placement};
 use crate::invalid::Invalid;
 use crate::population::{Baseline, Cell};
 use crate::screen::{Plan, Screen};
 use crate::stats::{Detector, Settings};
 
+/// All that a checkpoint saves.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct State {
     #[serde(with = "Detector")]
     pub detector: Detector,
     pub baseline: Arc<Baseline>,
-    pub earlier: Earlier,
+    pub earlier: PastPopulations,
     pub placements: Placements,
     /// For each feature, the reports that leave it unknown.
     pub unknown: Vec<u64>,
@@ -40,7 +41,8 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Raised whenever the saved form, or the arithmetic that leads to it, changes.
+    /// The version of checkpoints and of the history cache. Raise it whenever the saved state, the arithmetic that leads
+    /// to it, or [`super::Point`] changes.
     pub const SAVED_VERSION: i32 = 6;
 
     pub fn new(model: Arc<Model>) -> Self {
@@ -55,7 +57,7 @@ impl Engine {
         let state = State {
             detector: model.detector(settings, model.all_groups())?,
             baseline: model.baseline.clone(),
-            earlier: Earlier::default(),
+            earlier: PastPopulations::default(),
             placements: Placements::default(),
             unknown: vec![0; model.schema.features().len()],
             stray_reports: 0,
@@ -66,7 +68,7 @@ impl Engine {
         Ok(Self { model, plan: None, state, scratch: Vec::new() })
     }
 
-    /// The same engine, which has seen no report yet, with this screen.
+    /// Gives an engine that has seen no report this screen, or none.
     pub fn screening(mut self, plan: Option<Arc<Plan>>) -> Self {
         self.plan = plan;
         self.rebase_screen();

@@ -47,7 +47,8 @@ fn the_estimate_of_work_grows_with_the_groups_that_a_report_belongs_to() {
     let estimate = |features: usize| {
         let schema = schema(&vec![1; features]);
         let population = population(&schema, Weights::Shares, &[(&vec!["0"; features].join(" "), 0.5)]).unwrap();
-        let (settings, formation) = (Settings::new(0.1, 1.5), GroupingSpec::default());
+        let settings = Settings::new(0.1, 1.5);
+        let formation = GroupingSpec::default();
         Model::new("m".into(), settings, Assumptions::default(), schema, &formation, &population)
             .unwrap()
             .nanoseconds_for(1)
@@ -81,7 +82,8 @@ fn a_flood_is_a_burst_and_a_steady_excess_is_not() {
     let engine = engine(&EVEN, Assumptions::default());
     let group = engine.model().group(engine.model().find("a=0,b=0").unwrap());
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(3);
-    let (mut now, mut arrivals) = (DateTime::UNIX_EPOCH, Vec::new());
+    let mut now = DateTime::UNIX_EPOCH;
+    let mut arrivals = Vec::new();
     let arrival = |answers, time| Arrival { cell: cell(&engine, answers), received_at: Some(time), occurred_at: None };
     for _ in 0..500 {
         now += TimeDelta::seconds((-600.0 * rng.random::<f64>().ln()) as i64 + 1);

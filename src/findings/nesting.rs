@@ -22,7 +22,7 @@ pub struct Part {
     pub id: String,
     /// The outer group's reports outside this part, including those that leave its features unknown.
     pub remainder_reports: u64,
-    /// Their ratio; null when the population has nobody in the remainder.
+    /// The ratio of those reports; null when the population has nobody in the remainder.
     pub remainder_ratio: Option<f64>,
     #[serde(skip)]
     pub(super) group: u32,

@@ -24,18 +24,18 @@ pub struct Wording {
     /// For groups, the id of the one that explains the rest.
     pub id: String,
     pub kind: FindingKind,
-    /// Who or what it is about, in the config's labels.
+    /// Who or what the finding is about, in the config's labels.
     pub title: String,
-    /// How large it is, in a few words.
+    /// The finding's size, in a few words.
     pub headline: String,
-    /// The counts behind that.
+    /// The counts behind the headline.
     pub extent: String,
     /// What chance can and cannot explain.
     pub certainty: String,
     pub caveats: Vec<Caveat>,
     /// The date of the report that crossed.
     pub flagged_at: Option<DateTime<Utc>>,
-    /// The ids of all that is flagged in it, the leading one first. It is empty once the finding has lapsed.
+    /// The ids of the finding's groups or signals, the leading one first. Empty once the finding has lapsed.
     pub members: Vec<String>,
     /// What was expected and what was seen: a label, a size, and the size in words.
     #[serde(skip)]
