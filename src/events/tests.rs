@@ -1,4 +1,4 @@
-//! Events as the released versions queued them. The file is taken from the outboxes of real runs.
+//! Events as the released versions queued them. Those binaries made the files, from generated reports.
 
 use serde_json::Value;
 
