@@ -10,7 +10,7 @@ use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use uuid::Uuid;
 
 use super::digest::Digest;
-use super::{ATTEMPT_TIMEOUT, Failure, TIMED_OUT};
+use super::retry::{ATTEMPT_TIMEOUT, Failure, TIMED_OUT};
 use crate::config::{EmailConfig, Security};
 use crate::environment;
 use crate::text::printable;

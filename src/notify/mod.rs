@@ -21,10 +21,9 @@ use crate::store::deliveries::{self, Claim};
 use crate::store::{Conn, Db, MonitorId, bounded, is_outage};
 use digest::Digest;
 use email::Mailer;
+use retry::Failure;
 use webhook::Webhook;
 
-const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(15);
-const TIMED_OUT: &str = "no answer in 15 seconds";
 /// How long other processes leave a claimed delivery alone.
 const LEASE: Duration = Duration::from_secs(20);
 const POLL: Duration = Duration::from_millis(250);
@@ -43,18 +42,6 @@ pub struct Endpoint {
     sender: Sender,
     window: Duration,
     public_url: Option<String>,
-}
-
-struct Failure {
-    cause: String,
-    gone: bool,
-    retry_after: Option<Duration>,
-}
-
-impl Failure {
-    fn passing(cause: String) -> Self {
-        Self { cause, gone: false, retry_after: None }
-    }
 }
 
 impl Endpoint {

@@ -4,8 +4,23 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+pub const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(15);
+pub const TIMED_OUT: &str = "no answer in 15 seconds";
+
 const DAY: u64 = 86_400;
 const WAITS: [u64; 9] = [5, 15, 60, 300, 1_800, 7_200, 21_600, 43_200, DAY];
+
+pub struct Failure {
+    pub cause: String,
+    pub gone: bool,
+    pub retry_after: Option<Duration>,
+}
+
+impl Failure {
+    pub fn passing(cause: String) -> Self {
+        Self { cause, gone: false, retry_after: None }
+    }
+}
 
 /// The wait after `attempts` failures, shortened by up to a fifth as `jitter` goes from 0 to 1.
 pub fn backoff(attempts: i32, jitter: f64) -> Duration {

@@ -5,8 +5,8 @@ use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{Response, StatusCode, Url};
 use uuid::Uuid;
 
+use super::retry::{self, ATTEMPT_TIMEOUT, Failure, TIMED_OUT};
 use super::signing::Signer;
-use super::{ATTEMPT_TIMEOUT, Failure, TIMED_OUT, retry};
 use crate::config::{WebhookConfig, is_loopback};
 use crate::text::printable;
 

@@ -2,7 +2,6 @@
 
 mod address;
 pub mod alarms;
-mod append;
 pub mod audit;
 pub mod backup;
 pub mod baselines;
@@ -26,7 +25,6 @@ pub mod reviews;
 mod schema;
 pub mod search;
 pub mod senders;
-mod server;
 pub mod sessions;
 pub mod texts;
 pub mod tokens;
@@ -35,8 +33,7 @@ pub mod withdrawals;
 pub mod zone_maps;
 
 pub use address::Address;
-pub use db::{Db, bounded, is_outage, is_usable, is_writable};
-pub use server::Server;
+pub use db::{Db, Server, bounded, is_outage, is_usable, is_writable};
 
 pub type Conn = sqlx::PgConnection;
 

@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 
 use sqlx::Result;
 
-use super::log::{Kind, NewEntry};
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Placement;
 
@@ -24,12 +23,7 @@ impl Runs {
 }
 
 /// Stores those of the `entries` that were appended after entry `after`.
-pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, after: Seq, entries: &[NewEntry<'_>]) -> Result<()> {
-    if entries.iter().all(|entry| entry.placement.is_none()) {
-        return Ok(());
-    }
-    let reports = (after + 1..).zip(entries).filter(|(_, entry)| entry.kind == Kind::Report);
-    let reports: Vec<_> = reports.map(|(seq, entry)| (seq, entry.placement)).collect();
+pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, reports: &[(Seq, Option<Placement>)]) -> Result<()> {
     let runs = reports.chunk_by(|a, b| a.1 == b.1).filter_map(|run| Some((run[0].0, run.last()?.0, run[0].1? as i16)));
     let (firsts, lasts, numbers): (Vec<_>, Vec<_>, Vec<_>) = runs.collect();
     sqlx::query(

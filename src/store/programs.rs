@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 
-use super::server::OLDEST_POSTGRES;
+use super::db::OLDEST_POSTGRES;
 
 pub struct Program {
     pub major_version: u32,

@@ -6,15 +6,16 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, Uid, User};
 
-use super::{ROLE, wait_until};
 use crate::store::programs;
 
+pub const ROLE: &str = "groundswell";
 /// A socket's path holds about 100 bytes, of which the socket's own name takes 14.
 const MAX_SOCKET_FOLDER: usize = 85;
 
@@ -150,4 +151,15 @@ impl Cluster {
                 .is_ok_and(|folder| std::os::unix::net::UnixStream::connect(folder.join(".s.PGSQL.5432")).is_ok()),
         }
     }
+}
+
+pub fn wait_until(limit: Duration, mut holds: impl FnMut() -> bool) -> bool {
+    let start = Instant::now();
+    while !holds() {
+        if start.elapsed() > limit {
+            return false;
+        }
+        thread::sleep(Duration::from_millis(20));
+    }
+    true
 }

@@ -10,16 +10,15 @@ use std::process::Child;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::Address;
-use cluster::Cluster;
+use cluster::{Cluster, ROLE, wait_until};
 
-const ROLE: &str = "groundswell";
 const DATABASE: &str = "postgres";
 
 /// Given on the command line, so that no edit to the cluster's files can undo them. The last three
@@ -171,15 +170,4 @@ fn launch(cluster: &Cluster, log: &Path) -> Result<Child> {
         thread::sleep(Duration::from_millis(5));
     }
     Ok(server)
-}
-
-fn wait_until(limit: Duration, mut holds: impl FnMut() -> bool) -> bool {
-    let start = Instant::now();
-    while !holds() {
-        if start.elapsed() > limit {
-            return false;
-        }
-        thread::sleep(Duration::from_millis(20));
-    }
-    true
 }
