@@ -83,7 +83,10 @@ impl Endpoint {
         let ids: Vec<_> = claims.iter().map(|claim| claim.id).collect();
         let monitor = served(first.monitor_id);
         let result = self.send(&claims, &ids, monitor.as_deref()).await;
-        let longest_wait = if matches!(self.sender, Sender::Webhook(_)) { Duration::MAX } else { LONGEST_DIGEST_WAIT };
+        let longest_wait = match self.sender {
+            Sender::Webhook(_) => Duration::MAX,
+            Sender::Slack(_) | Sender::Email(_) => LONGEST_DIGEST_WAIT,
+        };
         self.attempts(if result.is_ok() { "delivered" } else { "failed" }).increment(1);
         let mut conn = db.quick().await?;
         let Err(Failure { cause, gone, retry_after }) = result else {
@@ -118,7 +121,7 @@ impl Endpoint {
     async fn claim(&self, conn: &mut Conn) -> sqlx::Result<Vec<Claim>> {
         match self.sender {
             Sender::Webhook(_) => deliveries::claim(conn, &self.id, LEASE).await.map(Vec::from_iter),
-            _ => deliveries::claim_digest(conn, &self.id, self.window, LEASE).await,
+            Sender::Slack(_) | Sender::Email(_) => deliveries::claim_digest(conn, &self.id, self.window, LEASE).await,
         }
     }
 }

@@ -35,11 +35,17 @@ pub enum AlarmKind {
 
 impl AlarmKind {
     pub fn of(flagged: Flagged) -> Self {
-        if matches!(flagged, Flagged::Signal(_)) { Self::Signal } else { Self::Group }
+        match flagged {
+            Flagged::Group(_) => Self::Group,
+            Flagged::Signal(_) => Self::Signal,
+        }
     }
 
     pub fn noun(self) -> &'static str {
-        if self == Self::Signal { "signal" } else { "alarm" }
+        match self {
+            Self::Group => "alarm",
+            Self::Signal => "signal",
+        }
     }
 }
 

@@ -7,6 +7,9 @@ use super::log::Kind;
 use super::{Conn, MonitorId, Seq};
 use crate::engine::{Calendar, Turn};
 
+/// The kinds of entry that [`extend`] reads.
+const CHARTED_KINDS: [Kind; 3] = [Kind::Report, Kind::Baseline, Kind::Redefinition];
+
 type Column<T> = Option<Vec<T>>;
 
 /// Adds those of the entries after `after`, up to `through`, that count now.
@@ -17,7 +20,7 @@ pub async fn extend(
     after: Seq,
     through: Seq,
 ) -> Result<()> {
-    let (kinds, dated, received): (Column<i16>, Column<Option<NaiveDate>>, Column<NaiveDate>) = sqlx::query_as(
+    let (kinds, dated, received): (Column<Kind>, Column<Option<NaiveDate>>, Column<NaiveDate>) = sqlx::query_as(
         "SELECT array_agg(kind), array_agg((dated AT TIME ZONE 'UTC')::date), array_agg((received_at AT TIME ZONE 'UTC')::date) FROM (
              SELECT kind, received_at, coalesce(
                  CASE WHEN seq IN (SELECT report_seq FROM entries WHERE monitor_id = $1 AND report_seq > $2 AND report_seq <= $3)
@@ -31,7 +34,7 @@ pub async fn extend(
     .bind(monitor)
     .bind(after)
     .bind(through)
-    .bind([Kind::Report, Kind::Baseline, Kind::Redefinition].map(|kind| kind as i16))
+    .bind(CHARTED_KINDS)
     .persistent(false)
     .fetch_one(conn)
     .await?;
@@ -39,9 +42,11 @@ pub async fn extend(
         kinds.into_iter().flatten().zip(dated.into_iter().flatten()).zip(received.into_iter().flatten())
     {
         match kind {
-            _ if kind == Kind::Report as i16 => calendar.add(dated, Some(received)),
-            _ if kind == Kind::Baseline as i16 => calendar.turn(Turn::Baseline),
-            _ => calendar.turn(Turn::Redefinition),
+            Kind::Report => calendar.add(dated, Some(received)),
+            Kind::Baseline => calendar.turn(Turn::Baseline),
+            Kind::Redefinition => calendar.turn(Turn::Redefinition),
+            // These are not in `CHARTED_KINDS`. The query has applied them to the entries that they revise.
+            Kind::Amendment | Kind::Retraction | Kind::Undo => {}
         }
     }
     Ok(())

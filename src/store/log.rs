@@ -17,16 +17,43 @@ use crate::screen::Names;
 /// With a monitor's id, the advisory lock that a revision holds.
 pub(super) const TURN: i32 = 0x6773_7276;
 
-/// The values of `entries.kind`.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+/// The stored number of each [`Kind`], as a literal for `concat!`: `concat!("… WHERE kind = ", kind!(Report))`.
+///
+/// Unlike a bound parameter, a literal is known to the planner in a cached plan. The numbers never change.
+macro_rules! kind {
+    (Report) => {
+        0
+    };
+    (Amendment) => {
+        1
+    };
+    (Retraction) => {
+        2
+    };
+    (Baseline) => {
+        3
+    };
+    (Undo) => {
+        4
+    };
+    (Redefinition) => {
+        5
+    };
+}
+pub(super) use kind;
+
+/// What an entry is, as stored in `entries.kind`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, sqlx::Type)]
+#[repr(i16)]
 pub enum Kind {
     #[default]
-    Report = 0,
-    Amendment = 1,
-    Retraction = 2,
-    Baseline = 3,
-    Undo = 4,
-    Redefinition = 5,
+    Report = kind!(Report),
+    /// A follow-up: a later version of the report that `entries.report_seq` names.
+    Amendment = kind!(Amendment),
+    Retraction = kind!(Retraction),
+    Baseline = kind!(Baseline),
+    Undo = kind!(Undo),
+    Redefinition = kind!(Redefinition),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::FromRow)]

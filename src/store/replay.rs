@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 use futures_util::stream::BoxStream;
 use sqlx::Result;
 
+use super::log::kind;
 use super::placements::Runs;
 use super::{Conn, MonitorId, Seq};
 
@@ -54,11 +55,11 @@ pub fn windows(
     undone: Option<Seq>,
 ) -> BoxStream<'_, Result<Window>> {
     sqlx::query_as(
-        "SELECT *, ARRAY(SELECT names FROM entries WHERE $7 AND monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS names,
+        concat!("SELECT *, ARRAY(SELECT names FROM entries WHERE $7 AND monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS names,
                 ARRAY(SELECT (SELECT names FROM entries WHERE monitor_id = $1 AND seq = amendments[at])
                       FROM generate_series(2, cardinality(amendments), 3) at WHERE $7) AS amended_names
          FROM (SELECT after, through,
-                ARRAY(SELECT CASE kind WHEN 0 THEN cell ELSE -1 END FROM entries
+                ARRAY(SELECT CASE kind WHEN ", kind!(Report), " THEN cell ELSE -1 END FROM entries
                       WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS cells,
                 ARRAY(SELECT unnest(ARRAY[report_seq, seq, cell]) FROM (
                           SELECT DISTINCT ON (report_seq) report_seq, seq, cell FROM entries f
@@ -74,7 +75,7 @@ pub fn windows(
                       ) ordered) AS placements
          FROM generate_series($2, $3 - 1, $4) WITH ORDINALITY AS starts (after, place),
               LATERAL (SELECT least(after + $4, $3) AS through) ends
-         ORDER BY place OFFSET 0) windows",
+         ORDER BY place OFFSET 0) windows")
     )
     .bind(monitor)
     .bind(after)

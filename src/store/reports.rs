@@ -8,6 +8,7 @@ use sqlx::Result;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::log::kind;
 use super::senders::SenderId;
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Arrival;
@@ -147,13 +148,13 @@ pub struct Version {
 /// A report as first sent, then each follow-up.
 pub async fn versions(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Result<Vec<Version>> {
     sqlx::query_as(
-        "SELECT e.seq, e.sender, e.cell, e.names, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
-                e.kind = 1 AND EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq = e.seq) AS withdrawn,
+        concat!("SELECT e.seq, e.sender, e.cell, e.names, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
+                e.kind = ", kind!(Amendment), " AND EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq = e.seq) AS withdrawn,
                 EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq IN (e.seq, $2) AND erases_answers) AS answers_erased
          FROM (SELECT * FROM entries WHERE monitor_id = $1 AND seq = $2
                UNION ALL SELECT * FROM entries WHERE monitor_id = $1 AND report_seq = $2 OFFSET 0) e
          LEFT JOIN texts t ON t.monitor_id = $1 AND t.report_seq = $2 AND t.seq = e.seq
-         ORDER BY e.seq + 0",
+         ORDER BY e.seq + 0")
     )
     .bind(monitor)
     .bind(report)

@@ -5,6 +5,7 @@
 use chrono::{DateTime, Utc};
 use sqlx::{Connection, Result};
 
+use super::log::kind;
 use super::monitors::RetentionPolicy;
 use super::{Conn, MonitorId, Seq, zone_maps};
 use crate::population::Cell;
@@ -28,10 +29,12 @@ pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], retentio
 
 /// A report keeps the mark of its erased text. A follow-up leaves none, so that the text before it shows again.
 async fn erase_texts(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<()> {
-    sqlx::query(
+    sqlx::query(concat!(
         "DELETE FROM texts WHERE monitor_id = $1 AND (report_seq, seq) IN (
-             SELECT report_seq, seq FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = 1)",
-    )
+             SELECT report_seq, seq FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = ",
+        kind!(Amendment),
+        ")"
+    ))
     .bind(monitor)
     .bind(entries)
     .execute(&mut *conn)
@@ -69,12 +72,12 @@ pub struct Reverted {
 /// The reports that have follow-ups among these entries, as they stand without them.
 pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Reverted>> {
     sqlx::query_as(
-        "SELECT report, v.seq AS version_seq, v.cell, v.names, v.occurred_at
-         FROM (SELECT DISTINCT report_seq AS report FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = 1) amended,
+        concat!("SELECT report, v.seq AS version_seq, v.cell, v.names, v.occurred_at
+         FROM (SELECT DISTINCT report_seq AS report FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = ", kind!(Amendment), ") amended,
          LATERAL (SELECT * FROM (SELECT seq, cell, names, occurred_at FROM entries WHERE monitor_id = $1 AND seq = report
                                  UNION ALL SELECT seq, cell, names, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq = report OFFSET 0) f
                   WHERE seq = report OR seq <> ALL($2) AND NOT EXISTS (SELECT FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq)
-                  ORDER BY seq DESC LIMIT 1) v",
+                  ORDER BY seq DESC LIMIT 1) v")
     )
     .bind(monitor)
     .bind(entries)

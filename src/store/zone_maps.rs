@@ -7,6 +7,7 @@ use std::ops::Range;
 use sqlx::{QueryBuilder, Result};
 
 use super::filter::Filter;
+use super::log::kind;
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Clock;
 
@@ -15,7 +16,7 @@ const LENGTH: Seq = 8_192;
 
 /// Sums up the next block if it is complete, and says whether it was.
 pub async fn extend(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
-    sqlx::query(
+    sqlx::query(concat!(
         "WITH next AS (
              SELECT block FROM (SELECT coalesce(max(block) + 1, 0) AS block FROM blocks WHERE monitor_id = $1) b
              WHERE (block + 1) * $2 <= (SELECT seq FROM heads WHERE monitor_id = $1)
@@ -24,7 +25,9 @@ pub async fn extend(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
          SELECT $1, (report - 1) / $2, coalesce(array_agg(DISTINCT cell) FILTER (WHERE cell IS NOT NULL), '{}'),
                 min(received_at), max(received_at), min(occurred_at), max(occurred_at)
          FROM next, LATERAL (
-             SELECT coalesce(report_seq, seq) AS report, cell, CASE kind WHEN 0 THEN received_at END AS received_at, occurred_at
+             SELECT coalesce(report_seq, seq) AS report, cell, CASE kind WHEN ",
+        kind!(Report),
+        " THEN received_at END AS received_at, occurred_at
              FROM entries WHERE monitor_id = $1 AND seq > block * $2 AND seq <= (block + 1) * $2
              -- A block of nothing but follow-ups gets its row too.
              UNION ALL SELECT block * $2 + 1, NULL, NULL, NULL
@@ -33,8 +36,8 @@ pub async fn extend(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
          ON CONFLICT (monitor_id, block) DO UPDATE SET
              cells = ARRAY(SELECT DISTINCT unnest(b.cells || excluded.cells)),
              occurred_from = least(b.occurred_from, excluded.occurred_from),
-             occurred_to = greatest(b.occurred_to, excluded.occurred_to)",
-    )
+             occurred_to = greatest(b.occurred_to, excluded.occurred_to)"
+    ))
     .bind(monitor)
     .bind(LENGTH)
     .execute(conn)
@@ -49,13 +52,13 @@ pub(super) async fn sum_up_again(conn: &mut Conn, monitor: MonitorId, reports: &
     let lock = sqlx::query("SELECT FROM blocks WHERE monitor_id = $1 AND block = ANY($2) ORDER BY block FOR UPDATE");
     lock.bind(monitor).bind(&blocks).execute(&mut *conn).await?;
     sqlx::query(
-        "UPDATE blocks SET (cells, occurred_from, occurred_to) = (
+        concat!("UPDATE blocks SET (cells, occurred_from, occurred_to) = (
              SELECT coalesce(array_agg(DISTINCT cell), '{}'), min(occurred_at), max(occurred_at) FROM (
-                 SELECT cell, occurred_at FROM entries WHERE monitor_id = $1 AND seq > block * $3 AND seq <= (block + 1) * $3 AND kind = 0
+                 SELECT cell, occurred_at FROM entries WHERE monitor_id = $1 AND seq > block * $3 AND seq <= (block + 1) * $3 AND kind = ", kind!(Report), "
                  UNION ALL
                  SELECT cell, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq > block * $3 AND report_seq <= (block + 1) * $3
              ) versions)
-         WHERE monitor_id = $1 AND block = ANY($2)",
+         WHERE monitor_id = $1 AND block = ANY($2)")
     )
     .bind(monitor)
     .bind(&blocks)
