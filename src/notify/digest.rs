@@ -11,11 +11,12 @@ use crate::findings::{Assessment, Caveat, Wording};
 use crate::monitor::Monitor;
 use crate::text::{capitalized, counted, in_path, listed, printable};
 
-/// Further findings are only counted, which keeps a message within Slack's limit.
+/// The most findings, or urgent reports, that a message spells out. The rest are only counted, which keeps it within
+/// Slack's limit.
 const MAX_FINDINGS: usize = 20;
-/// A monitor that is still replaying its log must not hold up its alarms.
-const PATIENCE: Duration = Duration::from_secs(3);
-const LIMITS: &str = "A finding is about who reports. It does not by itself prove harm or its cause.";
+/// How long to wait for a monitor's findings. A monitor that is still replaying its log must not hold up its alarms.
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
+const DISCLAIMER: &str = "A finding is about who reports. It does not by itself prove harm or its cause.";
 
 pub struct Digest {
     pub subject: String,
@@ -93,7 +94,7 @@ impl Section {
         Self(finding.title.clone(), lines)
     }
 
-    /// `None` if there is no urgent report.
+    /// The section that lists urgent reports, or `None` if there are none.
     fn of_urgent_reports(urgent: &[&UrgentReport], link: impl Fn(&str) -> Option<String>) -> Option<Self> {
         let lines = urgent.iter().take(MAX_FINDINGS).map(|UrgentReport { report, harms, .. }| {
             format!("Report {report}: {} {}", listed(harms), link(&format!("/reports/{report}")).unwrap_or_default())
@@ -113,7 +114,8 @@ impl Section {
     }
 }
 
-/// The ids of the members of each finding that any of these groups or signals is part of, with the wording of the first few.
+/// The findings that include any of the groups or signals in `ids`. Each comes as the ids of its members, and the first
+/// [`MAX_FINDINGS`] also have their wording.
 fn findings(engine: &Engine, ids: &HashSet<String>) -> Vec<(Vec<String>, Option<Wording>)> {
     let assessment = Assessment::of(engine);
     let all = assessment.findings().into_iter().map(|finding| (finding.member_ids(engine.model()), finding));
@@ -177,12 +179,14 @@ impl Digest {
         let paragraph = |Section(heading, lines)| {
             Vec::from_iter([heading].iter().chain(&lines).map(|line| printable(line))).join("\n")
         };
-        let paragraphs = urgent.into_iter().chain(sections).map(paragraph).chain((count > 0).then(|| LIMITS.into()));
+        let paragraphs =
+            urgent.into_iter().chain(sections).map(paragraph).chain((count > 0).then(|| DISCLAIMER.into()));
         Self { subject: printable(&subject), body: Vec::from_iter(paragraphs).join("\n\n") }
     }
 }
 
-/// A section for each of the first few findings among these alarms, and how many there are in all.
+/// A section for each of the first [`MAX_FINDINGS`] findings among these alarms, and the number of findings in all. An
+/// alarm whose finding cannot be looked up counts as a finding of its own.
 async fn raised_sections(
     mut alarms: Vec<&Alarm<'_>>,
     monitor: Option<&Monitor>,
@@ -190,7 +194,7 @@ async fn raised_sections(
 ) -> (Vec<Section>, usize) {
     let ids = alarms.iter().map(|alarm| alarm.id.to_owned()).collect();
     let look_up = async { monitor?.read(move |engine| findings(engine, &ids)).await.ok() };
-    let found = tokio::time::timeout(PATIENCE, look_up).await.ok().flatten().unwrap_or_default();
+    let found = tokio::time::timeout(LOOKUP_TIMEOUT, look_up).await.ok().flatten().unwrap_or_default();
     let mut sections = Vec::new();
     let mut unplaced: HashMap<_, _> = alarms.iter().map(|&alarm| (alarm.id, alarm)).collect();
     for (members, finding) in &found {

@@ -23,7 +23,8 @@ pub struct Mailer {
 
 impl Mailer {
     pub fn new(config: &EmailConfig, to: &Mailbox) -> Result<Self> {
-        let (from, mut trust) = (config.from()?, TlsParameters::builder(config.host.clone()));
+        let from = config.from()?;
+        let mut trust = TlsParameters::builder(config.host.clone());
         if let Some(path) = &config.ca_file {
             let pem =
                 std::fs::read_to_string(path).with_context(|| format!("ca_file: cannot read {}", path.display()))?;
@@ -40,7 +41,7 @@ impl Mailer {
             .tls(tls)
             .hello_name(ClientId::Domain(from.email.domain().into()));
         if let Some((username, variable)) = config.username.as_ref().zip(config.password_env.as_ref()) {
-            // The name is not repeated, since it may be the password, put there by mistake.
+            // The error does not quote the variable's name, which may be the password itself, put there by mistake.
             let password = environment::secret(variable)?;
             let password = password.context("the environment variable that password_env names is not set")?;
             transport = transport.credentials(Credentials::new(username.clone(), password));
@@ -50,7 +51,7 @@ impl Mailer {
 
     pub async fn send(&self, id: Uuid, digest: Digest) -> Result<(), Failure> {
         let failure =
-            |cause: &dyn ToString| Failure::passing(printable(&cause.to_string()).chars().take(300).collect());
+            |cause: &dyn ToString| Failure::transient(printable(&cause.to_string()).chars().take(300).collect());
         let message = Message::builder()
             .from(self.from.clone())
             .to(self.to.clone())

@@ -1,4 +1,29 @@
-//! Delivering the outbox: one task for each endpoint, so that none can delay another.
+//! Sends the events in the outbox to webhooks, Slack and email.
+//!
+//! A writer queues each [`Event`] in [`deliveries`], once for each endpoint, in the transaction that caused it. Each
+//! [`Endpoint`] runs as its own task, so that none can delay another. The task claims what is due, passes it to its
+//! [`Sender`], and records success or a [`Failure`], which [`retry`] schedules again. A standard webhook gets each
+//! event as the JSON that was stored. Slack and email get a [`Digest`]: several events as one message for people.
+//!
+//! What must stay true:
+//!
+//! - An event is retried until it arrives, so it may arrive twice. A repeated message has the same id, by which a
+//!   receiver can drop it.
+//! - Events about one group or signal reach an endpoint in order. The claims in [`deliveries`] ensure that.
+//! - Several processes may serve one endpoint. A claim is a lease and not a lock, so an attempt must end within
+//!   [`LEASE`]. No database connection is held while a message is sent.
+//! - A failure's cause is stored and shown to readers, so it must hold no secret. A URL may be one.
+//!
+//! # Adding a channel
+//!
+//! 1. In `config/endpoint.rs`, add a variant to [`Channel`], and build it from the config's keys.
+//! 2. Add a file here that sends one message. It takes the message's id, gives up after [`retry::ATTEMPT_TIMEOUT`],
+//!    and returns `Result<(), Failure>`; `email.rs` is an example. A channel that posts JSON to a URL needs only a
+//!    function that makes the body, as in `slack.rs`, and can leave the rest to [`Webhook`].
+//! 3. Add a variant to [`Sender`]. The compiler then asks for an arm in each `match` of this file: how to build the
+//!    sender, whether it claims single events or digests, how it sends, and its longest wait between attempts.
+//!
+//! The outbox knows an endpoint only by its id, so a new channel needs no SQL.
 
 mod digest;
 mod email;
@@ -24,28 +49,32 @@ use email::Mailer;
 use retry::Failure;
 use webhook::Webhook;
 
-/// How long other processes leave a claimed delivery alone.
+/// How long other processes leave a claimed delivery alone. It must exceed the time to build a digest and make one
+/// attempt.
 const LEASE: Duration = Duration::from_secs(20);
-const POLL: Duration = Duration::from_millis(250);
-/// New events wait behind a digest that has failed, so it is not left for longer than this.
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// The longest backoff for a digest. It is short because new events wait behind a digest that has failed.
 const LONGEST_DIGEST_WAIT: Duration = Duration::from_secs(300);
 
+/// The client for each kind of [`Channel`].
 enum Sender {
-    /// Gets each event as it is. The others get digests.
     Webhook(Webhook),
     Slack(Webhook),
     Email(Box<Mailer>),
 }
 
+/// One destination of events: a URL or an email address.
 pub struct Endpoint {
     id: String,
     sender: Sender,
-    window: Duration,
+    /// How long a digest waits for more events to include.
+    digest_window: Duration,
     public_url: Option<String>,
 }
 
 impl Endpoint {
-    /// Reads its secrets from the environment.
+    /// Builds the endpoint's client, with its secrets from the environment. Nothing is sent, so this also serves to
+    /// check a config.
     pub fn new(config: &EndpointConfig) -> anyhow::Result<Self> {
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but sqlx and our hashes already use it")]
         let _ = rustls::crypto::ring::default_provider().install_default();
@@ -58,10 +87,11 @@ impl Endpoint {
                 Sender::Email(Mailer::new(config, to).with_context(|| format!("email {id}"))?.into())
             }
         };
-        Ok(Self { id, sender, window: config.digest, public_url: config.public_url.clone() })
+        Ok(Self { id, sender, digest_window: config.digest, public_url: config.public_url.clone() })
     }
 
-    /// `served` finds a monitor, whose findings give a digest its headings.
+    /// Delivers the endpoint's events until the task is dropped. `served` looks up a running monitor, whose findings
+    /// give a digest its headings.
     pub async fn run(self, db: Db, served: impl Fn(MonitorId) -> Option<Arc<Monitor>> + Sync) {
         ["delivered", "failed"].into_iter().for_each(|outcome| self.attempts(outcome).increment(0));
         loop {
@@ -72,11 +102,12 @@ impl Endpoint {
                 }
                 _ => {}
             }
-            tokio::time::sleep(POLL).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
 
-    /// Says whether anything was due. A result that cannot be recorded is sent again after its lease.
+    /// Makes one attempt, and returns whether anything was due. If the outcome cannot be recorded, the message is sent
+    /// again once its lease ends.
     async fn deliver_next(&self, db: &Db, served: impl Fn(MonitorId) -> Option<Arc<Monitor>>) -> sqlx::Result<bool> {
         let claims = self.claim(&mut *db.quick().await?).await?;
         let Some(first) = claims.first() else { return Ok(false) };
@@ -104,7 +135,8 @@ impl Endpoint {
     async fn send(&self, claims: &[Claim], ids: &[Uuid], monitor: Option<&Monitor>) -> Result<(), Failure> {
         let digest = async {
             let events: Result<Vec<Event>, _> = claims.iter().map(|claim| serde_json::from_str(&claim.body)).collect();
-            let events = events.map_err(|error| Failure::passing(format!("a queued event cannot be read: {error}")))?;
+            let events =
+                events.map_err(|error| Failure::transient(format!("a queued event cannot be read: {error}")))?;
             Ok(Digest::new(&events, monitor, self.public_url.as_deref()).await)
         };
         match &self.sender {
@@ -121,12 +153,15 @@ impl Endpoint {
     async fn claim(&self, conn: &mut Conn) -> sqlx::Result<Vec<Claim>> {
         match self.sender {
             Sender::Webhook(_) => deliveries::claim(conn, &self.id, LEASE).await.map(Vec::from_iter),
-            Sender::Slack(_) | Sender::Email(_) => deliveries::claim_digest(conn, &self.id, self.window, LEASE).await,
+            Sender::Slack(_) | Sender::Email(_) => {
+                deliveries::claim_digest(conn, &self.id, self.digest_window, LEASE).await
+            }
         }
     }
 }
 
-/// The same for the same events. A message with more of them must not be dropped as a repeat.
+/// The id of a message, which depends only on the deliveries in it. A retry that has gained events gets a new id, so
+/// that the receiver does not drop it as a repeat.
 fn message_id(deliveries: &[Uuid]) -> Uuid {
     match deliveries {
         [only] => *only,

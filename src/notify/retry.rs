@@ -1,4 +1,5 @@
-//! When to try a delivery again. There is no last try: an alarm is retried daily until it arrives.
+//! How an attempt at delivery fails, and when to try again. There is no last attempt: an event is retried until it
+//! arrives.
 
 use std::time::Duration;
 
@@ -8,24 +9,29 @@ pub const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(15);
 pub const TIMED_OUT: &str = "no answer in 15 seconds";
 
 const DAY: u64 = 86_400;
-const WAITS: [u64; 9] = [5, 15, 60, 300, 1_800, 7_200, 21_600, 43_200, DAY];
+const BACKOFF_SECONDS: [u64; 9] = [5, 15, 60, 300, 1_800, 7_200, 21_600, 43_200, DAY];
 
+/// Why an attempt at delivery failed.
 pub struct Failure {
+    /// The cause is stored and shown to readers, so it must hold no secret.
     pub cause: String,
+    /// Whether the endpoint said that it is gone (HTTP 410), which pauses it until an admin resumes it.
     pub gone: bool,
+    /// The wait that the endpoint asked for. All its deliveries pause for that long.
     pub retry_after: Option<Duration>,
 }
 
 impl Failure {
-    pub fn passing(cause: String) -> Self {
+    /// A failure that is retried with the usual [`backoff`].
+    pub fn transient(cause: String) -> Self {
         Self { cause, gone: false, retry_after: None }
     }
 }
 
 /// The wait after `attempts` failures, shortened by up to a fifth as `jitter` goes from 0 to 1.
 pub fn backoff(attempts: i32, jitter: f64) -> Duration {
-    let step = (attempts.max(1) as usize - 1).min(WAITS.len() - 1);
-    Duration::from_secs(WAITS[step]).mul_f64(1.0 - jitter / 5.0)
+    let step = (attempts.max(1) as usize - 1).min(BACKOFF_SECONDS.len() - 1);
+    Duration::from_secs(BACKOFF_SECONDS[step]).mul_f64(1.0 - jitter / 5.0)
 }
 
 /// The wait that a `Retry-After` header asks for, kept between a second and a day.

@@ -8,7 +8,7 @@ use crate::environment;
 
 const MIN_KEY_BYTES: usize = 16;
 
-/// One key, or several during a rotation.
+/// Signs with one key, or with several while a secret is being rotated.
 pub struct Signer(Vec<hmac::Key>);
 
 impl Signer {
@@ -35,6 +35,7 @@ impl Signer {
         Ok(Self(keys))
     }
 
+    /// The value of the `webhook-signature` header.
     pub fn sign(&self, id: &str, timestamp: i64, body: &str) -> String {
         let message = format!("{id}.{timestamp}.{body}");
         let signatures =

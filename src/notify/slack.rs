@@ -6,7 +6,7 @@ use super::digest::Digest;
 
 pub fn message(digest: &Digest) -> String {
     let text = format!("{}\n\n{}", digest.subject, digest.body);
-    // Slack reads these three as mentions and links even with formatting off.
+    // Slack reads `&`, `<` and `>` as markup for mentions and links, even with formatting off.
     json!({"text": text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"), "mrkdwn": false}).to_string()
 }
 

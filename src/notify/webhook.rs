@@ -1,4 +1,4 @@
-//! Posting a body to a URL.
+//! Posting JSON to a URL, with the headers of Standard Webhooks. Slack messages are sent this way too.
 
 use chrono::Utc;
 use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
@@ -35,7 +35,8 @@ impl Webhook {
     }
 
     pub async fn post(&self, id: Uuid, body: String) -> Result<(), Failure> {
-        let (id, timestamp) = (id.to_string(), Utc::now().timestamp());
+        let id = id.to_string();
+        let timestamp = Utc::now().timestamp();
         let mut request = self
             .client
             .post(self.url.clone())
@@ -52,7 +53,7 @@ impl Webhook {
             } else {
                 anyhow::Error::new(error.without_url()).root_cause().to_string()
             };
-            Failure::passing(cause)
+            Failure::transient(cause)
         })?;
         let status = response.status();
         if status.is_success() {
@@ -69,8 +70,8 @@ impl Webhook {
         Err(Failure { cause, gone: status == StatusCode::GONE, retry_after })
     }
 
-    /// A short body, such as Slack's `channel_not_found`. Readers see it, so not one that repeats a part of the URL
-    /// long enough to be its secret.
+    /// The body of an error response, if it is short and not markup, such as Slack's `channel_not_found`. Readers see
+    /// it, so a body is dropped if it repeats the URL's path, or any part of the URL long enough to be a secret.
     async fn reason(&self, mut response: Response) -> Option<String> {
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.ok()? {
@@ -81,10 +82,10 @@ impl Webhook {
         }
         let reason = printable(String::from_utf8_lossy(&body).trim());
         let parts = self.url.as_str().split(|c: char| !c.is_ascii_alphanumeric());
-        let gives_away = parts
+        let leaks_url = parts
             .filter(|part| part.len() >= 8)
             .chain([self.url.path()].into_iter().filter(|&path| path != "/"))
             .any(|part| reason.contains(part));
-        Some(reason).filter(|reason| !reason.is_empty() && !reason.starts_with('<') && !gives_away)
+        Some(reason).filter(|reason| !reason.is_empty() && !reason.starts_with('<') && !leaks_url)
     }
 }

@@ -1,4 +1,4 @@
-//! The history of alarms.
+//! Every alarm that has been raised, for a group or a signal. An alarm is *standing* until it is withdrawn.
 
 use std::collections::HashMap;
 
@@ -105,8 +105,8 @@ pub async fn raise(
     .await
 }
 
-/// Marks the alarms as withdrawn. For those about signals it returns the evidence that they were raised with, which
-/// still names a question that is no longer open.
+/// Marks the alarms as withdrawn. Returns, by alarm id, the evidence that each signal among them was raised with, since
+/// the screen may no longer have the signal's question.
 pub async fn withdraw(conn: &mut Conn, alarms: &[i64], now: DateTime<Utc>) -> Result<HashMap<i64, Json<Signal>>> {
     let query = sqlx::query_as(
         "WITH withdrawn AS (UPDATE alarms SET withdrawn_at = $2 WHERE id = ANY($1) RETURNING id, kind, evidence)
@@ -122,21 +122,23 @@ pub struct Crossing {
     pub date: Option<DateTime<Utc>>,
 }
 
+/// Records where alarms cross after a revision. The view `current_alarms` shows these values in place of the first
+/// ones.
 pub async fn relocate(conn: &mut Conn, moved: &[Crossing]) -> Result<()> {
-    for some in moved.chunks(10_000) {
+    for chunk in moved.chunks(10_000) {
         let query = sqlx::query(
             "INSERT INTO moved_alarms SELECT unnest($1::int8[]), unnest($2::int8[]), unnest($3::timestamptz[])
              ON CONFLICT (alarm_id) DO UPDATE SET report = excluded.report, date = excluded.date",
         )
-        .bind(Vec::from_iter(some.iter().map(|crossing| crossing.alarm)))
-        .bind(Vec::from_iter(some.iter().map(|crossing| crossing.report)))
-        .bind(Vec::from_iter(some.iter().map(|crossing| crossing.date)));
+        .bind(Vec::from_iter(chunk.iter().map(|crossing| crossing.alarm)))
+        .bind(Vec::from_iter(chunk.iter().map(|crossing| crossing.report)))
+        .bind(Vec::from_iter(chunk.iter().map(|crossing| crossing.date)));
         bounded(query.execute(&mut *conn)).await?;
     }
     Ok(())
 }
 
-/// Says whether the alarm exists.
+/// Records who acknowledged an alarm. Returns false if there is no such alarm.
 pub async fn acknowledge(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -150,7 +152,8 @@ pub async fn acknowledge(
     Ok(query.bind(monitor).bind(id).bind(actor).bind(note).execute(conn).await?.rows_affected() > 0)
 }
 
-/// Up to `limit` alarms past the id `cursor`, with their deliveries to these `endpoints` and to any others.
+/// Up to `limit` alarms past the id `cursor`, each with its deliveries. `endpoints` are those in the config; an
+/// undelivered event for any other shows as stranded.
 pub async fn list(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -173,11 +176,11 @@ pub async fn list(
     let mut alarms: Vec<Alarm> =
         query.push(" LIMIT ").push_bind(limit as i64).build_query_as().fetch_all(&mut *conn).await?;
     let ids: Vec<_> = alarms.iter().map(|alarm| alarm.id).collect();
-    let places: HashMap<_, _> = ids.iter().copied().zip(0..).collect();
+    let index_of: HashMap<_, _> = ids.iter().copied().zip(0..).collect();
     for mut delivery in deliveries::of_alarms(conn, &ids).await? {
         delivery.check_endpoint(endpoints);
-        if let Some(&place) = delivery.alarm_id.and_then(|id| places.get(&id)) {
-            alarms[place].deliveries.push(delivery);
+        if let Some(&index) = delivery.alarm_id.and_then(|id| index_of.get(&id)) {
+            alarms[index].deliveries.push(delivery);
         }
     }
     Ok(alarms)
@@ -191,7 +194,7 @@ pub async fn raised_at(conn: &mut Conn, monitor: MonitorId, groups: &[&str]) -> 
     Ok(query.bind(monitor).bind(groups).fetch_all(conn).await?.into_iter().collect())
 }
 
-/// Those of these groups whose standing alarm has a burst.
+/// The bursts of the standing alarms of these groups, by group id. An alarm without a burst is left out.
 pub async fn with_bursts(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -203,6 +206,7 @@ pub async fn with_bursts(
     Ok(query.bind(monitor).bind(groups).fetch_all(conn).await?.into_iter().collect())
 }
 
+/// An alarm that has not been withdrawn.
 #[derive(sqlx::FromRow)]
 pub struct Standing {
     pub id: i64,
@@ -212,9 +216,10 @@ pub struct Standing {
     pub flagged_at: Option<DateTime<Utc>>,
 }
 
-/// The standing alarms with an id above `after`. Ids rise in the order of the commits, since writers hold the head.
+/// The standing alarms with an id above `after`. Ids rise in the order of the commits, since writers hold the head's
+/// lock.
 ///
-/// `coalesce` keeps the planner on the index by id, and off that of all standing alarms.
+/// `coalesce` keeps the planner on the index by id, and off the partial index of all standing alarms.
 pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<Standing>> {
     sqlx::query_as(
         "SELECT id, kind, group_id, flagged_at_report, flagged_at FROM current_alarms

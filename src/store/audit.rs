@@ -1,4 +1,4 @@
-//! Who changed what. Each record is written in the transaction of its change.
+//! The audit trail: who changed what. Each record is written in the transaction of its change.
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
@@ -8,11 +8,12 @@ use utoipa::ToSchema;
 
 use super::Conn;
 
+/// An audit record that is yet to be stored.
 #[derive(Debug, Clone)]
 pub struct Act {
     pub actor: String,
     pub action: &'static str,
-    /// Never a secret, and never a reporter's text.
+    /// The details must hold no secret, and no text of a reporter.
     pub details: Value,
 }
 
@@ -41,7 +42,7 @@ pub async fn record(conn: &mut Conn, monitor: Option<&str>, act: &Act) -> Result
         .map(drop)
 }
 
-/// Newest first.
+/// Up to `limit` records with an id below `before`, newest first.
 pub async fn list(conn: &mut Conn, before: Option<i64>, limit: usize) -> Result<Vec<AuditRecord>> {
     sqlx::query_as("SELECT * FROM audit WHERE id < $1 ORDER BY id DESC LIMIT $2")
         .bind(before.unwrap_or(i64::MAX))

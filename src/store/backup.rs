@@ -9,17 +9,21 @@ use anyhow::{Context, Result, ensure};
 use sqlx::{AssertSqlSafe, Connection, Postgres, Transaction};
 
 use super::Conn;
-use super::schema::{self, Home, LEDGER, MIGRATOR};
+use super::schema::{self, MIGRATIONS_TABLE, MIGRATOR, Schema};
 
 /// The tables whose rows a backup leaves out: a cache, and sign-ins.
 const TRANSIENT: [&str; 2] = ["checkpoints", "sessions"];
-/// How much of a table's rows goes to the server at a time.
-const PIECE_BYTES: usize = 1 << 20;
+/// About how many bytes of a table's rows go to the server at a time.
+const CHUNK_BYTES: usize = 1 << 20;
 
-/// The flags that make `pg_dump` take our tables, and nothing of a database's other users.
+/// The flags that make `pg_dump` take our tables, and leave out whatever else the database holds.
 pub async fn selection(conn: &mut Conn) -> Result<Vec<String>> {
-    let home = Home::find(conn).await?;
-    ensure!(home.is_settled, "the schema {} of this database has no tables of Groundswell's to back up", home.schema);
+    let target = Schema::find(conn).await?;
+    ensure!(
+        target.has_tables,
+        "the schema {} of this database has no tables of Groundswell's to back up",
+        target.schema
+    );
     let query = sqlx::query_scalar(
         "SELECT format('--exclude-schema=%I', nspname) FROM pg_namespace
          WHERE nspname NOT IN ($1, 'information_schema') AND nspname !~ '^pg_'
@@ -30,61 +34,64 @@ pub async fn selection(conn: &mut Conn) -> Result<Vec<String>> {
            AND NOT EXISTS (SELECT FROM pg_depend JOIN pg_class owner ON owner.oid = refobjid
                            WHERE objid = c.oid AND deptype = 'i' AND owner.relname = ANY($2))",
     );
-    Ok(query.bind(&home.schema).bind(schema::relations()).bind(TRANSIENT).fetch_all(conn).await?)
+    Ok(query.bind(&target.schema).bind(schema::relations()).bind(TRANSIENT).fetch_all(conn).await?)
 }
 
 /// Whether a schema with these tables is one of Groundswell's.
 pub fn is_ours(tables: &[&str]) -> bool {
-    [LEDGER, "heads", "entries"].iter().all(|needed| tables.contains(needed))
+    [MIGRATIONS_TABLE, "heads", "entries"].iter().all(|needed| tables.contains(needed))
 }
 
-/// A restore under way. Dropped unfinished, it leaves nothing behind.
+/// A restore in one transaction. If it is dropped before [`Self::commit`], it leaves nothing behind.
 pub struct Restore<'a> {
     tx: Transaction<'a, Postgres>,
-    /// The schema that it fills.
+    /// The schema that the restore fills.
     pub schema: String,
 }
 
 impl<'a> Restore<'a> {
-    /// The table whose rows [`Self::create_tables`] needs.
-    pub const LEDGER: &'static str = LEDGER;
+    /// The table of applied migrations, whose rows [`Self::create_tables`] needs.
+    pub const LEDGER: &'static str = MIGRATIONS_TABLE;
 
     pub async fn begin(conn: &'a mut Conn) -> Result<Self> {
-        let home = Home::find(conn).await?;
+        let target = Schema::find(conn).await?;
         ensure!(
-            !home.is_settled,
+            !target.has_tables,
             "the schema {} already holds Groundswell's tables; the database, schema or data folder must be a new one",
-            home.schema
+            target.schema
         );
-        home.require_create()?;
+        target.require_create()?;
         let mut tx = conn.begin().await?;
-        let patience = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL client_min_messages = warning";
-        sqlx::raw_sql(patience).execute(&mut *tx).await?;
-        Ok(Self { tx, schema: home.schema })
+        let settings = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL client_min_messages = warning";
+        sqlx::raw_sql(settings).execute(&mut *tx).await?;
+        Ok(Self { tx, schema: target.schema })
     }
 
     /// Makes the tables as they were when the backup was taken. `script` is what `pg_restore` prints of [`Self::LEDGER`].
     pub async fn create_tables(&mut self, script: &str) -> Result<()> {
         let versions = script.lines().filter_map(|row| row.split_once('\t')?.0.parse::<i64>().ok());
         let version = versions.max().context("it does not say which release made it")?;
-        ensure!(MIGRATOR.version_exists(version), "it {}", schema::is_too_new(version));
+        ensure!(MIGRATOR.version_exists(version), "it {}", schema::too_new_message(version));
         MIGRATOR.run_to(version, &mut *self.tx).await?;
         sqlx::raw_sql("DELETE FROM _sqlx_migrations").execute(&mut *self.tx).await?;
         Ok(())
     }
 
-    /// Loads the rows and counters that `pg_restore` prints, and gives the names of the tables that are not ours.
+    /// Loads the rows and sequence values in a script from `pg_restore`. Returns the names of the tables that it
+    /// skipped because they are not ours.
     pub async fn load(&mut self, mut script: impl BufRead) -> Result<Vec<String>> {
-        let (ours, mut others, mut line) = (schema::relations(), Vec::new(), Vec::new());
-        // Tables come in no useful order, so references are checked at the end.
-        let references = sqlx::query_as(
+        let ours = schema::relations();
+        let mut others = Vec::new();
+        let mut line = Vec::new();
+        // The script does not order tables by their foreign keys, so those are dropped now and added back at the end.
+        let foreign_keys = sqlx::query_as(
             "SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::regclass, conname),
                     format('ALTER TABLE %s ADD CONSTRAINT %I %s', conrelid::regclass, conname, pg_get_constraintdef(oid))
              FROM pg_constraint WHERE contype = 'f' AND conrelid IN (SELECT to_regclass(unnest($1::text[])))",
         );
-        let (loosen, tighten): (Vec<String>, Vec<String>) =
-            references.bind(&ours).fetch_all(&mut *self.tx).await?.into_iter().unzip();
-        sqlx::raw_sql(AssertSqlSafe(loosen.join(";"))).execute(&mut *self.tx).await?;
+        let (drop_constraints, add_constraints): (Vec<String>, Vec<String>) =
+            foreign_keys.bind(&ours).fetch_all(&mut *self.tx).await?.into_iter().unzip();
+        sqlx::raw_sql(AssertSqlSafe(drop_constraints.join(";"))).execute(&mut *self.tx).await?;
         while script.read_until(b'\n', &mut line)? > 0 {
             match Statement::parse(&String::from_utf8_lossy(&line)) {
                 Some(Statement::Copy { table, columns }) if ours.contains(&table) => {
@@ -94,7 +101,7 @@ impl<'a> Restore<'a> {
                     others.push(table.to_owned());
                     while read_rows(&mut script, &mut Vec::new())? {}
                 }
-                Some(Statement::Counter { name, value, is_used }) => {
+                Some(Statement::Sequence { name, value, is_used }) => {
                     let query = sqlx::query(
                         "SELECT setval(c.oid, $2, $3) FROM pg_class c JOIN pg_depend ON objid = c.oid AND deptype = 'i'
                          WHERE relname = $1 AND relkind = 'S' AND refobjid IN (SELECT to_regclass(unnest($4::text[])))",
@@ -105,7 +112,7 @@ impl<'a> Restore<'a> {
             }
             line.clear();
         }
-        sqlx::raw_sql(AssertSqlSafe(tighten.join(";"))).execute(&mut *self.tx).await?;
+        sqlx::raw_sql(AssertSqlSafe(add_constraints.join(";"))).execute(&mut *self.tx).await?;
         Ok(others)
     }
 
@@ -113,7 +120,8 @@ impl<'a> Restore<'a> {
         let is_plain = columns.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_\", ".contains(&byte));
         ensure!(is_plain, "its columns are not Groundswell's");
         let mut copy = self.tx.copy_in_raw(&format!("COPY {table} ({columns}) FROM STDIN")).await?;
-        let (mut rows, mut has_more) = (Vec::new(), true);
+        let mut rows = Vec::new();
+        let mut has_more = true;
         while has_more {
             has_more = read_rows(script, &mut rows)?;
             copy.send(&*rows).await?;
@@ -127,9 +135,9 @@ impl<'a> Restore<'a> {
     }
 }
 
-/// Reads the next piece of a table's rows, and says whether more follow.
+/// Reads the next chunk of a table's rows, and returns whether more follow.
 fn read_rows(script: &mut impl BufRead, rows: &mut Vec<u8>) -> Result<bool> {
-    while rows.len() < PIECE_BYTES {
+    while rows.len() < CHUNK_BYTES {
         let start = rows.len();
         ensure!(script.read_until(b'\n', rows)? > 0, "the file is cut short or damaged");
         if &rows[start..] == b"\\.\n" {
@@ -143,7 +151,7 @@ fn read_rows(script: &mut impl BufRead, rows: &mut Vec<u8>) -> Result<bool> {
 /// A line of `pg_restore`'s script that carries data. Names are without their schema.
 enum Statement<'a> {
     Copy { table: &'a str, columns: &'a str },
-    Counter { name: &'a str, value: i64, is_used: bool },
+    Sequence { name: &'a str, value: i64, is_used: bool },
 }
 
 impl<'a> Statement<'a> {
@@ -157,6 +165,6 @@ impl<'a> Statement<'a> {
         let arguments = line.strip_prefix("SELECT pg_catalog.setval('")?.strip_suffix(");\n")?;
         let (name, numbers) = arguments.rsplit_once("', ")?;
         let (value, is_used) = numbers.split_once(", ")?;
-        Some(Self::Counter { name: bare(name)?, value: value.parse().ok()?, is_used: is_used.parse().ok()? })
+        Some(Self::Sequence { name: bare(name)?, value: value.parse().ok()?, is_used: is_used.parse().ok()? })
     }
 }

@@ -1,4 +1,4 @@
-//! The populations that a log has been given. One can be megabytes, so they are read one at a time.
+//! The populations of baseline entries. A baseline can take megabytes, so they are read one at a time.
 
 use std::ops::RangeInclusive;
 
@@ -22,7 +22,7 @@ pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, seq: Seq, baseli
         .map(drop)
 }
 
-/// Notes who set the baselines among these entries, and what they were warned of.
+/// Records who set the baselines among these entries, and the warnings that they accepted.
 pub async fn attribute(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -43,7 +43,7 @@ pub async fn attribute(
         .map(drop)
 }
 
-/// Which of these entries are baselines that still stood when `as_of` was the end of the log, in order.
+/// The baselines among these entries that had not been undone when `as_of` was the end of the log, in order.
 pub async fn places(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive<Seq>, as_of: Seq) -> Result<Vec<Seq>> {
     sqlx::query_scalar(
         "SELECT seq FROM baselines b WHERE monitor_id = $1 AND seq BETWEEN $2 AND $3
@@ -60,20 +60,20 @@ pub async fn places(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive
 /// A change of population.
 #[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
 pub struct BaselineRecord {
-    /// Its place in the monitor's log. It holds for the reports with a higher id.
+    /// The baseline's place in the monitor's log. It holds for the reports with a higher id.
     pub id: Seq,
     pub at: DateTime<Utc>,
     pub by: Option<String>,
-    /// Those that it was accepted with.
+    /// The warnings that the baseline was accepted with.
     pub warnings: Vec<String>,
     /// The id of the `redefine --from now` that brought back the config's population after it, if any.
     pub ended_by: Option<Seq>,
-    /// Null while it stands.
+    /// Null unless the baseline has been undone.
     #[sqlx(json(nullable))]
     pub undone: Option<Undone>,
 }
 
-/// Up to `limit` before the entry `before`, newest first.
+/// Up to `limit` baselines before the entry `before`, newest first.
 pub async fn list(conn: &mut Conn, monitor: MonitorId, before: Seq, limit: usize) -> Result<Vec<BaselineRecord>> {
     let query = sqlx::query_as(concat!(
         "SELECT warnings, (SELECT min(seq) FROM redefinitions WHERE monitor_id = $1 AND seq > t.seq AND tests_from = 'now') AS ended_by, ",
@@ -83,7 +83,7 @@ pub async fn list(conn: &mut Conn, monitor: MonitorId, before: Seq, limit: usize
     query.bind(monitor).bind(before).bind(limit as i64).fetch_all(conn).await
 }
 
-/// For the groups of the definition that it was given under.
+/// The baseline at entry `seq`, as it was stored: its shares are for the groups of the definition of that time.
 pub async fn get(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Baseline> {
     let query = sqlx::query_scalar("SELECT baseline FROM baselines WHERE monitor_id = $1 AND seq = $2");
     query.bind(monitor).bind(seq).fetch_one(conn).await.map(|Json(baseline)| baseline)

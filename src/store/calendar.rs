@@ -10,9 +10,10 @@ use crate::engine::{Calendar, Turn};
 /// The kinds of entry that [`extend`] reads.
 const CHARTED_KINDS: [Kind; 3] = [Kind::Report, Kind::Baseline, Kind::Redefinition];
 
+/// The result of `array_agg`, which is null for no rows.
 type Column<T> = Option<Vec<T>>;
 
-/// Adds those of the entries after `after`, up to `through`, that count now.
+/// Adds entries `after + 1..=through` to the calendar, leaving out retracted reports and undone baselines.
 pub async fn extend(
     conn: &mut Conn,
     monitor: MonitorId,

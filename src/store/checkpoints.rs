@@ -1,21 +1,23 @@
-//! Saved engines.
+//! Checkpoints: saved engines, from which a replay can start. A checkpoint is stale once an entry after its `as_of`
+//! rewinds to its `seq` or earlier.
 
 use std::ops::RangeInclusive;
 
 use ring::digest;
 use sqlx::Result;
 
-use super::log::{Head, TURN};
+use super::log::{Head, REVISION_LOCK};
 use super::{Conn, MonitorId, Seq};
 
-/// The `as_of` of checkpoints that a revision saves before it knows its own place.
+/// The `as_of` of the checkpoints that a revision saves before its own entry has a number. [`confirm`] replaces it.
 pub const UNCONFIRMED: Seq = Seq::MAX;
 
+/// Where in the log a checkpoint was taken.
 #[derive(Debug, Clone, Copy)]
 pub struct Place {
     /// The last entry that the engine has taken in.
     pub seq: Seq,
-    /// The last entry whose revisions it reflects.
+    /// The last entry whose revisions the engine reflects.
     pub as_of: Seq,
 }
 
@@ -27,10 +29,11 @@ pub fn checksum(monitor: MonitorId, seq: Seq, state: &[u8]) -> Vec<u8> {
     context.finish().as_ref().to_vec()
 }
 
-/// Saves a checkpoint, and thins the others to one for each doubling of their age.
+/// Saves a checkpoint, and thins the earlier ones to one for each doubling of their distance from it.
 ///
-/// While another connection is making a revision it does nothing, so that the two never wait for each other's rows.
-/// A revision's own are saved without asking, since Postgres refuses even the holder of a lock while another waits for it.
+/// Nothing is saved while another connection holds the revision lock, so that the two never wait for each other's rows.
+/// A revision's own checkpoints skip that test, since Postgres refuses even the holder of a lock while another
+/// connection waits for it.
 pub async fn save(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -62,14 +65,14 @@ pub async fn save(
     .bind(checksum)
     .bind(state)
     .bind(place.as_of)
-    .bind(TURN)
+    .bind(REVISION_LOCK)
     .bind(place.as_of == UNCONFIRMED)
     .execute(conn)
     .await
     .map(drop)
 }
 
-/// Gives the checkpoints of this transaction's revision its place.
+/// Sets the `as_of` of the checkpoints that this transaction saved as [`UNCONFIRMED`] to the revision's entry.
 pub async fn confirm(conn: &mut Conn, monitor: MonitorId, revision: Seq) -> Result<()> {
     sqlx::query("UPDATE checkpoints SET as_of = $3 WHERE monitor_id = $1 AND as_of = $2")
         .bind(monitor)
@@ -80,7 +83,7 @@ pub async fn confirm(conn: &mut Conn, monitor: MonitorId, revision: Seq) -> Resu
         .map(drop)
 }
 
-/// The end of the log, and the checkpoints that no entry up to it has overtaken, latest first.
+/// The head of the log, and the checkpoints of this `version` that are not stale, latest first.
 pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result<(Option<Head>, Vec<Place>)> {
     let rows = sqlx::query_as::<_, (Seq, Seq, Seq, Option<Seq>, Option<Seq>)>(
         "SELECT h.seq, h.revised_seq, h.defined_seq, c.seq, c.as_of FROM heads h LEFT JOIN checkpoints c
@@ -97,9 +100,10 @@ pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result
 }
 
 pub enum Loaded {
+    /// The saved state, which matches its checksum.
     Sound(Vec<u8>),
     Damaged,
-    /// Thinned away or replaced since it was listed.
+    /// The checkpoint has been deleted or replaced since it was listed.
     Gone,
 }
 
@@ -118,7 +122,7 @@ pub async fn load(conn: &mut Conn, monitor: MonitorId, place: Place) -> Result<L
     })
 }
 
-/// Deletes those at these entries, but for any that another connection is already replacing.
+/// Deletes the checkpoints at these entries, except any that another connection has locked.
 pub async fn delete(conn: &mut Conn, monitor: MonitorId, entries: RangeInclusive<Seq>) -> Result<()> {
     sqlx::query(
         "DELETE FROM checkpoints WHERE monitor_id = $1 AND seq IN (

@@ -5,7 +5,8 @@ use uuid::Uuid;
 
 use super::{Conn, MonitorId};
 
-/// Stores them in the order of their hashes, which says nothing of the order they are handed out in.
+/// Stores new codes in the order of their hashes, so that the table does not reveal the order in which they are handed
+/// out.
 pub async fn issue(conn: &mut Conn, monitor: MonitorId, hashes: &[Uuid]) -> Result<()> {
     sqlx::query("INSERT INTO codes (monitor_id, hash) SELECT $1, unnest($2::uuid[]) ORDER BY 2")
         .bind(monitor)
@@ -15,7 +16,7 @@ pub async fn issue(conn: &mut Conn, monitor: MonitorId, hashes: &[Uuid]) -> Resu
         .map(drop)
 }
 
-/// Those of `hashes` that can still be used.
+/// The hashes among `hashes` whose codes can still be used.
 pub async fn unused(conn: &mut Conn, monitor: MonitorId, hashes: &[Uuid]) -> Result<Vec<Uuid>> {
     sqlx::query_scalar("SELECT hash FROM codes WHERE monitor_id = $1 AND hash = ANY($2)")
         .bind(monitor)

@@ -1,4 +1,5 @@
-//! Connections, and the settings that every one of them runs under.
+//! Connecting to Postgres: the checks on a [`Server`] at the start, the pools of a [`Db`], and the settings and
+//! timeouts of their connections.
 
 use std::time::{Duration, Instant};
 
@@ -10,19 +11,23 @@ use sqlx::{ConnectOptions, Connection, PgPool, Postgres, Result, Row, Transactio
 use super::schema::{mark_schema_in_use, migrate};
 use super::{Address, Conn};
 
-/// The oldest major version of Postgres that has all that the SQL uses.
+/// The oldest major version of Postgres that supports all of our SQL.
 pub const OLDEST_POSTGRES: u32 = 14;
-const STARTUP_PATIENCE: Duration = Duration::from_secs(10);
-/// A pooled connection that has rested for this long is checked before it is used.
-const REST: Duration = Duration::from_millis(200);
+/// How long to wait for a server that is still starting.
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(10);
+/// A pooled connection that has been idle for this long is checked before it is used.
+const CHECK_AFTER_IDLE: Duration = Duration::from_millis(200);
 const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
-/// Longer than the server's own limits, so it ends only a wait on a server that has gone silent.
+/// The limit of [`bounded`]. It exceeds `lock_timeout`, so that the server ends a wait for a lock first.
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A commit must be on disk before it is answered, also at any synchronous standby. A frozen client must
-/// lose its locks, whether it has stopped sending or stopped reading. And every query here has an index,
-/// which a plan cached while a table was still small would otherwise go on ignoring.
-const SESSION: &str = "
+/// The settings of every connection of a [`Db`].
+///
+/// - A commit must be on disk before it is acknowledged, also at any synchronous standby.
+/// - A frozen client must lose its locks, whether it has stopped sending or stopped reading.
+/// - Sequential and bitmap scans are off. Our queries have indexes, which a plan cached while a table was still small
+///   would otherwise go on ignoring.
+const SESSION_SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local');
     SET extra_float_digits = 2;
     SET default_transaction_isolation = 'read committed';
@@ -34,6 +39,7 @@ const SESSION: &str = "
     SET enable_bitmapscan = off;
     SET jit = off;";
 
+/// A migrated database, with one pool for lookups and one for scans. Clones share the pools.
 #[derive(Clone)]
 pub struct Db {
     options: PgConnectOptions,
@@ -53,15 +59,16 @@ impl Db {
                 .acquire_timeout(wait)
                 .test_before_acquire(false)
                 .before_acquire(|conn, meta| {
-                    // One that is in constant use is checked too, as its age passes a whole second.
-                    let is_due =
-                        meta.idle_for > REST || meta.age.as_secs() > meta.age.saturating_sub(meta.idle_for).as_secs();
+                    // A connection in constant use is checked too, each time its age passes a whole second.
+                    let is_due = meta.idle_for > CHECK_AFTER_IDLE
+                        || meta.age.as_secs() > meta.age.saturating_sub(meta.idle_for).as_secs();
                     Box::pin(async move { Ok(!is_due || is_usable(conn).await) })
                 })
                 .after_connect(|conn, _| Box::pin(configure(conn)))
                 .connect_lazy_with(options.clone())
         };
-        let (quick, bulk) = (pool(8, Duration::from_secs(2)), pool(4, Duration::from_secs(5)));
+        let quick = pool(8, Duration::from_secs(2));
+        let bulk = pool(4, Duration::from_secs(5));
         Ok(Self { options, connect_timeout: address.connect_timeout, quick, bulk })
     }
 
@@ -70,12 +77,12 @@ impl Db {
         self.quick.acquire().await
     }
 
-    /// A short transaction.
+    /// Begins a short transaction, on the pool for lookups.
     pub async fn begin(&self) -> Result<Transaction<'static, Postgres>> {
         self.quick.begin().await
     }
 
-    /// A connection for a scan. Scans queue among themselves and leave lookups alone.
+    /// A connection for a scan. Scans have their own pool, so that they cannot hold up lookups.
     pub async fn bulk(&self) -> Result<PoolConnection<Postgres>> {
         self.bulk.acquire().await
     }
@@ -87,39 +94,43 @@ impl Db {
             configure(&mut conn).await?;
             Ok(conn)
         };
-        within(self.connect_timeout, connect).await
+        with_timeout(self.connect_timeout, connect).await
     }
 }
 
-/// During a failover the address can lead to a standby for a while. A connection that stayed there would go on failing.
+/// Applies our settings to a new connection, and refuses one to a standby. During a failover the address can lead to a
+/// standby for a while, and a connection that stayed there would go on failing.
 async fn configure(conn: &mut Conn) -> Result<()> {
-    sqlx::raw_sql(SESSION).execute(&mut *conn).await?;
+    sqlx::raw_sql(SESSION_SETTINGS).execute(&mut *conn).await?;
     mark_schema_in_use(conn).await?;
     let refusal = || std::io::Error::other("the server takes no writes; it may be a standby").into();
     is_writable(conn).await?.then_some(()).ok_or_else(refusal)
 }
 
-/// A connection with none of our settings, to a server that will do for reading.
+/// A connection without our session settings, to a server that Groundswell supports. The server may be a standby.
 pub struct Server {
     pub conn: Conn,
     pub major_version: u32,
 }
 
 impl Server {
+    /// Connects, and checks the server's version and encoding, and that no pooler shares its sessions.
     pub async fn reach(address: &Address) -> anyhow::Result<Self> {
         let options = address.options().application_name("groundswell setup");
-        let connect = || within(address.connect_timeout, Conn::connect_with(&options));
+        let connect = || with_timeout(address.connect_timeout, Conn::connect_with(&options));
         let unreachable = |error: sqlx::Error| {
             let cause = error.as_database_error().map_or_else(|| error.to_string(), |refusal| refusal.message().into());
             anyhow!("cannot connect to Postgres at {address}: {cause}")
         };
         // A server that was started together with this process may not be listening yet.
-        let (start, mut connected) = (Instant::now(), connect().await);
-        while connected.as_ref().is_err_and(is_starting) && start.elapsed() < STARTUP_PATIENCE {
+        let start = Instant::now();
+        let mut connected = connect().await;
+        while connected.as_ref().is_err_and(is_starting) && start.elapsed() < STARTUP_TIMEOUT {
             tokio::time::sleep(Duration::from_millis(250)).await;
             connected = connect().await;
         }
-        let (mut conn, mut second) = (connected.map_err(unreachable)?, connect().await.map_err(unreachable)?);
+        let mut conn = connected.map_err(unreachable)?;
+        let mut second = connect().await.map_err(unreachable)?;
         ensure!(
             bounded(have_own_sessions([&mut conn, &mut second])).await.map_err(unreachable)?,
             "{address} shares server connections between clients, as PgBouncer does in transaction mode, and Groundswell \
@@ -143,7 +154,7 @@ impl Server {
         Ok(Self { conn, major_version })
     }
 
-    /// The same, and for writing.
+    /// Like [`Self::reach`], but also requires that the server takes writes.
     pub async fn reach_primary(address: &Address) -> anyhow::Result<Conn> {
         let mut conn = Self::reach(address).await?.conn;
         ensure!(
@@ -157,8 +168,8 @@ impl Server {
     }
 }
 
-/// Whether each connection keeps one server process to itself. The order of the turns shows up a pool that
-/// reuses its latest connection, and one that goes round them. Nothing is left behind on a shared one.
+/// Whether each connection keeps one server process to itself. The order of the queries exposes both a pooler that
+/// reuses its latest connection and one that goes round-robin. The queries leave no state on a shared session.
 async fn have_own_sessions(connections: [&mut Conn; 2]) -> Result<bool> {
     let mut processes = [None; 2];
     for turn in [0, 1, 0, 0, 1, 1] {
@@ -170,10 +181,14 @@ async fn have_own_sessions(connections: [&mut Conn; 2]) -> Result<bool> {
     Ok(processes[0] != processes[1])
 }
 
+/// Whether a failure to connect may only mean that the server has not finished starting.
 fn is_starting(error: &sqlx::Error) -> bool {
+    const CANNOT_CONNECT_NOW: &str = "57P03";
     match error {
         sqlx::Error::Io(error) => error.kind() != std::io::ErrorKind::InvalidData,
-        error => error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "57P03"),
+        error => {
+            error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == CANNOT_CONNECT_NOW)
+        }
     }
 }
 
@@ -184,15 +199,15 @@ pub async fn is_writable(conn: &mut Conn) -> Result<bool> {
 
 /// Whether a connection that was kept still leads to the primary.
 pub async fn is_usable(conn: &mut Conn) -> bool {
-    matches!(within(CHECK_TIMEOUT, is_writable(conn)).await, Ok(true))
+    matches!(with_timeout(CHECK_TIMEOUT, is_writable(conn)).await, Ok(true))
 }
 
-/// Gives up on a server that neither answers nor hangs up.
+/// Runs `work` with a timeout, in case the server neither answers nor closes the connection.
 pub async fn bounded<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    within(SILENCE_TIMEOUT, work).await
+    with_timeout(SILENCE_TIMEOUT, work).await
 }
 
-async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+async fn with_timeout<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(limit, work)
         .await
         .unwrap_or_else(|_| Err(sqlx::Error::Io(std::io::ErrorKind::TimedOut.into())))
@@ -202,7 +217,8 @@ async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Re
 pub fn is_outage(error: &sqlx::Error) -> bool {
     use sqlx::Error::{Database, Io, PoolClosed, PoolTimedOut, Protocol, Tls};
     match error {
-        // Connection, transaction state, login, missing database, rollback, resources, locks, shutdown, system.
+        // The SQLSTATE classes for connection, transaction state, login, missing database, rollback, resources, locks,
+        // shutdown and system errors.
         Database(error) => error.code().is_some_and(|code| {
             ["08", "25", "28", "3D", "40", "53", "55", "57", "58"].iter().any(|class| code.starts_with(class))
         }),

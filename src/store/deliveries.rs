@@ -1,4 +1,5 @@
-//! The outbox of events for webhooks and email.
+//! The outbox: one row for each event and endpoint. Writers [`enqueue`] in the transaction of their change, and
+//! `notify` claims, sends and records each delivery.
 
 use std::time::Duration;
 
@@ -17,9 +18,9 @@ use crate::events::Event;
 pub enum DeliveryState {
     Pending,
     Delivered,
-    /// Its endpoint answered 410. A redelivery or a test event enables it again.
+    /// The endpoint answered 410. A redelivery or a test event enables it again.
     Disabled,
-    /// Its endpoint is no longer in the config, and no other that lacks the event could take it over.
+    /// The endpoint is no longer in the config, and no other that lacks the event could take it over.
     Stranded,
 }
 
@@ -44,10 +45,11 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// Only the config tells which endpoints there still are.
+    /// Marks an undelivered event as stranded if its endpoint is not among `endpoints`, those in the config.
     pub fn check_endpoint(&mut self, endpoints: &[String]) {
         if self.delivered_at.is_none() && !endpoints.contains(&self.endpoint) {
-            (self.state, self.next_attempt_at) = (DeliveryState::Stranded, None);
+            self.state = DeliveryState::Stranded;
+            self.next_attempt_at = None;
         }
     }
 }
@@ -110,9 +112,9 @@ pub async fn enqueue(
     .map(drop)
 }
 
-/// Hands the events that wait for endpoints which have left the config to the monitor's `endpoints`,
-/// each to the first that was given neither it nor a later one about its group. So a corrected URL gets what its mistyped one could
-/// not. It says how many have moved.
+/// Moves undelivered events from endpoints that have left the config to the monitor's `endpoints`, so that a corrected
+/// URL gets what the mistyped one could not. Each event goes to the first endpoint that has neither it nor a later one
+/// with its subject. Returns how many moved.
 pub async fn adopt(conn: &mut Conn, monitor: MonitorId, endpoints: &[String]) -> Result<u64> {
     let mut adopted = 0;
     for endpoint in endpoints {
@@ -134,7 +136,7 @@ pub async fn of_alarms(conn: &mut Conn, alarms: &[i64]) -> Result<Vec<Delivery>>
     sqlx::query_as(select_deliveries!("WHERE alarm_id = ANY($1) ORDER BY position")).bind(alarms).fetch_all(conn).await
 }
 
-/// The latest test events, newest first.
+/// The deliveries of the latest test events, newest first.
 pub async fn of_tests(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Result<Vec<Delivery>> {
     sqlx::query_as(select_deliveries!(
         "WHERE alarm_id IS NULL AND report_seq IS NULL AND monitor_id = $1 ORDER BY position DESC LIMIT $2"
@@ -145,7 +147,7 @@ pub async fn of_tests(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Resu
     .await
 }
 
-/// The notices about the latest urgent reports, newest first.
+/// The deliveries about the latest urgent reports, newest first.
 pub async fn of_urgent_reports(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Result<Vec<Delivery>> {
     let query = sqlx::query_as(select_deliveries!(
         "WHERE report_seq IS NOT NULL AND monitor_id = $1 ORDER BY report_seq DESC LIMIT $2"
@@ -153,8 +155,8 @@ pub async fn of_urgent_reports(conn: &mut Conn, monitor: MonitorId, limit: usize
     query.bind(monitor).bind(limit as i64).fetch_all(conn).await
 }
 
-/// Erases the answers of these reports from the events about them, delivered or not. It needs a transaction. An event
-/// that cannot be read is an error, so that no erasure is skipped in silence.
+/// Erases the answers of these reports from the events about them, delivered or not. Call this in a transaction. An
+/// event that cannot be read is an error, so that no erasure is skipped in silence.
 pub(super) async fn erase_answers(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
     let query =
         sqlx::query_as("SELECT id, body FROM deliveries WHERE monitor_id = $1 AND report_seq = ANY($2) FOR UPDATE");
@@ -174,17 +176,18 @@ pub(super) async fn erase_answers(conn: &mut Conn, monitor: MonitorId, reports: 
     query.bind(ids).bind(bodies).execute(conn).await.map(drop)
 }
 
+/// A delivery that this process has leased, in order to send it.
 #[derive(sqlx::FromRow)]
 pub struct Claim {
     pub id: Uuid,
     pub monitor_id: MonitorId,
     pub body: String,
-    /// Counting this one.
+    /// The number of attempts, including the one that is about to be made.
     pub attempts: i32,
 }
 
-/// Takes the endpoint's oldest due delivery for `lease`. No lock is held meanwhile, so a process
-/// that dies or freezes delays it by no more than that. A group's events keep their order.
+/// Claims the endpoint's oldest due delivery for `lease`. No lock is held meanwhile, so a process that dies or freezes
+/// delays the delivery by no more than that. Events with one subject keep their order.
 pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<Option<Claim>> {
     sqlx::query_as(
         "UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $2 * interval '1 second'
@@ -203,10 +206,11 @@ pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<O
     .await
 }
 
-/// Takes, for one message and in their order, up to 10,000 of one monitor's events that wait for the endpoint.
+/// Claims up to 10,000 of one monitor's events that wait for the endpoint, in order, to be sent as one message.
 ///
-/// Those with a subject go together, once the first has waited for `window` and no import is under way. The others
-/// go at once, with those of their kind. The first event's lease stands for them all, which keeps messages in order.
+/// Events with a subject go together, once the first has waited for `window` and no import is under way. Events without
+/// one go at once, with others of the same type. The SQL calls each such set a lane. A lane is due only when its first
+/// event is, which keeps messages in order.
 pub async fn claim_digest(conn: &mut Conn, endpoint: &str, window: Duration, lease: Duration) -> Result<Vec<Claim>> {
     sqlx::query_as(
         "WITH waiting AS (
@@ -253,7 +257,7 @@ pub async fn fail(conn: &mut Conn, ids: &[Uuid], error: &str, retry_in: Duration
         .map(drop)
 }
 
-/// Sends the endpoint nothing for a while, or until it is resumed.
+/// Pauses deliveries to the endpoint for `length`, or with `None`, until [`resume`]. A longer pause is not shortened.
 pub async fn pause(conn: &mut Conn, endpoint: &str, length: Option<Duration>) -> Result<()> {
     sqlx::query(
         "INSERT INTO paused_endpoints (endpoint, until) VALUES ($1, coalesce(now() + $2 * interval '1 second', 'infinity'))
@@ -266,7 +270,7 @@ pub async fn pause(conn: &mut Conn, endpoint: &str, length: Option<Duration>) ->
     .map(drop)
 }
 
-/// Ends the endpoints' pauses, and makes what has failed there due.
+/// Ends the endpoints' pauses, and makes their failed deliveries due now.
 pub async fn resume(conn: &mut Conn, endpoints: &[String]) -> Result<()> {
     sqlx::query(
         "WITH resumed AS (DELETE FROM paused_endpoints WHERE endpoint = ANY($1))
@@ -287,7 +291,7 @@ pub async fn reopen(conn: &mut Conn, monitor: MonitorId, id: Uuid) -> Result<Opt
         .await
 }
 
-/// For each endpoint with any: how many deliveries wait, and the age of the oldest in seconds.
+/// Each endpoint that has undelivered events, with their number and the age of the oldest in seconds.
 pub async fn backlog(conn: &mut Conn) -> Result<Vec<(String, i64, f64)>> {
     sqlx::query_as("SELECT endpoint, count(*), extract(epoch FROM now() - min(created_at))::float8 FROM deliveries WHERE delivered_at IS NULL GROUP BY endpoint")
         .fetch_all(conn)

@@ -9,7 +9,8 @@ use crate::engine::Clock;
 use crate::population::Cell;
 use crate::screen::Key;
 
-/// For each: the answers to the features in a mask must be one of some cells.
+/// Conditions on answers, which must all hold. Each is a mask and some cells: the masked bits of a report's cell must
+/// equal one of those cells.
 pub type Answers = Vec<(u64, Vec<Cell>)>;
 
 /// Conditions that must all hold.
@@ -19,14 +20,16 @@ pub struct Filter {
     pub external_id: Option<String>,
     pub source: Option<String>,
     pub answers: Answers,
-    /// The same in the terms of each earlier definition, with the entry that ended it.
+    /// `answers` translated to each earlier definition, oldest first, with the entry that ended that definition.
     pub earlier_answers: Vec<(Seq, Answers)>,
-    /// For each: the report must name one of them.
+    /// Lists of harms or products. A report must name at least one from each list.
     pub names: Vec<Vec<Key>>,
     pub from: Option<DateTime<Utc>>,
     pub to: Option<DateTime<Utc>>,
+    /// Which of a report's times `from` and `to` apply to. Both bounds are inclusive.
     pub by: Clock,
     pub state: Option<ReportState>,
+    /// `after` and `before` are exclusive bounds on a report's id.
     pub after: Option<Seq>,
     pub before: Option<Seq>,
 }
@@ -36,12 +39,12 @@ impl Filter {
         Self { ids: Some(vec![report]), ..Self::default() }
     }
 
-    /// Whether it goes by nothing but a report's state and place.
+    /// Whether the filter has no condition other than `state`, `after` and `before`.
     pub fn is_about_the_whole_log(&self) -> bool {
-        !self.names_reports() && !self.is_about_content() && self.source.is_none()
+        !self.has_ids() && !self.is_about_content() && self.source.is_none()
     }
 
-    pub(super) fn names_reports(&self) -> bool {
+    pub(super) fn has_ids(&self) -> bool {
         self.ids.is_some() || self.external_id.is_some()
     }
 
@@ -49,7 +52,7 @@ impl Filter {
         !self.answers.is_empty() || !self.names.is_empty() || self.from.is_some() || self.to.is_some()
     }
 
-    /// The `WHERE` clause for the view `reports` as `r`.
+    /// Pushes the `WHERE` clause for a query on the view `reports`, aliased as `r`.
     pub(super) fn push(&self, monitor: MonitorId, query: &mut QueryBuilder<Postgres>) {
         query.push(" WHERE r.monitor_id = ").push_bind(monitor);
         if let Some(ids) = &self.ids {
@@ -64,20 +67,21 @@ impl Filter {
         if let Some(state) = self.state {
             query.push(" AND r.state = ").push_bind(state);
         }
-        self.push_places(query, "r.seq");
+        self.push_seq_range(query, "r.seq");
         self.push_content(query, ["r.cell", "r.names", "r.occurred_at", "r.version_seq"]);
-        // It follows from the rest, but Postgres can check it before it looks up a report's versions.
-        if self.is_about_content() && !self.names_reports() {
+        // This condition is implied by those above: either the first version matches, or the report has a follow-up.
+        // Postgres can check it before it looks up a report's versions, and so skips most lookups.
+        if self.is_about_content() && !self.has_ids() {
             query.push(" AND (true");
             self.push_content(query, ["r.first_cell", "r.first_names", "r.first_occurred_at", "r.seq"]);
             query.push(" OR r.seq IN (SELECT report_seq FROM entries WHERE monitor_id = ").push_bind(monitor);
             query.push(" AND report_seq > 0");
-            self.push_places(query, "report_seq");
+            self.push_seq_range(query, "report_seq");
             query.push("))");
         }
     }
 
-    pub(super) fn push_places(&self, query: &mut QueryBuilder<Postgres>, column: &str) {
+    pub(super) fn push_seq_range(&self, query: &mut QueryBuilder<Postgres>, column: &str) {
         for (relation, seq) in [(">", self.after), ("<", self.before)] {
             if let Some(seq) = seq {
                 query.push(format_args!(" AND {column} {relation} ")).push_bind(seq);
@@ -97,7 +101,7 @@ impl Filter {
         }
     }
 
-    /// Holds one column against `from`, and another against `to`.
+    /// Pushes `latest >= from` and `earliest <= to`. The columns differ for a zone map, which holds a range of times.
     pub(super) fn push_times(&self, query: &mut QueryBuilder<Postgres>, latest: &str, earliest: &str) {
         for (column, relation, time) in [(latest, ">=", self.from), (earliest, "<=", self.to)] {
             if let Some(time) = time {
@@ -106,7 +110,8 @@ impl Filter {
         }
     }
 
-    /// Without the column that says which `entry` gave the cell, it may be under any definition.
+    /// Pushes the conditions on answers for the column `cell`. `entry` is the column with the entry that stored the
+    /// cell, which tells its definition. Without `entry`, a match under any definition will do.
     pub(super) fn push_answers(&self, query: &mut QueryBuilder<Postgres>, cell: &str, entry: Option<&str>) {
         if self.answers.is_empty() {
             return;

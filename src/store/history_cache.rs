@@ -1,27 +1,33 @@
-//! Points of the groups' histories, kept so that a chart needs no replay.
+//! The history cache: points of the groups' histories, kept so that a chart needs no replay.
+//!
+//! The table `marks` holds the points, and the table `marked` holds each monitor's [`Extent`].
 
 use sqlx::{Connection, Result};
 
 use super::{Conn, MonitorId, Seq};
 
-/// How far the marks go.
+/// How much of the log the history cache covers.
 #[derive(Debug, Clone, Copy, Default, PartialEq, sqlx::FromRow)]
 pub struct Extent {
-    /// The last entry that was marked, and the last whose revisions the marks reflect.
+    /// The last entry that the cache covers.
     pub seq: Seq,
+    /// The last entry whose revisions the cache reflects.
     pub as_of: Seq,
-    /// The last entry up to which no revision since has overtaken them.
+    /// The cache is valid up to this entry. That is less than `seq` if a revision after `as_of` rewinds into the cache,
+    /// and 0 if another version of the engine filled it.
     pub sound: Seq,
-    /// The number of reports from one mark to the next.
+    /// The number of reports between the evenly spaced points.
     pub stride: i64,
 }
 
+/// A row of the history cache: the points at one report.
 pub struct Mark {
-    /// `None` for all groups.
+    /// The group whose alarm the point is at, or `None` for an evenly spaced row of all groups, which is stored as -1.
     pub group: Option<u32>,
+    /// The report's position among those that count. `seq` is its entry.
     pub report: u64,
     pub seq: Seq,
-    /// For each group.
+    /// The encoded point of `group`, or of every group in order.
     pub points: Vec<Vec<u8>>,
 }
 
@@ -42,7 +48,7 @@ pub async fn extent(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result
     query.bind(monitor).bind(version).fetch_optional(conn).await.map(Option::unwrap_or_default)
 }
 
-/// The group's sound points in order, each with its entry.
+/// The group's valid points in order, each with its entry.
 pub async fn of_group(conn: &mut Conn, monitor: MonitorId, version: i32, group: u32) -> Result<Vec<(Seq, Vec<u8>)>> {
     sqlx::query_as(with_extent!(
         "SELECT seq, substring(points FROM CASE group_index WHEN -1 THEN $3 * width ELSE 0 END + 1 FOR width) FROM marks
@@ -55,15 +61,15 @@ pub async fn of_group(conn: &mut Conn, monitor: MonitorId, version: i32, group: 
     .await
 }
 
-/// Replaces what lies past the sound part of `was` with `marks`, and thins the rest to the new
-/// stride. It does nothing, and says so, if another process has moved the marks on.
+/// Replaces the rows past `was.sound` with `rows`, thins the others to the new stride, and stores `now` as the extent.
+/// Returns false, having done nothing, if another process has changed the extent since `was` was read.
 pub async fn extend(
     conn: &mut Conn,
     monitor: MonitorId,
     version: i32,
     was: Extent,
     now: Extent,
-    marks: &[Mark],
+    rows: &[Mark],
 ) -> Result<bool> {
     let mut tx = conn.begin().await?;
     let claim = sqlx::query(
@@ -80,10 +86,12 @@ pub async fn extend(
         .bind(now.stride)
         .execute(&mut *tx)
         .await?;
-    let width = |mark: &Mark| mark.points.iter().map(Vec::len).max().unwrap_or(0);
-    let padded = |mark: &Mark| {
-        let (width, mut bytes) = (width(mark), Vec::new());
-        for (index, point) in (1..).zip(&mark.points) {
+    // The points of a row are padded to one width, so that `of_group` can read one without the rest.
+    let width = |row: &Mark| row.points.iter().map(Vec::len).max().unwrap_or(0);
+    let padded = |row: &Mark| {
+        let width = width(row);
+        let mut bytes = Vec::new();
+        for (index, point) in (1..).zip(&row.points) {
             bytes.extend(point);
             bytes.resize(index * width, 0);
         }
@@ -93,11 +101,11 @@ pub async fn extend(
         "INSERT INTO marks SELECT $1, unnest($2::int4[]), unnest($3::int8[]), unnest($4::int8[]), unnest($5::int4[]), unnest($6::bytea[])",
     )
     .bind(monitor)
-    .bind(Vec::from_iter(marks.iter().map(|mark| mark.group.map_or(-1, |group| group as i32))))
-    .bind(Vec::from_iter(marks.iter().map(|mark| mark.report as i64)))
-    .bind(Vec::from_iter(marks.iter().map(|mark| mark.seq)))
-    .bind(Vec::from_iter(marks.iter().map(|mark| width(mark) as i32)))
-    .bind(Vec::from_iter(marks.iter().map(padded)))
+    .bind(Vec::from_iter(rows.iter().map(|row| row.group.map_or(-1, |group| group as i32))))
+    .bind(Vec::from_iter(rows.iter().map(|row| row.report as i64)))
+    .bind(Vec::from_iter(rows.iter().map(|row| row.seq)))
+    .bind(Vec::from_iter(rows.iter().map(|row| width(row) as i32)))
+    .bind(Vec::from_iter(rows.iter().map(padded)))
     .execute(&mut *tx)
     .await?;
     tx.commit().await.map(|()| true)

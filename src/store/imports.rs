@@ -1,4 +1,4 @@
-//! What has been taken from files and batches, so that none is taken twice.
+//! Which rows of files, and which batches, have been imported, so that none is imported twice.
 
 use std::ops::Range;
 
@@ -11,18 +11,19 @@ use uuid::Uuid;
 use super::{Conn, MonitorId};
 use crate::findings::Progress;
 
-/// What tells a file's rows from those of any other.
+/// One file of an import, identified by its rows.
 #[derive(Clone, Default)]
 pub struct ImportedFile {
-    /// Of the rows' fields, so the same whatever the encoding, delimiter or line ends.
+    /// The hash of the rows' fields, which is the same whatever the encoding, delimiter or line ends.
     pub content: Uuid,
     pub rows: u64,
     pub name: String,
-    /// Of this run of it. That is its content, unless it was imported as other people.
+    /// The id of this run of the file. It equals `content`, except that `--as-new` makes it random.
     pub digest: Uuid,
-    /// The digests of the earlier runs whose rows it shares.
+    /// The digests of the earlier runs whose rows this file shares.
     pub lineage: Vec<Uuid>,
-    /// Its part of an import's [`Taken`], from a multiple of 8: a slot for each row, or for each report of a row with a count.
+    /// The file's bits in the import's [`Taken`]: one for each row, or for each report of a row with a count. The range
+    /// starts at a multiple of 8, since each file's bytes are stored apart.
     pub slots: Range<u64>,
 }
 
@@ -36,7 +37,7 @@ impl ImportedFile {
     }
 }
 
-/// A bit for each slot of an import's files.
+/// A bitmap over the slots of an import's files. A bit is set once its row has been imported.
 #[derive(Debug, Clone, Default)]
 pub struct Taken(Vec<u8>);
 
@@ -58,10 +59,10 @@ pub struct Run {
     pub digest: Uuid,
     pub content: Uuid,
     pub row_count: i64,
-    /// The file's, where it is known.
+    /// The file's name, if it was recorded.
     pub name: Option<String>,
     pub finished: bool,
-    /// Later runs have higher ones.
+    /// A later run has a higher position.
     pub position: i64,
 }
 
@@ -73,7 +74,7 @@ pub async fn runs(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<Run>> {
         .await
 }
 
-/// The slots taken from these files, or from those that they start with.
+/// The slots that have been imported from these files, or from the earlier files that they start with.
 pub async fn taken(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile]) -> Result<Taken> {
     let stored: Vec<(Uuid, Vec<u8>)> =
         sqlx::query_as("SELECT digest, taken FROM imports WHERE monitor_id = $1 AND digest = ANY($2)")
@@ -90,7 +91,8 @@ pub async fn taken(conn: &mut Conn, monitor: MonitorId, files: &[ImportedFile]) 
     Ok(Taken(union))
 }
 
-/// Each file gets its own record, so that it is recognised whichever others come with it next time.
+/// Saves an import's progress. Each file gets its own row, so that it is recognised whichever files come with it next
+/// time.
 pub async fn save(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -116,7 +118,7 @@ pub async fn save(
     .map(drop)
 }
 
-/// The hash of the body that a key was used for, and what came of it.
+/// The hash of the body and the tally of the batch that came with this idempotency key, if any did.
 pub async fn find_batch<T: DeserializeOwned + Send + Unpin + 'static>(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -129,7 +131,7 @@ pub async fn find_batch<T: DeserializeOwned + Send + Unpin + 'static>(
         .await
 }
 
-/// Keeps the first answer to a key.
+/// Stores a batch's tally under its idempotency key, unless the key already has one.
 pub async fn save_batch(
     conn: &mut Conn,
     monitor: MonitorId,

@@ -1,4 +1,4 @@
-//! Appending to a monitor's log.
+//! Appending to a monitor's log: the kinds of entry, the locks that order writers, and the statement that appends.
 
 use std::fmt::Write;
 use std::sync::Arc;
@@ -14,8 +14,8 @@ use crate::engine::Placement;
 use crate::population::{Baseline, Cell};
 use crate::screen::Names;
 
-/// With a monitor's id, the advisory lock that a revision holds.
-pub(super) const TURN: i32 = 0x6773_7276;
+/// The first key of the advisory lock that a revision holds. The second is the id of the monitor.
+pub(super) const REVISION_LOCK: i32 = 0x6773_7276;
 
 /// The stored number of each [`Kind`], as a literal for `concat!`: `concat!("… WHERE kind = ", kind!(Report))`.
 ///
@@ -56,8 +56,10 @@ pub enum Kind {
     Redefinition = kind!(Redefinition),
 }
 
+/// A monitor's row in the table `heads`, which says where its log ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::FromRow)]
 pub struct Head {
+    /// The last entry, or 0.
     pub seq: Seq,
     /// The latest entry that changed the meaning of earlier ones.
     pub revised_seq: Seq,
@@ -65,7 +67,8 @@ pub struct Head {
     pub defined_seq: Seq,
 }
 
-/// How reports came. A file's arrive together, so the time at which they were received says nothing of the reporters.
+/// Whether reports came from a file. A file's reports arrive together, so the time at which they were received says
+/// nothing about the reporters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Alone,
@@ -79,7 +82,9 @@ pub struct NewEntry<'a> {
     pub cell: Option<Cell>,
     pub names: Option<&'a Names>,
     pub occurred_at: Option<DateTime<Utc>>,
+    /// The report that a follow-up replaces.
     pub report_seq: Option<Seq>,
+    /// For a revision, the earliest entry whose meaning it changes.
     pub rewinds_to: Option<Seq>,
     pub receipt_hash: Option<Uuid>,
     pub key_hash: Option<Uuid>,
@@ -88,7 +93,7 @@ pub struct NewEntry<'a> {
     pub sender: Option<SenderId>,
     pub description: Option<&'a str>,
     pub baseline: Option<Arc<Baseline>>,
-    /// It takes a second statement, so only an entry that is appended in a transaction may have one.
+    /// Storing a placement or a baseline takes a further statement, so an entry with either needs a transaction.
     pub placement: Option<Placement>,
 }
 
@@ -98,7 +103,7 @@ impl NewEntry<'_> {
     }
 }
 
-/// `None` if the monitor has been deleted.
+/// Reads the head without locking it. Returns `None` if the monitor has been deleted.
 pub async fn head(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
     sqlx::query_as("SELECT seq, revised_seq, defined_seq FROM heads WHERE monitor_id = $1")
         .bind(monitor)
@@ -122,21 +127,23 @@ pub async fn rollback(conn: &mut Conn) -> Result<()> {
     sqlx::raw_sql("ROLLBACK").execute(conn).await.map(drop)
 }
 
-/// Starts the transaction's allowance of silence again.
+/// Restarts the idle timeout that [`begin`] set.
 pub async fn ping(conn: &mut Conn) -> Result<()> {
     sqlx::raw_sql("SELECT").execute(conn).await.map(drop)
 }
 
-/// Keeps other revisions out until the transaction ends. If the wait for them is too long, it says so, and the transaction has failed.
+/// Takes the monitor's revision lock until the transaction ends. Returns false if the wait timed out, after which the
+/// transaction can only be rolled back.
 pub async fn take_turn(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     const LOCK_NOT_AVAILABLE: &str = "55P03";
-    match sqlx::query("SELECT pg_advisory_xact_lock($1, $2)").bind(TURN).bind(monitor).execute(conn).await {
+    match sqlx::query("SELECT pg_advisory_xact_lock($1, $2)").bind(REVISION_LOCK).bind(monitor).execute(conn).await {
         Err(sqlx::Error::Database(error)) if error.code().is_some_and(|code| code == LOCK_NOT_AVAILABLE) => Ok(false),
         taken => taken.map(|_| true),
     }
 }
 
-/// Keeps other writers out until the transaction ends.
+/// Locks the head, which keeps other writers out until the transaction ends. Returns `None` if the monitor has been
+/// deleted.
 pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
     sqlx::query_as("SELECT seq, revised_seq, defined_seq FROM heads WHERE monitor_id = $1 FOR NO KEY UPDATE")
         .bind(monitor)
@@ -149,7 +156,7 @@ pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<Option<Head>> {
 pub struct UsedKey {
     pub key_hash: Uuid,
     pub receipt_hash: Option<Uuid>,
-    /// Whether the report was a follow-up.
+    /// Whether the entry with this key is a follow-up.
     pub amended: bool,
 }
 
@@ -162,17 +169,17 @@ pub async fn find_keys(conn: &mut Conn, key_hashes: &[Uuid]) -> Result<Vec<UsedK
     .await
 }
 
-/// What the entries of an append rest on, besides the log's end.
+/// What an append must check, besides that the log still ends where the writer expects.
 #[derive(Clone, Copy)]
 pub enum Precondition<'a> {
-    /// Their tokens, keys and ids have been looked up.
+    /// Nothing: the writer has looked up the entries' tokens, idempotency keys and external ids.
     Known,
-    /// The append has to find these tokens live, and their keys and ids new.
+    /// These token hashes must not be revoked, and the entries' idempotency keys and external ids must be new.
     Assumed { tokens: &'a [Uuid] },
 }
 
-/// Appends `entries` after entry `after`, if that is still the end of the log and their footing holds, and says whether it did.
-/// If it did not, an open transaction is good only for a rollback.
+/// Appends `entries` after entry `after`, if that is still the end of the log and the precondition holds. Returns
+/// whether it did. If it did not, an open transaction can only be rolled back.
 ///
 /// Reports and their texts take one statement, which outside a transaction is also their commit.
 pub async fn append(
@@ -186,7 +193,8 @@ pub async fn append(
 ) -> Result<bool> {
     let (sql, values) = append_statement(monitor, after, entries, received_at, origin, precondition)?;
     let statement = sqlx::query_scalar_with(AssertSqlSafe(sql), values);
-    // The indexes have to be searched anyway, so it is left to them to refuse a used key, and the receipt derived from it.
+    // The statement does not look for a used idempotency key, or the receipt derived from it. The insert has to search
+    // their unique indexes anyway, so a violation serves as the check.
     let appended: bool = match (bounded(statement.fetch_one(&mut *conn)).await, precondition) {
         (Err(sqlx::Error::Database(error)), Precondition::Assumed { .. })
             if matches!(error.constraint(), Some("entries_by_key" | "entries_by_receipt")) =>
@@ -210,7 +218,10 @@ pub async fn append(
     Ok(appended)
 }
 
-/// A query whose one value says whether the entries were appended after entry `after`.
+/// Builds the statement that moves the head and inserts the entries and their texts. It selects whether it did so.
+///
+/// The statement names only the columns and checks that these entries need. That keeps it quick to start, and lets
+/// Postgres cache one plan for each shape. One statement with optional parts would be planned anew for every batch.
 fn append_statement(
     monitor: MonitorId,
     after: Seq,
@@ -219,7 +230,8 @@ fn append_statement(
     origin: Origin,
     precondition: Precondition<'_>,
 ) -> Result<(String, PgArguments)> {
-    let (mut values, numbered) = (Values::default(), || (after + 1..).zip(entries));
+    let numbered = || (after + 1..).zip(entries);
+    let mut values = Parameters::default();
     values.add(monitor)?;
     values.add(after)?;
     values.add(after + entries.len() as Seq)?;
@@ -228,10 +240,11 @@ fn append_statement(
     values.add(origin == Origin::File)?;
     let checks = match precondition {
         Precondition::Known => String::new(),
-        Precondition::Assumed { tokens } => checks(&mut values, tokens, entries)?,
+        Precondition::Assumed { tokens } => precondition_sql(&mut values, tokens, entries)?,
     };
 
-    let (mut logged, all) = (Columns::default(), || entries.iter());
+    let all = || entries.iter();
+    let mut logged = Columns::default();
     logged.add(&mut values, "seq", numbered().map(|(seq, _)| Some(seq)))?;
     logged.add(&mut values, "kind", all().map(|entry| Some(entry.kind as i16)))?;
     logged.add(&mut values, "cell", all().map(|entry| entry.cell.map(|cell| cell.0 as i64)))?;
@@ -251,7 +264,8 @@ fn append_statement(
          ), logged AS (INSERT INTO entries (monitor_id, received_at, from_file{names}) SELECT $1, $5, $6{arrays} FROM moved)"
     );
 
-    let (mut texts, described) = (Columns::default(), || numbered().filter(|(_, entry)| entry.description.is_some()));
+    let described = || numbered().filter(|(_, entry)| entry.description.is_some());
+    let mut texts = Columns::default();
     texts.add(&mut values, "report_seq", described().map(|(seq, entry)| entry.report_seq.or(Some(seq))))?;
     texts.add(&mut values, "seq", described().map(|(seq, _)| Some(seq)))?;
     texts.add(&mut values, "description", described().map(|(_, entry)| entry.description))?;
@@ -264,11 +278,12 @@ fn append_statement(
     Ok((sql + " SELECT EXISTS (SELECT FROM moved)", values.0))
 }
 
-/// The conditions that the tokens are live and the external ids new.
-fn checks(values: &mut Values, tokens: &[Uuid], entries: &[NewEntry<'_>]) -> Result<String> {
+/// The SQL conditions of [`Precondition::Assumed`]: no token is revoked, and no external id is in use.
+fn precondition_sql(values: &mut Parameters, tokens: &[Uuid], entries: &[NewEntry<'_>]) -> Result<String> {
     let mut checks = String::new();
     if !tokens.is_empty() {
-        // Through a subquery, so that their number does not make a plan for this batch alone look cheaper.
+        // The subquery hides the array's length from the planner, which would otherwise prefer a new plan for each
+        // batch.
         let hashes = values.add(tokens)?;
         checks += &format!(
             " AND (SELECT count(*) FROM tokens WHERE hash = ANY((SELECT ${hashes})::uuid[]) AND revoked_at IS NULL) = cardinality(${hashes})"
@@ -277,7 +292,8 @@ fn checks(values: &mut Values, tokens: &[Uuid], entries: &[NewEntry<'_>]) -> Res
     let (ids, sources): (Vec<_>, Vec<_>) =
         entries.iter().filter_map(|entry| Some((entry.external_id?, entry.source))).unzip();
     if !ids.is_empty() {
-        let (ids, sources) = (values.add(ids)?, values.add(sources)?);
+        let ids = values.add(ids)?;
+        let sources = values.add(sources)?;
         checks += &format!(
             " AND NOT EXISTS (SELECT FROM entries WHERE external_id = ANY((SELECT ${ids})::text[]) AND monitor_id + 0 = $1
                               AND array_position(${sources}, source) > 0)"
@@ -286,11 +302,12 @@ fn checks(values: &mut Values, tokens: &[Uuid], entries: &[NewEntry<'_>]) -> Res
     Ok(checks)
 }
 
-/// The statement's values, each of which is known by its number.
+/// A statement's bound values.
 #[derive(Default)]
-struct Values(PgArguments);
+struct Parameters(PgArguments);
 
-impl Values {
+impl Parameters {
+    /// Binds a value, and returns the `n` of its placeholder `$n`.
     fn add<'a>(&mut self, value: impl Encode<'a, Postgres> + Type<Postgres>) -> Result<usize> {
         self.0.add(value).map_err(sqlx::Error::Encode)?;
         Ok(self.0.len())
@@ -305,10 +322,10 @@ struct Columns {
 }
 
 impl Columns {
-    /// Leaves out a column that has only nulls.
+    /// Adds a column, unless all its values are null.
     fn add<'a, T>(
         &mut self,
-        values: &mut Values,
+        values: &mut Parameters,
         name: &str,
         rows: impl Iterator<Item = Option<T>> + Clone,
     ) -> Result<()>

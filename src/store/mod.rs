@@ -1,4 +1,32 @@
-//! All SQL, one file for each kind of record, and the private Postgres.
+//! All of the service's SQL, and how it reaches Postgres.
+//!
+//! An [`Address`] says where a server is, whether that is the user's or a [`private`] one. [`Db`] checks the server,
+//! migrates its schema and hands out connections. Most other files hold the statements for one kind of record, as
+//! functions of a [`Conn`], so that the caller decides what shares a transaction.
+//!
+//! - The log: [`log`] appends entries and [`replay`] reads them back. An entry is known by a [`MonitorId`] and a
+//!   [`Seq`]. [`baselines`], [`retractions`], [`undos`], [`placements`] and the redefinitions in [`monitors`] hold what
+//!   does not fit in an entry's row. [`reports`], [`search`] and [`calendar`] read reports as they stand now.
+//! - Erasure: [`texts`] and [`withdrawals`].
+//! - Caches of the log: [`checkpoints`], [`history_cache`] (the tables `marks` and `marked`) and [`zone_maps`] (the
+//!   table `blocks`).
+//! - Records beside the log: [`alarms`], [`deliveries`], [`reviews`], [`imports`], [`codes`], [`audit`], [`tokens`] and
+//!   [`sessions`].
+//!
+//! What must stay true:
+//!
+//! - A monitor's log has no gaps. Only [`log::append`] adds to it, in the statement that moves the monitor's row in
+//!   `heads`, so that row's lock orders all writers.
+//! - An entry never changes, except that [`withdrawals::settle`] can erase its answers. An entry that changes the
+//!   meaning of earlier ones names the first of them in `rewinds_to`, which is how a cache knows that it is stale.
+//! - No answer depends on whether a cache is filled.
+//! - Tokens, sessions, receipts, reporting codes and idempotency keys are stored only as hashes.
+//! - A released migration is never edited, so tables and columns keep their names when the code's names change. A new
+//!   table of a monitor's rows must be added to [`monitors::delete`].
+//! - SQL names a kind of entry with the macro `log::kind!`, never with a bare number.
+//! - Query plans are steered on purpose. [`Db`]'s connections discourage sequential scans, so a statement on a large
+//!   table needs an index. `column + 0` keeps the planner off an index on that column, `OFFSET 0` keeps it from merging
+//!   a subquery into the query around it, and `persistent(false)` has a statement planned afresh for its values.
 
 mod address;
 pub mod alarms;
@@ -37,10 +65,10 @@ pub use db::{Db, Server, bounded, is_outage, is_usable, is_writable};
 
 pub type Conn = sqlx::PgConnection;
 
-/// A monitor's row.
+/// The primary key of the table `monitors`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
 #[sqlx(transparent)]
 pub struct MonitorId(i32);
 
-/// A place in a monitor's log, counted from 1. A report's place is its id.
+/// An entry's sequence number in its monitor's log, counted from 1. A report's id is the number of its entry.
 pub type Seq = i64;

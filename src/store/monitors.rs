@@ -22,16 +22,17 @@ pub struct StoredMonitor {
     pub id: MonitorId,
     pub name: String,
     pub created_at: DateTime<Utc>,
-    /// The length of its log.
+    /// The length of the monitor's log.
     pub entries: Seq,
     #[serde(flatten)]
     #[sqlx(flatten)]
     pub retention: RetentionPolicy,
-    /// False for a monitor that only release 0.1.0 has served, which stored none.
+    /// Whether `retention` is known. It is not for a monitor that only release 0.1.0 has served, which stored no
+    /// policy.
     pub promises_known: bool,
 }
 
-/// Oldest first.
+/// All stored monitors, oldest first.
 pub async fn list(conn: &mut Conn) -> Result<Vec<StoredMonitor>> {
     sqlx::query_as(
         "SELECT id, name, created_at, seq AS entries, text_retention_days, erase_withdrawn_answers, promises_known
@@ -58,6 +59,7 @@ pub async fn create(conn: &mut Conn, name: &str, definition: &Definition) -> Res
     .map(drop)
 }
 
+/// Stores the monitor's retention policy, so that it is still applied once the monitor has left the config.
 pub async fn promise(conn: &mut Conn, monitor: MonitorId, retention: RetentionPolicy) -> Result<()> {
     sqlx::query(
         "UPDATE monitors SET text_retention_days = $2, erase_withdrawn_answers = $3, promises_known = true
@@ -71,7 +73,7 @@ pub async fn promise(conn: &mut Conn, monitor: MonitorId, retention: RetentionPo
     .map(drop)
 }
 
-/// The definition that the entry `seq` made, or for 0, the first.
+/// The definition that the redefinition at entry `seq` brought in, or for 0, the monitor's first.
 pub async fn definition(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Definition> {
     let query = sqlx::query_scalar(
         "SELECT definition FROM monitors WHERE id = $1 AND $2 = 0
@@ -80,7 +82,7 @@ pub async fn definition(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result
     query.bind(monitor).bind(seq).fetch_one(conn).await.map(|Json(definition)| definition)
 }
 
-/// Each with its entry, in order.
+/// The monitor's redefinitions in order, each with its entry.
 pub async fn redefinitions(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(Seq, Redefinition)>> {
     let query = sqlx::query_as(
         "SELECT seq, (SELECT received_at FROM entries WHERE monitor_id = $1 AND seq = r.seq), reason, tests_from
@@ -94,19 +96,20 @@ pub async fn redefinitions(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(S
         .collect())
 }
 
-/// For each definition before the one that the entry `seq` made, where its answers go.
+/// The mappings of cells from each earlier definition, oldest first, to the one that entry `seq` brought in. The column
+/// `carries` stores them.
 pub async fn carries(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Vec<CellMapping>> {
     let query = sqlx::query_scalar("SELECT carries FROM redefinitions WHERE monitor_id = $1 AND seq = $2");
-    Ok(query.bind(monitor).bind(seq).fetch_optional(conn).await?.map(|Json(carries)| carries).unwrap_or_default())
+    Ok(query.bind(monitor).bind(seq).fetch_optional(conn).await?.map(|Json(mappings)| mappings).unwrap_or_default())
 }
 
-/// Records what the entry `seq` does, and makes it the definition that every writer must have.
+/// Stores the redefinition at entry `seq`, and names it in the head, so that every writer must have this definition.
 pub async fn redefine(
     conn: &mut Conn,
     monitor: MonitorId,
     seq: Seq,
     definition: &Definition,
-    carries: &[&CellMapping],
+    mappings: &[&CellMapping],
     change: &Redefinition,
 ) -> Result<()> {
     sqlx::query(
@@ -116,7 +119,7 @@ pub async fn redefine(
     .bind(monitor)
     .bind(seq)
     .bind(Json(definition))
-    .bind(Json(carries))
+    .bind(Json(mappings))
     .bind(change.tests_from.to_string())
     .bind(&change.reason)
     .execute(conn)
@@ -124,7 +127,7 @@ pub async fn redefine(
     .map(drop)
 }
 
-/// Erases all that is stored for a monitor, in the caller's transaction, which must hold its head.
+/// Erases all that is stored for a monitor. Call this in a transaction that has locked the monitor's head.
 pub async fn delete(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
     const TABLES: [&str; 20] = [
         "deliveries",
@@ -149,7 +152,7 @@ pub async fn delete(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
         "heads",
     ];
     sqlx::raw_sql("SET LOCAL statement_timeout = 0; SET LOCAL enable_seqscan = on").execute(&mut *conn).await?;
-    // The first keeps background tasks from adding rows meanwhile.
+    // Locking the monitor's row keeps background tasks from adding rows that refer to it meanwhile.
     let first = [
         "SELECT FROM monitors WHERE id = $1 FOR UPDATE".to_owned(),
         "DELETE FROM moved_alarms WHERE alarm_id IN (SELECT id FROM alarms WHERE monitor_id = $1)".to_owned(),

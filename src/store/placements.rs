@@ -1,4 +1,5 @@
-//! Which reports do not stand in the order of time, kept as runs beside the log.
+//! Which reports are not in the order of time, and why. Consecutive reports with the same [`Placement`] are stored as
+//! one run.
 
 use std::ops::RangeInclusive;
 
@@ -7,13 +8,14 @@ use sqlx::Result;
 use super::{Conn, MonitorId, Seq};
 use crate::engine::Placement;
 
-/// For each run in order: its first entry, its last, and its placement's number.
+/// Runs in the order of the log, flattened to three numbers each: the first entry, the last, and the index in
+/// [`Placement::ALL`].
 #[derive(Default, sqlx::Type)]
 #[sqlx(transparent, no_pg_array)]
 pub struct Runs(Vec<i64>);
 
 impl Runs {
-    /// The report's placement.
+    /// The report's placement, or `None` if it is in the order of time.
     #[inline]
     pub fn of(&self, report: Seq) -> Option<Placement> {
         let runs: &[[i64; 3]] = self.0.as_chunks().0;
@@ -22,7 +24,7 @@ impl Runs {
     }
 }
 
-/// Stores those of the `entries` that were appended after entry `after`.
+/// Stores the runs among newly appended reports. `reports` must be in order, and include those with no placement.
 pub(super) async fn insert(conn: &mut Conn, monitor: MonitorId, reports: &[(Seq, Option<Placement>)]) -> Result<()> {
     let runs = reports.chunk_by(|a, b| a.1 == b.1).filter_map(|run| Some((run[0].0, run.last()?.0, run[0].1? as i16)));
     let (firsts, lasts, numbers): (Vec<_>, Vec<_>, Vec<_>) = runs.collect();

@@ -16,14 +16,15 @@ pub struct Program {
 /// Every installed copy of a program such as `pg_dump`, in the order of [`folders`].
 pub fn installed(name: &str) -> impl Iterator<Item = Program> {
     let paths = folders().into_iter().map(move |folder| folder.join(name));
-    paths.filter_map(|path| Some(Program { major_version: version(&path)?, path }))
+    paths.filter_map(|path| Some(Program { major_version: major_version(&path)?, path }))
 }
 
-/// The folder of the newest installed server, or of the major version that made the data.
+/// The folder with `initdb` and `postgres` of the version `major`, or with `None`, the first supported one in
+/// [`folders`].
 pub fn server(major: Option<u32>) -> Result<PathBuf> {
     let suitable = |folder: &PathBuf| {
         folder.join("initdb").is_file()
-            && version(&folder.join("postgres"))
+            && major_version(&folder.join("postgres"))
                 .is_some_and(|found| major.map_or(found >= OLDEST_POSTGRES, |major| found == major))
     };
     if let Some(folder) = folders().into_iter().find(suitable) {
@@ -39,7 +40,8 @@ pub fn server(major: Option<u32>) -> Result<PathBuf> {
     )
 }
 
-/// Those of packages, newest first, and then the PATH.
+/// The folders to search for programs: `GROUNDSWELL_POSTGRES_BIN` alone if it is set, or else those of installed
+/// packages, newest first, and then the PATH.
 fn folders() -> Vec<PathBuf> {
     if let Some(chosen) = env::var_os("GROUNDSWELL_POSTGRES_BIN") {
         return Vec::from_iter(std::path::absolute(chosen));
@@ -65,7 +67,7 @@ fn folders() -> Vec<PathBuf> {
     folders
 }
 
-fn version(program: &Path) -> Option<u32> {
+fn major_version(program: &Path) -> Option<u32> {
     let output = Command::new(program).arg("--version").output().ok()?;
     String::from_utf8_lossy(&output.stdout).split(|c: char| !c.is_ascii_digit()).find_map(|digits| digits.parse().ok())
 }

@@ -8,7 +8,7 @@ use super::log::kind;
 use super::placements::Runs;
 use super::{Conn, MonitorId, Seq};
 
-/// Stands in a window for an entry of another kind.
+/// The value in [`Window::cells`] for an entry that is not a report. The query in [`windows`] has it as a literal.
 pub const NOT_A_REPORT: i64 = -1;
 
 /// Entries `after + 1..=through`, with the revisions of their reports.
@@ -16,14 +16,17 @@ pub const NOT_A_REPORT: i64 = -1;
 pub struct Window {
     pub after: Seq,
     pub through: Seq,
-    /// For each entry in order: a report's cell, or [`NOT_A_REPORT`]. The log has no gaps, so places are implied.
+    /// For each entry in order: a report's cell, or [`NOT_A_REPORT`]. The log has no gaps, so the index gives the
+    /// entry.
     pub cells: Vec<i64>,
-    /// For each report with follow-ups: its entry, that of the latest, and its cell, flattened.
+    /// Three numbers for each report with follow-ups: the report's entry, its latest follow-up's entry, and that
+    /// follow-up's cell.
     pub amendments: Vec<i64>,
     pub retracted: Vec<Seq>,
     pub placements: Runs,
-    /// If names were asked for: those of each entry, and those of each amendment's follow-up.
+    /// The stored harms and products of each entry. Empty unless [`Detail::Names`] was asked for.
     pub names: Vec<Option<Vec<u8>>>,
+    /// The stored harms and products of each follow-up in `amendments`, also only with [`Detail::Names`].
     pub amended_names: Vec<Option<Vec<u8>>>,
 }
 
@@ -36,15 +39,15 @@ pub enum Detail {
 
 impl Detail {
     /// The most entries in one window. Postgres takes no value above 256 MB.
-    fn window(self) -> Seq {
+    fn window_length(self) -> Seq {
         if self == Self::Names { 1_024 } else { 8_192 }
     }
 }
 
-/// Entries `after + 1..=through` in windows, as they stood when `as_of` was the end of
-/// the log, and as if the retraction `undone` had been undone. Postgres reads on while the caller works on the windows that have come.
+/// Streams entries `after + 1..=through` in windows, as they stood when `as_of` was the end of the log, and as if the
+/// retraction `undone` had been undone. Postgres reads ahead while the caller works on the windows that have arrived.
 ///
-/// Here and below, `seq + 0` keeps the planner on the index of amendments and off that of the whole log.
+/// `seq + 0` keeps the planner on the index `amendments_by_report`, and off the primary key of the whole log.
 pub fn windows(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -80,7 +83,7 @@ pub fn windows(
     .bind(monitor)
     .bind(after)
     .bind(through)
-    .bind(detail.window())
+    .bind(detail.window_length())
     .bind(as_of)
     .bind(undone)
     .bind(detail == Detail::Names)
@@ -99,7 +102,7 @@ pub async fn is_outdated(conn: &mut Conn, monitor: MonitorId, after: Seq, throug
     .await
 }
 
-/// For each of the reports, as of entry `as_of`: when it occurred, if that is known, and when it was received.
+/// Each report's entry, when it occurred if that is known, and when it was received, as they stood at entry `as_of`.
 pub async fn times(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -122,7 +125,7 @@ pub async fn times(
     .await
 }
 
-/// Opens a transaction that sees the database as it is now, for as long as it takes.
+/// Opens a read-only transaction on a snapshot of the database, with no idle timeout.
 pub async fn begin_snapshot(conn: &mut Conn) -> Result<()> {
     sqlx::raw_sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL idle_in_transaction_session_timeout = 0")
         .execute(conn)
@@ -130,6 +133,7 @@ pub async fn begin_snapshot(conn: &mut Conn) -> Result<()> {
         .map(drop)
 }
 
+/// The highest number among the monitor's stored entries, whatever its head says, or 0.
 pub async fn last_entry(conn: &mut Conn, monitor: MonitorId) -> Result<Seq> {
     sqlx::query_scalar("SELECT coalesce(max(seq), 0) FROM entries WHERE monitor_id = $1")
         .bind(monitor)

@@ -1,4 +1,5 @@
-//! Single reports as they stand now, and their versions. A cell is as it was stored, under its own definition.
+//! Reading reports as they stand now, and their versions. Cells come as they were stored, so the caller must map those
+//! from an earlier definition.
 
 use std::ops::RangeInclusive;
 
@@ -37,10 +38,11 @@ pub enum ReportState {
     Withdrawn,
 }
 
+/// A report with its latest follow-up applied.
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct StoredReport {
     pub seq: Seq,
-    /// The entry that gave its answers.
+    /// The entry of the latest version, which is the report itself or a follow-up.
     pub version_seq: Seq,
     #[sqlx(try_from = "i64")]
     pub cell: Cell,
@@ -54,12 +56,13 @@ pub struct StoredReport {
     pub amended: bool,
     /// The latest text that any version brought.
     pub description: Option<String>,
+    /// Whether the latest text has been erased.
     pub erased: bool,
     pub answers_erased: bool,
     pub retraction_reason: Option<String>,
 }
 
-/// As much of a report as tells whether another version differs from it.
+/// A stored report with an external id, with the fields needed to tell whether a new version differs from it.
 #[derive(sqlx::FromRow)]
 pub struct Known {
     #[sqlx(rename = "id")]
@@ -78,14 +81,14 @@ pub struct Known {
     pub erased: bool,
 }
 
-/// The reports that have these external ids in a source, by id.
+/// The reports that have these external ids in `source`, each with its external id.
 pub async fn known(
     conn: &mut Conn,
     monitor: MonitorId,
     source: Option<&str>,
     external_ids: &[&str],
 ) -> Result<impl Iterator<Item = (String, Known)> + use<>> {
-    // One probe for each id, whatever the planner believes about a table that is growing fast.
+    // `LATERAL` with `OFFSET 0` forces one index lookup for each id, even if the statistics lag behind a growing table.
     let found: Vec<Known> = sqlx::query_as(
         "SELECT wanted.id, r.*, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased
          FROM unnest($2::text[]) AS wanted (id),
@@ -127,6 +130,7 @@ pub async fn with_key(conn: &mut Conn, key_hash: Uuid) -> Result<Option<(Seq, Ce
     Ok(query.bind(key_hash).fetch_optional(conn).await?.map(|(seq, cell)| (seq, cell.into())))
 }
 
+/// One version of a report: the report as first sent, or a follow-up.
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Version {
     pub seq: Seq,
@@ -138,9 +142,9 @@ pub struct Version {
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
-    /// Whether it brought a text that has been erased.
+    /// Whether this version brought a text that has been erased.
     pub erased: bool,
-    /// Whether it is a follow-up that its sender took back.
+    /// Whether this version is a follow-up that its sender took back.
     pub withdrawn: bool,
     pub answers_erased: bool,
 }
@@ -162,7 +166,7 @@ pub async fn versions(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Resul
     .await
 }
 
-/// How many reports, leaving out withdrawn ones, have each cell from a version among these entries.
+/// Counts by cell the reports whose latest version is among these entries, leaving out withdrawn ones.
 pub async fn count_cells(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -199,7 +203,7 @@ pub async fn any_source(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     query.bind(monitor).fetch_one(conn).await
 }
 
-/// Whether any of the monitor's entries names a harm or a product. It may read them all.
+/// Whether any of the monitor's entries names a harm or a product. No index covers this, so it may read the whole log.
 pub async fn any_names(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND names IS NOT NULL)");
     query.bind(monitor).fetch_one(conn).await

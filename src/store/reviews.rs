@@ -1,4 +1,4 @@
-//! The notes of findings' reviews. They lie beside the log, and no evidence depends on them.
+//! The notes that reviewers write on findings. They are not part of the log, and no evidence depends on them.
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -28,7 +28,7 @@ impl ReviewState {
         ["New", "Under review", "Confirmed", "Refuted", "Closed"][self as usize]
     }
 
-    /// Whether it needs no more attention.
+    /// Whether a finding in this state needs no more attention.
     pub fn is_settled(self) -> bool {
         matches!(self, Self::Refuted | Self::Closed)
     }
@@ -43,24 +43,24 @@ impl std::fmt::Display for ReviewState {
 /// One step of a review, with the state and the owner that it left.
 #[derive(Debug, Clone, Serialize, ToSchema, sqlx::FromRow)]
 pub struct ReviewNote {
-    /// The id that the finding had then.
+    /// The id that the finding had when the note was written.
     pub finding: String,
     #[serde(skip)]
     #[sqlx(json)]
     pub kind: FindingKind,
-    /// The finding's title and headline then.
+    /// The finding's title when the note was written. `headline` is from that time too.
     pub title: String,
     pub headline: String,
     pub state: ReviewState,
     pub owner: Option<String>,
     pub note: String,
-    /// The name of the token that wrote it.
+    /// The name of the token that wrote the note.
     #[sqlx(rename = "actor")]
     pub by: String,
     pub at: DateTime<Utc>,
 }
 
-/// Makes other reviewers of the monitor wait until the transaction ends. Reports do not.
+/// Makes other reviewers of the monitor wait until the transaction ends. Reports are not held up.
 pub async fn lock(conn: &mut Conn, monitor: MonitorId) -> Result<()> {
     sqlx::query("SELECT FROM monitors WHERE id = $1 FOR NO KEY UPDATE").bind(monitor).execute(conn).await.map(drop)
 }
@@ -98,7 +98,7 @@ pub async fn latest(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<ReviewNot
     query.bind(monitor).fetch_all(conn).await
 }
 
-/// Oldest first.
+/// All notes on these findings, oldest first.
 pub async fn of_findings(conn: &mut Conn, monitor: MonitorId, findings: &[&str]) -> Result<Vec<ReviewNote>> {
     let query = sqlx::query_as("SELECT * FROM reviews WHERE monitor_id = $1 AND finding = ANY($2) ORDER BY id");
     query.bind(monitor).bind(findings).fetch_all(conn).await

@@ -10,7 +10,7 @@ pub use super::filter::Filter;
 use super::reports::{ReportState, StoredReport};
 use super::{Conn, MonitorId, Seq, zone_maps};
 
-/// By id.
+/// The order of a list, by id.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Direction {
@@ -24,7 +24,7 @@ impl Direction {
     }
 }
 
-/// Up to `limit` reports as they stand now.
+/// Up to `limit` reports that match the filter, as they stand now.
 pub async fn list(
     conn: &mut Conn,
     monitor: MonitorId,
@@ -33,10 +33,10 @@ pub async fn list(
     limit: usize,
 ) -> Result<Vec<StoredReport>> {
     match filter.state {
-        _ if filter.names_reports() => page(conn, monitor, filter, direction, limit).await,
-        Some(ReportState::Retracted) => among(conn, monitor, "retracted", filter, direction, limit).await,
-        Some(ReportState::Withdrawn) => among(conn, monitor, "withdrawals", filter, direction, limit).await,
-        _ if filter.is_about_content() => by_blocks(conn, monitor, filter, direction, limit).await,
+        _ if filter.has_ids() => page(conn, monitor, filter, direction, limit).await,
+        Some(ReportState::Retracted) => list_from_table(conn, monitor, "retracted", filter, direction, limit).await,
+        Some(ReportState::Withdrawn) => list_from_table(conn, monitor, "withdrawals", filter, direction, limit).await,
+        _ if filter.is_about_content() => list_by_zone_maps(conn, monitor, filter, direction, limit).await,
         _ => page(conn, monitor, filter, direction, limit).await,
     }
 }
@@ -48,8 +48,8 @@ pub async fn ids(conn: &mut Conn, monitor: MonitorId, filter: &Filter) -> Result
     query.push(" ORDER BY r.seq").build_query_scalar().persistent(false).fetch_all(conn).await
 }
 
-/// Looks only at the reports that `table` lists.
-async fn among(
+/// Searches only the reports that `table` has a row for, in batches of growing size.
+async fn list_from_table(
     conn: &mut Conn,
     monitor: MonitorId,
     table: &'static str,
@@ -57,49 +57,56 @@ async fn among(
     direction: Direction,
     limit: usize,
 ) -> Result<Vec<StoredReport>> {
-    let (mut rest, mut found, mut at_once) = (filter.clone(), Vec::new(), limit);
+    let mut rest = filter.clone();
+    let mut found = Vec::new();
+    let mut batch_size = limit;
     while found.len() < limit {
         let mut query = QueryBuilder::new(format!("SELECT DISTINCT report_seq FROM {table} WHERE monitor_id = "));
-        rest.push_places(query.push_bind(monitor), "report_seq");
-        query.push(" ORDER BY 1").push(direction.sql()).push(" LIMIT ").push_bind(at_once as i64);
+        rest.push_seq_range(query.push_bind(monitor), "report_seq");
+        query.push(" ORDER BY 1").push(direction.sql()).push(" LIMIT ").push_bind(batch_size as i64);
         let ids: Vec<Seq> = query.build_query_scalar().fetch_all(&mut *conn).await?;
         let Some(&last) = ids.last() else { break };
         *if direction == Direction::Desc { &mut rest.before } else { &mut rest.after } = Some(last);
         let listed = Filter { ids: Some(ids), ..filter.clone() };
         found.extend(page(conn, monitor, &listed, direction, limit - found.len()).await?);
-        at_once = (2 * at_once).min(20_000);
+        batch_size = (2 * batch_size).min(20_000);
     }
     Ok(found)
 }
 
-async fn by_blocks(
+/// Searches only the zones of the log whose zone maps allow a match.
+async fn list_by_zone_maps(
     conn: &mut Conn,
     monitor: MonitorId,
     filter: &Filter,
     direction: Direction,
     limit: usize,
 ) -> Result<Vec<StoredReport>> {
-    let (first, end) = (filter.after.map_or(1, |after| after.saturating_add(1)), filter.before.unwrap_or(Seq::MAX));
-    let within = |block: Range<Seq>| Some(block.start.max(first)..block.end.min(end)).filter(|part| !part.is_empty());
-    let mut blocks: Vec<_> =
+    let first = filter.after.map_or(1, |after| after.saturating_add(1));
+    let end = filter.before.unwrap_or(Seq::MAX);
+    let within = |zone: Range<Seq>| Some(zone.start.max(first)..zone.end.min(end)).filter(|part| !part.is_empty());
+    let mut zones: Vec<_> =
         zone_maps::candidates(conn, monitor, filter).await?.into_iter().filter_map(within).collect();
     if direction == Direction::Desc {
-        blocks.reverse();
+        zones.reverse();
     }
-    let (mut blocks, mut found, mut at_once) = (blocks.into_iter().peekable(), Vec::new(), 1);
-    while let Some(mut run) = blocks.next().filter(|_| found.len() < limit) {
-        // Neighbours are searched together, more of them the longer the page takes to fill.
-        for _ in 1..at_once {
-            let Some(next) = blocks.next_if(|next| next.start == run.end || next.end == run.start) else { break };
+    let mut zones = zones.into_iter().peekable();
+    let mut found = Vec::new();
+    let mut batch_size = 1;
+    while let Some(mut run) = zones.next().filter(|_| found.len() < limit) {
+        // Adjacent zones are searched in one query, and more of them the longer the page takes to fill.
+        for _ in 1..batch_size {
+            let Some(next) = zones.next_if(|next| next.start == run.end || next.end == run.start) else { break };
             run = run.start.min(next.start)..run.end.max(next.end);
         }
         let part = Filter { after: Some(run.start - 1), before: Some(run.end), ..filter.clone() };
         found.extend(page(conn, monitor, &part, direction, limit - found.len()).await?);
-        at_once = (2 * at_once).min(64);
+        batch_size = (2 * batch_size).min(64);
     }
     Ok(found)
 }
 
+/// Runs the filter as one query, and adds to each report its latest text and the reason for any retraction.
 async fn page(
     conn: &mut Conn,
     monitor: MonitorId,

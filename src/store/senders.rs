@@ -1,8 +1,8 @@
-//! Who sent a report with an external id, and whose id it is.
+//! Who sent a report with an external id, and which source that id belongs to.
 
 use super::tokens::Token;
 
-/// The log stores this number.
+/// A sender as `entries.sender` stores it: a named token's id, 0 for the admin token, or -1 for the command line.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
 #[sqlx(transparent)]
 pub struct SenderId(i32);
@@ -10,7 +10,7 @@ pub struct SenderId(i32);
 #[derive(Debug, Clone)]
 pub struct Sender {
     pub id: SenderId,
-    /// What the audit trail calls it.
+    /// The sender's name in the audit trail.
     pub name: String,
     /// Senders with one source share a space of external ids, and so do all those with none.
     pub source: Option<String>,
@@ -30,6 +30,7 @@ impl Sender {
     }
 }
 
-/// What the audit trail calls the admin token, and commands.
+/// The admin token's name in the audit trail.
 pub const ADMIN_NAME: &str = "admin";
+/// The name in the audit trail of whoever runs a command.
 pub const COMMAND_LINE: &str = "command line";

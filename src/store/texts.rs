@@ -1,4 +1,5 @@
-//! Erasing what reporters wrote.
+//! Erasing what reporters wrote. An erased text keeps its row, with a null description, which tells it from a report
+//! that had none.
 
 use sqlx::Result;
 
@@ -14,7 +15,7 @@ pub async fn erase(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Resu
         .map(drop)
 }
 
-/// Erases some of the texts that are older than `days`, and returns how many.
+/// Erases a batch of the texts that are older than `days`, and returns how many. More may remain.
 pub async fn expire(conn: &mut Conn, monitor: MonitorId, days: f64) -> Result<u64> {
     let erased = sqlx::query(
         "UPDATE texts SET description = NULL WHERE (monitor_id, report_seq, seq) IN (

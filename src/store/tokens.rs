@@ -1,4 +1,4 @@
-//! Named tokens, by their hashes.
+//! Named tokens. Only hashes of their secrets are stored. A token is *live* until it is revoked.
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -30,7 +30,7 @@ pub struct Token {
     pub revoked_at: Option<DateTime<Utc>>,
 }
 
-/// `None` if the name is taken.
+/// Stores a new token. Returns `None` if the name is taken.
 pub async fn create(
     conn: &mut Conn,
     name: &str,
@@ -54,7 +54,7 @@ pub async fn find(conn: &mut Conn, hash: Uuid) -> Result<Option<Token>> {
     sqlx::query_as("SELECT * FROM tokens WHERE hash = $1 AND revoked_at IS NULL").bind(hash).fetch_optional(conn).await
 }
 
-/// Those of the hashes that are of live tokens.
+/// The hashes among `hashes` that belong to live tokens.
 pub async fn live(conn: &mut Conn, hashes: &[Uuid]) -> Result<Vec<Uuid>> {
     let query = sqlx::query_scalar("SELECT hash FROM tokens WHERE hash = ANY($1) AND revoked_at IS NULL");
     query.bind(hashes).fetch_all(conn).await

@@ -1,6 +1,7 @@
-//! What holders take back: whole reports, or their own follow-ups to another sender's.
+//! Withdrawals: holders of receipts taking back a whole report, or their own follow-up to another sender's.
 //!
-//! A withdrawal is noted at once, and settled later, many at a time, by a retraction.
+//! A withdrawal takes three steps. [`note`] erases the text at once and queues the withdrawal. A writer later appends
+//! one retraction for many of them. Then [`settle`] marks them as done, and erases answers if the policy asks for that.
 
 use chrono::{DateTime, Utc};
 use sqlx::{Connection, Result};
@@ -27,7 +28,8 @@ pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], retentio
     tx.commit().await
 }
 
-/// A report keeps the mark of its erased text. A follow-up leaves none, so that the text before it shows again.
+/// Erases the texts of these entries. A report keeps its rows, which show that a text was erased. A follow-up's row is
+/// deleted, so that the text before it shows again.
 async fn erase_texts(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<()> {
     sqlx::query(concat!(
         "DELETE FROM texts WHERE monitor_id = $1 AND (report_seq, seq) IN (
@@ -42,7 +44,7 @@ async fn erase_texts(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Re
     super::texts::erase(conn, monitor, entries).await
 }
 
-/// The oldest of them, up to as many as one retraction should settle.
+/// The entries whose withdrawal is not yet settled, in no set order, up to as many as one retraction should cover.
 pub async fn unsettled(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<Seq>> {
     sqlx::query_scalar("SELECT report_seq FROM withdrawals WHERE monitor_id = $1 AND NOT settled LIMIT 100000")
         .bind(monitor)
@@ -69,7 +71,7 @@ pub struct Reverted {
     pub occurred_at: Option<DateTime<Utc>>,
 }
 
-/// The reports that have follow-ups among these entries, as they stand without them.
+/// The reports that have follow-ups among these entries, as they stand without those follow-ups.
 pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Reverted>> {
     sqlx::query_as(
         concat!("SELECT report, v.seq AS version_seq, v.cell, v.names, v.occurred_at
@@ -85,8 +87,8 @@ pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> R
     .await
 }
 
-/// Marks withdrawals as carried out. It erases any text that a follow-up slipped in meanwhile, and
-/// the answers where that was promised, which no replay needs any more.
+/// Marks withdrawals as settled, once their retraction is in the log. Also erases any text that a follow-up added
+/// meanwhile and, where the retention policy asked for it, the answers, which no replay needs any more.
 pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<()> {
     let mut tx = conn.begin().await?;
     erase_texts(&mut tx, monitor, entries).await?;
@@ -104,6 +106,6 @@ pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Res
     .fetch_all(&mut *tx)
     .await?;
     super::deliveries::erase_answers(&mut tx, monitor, &erased).await?;
-    zone_maps::sum_up_again(&mut tx, monitor, &erased).await?;
+    zone_maps::recompute(&mut tx, monitor, &erased).await?;
     tx.commit().await
 }

@@ -1,4 +1,13 @@
-//! Where a database is and how to reach it, the same for our driver and for Postgres's own programs.
+//! Where a database is and how to reach it.
+//!
+//! An [`Address`] is parsed from a URL and the `PG…` variables. [`Settings`] sorts their options into those that are
+//! honoured and those that are refused, and [`Trust`] decides on TLS.
+//!
+//! What must stay true:
+//!
+//! - The driver, sqlx, and Postgres's own programs, such as `pg_dump`, reach the same server with the same checks.
+//! - An option that asks for more security than we can give is refused, never ignored.
+//! - The password appears in no message and in no program's arguments.
 
 mod settings;
 mod trust;
@@ -24,8 +33,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 pub struct Address {
     options: PgConnectOptions,
     trust: Trust,
-    /// Variables for libpq that the driver's options do not give back.
-    hidden: Vec<(&'static str, String)>,
+    /// The variables that [`Self::direct`] must set, and whose values cannot be read back from `options`.
+    libpq_variables: Vec<(&'static str, String)>,
     pub(super) connect_timeout: Duration,
 }
 
@@ -39,7 +48,8 @@ impl Address {
         let (authority, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
         let (login, host) = authority.rsplit_once('@').unwrap_or(("", authority));
         ensure!(!host.contains(','), one_host);
-        // A URL with a socket can leave out the host, but to the driver, only together with the login and the port.
+        // libpq lets a URL leave out the host and keep the login and the port. sqlx does not, so those move to the
+        // query string.
         let has_no_host = host.is_empty() || host.starts_with(':');
         let url = Url::parse(&format!("{scheme}://{}{rest}", if has_no_host { "" } else { authority }));
         let mut url = url.map_err(|error| anyhow!("{form} ({error})"))?;
@@ -61,13 +71,14 @@ impl Address {
         if let Some(password) = password {
             options = options.password(password);
         }
-        let hidden = [
+        let libpq_variables = [
             ("PGPASSWORD", password),
             ("PGHOSTADDR", settings.get("hostaddr")),
             ("PGSSLCERT", settings.get("sslcert")),
             ("PGSSLKEY", settings.get("sslkey")),
         ];
-        let hidden = hidden.into_iter().filter_map(|(name, value)| Some((name, value?.to_owned()))).collect();
+        let libpq_variables =
+            libpq_variables.into_iter().filter_map(|(name, value)| Some((name, value?.to_owned()))).collect();
 
         let seconds = settings.get("connect_timeout").map(|text| text.trim().parse::<u32>()).transpose();
         let connect_timeout = match seconds.context("connect_timeout is a whole number of seconds")? {
@@ -77,21 +88,22 @@ impl Address {
         };
         let is_socket = options.get_socket().is_some() || options.get_host().starts_with('/');
         let trust = if is_socket { Trust::Unverified(PgSslMode::Disable) } else { trust };
-        Ok(Self { options, trust, hidden, connect_timeout })
+        Ok(Self { options, trust, libpq_variables, connect_timeout })
     }
 
     pub(super) fn socket(folder: &Path, role: &str, database: &str) -> Self {
         Self {
             options: PgConnectOptions::new_without_pgpass().socket(folder).port(5432).username(role).database(database),
             trust: Trust::Unverified(PgSslMode::Disable),
-            hidden: Vec::new(),
+            libpq_variables: Vec::new(),
             connect_timeout: CONNECT_TIMEOUT,
         }
     }
 
-    /// The runtime that connections run on. It has to be the process's first.
+    /// Builds the runtime that connections run on. It must be the process's first, since this may change the
+    /// environment: see [`Trust::hide_system_authorities`].
     pub fn runtime(&self) -> Result<tokio::runtime::Runtime> {
-        self.trust.shut_out_others();
+        self.trust.hide_system_authorities();
         Ok(tokio::runtime::Runtime::new()?)
     }
 
@@ -102,10 +114,11 @@ impl Address {
         options.extra_float_digits(None).application_name("groundswell").disable_statement_logging()
     }
 
-    /// Points a program such as `pg_dump` here, through its environment, since other users can read its
-    /// arguments. The file has to stay until the program has ended.
+    /// Points a program such as `pg_dump` at this address. It uses the environment, since other users can read
+    /// arguments. The returned file holds the trusted certificates, and must be kept until the program has ended.
     pub fn direct(&self, program: &mut Command) -> Result<NamedTempFile> {
-        let (options, mut authorities) = (&self.options, NamedTempFile::new()?);
+        let options = &self.options;
+        let mut authorities = NamedTempFile::new()?;
         program
             .env("PGHOST", self.host())
             .env("PGPORT", options.get_port().to_string())
@@ -113,7 +126,7 @@ impl Address {
             .env("PGSSLMODE", self.trust.mode_name())
             .envs(options.get_database().map(|name| ("PGDATABASE", name)))
             .envs(options.get_options().map(|options| ("PGOPTIONS", options)))
-            .envs(self.hidden.iter().cloned())
+            .envs(self.libpq_variables.iter().cloned())
             .env_remove("PGSSLROOTCERT");
         if let Some(pem) = self.trust.authorities() {
             authorities.write_all(pem.as_bytes())?;

@@ -1,4 +1,4 @@
-//! The options of a connection, under libpq's names. Each is honoured, or refused by name.
+//! The options of a connection, under libpq's names. None is ignored in silence.
 
 use std::collections::BTreeMap;
 
@@ -11,15 +11,15 @@ use crate::text::{nearest, quoted};
 #[derive(Clone, Copy)]
 enum Support {
     Honoured,
-    /// These values ask for nothing that we do not do anyway.
+    /// The option is accepted only with these values, which ask for what we do anyway.
     Only(&'static [&'static str]),
-    /// It tunes what we set ourselves, and weakens nothing.
+    /// The option is ignored with a warning. It tunes something that we set ourselves, so no check is lost.
     Overridden,
 }
 
 use Support::{Honoured, Only, Overridden};
 
-/// Each option, and the variable that gives it where the URL does not.
+/// Each option, with the environment variable, if any, that gives it where the URL does not.
 const OPTIONS: [(&str, &str, Support); 37] = [
     ("host", "PGHOST", Honoured),
     ("hostaddr", "PGHOSTADDR", Honoured),
@@ -67,7 +67,7 @@ impl Settings {
     pub fn read(url: &Url) -> Result<Self> {
         let mut given = BTreeMap::new();
         for (key, value) in url.query_pairs() {
-            // The driver has other spellings of its own.
+            // sqlx accepts these other spellings.
             let name = match &*key {
                 "ssl-mode" => "sslmode",
                 "ssl-root-cert" | "ssl-ca" => "sslrootcert",

@@ -1,4 +1,5 @@
-//! Whether a connection uses TLS, and whose certificates it believes. It is never less strict than libpq.
+//! Whether a connection uses TLS, and which certificate authorities it trusts. The choice is never less strict than
+//! that of libpq.
 
 use std::path::PathBuf;
 
@@ -23,9 +24,9 @@ const MODES: [(&str, PgSslMode); 6] = [
 pub enum Trust {
     /// No TLS, or TLS with any certificate.
     Unverified(PgSslMode),
-    /// The authorities that this machine trusts, and the host's name.
+    /// The certificate must come from an authority that this machine trusts, and match the host's name.
     System,
-    /// Those in this PEM text, and no others.
+    /// The certificate must come from an authority in this PEM text.
     Own(PgSslMode, String),
 }
 
@@ -37,7 +38,7 @@ impl Trust {
             found.with_context(|| format!("sslmode (or PGSSLMODE) is {}; use one of {names}", quoted(text)))
         };
         let trust = Self::choose(settings.get("sslrootcert"), settings.get("sslmode").map(parse).transpose()?)?;
-        if let (Self::System | Self::Own(..), Some(list)) = (&trust, usual_file("root.crl")) {
+        if let (Self::System | Self::Own(..), Some(list)) = (&trust, libpq_default_file("root.crl")) {
             bail!(
                 "{} lists revoked certificates, which is not supported; move it away to connect without that check",
                 list.display()
@@ -47,7 +48,7 @@ impl Trust {
     }
 
     fn choose(root: Option<&str>, mode: Option<PgSslMode>) -> Result<Self> {
-        let pem = match (root, mode, usual_file("root.crt")) {
+        let pem = match (root, mode, libpq_default_file("root.crt")) {
             (_, Some(Disable), _) => return Ok(Self::Unverified(Disable)),
             (Some("system"), None | Some(VerifyFull), _) | (None, Some(VerifyFull), None) => return Ok(Self::System),
             (Some("system"), ..) | (None, Some(VerifyCa), None) => bail!(
@@ -87,9 +88,10 @@ impl Trust {
         }
     }
 
-    /// The driver adds the system's authorities to those that it is given, and only the environment can hide them.
-    /// So this must come after any other TLS client has been built, and before the runtime starts its threads.
-    pub fn shut_out_others(&self) {
+    /// Makes [`Self::Own`] exclusive. sqlx adds the system's authorities to those that it is given, and only the
+    /// environment can hide them. So call this after any other TLS client has been built, and before the runtime starts
+    /// its threads.
+    pub fn hide_system_authorities(&self) {
         if matches!(self, Self::Own(..)) {
             #[allow(unsafe_code)]
             // SAFETY: the standard library locks the environment, so only C code on another thread could read it
@@ -102,8 +104,8 @@ impl Trust {
     }
 }
 
-/// One that libpq reads without being told to.
-fn usual_file(name: &str) -> Option<PathBuf> {
+/// The path of a file in `~/.postgresql`, which libpq reads by default, if the file exists.
+fn libpq_default_file(name: &str) -> Option<PathBuf> {
     std::env::home_dir().map(|home| home.join(".postgresql").join(name)).filter(|path| path.is_file())
 }
 

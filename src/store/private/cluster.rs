@@ -1,4 +1,5 @@
-//! A Postgres data folder, and running the server's programs on it as an account that may.
+//! A Postgres data folder, and running the server's programs on it. Postgres refuses to run as root, so under root they
+//! run as the folder's owner.
 
 use std::fs::{self, DirBuilder, File};
 use std::os::fd::AsRawFd;
@@ -15,8 +16,9 @@ use nix::unistd::{Pid, Uid, User};
 
 use crate::store::programs;
 
+/// The superuser that `initdb` creates, and that the service connects as.
 pub const ROLE: &str = "groundswell";
-/// A socket's path holds about 100 bytes, of which the socket's own name takes 14.
+/// The longest path of a socket's folder, in bytes. A socket's path holds about 100, of which its own name takes 14.
 const MAX_SOCKET_FOLDER: usize = 85;
 
 pub struct Cluster {
@@ -36,7 +38,7 @@ impl Cluster {
     /// Makes a new cluster beside `path` and then moves it there, so a kill never leaves half of one.
     pub fn create(path: &Path) -> Result<()> {
         let draft = path.with_extension("new");
-        // An `initdb` whose parent was killed may still be winding down in there.
+        // An `initdb` whose parent was killed may still be writing to the draft folder.
         wait_until(Duration::from_secs(10), || !draft.exists() || fs::remove_dir_all(&draft).is_ok());
         DirBuilder::new().mode(0o700).create(&draft)?;
         if Uid::effective().is_root() {
@@ -47,7 +49,7 @@ impl Cluster {
             nix::unistd::chown(&draft, Some(account.uid), Some(account.gid))?;
         }
         let cluster = Self::open(&draft)?;
-        // Trust is safe because the only way in is a socket inside a folder of mode 0700.
+        // `trust` authentication is safe because the only way in is a socket inside a folder of mode 0700.
         let options = [
             "--encoding=UTF8",
             "--locale=C",
@@ -63,7 +65,8 @@ impl Cluster {
         Ok(File::open(path.parent().unwrap_or(path))?.sync_all()?)
     }
 
-    /// A server program with `-D` set. It ends when the thread that spawns it does.
+    /// A command for `initdb` or `postgres`, with `-D` set. On Linux the program ends when the thread that spawned it
+    /// does.
     pub fn command(&self, program: &str) -> Result<Command> {
         let mut command = Command::new(self.binaries.join(program));
         command.arg("-D").arg(self.path_for_server()).current_dir("/").stdin(Stdio::null());
@@ -71,7 +74,7 @@ impl Cluster {
             .env_clear()
             .envs(std::env::vars_os().filter(|(name, _)| name == "PATH" || name == "LD_LIBRARY_PATH"))
             .env("LC_ALL", "C");
-        // Its own group keeps Ctrl-C from stopping it before the service has drained.
+        // A process group of its own keeps Ctrl-C from stopping the server before the service has drained.
         command.process_group(0);
         if Uid::effective().is_root() {
             let owner = self.folder.metadata()?;
@@ -94,8 +97,8 @@ impl Cluster {
         Ok(command)
     }
 
-    /// On Linux the server reaches its folder through an inherited descriptor. That path is short,
-    /// and works even though the server's account may not enter the folder's parents.
+    /// The path by which the server reaches its folder. On Linux it goes through an inherited descriptor, so it is
+    /// short and works even if the server's account may not enter the folder's parents.
     pub fn path_for_server(&self) -> PathBuf {
         if cfg!(target_os = "linux") {
             format!("/proc/self/fd/{}", self.folder.as_raw_fd()).into()
@@ -117,15 +120,15 @@ impl Cluster {
         Ok(format!("/proc/{}/fd/{}", std::process::id(), self.folder.as_raw_fd()).into())
     }
 
-    /// The process that the server's lock file names, and whether it says that it takes connections.
+    /// The pid in the server's lock file, and whether that file says that the server takes connections.
     pub fn status(&self) -> Option<(Pid, bool)> {
         let lock = fs::read_to_string(self.path.join("postmaster.pid")).ok()?;
         let pid = lock.lines().next()?.parse().ok().filter(|&pid| pid > 1)?;
         Some((Pid::from_raw(pid), lock.lines().nth(7).is_some_and(|status| status.trim() == "ready")))
     }
 
-    /// Stops a server left by a killed run, and clears its locks. The pid in a stale lock may have
-    /// gone to another program since, so only a process that works in this folder is signalled.
+    /// Stops a server left by a killed run, and removes its lock files. The pid in a stale lock may have gone to
+    /// another program since, so only a process whose working directory is this folder is signalled.
     pub fn clear_leftovers(&self) -> Result<()> {
         if let Some((pid, _)) = self.status().filter(|&(pid, _)| self.is_served_by(pid)) {
             let _ = kill(pid, Signal::SIGINT);
@@ -145,7 +148,7 @@ impl Cluster {
         let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
         match fs::metadata(format!("/proc/{pid}/cwd")) {
             Ok(working) => self.folder.metadata().is_ok_and(|ours| identity(ours) == identity(working)),
-            // Without a view of the process, a socket that answers shows that the server lives.
+            // Where `/proc` does not show the process, a socket that answers shows that the server is running.
             Err(_) => self
                 .socket_folder()
                 .is_ok_and(|folder| std::os::unix::net::UnixStream::connect(folder.join(".s.PGSQL.5432")).is_ok()),
@@ -153,6 +156,7 @@ impl Cluster {
     }
 }
 
+/// Polls until `holds` returns true. Returns false if `limit` passes first.
 pub fn wait_until(limit: Duration, mut holds: impl FnMut() -> bool) -> bool {
     let start = Instant::now();
     while !holds() {

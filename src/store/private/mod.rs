@@ -1,5 +1,13 @@
-//! A durable Postgres of the service's own, run from the installed programs and reachable only
-//! through a socket in the data folder.
+//! The private Postgres: a durable server that the service runs itself, from the installed programs.
+//!
+//! [`PrivatePostgres`] locks the data folder and starts a supervisor thread, which restarts the server if it dies. A
+//! [`Cluster`] is the server's own folder, and builds the commands that run on it.
+//!
+//! What must stay true:
+//!
+//! - The only way in is a socket in a folder of mode 0700. The server asks for no password.
+//! - Only the process that holds the lock file creates, starts or stops the server. Others may connect to it.
+//! - The supervisor thread spawns the server, since on Linux the server is signalled when that thread ends.
 
 mod cluster;
 
@@ -21,8 +29,8 @@ use cluster::{Cluster, ROLE, wait_until};
 
 const DATABASE: &str = "postgres";
 
-/// Given on the command line, so that no edit to the cluster's files can undo them. The last three
-/// keep what reporters wrote out of the server's log.
+/// The server's settings. They go on the command line, so that no edit to the cluster's files can undo them. The last
+/// three keep what reporters wrote out of the server's log.
 const SETTINGS: [&str; 9] = [
     "listen_addresses=",
     "port=5432",
@@ -42,18 +50,19 @@ pub enum IfRunning {
     Join,
 }
 
-enum Order {
-    /// If the server stops, leave it so.
-    LetGo,
+/// A message to the supervisor thread.
+enum Request {
+    /// Leave the server running, but do not restart it if it stops.
+    StopRestarting,
     Stop,
 }
 
-/// Dropping it stops the server, if this process started it.
+/// A running private server. Dropping this value stops the server, if this process started it.
 pub struct PrivatePostgres {
-    /// It keeps the folder open that a long socket path goes through.
+    /// Keeps open the file descriptor that `socket_folder` goes through when the real path is too long.
     _cluster: Arc<Cluster>,
     socket_folder: PathBuf,
-    supervisor: Option<(mpsc::Sender<Order>, JoinHandle<()>)>,
+    supervisor: Option<(mpsc::Sender<Request>, JoinHandle<()>)>,
     _lock: File,
 }
 
@@ -83,10 +92,11 @@ impl PrivatePostgres {
         let mut postgres =
             Self { socket_folder: cluster.socket_folder()?, _cluster: cluster.clone(), supervisor: None, _lock: lock };
         if is_owner {
-            let (orders, ordered) = mpsc::channel();
+            let (requests, received) = mpsc::channel();
             let (report, started) = mpsc::channel();
             let log = home.join("postgres.log");
-            postgres.supervisor = Some((orders, thread::spawn(move || supervise(&cluster, &log, &report, &ordered))));
+            postgres.supervisor =
+                Some((requests, thread::spawn(move || supervise(&cluster, &log, &report, &received))));
             started.recv()??;
         } else {
             wait_until(Duration::from_secs(30), || cluster.status().is_some_and(|(_, ready)| ready));
@@ -98,26 +108,27 @@ impl PrivatePostgres {
         Address::socket(&self.socket_folder, ROLE, DATABASE)
     }
 
-    /// Gives what to call once the service is stopping. A service manager signals the server at the same
-    /// time, and it must then be left to stop.
+    /// Returns a function to call once the service is stopping. A service manager signals the server at the same time,
+    /// and the supervisor must not then restart it.
     pub fn stop_restarting(&self) -> impl FnOnce() + Send + use<> {
-        let orders = self.supervisor.as_ref().map(|(orders, _)| orders.clone());
-        move || _ = orders.map(|orders| orders.send(Order::LetGo))
+        let requests = self.supervisor.as_ref().map(|(requests, _)| requests.clone());
+        move || _ = requests.map(|requests| requests.send(Request::StopRestarting))
     }
 }
 
 impl Drop for PrivatePostgres {
     fn drop(&mut self) {
-        if let Some((orders, supervisor)) = self.supervisor.take() {
-            let _ = orders.send(Order::Stop);
+        if let Some((requests, supervisor)) = self.supervisor.take() {
+            let _ = requests.send(Request::Stop);
             let _ = supervisor.join();
         }
     }
 }
 
-/// Reports how the first start went, then keeps the server running until it is ordered not to.
-fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, orders: &mpsc::Receiver<Order>) {
-    // The backends of a killed server hold its memory for a moment, and a new one will not start beside them.
+/// The supervisor thread. It reports how the first start went, then keeps the server running until a request arrives.
+fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, requests: &mpsc::Receiver<Request>) {
+    // Try twice: a killed server's backends hold its shared memory for a moment, and a new server will not start until
+    // they let go.
     let first = launch(cluster, log).or_else(|_| {
         thread::sleep(Duration::from_secs(2));
         launch(cluster, log)
@@ -129,11 +140,12 @@ fn supervise(cluster: &Cluster, log: &Path, report: &mpsc::Sender<Result<()>>, o
     let _ = report.send(Ok(()));
     let mut ended = None;
     loop {
-        // A server that has ended is restarted a moment later, by when a signal to the whole service has arrived.
-        match orders.recv_timeout(Duration::from_millis(500)) {
+        // A server that has ended is restarted only after this wait, so that a signal to the whole service has time to
+        // arrive.
+        match requests.recv_timeout(Duration::from_millis(500)) {
             Err(RecvTimeoutError::Timeout) => {}
-            Ok(Order::LetGo) => break drop(orders.recv()),
-            Ok(Order::Stop) | Err(RecvTimeoutError::Disconnected) => break,
+            Ok(Request::StopRestarting) => break drop(requests.recv()),
+            Ok(Request::Stop) | Err(RecvTimeoutError::Disconnected) => break,
         }
         if let Some(status) = ended {
             tracing::error!(%status, "the private Postgres has stopped; starting it again");
