@@ -9,13 +9,13 @@ use super::options::Global;
 use super::output::{self, Format};
 use crate::config::MonitorConfig;
 use crate::engine::{Engine, RowOrder};
-use crate::findings::{Assessment, Guarantee};
+use crate::findings::{Assessment, Guarantee, adjustment_warning};
 use crate::language::Untranslated;
 use crate::notify::Endpoint;
 use crate::population::{ImputedShares, Sample, UnknownAnswers, Weights};
 use crate::screen::{Kind, ScreenRules};
 use crate::stats::{Settings, lowest_ratio};
-use crate::text::{counted, listed, percent, printable, thousands};
+use crate::text::{counted, in_words, listed, percent, printable, thousands};
 
 const MAX_TABLE_ROWS: usize = 200;
 
@@ -79,6 +79,9 @@ impl Screen<'_> {
             "groups of more than {}, named ones too, take no part in it",
             counted(*max_depth as u64, "feature")
         ));
+        if !self.rules.adjust_for.is_empty() {
+            lines.push(format!("products are also compared within each {}", in_words(&self.rules.adjust_for)));
+        }
         for (kind, names) in [("harms", self.harms), ("products", self.products)] {
             let names =
                 if names.is_empty() { "none; only files and tokens can name any".into() } else { listed(names) };
@@ -247,6 +250,7 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         warnings: assessment.warnings(),
         groups,
     };
+    checked.warnings.extend(adjustment_warning(model));
     checked.warnings.extend(checked.untranslated.iter().flat_map(Untranslated::warnings));
     if checked.has_inexact_shares() {
         checked.note_flaggable_groups();

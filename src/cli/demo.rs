@@ -46,7 +46,9 @@ pub fn run(args: Args) -> Result<()> {
     let folder = tempfile::Builder::new().prefix("groundswell-demo-").tempdir()?;
     let config_path = folder.path().join("groundswell.toml");
     let harms = [&COMMON_HARMS[..], &RARE_HARMS].concat();
-    let screen = format!("[monitor.screen]\nmax_depth = 1\nharms = {harms:?}\nproducts = {LOTS:?}\n");
+    let screen = format!(
+        "[monitor.screen]\nmax_depth = 1\nadjust_for = ['age', 'sex']\nharms = {harms:?}\nproducts = {LOTS:?}\n"
+    );
     std::fs::write(&config_path, [STARTER_CONFIG, "\n[monitor.publish]\n", &screen].concat())?;
     std::fs::write(folder.path().join("population.csv"), STARTER_POPULATION)?;
     let mut config = Config::load(&config_path)?;

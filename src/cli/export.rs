@@ -13,7 +13,7 @@ use super::evidence;
 use super::options::Global;
 use super::output::{self, Format};
 use super::signals;
-use crate::findings::{Assessment, SignalSelection};
+use crate::findings::Assessment;
 use crate::monitor::{Encoding, Monitor};
 use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::reports::ReportState;
@@ -78,7 +78,7 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
             evidence::print(out, format, &monitor.read(|engine| Assessment::of(engine).whole_evidence()).await?)
         }
         Subject::Signals => {
-            let screen = monitor.reader.screen_at(None, |screen| screen.evidence(&SignalSelection::default())).await?;
+            let screen = monitor.reader.screen_at(None, |screen| screen.whole_evidence()).await?;
             signals::print(out, format, monitor.name(), &screen.context(signals::NO_SCREEN)?)
         }
         Subject::Alarms => write_alarms(

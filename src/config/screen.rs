@@ -33,6 +33,8 @@ pub(super) struct Section {
     #[serde(default)]
     wider_products: Wider,
     #[serde(default)]
+    adjust_for: Vec<String>,
+    #[serde(default)]
     labels: BTreeMap<String, Translated>,
     #[serde(default)]
     urgent_harms: Vec<Scalar>,
@@ -83,6 +85,7 @@ impl Section {
             max_questions: self.max_questions.unwrap_or(ScreenRules::DEFAULT_QUESTIONS),
             wider_harms: self.wider_harms.clone(),
             wider_products: self.wider_products.clone(),
+            adjust_for: self.adjust_for.clone(),
         }
     }
 }

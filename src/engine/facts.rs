@@ -35,6 +35,11 @@ impl Engine {
         self.state.placements.is_behind_alarm(group, Placement::Undated) && !self.holds_overall(group)
     }
 
+    /// How many reports leave a feature unknown.
+    pub fn unknown_answers(&self, feature: usize) -> u64 {
+        self.state.unknown[feature]
+    }
+
     /// A feature's gap, if unknown answers are counted and it is more than three standard errors.
     pub fn unknown_gap(&self, feature: usize) -> Option<UnknownGap> {
         let reports = self.detector().reports() as f64;

@@ -40,6 +40,6 @@ pub use history::{History, Point, Recorder};
 pub use model::Model;
 pub use placement::{Placement, RowOrder};
 pub use redefinition::{Redefinition, TestsFrom};
-pub use signal_history::{SignalHistory, SignalPoint, SignalRecorder};
+pub use signal_history::{Adjusted, SignalHistory, SignalPoint, SignalRecorder};
 pub use state::Engine;
 pub use thinning::{close_up_length, stride};

@@ -130,7 +130,10 @@ impl Model {
     pub fn nanoseconds_for(&self, reports: usize) -> u64 {
         // Only `betting` visits every group. The others' first few groups are wide, and so cached and cheap.
         let sweep = if self.settings.test == Test::Betting { u64::from(self.group_count()) } else { 0 };
-        let screen = self.screen.as_ref().map_or(0, |plan| 2_000 * (2 + plan.groups_of_a_report() as u64));
+        let screen = self
+            .screen
+            .as_ref()
+            .map_or(0, |plan| 2_000 * (2 + plan.groups_of_a_report() as u64) * (1 + u64::from(plan.adjusts())));
         reports as u64 * ((100 * self.feature_sets.saturating_sub(5)).max(200) + sweep + screen)
     }
 

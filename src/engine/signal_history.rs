@@ -2,13 +2,30 @@
 
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::thinning::Thinned;
 use super::{Entry, Model, Observation};
 use crate::population::Baseline;
-use crate::screen::{Plan, Question, Screen};
+use crate::screen::{ADJUSTED_TARGET, AdjustedFigures, FirstSignal, Plan, Question, Screen};
+
+/// A question's second test, which compares a report only with those that give the same answers to `adjust_for`.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
+pub struct Adjusted {
+    /// The Mantel-Haenszel estimate over the matched sets. Null while no report without the product had a matched control with it.
+    pub odds_ratio: Option<f64>,
+    /// The logarithm of the e-value. It goes back to 0 if it is above that when another product gets its first signal for the harm.
+    pub statistic: f64,
+    /// The logarithm of 100.
+    pub threshold: f64,
+}
+
+impl From<AdjustedFigures> for Adjusted {
+    fn from(AdjustedFigures { odds_ratio, statistic }: AdjustedFigures) -> Self {
+        Self { odds_ratio, statistic, threshold: libm::log(ADJUSTED_TARGET) }
+    }
+}
 
 /// A question's evidence after one report.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -22,13 +39,18 @@ pub struct SignalPoint {
     /// Against the population.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ratio: Option<f64>,
+    /// Null without `adjust_for`, and for a question about a group alone.
+    pub adjusted: Option<Adjusted>,
 }
 
-/// A question's evidence when it was opened, at evenly spaced reports since, when it was flagged and now.
+/// A question's evidence when it was opened, at evenly spaced reports since, when it crossed, when it was flagged and now.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct SignalHistory {
     pub id: String,
     pub threshold: f64,
+    /// Where the first test crossed.
+    pub crossed_at_report: Option<u64>,
+    /// Where the question became a signal.
     pub flagged_at_report: Option<u64>,
     pub points: Vec<SignalPoint>,
 }
@@ -54,11 +76,17 @@ pub struct SignalRecorder {
 }
 
 impl SignalRecorder {
-    /// A recorder that will add the points to `history`.
-    pub fn new(model: &Arc<Model>, plan: &Plan, question: Question, history: SignalHistory) -> Self {
+    /// A recorder that will add the points to `history`. `first_signals` are those for the question's harm.
+    pub fn new(
+        model: &Arc<Model>,
+        plan: &Plan,
+        question: Question,
+        first_signals: &[FirstSignal],
+        history: SignalHistory,
+    ) -> Self {
         let mut recorder = Self {
             model: model.clone(),
-            plan: plan.focused_on(question),
+            plan: plan.focused_on(question, first_signals),
             question,
             history,
             screen: Screen::default(),
@@ -86,7 +114,8 @@ impl SignalRecorder {
             self.points = Some(Thinned::after(report));
         }
         if let Some(points) = &mut self.points {
-            let is_pinned = opens || self.history.flagged_at_report == Some(report);
+            let is_pinned =
+                opens || [self.history.crossed_at_report, self.history.flagged_at_report].contains(&Some(report));
             points.offer(report, is_pinned, || point(&self.screen, &self.plan, self.question, report));
         }
     }
@@ -105,5 +134,6 @@ impl SignalRecorder {
 fn point(screen: &Screen, plan: &Plan, question: Question, report: u64) -> SignalPoint {
     let figures = screen.figures(plan, question).expect("a question stays open");
     let (odds_ratio, ratio) = figures.estimates(question.against());
-    SignalPoint { report, reports: figures.reports, statistic: figures.statistic, odds_ratio, ratio }
+    let adjusted = figures.adjusted.map(Adjusted::from);
+    SignalPoint { report, reports: figures.reports, statistic: figures.statistic, odds_ratio, ratio, adjusted }
 }

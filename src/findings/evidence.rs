@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::nesting::Part;
 use super::wording::group_summary;
-use super::{Assessment, Caveat, Guarantee, ScreenEvidence, Selection, Signal, SignalSelection, select_groups};
+use super::{Assessment, Caveat, Guarantee, ScreenEvidence, Selection, Signal, select_groups};
 use crate::engine::Flagged;
 use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Correction, Test};
@@ -195,7 +195,7 @@ impl Assessment<'_> {
 
     /// The evidence document with every group and every signal.
     pub fn whole_evidence(&self) -> Evidence {
-        let screen = self.screen().map(|screen| screen.evidence(&SignalSelection::default()));
+        let screen = self.screen().map(|screen| screen.whole_evidence());
         Evidence { screen, ..self.evidence(&Selection::default()) }
     }
 

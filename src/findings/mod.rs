@@ -37,5 +37,6 @@ pub use finding::{Finding, FindingKind};
 pub use guarantee::{Caveat, Guarantee};
 pub use published::PublishedGroup;
 pub use ranking::{Order, Selection, select_groups};
-pub use signals::{ScreenEvidence, ScreenFinding, Signal, SignalSelection};
+pub use screen_caveats::adjustment_warning;
+pub use signals::{QuestionKind, ScreenEvidence, ScreenFinding, Signal, SignalSelection};
 pub use wording::{Wording, group_title};

@@ -3,13 +3,38 @@
 use super::caveats::{ALL_FEATURES, INFLATED, ORDER_FIX};
 use super::guarantee::CaveatKind;
 use super::{Caveat, Guarantee, ScreenAssessment};
-use crate::engine::Placement;
+use crate::engine::{Model, Placement};
 use crate::screen::{Against, Question, Screen};
-use crate::text::{counted, percent, thousands};
+use crate::text::{counted, in_words, listed, percent, quoted, thousands};
 
 /// Whether a caveat of the monitor applies to the screen, which has a test and a correction of its own.
 fn applies_to_screen(caveat: &Caveat) -> bool {
     !matches!(caveat.kind, CaveatKind::Test | CaveatKind::Correction)
+}
+
+/// With more strata than this, a log of a few thousand reports leaves most of them nearly empty.
+const MANY_STRATA: u64 = 500;
+
+/// What `check` says of a screen that could adjust for its monitor's features and does not, or that has too many strata.
+pub fn adjustment_warning(model: &Model) -> Option<String> {
+    let adjust_for = &model.screen.as_ref()?.rules.adjust_for;
+    let features = model.schema.features();
+    if adjust_for.is_empty() {
+        return (!features.is_empty()).then(|| {
+            format!(
+                "The screen compares a report with reports about anyone, so a product is flagged for the harms of those who get it, as a vaccine for infants is for the harms of infancy. If reports name products, set screen.adjust_for to some of the features: {}.",
+                listed(features.iter().map(|feature| quoted(&feature.name)))
+            )
+        });
+    }
+    let adjusted = features.iter().filter(|feature| adjust_for.contains(&feature.name));
+    let strata = adjusted.fold(1u64, |strata, feature| strata.saturating_mul(feature.levels.len() as u64 + 1));
+    (strata > MANY_STRATA).then(|| {
+        format!(
+            "screen.adjust_for makes {} strata, counting unknown as an answer. A report is compared only within its own, so until there are many times that many reports, few will have controls, and true signals will be held. Name fewer features, or give them wider levels.",
+            thousands(strata)
+        )
+    })
 }
 
 impl ScreenAssessment<'_> {
@@ -108,7 +133,33 @@ impl ScreenAssessment<'_> {
                 thousands(Screen::MAX_QUESTIONS_OF_A_REPORT as u64)
             )
         });
-        full.into_iter().chain(oversized).chain(unnamed).chain(crowded).collect()
+        full.into_iter().chain(oversized).chain(unnamed).chain(crowded).chain(self.strata_warnings()).collect()
+    }
+
+    /// Reasons why the adjusted test has few controls, or compares people who may not be alike.
+    fn strata_warnings(&self) -> Vec<String> {
+        let sparse = self.screen.mostly_in_sparse_strata().map(|reports| {
+            format!(
+                "{} of the {} had hardly any earlier report of the same {} to be compared with, so a true signal can be held for long. Name fewer features in screen.adjust_for, or give them wider levels.",
+                thousands(reports),
+                counted(self.screen.reports(), "report"),
+                in_words(&self.plan.rules.adjust_for)
+            )
+        });
+        let reports = self.monitor.detector.reports();
+        let features = self.monitor.model.schema.features().iter().enumerate();
+        let adjusted = features.filter(|(_, feature)| self.plan.rules.adjust_for.contains(&feature.name));
+        let mostly_unknown = adjusted.filter_map(|(index, feature)| {
+            let unknown = self.monitor.engine.unknown_answers(index);
+            (reports >= 100 && 2 * unknown > reports).then(|| {
+                format!(
+                    "{name} is unknown in {} of the reports. Those are compared with each other, whatever their {name}, so a signal may still come from it.",
+                    percent(unknown as f64 / reports as f64),
+                    name = feature.name
+                )
+            })
+        });
+        sparse.into_iter().chain(mostly_unknown).collect()
     }
 
     /// What the screen's figures assume.

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Finding, Guarantee, ScreenAssessment};
-use crate::engine::{Flagged, Model, SignalHistory, SignalRecorder};
-use crate::screen::{Against, Figures, Key, Plan, Question};
+use crate::engine::{Adjusted, Flagged, Model, SignalHistory, SignalRecorder};
+use crate::screen::{Against, Figures, FirstSignal, Key, Plan, Question};
 
 /// The state of a monitor's screen.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -17,6 +17,8 @@ pub struct ScreenEvidence {
     /// The highest chance of ever raising a false signal. It is apart from the alpha of the monitor's groups.
     pub alpha: f64,
     pub beta: f64,
+    /// The features within which each product is compared a second time; empty if there is no adjusted test.
+    pub adjust_for: Vec<String>,
     #[serde(flatten)]
     #[schema(inline)]
     pub guarantee: Guarantee,
@@ -34,6 +36,12 @@ pub struct ScreenEvidence {
     pub signals: Vec<Signal>,
     /// The findings that the flagged ones among these belong to.
     pub findings: Vec<ScreenFinding>,
+    /// How many questions are held: their first test has crossed, and their adjusted test has not let them pass.
+    pub total_held: usize,
+    /// The held questions. Only the whole document has them; the API gives them as `signals` with `held=true`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(ignore)]
+    pub held: Option<Vec<Signal>>,
     /// Pass as `cursor` for the next page; null on the last.
     pub next_cursor: Option<String>,
 }
@@ -57,26 +65,35 @@ pub struct Signal {
     pub ratio: Option<f64>,
     pub statistic: f64,
     pub threshold: f64,
+    /// The second test of a question about a product; null without `adjust_for`, and for a group alone.
+    pub adjusted: Option<Adjusted>,
+    /// Whether the question is a signal. With `adjusted`, that takes both tests.
     pub flagged: bool,
-    /// The position of the report that crossed, counted from 1.
+    /// The position of the report at which the first test crossed, counted from 1. A question that has one and is not flagged is held.
+    pub crossed_at_report: Option<u64>,
+    /// The position of the report at which the question became a signal.
     pub flagged_at_report: Option<u64>,
     /// That report's `occurred_at`, or else the time it was received.
     pub flagged_at: Option<DateTime<Utc>>,
     /// The id of the finding that it is part of once it is flagged.
     pub finding: String,
-    /// A flagged question in one sentence.
+    /// A signal in one sentence, or a held question with what may explain it.
     pub summary: Option<String>,
     #[serde(flatten)]
     #[schema(inline)]
     pub guarantee: Guarantee,
+    /// What its history needs to know of the other products. It is not stored.
+    #[serde(skip)]
+    first_signals: Vec<FirstSignal>,
 }
 
 impl Signal {
     /// A recorder for this signal's history under a plan; `None` if the plan lacks its group.
     pub fn recorder(&self, model: &Arc<Model>, plan: &Plan) -> Option<SignalRecorder> {
-        let Self { threshold, flagged_at_report, .. } = *self;
-        let history = SignalHistory { id: self.id.clone(), threshold, flagged_at_report, points: Vec::new() };
-        Some(SignalRecorder::new(model, plan, Question::parse(&self.id, plan)?, history))
+        let Self { threshold, crossed_at_report, flagged_at_report, .. } = *self;
+        let history =
+            SignalHistory { id: self.id.clone(), threshold, crossed_at_report, flagged_at_report, points: Vec::new() };
+        Some(SignalRecorder::new(model, plan, Question::parse(&self.id, plan)?, &self.first_signals, history))
     }
 }
 
@@ -99,6 +116,12 @@ pub struct ScreenFinding {
     pub flagged_at: Option<DateTime<Utc>>,
     /// A product with stronger evidence for this harm, if most of these reports name it too.
     pub given_with: Option<Companion>,
+    /// With `adjust_for`: a product with no signal for this harm that nearly all of these reports name too, and that
+    /// is seldom reported without this one. The reports cannot tell the two apart.
+    pub inseparable_from: Option<Companion>,
+    /// The features within which its product was compared; empty if it has no adjusted test.
+    #[serde(default)]
+    pub adjusted_for: Vec<String>,
     /// The guarantee for its leading signal.
     #[serde(flatten)]
     #[schema(inline)]
@@ -109,17 +132,27 @@ pub struct ScreenFinding {
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct Companion {
     pub product: String,
-    /// The id of its own finding.
+    /// The id that its own finding has, or would have.
     pub finding: String,
     /// At least this many of the reports name it.
     pub reports: u64,
 }
 
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum QuestionKind {
+    #[default]
+    Signal,
+    Held,
+    /// Every question that is not a signal, held or not.
+    NotFlagged,
+    /// The questions whose first test has not crossed.
+    NotCrossed,
+}
+
 /// Which questions a reader is shown.
 #[derive(Debug, Clone, Default)]
 pub struct SignalSelection {
-    /// Show the questions that are not flagged, in place of the signals.
-    pub unflagged: bool,
+    pub kind: QuestionKind,
     pub harm: Option<Key>,
     pub product: Option<Key>,
     pub group: Option<u32>,
@@ -167,11 +200,15 @@ impl ScreenAssessment<'_> {
             kept.push(question);
             total_signals += 1;
         };
-        if selection.unflagged {
-            let open = self.screen.open_questions(self.plan, |question| selection.wants(question));
-            open.filter(|(_, figures)| !figures.flagged).for_each(consider);
-        } else {
-            self.with_figures(self.screen.flagged().filter(|question| selection.wants(question))).for_each(consider);
+        let wanted = |question: &Question| selection.wants(question);
+        let not_flagged = || self.screen.open_questions(self.plan, wanted).filter(|(_, figures)| !figures.flagged);
+        match selection.kind {
+            QuestionKind::Signal => self.with_figures(self.screen.flagged().filter(wanted)).for_each(consider),
+            QuestionKind::Held => self.with_figures(self.screen.held().filter(wanted)).for_each(consider),
+            QuestionKind::NotFlagged => not_flagged().for_each(consider),
+            QuestionKind::NotCrossed => {
+                not_flagged().filter(|(_, figures)| figures.held_since.is_none()).for_each(consider)
+            }
         }
         rank(&mut kept);
         let page = Vec::from_iter(kept.into_iter().take(end).skip(selection.offset));
@@ -182,6 +219,7 @@ impl ScreenAssessment<'_> {
         ScreenEvidence {
             alpha: self.plan.rules.alpha,
             beta: self.plan.rules.beta,
+            adjust_for: self.plan.rules.adjust_for.clone(),
             guarantee: self.guarantee(),
             reports: self.screen.reports(),
             questions: self.screen.questions(),
@@ -190,8 +228,20 @@ impl ScreenAssessment<'_> {
             total_signals,
             findings: findings.filter_map(|finding| self.document(&finding)).collect(),
             signals: page.iter().map(|&(question, figures)| self.signal_with(question, figures)).collect(),
+            total_held: self.held_count(),
+            held: None,
             next_cursor: (end < total_signals).then(|| end.to_string()),
         }
+    }
+
+    /// The screen's evidence document with every signal and every held question.
+    pub fn whole_evidence(&self) -> ScreenEvidence {
+        let held = self.evidence(&SignalSelection { kind: QuestionKind::Held, ..SignalSelection::default() }).signals;
+        ScreenEvidence { held: Some(held), ..self.evidence(&SignalSelection::default()) }
+    }
+
+    pub fn held_count(&self) -> usize {
+        self.screen.held().len()
     }
 
     /// The question that a signal's id stands for, which need not be open.
@@ -240,6 +290,8 @@ impl ScreenAssessment<'_> {
             flagged_at_report: first.at_report,
             flagged_at: first.date,
             given_with: product.and_then(|product| self.stronger_companion(harm, product, reports)),
+            inseparable_from: product.and_then(|product| self.inseparable_companion(harm, product, reports)),
+            adjusted_for: figures.adjusted.map(|_| self.plan.rules.adjust_for.clone()).unwrap_or_default(),
             guarantee: Guarantee::despite(self.caveats(lead)),
         };
         document.summary = self.finding_summary(lead, figures, &document);
@@ -270,8 +322,40 @@ impl ScreenAssessment<'_> {
         let frequent = self.screen.companions(harm, product).filter(|&(_, together)| together * 2 > reports);
         let rivals = frequent.filter_map(|(other, together)| Some((strength(other)?, other, together)));
         let (_, other, reports) = rivals.filter(|rival| rival.0 > own).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let finding = Question::of_product(harm, other).finding_id();
-        Some(Companion { product: self.screen.spelling(other).into(), finding, reports })
+        Some(self.companion(harm, other, reports))
+    }
+
+    /// A product with no signal for the harm that at least four in five of a finding's `reports` also name, if at least
+    /// four in five of all its own reports name the finding's product. Its adjusted test then has little left to go on.
+    fn inseparable_companion(&self, harm: Key, product: Key, reports: u64) -> Option<Companion> {
+        let is_nearly_all = |part: u64, whole: u64| 5 * part >= 4 * whole;
+        let is_inseparable = |&(other, together): &(Key, u64)| {
+            is_nearly_all(together, reports)
+                && !self.plan.covers(other, product)
+                && self.screen.first_signals(harm).iter().all(|first| first.product != other)
+                && self.screen.named_together(other, product).is_some_and(|(all, both)| is_nearly_all(both, all))
+        };
+        let (other, together) = self.screen.companions(harm, product).filter(is_inseparable).max_by_key(|one| one.1)?;
+        Some(self.companion(harm, other, together))
+    }
+
+    /// Of the products with an earlier signal for a question's harm, the one that most of the reports of its harm and
+    /// product name, if at least a quarter do. It comes with the number of those reports.
+    pub(super) fn earlier_companion(&self, question: Question) -> Option<(Companion, u64)> {
+        let (harm, product) = (question.harm, question.product()?);
+        let reports = self.figures(Question::of_product(harm, product))?.reports;
+        let signalled = self.screen.first_signals(harm).iter().map(|first| first.product);
+        let earlier =
+            signalled.take_while(|&other| other != product).filter(|&other| !self.plan.covers(other, product));
+        let earlier = Vec::from_iter(earlier);
+        let companions = self.screen.companions(harm, product).filter(|(other, _)| earlier.contains(other));
+        let (other, together) = companions.max_by_key(|one| one.1).filter(|one| 4 * one.1 >= reports)?;
+        Some((self.companion(harm, other, together), reports))
+    }
+
+    fn companion(&self, harm: Key, product: Key, reports: u64) -> Companion {
+        let finding = Question::of_product(harm, product).finding_id();
+        Companion { product: self.screen.spelling(product).into(), finding, reports }
     }
 
     fn signal_with(&self, question: Question, figures: Figures) -> Signal {
@@ -290,11 +374,14 @@ impl ScreenAssessment<'_> {
             ratio,
             statistic: figures.statistic,
             threshold: figures.threshold,
+            adjusted: figures.adjusted.map(Adjusted::from),
             flagged: figures.flagged,
+            crossed_at_report: flag.map(|flag| flag.crossed_at_report).or(figures.held_since),
             flagged_at_report: flag.map(|flag| flag.at_report),
             flagged_at: flag.and_then(|flag| flag.date),
             finding: question.finding_id(),
-            summary: flag.map(|_| self.signal_summary(question, figures, &caveats)),
+            summary: self.question_summary(question, figures, &caveats),
+            first_signals: self.screen.first_signals(question.harm).into(),
             guarantee: Guarantee::despite(caveats),
         }
     }

@@ -56,6 +56,16 @@ impl BitRing {
         self.0[word(report)] &= !(((1 << CLEARED_AT_ONCE) - 1) << (report % 64));
     }
 
+    #[inline(always)]
+    pub fn intersection(self, other: &Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] & other.0[word]))
+    }
+
+    #[inline(always)]
+    pub fn difference(self, other: &Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] & !other.0[word]))
+    }
+
     /// The number of reports that are in both rings.
     #[inline(always)]
     pub fn count_within(&self, other: &Self) -> u32 {

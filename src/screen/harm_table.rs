@@ -6,9 +6,10 @@ use super::bit_ring::{BitRing, first_control};
 use super::persistent::Shared;
 use super::plan::NAMES_A_PRODUCT;
 use super::question::{ScopeId, Subject};
-use super::question_test::{Bet, ControlSet, QuestionTest};
+use super::question_test::{AdjustedTest, Bet, ControlSet, QuestionTest};
 use super::scope::{BLOCK_SLOTS, Scope, Slot};
-use super::{Key, Plan};
+use super::stratum::Stratum;
+use super::{FirstSignal, Key, Plan};
 use crate::stats::prefetch;
 
 /// The rows of one harm. A report finds all that it needs of them with one look-up in the screen's map.
@@ -17,6 +18,8 @@ pub(super) struct HarmTable {
     /// The scope of each row, ascending.
     scopes: Vec<ScopeId>,
     rows: Vec<Shared<Row>>,
+    /// In a screen that adjusts, the products that have a signal for the harm, in the order in which they got one.
+    pub first_signals: Vec<FirstSignal>,
 }
 
 impl HarmTable {
@@ -34,6 +37,16 @@ impl HarmTable {
     #[inline(always)]
     pub fn row_mut(&mut self, index: usize) -> &mut Row {
         Shared::make_mut(&mut self.rows[index])
+    }
+
+    /// [`Self::row_mut`], together with [`Self::first_signals`].
+    #[inline(always)]
+    pub fn row_and_first_signals(&mut self, index: usize) -> (&mut Row, &[FirstSignal]) {
+        (Shared::make_mut(&mut self.rows[index]), &self.first_signals)
+    }
+
+    pub fn rows_mut(&mut self) -> impl Iterator<Item = (ScopeId, &mut Row)> {
+        self.scopes.iter().copied().zip(self.rows.iter_mut().map(Shared::make_mut))
     }
 
     pub fn row_or_insert(&mut self, scope: ScopeId, new: impl FnOnce() -> Row) -> &mut Row {
@@ -58,6 +71,8 @@ pub(super) struct PlacedBet {
     pub test: u32,
     pub subject: Subject,
     pub bet: Bet,
+    /// Whether the bet is the adjusted test's.
+    pub is_adjusted: bool,
 }
 
 /// Which subjects in one of a scope's blocks of slots have an open question in a row.
@@ -97,6 +112,8 @@ pub(super) struct Row {
     /// An index from a subject's slot to its test. Blocks and tests are both in the order of the slots.
     blocks: Vec<OpenBlock>,
     pub tests: Vec<QuestionTest>,
+    /// One for each of `tests` in a screen that adjusts, and otherwise none. Those of groups are never used.
+    pub adjusted_tests: Vec<AdjustedTest>,
 }
 
 impl Row {
@@ -110,6 +127,7 @@ impl Row {
         self.blocks.first().map(prefetch);
         self.tests.as_chunks::<5>().0.iter().take(8).for_each(prefetch);
         self.tests.last().map(prefetch);
+        self.adjusted_tests.as_chunks::<5>().0.iter().take(8).for_each(prefetch);
     }
 
     /// Whether the scope's latest report has no controls, since the one before it named the harm too.
@@ -147,7 +165,59 @@ impl Row {
                     (None, false) => continue,
                 };
                 test.prefetch();
-                placed.push(PlacedBet { test: index, subject, bet });
+                placed.push(PlacedBet { test: index, subject, bet, is_adjusted: false });
+            }
+        }
+    }
+
+    /// Places the adjusted bets, which compare the stratum's latest report with its matched controls from `first` on.
+    ///
+    /// A product's *earlier products* are those that got a signal for the harm before it did, or all that have one if it
+    /// has none. Reports that name one are left out. A wider name is not earlier than the names that it covers, since
+    /// that would leave out all their reports, and a product could never be told apart from its class.
+    #[inline(always)]
+    pub fn bet_on_matched_controls(
+        &mut self,
+        plan: &Plan,
+        stratum: &Stratum,
+        first: u64,
+        first_signals: &[FirstSignal],
+        placed: &mut Vec<PlacedBet>,
+    ) {
+        let now = stratum.reports;
+        let naming_a_product = stratum.naming_a_product_since(first);
+        let signalled =
+            Vec::from_iter(first_signals.iter().filter_map(|signal| stratum.product_since(signal.product, first)));
+        for product in stratum.products_since(first) {
+            let Some(index) = self.find(product.slot) else { continue };
+            let earlier = signalled.iter().take_while(|other| other.key != product.key);
+            let earlier = earlier.filter(|other| !plan.covers(other.key, product.key));
+            let kept = earlier.fold(naming_a_product, |kept, other| kept.difference(&other.reports));
+            let with_product = product.reports.count_within(&kept);
+            let set = ControlSet::new(with_product, kept.count_within(&kept));
+            let Some(set) = set.filter(|_| with_product > 0 && kept.contains(now)) else { continue };
+            let test = &mut self.adjusted_tests[index];
+            let has_product = product.reports.contains(now);
+            if !has_product && test.losses.has_room() {
+                test.losses.push(set);
+                continue;
+            }
+            test.prefetch();
+            let bet = set.bet(plan.rules.beta, has_product);
+            placed.push(PlacedBet {
+                test: index as u32,
+                subject: Subject::product(product.key),
+                bet,
+                is_adjusted: true,
+            });
+        }
+    }
+
+    /// Restarts the adjusted tests that are ahead, for the products that are `wanted`.
+    pub fn restart_adjusted_tests(&mut self, beta: f64, scope: &Scope, wanted: impl Fn(Key) -> bool) {
+        for (index, slot) in Vec::from_iter(self.slots()).into_iter().enumerate() {
+            if scope.subject(slot).as_product().is_some_and(&wanted) {
+                self.adjusted_tests[index].restart_if_ahead(beta);
             }
         }
     }
@@ -170,7 +240,7 @@ impl Row {
                 } else {
                     continue;
                 };
-                placed.push(PlacedBet { test: open.test(bit), subject, bet });
+                placed.push(PlacedBet { test: open.test(bit), subject, bet, is_adjusted: false });
             }
         }
     }
@@ -182,8 +252,8 @@ impl Row {
         (open.open >> (slot % BLOCK_SLOTS) & 1 == 1).then(|| open.test(slot % BLOCK_SLOTS) as usize)
     }
 
-    /// Opens a question on a subject that the latest report has. It is flagged when its e-value reaches `target`.
-    pub fn open(&mut self, slot: Slot, target: f64) {
+    /// Opens a question on a subject that the latest report has. Its first test crosses when its e-value reaches `target`.
+    pub fn open(&mut self, plan: &Plan, slot: Slot, target: f64) {
         let block = slot / BLOCK_SLOTS;
         let index = self.blocks.binary_search_by_key(&block, |open| open.block).unwrap_or_else(|index| {
             let first_test = self.blocks.get(index).map_or(self.tests.len() as u32, |next| next.first_test);
@@ -193,7 +263,11 @@ impl Row {
         });
         self.blocks[index].open |= 1 << (slot % BLOCK_SLOTS);
         self.blocks[index + 1..].iter_mut().for_each(|later| later.first_test += 1);
-        self.tests.insert(self.blocks[index].test(slot % BLOCK_SLOTS) as usize, QuestionTest::new(target));
+        let test = self.blocks[index].test(slot % BLOCK_SLOTS) as usize;
+        self.tests.insert(test, QuestionTest::new(target));
+        if plan.adjusts() {
+            self.adjusted_tests.insert(test, AdjustedTest::default());
+        }
     }
 
     /// Counts the `products` of the scope's latest report, which are in ascending order, as companions of each other.

@@ -1,6 +1,7 @@
 //! Taking one report: it enters its scopes, its bets are placed and then settled, and its new questions are opened.
 
-use super::harm_table::{HarmTable, PlacedBet, Row};
+use super::harm_table::{PlacedBet, Row};
+use super::persistent::entry;
 use super::plan::NAMES_A_PRODUCT;
 use super::question::{ScopeId, Subject};
 use super::scope::{Scope, Slot};
@@ -13,16 +14,20 @@ use crate::stats::{EFFECT_SIZES, prefetch};
 #[derive(Debug, Default)]
 pub(super) struct Scratch {
     /// The report's harms and products with their wider names, and its groups that take part. Each is ascending.
-    harms: Vec<Key>,
-    products: Vec<Key>,
+    pub harms: Vec<Key>,
+    pub products: Vec<Key>,
     groups: Vec<u32>,
+    /// In a screen that adjusts: for each scope, and in it for each harm, the first report of the matched set.
+    pub first_matched_controls: Vec<u64>,
     bets: Vec<PlacedBet>,
     /// The rows that `bets` belong to, in the same order, which keeps each harm's rows together.
     rows: Vec<BettingRow>,
     /// The questions that the report will open.
     new_questions: Vec<(Key, ScopeId, Slot)>,
-    /// The questions that the report has flagged.
-    flagged: Vec<Question>,
+    /// In a screen that adjusts: the report's own questions about products whose first test has crossed, now or before.
+    pub crossed: Vec<Question>,
+    /// The questions that the report has made signals.
+    pub flagged: Vec<Question>,
 }
 
 /// A row that has placed its bets.
@@ -38,9 +43,9 @@ struct BettingRow {
 
 impl Scratch {
     /// The scopes that hold the report.
-    fn scopes(&self, plan: &Plan) -> impl Iterator<Item = ScopeId> {
+    pub fn scopes(&self, plan: &Plan) -> impl Iterator<Item = ScopeId> {
         let all = [None].into_iter().chain(self.groups.iter().copied().map(Some));
-        all.filter(|&scope| plan.focus.is_none_or(|focus| focus.scope == scope))
+        all.filter(|&scope| plan.focus.as_ref().is_none_or(|focus| focus.question.scope == scope))
     }
 
     /// The subjects that the report has in a scope. Groups are subjects only among everyone, once for each of `against`.
@@ -64,12 +69,15 @@ impl Clone for Scratch {
     }
 }
 
-/// The hot path. It is compiled twice, with and without AVX2, and so all that it calls is inlined into it.
+/// The hot path. It is compiled twice, with and without AVX2, and so its loops over questions are inlined into it.
 #[multiversion::multiversion(targets("x86_64+avx2+popcnt"))]
 fn place_and_settle(screen: &mut Screen, plan: &Plan, cell: Cell) {
     screen.prefetch_rows(plan);
     screen.enter_scopes(plan, cell);
-    screen.place_bets(plan);
+    if plan.adjusts() {
+        screen.enter_strata(plan, cell);
+    }
+    screen.place_bets(plan, cell);
     screen.settle_bets(plan);
 }
 
@@ -90,7 +98,7 @@ impl Screen {
             self.oversized += 1;
             return &[];
         }
-        scratch.harms.retain(|&harm| plan.focus.is_none_or(|focus| focus.harm == harm));
+        scratch.harms.retain(|&harm| plan.focus.as_ref().is_none_or(|focus| focus.question.harm == harm));
         self.mentions += scratch.harms.len() as u64;
 
         place_and_settle(self, plan, cell);
@@ -101,7 +109,10 @@ impl Screen {
             self.count_companions();
         }
         for &question in &self.scratch.flagged {
-            self.flags.insert_mut(question, Flag { at_report: report, date: None });
+            self.flags.insert_mut(question, Flag { crossed_at_report: report, at_report: report, date: None });
+        }
+        if plan.adjusts() {
+            self.pass_held_questions(plan, report);
         }
         &self.scratch.flagged
     }
@@ -140,27 +151,35 @@ impl Screen {
 
     /// Works out a bet for each open question of the report's harms and scopes, and notes the questions that are new.
     #[inline(always)]
-    fn place_bets(&mut self, plan: &Plan) {
+    fn place_bets(&mut self, plan: &Plan, cell: Cell) {
         let scratch = &mut *self.scratch;
-        let scopes = Vec::from_iter(scratch.scopes(plan).map(|id| (id, &self.scopes[&id])));
+        let stratum = |id| plan.adjusts().then(|| &self.strata[&(id, plan.stratum(cell))]);
+        let scopes = Vec::from_iter(scratch.scopes(plan).map(|id| (id, &self.scopes[&id], stratum(id))));
         scratch.bets.clear();
         scratch.rows.clear();
         scratch.new_questions.clear();
-        for &harm in &scratch.harms {
+        for (harm_index, &harm) in scratch.harms.iter().enumerate() {
             let mut table = self.harms.get_mut(&harm);
-            for &(id, scope) in &scopes {
-                let mut row =
-                    table.as_mut().and_then(|table| table.row_index(id).map(|index| (index, table.row_mut(index))));
-                if let Some((index, row)) = &mut row {
-                    self.mentions_without_controls += u64::from(id.is_none() && row.lacks_controls(scope));
-                    row.bet_on_controls(plan, scope, &mut scratch.bets);
+            for (scope_index, &(id, scope, stratum)) in scopes.iter().enumerate() {
+                let mut row = None;
+                if let Some(table) = &mut table
+                    && let Some(index) = table.row_index(id)
+                {
+                    let (betting, first_signals) = table.row_and_first_signals(index);
+                    self.mentions_without_controls += u64::from(id.is_none() && betting.lacks_controls(scope));
+                    betting.bet_on_controls(plan, scope, &mut scratch.bets);
                     if id.is_none() {
-                        row.bet_on_shares(plan, scope, &self.shares, &mut scratch.bets);
+                        betting.bet_on_shares(plan, scope, &self.shares, &mut scratch.bets);
                     }
-                    scratch.rows.push(BettingRow { harm, scope: id, index: *index, bets_end: scratch.bets.len() });
+                    if let Some(stratum) = stratum {
+                        let first = scratch.first_matched_controls[scope_index * scratch.harms.len() + harm_index];
+                        betting.bet_on_matched_controls(plan, stratum, first, first_signals, &mut scratch.bets);
+                    }
+                    scratch.rows.push(BettingRow { harm, scope: id, index, bets_end: scratch.bets.len() });
+                    row = Some(&*betting);
                 }
                 for &slot in scope.latest_slots.iter().filter(|_| self.full_at.is_none()) {
-                    if row.as_ref().is_none_or(|(_, row)| row.find(slot).is_none()) {
+                    if row.is_none_or(|row| row.find(slot).is_none()) {
                         scratch.new_questions.push((harm, id, slot));
                     }
                 }
@@ -171,15 +190,26 @@ impl Screen {
     /// Gives each placed bet to its question's e-process.
     #[inline(always)]
     fn settle_bets(&mut self, plan: &Plan) {
-        let Scratch { bets, rows, flagged, .. } = &mut *self.scratch;
+        let Scratch { bets, rows, crossed, flagged, .. } = &mut *self.scratch;
+        crossed.clear();
         let sizes = &*EFFECT_SIZES;
         let mut bets_start = 0;
         for rows in rows.chunk_by(|a, b| a.harm == b.harm) {
             let table = self.harms.get_mut(&rows[0].harm).expect("it has just placed its bets");
             for &BettingRow { harm, scope, index, bets_end } in rows {
-                let tests = &mut table.row_mut(index).tests;
-                for &PlacedBet { test, subject, ref bet } in &bets[bets_start..bets_end] {
-                    if tests[test as usize].settle(sizes, plan.rules.beta, bet) {
+                let row = table.row_mut(index);
+                for &PlacedBet { test, subject, ref bet, is_adjusted } in &bets[bets_start..bets_end] {
+                    if is_adjusted {
+                        row.adjusted_tests[test as usize].settle(sizes, plan.rules.beta, bet);
+                        continue;
+                    }
+                    let test = &mut row.tests[test as usize];
+                    let crosses = test.settle(sizes, plan.rules.beta, bet);
+                    if plan.adjusts() && subject.as_product().is_some() {
+                        if bet.has_subject && test.has_crossed() {
+                            crossed.push(Question { harm, scope, subject });
+                        }
+                    } else if crosses {
                         flagged.push(Question { harm, scope, subject });
                     }
                 }
@@ -198,12 +228,9 @@ impl Screen {
         let target = 1.0 / (plan.alpha * share_of_alpha(self.questions, new.len() as u64));
         for of_harm in new.chunk_by(|a, b| a.0 == b.0) {
             let (harm, ..) = of_harm[0];
-            if !self.harms.contains_key(&harm) {
-                self.harms.insert_mut(harm, HarmTable::default());
-            }
-            let table = self.harms.get_mut(&harm).expect("it has just been made");
+            let table = entry(&mut self.harms, harm);
             for &(_, scope, slot) in of_harm {
-                table.row_or_insert(scope, || Row::new(&self.scopes[&scope])).open(slot, target);
+                table.row_or_insert(scope, || Row::new(&self.scopes[&scope])).open(plan, slot, target);
             }
         }
         self.questions += new.len() as u64;

@@ -3,9 +3,10 @@
 use foldhash::HashMap;
 
 use super::names::hash;
-use super::{Key, Kind, Names, Question, ScreenRules};
-use crate::invalid::Invalid;
-use crate::population::{Group, Schema};
+use super::{FirstSignal, Key, Kind, Names, Question, ScreenRules};
+use crate::invalid::{Invalid, require};
+use crate::population::{Cell, Group, Schema};
+use crate::text::quoted;
 
 /// The condition that a report must meet to be kept in a set of controls. For a question about a product it is
 /// [`NAMES_A_PRODUCT`]. For one about a group it is n, from 1: answering all of `Plan::feature_sets[n - 1]`.
@@ -26,13 +27,32 @@ pub struct Plan {
     /// The groups that take part, by the hash of their ids.
     by_hash: HashMap<u64, u32>,
     /// Set by [`Self::focused_on`].
-    pub(super) focus: Option<Question>,
+    pub(super) focus: Option<Focus>,
+    /// The bits of a cell that hold the features in `adjust_for`.
+    stratum_mask: u64,
+}
+
+/// The one question that a screen follows.
+#[derive(Debug, Clone)]
+pub(super) struct Focus {
+    pub question: Question,
+    /// The first signals for its harm, as the whole screen found them.
+    pub first_signals: Vec<FirstSignal>,
 }
 
 impl Plan {
     /// The questions share `part` of the rules' alpha.
-    pub fn new(rules: ScreenRules, part: f64, schema: &Schema, groups: &[Group]) -> Result<Self, Invalid> {
+    pub fn new(mut rules: ScreenRules, part: f64, schema: &Schema, groups: &[Group]) -> Result<Self, Invalid> {
         rules.validate()?;
+        let mut stratum_mask = 0;
+        for name in &rules.adjust_for {
+            let feature = schema.find(name).map_err(|error| Invalid::new("adjust_for", error.message()))?;
+            require!(stratum_mask & schema.masks()[feature] == 0, "adjust_for", "{} is listed twice", quoted(name));
+            stratum_mask |= schema.masks()[feature];
+        }
+        // In the order of the features, so that listing them in another is no change of the definition.
+        let adjusted = schema.features().iter().zip(schema.masks()).filter(|&(_, mask)| mask & stratum_mask != 0);
+        rules.adjust_for = adjusted.map(|(feature, _)| feature.name.clone()).collect();
         let mut by_mask = HashMap::default();
         let mut by_hash = HashMap::default();
         let mut feature_sets = Vec::new();
@@ -48,13 +68,40 @@ impl Plan {
         };
         let eligibility = (0..).zip(groups).map(&mut eligibility_of).collect();
         let widening = rules.widening()?.into_iter().collect();
-        Ok(Self { alpha: rules.alpha * part, rules, eligibility, feature_sets, widening, by_hash, focus: None })
+        Ok(Self {
+            alpha: rules.alpha * part,
+            rules,
+            eligibility,
+            feature_sets,
+            widening,
+            by_hash,
+            focus: None,
+            stratum_mask,
+        })
     }
 
     /// A plan that follows only one question's harm and scope, which is enough for its history. The question's
     /// statistic is then right, but its threshold is not, since fewer questions share alpha.
-    pub fn focused_on(&self, question: Question) -> Self {
-        Self { focus: Some(question), ..self.clone() }
+    pub fn focused_on(&self, question: Question, first_signals: &[FirstSignal]) -> Self {
+        Self { focus: Some(Focus { question, first_signals: first_signals.into() }), ..self.clone() }
+    }
+
+    /// Whether questions about products have an adjusted test.
+    #[inline(always)]
+    pub fn adjusts(&self) -> bool {
+        self.stratum_mask != 0
+    }
+
+    /// A report's stratum: its answers to the features in `adjust_for`, where unknown is an answer of its own.
+    #[inline(always)]
+    pub fn stratum(&self, cell: Cell) -> u64 {
+        cell.0 & self.stratum_mask
+    }
+
+    /// Whether `wider` is a wider name that covers `name`.
+    #[inline]
+    pub fn covers(&self, wider: Key, name: Key) -> bool {
+        self.widening.get(&name).is_some_and(|all| all.iter().any(|&(key, _)| key == wider))
     }
 
     pub fn takes_part(&self, group: u32) -> bool {

@@ -1,4 +1,4 @@
-//! The sequential test of one question, and the bets that it takes.
+//! The sequential tests of one question, and the bets that they take.
 
 use std::sync::Arc;
 
@@ -149,6 +149,11 @@ impl QuestionTest {
         prefetch(&*self.record);
     }
 
+    #[inline(always)]
+    pub fn has_crossed(&self) -> bool {
+        self.record.has_crossed
+    }
+
     /// Takes a bet, and says whether the test crosses with it, for the first time.
     #[inline(always)]
     pub fn settle(&mut self, sizes: &EffectSizes, beta: f64, bet: &Bet) -> bool {
@@ -163,6 +168,7 @@ impl QuestionTest {
         crosses
     }
 
+    /// The figures of this test alone.
     pub fn figures(&self, beta: f64) -> Figures {
         let (estimate, statistic) = self.record.tally.read(beta, self.losses);
         Figures {
@@ -171,6 +177,8 @@ impl QuestionTest {
             statistic,
             threshold: libm::log(self.record.target),
             flagged: self.record.has_crossed,
+            held_since: None,
+            adjusted: None,
         }
     }
 
@@ -185,6 +193,54 @@ impl QuestionTest {
     }
 }
 
+/// The second test of a question about a product, against its matched controls. Most never win a bet, so the tally is
+/// allocated only when it is first needed.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct AdjustedTest {
+    tally: Option<Shared<Tally>>,
+    pub losses: PendingLosses,
+}
+
+impl AdjustedTest {
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        self.tally.as_deref().map(prefetch);
+    }
+
+    #[inline(always)]
+    fn flushed(&mut self, sizes: &EffectSizes, beta: f64) -> &mut Tally {
+        let tally = Shared::make_mut(self.tally.get_or_insert_default());
+        tally.flush(sizes, beta, &mut self.losses);
+        tally
+    }
+
+    /// Takes a bet. Whether the test has reached its target is decided later, when all of the report's bets are settled.
+    #[inline(always)]
+    pub fn settle(&mut self, sizes: &EffectSizes, beta: f64, bet: &Bet) {
+        self.flushed(sizes, beta).settle(sizes, bet, f64::INFINITY);
+    }
+
+    /// Sets the e-value back to 1 if it is above that. The sums of the odds ratio stay.
+    pub fn restart_if_ahead(&mut self, beta: f64) {
+        if self.tally.is_some() && self.figures(beta).statistic > 0.0 {
+            self.flushed(&EFFECT_SIZES, beta).e_process = EProcess::default();
+        }
+    }
+
+    pub fn figures(&self, beta: f64) -> AdjustedFigures {
+        let (odds_ratio, statistic) = self.tally.as_deref().unwrap_or(&Tally::default()).read(beta, self.losses);
+        AdjustedFigures { odds_ratio, statistic }
+    }
+}
+
+/// The numbers of a question's adjusted test.
+#[derive(Debug, Clone, Copy)]
+pub struct AdjustedFigures {
+    pub odds_ratio: Option<f64>,
+    /// The logarithm of the e-value since the test last started.
+    pub statistic: f64,
+}
+
 /// A question's numbers at one moment.
 #[derive(Debug, Clone, Copy)]
 pub struct Figures {
@@ -196,7 +252,12 @@ pub struct Figures {
     pub statistic: f64,
     /// The logarithm of 1/δ.
     pub threshold: f64,
+    /// Whether the question is a signal.
     pub flagged: bool,
+    /// For a held question, the report at which its first test crossed.
+    pub held_since: Option<u64>,
+    /// Set for a question about a product, in a screen that adjusts.
+    pub adjusted: Option<AdjustedFigures>,
 }
 
 impl Figures {
@@ -205,9 +266,14 @@ impl Figures {
         self.statistic - self.threshold
     }
 
-    /// Whether the estimate over all reports is no longer above beta.
+    /// The estimate that people should read first: the adjusted one, where there is an adjusted test.
+    pub fn leading_estimate(&self) -> Option<f64> {
+        self.adjusted.map_or(self.estimate, |adjusted| adjusted.odds_ratio)
+    }
+
+    /// Whether the leading estimate, which is over all reports, is no longer above beta.
     pub fn has_faded(&self, beta: f64) -> bool {
-        self.estimate.is_some_and(|estimate| estimate <= beta)
+        self.leading_estimate().is_some_and(|estimate| estimate <= beta)
     }
 
     /// The estimate as the API's two fields, `odds_ratio` and `ratio`, of which at most one is set.

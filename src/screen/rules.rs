@@ -23,6 +23,9 @@ pub struct ScreenRules {
     pub max_questions: u64,
     pub wider_harms: Wider,
     pub wider_products: Wider,
+    /// The features within which a product is compared a second time; none for no adjusted test.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub adjust_for: Vec<String>,
 }
 
 impl ScreenRules {
@@ -65,6 +68,7 @@ impl ScreenRules {
             change("screen.max_questions", &self.max_questions, &new.max_questions, u64::to_string),
             change("screen.wider_harms", &self.wider_harms, &new.wider_harms, covers),
             change("screen.wider_products", &self.wider_products, &new.wider_products, covers),
+            change("screen.adjust_for", &self.adjust_for, &new.adjust_for, |names| format!("[{}]", listed(names))),
         ];
         changes.into_iter().flatten().collect()
     }

@@ -6,17 +6,20 @@ use chrono::{DateTime, Utc};
 use rpds::RedBlackTreeMapSync;
 use serde::{Deserialize, Serialize};
 
-use super::harm_table::HarmTable;
+use super::adjusted::{FirstSignal, ProductCounts};
+use super::harm_table::{HarmTable, Row};
 use super::observe::Scratch;
 use super::persistent::Map;
 use super::question::{ScopeId, Subject};
-use super::question_test::QuestionTest;
 use super::scope::Scope;
+use super::stratum::Stratum;
 use super::{Against, Figures, Key, Plan, Question};
 
 /// The report at which a question became a signal.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Flag {
+    /// Where the first test crossed, which is earlier than `at_report` if the question was held.
+    pub crossed_at_report: u64,
     pub at_report: u64,
     pub date: Option<DateTime<Utc>>,
 }
@@ -30,6 +33,13 @@ pub struct Screen {
     /// The first spelling of each name that a question is about.
     pub(super) spellings: Map<Key, Box<str>>,
     pub(super) flags: RedBlackTreeMapSync<Question, Flag>,
+    /// The held questions, each with the report at which its first test crossed.
+    pub(super) held: RedBlackTreeMapSync<Question, u64>,
+    /// By scope and [stratum](Plan::stratum). This and `products` are empty unless the screen adjusts.
+    pub(super) strata: Map<(ScopeId, u64), Stratum>,
+    pub(super) products: Map<Key, ProductCounts>,
+    /// How many reports had hardly any of their stratum before them.
+    pub(super) reports_in_sparse_strata: u64,
     /// For each group, its estimated and its tested share. Empty where there is no population.
     pub(super) shares: Arc<[(f64, f64)]>,
     pub(super) questions: u64,
@@ -77,6 +87,12 @@ impl Screen {
             .then_some((self.mentions_without_controls, self.mentions))
     }
 
+    /// How many reports had hardly any matched controls, if that is over half of them.
+    pub fn mostly_in_sparse_strata(&self) -> Option<u64> {
+        (self.reports() >= 200 && self.reports_in_sparse_strata * 2 > self.reports())
+            .then_some(self.reports_in_sparse_strata)
+    }
+
     pub fn oversized(&self) -> u64 {
         self.oversized
     }
@@ -87,12 +103,42 @@ impl Screen {
 
     /// A question's figures; `None` unless it is open.
     pub fn figures(&self, plan: &Plan, question: Question) -> Option<Figures> {
-        Some(self.test(question)?.figures(plan.rules.beta))
+        let (row, index) = self.locate(question)?;
+        Some(self.figures_at(plan, question, row, index))
     }
 
-    fn test(&self, question: Question) -> Option<&QuestionTest> {
+    /// An open question's row, and the index of its test there.
+    fn locate(&self, question: Question) -> Option<(&Row, usize)> {
         let row = self.harms.get(&question.harm)?.row(question.scope)?;
-        Some(&row.tests[row.find(self.scopes[&question.scope].slot(question.subject)?)?])
+        Some((row, row.find(self.scopes[&question.scope].slot(question.subject)?)?))
+    }
+
+    fn figures_at(&self, plan: &Plan, question: Question, row: &Row, index: usize) -> Figures {
+        let figures = row.tests[index].figures(plan.rules.beta);
+        let adjusted = row.adjusted_tests.get(index).filter(|_| question.product().is_some());
+        let held_since = adjusted.filter(|_| figures.flagged).and_then(|_| self.held.get(&question).copied());
+        Figures {
+            flagged: figures.flagged && held_since.is_none(),
+            held_since,
+            adjusted: adjusted.map(|test| test.figures(plan.rules.beta)),
+            ..figures
+        }
+    }
+
+    /// The questions whose first test has crossed, and that are not signals.
+    pub fn held(&self) -> impl ExactSizeIterator<Item = Question> {
+        self.held.iter().map(|(&question, _)| question)
+    }
+
+    /// In a screen that adjusts, the products that have a signal for a harm, in the order in which they got one.
+    pub fn first_signals(&self, harm: Key) -> &[FirstSignal] {
+        self.harms.get(&harm).map_or(&[], |table| &table.first_signals)
+    }
+
+    /// In a screen that adjusts: how many reports of any harm name `product`, and at least how many of them name `other` too.
+    pub fn named_together(&self, product: Key, other: Key) -> Option<(u64, u64)> {
+        let counts = self.products.get(&product)?;
+        Some((counts.reports, counts.companions.iter().find(|&(key, _)| key == other)?.1))
     }
 
     pub fn flag(&self, question: Question) -> Option<Flag> {
@@ -120,17 +166,18 @@ impl Screen {
             self.harms.iter().flat_map(|(&harm, table)| table.rows().map(move |(scope, row)| (harm, scope, row)));
         let tests = rows.flat_map(|(harm, scope, row)| {
             let subjects = &self.scopes[&scope];
-            row.slots().map(move |slot| Question { harm, scope, subject: subjects.subject(slot) }).zip(&row.tests)
+            let questions = row.slots().map(move |slot| Question { harm, scope, subject: subjects.subject(slot) });
+            questions.enumerate().map(move |(index, question)| (question, row, index))
         });
         tests
-            .filter(move |(question, _)| wanted(question))
-            .map(|(question, test)| (question, test.figures(plan.rules.beta)))
+            .filter(move |(question, ..)| wanted(question))
+            .map(|(question, row, index)| (question, self.figures_at(plan, question, row, index)))
     }
 
     /// The products that the reports of a harm and a product also name, each with a count that is never too high.
     pub fn companions(&self, harm: Key, product: Key) -> impl Iterator<Item = (Key, u64)> {
-        let test = self.test(Question::of_product(harm, product));
-        test.and_then(|test| test.companions()).into_iter().flat_map(|companions| companions.iter())
+        let test = self.locate(Question::of_product(harm, product));
+        test.and_then(|(row, index)| row.tests[index].companions()).into_iter().flat_map(|companions| companions.iter())
     }
 
     pub fn spelling(&self, key: Key) -> &str {

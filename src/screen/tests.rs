@@ -14,6 +14,7 @@ fn rules() -> ScreenRules {
         max_questions: 1_000,
         wider_harms: Wider::new(),
         wider_products: Wider::new(),
+        adjust_for: Vec::new(),
     }
 }
 
@@ -34,7 +35,8 @@ impl Run {
         Self { plan: Plan::new(rules, 1.0, &schema(&[2]), &[]).unwrap(), screen: Screen::default(), reports: 0 }
     }
 
-    /// Takes reports that are written as `harm,harm:product,product`, with spaces between them. It returns what they flag.
+    /// Takes reports that are written as `harm,harm:product,product`, with spaces between them, and returns what they
+    /// flag. A report that ends in `:1` gives the one feature its first level, and the others leave it unknown.
     fn take(&mut self, reports: &str) -> Vec<Question> {
         let mut flagged = Vec::new();
         for report in reports.split_whitespace() {
@@ -43,7 +45,13 @@ impl Run {
                 list.split(',').for_each(|name| Lists::default().add(&mut names, kind, name, Choice::Any).unwrap());
             }
             self.reports += 1;
-            flagged.extend(self.screen.observe(&self.plan, self.reports, Cell::default(), &[], &names));
+            flagged.extend(self.screen.observe(
+                &self.plan,
+                self.reports,
+                Cell(report.ends_with(":1").into()),
+                &[],
+                &names,
+            ));
         }
         flagged
     }
@@ -166,4 +174,46 @@ fn a_question_has_one_id() {
     let id = question("Rash", "5.0").id(&[]);
     assert_eq!(Question::parse(&id, &plan), Some(question(" rash ", "5")));
     assert_eq!(Question::parse(&id.to_uppercase().replace("ALL", "all"), &plan), None);
+}
+
+fn adjusting() -> ScreenRules {
+    ScreenRules { adjust_for: vec![schema(&[2]).features()[0].name.clone()], ..rules() }
+}
+
+#[test]
+fn a_product_that_only_shares_a_stratum_with_a_harm_is_held() {
+    let stream = "cough:b fever:b cough:b fever:b cough:b rash:a:1 cough:b fever:b cough:a:1 ".repeat(60);
+    let mut plain = Run::new(rules());
+    let mut adjusted = Run::new(adjusting());
+    assert!(plain.take(&stream).contains(&question("rash", "a")));
+    assert_eq!(adjusted.take(&stream), []);
+    let [before, after] = [&plain, &adjusted].map(|run| run.figures("rash", "a"));
+    assert_eq!((after.statistic, after.threshold), (before.statistic, before.threshold));
+    assert_eq!(after.held_since, plain.screen.flag(question("rash", "a")).map(|flag| flag.at_report));
+}
+
+#[test]
+fn matched_controls_are_the_latest_200_of_the_stratum() {
+    let mut run = Run::new(adjusting());
+    let others = "cough:a ".repeat(300);
+    run.take(&format!("rash:a:1 {} {others} {} rash:b:1", "cough:a:1 ".repeat(500), "cough:b:1 ".repeat(197)));
+    assert_close(run.figures("rash", "a").adjusted.unwrap().statistic, after_one_loss(6.0 / (6.0 + 198.0)));
+}
+
+#[test]
+fn of_two_products_that_always_come_together_the_first_by_name_gets_the_signal() {
+    let mut run = Run::new(adjusting());
+    assert_eq!(run.take(&"cough:c fever:c cough:c fever:c rash:b,a ".repeat(60)), [question("rash", "a")]);
+    let other = run.figures("rash", "b");
+    assert!(other.held_since.is_some() && other.adjusted.unwrap().statistic.abs() < 1e-12, "{other:?}");
+    // The other can still earn a signal of its own, from reports without the first.
+    assert_eq!(run.take(&"cough:c fever:c cough:c fever:c rash:b ".repeat(60)), [question("rash", "b")]);
+}
+
+#[test]
+fn a_wider_name_does_not_hide_the_product_that_it_covers() {
+    let wider_products = Wider::from([("all".into(), vec!["b".into(), "d".into()])]);
+    let mut run = Run::new(ScreenRules { wider_products, ..adjusting() });
+    let flagged = run.take(&"cough:c fever:c cough:c fever:c rash:b ".repeat(60));
+    assert!(flagged.contains(&question("rash", "all")) && flagged.contains(&question("rash", "b")), "{flagged:?}");
 }

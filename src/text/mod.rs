@@ -8,4 +8,4 @@ mod matching;
 mod wording;
 
 pub use matching::{folded, has_name, is_plain_name, nearest, unified, words};
-pub use wording::{at_least, capitalized, counted, in_path, listed, percent, printable, quoted, thousands};
+pub use wording::{at_least, capitalized, counted, in_path, in_words, listed, percent, printable, quoted, thousands};

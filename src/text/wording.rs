@@ -35,6 +35,14 @@ pub fn listed<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String {
     }
 }
 
+/// A short list as in a sentence: `age`, `age and sex`, `age, sex and region`.
+pub fn in_words(items: &[impl AsRef<str>]) -> String {
+    match items {
+        [rest @ .., last] if !rest.is_empty() => format!("{} and {}", listed(rest), last.as_ref()),
+        _ => listed(items),
+    }
+}
+
 /// A number with thousands separators: `1,234,567`.
 pub fn thousands(number: u64) -> String {
     indicatif::HumanCount(number).to_string()

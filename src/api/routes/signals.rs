@@ -6,7 +6,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::groups::{Caveated, Retest};
 use crate::engine::SignalHistory;
-use crate::findings::{ScreenEvidence, Signal, SignalSelection};
+use crate::findings::{QuestionKind, ScreenEvidence, Signal, SignalSelection};
 use crate::http::auth::Reader;
 use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::page_size;
@@ -22,6 +22,8 @@ use crate::text::quoted;
 pub struct Listing {
     /// False gives the questions that are not flagged, those nearest to it first.
     flagged: Option<bool>,
+    /// True gives the held questions, whose first test has crossed and whose adjusted test has not let them pass.
+    held: Option<bool>,
     /// A harm's name, in any spelling.
     harm: Option<String>,
     product: Option<String>,
@@ -59,8 +61,17 @@ pub async fn list_signals(_: Reader, Target(monitor): Target, Query(listing): Qu
     let find = |id: String| {
         monitor.model().find(&id).ok_or_else(|| Invalid::new("group", format!("there is no group {}", quoted(&id))))
     };
+    let kind = match (listing.flagged, listing.held) {
+        (None | Some(true), None | Some(false)) => QuestionKind::Signal,
+        (None | Some(false), Some(true)) => QuestionKind::Held,
+        (Some(false), None) => QuestionKind::NotFlagged,
+        (Some(false), Some(false)) => QuestionKind::NotCrossed,
+        (Some(true), Some(true)) => {
+            Err(Invalid::new("held", "a held question is not flagged; leave out flagged=true"))?
+        }
+    };
     let selection = SignalSelection {
-        unflagged: listing.flagged == Some(false),
+        kind,
         harm: listing.harm.map(|name| Key::of(Kind::Harm, &name)),
         product: listing.product.map(|name| Key::of(Kind::Product, &name)),
         group: listing.group.map(find).transpose()?,

@@ -3,10 +3,32 @@
 use super::{Wording, chance, summary};
 use crate::findings::{Caveat, Finding, ScreenAssessment, ScreenFinding};
 use crate::language::Language;
-use crate::screen::{Against, Figures, Key, Kind, Question, ScreenRules};
-use crate::text::{capitalized, counted, thousands};
+use crate::screen::{ADJUSTED_TARGET, Against, Figures, Key, Kind, Question, ScreenRules};
+use crate::text::{capitalized, counted, in_words, thousands};
 
 const LIMIT: &str = "this is a pattern in unverified reports, and does not show what caused the harm";
+
+const HELD_LIMIT: &str =
+    "the question is unsettled: this neither shows that the product is to blame nor that it is safe";
+
+/// What both the summaries and the wording say about the comparison.
+impl ScreenAssessment<'_> {
+    /// Whom the adjusted test compares, such as `people of the same age and sex`.
+    pub fn like_people(&self) -> String {
+        format!("people of the same {}", in_words(&self.plan.rules.adjust_for))
+    }
+
+    /// For a question about a product with no adjusted test, in a monitor whose features would allow one.
+    fn not_adjusted(&self, question: Question) -> Option<String> {
+        let features = Vec::from_iter(self.monitor.model.schema.features().iter().map(|feature| &feature.name));
+        (question.product().is_some() && !self.plan.adjusts() && !features.is_empty()).then(|| {
+            format!(
+                "differences in {} were not allowed for, so who gets the product may explain it (to allow for them, set screen.adjust_for)",
+                in_words(&features)
+            )
+        })
+    }
+}
 
 /// Summaries, with names as they are stored.
 impl ScreenAssessment<'_> {
@@ -25,13 +47,66 @@ impl ScreenAssessment<'_> {
         Some(model.group(question.group()?).describe(&model.schema))
     }
 
-    pub(in crate::findings) fn signal_summary(
+    /// `None` unless the question is a signal or is held.
+    pub(in crate::findings) fn question_summary(
         &self,
         question: Question,
         figures: Figures,
         caveats: &[Caveat],
-    ) -> String {
-        summary(&self.claim(question, figures), caveats, LIMIT)
+    ) -> Option<String> {
+        if figures.flagged {
+            return Some(summary(&self.claim(question, figures), caveats, LIMIT));
+        }
+        figures.held_since.map(|crossed| summary(&self.held_claim(question, figures, crossed), caveats, HELD_LIMIT))
+    }
+
+    /// What a held question's figures say, and what may explain them, as the start of its summary.
+    fn held_claim(&self, question: Question, figures: Figures, crossed_at_report: u64) -> String {
+        let beta = self.plan.rules.beta;
+        let like_people = self.like_people();
+        let (opening, everyone) = match self.people(question) {
+            Some(people) => (format!("Among people with {people}, reports"), "all of them"),
+            None => ("Reports".into(), "everyone"),
+        };
+        let mut claim = format!(
+            "{opening} of {} named {} more often than reports of other harms did",
+            self.screen.spelling(question.harm),
+            question.product().map_or("", |product| self.screen.spelling(product))
+        );
+        if figures.estimate.is_some_and(|estimate| estimate <= beta) {
+            claim += &format!(" over a stretch that ends at report {}", thousands(crossed_at_report));
+        }
+        let adjusted = figures.leading_estimate();
+        let sizes = match (figures.estimate, adjusted) {
+            (Some(plain), Some(adjusted)) => {
+                format!("{plain:.1} times the odds among {everyone}, {adjusted:.1} among {like_people}")
+            }
+            (Some(plain), None) => {
+                format!("{plain:.1} times the odds among {everyone}, with no estimate among {like_people}")
+            }
+            (None, Some(adjusted)) => format!("{adjusted:.1} times the odds among {like_people}"),
+            (None, None) => "too one-sided for an estimate".into(),
+        };
+        claim += &format!(" ({}): {sizes}", counted(figures.reports, "report"));
+        let earlier = self.earlier_companion(question);
+        if let Some((other, reports)) = &earlier {
+            claim += &format!(
+                "; {} has a signal for this harm and may explain it, since at least {} of all {} with both also name it, and such reports are left out of the second comparison",
+                other.product,
+                thousands(other.reports),
+                counted(*reports, "report")
+            );
+        }
+        let is_lower =
+            adjusted.is_some_and(|adjusted| adjusted <= beta && figures.estimate.is_none_or(|plain| adjusted < plain));
+        if is_lower {
+            let too = if earlier.is_some() { " too" } else { "" };
+            claim +=
+                &format!("; the {} of those who get it may explain it{too}", in_words(&self.plan.rules.adjust_for));
+        } else if earlier.is_none() {
+            claim += &format!("; the evidence among such people is not yet enough to show more than {beta} times");
+        }
+        claim
     }
 
     /// The summary of the leading signal, with a clause on the product that may explain it.
@@ -45,6 +120,14 @@ impl ScreenAssessment<'_> {
         if let Some(other) = &finding.given_with {
             claim += &format!(
                 "; at least {} of the {} with both also name {}, for which the evidence is stronger",
+                thousands(other.reports),
+                counted(finding.reports, "report"),
+                other.product
+            );
+        }
+        if let Some(other) = &finding.inseparable_from {
+            claim += &format!(
+                "; at least {} of the {} with both also name {}, which is seldom reported without it, so the reports cannot tell the two apart",
                 thousands(other.reports),
                 counted(finding.reports, "report"),
                 other.product
@@ -72,10 +155,22 @@ impl ScreenAssessment<'_> {
                 people.unwrap_or_default()
             ),
         };
-        let size = figures.estimate.map(|estimate| match question.against() {
-            Against::OtherReports => format!(", at an estimated {estimate:.1} times the odds"),
-            Against::Population => format!(", an estimated {estimate:.1} times as many"),
-        });
+        let pattern =
+            if figures.adjusted.is_some() { format!("{pattern}, also among {}", self.like_people()) } else { pattern };
+        let size = match (figures.adjusted.map(|adjusted| adjusted.odds_ratio), figures.estimate, question.against()) {
+            (Some(Some(adjusted)), Some(plain), _) => {
+                format!(", at an estimated {adjusted:.1} times the odds among such people, and {plain:.1} unadjusted")
+            }
+            (Some(Some(adjusted)), None, _) => {
+                format!(", at an estimated {adjusted:.1} times the odds among such people")
+            }
+            (Some(None), Some(plain), _) => {
+                format!(", too one-sided for an estimate among such people, and {plain:.1} times the odds unadjusted")
+            }
+            (None, Some(plain), Against::OtherReports) => format!(", at an estimated {plain:.1} times the odds"),
+            (None, Some(plain), Against::Population) => format!(", an estimated {plain:.1} times as many"),
+            (Some(None) | None, None, _) => String::new(),
+        };
         let has_faded = figures.has_faded(self.plan.rules.beta);
         let assumption = match question.against() {
             Against::OtherReports => "",
@@ -85,11 +180,11 @@ impl ScreenAssessment<'_> {
             Some(flag) => format!(
                 "{pattern} over a stretch that ends at report {}, though less so or not at all over the whole log ({reports}{})",
                 thousands(flag.at_report),
-                size.unwrap_or_default()
+                size
             ),
-            None => format!("{pattern} ({reports}{})", size.unwrap_or_default()),
+            None => format!("{pattern} ({reports}{size})"),
         };
-        claim + assumption
+        claim + assumption + &self.not_adjusted(question).map(|clause| format!("; {clause}")).unwrap_or_default()
     }
 }
 
@@ -147,16 +242,21 @@ impl ScreenAssessment<'_> {
             ),
         };
         let has_faded = figures.has_faded(beta);
-        let (headline, when) = match figures.estimate {
+        let among = figures.adjusted.map(|_| format!(" among {}", self.like_people())).unwrap_or_default();
+        let (headline, when) = match figures.leading_estimate() {
             Some(estimate) if has_faded => (
-                format!("over {beta} times {usual}, in one period"),
+                format!("over {beta} times {usual}{among}, in one period"),
                 format!(" in that period, but over all reports it is {estimate:.1} times"),
             ),
-            Some(estimate) => (format!("about {} times {usual}", roughly(estimate)), String::new()),
+            Some(estimate) => (format!("about {} times {usual}{among}", roughly(estimate)), String::new()),
             None => ("too one-sided to put a number on".into(), String::new()),
         };
         let mostly = self.mostly_from(finding, lead).unwrap_or_default();
-        let mut extent = format!("{pattern} more often than {than}{when}. It rests on {reports}{mostly}.");
+        let also = figures.adjusted.map(|_| format!(", also{among}")).unwrap_or_default();
+        let mut extent = format!("{pattern} more often than {than}{also}{when}. It rests on {reports}{mostly}.");
+        if let Some(plain) = figures.estimate.filter(|_| figures.adjusted.is_some()) {
+            extent += &format!(" Unadjusted, it is {} times the odds.", roughly(plain));
+        }
         if let Some(other) = &document.given_with {
             extent += &format!(
                 " Of all {} with both, at least {} also name {}, for which the evidence is stronger.",
@@ -165,19 +265,41 @@ impl ScreenAssessment<'_> {
                 self.label(Key::of(Kind::Product, &other.product))
             );
         }
-        let mut certainty =
-            "The size is an estimate from reports, not the risk of this harm. News, or who gets a product, can make such a pattern too.".to_owned();
-        if document.guarantee.alpha_guaranteed {
-            certainty = format!(
-                "Chance is an unlikely explanation: the risk of any false signal is at most {}. {certainty}",
-                chance(alpha)
+        if let Some(other) = &document.inseparable_from {
+            extent += &format!(
+                " At least {} of all {} with both also name {}, which is seldom reported without it, so the reports cannot tell the two apart.",
+                thousands(other.reports),
+                thousands(document.reports),
+                self.label(Key::of(Kind::Product, &other.product))
             );
         }
-        let bars = figures.estimate.into_iter().flat_map(|estimate| labels.into_iter().zip([1.0, estimate]));
+        let mut certainty = Vec::from_iter(self.not_adjusted(lead).map(|clause| capitalized(&clause) + "."));
+        if document.guarantee.alpha_guaranteed {
+            certainty.push(format!(
+                "Chance is an unlikely explanation: the risk of any false signal is at most {}.",
+                chance(alpha)
+            ));
+            certainty.extend(figures.adjusted.map(|_| {
+                format!(
+                    "It also passed a second test, which a product that comes with a harm only through {}, or through a product flagged before it, passes in at most {} tries.",
+                    in_words(&self.plan.rules.adjust_for),
+                    chance(1.0 / ADJUSTED_TARGET)
+                )
+            }));
+        }
+        let causes = if figures.adjusted.is_some() {
+            "News, lawsuits, or the reasons for getting a product"
+        } else {
+            "News, or who gets a product,"
+        };
+        certainty.push(format!(
+            "The size is an estimate from reports, not the risk of this harm. {causes} can make such a pattern too."
+        ));
+        let bars = figures.leading_estimate().into_iter().flat_map(|estimate| labels.into_iter().zip([1.0, estimate]));
         Wording {
             headline,
             extent,
-            certainty,
+            certainty: certainty.join(" "),
             caveats: document.guarantee.caveats,
             flagged_at: document.flagged_at,
             bars: bars.map(|(label, size)| (label.into(), size, format!("{}×", roughly(size)))).collect(),
