@@ -1,10 +1,10 @@
 // @ts-check
-// Every page works without this. It adds live refresh, a print button, a search of long lists, and the demo's sign-in link.
+// Every page works without this script. It adds live refresh, a print button, a search of long lists, and the demo's sign-in link.
 
 const REFRESH_MILLISECONDS = 2000;
 
 /**
- * Replaces the parts marked `data-live` with their fresh copies, except one that is being used.
+ * Fetches the page again and updates each element marked `data-live`, unless it holds the focus or selected text.
  * @returns {Promise<void>}
  */
 async function refresh() {
@@ -22,6 +22,7 @@ async function refresh() {
 }
 
 /**
+ * Refreshes the page for as long as it is open and visible, and shows `staleNotice` while that fails.
  * @param {HTMLElement} staleNotice
  * @returns {Promise<void>}
  */
@@ -47,9 +48,10 @@ if (staleNotice) keepFresh(staleNotice);
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
 for (const search of document.querySelectorAll("label.search")) {
-  const [input, list] = [search.querySelector("input"), search.closest("fieldset")];
+  const input = search.querySelector("input");
+  const list = search.closest("fieldset");
   search.removeAttribute("hidden");
-  // Enter would send the report.
+  // Enter in the search box would otherwise submit the report.
   input?.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
   input?.addEventListener("input", () => {
     const words = folded(input.value).split(/\s+/);
@@ -70,7 +72,7 @@ if (printButton) {
   printButton.addEventListener("click", () => print());
 }
 
-// A fragment never reaches a server, so a link can carry a token in it.
+// The demo's sign-in link carries its token in the URL's fragment, which a browser never sends to a server.
 const token = document.getElementById("token");
 if (token instanceof HTMLInputElement && location.hash.length > 1) {
   token.value = decodeURIComponent(location.hash.slice(1));

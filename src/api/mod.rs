@@ -1,4 +1,16 @@
-//! The JSON routes, and the document that describes them.
+//! The JSON API, and the OpenAPI document that describes it.
+//!
+//! [`routes`] has the handlers, in a file for each resource. A monitor's routes are mounted twice: under
+//! `/monitors/{name}`, and with no prefix for the first monitor. [`openapi`] builds the document from the handlers'
+//! annotations, and adds the errors and webhooks. What the pages need too is in [`crate::http`].
+//!
+//! What must stay true:
+//!
+//! - Released paths, fields and names keep working. A handler's name is its `operationId`, and a `ToSchema` type's name
+//!   is its schema's.
+//! - Doc comments on handlers, schemas and parameters are published, so they are written for the API's users.
+//! - Every handler but the health checks takes an extractor from [`crate::http::auth`]. A session cookie opens no
+//!   route.
 
 mod openapi;
 mod routes;
@@ -17,13 +29,14 @@ pub fn router(app: &App) -> Router<App> {
     let (global, global_api) = routes::global().split_for_parts();
     let mut api = per_monitor.clone().nest("/monitors/{name}", per_monitor).merge(global);
     if !app.cors_origins.is_empty() {
-        // A preflight takes the way of a wrong method, so that way has to be inside the layer.
+        // No route has the method OPTIONS, so a preflight goes to the 405 fallback, which the CORS layer must wrap too.
         api = api.method_not_allowed_fallback(wrong_method).layer(cors(&app.cors_origins));
     }
     api.merge(openapi::router(openapi::document(app, per_monitor_api, global_api)))
 }
 
-/// Other sites may use the public routes. `Authorization` is not allowed, so they can use no others.
+/// Lets pages on the `origins` call the public routes. The `Authorization` header is not allowed, which closes the
+/// rest.
 fn cors(origins: &[String]) -> CorsLayer {
     let listed = || AllowOrigin::list(origins.iter().filter_map(|origin| HeaderValue::from_str(origin).ok()));
     CorsLayer::new()

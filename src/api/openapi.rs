@@ -25,7 +25,7 @@ const ERRORS: [(u16, &str); 11] = [
     (403, "The token's role, or the reporting code, does not allow this."),
     (404, "Something in the path does not exist."),
     (408, "The body came too slowly."),
-    (409, "It cannot be done as things stand. Nothing was changed."),
+    (409, "The request conflicts with the current state. Nothing was changed."),
     (413, "The body is too large."),
     (415, "A browser sent a body that is not marked as JSON."),
     (422, "A value cannot be used. Nothing was stored."),
@@ -36,6 +36,7 @@ const ERRORS: [(u16, &str); 11] = [
     ),
 ];
 
+/// Builds the document, with each path of `per_monitor` listed again under `/monitors/{name}`.
 pub fn document(service: &Service, per_monitor: Document, global: Document) -> Value {
     let prefixed: Vec<_> = per_monitor.paths.paths.keys().cloned().collect();
     let mut document = json!(Base::openapi().merge_from(per_monitor).merge_from(global));
@@ -76,9 +77,9 @@ fn webhooks(event: &Value) -> Value {
         let request = json!({
             "summary": schema["description"],
             "parameters": [
-                header("webhook-id", "The same in every attempt to deliver one event."),
+                header("webhook-id", "The delivery's id, which is the same in every attempt."),
                 header("webhook-timestamp", "The time of this attempt, in seconds since 1970."),
-                header("webhook-signature", "Signed as the Standard Webhooks specification says."),
+                header("webhook-signature", "The request's signature, as the Standard Webhooks specification defines it."),
             ],
             "requestBody": {"required": true, "content": {"application/json": {"schema": schema}}},
             "responses": {
@@ -96,7 +97,7 @@ fn members(object: &mut Value) -> impl Iterator<Item = &mut Value> {
     object.as_object_mut().into_iter().flat_map(|members| members.values_mut())
 }
 
-/// `/openapi.json`, and `/docs` from files in the binary.
+/// Serves `/openapi.json`, and Swagger UI at `/docs` from files embedded in the binary.
 pub fn router(document: Value) -> Router<App> {
     SwaggerUi::new("/docs")
         .external_url_unchecked("/openapi.json", document)

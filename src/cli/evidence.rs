@@ -1,14 +1,16 @@
-//! The evidence document on the command line.
+//! Printing the evidence of a monitor's groups and of its screen, for `analyze` and `export`.
 
 use std::io::Write;
 
 use anyhow::Result;
 
 use super::output::{Format, caveat, csv, figure, json, note, rows_left_out, table, warn, warn_with_caveats};
-use super::signals;
-use crate::findings::{Evidence, GroupEvidence};
+use crate::findings::{Evidence, GroupEvidence, Guarantee, ScreenEvidence, ScreenFinding};
 use crate::text::{at_least, counted, percent, printable, thousands};
 
+pub const NO_SCREEN: &str = "the monitor has no screen; add [monitor.screen] to its config";
+
+/// Prints the groups' evidence and the screen's. CSV holds only one: the groups', or without a population the screen's.
 pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result<()> {
     const COLUMNS: [&str; 23] = [
         "id",
@@ -35,38 +37,35 @@ pub fn print(out: &mut dyn Write, format: Format, evidence: &Evidence) -> Result
         "tested_share",
         "out_of",
     ];
-    if format == Format::Table {
-        warn(&evidence.guarantee.other_warnings(&evidence.warnings));
-    } else {
-        warn_with_caveats(&evidence.guarantee, &evidence.warnings);
-    }
+    print_warnings(format, &evidence.guarantee, &evidence.warnings);
     match (format, &evidence.screen) {
         (Format::Json, screen) => {
             warn(screen.as_ref().map_or(&[], |screen| &screen.warnings));
             json(out, evidence)
         }
-        (_, Some(screen)) if !evidence.has_population => signals::print(out, format, &evidence.monitor, screen),
+        (_, Some(screen)) if !evidence.has_population => print_screen(out, format, &evidence.monitor, screen),
         (Format::Csv, screen) => {
             let other = "These are the groups. For the screen's signals, use `analyze --signals` or `export signals`.";
             note(&Vec::from_iter(screen.as_ref().map(|_| other.into())));
             csv(out, &COLUMNS, &evidence.groups)
         }
-        (Format::Table, None) => evidence_table(out, evidence),
+        (Format::Table, None) => groups_table(out, evidence),
         (Format::Table, Some(screen)) => {
-            evidence_table(out, evidence)?;
+            groups_table(out, evidence)?;
             writeln!(out)?;
-            signals::print(out, format, &evidence.monitor, screen)
+            print_screen(out, format, &evidence.monitor, screen)
         }
     }
 }
 
-fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
+fn groups_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
     const MAX_ROWS: usize = 40;
     let Evidence { monitor, test, alpha, beta, groups, .. } = evidence;
     let flagged: Vec<_> = groups.iter().filter(|group| group.flagged).collect();
-    let (reports, all) = (counted(evidence.reports, "report"), counted(groups.len() as u64, "group"));
+    let reports = counted(evidence.reports, "report");
+    let all = counted(groups.len() as u64, "group");
     writeln!(out, "{monitor}: {reports}, {} of {all} flagged ({test}, alpha {alpha}, beta {beta})\n", flagged.len())?;
-    let cautious = groups.iter().any(|group| group.tested_share != group.base_share);
+    let shows_tested_share = groups.iter().any(|group| group.tested_share != group.base_share);
     let row = |group: &GroupEvidence| {
         let date = group.flagged_at.map(|date| date.format(" (%F)").to_string()).unwrap_or_default();
         let mut cells = vec![
@@ -79,7 +78,7 @@ fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
             figure(group.threshold),
             group.flagged_at_report.map(|report| thousands(report) + &date).unwrap_or_default(),
         ];
-        cells.splice(3..3, cautious.then(|| percent(group.tested_share)));
+        cells.splice(3..3, shows_tested_share.then(|| percent(group.tested_share)));
         cells
     };
     let shown: Vec<_> = groups
@@ -90,21 +89,107 @@ fn evidence_table(out: &mut dyn Write, evidence: &Evidence) -> Result<()> {
         .collect();
     let mut header =
         vec!["group", "reports", "share", "ratio", "at least", "statistic", "threshold", "flagged at report"];
-    header.splice(3..3, cautious.then_some("tested at"));
+    header.splice(3..3, shows_tested_share.then_some("tested at"));
     table(out, &header, 1, shown.iter().copied().map(row))?;
     rows_left_out(out, groups.len() - shown.len())?;
     if shown.iter().any(|group| group.imputed) {
         writeln!(out, "~ imputed from wider shares")?;
     }
+    // A note that the screen has too is printed once, under the screen's table.
     let is_own = |note: &&String| evidence.screen.as_ref().is_none_or(|screen| !screen.notes.contains(note));
     evidence.notes.iter().filter(is_own).try_for_each(|note| writeln!(out, "{note}"))?;
     for group in flagged {
         writeln!(out, "\n{}", printable(group.summary.as_deref().unwrap_or_default()))?;
         group.caveats.iter().flatten().try_for_each(|own| writeln!(out, "  {}", caveat(own)))?;
     }
-    if !evidence.guarantee.alpha_guaranteed {
-        writeln!(out, "\nalpha is not guaranteed for this monitor:")?;
-        evidence.guarantee.caveats.iter().try_for_each(|shared| writeln!(out, "  {}", caveat(shared)))?;
-    }
+    write_caveats(out, "monitor", &evidence.guarantee)?;
     Ok(out.flush()?)
+}
+
+pub fn print_screen(out: &mut dyn Write, format: Format, monitor: &str, screen: &ScreenEvidence) -> Result<()> {
+    const COLUMNS: [&str; 16] = [
+        "id",
+        "harm",
+        "product",
+        "group",
+        "against",
+        "reports",
+        "odds_ratio",
+        "ratio",
+        "statistic",
+        "threshold",
+        "flagged",
+        "flagged_at_report",
+        "flagged_at",
+        "finding",
+        "summary",
+        "alpha_guaranteed",
+    ];
+    print_warnings(format, &screen.guarantee, &screen.warnings);
+    match format {
+        Format::Json => json(out, &serde_json::json!({"monitor": monitor, "screen": screen})),
+        Format::Csv => csv(out, &COLUMNS, &screen.signals),
+        Format::Table => findings_table(out, monitor, screen),
+    }
+}
+
+fn findings_table(out: &mut dyn Write, monitor: &str, screen: &ScreenEvidence) -> Result<()> {
+    const MAX_ROWS: usize = 200;
+    const MAX_SUMMARIES: usize = 10;
+    let ScreenEvidence { alpha, beta, findings, .. } = screen;
+    writeln!(
+        out,
+        "{monitor}, screened: {} from {} among {} (alpha {alpha}, beta {beta}; {} name a harm)",
+        counted(findings.len() as u64, "finding"),
+        counted(screen.total_signals as u64, "signal"),
+        counted(screen.questions, "question"),
+        counted(screen.reports, "report"),
+    )?;
+    let row = |finding: &ScreenFinding| {
+        let leading = screen.signals.iter().find(|signal| signal.id == finding.signals[0]);
+        let date = finding.flagged_at.map(|date| date.format(" (%F)").to_string()).unwrap_or_default();
+        vec![
+            finding.harm.clone(),
+            finding.product.clone().unwrap_or_default(),
+            leading.and_then(|signal| signal.group.clone()).unwrap_or_default(),
+            finding.given_with.as_ref().map(|other| other.product.clone()).unwrap_or_default(),
+            leading.map(|signal| thousands(signal.reports)).unwrap_or_default(),
+            match leading.and_then(|signal| signal.ratio) {
+                Some(ratio) => format!("{ratio:.2} × share"),
+                None => figure(leading.and_then(|signal| signal.odds_ratio)),
+            },
+            finding.signals.len().to_string(),
+            thousands(finding.flagged_at_report) + &date,
+        ]
+    };
+    if !findings.is_empty() {
+        writeln!(out)?;
+        let header =
+            ["harm", "product", "group", "mostly with", "reports", "odds ratio", "signals", "flagged at report"];
+        table(out, &header, 4, findings.iter().take(MAX_ROWS).map(row))?;
+        rows_left_out(out, findings.len().saturating_sub(MAX_ROWS))?;
+    }
+    screen.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?;
+    for finding in findings.iter().take(MAX_SUMMARIES) {
+        writeln!(out, "\n{}", printable(&finding.summary))?;
+    }
+    write_caveats(out, "screen", &screen.guarantee)?;
+    Ok(out.flush()?)
+}
+
+/// Prints the warnings to standard error. The caveats go there too, except for a table, which ends with them.
+fn print_warnings(format: Format, guarantee: &Guarantee, warnings: &[String]) {
+    match format {
+        Format::Table => warn(&guarantee.other_warnings(warnings)),
+        Format::Json | Format::Csv => warn_with_caveats(guarantee, warnings),
+    }
+}
+
+/// Writes the caveats that end a table, if there are any. `subject` is `monitor` or `screen`.
+fn write_caveats(out: &mut dyn Write, subject: &str, guarantee: &Guarantee) -> Result<()> {
+    if !guarantee.alpha_guaranteed {
+        writeln!(out, "\nalpha is not guaranteed for this {subject}:")?;
+        guarantee.caveats.iter().try_for_each(|shared| writeln!(out, "  {}", caveat(shared)))?;
+    }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! `export reviews`.
+//! `export reviews`: every finding with its review.
 
 use std::io::Write;
 
@@ -8,6 +8,7 @@ use serde_json::json;
 use super::output::{self, Format};
 use crate::monitor::{Monitor, Review, Search};
 
+/// The CSV has a row for each note of a review, in the `step` columns, and one row for a finding without notes.
 const COLUMNS: [&str; 13] = [
     "id",
     "kind",

@@ -1,4 +1,5 @@
-//! Who is calling, and whether their role allows it. A handler's extractor is its access rule.
+//! Bearer tokens and roles. A handler states its access rule by taking one of the extractors here: [`Anyone`],
+//! [`Reporter`], [`Reader`], [`Submitter`], [`Admin`] or [`Scraper`].
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,7 +18,7 @@ use crate::store::audit::Act;
 use crate::store::senders::Sender;
 use crate::store::tokens::{self, Role};
 
-/// Marks tokens that we made, for secret scanners.
+/// The start of every token that the service generates, so that secret scanners can recognize one.
 pub const TOKEN_PREFIX: &str = "gs_";
 
 pub fn token_hash(token: &str) -> Uuid {
@@ -28,20 +29,24 @@ pub fn new_token() -> String {
     format!("{TOKEN_PREFIX}{}", secret::random_token())
 }
 
+/// The holder of a valid token.
 #[derive(Clone)]
 pub struct Caller {
     pub sender: Arc<Sender>,
     pub role: Role,
     /// `None` for the admin token.
     pub token_id: Option<i32>,
-    /// A secret of the caller's that nothing stored can give.
+    /// A second hash of the token, which is never stored. It makes a short idempotency key impossible to guess.
     pub pepper: Uuid,
 }
 
 impl Caller {
-    /// Hashes are compared and not tokens, so timing tells nothing about a token.
+    /// Looks a token up and refreshes the token cache. Returns `None` if the token is wrong or revoked.
+    ///
+    /// Only hashes are compared, so timing reveals nothing about a valid token.
     pub async fn with_token(service: &Service, token: &str) -> Result<Option<Self>> {
-        let (hash, pepper) = (token_hash(token), secret::hash(&[b"pepper", token.as_bytes()]));
+        let hash = token_hash(token);
+        let pepper = secret::hash(&[b"pepper", token.as_bytes()]);
         if hash == service.admin_token_hash {
             return Ok(Some(Self { sender: Sender::admin_token().into(), role: Role::Admin, token_id: None, pepper }));
         }
@@ -56,12 +61,13 @@ impl Caller {
             pepper,
         });
         match &caller {
-            Some(caller) => service.seen_tokens.write().insert(hash, caller.clone()),
-            None => service.seen_tokens.write().remove(&hash),
+            Some(caller) => service.token_cache.write().insert(hash, caller.clone()),
+            None => service.token_cache.write().remove(&hash),
         };
         Ok(caller)
     }
 
+    /// A record for the audit trail, in this caller's name.
     pub fn act(&self, action: &'static str, details: Value) -> Act {
         Act { actor: self.sender.name.clone(), action, details }
     }
@@ -90,7 +96,7 @@ fn bearer_token(parts: &Parts) -> Option<&str> {
     scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }
 
-/// Anyone: within the rate limit, or with a token of any role.
+/// Access to a public route. A valid token of any role skips the rate limit, and a wrong token is refused.
 pub struct Anyone(pub Option<Caller>);
 
 impl FromRequestParts<App> for Anyone {
@@ -103,29 +109,29 @@ impl FromRequestParts<App> for Anyone {
         {
             return Ok(Self(Some(caller)));
         }
-        app.clients.admit(parts)?;
+        app.rate_limiter.check(parts)?;
         if token.is_some() { Err(wrong_token()) } else { Ok(Self(None)) }
     }
 }
 
-/// [`Anyone`] who sends a report, with a named token taken on trust if this process has seen it live.
+/// Access to `POST /reports`: like [`Anyone`], but a token in the token cache is not looked up in the database.
 ///
-/// That spares the lookup. The writer checks the token in the statement that stores the report, so
-/// a revocation still holds at once in every process.
+/// The writer checks such a token in the statement that stores the report, so a revocation still takes effect at
+/// once in every process.
 #[derive(Default)]
 pub struct Reporter {
     pub caller: Option<Caller>,
-    /// The hash of a token that was taken on trust.
+    /// The token's hash, if `caller` came from the cache and so the writer must check it.
     pub unchecked_token: Option<Uuid>,
 }
 
 impl Reporter {
-    /// What to answer for a report that was refused: a revoked token comes before any other fault.
-    pub async fn refusal(&self, service: &Service, problem: Problem) -> Result<Problem> {
+    /// The error to send for a refused report: 401 if a cached token turns out to be revoked, and otherwise `problem`.
+    pub async fn error_to_send(&self, service: &Service, problem: Problem) -> Result<Problem> {
         if let Some(hash) = self.unchecked_token.filter(|_| problem.status.is_client_error())
             && tokens::find(&mut *service.db.quick().await?, hash).await?.is_none()
         {
-            service.seen_tokens.write().remove(&hash);
+            service.token_cache.write().remove(&hash);
             return Ok(wrong_token());
         }
         Ok(problem)
@@ -137,9 +143,9 @@ impl FromRequestParts<App> for Reporter {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let hash = bearer_token(parts).map(token_hash);
-        let seen = hash.and_then(|hash| app.seen_tokens.read().get(&hash).cloned());
-        if seen.is_some() {
-            return Ok(Self { caller: seen, unchecked_token: hash });
+        let cached = hash.and_then(|hash| app.token_cache.read().get(&hash).cloned());
+        if cached.is_some() {
+            return Ok(Self { caller: cached, unchecked_token: hash });
         }
         Ok(Self { caller: Anyone::from_request_parts(parts, app).await?.0, unchecked_token: None })
     }
@@ -153,8 +159,11 @@ async fn caller_with(role: Role, parts: &mut Parts, app: &App) -> Result<Caller>
     require_role(caller.role, role).map(|()| caller)
 }
 
+/// Requires a token with the role read or admin.
 pub struct Reader;
+/// Requires a token with the role submit or admin.
 pub struct Submitter(pub Caller);
+/// Requires a token with the role admin.
 pub struct Admin(pub Caller);
 
 impl FromRequestParts<App> for Reader {
@@ -181,24 +190,24 @@ impl FromRequestParts<App> for Admin {
     }
 }
 
-/// A [`Reader`] of the metrics. They must be able to say that the database is down, so while a token cannot be
-/// looked up, it is taken as this process last saw it.
+/// Access to `/metrics`: like [`Reader`], but it falls back on the token cache while the database is unavailable,
+/// because the metrics must be able to report that outage.
 pub enum Scraper {
     Checked,
-    Remembered,
+    Cached,
 }
 
 impl FromRequestParts<App> for Scraper {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
-        let silent = |_| Err(Problem::unavailable("the database does not answer, so the token cannot be checked"));
+        let timed_out = |_| Err(Problem::unavailable("the database does not answer, so the token cannot be checked"));
         let lookup = tokio::time::timeout(Duration::from_secs(3), Reader::from_request_parts(parts, app));
-        match lookup.await.unwrap_or_else(silent) {
+        match lookup.await.unwrap_or_else(timed_out) {
             Err(outage) if outage.status == StatusCode::SERVICE_UNAVAILABLE => {
-                let seen =
-                    bearer_token(parts).and_then(|token| Some(app.seen_tokens.read().get(&token_hash(token))?.role));
-                require_role(seen.ok_or(outage)?, Role::Read).map(|()| Self::Remembered)
+                let cached =
+                    bearer_token(parts).and_then(|token| Some(app.token_cache.read().get(&token_hash(token))?.role));
+                require_role(cached.ok_or(outage)?, Role::Read).map(|()| Self::Cached)
             }
             checked => checked.map(|Reader| Self::Checked),
         }

@@ -1,4 +1,4 @@
-//! Reading a request's body, within limits and with errors that name the field.
+//! Reading a request's body, as JSON or as an uploaded file, within limits on size and time.
 
 use std::time::Duration;
 
@@ -9,25 +9,28 @@ use axum::http::header::{CONTENT_TYPE, ORIGIN};
 use futures_util::StreamExt;
 use indicatif::HumanBytes;
 use serde::de::DeserializeOwned;
+use tokio::sync::SemaphorePermit;
 
-use super::App;
-use super::extract::unfit;
+use super::extract::deserialization_problem;
 use super::problem::{Problem, Result};
+use super::{App, Service};
 use crate::invalid::{Invalid, require};
+use crate::monitor::in_time;
 
 pub const MAX_BODY_BYTES: usize = 128 << 10;
+const MAX_UPLOAD_BYTES: usize = 32 << 20;
 pub const MAX_NOTE_CHARS: usize = 2_000;
 pub const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A JSON object as the body.
+/// Extracts a body that is a JSON object. Unlike with `axum::Json`, an error is a [`Problem`] that names the field.
 pub struct Json<T>(pub T);
 
 impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &App) -> Result<Self> {
-        // Browsers send other types across sites without asking, which would let any page make
-        // its visitors report. Other clients need not bother with the header.
+        // Browsers send other content types across sites without a CORS preflight, which would let any page make its
+        // visitors report. A client that sends no `Origin` is not a browser, and may leave the content type out.
         let is_json = request
             .headers()
             .get(CONTENT_TYPE)
@@ -47,20 +50,24 @@ impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
         if !body.starts_with(b"{") {
             return Err(malformed("it must start with `{`".into()));
         }
-        // Tracking the path is slow, so it waits until there is an error to place.
+        // Tracking the path of each field is slow, so that is done in a second parse, and only after an error.
         serde_json::from_slice(body).map(Self).map_err(|error| {
             match serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(body)) {
-                Err(placed) if error.is_data() => unfit(StatusCode::UNPROCESSABLE_ENTITY, placed),
+                Err(with_path) if error.is_data() => {
+                    deserialization_problem(StatusCode::UNPROCESSABLE_ENTITY, with_path)
+                }
                 _ => malformed(error.to_string()),
             }
         })
     }
 }
 
-/// The whole body. Some way past the limit it is still read and thrown away, since a client that
-/// is cut off while sending never sees the answer.
+/// Reads a whole body of up to `limit` bytes. Up to 64 MiB more are read and discarded, because a client that is
+/// disconnected while it sends never sees the 413.
 pub async fn read_body(body: Body, limit: usize, timeout: Duration) -> Result<Vec<u8>> {
-    let (mut chunks, mut bytes, mut length) = (body.into_data_stream(), Vec::new(), 0);
+    let mut chunks = body.into_data_stream();
+    let mut bytes = Vec::new();
+    let mut length = 0;
     let read = async {
         while length <= limit + (64 << 20)
             && let Some(chunk) = chunks.next().await
@@ -89,7 +96,18 @@ pub async fn read_body(body: Body, limit: usize, timeout: Duration) -> Result<Ve
     read.map(|()| bytes)
 }
 
-/// Text that Postgres can store, or `None` if it is blank.
+/// Reads an uploaded file. Keep the permit for as long as the file is in memory: it limits concurrent uploads.
+pub async fn read_upload(service: &Service, body: Body) -> Result<(SemaphorePermit<'_>, Vec<u8>)> {
+    let permit = in_time(Duration::from_secs(10), service.uploads.acquire()).await?;
+    Ok((permit, read_body(body, MAX_UPLOAD_BYTES, Duration::from_secs(60)).await?))
+}
+
+/// The 422 for an uploaded file whose content cannot be used.
+pub fn invalid_upload(error: anyhow::Error) -> Problem {
+    Problem { field: Some("body".into()), ..Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("{error:#}")) }
+}
+
+/// Checks a text's length, and that it has no NUL, which Postgres cannot store. A blank text becomes `None`.
 pub fn free_text(field: &str, text: Option<String>, max_chars: usize) -> Result<Option<String>, Invalid> {
     let Some(text) = text.filter(|text| !text.trim().is_empty()) else { return Ok(None) };
     require!(!text.contains('\0'), field, "holds a NUL character; remove it");
@@ -97,7 +115,7 @@ pub fn free_text(field: &str, text: Option<String>, max_chars: usize) -> Result<
     Ok(Some(text))
 }
 
-/// Why an admin changes the log.
+/// Checks the reason that an admin must give for changing the log.
 pub fn required_reason(reason: String) -> Result<String, Invalid> {
     free_text("reason", Some(reason), MAX_NOTE_CHARS)?
         .ok_or_else(|| Invalid::new("reason", "is required; say why, for the audit trail"))

@@ -1,7 +1,7 @@
-//! Sending an export so that a cut one cannot pass for whole.
+//! Sending an export with a `Content-Length`, so that a client can tell when it is truncated.
 //!
 //! Under HTTP/1.0, which proxies often speak, a body of unknown length ends wherever the connection does. So an
-//! export is first written to a file with no name. A failure is then an error's status, or a body shorter than announced.
+//! export is first written to an anonymous temporary file. A failure then shows as an error status or a short body.
 
 use std::io::{self, SeekFrom};
 
@@ -18,7 +18,7 @@ use crate::store::search::Filter;
 pub const CSV: &str = "text/csv; charset=utf-8";
 const PIECE_BYTES: usize = 256 << 10;
 
-/// All the matching reports, as CSV.
+/// Responds with every report that matches the filter, as CSV.
 pub async fn reports(monitor: &Monitor, filter: Filter) -> Result<Response> {
     let no_room = |error: io::Error| Problem {
         cause: Some(format!("writing an export in the temporary folder failed: {error}")),

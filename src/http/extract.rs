@@ -13,7 +13,7 @@ use super::problem::{Problem, Result};
 use crate::monitor::Monitor;
 use crate::text::{printable, quoted};
 
-/// The monitor named in the path, or else the first.
+/// The monitor that a request is for: the one in `/monitors/{name}`, or without that prefix the config's first.
 pub struct Target(pub Arc<Monitor>);
 
 impl FromRequestParts<App> for Target {
@@ -31,7 +31,7 @@ impl FromRequestParts<App> for Target {
     }
 }
 
-/// The path's `{id}` or `{receipt}`. One of the wrong form names nothing, so it is a 404.
+/// The path's `{id}` or `{receipt}`. A value that does not parse names no resource, so it gets a 404.
 #[derive(Deserialize)]
 pub struct Id<T> {
     #[serde(alias = "receipt")]
@@ -60,17 +60,24 @@ impl<T: DeserializeOwned> FromRequestParts<App> for Query<T> {
     }
 }
 
+/// Decodes a query string or a form's body into keys and values, and drops the pairs whose value is empty.
 pub fn pairs(encoded: &[u8]) -> Vec<(String, String)> {
     form_urlencoded::parse(encoded).into_owned().filter(|(_, value)| !value.is_empty()).collect()
 }
 
+/// Deserializes decoded [`pairs`]. An error is a 400 that names the field.
 pub fn from_pairs<T: DeserializeOwned>(pairs: Vec<(String, String)>) -> Result<T> {
     let encoded = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
     let deserializer = serde_urlencoded::Deserializer::new(form_urlencoded::parse(encoded.as_bytes()));
-    serde_path_to_error::deserialize(deserializer).map_err(|error| unfit(StatusCode::BAD_REQUEST, error))
+    serde_path_to_error::deserialize(deserializer)
+        .map_err(|error| deserialization_problem(StatusCode::BAD_REQUEST, error))
 }
 
-pub(super) fn unfit<E: std::fmt::Display>(status: StatusCode, error: serde_path_to_error::Error<E>) -> Problem {
+/// Turns a serde error into a problem that names the field at fault.
+pub(super) fn deserialization_problem<E: std::fmt::Display>(
+    status: StatusCode,
+    error: serde_path_to_error::Error<E>,
+) -> Problem {
     let short = |text: &str| printable(text).chars().take(400).collect::<String>();
     let (path, message) = (error.path().to_string(), short(&error.inner().to_string()));
     // For a missing or repeated field the path is that of its parent, and the message has its name.
@@ -78,7 +85,7 @@ pub(super) fn unfit<E: std::fmt::Display>(status: StatusCode, error: serde_path_
     Problem::of_field(status, &field, &message)
 }
 
-/// The index of the group that a path names.
+/// The index of the group with this id, or a 404.
 pub fn find_group(monitor: &Monitor, id: &str) -> Result<u32> {
     if !monitor.model().has_population() {
         return Err(Problem::not_found(

@@ -1,4 +1,4 @@
-//! Choosing reports, the same way for browsing, exporting and retracting.
+//! The filter on reports that browsing, exporting and retracting share.
 
 use std::collections::BTreeMap;
 
@@ -29,17 +29,17 @@ pub struct ReportFilter {
     /// The latest time, included. A date means the end of that day.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub to: Option<String>,
-    /// Which time `from` and `to` are about; `received_at` by default.
+    /// Which of a report's times `from` and `to` apply to; `received_at` by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[param(inline)]
     pub by: Option<Clock>,
-    /// A group's id.
+    /// The id of a group that a report must belong to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub group: Option<String>,
-    /// A harm that a report must name, or a wider one that covers it.
+    /// A harm that a report must name. A wider name from the config matches every harm that it covers.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub harm: Option<String>,
-    /// The same for a product.
+    /// A product that a report must name. A wider name from the config matches every product that it covers.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub product: Option<String>,
     /// One report's id.
@@ -50,7 +50,7 @@ pub struct ReportFilter {
     /// The source of the token or import that brought the `external_id`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
-    /// The highest report id.
+    /// The highest report id to include.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub through: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,10 +66,10 @@ pub struct ReportFilter {
 impl ReportFilter {
     const KEYS: [&str; 8] = ["from", "to", "by", "group", "id", "external_id", "through", "state"];
 
-    /// Takes a filter out of a query or form, and leaves the other pairs. An answer is written
+    /// Removes a filter's pairs from a query or form, and leaves the other pairs. An answer is written
     /// `features.age=18-29`, or `age=18-29` where the name is not otherwise taken.
     pub fn take(model: &Model, pairs: &mut Vec<(String, String)>) -> Result<Self> {
-        // A feature may have one of these names, and then it keeps that key.
+        // If a feature is named `source`, `harm` or `product`, that key means the feature.
         let is_own = |key: &str| {
             Self::KEYS.contains(&key)
                 || (["source", "harm", "product"].contains(&key) && model.schema.find(key).is_err())
@@ -85,13 +85,16 @@ impl ReportFilter {
         Ok(filter)
     }
 
+    /// Checks the filter against a monitor's model, and converts it to the store's filter.
     pub fn resolve(&self, model: &Model) -> Result<Filter, Invalid> {
-        let (from, mut to) = (time("from", self.from.as_deref())?, time("to", self.to.as_deref())?);
+        let from = time("from", self.from.as_deref())?;
+        let mut to = time("to", self.to.as_deref())?;
         if self.to.as_ref().is_some_and(|text| text.trim().parse::<NaiveDate>().is_ok()) {
             to = to.map(|midnight| midnight + TimeDelta::days(1) - TimeDelta::microseconds(1));
         }
         require!(from.zip(to).is_none_or(|(from, to)| from <= to), "from", "is later than `to`");
-        // Reports that were stored under a marker such as `N/A` can still be found by it.
+        // Intake reads a placeholder such as `N/A` as no id, but a report that was stored under one must still be
+        // found.
         let read = |id| check_external_id(id).and(read_id(id)).map(|read| read.unwrap_or(id).to_owned());
         let external_id =
             self.external_id.as_deref().map(read).transpose().map_err(|why| Invalid::new("external_id", why))?;

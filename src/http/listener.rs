@@ -12,12 +12,12 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tower::Service;
 
-use super::client::Peer;
+use super::rate_limit::Peer;
 
 const MAX_CONNECTIONS: u64 = 10_000;
-/// Descriptors kept back for the database, webhooks and files.
+/// File descriptors that connections may not use, so that the database, webhooks and files have some.
 const RESERVED_FILES: u64 = 128;
-/// For a client to take what has been written to it.
+/// How long a client may leave sent data unread or unacknowledged before the kernel closes its connection.
 #[cfg(target_os = "linux")]
 const WRITE_TIMEOUT_MILLISECONDS: u32 = 60_000;
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
@@ -25,7 +25,8 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
 /// Serves until `stop`, then finishes the requests that are under way. A connection is closed once it has
 /// waited for `idle_timeout` for a request's headers.
 pub async fn serve(listener: TcpListener, router: Router, idle_timeout: Duration, stop: impl Future<Output = ()>) {
-    let (slots, graceful) = (Arc::new(Semaphore::new(connection_limit())), GracefulShutdown::new());
+    let slots = Arc::new(Semaphore::new(connection_limit()));
+    let graceful = GracefulShutdown::new();
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(idle_timeout).max_buf_size(64 << 10);
     let accept = async {
@@ -67,7 +68,7 @@ pub async fn serve(listener: TcpListener, router: Router, idle_timeout: Duration
     }
 }
 
-/// Raises the limit on open files as far as is needed and allowed.
+/// How many connections may be open at once. First raises the process's limit on open files, if it can and needs to.
 fn connection_limit() -> usize {
     let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE).unwrap_or((1_024, 1_024));
     let wanted = hard.min(MAX_CONNECTIONS + RESERVED_FILES);

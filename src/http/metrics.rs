@@ -1,4 +1,4 @@
-//! The metrics, and what each means.
+//! The Prometheus recorder, and the help text of each metric.
 
 use metrics::{describe_counter, describe_gauge, describe_histogram};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder, PrometheusHandle};

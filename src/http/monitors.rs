@@ -1,4 +1,4 @@
-//! The monitors that this process serves. One is replaced when it has been redefined.
+//! The monitors that this process serves. The list is behind a lock because a redefinition replaces a monitor.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use parking_lot::RwLock;
 
 use crate::monitor::Monitor;
 
-/// In the config's order, and at least one.
+/// The served monitors in the config's order. The list is never empty.
 pub struct Monitors(RwLock<Vec<Arc<Monitor>>>);
 
 impl Monitors {
@@ -18,7 +18,7 @@ impl Monitors {
         self.0.read().clone()
     }
 
-    /// The one that paths without a monitor's name mean.
+    /// The default monitor, which paths without `/monitors/{name}` refer to.
     pub fn first(&self) -> Arc<Monitor> {
         self.0.read()[0].clone()
     }
@@ -27,7 +27,7 @@ impl Monitors {
         self.0.read().iter().find(|monitor| is_wanted(monitor)).cloned()
     }
 
-    /// Stops serving the one with this name, unless it is the last, and says whether it did.
+    /// Stops serving the monitor with this name. Returns false, and keeps it, if it is the only one.
     pub fn remove(&self, name: &str) -> bool {
         let mut served = self.0.write();
         let has_others = served.iter().any(|monitor| monitor.name() != name);
@@ -35,7 +35,7 @@ impl Monitors {
         has_others
     }
 
-    /// Puts it in the place of the one with its name.
+    /// Serves `monitor` in place of the monitor with the same name.
     pub fn replace(&self, monitor: &Arc<Monitor>) {
         self.0.write().iter_mut().filter(|old| old.name() == monitor.name()).for_each(|old| *old = monitor.clone());
     }

@@ -1,7 +1,6 @@
-//! What is noted about every request: an id, metrics and a log line.
+//! Middleware that gives every request an id, a time limit, a count in the metrics and a log line.
 //!
-//! Only a route's pattern is recorded. Its path can hold a receipt, and the client's address is
-//! never passed in here.
+//! Only the route's pattern is recorded: never the path, which can hold a receipt, nor the client's address.
 
 use std::time::{Duration, Instant};
 
@@ -15,12 +14,13 @@ use super::problem::Problem;
 use crate::text::is_plain_name;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
-/// The last resort. Each slow step has a shorter limit of its own.
+/// The limit on a whole request, as a last resort. Each slow step has a shorter limit of its own.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(180);
 
 pub async fn request(request: Request, next: Next) -> Response {
-    let (start, method, route) =
-        (Instant::now(), request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
+    let start = Instant::now();
+    let method = request.method().clone();
+    let route = request.extensions().get::<MatchedPath>().cloned();
     let given = request.headers().get(REQUEST_ID).filter(|id| id.to_str().is_ok_and(is_plain_name)).cloned();
     let id = given.unwrap_or_else(|| {
         HeaderValue::try_from(format!("{:016x}", rand::random::<u64>())).expect("hexadecimal digits")
@@ -29,7 +29,8 @@ pub async fn request(request: Request, next: Next) -> Response {
     let timed_out = |_| Problem::unavailable("the request took too long").into_response();
     let mut response = tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await.unwrap_or_else(timed_out);
 
-    let (status, route) = (response.status(), route.as_ref().map_or("none", MatchedPath::as_str));
+    let status = response.status();
+    let route = route.as_ref().map_or("none", MatchedPath::as_str);
     metrics::counter!("groundswell_http_requests_total", "route" => route.to_owned(), "status" => status.as_str().to_owned()).increment(1);
     macro_rules! log {
         ($level:ident) => {{

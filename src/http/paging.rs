@@ -1,4 +1,4 @@
-//! Lists, a page at a time.
+//! Pagination by `limit` and `cursor`.
 
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -24,13 +24,14 @@ impl Paging {
     }
 }
 
-pub fn page_size(limit: Option<u64>, most: u64) -> Result<usize, Invalid> {
+/// The page size for a request's `limit`: 1,000 by default, and capped at `max`.
+pub fn page_size(limit: Option<u64>, max: u64) -> Result<usize, Invalid> {
     require!(limit != Some(0), "limit", "must be 1 or more");
-    Ok(limit.unwrap_or(1_000).min(most) as usize)
+    Ok(limit.unwrap_or(1_000).min(max) as usize)
 }
 
-/// Cuts a list that was fetched one item too long, and returns the cursor for the rest.
-pub fn cut_page<T>(items: &mut Vec<T>, limit: usize, position: impl Fn(&T) -> i64) -> Option<String> {
+/// Truncates `items` to `limit`, and returns the next page's cursor if any were dropped. Fetch `limit + 1` items.
+pub fn truncate_page<T>(items: &mut Vec<T>, limit: usize, position: impl Fn(&T) -> i64) -> Option<String> {
     let more = items.len() > limit;
     items.truncate(limit);
     items.last().filter(|_| more).map(|last| position(last).to_string())

@@ -14,17 +14,18 @@ use crate::store::Seq;
 
 pub type Result<T, E = Problem> = std::result::Result<T, E>;
 
+/// A handler's error. Its response also carries it as an extension, which the request log and the error pages read.
 #[derive(Debug, Clone)]
 pub struct Problem {
     pub status: StatusCode,
     pub detail: String,
     pub field: Option<String>,
     pub retry_after_seconds: Option<u64>,
-    /// For the log, never for the client.
+    /// The underlying error. It is logged, and never sent to the client.
     pub cause: Option<String>,
 }
 
-/// What went wrong (RFC 9457).
+/// An error, as an RFC 9457 problem document.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Problem)]
 pub struct Document<'a> {
@@ -77,8 +78,8 @@ impl Problem {
         }
     }
 
-    /// Gives any response this problem's status and headers.
-    pub fn stamp(self, mut response: Response) -> Response {
+    /// Gives a response this problem's status, `Retry-After` header and extension, and keeps the response's own body.
+    pub fn apply_to(self, mut response: Response) -> Response {
         *response.status_mut() = self.status;
         response.headers_mut().extend(self.retry_after_seconds.map(|seconds| (RETRY_AFTER, seconds.into())));
         response.extensions_mut().insert(self);
@@ -100,7 +101,7 @@ impl IntoResponse for Problem {
         if self.status == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
-        self.stamp(response)
+        self.apply_to(response)
     }
 }
 

@@ -1,4 +1,4 @@
-//! A retraction as the API and the pages take it.
+//! Validating and making a retraction, for the API and the pages.
 
 use std::sync::Arc;
 
@@ -15,24 +15,24 @@ use crate::store::audit::Act;
 use crate::store::reports::ReportState;
 use crate::store::search::Filter;
 
-/// Give `reports` or `filter`.
+/// The reports to retract. Give either `reports` or `filter`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewRetraction {
-    /// Kept for good in the audit trail, so it must not quote a report.
+    /// Why the reports are retracted. The audit trail keeps it permanently, so it must not quote a report.
     #[schema(example = "Sent by a script.")]
     pub reason: String,
-    /// Report ids.
+    /// The ids of the reports.
     #[schema(value_type = Option<Vec<i64>>, example = json!([1]))]
     pub reports: Option<Vec<i64>>,
     pub filter: Option<ReportFilter>,
-    /// Only say what would change.
+    /// If true, nothing changes, and the response says what would.
     #[serde(default)]
     pub dry_run: bool,
 }
 
 impl NewRetraction {
-    pub async fn carry_out(self, monitor: &Arc<Monitor>, actor: &str) -> Result<RetractionEffect> {
+    pub async fn execute(self, monitor: &Arc<Monitor>, actor: &str) -> Result<RetractionEffect> {
         let reason = required_reason(self.reason)?;
         let filter = match (&self.reports, &self.filter) {
             (Some(ids), None) => {

@@ -1,4 +1,4 @@
-//! A step in a finding's review, whether it comes as JSON or from a page.
+//! Adding a note to a finding's review, for the API and the pages.
 
 use axum::http::StatusCode;
 use serde::Deserialize;
@@ -16,16 +16,17 @@ const MAX_OWNER_CHARS: usize = 100;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewNote {
-    /// Without it, the state stays.
+    /// The review's new state. If absent, the state is unchanged.
     pub state: Option<ReviewState>,
-    /// Who looks after the finding. Without it the owner stays, and an empty one means nobody.
+    /// The person responsible for the finding. If absent, the owner is unchanged; an empty string removes the owner.
     #[schema(max_length = 100)]
     pub owner: Option<String>,
-    /// Why. It is kept for good, so do not quote a report.
+    /// The reason for the decision. It is kept permanently, so it must not quote a report.
     #[schema(max_length = 2_000)]
     pub note: String,
 }
 
+/// The review of the finding that has this id, or that has a member with this id.
 pub async fn find(monitor: &Monitor, id: &str) -> Result<Review> {
     let missing = || Problem::not_found(format!("there is no finding {}", quoted(id)));
     monitor.reader.review(id).await?.ok_or_else(missing)

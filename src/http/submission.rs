@@ -1,4 +1,4 @@
-//! One report from request to receipt, whether it comes as JSON or from the form.
+//! Validating and storing one report and making its receipt, for the API and the form.
 
 use axum::http::{HeaderMap, StatusCode};
 use chrono::{DateTime, Utc};
@@ -15,16 +15,19 @@ use crate::store::tokens::Role;
 use crate::text::quoted;
 
 pub const KEY_HEADER: &str = "Idempotency-Key";
-/// Whoever has the key and the body gets the receipt, and a body can be guessed.
-const MIN_PUBLIC_KEY: usize = 16;
+/// The shortest idempotency key that is accepted without a token. Whoever sends the same key and body gets the
+/// receipt, and a body can be guessed.
+const MIN_PUBLIC_KEY_LENGTH: usize = 16;
 
-/// An idempotency key: the hash by which it is stored, and the secret that is never stored.
-pub struct Key {
+/// Two hashes of the idempotency key that a client sent.
+pub struct IdempotencyKey {
+    /// The hash that is stored, to recognize a retry.
     pub hash: uuid::Uuid,
+    /// The hash that receipts are derived from. It is never stored.
     pub secret: Vec<u8>,
 }
 
-impl Key {
+impl IdempotencyKey {
     pub fn from_header(
         headers: &HeaderMap,
         monitor: &Monitor,
@@ -35,14 +38,15 @@ impl Key {
         Self::new(key.trim().trim_matches('"'), monitor, caller).map(Some)
     }
 
-    /// A short key is safe only with a token, whose secret makes up for it and keeps callers apart.
+    /// Hashes a key with the monitor's and the caller's names, so that callers' keys cannot collide. A short key needs
+    /// a token, whose [pepper](Caller::pepper) goes into the secret.
     pub fn new(key: &str, monitor: &Monitor, caller: Option<&Caller>) -> Result<Self, Invalid> {
         require!((1..=255).contains(&key.len()), KEY_HEADER, "must have 1 to 255 characters");
-        let short = key.len() < MIN_PUBLIC_KEY;
+        let short = key.len() < MIN_PUBLIC_KEY_LENGTH;
         require!(
             !short || caller.is_some(),
             KEY_HEADER,
-            "could be guessed, and with it the receipt; use at least {MIN_PUBLIC_KEY} random characters, such as a UUID"
+            "could be guessed, and with it the receipt; use at least {MIN_PUBLIC_KEY_LENGTH} random characters, such as a UUID"
         );
         let owner = caller.map_or("", |caller| &caller.sender.name);
         let pepper = caller.filter(|_| short).map(|caller| caller.pepper).unwrap_or_default();
@@ -70,7 +74,7 @@ pub fn date(text: &str) -> Result<Option<DateTime<Utc>>, Invalid> {
     read_date(text).map_err(|why| Invalid::new("occurred_at", format!("{} {why}", quoted(text))))
 }
 
-/// The harms and products of a report. Without a token, only those that the config lists may be named.
+/// Validates a report's harms and products. Only a token that may submit can name one that the config does not list.
 pub fn names<'a>(
     monitor: &Monitor,
     reporter: &Reporter,
@@ -88,14 +92,14 @@ pub fn names<'a>(
 /// A report whose answers, date and text have been checked.
 pub struct Submission<'a> {
     pub draft: Draft,
-    /// As it was written.
+    /// The external id as the client wrote it, not yet validated.
     pub external_id: Option<&'a str>,
     pub code: Option<&'a str>,
-    pub key: Option<Key>,
+    pub key: Option<IdempotencyKey>,
 }
 
 impl Submission<'_> {
-    /// Stores it, and returns its receipt and whether it amended an earlier report.
+    /// Stores the report. Returns its receipt, and whether it amended an earlier report.
     pub async fn store(mut self, monitor: &Monitor, reporter: &Reporter) -> Result<(Receipt, bool)> {
         let trusted = reporter.caller.as_ref().filter(|caller| caller.role != Role::Read);
         let forbidden = |field, message| Problem::of_field(StatusCode::FORBIDDEN, field, message);
@@ -113,11 +117,12 @@ impl Submission<'_> {
             }
             None => None,
         };
-        (self.draft.key_hash, self.draft.token_hash) =
-            (self.key.as_ref().map(|key| key.hash), reporter.unchecked_token);
+        self.draft.key_hash = self.key.as_ref().map(|key| key.hash);
+        self.draft.token_hash = reporter.unchecked_token;
 
         let mut receipt = self.receipt(self.draft.cell);
-        // After a redefinition, a retry's answers are packed in another way than when it first came.
+        // A redefinition can change the cell that the same answers pack into, and with it the derived receipt. A retry
+        // then looks like a reused key, so it is submitted again with the receipt of its earlier cell.
         let may_be_repacked = self.key.is_some() && !monitor.model().redefinitions.is_empty();
         let draft = if may_be_repacked { self.draft.clone() } else { std::mem::take(&mut self.draft) };
         let mut outcome = monitor.writer.submit(Draft { receipt_hash: Some(receipt.hash()), ..draft }).await?;
@@ -131,21 +136,21 @@ impl Submission<'_> {
             Outcome::Added | Outcome::Repeated => Ok((receipt, false)),
             Outcome::Amended | Outcome::RepeatedFollowUp => Ok((receipt, true)),
             Outcome::TokenRevoked => Err(wrong_token()),
-            Outcome::KeyReused => Err(Key::reused()),
+            Outcome::KeyReused => Err(IdempotencyKey::reused()),
             Outcome::CodeRefused => Err(not_valid()),
             Outcome::Deferred => unreachable!("a submission settles its own follow-up"),
         }
     }
 
-    /// With a key, the receipt is derived from the key and the content. So a retry gets the same one
-    /// from any process, though only its hash was ever stored.
+    /// The report's receipt: random, or with an idempotency key, derived from the key and the content. So a retry gets
+    /// the same receipt from any process, although only the receipt's hash is stored.
     fn receipt(&self, cell: Cell) -> Receipt {
         let Some(key) = &self.key else { return Receipt::random() };
-        // Retries across releases depend on this form staying as it is.
+        // This encoding must not change, or a retry that spans an upgrade would be refused.
         let time = self.draft.occurred_at.map(|time| time.timestamp_micros());
         let content = serde_json::to_vec(&(cell, time, &self.draft.description, self.external_id.map(str::trim)));
         let mut content = content.expect("numbers and text");
-        // Not their spellings, which change when a name comes to be listed.
+        // Harms and products go in by their keys, because a name's spelling can change when the config lists it.
         content.extend(self.draft.names.iter().flat_map(|(key, _)| key.bytes()));
         Receipt::derived(&key.secret, &content)
     }

@@ -1,4 +1,4 @@
-//! Making and revoking named tokens, from a route or from a page.
+//! Creating and revoking named tokens, for the API and the pages.
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -16,11 +16,12 @@ use crate::text::{is_plain_name, listed, quoted};
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewToken {
-    /// Who holds it, for the audit trail. A name is never used twice.
+    /// The token's holder, as the audit trail will name them. A name cannot be used again, even after a revocation.
     #[schema(pattern = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", example = "dashboard")]
     pub name: String,
     pub role: Role,
-    /// Tokens with one source share a space of `external_id`s, and so do all those with none.
+    /// The namespace of the token's `external_id`s. Tokens with the same source share one, as do all tokens without a
+    /// source.
     #[schema(pattern = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")]
     pub source: Option<String>,
 }
@@ -29,7 +30,7 @@ pub struct NewToken {
 pub struct CreatedToken {
     #[serde(flatten)]
     pub record: Token,
-    /// Shown once.
+    /// The token's secret. It is not stored, and cannot be shown again.
     pub token: String,
     pub warnings: Vec<String>,
 }
@@ -42,7 +43,8 @@ pub async fn create(db: &Db, actor: &str, NewToken { name, role, source }: NewTo
     );
     require!(source.as_deref().is_none_or(is_plain_name), "source", "use up to 64 letters, digits, `-`, `_` or `.`");
     require!(source.is_none() || role != Role::Read, "source", "contradicts the role read, which sends no reports");
-    let (token, mut tx) = (new_token(), db.begin().await?);
+    let token = new_token();
+    let mut tx = db.begin().await?;
     let taken = || crate::Invalid::new("name", "belongs to another token, live or revoked; choose a new one");
     let mut others = tokens::without_source(&mut tx).await?;
     others.retain(|_| source.is_none() && role != Role::Read);

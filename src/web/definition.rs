@@ -1,17 +1,17 @@
-//! What a monitor tests, for a page that is passed on.
+//! The section “What was tested” of a dossier and of `analyze --html`.
 
 use crate::engine::Engine;
 use crate::screen::ScreenRules;
 use crate::stats::Settings;
 use crate::text::{counted, listed};
 
-/// Terms and their values.
+/// The monitor's definition as the terms and values of a description list.
 pub fn definition(engine: &Engine) -> Vec<(&'static str, String)> {
     let model = engine.model();
     let mut definition = vec![("Monitor", model.name.clone())];
     if model.has_population() {
-        let (Settings { alpha, beta, test, correction, .. }, rules) =
-            (engine.detector().settings(), model.groups.rules);
+        let Settings { alpha, beta, test, correction, .. } = engine.detector().settings();
+        let rules = model.groups.rules;
         definition.extend([
             (
                 "Test",

@@ -1,10 +1,10 @@
-//! The filled fields of a posted form or a query.
+//! The fields of a posted form or a query string, as text. Empty fields are dropped.
 
 use axum::extract::{FromRequest, Request};
 
 use crate::http::App;
 use crate::http::body::{BODY_TIMEOUT, MAX_BODY_BYTES, read_body};
-use crate::http::extract::{self};
+use crate::http::extract;
 use crate::http::problem::{Problem, Result};
 
 #[derive(Clone, Default)]
@@ -15,7 +15,7 @@ impl Fields {
         Self(extract::pairs(query.unwrap_or_default().as_bytes()))
     }
 
-    /// Empty if the field is absent.
+    /// The field's first value, or an empty string if it is absent.
     pub fn get(&self, name: &str) -> &str {
         self.0.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value)
     }
@@ -24,7 +24,8 @@ impl Fields {
         self.0.iter().filter(move |(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
-    /// These fields as a query string, with some replaced, or removed by an empty value.
+    /// The fields as a query string with its `?`. Each of `changes` replaces a field, or removes it if the value is
+    /// empty.
     pub fn query_with(&self, changes: &[(&str, &str)]) -> String {
         let kept = self
             .0
@@ -40,7 +41,7 @@ impl FromRequest<App> for Fields {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &App) -> Result<Self> {
-        // A form spells each byte outside ASCII with three.
+        // Percent-encoding can make a text three times as long.
         Ok(Self(extract::pairs(&read_body(request.into_body(), 3 * MAX_BODY_BYTES, BODY_TIMEOUT).await?)))
     }
 }

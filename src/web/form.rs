@@ -6,16 +6,15 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 
-use super::choices::Choices;
 use super::fields::Fields;
 use super::layout::{Layout, Page, render};
 use super::receipts::to_receipt;
 use crate::config::MonitorConfig;
 use crate::http::auth::Reporter;
 use crate::http::extract::Target;
-use crate::http::language::Wish;
+use crate::http::language::LanguagePreference;
 use crate::http::problem::{Problem, Result};
-use crate::http::submission::{self, KEY_HEADER, Key, Submission};
+use crate::http::submission::{self, IdempotencyKey, KEY_HEADER, Submission};
 use crate::http::{App, Service};
 use crate::input::MAX_DESCRIPTION_CHARS;
 use crate::language::Language;
@@ -24,15 +23,60 @@ use crate::screen::Kind;
 use crate::secret::random_token;
 use crate::text::thousands;
 
+/// A list with more checkboxes than this scrolls, and can be searched.
+const MAX_SHORT_LIST: usize = 12;
+
+struct Choice<'a> {
+    name: &'a str,
+    label: &'a str,
+    ticked: bool,
+}
+
+/// The checkboxes for the harms, or for the products, that the config lists.
+struct Choices<'a> {
+    field: &'static str,
+    question: String,
+    all: Vec<Choice<'a>>,
+}
+
+impl<'a> Choices<'a> {
+    /// The list of harms and the list of products, in the config's order, leaving out a list that is empty.
+    fn offered(config: &'a MonitorConfig, language: &Language, fields: &Fields) -> Vec<Self> {
+        let list = |kind: Kind| {
+            let ticked: Vec<_> = fields.all(kind.field()).collect();
+            let choice = |name: &'a String| Choice {
+                name,
+                label: config.label(kind, name, language),
+                ticked: ticked.contains(&name.as_str()),
+            };
+            let mut list = Self {
+                field: kind.field(),
+                question: language.message(&format!("form-{}", kind.field())),
+                all: config.listed(kind).iter().map(choice).collect(),
+            };
+            // When the form is shown again after an error, ticked boxes go first so that they need no scrolling.
+            if list.is_long() {
+                list.all.sort_by_key(|choice| !choice.ticked);
+            }
+            list
+        };
+        Kind::ALL.into_iter().map(list).filter(|list| !list.all.is_empty()).collect()
+    }
+
+    fn is_long(&self) -> bool {
+        self.all.len() > MAX_SHORT_LIST
+    }
+}
+
 #[derive(Template)]
 #[template(path = "form.html")]
 struct Form<'a> {
     layout: Layout,
     config: &'a MonitorConfig,
     fields: &'a Fields,
-    /// Sent back with the answers, so that sending them twice counts once.
+    /// The idempotency key, in a hidden field, so that a form that is sent twice counts once.
     key: String,
-    /// By the name of the field, which is empty for the form as a whole.
+    /// Each error's field and message. The field is empty for an error about the whole form.
     errors: Vec<(String, String)>,
 }
 
@@ -58,12 +102,12 @@ impl Form<'_> {
 fn page(
     service: &Service,
     monitor: &Monitor,
-    wish: &Wish,
+    preference: &LanguagePreference,
     fields: &Fields,
     key: String,
     errors: Vec<(String, String)>,
 ) -> Page {
-    let layout = Layout::public(service, monitor, wish, "form-title", "");
+    let layout = Layout::public(service, monitor, preference, "form-title", "");
     render(Form {
         layout: if errors.is_empty() { layout } else { layout.in_error() },
         config: &monitor.config,
@@ -73,24 +117,27 @@ fn page(
     })
 }
 
-pub async fn show(State(app): State<App>, Target(monitor): Target, wish: Wish) -> Page {
-    page(&app, &monitor, &wish, &Fields::default(), random_token(), Vec::new())
+pub async fn show(State(app): State<App>, Target(monitor): Target, preference: LanguagePreference) -> Page {
+    page(&app, &monitor, &preference, &Fields::default(), random_token(), Vec::new())
 }
 
 pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts, fields: Fields) -> Result<Response> {
-    let (mut key, wish) = (fields.get("key").to_owned(), Wish::of(&parts));
-    let language = wish.among(&monitor.config.languages);
-    let (problem, errors) = match read(&monitor, language, &fields) {
+    let mut key = fields.get("key").to_owned();
+    let preference = LanguagePreference::of(&parts);
+    let language = preference.negotiate(&monitor.config.languages);
+    let (problem, errors) = match parse(&monitor, language, &fields) {
         Err(errors) => (Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "the form has errors"), errors),
         Ok(draft) => {
             let submitted = async {
-                app.clients.admit(&parts)?;
-                let key = (!key.is_empty()).then(|| Key::new(&key, &monitor, None)).transpose()?;
+                app.rate_limiter.check(&parts)?;
+                let key = (!key.is_empty()).then(|| IdempotencyKey::new(&key, &monitor, None)).transpose()?;
                 let submission = Submission { draft, external_id: None, code: Some(fields.get("code")), key };
                 submission.store(&monitor, &Reporter::default()).await
             };
             let problem = match submitted.await {
-                Ok((receipt, _)) => return Ok(to_receipt(&app, &monitor, &wish, &receipt.reveal()).into_response()),
+                Ok((receipt, _)) => {
+                    return Ok(to_receipt(&app, &monitor, &preference, &receipt.reveal()).into_response());
+                }
                 Err(problem) => problem,
             };
             let (field, message) = match problem.field.as_deref() {
@@ -104,11 +151,14 @@ pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts,
             (problem, vec![(field.into(), language.message(message))])
         }
     };
-    Ok(problem.stamp(page(&app, &monitor, &wish, &fields, key, errors)?.into_response()))
+    Ok(problem.apply_to(page(&app, &monitor, &preference, &fields, key, errors)?.into_response()))
 }
 
-fn read(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft, Vec<(String, String)>> {
-    let (schema, mut draft, mut errors) = (&monitor.model().schema, Draft::default(), Vec::new());
+/// Validates the posted form. Returns the report, or each faulty field with its message.
+fn parse(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draft, Vec<(String, String)>> {
+    let schema = &monitor.model().schema;
+    let mut draft = Draft::default();
+    let mut errors = Vec::new();
     for (index, feature) in schema.features().iter().enumerate() {
         let name = format!("q{index}");
         // No level can be `*`, so it is free to stand for "prefer not to say".

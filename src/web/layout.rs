@@ -1,20 +1,16 @@
-//! The frame around every page.
+//! The header and navigation that `layout.html` puts around every page, and the links between pages.
 
 use std::sync::Arc;
 
 use askama::Template;
 use axum::response::Html;
 
-use super::session::Viewer;
 use crate::http::Service;
-use crate::http::language::Wish;
+use crate::http::language::LanguagePreference;
 use crate::http::problem::Result;
 use crate::language::Language;
 use crate::monitor::Monitor;
 use crate::text::in_path;
-
-/// The first of the pages that only admins may see.
-pub const ACCESS: &str = "/admin/tokens";
 
 #[derive(Clone)]
 pub struct Link {
@@ -26,24 +22,25 @@ pub struct Link {
 #[derive(Clone)]
 pub struct Layout {
     pub language: Arc<Language>,
-    /// Where there are several, for the public to switch between.
+    /// The languages in the language switcher. Empty on admin pages, and if the monitor offers only one.
     pub languages: Vec<Arc<Language>>,
-    /// What links to public pages end in, to stay in a language that was chosen.
+    /// The query string, such as `?lang=es`, that keeps a chosen language in links to public pages; otherwise empty.
     pub query: String,
     pub title: String,
     pub site: String,
-    /// The start of this monitor's paths.
+    /// The prefix of this monitor's paths, from [`base`].
     pub base: String,
     pub links: Vec<Link>,
-    /// Where there are several, for an admin to switch between.
+    /// The links in the monitor switcher. Empty on public pages, and if only one monitor is served.
     pub monitors: Vec<Link>,
     pub signed_in_as: Option<String>,
 }
 
+/// The prefix of a monitor's paths: `/monitors/{name}`, or empty for the first monitor.
 pub fn base(service: &Service, monitor: &Monitor) -> String {
     // A monitor that has left the config has only its receipts, which need no prefix.
-    let is_further = service.monitors.first().id != monitor.id && is_served(service, monitor);
-    if is_further { format!("/monitors/{}", monitor.name()) } else { String::new() }
+    let needs_prefix = service.monitors.first().id != monitor.id && is_served(service, monitor);
+    if needs_prefix { format!("/monitors/{}", monitor.name()) } else { String::new() }
 }
 
 fn is_served(service: &Service, monitor: &Monitor) -> bool {
@@ -51,6 +48,7 @@ fn is_served(service: &Service, monitor: &Monitor) -> bool {
 }
 
 impl Layout {
+    /// A layout in English with no navigation, for a page that belongs to no monitor.
     pub fn bare(title: &str) -> Self {
         Self {
             language: Language::english().clone(),
@@ -65,61 +63,48 @@ impl Layout {
         }
     }
 
-    /// `title` is a message's id, and `here` the path of the link to mark as current.
-    pub fn public(service: &Service, monitor: &Monitor, wish: &Wish, title: &str, here: &str) -> Self {
+    /// The layout of a public page. `title` is a message's id, and `here` the path of the link to mark as current.
+    pub fn public(
+        service: &Service,
+        monitor: &Monitor,
+        preference: &LanguagePreference,
+        title: &str,
+        here: &str,
+    ) -> Self {
         let offered = &monitor.config.languages;
-        let language = wish.among(offered);
+        let language = preference.negotiate(offered);
         let mut links = Vec::from_iter(is_served(service, monitor).then_some(("form-title", "")));
         links.push(("receipt-title", "/receipt"));
         links.extend(monitor.config.publish.map(|_| ("findings-title", "/findings")));
         Self {
             language: language.clone(),
             languages: if offered.all().len() > 1 { offered.all().into() } else { Vec::new() },
-            query: wish.query(offered),
+            query: preference.link_query(offered),
             ..Self::bare(&language.message(title))
         }
-        .of(service, monitor, here, links.into_iter().map(|(id, path)| (language.message(id), path)))
+        .with_navigation(
+            service,
+            monitor,
+            here,
+            links.into_iter().map(|(id, path)| (language.message(id), path)),
+        )
     }
 
-    /// The same, for a page that shows what was wrong with its form.
+    /// Marks the title as an error's, for a page that shows what was wrong with its form.
     pub fn in_error(self) -> Self {
         Self { title: self.language.message_with("page-error", "title", &self.title), ..self }
     }
 
-    pub fn admin(service: &Service, monitor: &Monitor, title: &str, here: &str, viewer: &Viewer) -> Self {
-        let switch = |other: &Arc<Monitor>| Link {
-            text: other.config.title.to_string(),
-            href: base(service, other) + here,
-            current: other.id == monitor.id,
-        };
-        let all = service.monitors.all();
-        let monitors = if all.len() > 1 { all.iter().map(switch).collect() } else { Vec::new() };
-        let links = [
-            ("Overview", "/admin"),
-            ("Findings", "/admin/findings"),
-            ("Groups", "/admin/groups"),
-            ("Alarms", "/admin/alarms"),
-            ("Reports", "/admin/reports"),
-            ("Changes", "/admin/changes"),
-            ("Access", ACCESS),
-            ("Form", ""),
-        ];
-        let links = links
-            .into_iter()
-            .filter(|&(_, path)| path != ACCESS || viewer.is_admin())
-            .map(|(text, path)| (text.to_owned(), path));
-        Self { monitors, signed_in_as: Some(viewer.name.clone()), ..Self::bare(title) }
-            .of(service, monitor, here, links)
-    }
-
-    fn of<'a>(
+    /// Sets the monitor's title and path prefix, and the navigation from `links`, each a text and a path.
+    pub fn with_navigation<'a>(
         mut self,
         service: &Service,
         monitor: &Monitor,
         here: &str,
         links: impl IntoIterator<Item = (String, &'a str)>,
     ) -> Self {
-        (self.site, self.base) = (self.language.pick(&monitor.config.title).into(), base(service, monitor));
+        self.site = self.language.pick(&monitor.config.title).into();
+        self.base = base(service, monitor);
         self.links =
             links.into_iter().map(|(text, path)| Link { text, href: self.href(path), current: path == here }).collect();
         self

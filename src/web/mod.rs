@@ -1,18 +1,33 @@
-//! Pages, rendered on the server. They ask nothing of other sites and work without JavaScript.
+//! The HTML pages, rendered on the server from the askama templates in `templates/`.
+//!
+//! A page is a handler and a struct that derives `Template`. The struct holds a [`layout::Layout`] for the header and
+//! navigation. A template sees the struct's fields and every name that its Rust file imports, so an import can look
+//! unused.
+//!
+//! - The public pages are [`form`], [`receipts`] and [`published`]. Their texts come from `templates/languages`.
+//! - The pages in [`admin`] are in English, and need the [`session::Viewer`] that signing in gives.
+//! - [`Printable`] is the file that `analyze --html` writes. It shares [`display`], [`signals`], [`charts`] and
+//!   [`definition()`] with the admin pages.
+//!
+//! What must stay true:
+//!
+//! - Every page works without JavaScript, and loads nothing from another site. The content security policy in
+//!   [`middleware`] also forbids inline scripts and styles.
+//! - A GET changes nothing, since only other methods are checked for cross-site requests.
+//! - A template marks as `safe` only the stylesheet, or markup that another template rendered.
+//! - Nothing here uses `api`. What both need is in [`crate::http`].
 
 mod admin;
-mod choices;
+mod charts;
 mod definition;
-mod errors;
+mod display;
 mod fields;
-mod figures;
-mod findings;
 mod form;
-mod guard;
 mod layout;
+mod middleware;
 mod pager;
-mod pictures;
 mod printable;
+mod published;
 mod receipts;
 mod session;
 mod signals;
@@ -23,9 +38,9 @@ use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::routing::{get, post};
 
+pub use charts::ChartHistory;
 pub use definition::definition;
-pub use pictures::Trace;
-pub use printable::{Analyzed, Printable};
+pub use printable::{Printable, PrintableData};
 
 use crate::http::App;
 use crate::http::problem::Problem;
@@ -34,13 +49,13 @@ static STYLE: LazyLock<String> =
     LazyLock::new(|| [include_str!("../../templates/site.css"), crate::chart::STYLE].concat());
 const SCRIPT: &str = include_str!("../../templates/site.js");
 
-/// It also answers every path that no route has.
+/// The routes of the pages and their assets, and the 404 for any path that neither they nor the API have.
 pub fn router(app: &App) -> Router<App> {
     let per_monitor = Router::new()
         .route("/", get(form::show).post(form::send))
         .route("/receipt", get(receipts::ask_for_receipt).post(receipts::open_receipt))
         .route("/receipt/{receipt}", get(receipts::show_receipt).post(receipts::withdraw))
-        .route("/findings", get(findings::show))
+        .route("/findings", get(published::show))
         .merge(admin::router());
     let asset = |kind: &'static str, body: &'static str| {
         get(async move || ([(CONTENT_TYPE, kind), (CACHE_CONTROL, "max-age=300")], body))
@@ -54,5 +69,5 @@ pub fn router(app: &App) -> Router<App> {
         .route("/assets/site.css", asset("text/css; charset=utf-8", &STYLE))
         .route("/assets/site.js", asset("text/javascript; charset=utf-8", SCRIPT))
         .fallback(async || Problem::not_found("there is nothing at this path; /docs lists the routes"))
-        .layer(axum::middleware::from_fn_with_state(app.clone(), guard::protect))
+        .layer(axum::middleware::from_fn_with_state(app.clone(), middleware::protect))
 }

@@ -1,4 +1,4 @@
-//! Moving through a list by its `offset`.
+//! The “Previous” and “Next” links under a list that is paged by `offset`.
 
 use askama::Template;
 
@@ -14,7 +14,8 @@ pub struct Pager {
 }
 
 impl Pager {
-    /// For pages of `size` among `total` things. Its links lead to the element with the id `list`.
+    /// A pager over `total` items, `size` to a page. Its links keep `query`, and jump to the element with the id
+    /// `list`.
     pub fn new(query: &Fields, offset: usize, size: usize, total: usize) -> Self {
         let end = offset.saturating_add(size).min(total);
         let link = |offset: usize| query.query_with(&[("offset", &offset.to_string())]) + "#list";

@@ -1,28 +1,30 @@
-//! An analysis as one self-contained file.
+//! The self-contained page that `analyze --html` writes.
 
 use askama::Template;
 
 use super::STYLE;
-use super::figures::{self, GroupView, Notices};
-use super::pictures::{self, Along, Course, Trace};
+use super::charts::{self, AxisUnit, ChartHistory, TimeAxis};
+use super::display::{self, GroupView, Notices};
 use super::signals::SignalEvidence;
 use crate::chart::{Bars, Figure, HeatMap, Ranges};
 use crate::engine::{Calendar, Engine, History, SignalHistory};
 use crate::findings::{Assessment, Evidence, Selection, Signal, Wording, select_groups};
 use crate::text::thousands;
 
-/// Findings of each kind that get charts.
+/// The most findings of each kind that get a card and charts.
 const MAX_CHARTED: usize = 20;
+/// The most further findings of each kind that are listed, and the length of the table of groups but for flagged ones.
 const MAX_LISTED: usize = 1_000;
 const MAX_HEAT_MAPS: usize = 10;
 
-pub struct Analyzed<'a> {
+/// The results that the page shows.
+pub struct PrintableData<'a> {
     pub engine: &'a Engine,
     pub evidence: &'a Evidence,
-    /// Of [`Printable::charted_groups`].
-    pub groups: &'a [Trace<History>],
-    /// Of [`Printable::charted_signals`].
-    pub signals: &'a [(Signal, Trace<SignalHistory>)],
+    /// The history of each of [`Printable::charted_groups`].
+    pub groups: &'a [ChartHistory<History>],
+    /// The history of each of [`Printable::charted_signals`].
+    pub signals: &'a [(Signal, ChartHistory<SignalHistory>)],
     pub calendar: &'a Calendar,
 }
 
@@ -34,11 +36,11 @@ pub struct Printable<'a> {
     evidence: &'a Evidence,
     notices: Notices,
     reports: String,
-    /// As in "tested in file order".
+    /// The order in which the rows were taken, as a phrase such as `in file order`.
     order: &'a str,
     definition: Vec<(&'static str, String)>,
     findings: Vec<Wording>,
-    /// Those of the rest that there is room to name.
+    /// The findings that get one line each and no card.
     others: Vec<Wording>,
     all_findings: u64,
     leading: Option<Ranges>,
@@ -50,7 +52,7 @@ pub struct Printable<'a> {
 }
 
 impl<'a> Printable<'a> {
-    /// Those that lead the first findings. With none flagged, the strongest three.
+    /// The groups that get charts: those that lead the first findings, or the strongest three if none is flagged.
     pub fn charted_groups(engine: &Engine) -> Vec<u32> {
         let findings = Assessment::of(engine).findings();
         let leads: Vec<_> = findings.iter().filter_map(|finding| finding.lead().group()).take(MAX_CHARTED).collect();
@@ -61,7 +63,7 @@ impl<'a> Printable<'a> {
         }
     }
 
-    /// Those that lead the screen's first findings.
+    /// The signals that get charts: those that lead the screen's first findings.
     pub fn charted_signals(engine: &Engine) -> Vec<Signal> {
         let assessment = Assessment::of(engine);
         let leading = assessment
@@ -71,26 +73,26 @@ impl<'a> Printable<'a> {
         leading.take(MAX_CHARTED).collect()
     }
 
-    /// `definition` says what was tested, on what.
+    /// `definition` has the rows of “What was tested”: the input files, and the monitor's definition.
     pub fn new(
         title: &'a str,
         order: &'a str,
-        analyzed: Analyzed<'a>,
+        data: PrintableData<'a>,
         definition: Vec<(&'static str, String)>,
     ) -> Self {
-        let Analyzed { engine, evidence, groups, signals, calendar } = analyzed;
+        let PrintableData { engine, evidence, groups, signals, calendar } = data;
         let model = engine.model();
-        let course = Course::new(calendar, Along::Date);
+        let axis = TimeAxis::new(calendar, AxisUnit::Date);
         let assessment = Assessment::of(engine);
         let findings = assessment.findings();
         let view = |group| GroupView::new(model, group, String::new());
-        let featured = groups.iter().filter_map(|trace| {
-            let group = evidence.groups.iter().find(|group| group.id == trace.whole.id)?;
-            Some((view(group), pictures::group_charts(&course, trace, evidence.beta)))
+        let featured = groups.iter().filter_map(|history| {
+            let group = evidence.groups.iter().find(|group| group.id == history.whole.id)?;
+            Some((view(group), charts::group_charts(&axis, history, evidence.beta)))
         });
-        let screened = signals.iter().filter_map(|(signal, trace)| {
+        let screened = signals.iter().filter_map(|(signal, history)| {
             let title = assessment.title(findings.iter().find(|finding| finding.id(model) == signal.finding)?);
-            Some((title, SignalEvidence::new(engine, &signal.finding)?, pictures::signal_charts(&course, trace)))
+            Some((title, SignalEvidence::new(engine, &signal.finding)?, charts::signal_charts(&axis, history)))
         });
         let listed = evidence.groups.iter().enumerate().filter(|&(rank, group)| rank < MAX_LISTED || group.flagged);
         let pairs = (0..model.schema.features().len()).flat_map(|across| (0..across).map(move |down| [down, across]));
@@ -112,12 +114,12 @@ impl<'a> Printable<'a> {
                 .map(|finding| assessment.wording(finding))
                 .collect(),
             all_findings: findings.len() as u64,
-            leading: pictures::leading_groups(engine, |_| String::new()),
+            leading: charts::leading_groups(engine, |_| String::new()),
             heat_maps: pairs
-                .filter_map(|pair| pictures::heat_map(engine, pair, |_| String::new()))
+                .filter_map(|pair| charts::heat_map(engine, pair, |_| String::new()))
                 .take(MAX_HEAT_MAPS)
                 .collect(),
-            weeks: pictures::reports_a_week(calendar),
+            weeks: charts::reports_a_week(calendar),
             featured: featured.collect(),
             screened: screened.collect(),
             rows: listed.map(|(_, group)| view(group)).collect(),

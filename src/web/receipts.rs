@@ -6,13 +6,13 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 
 use super::fields::Fields;
-use super::findings::Published;
 use super::layout::{Layout, Page, base, render};
+use super::published::PublishedFinding;
 use crate::http::auth::Anyone;
 use crate::http::extract::{Id, Target};
-use crate::http::holding::Holding;
-use crate::http::language::Wish;
+use crate::http::language::LanguagePreference;
 use crate::http::problem::Result;
+use crate::http::receipts::ReportByReceipt;
 use crate::http::{App, Service};
 use crate::monitor::Monitor;
 use crate::screen::Kind;
@@ -23,20 +23,24 @@ use crate::store::reports::{ReportState, StoredReport};
 #[template(path = "ask_receipt.html")]
 struct AskReceipt<'a> {
     layout: Layout,
-    /// What was typed, if it matched nothing.
+    /// The receipt that was typed, if no report has it.
     rejected: Option<&'a str>,
 }
 
-pub async fn ask_for_receipt(State(app): State<App>, Target(monitor): Target, wish: Wish) -> Page {
-    render(AskReceipt { layout: Layout::public(&app, &monitor, &wish, "receipt-title", "/receipt"), rejected: None })
+pub async fn ask_for_receipt(State(app): State<App>, Target(monitor): Target, preference: LanguagePreference) -> Page {
+    render(AskReceipt {
+        layout: Layout::public(&app, &monitor, &preference, "receipt-title", "/receipt"),
+        rejected: None,
+    })
 }
 
+/// A receipt as it is printed, however it was typed.
 fn canonical(receipt: &str) -> String {
     Receipt::parse(receipt).map(|receipt| receipt.reveal()).unwrap_or_default()
 }
 
-pub fn to_receipt(service: &Service, monitor: &Monitor, wish: &Wish, receipt: &str) -> Redirect {
-    let query = wish.query(&monitor.config.languages);
+pub fn to_receipt(service: &Service, monitor: &Monitor, preference: &LanguagePreference, receipt: &str) -> Redirect {
+    let query = preference.link_query(&monitor.config.languages);
     Redirect::to(&format!("{}/receipt/{}{query}", base(service, monitor), canonical(receipt)))
 }
 
@@ -44,15 +48,15 @@ pub async fn open_receipt(
     _: Anyone,
     State(app): State<App>,
     Target(monitor): Target,
-    wish: Wish,
+    preference: LanguagePreference,
     fields: Fields,
 ) -> Result<Response> {
     let receipt = fields.get("receipt");
-    match Holding::find(&app, receipt).await {
-        Ok(holding) => Ok(to_receipt(&app, &holding.monitor, &wish, receipt).into_response()),
+    match ReportByReceipt::find(&app, receipt).await {
+        Ok(found) => Ok(to_receipt(&app, &found.monitor, &preference, receipt).into_response()),
         Err(problem) if problem.status == StatusCode::NOT_FOUND => {
-            let layout = Layout::public(&app, &monitor, &wish, "receipt-title", "/receipt").in_error();
-            Ok(problem.stamp(render(AskReceipt { layout, rejected: Some(receipt) })?.into_response()))
+            let layout = Layout::public(&app, &monitor, &preference, "receipt-title", "/receipt").in_error();
+            Ok(problem.apply_to(render(AskReceipt { layout, rejected: Some(receipt) })?.into_response()))
         }
         Err(problem) => Err(problem),
     }
@@ -67,12 +71,17 @@ struct ReceiptPage {
     report: StoredReport,
     follow_up_only: bool,
     erases_answers: bool,
-    findings: Option<Vec<Published>>,
+    findings: Option<Vec<PublishedFinding>>,
 }
 
-pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>, wish: Wish) -> Page {
-    let Holding { monitor, report, follow_up_only, .. } = Holding::find(&app, &id).await?;
-    let layout = Layout::public(&app, &monitor, &wish, "receipt-report", "/receipt");
+pub async fn show_receipt(
+    _: Anyone,
+    State(app): State<App>,
+    Id { id }: Id<String>,
+    preference: LanguagePreference,
+) -> Page {
+    let ReportByReceipt { monitor, report, follow_up_only, .. } = ReportByReceipt::find(&app, &id).await?;
+    let layout = Layout::public(&app, &monitor, &preference, "receipt-report", "/receipt");
     let language = &layout.language;
     let answers = monitor.model().schema.answers(report.cell).map(|(feature, level)| {
         let answer = level.map(|level| language.pick(&feature.labels[level]).to_owned());
@@ -86,7 +95,7 @@ pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<Strin
     render(ReceiptPage {
         receipt: canonical(&id),
         answers: answers.chain(named).collect(),
-        findings: Published::all(&monitor, language, Some(report.cell)).await?,
+        findings: PublishedFinding::all(&monitor, language, Some(report.cell)).await?,
         follow_up_only,
         erases_answers: monitor.config.erase_withdrawn_answers,
         report,
@@ -94,8 +103,13 @@ pub async fn show_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<Strin
     })
 }
 
-pub async fn withdraw(_: Anyone, State(app): State<App>, Id { id }: Id<String>, wish: Wish) -> Result<Redirect> {
-    let holding = Holding::find(&app, &id).await?;
-    holding.withdraw().await?;
-    Ok(to_receipt(&app, &holding.monitor, &wish, &id))
+pub async fn withdraw(
+    _: Anyone,
+    State(app): State<App>,
+    Id { id }: Id<String>,
+    preference: LanguagePreference,
+) -> Result<Redirect> {
+    let found = ReportByReceipt::find(&app, &id).await?;
+    found.withdraw().await?;
+    Ok(to_receipt(&app, &found.monitor, &preference, &id))
 }

@@ -1,4 +1,4 @@
-//! Signing in to the admin pages. The cookie holds a random session, never the token.
+//! Signing in to the admin pages. The cookie holds a random session id, never the token.
 
 use askama::Template;
 use axum::extract::{FromRequestParts, RawQuery, State};
@@ -19,11 +19,12 @@ use crate::store::senders::ADMIN_NAME;
 use crate::store::sessions;
 use crate::store::tokens::Role;
 
-const NAME: &str = "groundswell_session";
+const COOKIE_NAME: &str = "groundswell_session";
 const HOME: &str = "/admin";
-const SECONDS: i32 = 8 * 3_600;
+const SESSION_SECONDS: i32 = 8 * 3_600;
 
-/// A session's hash under a named token, and under the admin token, whose change so ends it.
+/// The two hashes that a session may be stored under: the first if a named token opened it, the second if the admin
+/// token did. The second includes the admin token's hash, so changing that token ends its sessions.
 fn hashes(service: &Service, session: &str) -> [Uuid; 2] {
     [
         secret::hash(&[b"session", session.as_bytes()]),
@@ -32,22 +33,23 @@ fn hashes(service: &Service, session: &str) -> [Uuid; 2] {
 }
 
 fn session(headers: &HeaderMap) -> Option<&str> {
-    // Other sites under the same domain set cookies too, which need not be text.
+    // Split the header as bytes: other sites under the same domain can set cookies that are not UTF-8.
     let cookies = headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-    cookies.flat_map(str::from_utf8).find_map(|cookie| cookie.trim().strip_prefix(NAME)?.strip_prefix('='))
+    cookies.flat_map(str::from_utf8).find_map(|cookie| cookie.trim().strip_prefix(COOKIE_NAME)?.strip_prefix('='))
 }
 
-fn with_cookie(headers: &HeaderMap, value: &str, seconds: i32, to: &str) -> Response {
+/// Redirects to `to`, and sets the session cookie to `value` for this many seconds.
+fn redirect_with_cookie(headers: &HeaderMap, value: &str, seconds: i32, to: &str) -> Response {
     let over_tls = headers.get(ORIGIN).is_some_and(|origin| origin.as_bytes().starts_with(b"https:"))
         || headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
     let cookie = format!(
-        "{NAME}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Strict{}",
+        "{COOKIE_NAME}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Strict{}",
         if over_tls { "; Secure" } else { "" }
     );
     ([(SET_COOKIE, cookie)], Redirect::to(to)).into_response()
 }
 
-/// Someone signed in with the role read or admin.
+/// Someone signed in with the role read or admin. As an extractor, it redirects anyone else to the sign-in page.
 pub struct Viewer {
     pub name: String,
     role: Role,
@@ -58,8 +60,8 @@ impl Viewer {
         self.role == Role::Admin
     }
 
-    /// The name to act under, if the role allows changes.
-    pub fn admin(&self) -> Result<&str> {
+    /// The viewer's name for the audit trail, or a 403 unless their role is admin.
+    pub fn require_admin(&self) -> Result<&str> {
         require_role(self.role, Role::Admin).map(|()| self.name.as_str())
     }
 }
@@ -72,7 +74,7 @@ impl FromRequestParts<App> for Viewer {
             let Some(session) = session(&parts.headers) else { return Ok(None) };
             let found = sessions::find(&mut *app.db.quick().await?, &hashes(app, session)).await?;
             if found.is_none() {
-                app.clients.admit(parts)?;
+                app.rate_limiter.check(parts)?;
             }
             Ok::<_, Problem>(found)
         };
@@ -83,7 +85,7 @@ impl FromRequestParts<App> for Viewer {
     }
 }
 
-/// Signing in then leads on to the page that was asked for, such as a finding named in a message.
+/// Redirects to the sign-in page, with the requested page as `next`, so that a link to a finding survives signing in.
 async fn to_sign_in(parts: &mut Parts, app: &App) -> Redirect {
     let target = Target::from_request_parts(parts, app).await.ok().filter(|_| parts.method.is_safe());
     // The router has taken a monitor's prefix off the path.
@@ -95,7 +97,7 @@ async fn to_sign_in(parts: &mut Parts, app: &App) -> Redirect {
     })
 }
 
-/// Only ever one of our own pages.
+/// The page to go to after signing in. Only this service's own paths are accepted, to prevent an open redirect.
 fn next_page(fields: &Fields) -> &str {
     let next = fields.get("next");
     let is_ours = [HOME, "/monitors/"].iter().any(|start| next.starts_with(start));
@@ -126,11 +128,11 @@ pub async fn sign_in(_: Anyone, State(app): State<App>, headers: HeaderMap, fiel
     };
     let session = random_token();
     let hash = hashes(&app, &session)[usize::from(caller.token_id.is_none())];
-    sessions::open(&mut *app.db.quick().await?, hash, caller.token_id, SECONDS).await?;
-    Ok(with_cookie(&headers, &session, SECONDS, next_page(&fields)))
+    sessions::open(&mut *app.db.quick().await?, hash, caller.token_id, SESSION_SECONDS).await?;
+    Ok(redirect_with_cookie(&headers, &session, SESSION_SECONDS, next_page(&fields)))
 }
 
 pub async fn sign_out(_: Viewer, State(app): State<App>, headers: HeaderMap) -> Result<Response> {
     sessions::close(&mut *app.db.quick().await?, &hashes(&app, session(&headers).unwrap_or_default())).await?;
-    Ok(with_cookie(&headers, "", 0, "/admin/sign-in"))
+    Ok(redirect_with_cookie(&headers, "", 0, "/admin/sign-in"))
 }

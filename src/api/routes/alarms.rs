@@ -10,7 +10,7 @@ use crate::findings::{Assessment, Caveat, Guarantee};
 use crate::http::auth::{Admin, Reader};
 use crate::http::body::{Json, MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::{Paging, truncate_page};
 use crate::http::problem::{Problem, Result};
 use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::deliveries::Delivery;
@@ -18,7 +18,7 @@ use crate::store::search::Direction;
 
 #[derive(Serialize, ToSchema)]
 pub struct AlarmPage {
-    /// The monitor's, as it stands now.
+    /// Whether alpha is guaranteed for the monitor now, or with `kind=signal` for its screen.
     alpha_guaranteed: bool,
     caveats: Vec<Caveat>,
     alarms: Vec<Alarm>,
@@ -28,12 +28,12 @@ pub struct AlarmPage {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub struct Listing {
-    /// `signal` gives those of the screen in place of those of groups.
+pub struct AlarmQuery {
+    /// Which alarms to list: those about groups, which is the default, or the screen's signals.
     #[serde(default)]
     #[param(inline)]
     kind: AlarmKind,
-    /// The most on a page; 1,000 by default.
+    /// The most alarms on a page: 1,000 by default, and never more than 10,000.
     #[param(minimum = 1)]
     limit: Option<u64>,
     /// The previous page's `next_cursor`.
@@ -44,12 +44,12 @@ pub struct Listing {
 /// Every alarm, standing or withdrawn
 ///
 /// Oldest first.
-#[utoipa::path(get, path = "/alarms", tag = "alarms", security(("token" = [])), params(Listing),
+#[utoipa::path(get, path = "/alarms", tag = "alarms", security(("token" = [])), params(AlarmQuery),
     responses((status = 200, description = "The alarms.", body = AlarmPage)))]
 pub async fn list_alarms(
     _: Reader,
     Target(monitor): Target,
-    Query(Listing { kind, limit, cursor }): Query<Listing>,
+    Query(AlarmQuery { kind, limit, cursor }): Query<AlarmQuery>,
 ) -> Result<axum::Json<AlarmPage>> {
     let paging = Paging { limit, cursor };
     let limit = paging.limit()?;
@@ -63,7 +63,7 @@ pub async fn list_alarms(
         limit + 1,
     )
     .await?;
-    let next_cursor = cut_page(&mut alarms, limit, |alarm| alarm.id);
+    let next_cursor = truncate_page(&mut alarms, limit, |alarm| alarm.id);
     let guarantee = move |engine: &Engine| {
         let assessment = Assessment::of(engine);
         assessment
@@ -84,7 +84,7 @@ pub struct Acknowledgement {
 
 /// Acknowledge an alarm
 ///
-/// It records who has seen the alarm, and changes no evidence.
+/// Records who has seen the alarm. The evidence does not change.
 #[utoipa::path(post, path = "/alarms/{id}/acknowledge", tag = "alarms", security(("token" = [])), params(("id" = i64, Path, example = 1)),
     request_body = Acknowledgement, responses((status = 204, description = "Recorded.")))]
 pub async fn acknowledge_alarm(
@@ -102,8 +102,8 @@ pub async fn acknowledge_alarm(
 
 /// Send a webhook again
 ///
-/// It keeps its `webhook-id`. An endpoint that answered 410 is enabled again. If the endpoint has left
-/// the config, it goes to one that never had the event, and without such a one the answer is 409.
+/// The delivery keeps its `webhook-id`. An endpoint that answered 410 is enabled again. If the endpoint has left
+/// the config, the event goes to an endpoint that has not had it; if there is none, the response is 409.
 #[utoipa::path(post, path = "/deliveries/{id}/redeliver", tag = "alarms", security(("token" = [])), params(("id" = Uuid, Path)),
     responses((status = 202, description = "Queued.")))]
 pub async fn redeliver(Admin(caller): Admin, Target(monitor): Target, Id { id }: Id<Uuid>) -> Result<StatusCode> {
@@ -122,7 +122,7 @@ pub struct Queued {
 
 /// Send a test event
 ///
-/// Each of the monitor's endpoints gets a `webhook.test`. One that answered 410 is enabled again.
+/// Each of the monitor's endpoints gets a `webhook.test` event. An endpoint that answered 410 is enabled again.
 #[utoipa::path(post, path = "/webhooks/test", tag = "alarms", security(("token" = [])), responses((status = 202, description = "Queued.", body = Queued)))]
 pub async fn send_test_event(
     Admin(caller): Admin,

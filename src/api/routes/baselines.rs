@@ -16,10 +16,10 @@ use crate::engine::Engine;
 use crate::findings::{Assessment, Guarantee};
 use crate::http::App;
 use crate::http::auth::{Admin, Reader};
+use crate::http::body::{invalid_upload, read_upload};
 use crate::http::extract::{Query, Target};
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::{Paging, truncate_page};
 use crate::http::problem::Result;
-use crate::http::upload::{receive, unusable};
 use crate::input::read_population;
 use crate::invalid::require;
 use crate::monitor::{Change, Mode};
@@ -32,26 +32,26 @@ use crate::table::Source;
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct BaselineOptions {
-    /// The sheet of a workbook.
+    /// The sheet to read, if the body is a workbook.
     sheet: Option<String>,
-    /// Where the monitor's population is a sample: the size of this one. By default it is found as the config finds it.
+    /// The size of the new sample, for a monitor whose population is a sample. By default the config's setting applies.
     #[param(minimum = 1, maximum = 10_000_000_000u64)]
     sample_size: Option<u64>,
-    /// Only say how the shares would move.
+    /// If true, nothing changes, and the response says how the shares would move.
     dry_run: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct BaselineResult {
     dry_run: bool,
-    /// Its place in the log, by which it can be undone. Null for a dry run.
+    /// The baseline's position in the log, which is the id to undo it by. Null for a dry run.
     id: Option<Seq>,
-    /// The position of the first report that the new population holds for.
+    /// The position of the first report that the new population applies to.
     from_report: u64,
     warnings: Vec<String>,
-    /// Each group's share before and after, from the one that moves by the largest factor; at most 10,000.
+    /// The shares of up to 10,000 groups before and after. The share that moves by the largest factor comes first.
     shares: Vec<ShareMove>,
-    /// The monitor's, under this population.
+    /// The monitor's guarantee under the new population.
     #[serde(flatten)]
     #[schema(inline)]
     guarantee: Guarantee,
@@ -59,7 +59,7 @@ pub struct BaselineResult {
 
 /// Set a new population
 ///
-/// The body is a population file in any format that the config takes. It holds from the next
+/// The body is a population file in any format that the config takes. It applies from the next
 /// report on. The groups stay the same, and so do the alarms so far.
 #[utoipa::path(post, path = "/baselines", tag = "evidence", security(("token" = [])), params(BaselineOptions),
     request_body(content((String = "text/csv"), (Vec<Object> = "application/json"))),
@@ -71,7 +71,8 @@ pub async fn set_baseline(
     Query(options): Query<BaselineOptions>,
     body: Body,
 ) -> Result<(StatusCode, Json<BaselineResult>)> {
-    let ((_turn, body), model) = (receive(&app, body).await?, monitor.model());
+    let (_permit, body) = read_upload(&app, body).await?;
+    let model = monitor.model();
     require!(
         model.has_population(),
         "population",
@@ -96,11 +97,12 @@ pub async fn set_baseline(
         let hint = if configured.is_some() { " (here, the size of a sample is ?sample_size=)" } else { "" };
         Ok((baseline.map_err(|why| anyhow!("the body: {why}{hint}"))?, checksum, file.population.doubts))
     };
-    let (baseline, checksum, mut warnings) = block_in_place(read).map_err(unusable)?;
+    let (baseline, checksum, mut warnings) = block_in_place(read).map_err(invalid_upload)?;
     if let (None, Some(Sampling::Of(size))) = (given, configured) {
         warnings.push(format!("This population is taken for a sample of {size} people, like the first. If it is not, send it again with ?sample_size=."));
     }
-    let (baseline, mode) = (Arc::new(baseline), Mode::of(options.dry_run.unwrap_or(false)));
+    let baseline = Arc::new(baseline);
+    let mode = Mode::of(options.dry_run.unwrap_or(false));
     let current = monitor.read(|engine| engine.baseline().clone()).await?;
     let Movement { mut shares, warnings: doubts } =
         block_in_place(|| Movement::between(&model.schema, &model.groups, &current, &baseline));
@@ -135,7 +137,8 @@ pub async fn list_baselines(
     Target(monitor): Target,
     Query(paging): Query<Paging>,
 ) -> Result<Json<BaselinePage>> {
-    let (limit, before) = (paging.limit()?, paging.cursor.unwrap_or(Seq::MAX));
+    let limit = paging.limit()?;
+    let before = paging.cursor.unwrap_or(Seq::MAX);
     let mut baselines = baselines::list(&mut *monitor.db.bulk().await?, monitor.id, before, limit + 1).await?;
-    Ok(Json(BaselinePage { next_cursor: cut_page(&mut baselines, limit, |one| one.id), baselines }))
+    Ok(Json(BaselinePage { next_cursor: truncate_page(&mut baselines, limit, |one| one.id), baselines }))
 }

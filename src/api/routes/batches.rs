@@ -13,10 +13,10 @@ use utoipa::{IntoParams, ToSchema};
 use crate::engine::{Entry, RowOrder};
 use crate::http::App;
 use crate::http::auth::{Caller, Submitter};
+use crate::http::body::{invalid_upload, read_upload};
 use crate::http::extract::{Query, Target};
 use crate::http::problem::Result;
-use crate::http::submission::Key;
-use crate::http::upload::{receive, unusable};
+use crate::http::submission::IdempotencyKey;
 use crate::input::{DateOrder, Layout, Parsed, Rejects, ReportFile, Sequencer, check_batch_size};
 use crate::invalid::Invalid;
 use crate::monitor::{BatchKey, Change, Changed, Draft, Monitor, Outcome, Tally};
@@ -33,9 +33,9 @@ pub struct BatchOptions {
     /// How to read 01/02/2021, where the date column does not show it.
     #[param(inline)]
     date_order: Option<DateOrder>,
-    /// The sheet of a workbook.
+    /// The sheet to read, if the body is a workbook.
     sheet: Option<String>,
-    /// The order in which to take the rows; the monitor's by default.
+    /// The order in which to take the rows. By default the monitor's `order` applies.
     #[param(inline)]
     order: Option<RowOrder>,
 }
@@ -46,7 +46,7 @@ pub struct BatchResult {
     tally: Tally,
     /// Anything about the file that the sender might not expect.
     notes: Vec<String>,
-    /// Reasons to think that the rows were misread, and why they were not taken as they came, if `order` did not ask for that.
+    /// Reasons to think that the rows were misread. If the rows were reordered without `order` asking for it, also why.
     warnings: Vec<String>,
 }
 
@@ -73,14 +73,14 @@ pub async fn add_batch(
     headers: HeaderMap,
     body: Body,
 ) -> Result<(StatusCode, Json<BatchResult>)> {
-    let key = Key::from_header(&headers, &monitor, Some(&caller))?;
+    let key = IdempotencyKey::from_header(&headers, &monitor, Some(&caller))?;
     let condition =
         options.r#where.as_deref().map(str::parse).transpose().map_err(|why: &str| Invalid::new("where", why))?;
     let layout = monitor.config.layout.with(Vec::from_iter(condition), options.date_order, options.sheet);
-    let (_turn, body) = receive(&app, body).await?;
+    let (_permit, body) = read_upload(&app, body).await?;
     let order = options.order.unwrap_or(monitor.model().order);
     let Rows { mut items, notes, mut warnings } =
-        block_in_place(|| read_reports(&monitor, &body, layout, order, &caller)).map_err(unusable)?;
+        block_in_place(|| read_reports(&monitor, &body, layout, order, &caller)).map_err(invalid_upload)?;
 
     items.iter_mut().filter_map(Entry::report_mut).for_each(|draft| draft.sent_by(&caller.sender));
     let filter = options.r#where.unwrap_or_default();
@@ -89,10 +89,11 @@ pub async fn add_batch(
     let act = caller.act("reports.batch", json!({"rows": items.len()}));
     let committed = monitor.writer.commit(Change::Batch { items, key, act }).await?;
     if committed.outcomes.contains(&Outcome::KeyReused) {
-        return Err(Key::reused());
+        return Err(IdempotencyKey::reused());
     }
     let mut tally = committed.tally;
-    // A sender who could tell that a few rows flag a small group could probe for who is in it.
+    // Only admins learn of unpublished alarms: a sender who saw a few rows flag a small group could probe for who is in
+    // it.
     if caller.role != Role::Admin {
         let mut alarms_raised = tally.changed.alarms_raised;
         if !alarms_raised.is_empty() {
@@ -114,7 +115,8 @@ fn read_reports(
     caller: &Caller,
 ) -> anyhow::Result<Rows> {
     let file = ReportFile::open(vec![Source::upload(body)?], monitor.model().clone(), layout)?;
-    let (mut items, mut rejects) = (Vec::new(), Rejects::new(&file.table));
+    let mut items = Vec::new();
+    let mut rejects = Rejects::new(&file.table);
     let mut sequencer = Sequencer::default();
     let Remarks { notes, doubts: mut warnings } = file.read(|row, parsed| {
         match parsed {
@@ -145,7 +147,8 @@ fn read_reports(
         check_batch_size(items.len())
     })?;
     rejects.into_result()?;
-    let (mut sequence, mut taken) = (sequencer.finish(&file, order)?, Vec::with_capacity(items.len()));
+    let mut sequence = sequencer.finish(&file, order)?;
+    let mut taken = Vec::with_capacity(items.len());
     while let Some((index, placement)) = sequence.next()? {
         taken.extend(items[index as usize].take().map(|item: Entry<Draft>| item.placed(placement)));
     }

@@ -18,7 +18,7 @@ pub struct CodeOrder {
 
 #[derive(Serialize, ToSchema)]
 pub struct IssuedCodes {
-    /// Shown once.
+    /// The new codes. They are not stored, and cannot be shown again.
     codes: Vec<String>,
 }
 

@@ -17,8 +17,8 @@ use crate::monitor::Monitor;
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub struct Listing {
-    /// Test the whole log again at this beta. It raises no alarm.
+pub struct GroupQuery {
+    /// Test the whole log again at this beta. Such a retest raises no alarm.
     #[param(minimum = 1, maximum = 1_000_000)]
     beta: Option<f64>,
     /// The most groups on a page; 1,000 by default.
@@ -33,37 +33,42 @@ pub struct Listing {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct Retest {
-    /// Test the whole log again at this beta. It raises no alarm.
+    /// Test the whole log again at this beta. Such a retest raises no alarm.
     #[param(minimum = 1, maximum = 1_000_000)]
     pub beta: Option<f64>,
 }
 
-async fn list(monitor: Arc<Monitor>, listing: Listing, selection: Selection) -> Result<Json<Evidence>> {
+async fn list(monitor: Arc<Monitor>, query: GroupQuery, selection: Selection) -> Result<Json<Evidence>> {
     let selection =
-        Selection { offset: listing.cursor.unwrap_or(0), limit: Some(page_size(listing.limit, 500_000)?), ..selection };
-    Ok(Json(monitor.reader.read_at(listing.beta, move |engine| Assessment::of(engine).evidence(&selection)).await?))
+        Selection { offset: query.cursor.unwrap_or(0), limit: Some(page_size(query.limit, 500_000)?), ..selection };
+    Ok(Json(monitor.reader.read_at(query.beta, move |engine| Assessment::of(engine).evidence(&selection)).await?))
 }
 
 /// The evidence for every group
 ///
 /// Strongest first. The order can shift between pages while reports arrive.
-#[utoipa::path(get, path = "/groups", tag = "evidence", security(("token" = [])), params(Listing),
+#[utoipa::path(get, path = "/groups", tag = "evidence", security(("token" = [])), params(GroupQuery),
     responses((status = 200, description = "The evidence document.", body = Evidence)))]
-pub async fn list_groups(_: Reader, Target(monitor): Target, Query(listing): Query<Listing>) -> Result<Json<Evidence>> {
-    list(monitor, listing, Selection::default()).await
+pub async fn list_groups(
+    _: Reader,
+    Target(monitor): Target,
+    Query(query): Query<GroupQuery>,
+) -> Result<Json<Evidence>> {
+    list(monitor, query, Selection::default()).await
 }
 
 /// The evidence for the flagged groups
-#[utoipa::path(get, path = "/groups/flagged", tag = "evidence", security(("token" = [])), params(Listing),
+#[utoipa::path(get, path = "/groups/flagged", tag = "evidence", security(("token" = [])), params(GroupQuery),
     responses((status = 200, description = "The evidence document.", body = Evidence)))]
 pub async fn list_flagged_groups(
     _: Reader,
     Target(monitor): Target,
-    Query(listing): Query<Listing>,
+    Query(query): Query<GroupQuery>,
 ) -> Result<Json<Evidence>> {
-    list(monitor, listing, Selection::flagged()).await
+    list(monitor, query, Selection::flagged()).await
 }
 
+/// A result, with whether alpha is guaranteed for it and the caveats if it is not.
 #[derive(Serialize, ToSchema)]
 pub struct Caveated<T: ToSchema> {
     #[serde(flatten)]
@@ -100,7 +105,7 @@ pub async fn get_group(
 
 /// One group's evidence over the log
 ///
-/// At most about 400 points.
+/// A long history is thinned to at most about 400 points.
 #[utoipa::path(get, path = "/groups/{id}/history", tag = "evidence", security(("token" = [])), params(("id" = String, Path), Retest),
     responses((status = 200, description = "The history.", body = Caveated<History>)))]
 pub async fn get_group_history(
@@ -123,7 +128,8 @@ pub struct Published {
 
 /// The published findings
 ///
-/// Flagged groups with enough reports to hide any one person. 404 unless the monitor publishes.
+/// Lists the flagged groups that have enough reports to hide any one person. The response is 404 unless the monitor
+/// publishes its findings.
 #[utoipa::path(get, path = "/published", tag = "reporting", responses((status = 200, description = "The findings.", body = Caveated<Published>)))]
 pub async fn list_published_groups(_: Anyone, Target(monitor): Target) -> Result<Json<Caveated<Published>>> {
     let groups = monitor.reader.published(None).await?.ok_or_else(Problem::unpublished)?;

@@ -12,7 +12,7 @@ use crate::http::auth::Reporter;
 use crate::http::body::Json;
 use crate::http::extract::Target;
 use crate::http::problem::Result;
-use crate::http::submission::{self, Key, Submission};
+use crate::http::submission::{self, IdempotencyKey, Submission};
 use crate::invalid::require;
 use crate::monitor::{Draft, Monitor};
 use crate::population::Scalar;
@@ -21,20 +21,24 @@ use crate::screen::Kind;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewReport {
-    /// A level, alias or number for each feature. One that is null, blank or absent is unknown.
-    /// It may be left out only where the monitor has no features.
+    /// A level, alias or number for each feature. An answer that is null, blank or absent is unknown.
+    /// The field may be left out only if the monitor has no features.
     #[schema(value_type = Object, required = false)]
     features: Option<BTreeMap<String, Scalar>>,
-    /// For a monitor with a screen. Without a token, only those that `/schema` lists.
+    /// The harms that occurred, for a monitor with a screen. Without a token, only those that `/schema` lists may be
+    /// named.
     #[schema(value_type = Option<Vec<String>>, max_items = 250)]
     harms: Option<Vec<Scalar>>,
+    /// The products involved, for a monitor with a screen. Without a token, only those that `/schema` lists may be
+    /// named.
     #[schema(value_type = Option<Vec<String>>, max_items = 100)]
     products: Option<Vec<Scalar>>,
     #[schema(max_length = 32_000)]
     description: Option<String>,
-    /// RFC 3339, or a date, from the year 1900 to 2100.
+    /// When the harm occurred, in RFC 3339 or as a date, from the year 1900 to 2100.
     occurred_at: Option<String>,
-    /// Needs a token. A report with one that the token's source has used amends the earlier report. `N/A` and the like mean none.
+    /// The sender's own id for the report, which needs a token. If the token's source has used the id before, this
+    /// report amends the earlier one. A placeholder such as `N/A` means no id.
     #[schema(value_type = Option<String>)]
     external_id: Option<Scalar>,
     /// A single-use reporting code.
@@ -43,7 +47,7 @@ pub struct NewReport {
 
 #[derive(Serialize, ToSchema)]
 pub struct Accepted {
-    /// Shown once. Whoever holds it can see and withdraw the report.
+    /// The secret with which the report can be seen and withdrawn. It is not stored, so the reporter must keep it.
     receipt: String,
     /// Whether this was a follow-up to an earlier report.
     amended: bool,
@@ -51,10 +55,10 @@ pub struct Accepted {
 
 /// Send a report
 ///
-/// The answer comes once the report is on disk. After a 503 or a lost connection it may or may not
+/// The response comes once the report is on disk. After a 503 or a lost connection the report may or may not
 /// be stored, so send it again with the same `Idempotency-Key`.
 #[utoipa::path(post, path = "/reports", tag = "reporting", security((), ("token" = [])), request_body = NewReport,
-    params(("Idempotency-Key" = Option<String>, Header, description = "Random, such as a UUID. A retry gets the same receipt and counts once.")),
+    params(("Idempotency-Key" = Option<String>, Header, description = "A random value, such as a UUID. A retry with the same key gets the same receipt and counts once.")),
     responses((status = 201, description = "Stored.", body = Accepted)))]
 pub async fn add_report(
     reporter: Reporter,
@@ -65,7 +69,7 @@ pub async fn add_report(
 ) -> Result<(StatusCode, axum::Json<Accepted>)> {
     match async { store(&monitor, &reporter, &headers, report?.0).await }.await {
         Ok(accepted) => Ok((StatusCode::CREATED, axum::Json(accepted))),
-        Err(problem) => Err(reporter.refusal(&app, problem).await?),
+        Err(problem) => Err(reporter.error_to_send(&app, problem).await?),
     }
 }
 
@@ -85,7 +89,7 @@ async fn store(monitor: &Monitor, reporter: &Reporter, headers: &HeaderMap, repo
         },
         external_id: report.external_id.as_ref().map(|id| id.0.as_str()),
         code: report.code.as_deref(),
-        key: Key::from_header(headers, monitor, reporter.caller.as_ref())?,
+        key: IdempotencyKey::from_header(headers, monitor, reporter.caller.as_ref())?,
     };
     let (receipt, amended) = submission.store(monitor, reporter).await?;
     Ok(Accepted { receipt: receipt.reveal(), amended })

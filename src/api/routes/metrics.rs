@@ -15,6 +15,7 @@ use crate::http::problem::Result;
 use crate::http::{App, Service};
 use crate::store::deliveries;
 
+/// Every endpoint that this process has set the delivery gauges for.
 static SHOWN_ENDPOINTS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
 /// Metrics for Prometheus
@@ -22,13 +23,13 @@ static SHOWN_ENDPOINTS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
     responses((status = 200, description = "The text format.", body = String, content_type = "text/plain")))]
 pub async fn get_metrics(scraper: Scraper, State(app): State<App>) -> impl IntoResponse {
     let is_up = matches!(scraper, Scraper::Checked)
-        && matches!(tokio::time::timeout(Duration::from_secs(5), measure(&app)).await, Ok(Ok(())));
+        && matches!(tokio::time::timeout(Duration::from_secs(5), update_gauges(&app)).await, Ok(Ok(())));
     gauge!("groundswell_database_up").set(u8::from(is_up));
     ([(CONTENT_TYPE, "text/plain; version=0.0.4")], app.metrics.render())
 }
 
-/// Gauges are read when they are asked for. With the database down they keep their last values.
-async fn measure(service: &Service) -> Result<()> {
+/// Sets the gauges, once for each scrape. While the database is down they keep their last values.
+async fn update_gauges(service: &Service) -> Result<()> {
     let backlog = deliveries::backlog(&mut *service.db.quick().await?).await?;
     let monitors = service.monitors.all();
     // Events may also wait for endpoints that have left the config, and a gauge that was set once must come back to 0.

@@ -1,4 +1,7 @@
-//! One file for each resource. A handler's doc comment is its entry in the OpenAPI document.
+//! The API's handlers, in a file for each resource. A handler's doc comment is its entry in the OpenAPI document.
+//!
+//! Listing a handler in [`per_monitor`] or [`global`] both routes and documents it. Handlers that share a path go in
+//! one `routes!`. `tests/it/access.rs` must list every route with the role that it needs.
 
 mod alarms;
 mod audit;
@@ -65,7 +68,7 @@ pub fn global() -> OpenApiRouter<App> {
         .routes(routes!(metrics::get_metrics))
 }
 
-/// A dry run creates nothing.
+/// The status of a change that succeeded: 201, or 200 for a dry run, which creates nothing.
 fn status_of(mode: Mode) -> StatusCode {
     if mode == Mode::DryRun { StatusCode::OK } else { StatusCode::CREATED }
 }

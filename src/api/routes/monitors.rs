@@ -10,7 +10,7 @@ use crate::findings::{Assessment, Guarantee};
 use crate::http::App;
 use crate::http::auth::{Anyone, Reader};
 use crate::http::extract::{Query, Target};
-use crate::http::language::Wish;
+use crate::http::language::LanguagePreference;
 use crate::http::paging::Paging;
 use crate::http::problem::Result;
 use crate::language::{Language, Translated};
@@ -25,7 +25,7 @@ pub struct Question {
     label: String,
     help: Option<String>,
     levels: Vec<String>,
-    /// How to word each level, in the same order.
+    /// The text to show for each of `levels`, in the same order.
     labels: Vec<String>,
     /// Each level's lower edge, for a feature that also takes numbers.
     bins: Option<Vec<f64>>,
@@ -48,17 +48,19 @@ fn questions(monitor: &Monitor, language: &Language) -> Vec<Question> {
 #[derive(Serialize, ToSchema)]
 pub struct FormSchema {
     monitor: String,
-    /// The language of its texts, which is one of `languages`.
+    /// The language of the texts in this response, which is one of `languages`.
     language: String,
     languages: Vec<String>,
     title: String,
     help: Option<String>,
     features: Vec<Question>,
-    /// Those that may be named without a token. Empty unless the monitor has a screen.
+    /// The harms that a report may name without a token. Empty unless the monitor has a screen.
     harms: Vec<String>,
+    /// The products that a report may name without a token. Empty unless the monitor has a screen.
     products: Vec<String>,
-    /// How to word each of them, in the same order.
+    /// The text to show for each of `harms`, in the same order.
     harm_labels: Vec<String>,
+    /// The text to show for each of `products`, in the same order.
     product_labels: Vec<String>,
     require_codes: bool,
     text_retention_days: Option<f64>,
@@ -71,9 +73,9 @@ pub struct FormSchema {
 /// Everything that is needed to build a form, in the language that `lang` or else `Accept-Language` asks for.
 #[utoipa::path(get, path = "/schema", tag = "reporting", params(("lang" = Option<String>, Query, example = "es")),
     responses((status = 200, description = "The monitor's questions.", body = FormSchema)))]
-pub async fn get_schema(_: Anyone, Target(monitor): Target, wish: Wish) -> Json<FormSchema> {
+pub async fn get_schema(_: Anyone, Target(monitor): Target, preference: LanguagePreference) -> Json<FormSchema> {
     let config = &monitor.config;
-    let language = wish.among(&config.languages);
+    let language = preference.negotiate(&config.languages);
     let labels = |kind| config.listed(kind).iter().map(|name| config.label(kind, name, language).into()).collect();
     Json(FormSchema {
         monitor: monitor.name().into(),
@@ -106,9 +108,9 @@ pub struct MonitorSummary {
     guarantee: Guarantee,
     assumptions: Assumptions,
     features: Vec<Question>,
-    /// How many groups it has.
+    /// The number of groups.
     groups: u32,
-    /// How many of them are flagged.
+    /// The number of flagged groups.
     flagged: usize,
     reports: u64,
     warnings: Vec<String>,
@@ -123,7 +125,7 @@ pub struct ScreenSummary {
     alpha: f64,
     beta: f64,
     questions: u64,
-    /// How many of them are flagged.
+    /// The number of flagged questions.
     signals: usize,
     warnings: Vec<String>,
 }
@@ -165,16 +167,18 @@ pub struct MonitorPage {
 
 /// The monitors, with their definitions and warnings
 #[utoipa::path(get, path = "/monitors", tag = "evidence", security(("token" = [])), params(Paging),
-    responses((status = 200, description = "In the config's order.", body = MonitorPage)))]
+    responses((status = 200, description = "The monitors, in the config's order.", body = MonitorPage)))]
 pub async fn list_monitors(
     _: Reader,
     State(app): State<App>,
     Query(paging): Query<Paging>,
 ) -> Result<Json<MonitorPage>> {
-    let (offset, mut monitors) = (paging.cursor.unwrap_or(0).max(0) as usize, Vec::new());
+    let offset = paging.cursor.unwrap_or(0).max(0) as usize;
+    let mut monitors = Vec::new();
     let all = app.monitors.all();
     for monitor in all.iter().skip(offset).take(paging.limit()?) {
-        let (title, features) = (monitor.config.title.to_string(), questions(monitor, Language::english()));
+        let title = monitor.config.title.to_string();
+        let features = questions(monitor, Language::english());
         monitors.push(monitor.read(|engine| summary(engine, title, features)).await?);
     }
     let end = offset + monitors.len();

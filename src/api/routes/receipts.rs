@@ -11,18 +11,19 @@ use crate::findings::PublishedGroup;
 use crate::http::App;
 use crate::http::auth::Anyone;
 use crate::http::extract::Id;
-use crate::http::holding::Holding;
 use crate::http::problem::Result;
+use crate::http::receipts::ReportByReceipt;
 use crate::monitor::Features;
 use crate::screen::Kind;
 use crate::store::reports::ReportState;
 
-/// A report as its holder sees it.
+/// A report as the holder of its receipt sees it.
 #[derive(Serialize, ToSchema)]
 pub struct HeldReport {
     monitor: String,
     state: ReportState,
-    /// Whether this is a follow-up to a report that another sender, or an unknown one, sent. Withdrawing it leaves that report.
+    /// Whether this is a follow-up to a report that another sender, or an unknown one, sent. Withdrawing it leaves that
+    /// report.
     follow_up_only: bool,
     received_at: DateTime<Utc>,
     occurred_at: Option<DateTime<Utc>>,
@@ -30,16 +31,16 @@ pub struct HeldReport {
     harms: Vec<String>,
     products: Vec<String>,
     description: Option<String>,
-    /// Whether its text has been erased.
+    /// Whether the report's text has been erased.
     erased: bool,
-    /// Whether its answers and its date have been erased too.
+    /// Whether the report's answers and date have been erased too.
     answers_erased: bool,
     /// The published groups that the report belongs to. Absent unless the monitor publishes.
     #[serde(skip_serializing_if = "Option::is_none")]
     flagged_groups: Option<Vec<PublishedGroup>>,
 }
 
-async fn show(Holding { monitor, report, follow_up_only, .. }: Holding) -> Result<Json<HeldReport>> {
+async fn show(ReportByReceipt { monitor, report, follow_up_only, .. }: ReportByReceipt) -> Result<Json<HeldReport>> {
     Ok(Json(HeldReport {
         monitor: monitor.name().into(),
         state: report.state,
@@ -60,12 +61,12 @@ async fn show(Holding { monitor, report, follow_up_only, .. }: Holding) -> Resul
 #[utoipa::path(get, path = "/receipts/{receipt}", tag = "reporting", params(("receipt" = String, Path)),
     responses((status = 200, description = "The report.", body = HeldReport)))]
 pub async fn get_receipt(_: Anyone, State(app): State<App>, Id { id }: Id<String>) -> Result<Json<HeldReport>> {
-    show(Holding::find(&app, &id).await?).await
+    show(ReportByReceipt::find(&app, &id).await?).await
 }
 
 /// Withdraw your report
 ///
-/// Its text is erased, as are its answers and date where the monitor says so, and it no longer counts.
+/// The report stops counting and its text is erased. With `erase_withdrawn_answers`, so are its answers and date.
 /// This cannot be undone. The receipt of a follow-up to another sender's report takes back only the follow-up.
 #[utoipa::path(delete, path = "/receipts/{receipt}", tag = "reporting", params(("receipt" = String, Path)), responses(
     (status = 200, description = "Withdrawn, and out of the evidence.", body = HeldReport),
@@ -75,6 +76,7 @@ pub async fn withdraw_report(
     State(app): State<App>,
     Id { id }: Id<String>,
 ) -> Result<(StatusCode, Json<HeldReport>)> {
-    let status = if Holding::find(&app, &id).await?.withdraw().await? { StatusCode::OK } else { StatusCode::ACCEPTED };
-    Ok((status, show(Holding::find(&app, &id).await?).await?))
+    let status =
+        if ReportByReceipt::find(&app, &id).await?.withdraw().await? { StatusCode::OK } else { StatusCode::ACCEPTED };
+    Ok((status, show(ReportByReceipt::find(&app, &id).await?).await?))
 }

@@ -1,4 +1,4 @@
-//! `/reports`, for those who read them.
+//! Reading `/reports`, and erasing their texts. New reports arrive in `intake.rs` and `batches.rs`.
 
 use axum::extract::RawQuery;
 use axum::http::header::{ACCEPT, CONTENT_TYPE};
@@ -12,7 +12,7 @@ use crate::http::auth::{Admin, Reader};
 use crate::http::download::{self, CSV};
 use crate::http::extract::{self, Id, Target};
 use crate::http::filters::ReportFilter;
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::{Paging, truncate_page};
 use crate::http::problem::{Problem, Result};
 use crate::monitor::{Features, ReportRecord};
 use crate::screen::Kind;
@@ -30,10 +30,10 @@ enum ListFormat {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct Presentation {
-    /// CSV with no `limit`, `cursor` or `order` is every matching report.
+    /// The response's format. CSV with no `limit`, `cursor` or `order` has every matching report, and is not paged.
     #[param(inline)]
     format: Option<ListFormat>,
-    /// By id; `asc` by default.
+    /// The order of the reports by id; `asc` by default.
     #[param(inline)]
     order: Option<Direction>,
 }
@@ -60,7 +60,8 @@ pub async fn list_reports(
     let chosen = ReportFilter::take(monitor.model(), &mut pairs)?;
     let Presentation { format, order } =
         extract::from_pairs(pairs.extract_if(.., |(key, _)| key == "format" || key == "order").collect())?;
-    let (paged, paging): (_, Paging) = (!pairs.is_empty() || order.is_some(), extract::from_pairs(pairs)?);
+    let paged = !pairs.is_empty() || order.is_some();
+    let paging: Paging = extract::from_pairs(pairs)?;
     let csv = format.map_or_else(
         || headers.get(ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(b"text/csv")),
         |format| format == ListFormat::Csv,
@@ -70,14 +71,16 @@ pub async fn list_reports(
         return download::reports(&monitor, filter).await;
     }
 
-    let (limit, direction, schema) = (paging.limit()?, order.unwrap_or(Direction::Asc), &monitor.model().schema);
+    let limit = paging.limit()?;
+    let direction = order.unwrap_or(Direction::Asc);
+    let schema = &monitor.model().schema;
     if direction == Direction::Desc {
         filter.before = filter.before.into_iter().chain(paging.cursor).min();
     } else {
         filter.after = paging.cursor;
     }
     let mut stored = monitor.reader.reports(&filter, direction, limit + 1).await?;
-    let next_cursor = cut_page(&mut stored, limit, |report| report.seq);
+    let next_cursor = truncate_page(&mut stored, limit, |report| report.seq);
     let mut records = stored.into_iter().map(|report| ReportRecord::new(schema, report));
     if !csv {
         return Ok(axum::Json(ReportPage { reports: records.collect(), next_cursor }).into_response());
@@ -97,7 +100,7 @@ pub struct ReportVersion {
     harms: Vec<String>,
     products: Vec<String>,
     description: Option<String>,
-    /// Whether it is a follow-up that its sender took back.
+    /// Whether this version is a follow-up that its sender withdrew.
     withdrawn: bool,
 }
 
@@ -105,7 +108,7 @@ pub struct ReportVersion {
 pub struct ReportWithVersions {
     #[serde(flatten)]
     report: ReportRecord,
-    /// As first sent, then each follow-up.
+    /// The report as it was first sent, and then each follow-up.
     versions: Vec<ReportVersion>,
 }
 

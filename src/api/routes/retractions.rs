@@ -5,37 +5,38 @@ use axum::http::StatusCode;
 use crate::http::auth::{Admin, Reader};
 use crate::http::body::Json;
 use crate::http::extract::{Query, Target};
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::{Paging, truncate_page};
 use crate::http::problem::Result;
 use crate::http::retraction::NewRetraction;
 use crate::monitor::{Mode, RetractionEffect};
 use crate::store::Seq;
 use crate::store::retractions::{self, Makers, RetractionRecord};
 
-/// An unknown parameter is refused, so that a misplaced `?dryrun=` cannot make the change for real.
+/// The query of a retraction or an undo. Unknown parameters are refused, so that a mistyped `?dryrun=` cannot make the
+/// change for real.
 #[derive(serde::Deserialize, utoipa::IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub struct Options {
+pub struct DryRunQuery {
     /// The same as `dry_run` in the body.
     pub dry_run: Option<bool>,
 }
 
-/// Take reports out
+/// Retract reports
 ///
-/// The evidence becomes what it would be had they never come, and alarms that no longer hold are
+/// The evidence becomes what it would be had the reports never come, and alarms that no longer hold are
 /// withdrawn. Retracting because of the evidence voids the guarantee.
-#[utoipa::path(post, path = "/retractions", tag = "reports", security(("token" = [])), params(Options), request_body = NewRetraction, responses(
+#[utoipa::path(post, path = "/retractions", tag = "reports", security(("token" = [])), params(DryRunQuery), request_body = NewRetraction, responses(
     (status = 201, description = "Retracted.", body = RetractionEffect),
     (status = 200, description = "What a dry run would change.", body = RetractionEffect)))]
 pub async fn retract_reports(
     Admin(caller): Admin,
     Target(monitor): Target,
-    Query(options): Query<Options>,
+    Query(options): Query<DryRunQuery>,
     Json(mut retraction): Json<NewRetraction>,
 ) -> Result<(StatusCode, axum::Json<RetractionEffect>)> {
     retraction.dry_run |= options.dry_run.unwrap_or(false);
-    let effect = retraction.carry_out(&monitor, &caller.sender.name).await?;
+    let effect = retraction.execute(&monitor, &caller.sender.name).await?;
     Ok((super::status_of(Mode::of(effect.effect.dry_run)), axum::Json(effect)))
 }
 
@@ -47,7 +48,7 @@ pub struct RetractionPage {
 
 /// The retractions, standing or undone
 ///
-/// Newest first. Those that settled reporters' own withdrawals are among them.
+/// Newest first. The list includes the retractions that the service makes to apply reporters' own withdrawals.
 #[utoipa::path(get, path = "/retractions", tag = "reports", security(("token" = [])), params(Paging),
     responses((status = 200, description = "The retractions.", body = RetractionPage)))]
 pub async fn list_retractions(
@@ -55,8 +56,9 @@ pub async fn list_retractions(
     Target(monitor): Target,
     Query(paging): Query<Paging>,
 ) -> Result<axum::Json<RetractionPage>> {
-    let (limit, before) = (paging.limit()?, paging.cursor.unwrap_or(Seq::MAX));
+    let limit = paging.limit()?;
+    let before = paging.cursor.unwrap_or(Seq::MAX);
     let mut retractions =
         retractions::list(&mut *monitor.db.bulk().await?, monitor.id, Makers::Anyone, before, limit + 1).await?;
-    Ok(axum::Json(RetractionPage { next_cursor: cut_page(&mut retractions, limit, |one| one.id), retractions }))
+    Ok(axum::Json(RetractionPage { next_cursor: truncate_page(&mut retractions, limit, |one| one.id), retractions }))
 }

@@ -1,4 +1,4 @@
-//! `/reviews`: findings, and what people made of them.
+//! `/reviews`: findings, and the decisions that people have recorded about them.
 
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -35,7 +35,7 @@ pub struct ReviewQuery {
 #[derive(Serialize, ToSchema)]
 pub struct ReviewPage {
     reviews: Vec<Review>,
-    /// How many there are on all pages together.
+    /// The number of matching findings on all pages together.
     total: usize,
     next_cursor: Option<String>,
 }
@@ -61,7 +61,7 @@ pub async fn list_reviews(
 
 /// One finding, with its review
 ///
-/// The id of any of its members finds it too.
+/// The id may be the finding's own, or that of any group or signal in it.
 #[utoipa::path(get, path = "/reviews/{id}", tag = "alarms", security(("token" = [])), params(("id" = String, Path, example = "age=18-29,sex=male")),
     responses((status = 200, description = "The finding.", body = Review)))]
 pub async fn get_review(_: Reader, Target(monitor): Target, Id { id }: Id<String>) -> Result<axum::Json<Review>> {
@@ -70,7 +70,7 @@ pub async fn get_review(_: Reader, Target(monitor): Target, Id { id }: Id<String
 
 /// Review a finding
 ///
-/// It adds a dated note, and may change the state and the owner. It changes no evidence, alarm or published finding.
+/// Adds a dated note, and may change the state and the owner. No evidence, alarm or published finding changes.
 /// The id of a group that is only part of a finding gets 409.
 #[utoipa::path(post, path = "/reviews/{id}", tag = "alarms", security(("token" = [])), params(("id" = String, Path, example = "age=18-29,sex=male")),
     request_body = NewNote, responses((status = 201, description = "Recorded.", body = Review)))]

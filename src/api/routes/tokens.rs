@@ -9,14 +9,14 @@ use crate::http::App;
 use crate::http::auth::Admin;
 use crate::http::body::Json;
 use crate::http::extract::{Id, Query};
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::{Paging, truncate_page};
 use crate::http::problem::Result;
 use crate::http::tokens::{CreatedToken, NewToken, create, revoke};
 use crate::store::tokens::{self, Token};
 
 /// Make a named token
 ///
-/// It holds for every monitor.
+/// The token is valid for every monitor.
 #[utoipa::path(post, path = "/tokens", tag = "access", security(("token" = [])), request_body = NewToken,
     responses((status = 201, description = "Made.", body = CreatedToken)))]
 pub async fn create_token(
@@ -35,7 +35,7 @@ pub struct TokenPage {
 
 /// The named tokens
 #[utoipa::path(get, path = "/tokens", tag = "access", security(("token" = [])), params(Paging),
-    responses((status = 200, description = "Live and revoked, without their secrets.", body = TokenPage)))]
+    responses((status = 200, description = "The tokens, valid and revoked, without their secrets.", body = TokenPage)))]
 pub async fn list_tokens(
     _: Admin,
     State(app): State<App>,
@@ -43,12 +43,12 @@ pub async fn list_tokens(
 ) -> Result<axum::Json<TokenPage>> {
     let limit = paging.limit()?;
     let mut tokens = tokens::list(&mut *app.db.quick().await?, paging.cursor.unwrap_or(0), limit + 1).await?;
-    Ok(axum::Json(TokenPage { next_cursor: cut_page(&mut tokens, limit, |token| token.id.into()), tokens }))
+    Ok(axum::Json(TokenPage { next_cursor: truncate_page(&mut tokens, limit, |token| token.id.into()), tokens }))
 }
 
 /// Revoke a token
 ///
-/// It stops working at once in every process, and so do its sign-ins.
+/// The token stops working at once in every process, and so do the sessions that were opened with it.
 #[utoipa::path(delete, path = "/tokens/{id}", tag = "access", security(("token" = [])), params(("id" = String, Path, description = "The token's name.")),
     responses((status = 204, description = "Revoked.")))]
 pub async fn revoke_token(

@@ -1,7 +1,9 @@
-//! `analyze`: the engine on a file.
+//! `analyze`: runs a monitor's tests on report files, with no database, and prints the evidence.
+//!
+//! [`run`] applies the flags to the config's settings and feeds the rows to an [`Engine`]. The result is printed by
+//! `cli/evidence.rs`, as it is for `export`, so the two commands keep one format. [`html`] also writes it as a page.
 
 mod html;
-mod recorded;
 
 use std::path::PathBuf;
 
@@ -9,7 +11,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
-use super::{evidence, progress, signals};
+use super::{evidence, progress};
 use crate::engine::{Engine, RowOrder};
 use crate::findings::Assessment;
 use crate::input::{Analyzed, analyze_in_order};
@@ -68,11 +70,12 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         beta: args.beta.unwrap_or(plan.rules.beta),
         ..plan.rules.clone()
     });
-    ensure!(rules.is_some() || !args.signals, "--signals: {}", signals::NO_SCREEN);
+    ensure!(rules.is_some() || !args.signals, "--signals: {}", evidence::NO_SCREEN);
     let fresh = fresh.screening(rules.map(|rules| monitor.model.plan(rules)).transpose()?);
     let file = args.reading.open(&args.files, &monitor)?;
 
-    let (order, tick) = (args.order.unwrap_or(monitor.model.order), progress::reading("analyzing", &file.table));
+    let order = args.order.unwrap_or(monitor.model.order);
+    let tick = progress::reading("analyzing", &file.table);
     let Analyzed { engine, arrangement, remarks: Remarks { mut notes, doubts }, rejects } =
         analyze_in_order(&file, order, &fresh, tick)?;
     match rejects.into_result() {
@@ -91,7 +94,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     }
     if let Some(screen) = evidence.screen.as_ref().filter(|_| args.signals) {
         output::warn(&evidence.warnings);
-        return signals::print(&mut output::stdout(), args.format, &evidence.monitor, screen);
+        return evidence::print_screen(&mut output::stdout(), args.format, &evidence.monitor, screen);
     }
     evidence::print(&mut output::stdout(), args.format, &evidence)
 }

@@ -7,24 +7,26 @@ use axum::response::{IntoResponse, Redirect, Response};
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::navigation::{ACCESS, admin_layout};
 use crate::http::App;
 use crate::http::extract::{Id, Query, Target, from_pairs};
-use crate::http::paging::{Paging, cut_page};
+use crate::http::paging::{Paging, truncate_page};
 use crate::http::problem::Result;
 use crate::http::tokens::{CreatedToken, create, revoke};
 use crate::monitor::Monitor;
 use crate::store::audit::{self, AuditRecord};
 use crate::store::codes;
 use crate::store::tokens::{self, Role, Token};
+use crate::web::display;
 use crate::web::fields::Fields;
-use crate::web::figures;
-use crate::web::layout::{ACCESS, Layout, Page, base, render};
+use crate::web::layout::{Layout, Page, base, render};
 use crate::web::session::Viewer;
 
-const PAGE: usize = 50;
+const PAGE_SIZE: usize = 50;
 
+/// The layout of a page under “Access”, or a 403 unless the viewer is an admin.
 fn layout(viewer: &Viewer, app: &App, monitor: &Monitor, title: &str) -> Result<Layout> {
-    viewer.admin().map(|_| Layout::admin(app, monitor, title, ACCESS, viewer))
+    viewer.require_admin().map(|_| admin_layout(app, monitor, title, ACCESS, viewer))
 }
 
 #[derive(Template)]
@@ -33,8 +35,9 @@ struct Tokens {
     layout: Layout,
     tokens: Vec<Token>,
     next: Option<String>,
-    /// What the form sent, and what came of it.
+    /// The values to show in the form again after an error.
     fields: Fields,
+    /// After a post: the new token, or why it was refused.
     outcome: Option<Result<CreatedToken, String>>,
 }
 
@@ -45,8 +48,14 @@ async fn tokens_page(
     fields: Fields,
     outcome: Option<Result<CreatedToken, String>>,
 ) -> Page {
-    let mut tokens = tokens::list(&mut *app.db.quick().await?, after, PAGE + 1).await?;
-    render(Tokens { layout, next: cut_page(&mut tokens, PAGE, |token| token.id.into()), tokens, fields, outcome })
+    let mut tokens = tokens::list(&mut *app.db.quick().await?, after, PAGE_SIZE + 1).await?;
+    render(Tokens {
+        layout,
+        next: truncate_page(&mut tokens, PAGE_SIZE, |token| token.id.into()),
+        tokens,
+        fields,
+        outcome,
+    })
 }
 
 pub async fn list_tokens(
@@ -70,7 +79,7 @@ pub async fn create_token(
         Ok(created) => Ok(tokens_page(&app, layout, 0, Fields::default(), Some(Ok(created))).await?.into_response()),
         Err(problem) if problem.status.is_client_error() => {
             let page = tokens_page(&app, layout, 0, fields, Some(Err(problem.detail.clone()))).await?;
-            Ok(problem.stamp(page.into_response()))
+            Ok(problem.apply_to(page.into_response()))
         }
         Err(problem) => Err(problem),
     }
@@ -82,7 +91,7 @@ pub async fn revoke_token(
     Target(monitor): Target,
     Id { id }: Id<String>,
 ) -> Result<Redirect> {
-    revoke(&app.db, viewer.admin()?, &id).await?;
+    revoke(&app.db, viewer.require_admin()?, &id).await?;
     Ok(Redirect::to(&format!("{}/admin/tokens", base(&app, &monitor))))
 }
 
@@ -105,9 +114,9 @@ struct CodeOrder {
     count: usize,
 }
 
-/// As a file, since reloading a page of them would issue as many again.
+/// Issues reporting codes as a download, because reloading a page that listed them would issue as many again.
 pub async fn issue_codes(viewer: Viewer, Target(monitor): Target, fields: Fields) -> Result<Response> {
-    let actor = viewer.admin()?;
+    let actor = viewer.require_admin()?;
     let codes = monitor.admin.issue_codes(actor, from_pairs::<CodeOrder>(fields.0)?.count).await?;
     let headers = [
         (CONTENT_TYPE, "text/plain; charset=utf-8".into()),
@@ -117,7 +126,7 @@ pub async fn issue_codes(viewer: Viewer, Target(monitor): Target, fields: Fields
 }
 
 pub async fn revoke_codes(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Result<Redirect> {
-    monitor.admin.revoke_codes(viewer.admin()?).await?;
+    monitor.admin.revoke_codes(viewer.require_admin()?).await?;
     Ok(Redirect::to(&format!("{}/admin/codes", base(&app, &monitor))))
 }
 
@@ -144,6 +153,6 @@ pub async fn list_audit_records(
     Query(paging): Query<Paging>,
 ) -> Page {
     let layout = layout(&viewer, &app, &monitor, "Audit trail")?;
-    let mut records = audit::list(&mut *app.db.quick().await?, paging.cursor, PAGE + 1).await?;
-    render(Audit { layout, next: cut_page(&mut records, PAGE, |record| record.id), records })
+    let mut records = audit::list(&mut *app.db.quick().await?, paging.cursor, PAGE_SIZE + 1).await?;
+    render(Audit { layout, next: truncate_page(&mut records, PAGE_SIZE, |record| record.id), records })
 }

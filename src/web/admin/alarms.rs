@@ -9,23 +9,24 @@ use chrono::SecondsFormat;
 use serde::Deserialize;
 use uuid::Uuid;
 
+use super::navigation::admin_layout;
 use crate::engine::{Burst, Clock, Engine, Model};
 use crate::findings::{Assessment, Caveat};
 use crate::http::App;
 use crate::http::body::{MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
-use crate::http::paging::cut_page;
+use crate::http::paging::truncate_page;
 use crate::http::problem::{Problem, Result};
 use crate::monitor::Monitor;
 use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::deliveries::{self, Delivery, DeliveryState};
 use crate::store::search::Direction;
+use crate::web::display::{self, Notices};
 use crate::web::fields::Fields;
-use crate::web::figures::{self, Notices};
 use crate::web::layout::{Layout, Page, base, render};
 use crate::web::session::Viewer;
 
-const PAGE: usize = 20;
+const PAGE_SIZE: usize = 20;
 
 #[derive(Deserialize)]
 pub struct Options {
@@ -39,20 +40,22 @@ struct Alarms<'a> {
     layout: Layout,
     may_change: bool,
     notices: Notices,
-    /// Those that each standing alarm has now, by its id.
+    /// The current caveats of each group's alarm that has not been withdrawn, by the alarm's id.
     caveats: HashMap<i64, Vec<Caveat>>,
     model: &'a Model,
     kind: AlarmKind,
     alarms: Vec<Alarm>,
     next: Option<String>,
     has_endpoints: bool,
+    /// The latest deliveries of test events.
     tests: Vec<Delivery>,
+    /// The latest deliveries of notices about urgent reports.
     urgent: Vec<Delivery>,
 }
 
 impl Alarms<'_> {
     fn title(&self, alarm: &Alarm) -> String {
-        let group = |id: &str| figures::group_title(self.model, id);
+        let group = |id: &str| display::group_title(self.model, id);
         let Some(signal) = &alarm.signal else { return group(&alarm.group_id) };
         let [harm, product, among] = ["harm", "product", "group"].map(|key| signal[key].as_str());
         let rest = [product.map(|product| format!(" with {product}")), among.map(|id| format!(": {}", group(id)))];
@@ -67,7 +70,7 @@ impl Alarms<'_> {
         self.caveats.get(&alarm.id).map_or(&[], Vec::as_slice)
     }
 
-    /// The group's reports from the start of the burst on, since it may have outlasted the alarm.
+    /// The query for the group's reports since the burst began. It has no end, since a burst can outlast the alarm.
     fn burst_query(&self, alarm: &Alarm, burst: &Burst) -> String {
         let by = if burst.by == Clock::OccurredAt { "occurred_at" } else { "" };
         Fields::default().query_with(&[
@@ -88,9 +91,9 @@ pub async fn list(
     let kind = kind.unwrap_or(if model.has_population() { AlarmKind::Group } else { AlarmKind::Signal });
     let mut conn = monitor.db.quick().await?;
     let mut alarms =
-        alarms::list(&mut conn, monitor.id, kind, &monitor.endpoints, cursor, Direction::Desc, PAGE + 1).await?;
+        alarms::list(&mut conn, monitor.id, kind, &monitor.endpoints, cursor, Direction::Desc, PAGE_SIZE + 1).await?;
     let mut tests = deliveries::of_tests(&mut conn, monitor.id, 5).await?;
-    let mut urgent = deliveries::of_urgent_reports(&mut conn, monitor.id, PAGE).await?;
+    let mut urgent = deliveries::of_urgent_reports(&mut conn, monitor.id, PAGE_SIZE).await?;
     tests.iter_mut().chain(&mut urgent).for_each(|delivery| delivery.check_endpoint(&monitor.endpoints));
     drop(conn);
     let standing = alarms.iter().filter(|alarm| alarm.withdrawn_at.is_none());
@@ -103,13 +106,13 @@ pub async fn list(
     };
     let (notices, caveats) = monitor.read(read).await?;
     render(Alarms {
-        layout: Layout::admin(&app, &monitor, "Alarms", "/admin/alarms", &viewer),
+        layout: admin_layout(&app, &monitor, "Alarms", "/admin/alarms", &viewer),
         may_change: viewer.is_admin(),
         model,
         kind,
         notices,
         caveats,
-        next: cut_page(&mut alarms, PAGE, |alarm| alarm.id),
+        next: truncate_page(&mut alarms, PAGE_SIZE, |alarm| alarm.id),
         alarms,
         has_endpoints: !monitor.endpoints.is_empty(),
         tests,
@@ -117,6 +120,7 @@ pub async fn list(
     })
 }
 
+/// Redirects to the list of alarms, or fails with 404 unless the alarm or delivery was `found`.
 fn back(app: &App, monitor: &Monitor, found: bool) -> Result<Redirect> {
     found
         .then(|| Redirect::to(&format!("{}/admin/alarms", base(app, monitor))))
@@ -131,7 +135,7 @@ pub async fn acknowledge(
     fields: Fields,
 ) -> Result<Redirect> {
     let note = free_text("note", Some(fields.get("note").into()), MAX_NOTE_CHARS)?;
-    back(&app, &monitor, monitor.admin.acknowledge(viewer.admin()?, id, note.as_deref()).await?)
+    back(&app, &monitor, monitor.admin.acknowledge(viewer.require_admin()?, id, note.as_deref()).await?)
 }
 
 pub async fn redeliver(
@@ -140,10 +144,10 @@ pub async fn redeliver(
     Target(monitor): Target,
     Id { id }: Id<Uuid>,
 ) -> Result<Redirect> {
-    back(&app, &monitor, monitor.admin.redeliver(viewer.admin()?, id).await?)
+    back(&app, &monitor, monitor.admin.redeliver(viewer.require_admin()?, id).await?)
 }
 
 pub async fn send_test_event(viewer: Viewer, State(app): State<App>, Target(monitor): Target) -> Result<Redirect> {
-    monitor.admin.send_test_event(viewer.admin()?).await?;
+    monitor.admin.send_test_event(viewer.require_admin()?).await?;
     back(&app, &monitor, true)
 }

@@ -4,24 +4,25 @@ use askama::Template;
 use axum::extract::State;
 use serde::Deserialize;
 
+use super::navigation::admin_layout;
 use crate::engine::Model;
 use crate::http::App;
 use crate::http::body::required_reason;
 use crate::http::extract::{Id, Query, Target};
-use crate::http::paging::cut_page;
+use crate::http::paging::truncate_page;
 use crate::monitor::{Mode, Monitor, UndoEffect, Undoable};
 use crate::store::Seq;
 use crate::store::baselines::{self, BaselineRecord};
 use crate::store::retractions::{self, Makers, RetractionRecord};
+use crate::web::display;
 use crate::web::fields::Fields;
-use crate::web::figures;
 use crate::web::layout::{Layout, Page, render};
 use crate::web::session::Viewer;
 
-const PAGE: usize = 20;
+const PAGE_SIZE: usize = 20;
 const HERE: &str = "/admin/changes";
 
-/// For each list, the entry before which it starts.
+/// The cursors of the page's two lists. Each list shows the entries before its cursor, newest first.
 #[derive(Deserialize)]
 pub struct Cursors {
     baselines: Option<Seq>,
@@ -45,16 +46,17 @@ pub async fn list(
     Target(monitor): Target,
     Query(cursors): Query<Cursors>,
 ) -> Page {
-    let (mut conn, start) = (monitor.db.bulk().await?, |cursor: Option<Seq>| cursor.unwrap_or(Seq::MAX));
-    let mut baselines = baselines::list(&mut conn, monitor.id, start(cursors.baselines), PAGE + 1).await?;
+    let mut conn = monitor.db.bulk().await?;
+    let start = |cursor: Option<Seq>| cursor.unwrap_or(Seq::MAX);
+    let mut baselines = baselines::list(&mut conn, monitor.id, start(cursors.baselines), PAGE_SIZE + 1).await?;
     let mut retractions =
-        retractions::list(&mut conn, monitor.id, Makers::Admins, start(cursors.retractions), PAGE + 1).await?;
+        retractions::list(&mut conn, monitor.id, Makers::Admins, start(cursors.retractions), PAGE_SIZE + 1).await?;
     render(Changes {
-        layout: Layout::admin(&app, &monitor, "Changes", HERE, &viewer),
+        layout: admin_layout(&app, &monitor, "Changes", HERE, &viewer),
         may_change: viewer.is_admin(),
-        older_baselines: cut_page(&mut baselines, PAGE, |baseline| baseline.id),
+        older_baselines: truncate_page(&mut baselines, PAGE_SIZE, |baseline| baseline.id),
         baselines,
-        older_retractions: cut_page(&mut retractions, PAGE, |retraction| retraction.id),
+        older_retractions: truncate_page(&mut retractions, PAGE_SIZE, |retraction| retraction.id),
         retractions,
     })
 }
@@ -69,15 +71,16 @@ struct UndoPage<'a> {
     reason: String,
 }
 
-/// Unless the form confirms, this only previews.
+/// Previews undoing a baseline or a retraction, or undoes it if the form has `confirm`.
 async fn undo(kind: Undoable, id: Seq, viewer: Viewer, app: &App, monitor: &Monitor, fields: Fields) -> Page {
-    let (actor, mode) = (viewer.admin()?, Mode::of(fields.get("confirm").is_empty()));
+    let actor = viewer.require_admin()?;
+    let mode = Mode::of(fields.get("confirm").is_empty());
     let reason = required_reason(fields.get("reason").into())?;
     let undo = monitor.writer.undo(kind, id, actor, reason.clone(), mode).await?;
     let title =
         if mode == Mode::DryRun { format!("Preview: undoing {kind} {id}") } else { format!("The {kind} is undone") };
     render(UndoPage {
-        layout: Layout::admin(app, monitor, &title, HERE, &viewer),
+        layout: admin_layout(app, monitor, &title, HERE, &viewer),
         model: monitor.model(),
         kind,
         undo,

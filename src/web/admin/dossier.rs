@@ -1,4 +1,4 @@
-//! One finding whole: its evidence, charts, caveats, definition and decisions. It prints as a dossier.
+//! The dossier: one finding's printable page, with its evidence, charts, caveats, definition and review.
 
 use askama::Template;
 use axum::extract::State;
@@ -7,6 +7,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use chrono::{DateTime, Utc};
 
 use super::group::{ChartOptions, Charts, LATEST_REPORTS, latest_reports};
+use super::navigation::admin_layout;
 use crate::chart::Bars;
 use crate::engine::{Burst, Engine};
 use crate::findings::{Assessment, FindingKind};
@@ -21,58 +22,62 @@ use crate::store::alarms;
 use crate::store::reports::{ReportState, StoredReport};
 use crate::store::reviews::ReviewState;
 use crate::store::search::Direction;
+use crate::web::charts::{self, AxisUnit, ChartHistory};
 use crate::web::definition;
+use crate::web::display::{self, GroupView, Notices};
 use crate::web::fields::Fields;
-use crate::web::figures::{self, GroupView, Notices};
 use crate::web::layout::{Layout, Page, render};
-use crate::web::pictures::{self, Along, Trace};
 use crate::web::session::Viewer;
 use crate::web::signals::SignalEvidence;
 
-/// The most members that are listed.
+/// The most groups of a finding that are listed, and the most of its members that are checked for a burst.
 const MAX_MEMBERS: usize = 50;
 
-/// What each kind of finding shows in its own way.
+/// The parts of a dossier that differ between a finding about groups and one of the screen's.
 struct Details {
-    /// Markup.
+    /// The section “Evidence”, already rendered as HTML.
     evidence: String,
     charts: Charts,
     reports: Vec<StoredReport>,
-    /// The filter that finds all its reports.
+    /// The query string with which `/admin/reports` lists the reports of the leading group or signal.
     reports_query: String,
 }
 
 #[derive(Template)]
 #[template(path = "admin/group_evidence.html")]
 struct GroupEvidence {
-    /// The leading one first.
+    /// The finding's groups, with the leading one first.
     rows: Vec<GroupView>,
     members: usize,
 }
 
-async fn of_groups(monitor: &Monitor, layout: &Layout, members: &[String], along: Along) -> Result<Details> {
+async fn group_details(monitor: &Monitor, layout: &Layout, members: &[String], unit: AxisUnit) -> Result<Details> {
     let groups = members.iter().take(MAX_MEMBERS).map(|id| find_group(monitor, id)).collect::<Result<Vec<_>>>()?;
-    let evidence: Vec<_> = monitor
-        .read(move |engine| groups.into_iter().map(|group| Assessment::of(engine).group_evidence(group)).collect())
-        .await?;
+    let read = move |engine: &Engine| {
+        let assessment = Assessment::of(engine);
+        Vec::from_iter(groups.into_iter().map(|group| assessment.group_evidence(group)))
+    };
+    let evidence = monitor.read(read).await?;
     let rows =
         evidence.iter().map(|group| GroupView::new(monitor.model(), group, layout.group_href(&group.id))).collect();
     Ok(Details {
         evidence: GroupEvidence { rows, members: members.len() }.render()?,
-        charts: Charts::of_group(monitor, evidence[0].index, along).await?,
+        charts: Charts::of_group(monitor, evidence[0].index, unit).await?,
         reports: latest_reports(monitor, evidence[0].index, evidence[0].reports).await?,
         reports_query: Fields::default().query_with(&[("group", &members[0])]),
     })
 }
 
-/// `None` if the finding has just lapsed.
-async fn of_signals(monitor: &Monitor, id: &str, along: Along) -> Result<Option<Details>> {
+/// The details of one of the screen's findings. `None` if it has lapsed since its review was read.
+async fn screen_details(monitor: &Monitor, id: &str, unit: AxisUnit) -> Result<Option<Details>> {
     let id = id.to_owned();
     let Some(evidence) = monitor.read(move |engine| SignalEvidence::new(engine, &id)).await? else { return Ok(None) };
     let signal = &evidence.leading;
     let whole = monitor.reader.signal_history(signal.clone(), None).await?;
-    let trace = Trace { close_up: monitor.reader.signal_close_up(signal.clone(), &whole).await?, whole };
-    let (harm, product, group) = (Some(signal.harm.clone()), signal.product.clone(), signal.group.clone());
+    let history = ChartHistory { close_up: monitor.reader.signal_close_up(signal.clone(), &whole).await?, whole };
+    let harm = Some(signal.harm.clone());
+    let product = signal.product.clone();
+    let group = signal.group.clone();
     let query = [("harm", &harm), ("product", &product), ("group", &group)]
         .map(|(key, name)| (key, name.as_deref().unwrap_or_default()));
     let reports_query = Fields::default().query_with(&query);
@@ -80,7 +85,7 @@ async fn of_signals(monitor: &Monitor, id: &str, along: Along) -> Result<Option<
     let limit = signal.reports.min(LATEST_REPORTS) as usize;
     Ok(Some(Details {
         evidence: evidence.render()?,
-        charts: Charts::new(monitor, along, |course| pictures::signal_charts(course, &trace)).await?,
+        charts: Charts::new(monitor, unit, |axis| charts::signal_charts(axis, &history)).await?,
         reports: monitor.reader.reports(&filter.resolve(monitor.model())?, Direction::Desc, limit).await?,
         reports_query,
     }))
@@ -100,12 +105,12 @@ struct Dossier<'a> {
     counted: u64,
     now: DateTime<Utc>,
     may_change: bool,
-    /// What was sent and refused, and why.
+    /// After a refused review: the posted form, and the error message.
     refused: Option<(&'a Fields, &'a str)>,
 }
 
 impl Dossier<'_> {
-    /// What a field of the review form starts with.
+    /// The initial value of a field in the review form.
     fn value(&self, field: &str) -> String {
         match (self.refused, field) {
             (Some((fields, _)), _) => fields.get(field).into(),
@@ -121,16 +126,16 @@ async fn page(
     app: &App,
     monitor: &Monitor,
     id: &str,
-    along: Along,
+    unit: AxisUnit,
     refused: Option<(&Fields, &str)>,
 ) -> Page {
     let review = review::find(monitor, id).await?;
-    let (finding, model) = (&review.finding, monitor.model());
-    let layout = Layout::admin(app, monitor, &finding.title, "/admin/findings", viewer);
+    let finding = &review.finding;
+    let layout = admin_layout(app, monitor, &finding.title, "/admin/findings", viewer);
     let details = match finding.kind {
         _ if !finding.stands() => None,
-        FindingKind::Group => Some(of_groups(monitor, &layout, &finding.members, along).await?),
-        FindingKind::Screen => of_signals(monitor, &finding.id, along).await?,
+        FindingKind::Group => Some(group_details(monitor, &layout, &finding.members, unit).await?),
+        FindingKind::Screen => screen_details(monitor, &finding.id, unit).await?,
     };
     let members: Vec<_> = finding.members.iter().take(MAX_MEMBERS).collect();
     let mut bursts = alarms::with_bursts(&mut *monitor.db.quick().await?, monitor.id, &members).await?;
@@ -141,10 +146,10 @@ async fn page(
         layout: if refused.is_some() { layout.in_error() } else { layout },
         details,
         burst: members.iter().find_map(|&member| Some(bursts.remove(member)?.0)),
-        // The finding has its own.
+        // The page shows the finding's own caveats in place of the monitor's.
         notices: Notices { caveats: Vec::new(), ..notices },
         definition,
-        schema: &model.schema,
+        schema: &monitor.model().schema,
         counted,
         now: Utc::now(),
         may_change: viewer.is_admin(),
@@ -170,20 +175,21 @@ pub async fn review(
     Id { id }: Id<String>,
     fields: Fields,
 ) -> Result<Response> {
-    let actor = viewer.admin()?;
+    let actor = viewer.require_admin()?;
     let add = async {
-        // A form leaves out what is empty, and here an empty owner means nobody.
+        // `Fields` drops empty values, but an empty owner must be passed on, because it removes the owner.
         let given = ["state", "owner", "note"].map(|name| (name.to_owned(), fields.get(name).replace("\r\n", "\n")));
         from_pairs::<NewNote>(given.into())?.add(&monitor, &id, actor).await
     };
     match add.await {
         Ok(()) => {
-            let href = Layout::admin(&app, &monitor, "", "", &viewer).finding_href(&id);
+            let href = admin_layout(&app, &monitor, "", "", &viewer).finding_href(&id);
             Ok(Redirect::to(&format!("{href}#review")).into_response())
         }
         Err(problem) if problem.status.is_client_error() && problem.status != StatusCode::NOT_FOUND => {
-            let page = page(&viewer, &app, &monitor, &id, Along::default(), Some((&fields, &problem.detail))).await?;
-            Ok(problem.stamp(page.into_response()))
+            let page =
+                page(&viewer, &app, &monitor, &id, AxisUnit::default(), Some((&fields, &problem.detail))).await?;
+            Ok(problem.apply_to(page.into_response()))
         }
         Err(problem) => Err(problem),
     }

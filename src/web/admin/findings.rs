@@ -4,18 +4,19 @@ use askama::Template;
 use axum::extract::{RawQuery, State};
 use serde::Deserialize;
 
+use super::navigation::admin_layout;
 use crate::findings::FindingKind;
 use crate::http::App;
 use crate::http::extract::{Target, from_pairs};
 use crate::monitor::{Listing, Review, Search};
 use crate::store::reviews::ReviewState;
+use crate::web::display;
 use crate::web::fields::Fields;
-use crate::web::figures;
 use crate::web::layout::{Layout, Page, render};
 use crate::web::pager::Pager;
 use crate::web::session::Viewer;
 
-const PAGE: usize = 25;
+const PAGE_SIZE: usize = 25;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -40,11 +41,11 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     let query = Fields::of_query(query);
     let Options { q, state, kind, offset } = from_pairs(query.0.clone())?;
     let Listing { reviews, total, .. } =
-        monitor.reader.reviews(Search { words: q, state, kind, offset, limit: PAGE }).await?;
+        monitor.reader.reviews(Search { words: q, state, kind, offset, limit: PAGE_SIZE }).await?;
     render(Findings {
-        layout: Layout::admin(&app, &monitor, "Findings", "/admin/findings", &viewer),
+        layout: admin_layout(&app, &monitor, "Findings", "/admin/findings", &viewer),
         has_both_kinds: monitor.model().has_population() && monitor.model().screen.is_some(),
-        pager: Pager::new(&query, offset, PAGE, total),
+        pager: Pager::new(&query, offset, PAGE_SIZE, total),
         query,
         reviews,
     })

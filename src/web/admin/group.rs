@@ -4,6 +4,7 @@ use askama::Template;
 use axum::extract::State;
 use serde::Deserialize;
 
+use super::navigation::admin_layout;
 use crate::chart::Figure;
 use crate::findings::{Assessment, group_title};
 use crate::http::App;
@@ -13,10 +14,10 @@ use crate::monitor::Monitor;
 use crate::population::Schema;
 use crate::store::reports::{ReportState, StoredReport};
 use crate::store::search::{Direction, Filter};
+use crate::web::charts::{self, AxisUnit, ChartHistory, TimeAxis};
+use crate::web::display::{self, GroupView, Notices};
 use crate::web::fields::Fields;
-use crate::web::figures::{self, GroupView, Notices};
 use crate::web::layout::{Layout, Page, render};
-use crate::web::pictures::{self, Along, Course, Trace};
 use crate::web::session::Viewer;
 
 pub const LATEST_REPORTS: u64 = 10;
@@ -24,10 +25,10 @@ pub const LATEST_REPORTS: u64 = 10;
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct ChartOptions {
-    pub by: Along,
+    pub by: AxisUnit,
 }
 
-/// Charts over the log, with the switch between dates and reports.
+/// A group's or a signal's charts, with the link that switches their x axis between dates and reports.
 #[derive(Template)]
 #[template(path = "admin/charts.html")]
 pub struct Charts {
@@ -37,20 +38,20 @@ pub struct Charts {
 }
 
 impl Charts {
-    pub async fn new(monitor: &Monitor, along: Along, draw: impl FnOnce(&Course) -> Vec<Figure>) -> Result<Self> {
+    pub async fn new(monitor: &Monitor, unit: AxisUnit, draw: impl FnOnce(&TimeAxis) -> Vec<Figure>) -> Result<Self> {
         let calendar = monitor.reader.calendar().await?;
-        let course = Course::new(&calendar, along);
-        Ok(Self { charts: draw(&course), has_dates: course.has_dates, by_date: course.is_by_date() })
+        let axis = TimeAxis::new(&calendar, unit);
+        Ok(Self { charts: draw(&axis), has_dates: axis.has_dates, by_date: axis.is_by_date() })
     }
 
-    pub async fn of_group(monitor: &Monitor, group: u32, along: Along) -> Result<Self> {
+    pub async fn of_group(monitor: &Monitor, group: u32, unit: AxisUnit) -> Result<Self> {
         let whole = monitor.reader.history(group, None).await?;
-        let trace = Trace { close_up: monitor.reader.close_up(group, &whole).await?, whole };
-        Self::new(monitor, along, |course| pictures::group_charts(course, &trace, monitor.model().settings.beta)).await
+        let history = ChartHistory { close_up: monitor.reader.close_up(group, &whole).await?, whole };
+        Self::new(monitor, unit, |axis| charts::group_charts(axis, &history, monitor.model().settings.beta)).await
     }
 }
 
-/// The last few of a group's `reports`.
+/// A group's latest counted reports. `reports` is how many the group has in all.
 pub async fn latest_reports(monitor: &Monitor, group: u32, reports: u64) -> Result<Vec<StoredReport>> {
     let group = monitor.model().group(group);
     let filter = Filter {
@@ -81,14 +82,15 @@ pub async fn show(
     Id { id }: Id<String>,
     Query(options): Query<ChartOptions>,
 ) -> Page {
-    let (index, model) = (find_group(&monitor, &id)?, monitor.model());
+    let index = find_group(&monitor, &id)?;
+    let model = monitor.model();
     let charts = Charts::of_group(&monitor, index, options.by).await?;
     let (evidence, notices) =
         monitor.read(move |engine| (Assessment::of(engine).group_evidence(index), Notices::of_engine(engine))).await?;
     render(GroupPage {
-        layout: Layout::admin(&app, &monitor, &group_title(model, index), "/admin/groups", &viewer),
+        layout: admin_layout(&app, &monitor, &group_title(model, index), "/admin/groups", &viewer),
         group: GroupView::new(model, &evidence, String::new()),
-        // The group's own stand beside its finding.
+        // The page shows the group's own caveats in place of the monitor's.
         notices: Notices { caveats: Vec::new(), ..notices },
         charts,
         schema: &model.schema,

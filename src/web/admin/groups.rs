@@ -1,23 +1,24 @@
-//! All groups: as pictures, and as a table of statistics.
+//! The page of all groups: charts, and a table that can be searched and sorted.
 
 use askama::Template;
 use axum::extract::{RawQuery, State};
 use serde::Deserialize;
 
+use super::navigation::admin_layout;
 use crate::chart::{Figure, HeatMap, Ranges};
 use crate::engine::Engine;
 use crate::findings::{Assessment, Evidence, Order, Selection};
 use crate::http::App;
 use crate::http::extract::{Target, from_pairs};
 use crate::population::Feature;
+use crate::web::charts;
+use crate::web::display::{GroupView, Notices};
 use crate::web::fields::Fields;
-use crate::web::figures::{GroupView, Notices};
 use crate::web::layout::{Layout, Page, render};
 use crate::web::pager::Pager;
-use crate::web::pictures;
 use crate::web::session::Viewer;
 
-const PAGE: usize = 25;
+const PAGE_SIZE: usize = 25;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -33,7 +34,7 @@ struct Options {
 
 struct Column {
     label: &'static str,
-    /// For one that can be sorted by: the link, and its `aria-sort`.
+    /// For a sortable column: the link that sorts by it, and its `aria-sort` value.
     sorting: Option<(String, &'static str)>,
 }
 
@@ -41,13 +42,13 @@ struct Column {
 #[template(path = "admin/groups.html")]
 struct Groups<'a> {
     layout: Layout,
-    /// The table's document.
+    /// The evidence document, with the groups on this page of the table.
     evidence: Evidence,
     notices: Notices,
     group_count: u64,
     leading: Option<Ranges>,
     features: &'a [Feature],
-    /// Indices into `features`.
+    /// The features of the heat map's rows and columns, as indices into `features`.
     heat_axes: [usize; 2],
     heat_map: Option<HeatMap>,
     weeks: Option<Figure>,
@@ -58,7 +59,7 @@ struct Groups<'a> {
 }
 
 impl Groups<'_> {
-    /// For a monitor with two features or more.
+    /// The name, label and current feature of each of the heat map's two selects. Panics with fewer than two features.
     fn heat_choices(&self) -> [(&str, &str, &Feature); 2] {
         let [down, across] = self.heat_axes.map(|index| &self.features[index]);
         [("down", "Rows", down), ("across", "Columns", across)]
@@ -66,21 +67,21 @@ impl Groups<'_> {
 }
 
 pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
-    let (query, model) = (Fields::of_query(query), monitor.model());
+    let query = Fields::of_query(query);
+    let model = monitor.model();
     let Options { q, sort, reverse, offset, down, across } = from_pairs(query.0.clone())?;
     let feature = |name: Option<String>, default| name.map_or(Ok(default), |name| model.schema.find(&name));
     let heat_axes = [feature(down, 0)?, feature(across, 1)?];
-    let layout = Layout::admin(&app, &monitor, "Groups", "/admin/groups", &viewer);
-    let (selection, links) = (
-        Selection { flagged: None, search: q, order: sort, reversed: reverse, offset, limit: Some(PAGE) },
-        layout.clone(),
-    );
+    let layout = admin_layout(&app, &monitor, "Groups", "/admin/groups", &viewer);
+    let selection =
+        Selection { flagged: None, search: q, order: sort, reversed: reverse, offset, limit: Some(PAGE_SIZE) };
+    let links = layout.clone();
     let read = move |engine: &Engine| {
         let href = |id: &str| links.group_href(id);
         (
             Assessment::of(engine).evidence(&selection),
-            pictures::leading_groups(engine, href),
-            pictures::heat_map(engine, heat_axes, href),
+            charts::leading_groups(engine, href),
+            charts::heat_map(engine, heat_axes, href),
         )
     };
     let (evidence, leading, heat_map) = monitor.read(read).await?;
@@ -122,10 +123,10 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
         features: model.schema.features(),
         heat_axes,
         heat_map,
-        weeks: pictures::reports_a_week(&*monitor.reader.calendar().await?),
+        weeks: charts::reports_a_week(&*monitor.reader.calendar().await?),
         columns: columns.map(column).into(),
         rows: evidence.groups.iter().map(|group| GroupView::new(model, group, layout.group_href(&group.id))).collect(),
-        pager: Pager::new(&query, offset, PAGE, evidence.total_groups),
+        pager: Pager::new(&query, offset, PAGE_SIZE, evidence.total_groups),
         query: query.clone(),
         evidence,
         layout,

@@ -1,4 +1,12 @@
-//! The pages behind the sign-in.
+//! The pages behind the sign-in, in a file for each page or set of related pages. [`navigation`] links them.
+//!
+//! What must stay true:
+//!
+//! - Every handler takes a [`Viewer`](super::session::Viewer), which is what requires the sign-in.
+//! - A handler that changes anything, and every page in [`access`], also calls `Viewer::require_admin`. Hiding a form
+//!   from a viewer with the role read is only a courtesy.
+//! - `tests/it/access.rs` lists every route with the role that it needs. It finds the routes by reading this file and
+//!   `web/mod.rs`, so they are declared nowhere else.
 
 mod access;
 mod alarms;
@@ -7,6 +15,7 @@ mod dossier;
 mod findings;
 mod group;
 mod groups;
+mod navigation;
 mod overview;
 mod reports;
 

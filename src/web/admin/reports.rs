@@ -5,12 +5,13 @@ use axum::extract::{RawQuery, State};
 use axum::http::header::CONTENT_DISPOSITION;
 use axum::response::{IntoResponse, Redirect, Response};
 
+use super::navigation::admin_layout;
 use crate::engine::Model;
 use crate::http::App;
 use crate::http::download;
 use crate::http::extract::{Id, Target};
 use crate::http::filters::ReportFilter;
-use crate::http::paging::cut_page;
+use crate::http::paging::truncate_page;
 use crate::http::problem::{Problem, Result};
 use crate::http::retraction::NewRetraction;
 use crate::monitor::{Monitor, RetractionEffect};
@@ -18,12 +19,12 @@ use crate::population::Schema;
 use crate::store::Seq;
 use crate::store::reports::{ReportState, StoredReport, Version};
 use crate::store::search::{Direction, Filter};
+use crate::web::display;
 use crate::web::fields::Fields;
-use crate::web::figures;
 use crate::web::layout::{Layout, Page, base, render};
 use crate::web::session::Viewer;
 
-const PAGE: usize = 50;
+const PAGE_SIZE: usize = 50;
 
 fn filter_in(monitor: &Monitor, fields: &Fields) -> Result<ReportFilter> {
     ReportFilter::take(monitor.model(), &mut fields.0.clone())
@@ -34,10 +35,10 @@ fn filter_in(monitor: &Monitor, fields: &Fields) -> Result<ReportFilter> {
 struct Reports<'a> {
     layout: Layout,
     schema: &'a Schema,
-    /// The keys and labels of the screen's filters.
+    /// The key and label of the inputs for a harm and a product. Empty unless the monitor has a screen.
     name_filters: Vec<(&'static str, &'static str)>,
     query: Fields,
-    /// The filter alone, as a query string.
+    /// The query string without its cursor, for exporting or retracting all that the filter matches.
     filter_query: String,
     error: Option<String>,
     reports: Vec<StoredReport>,
@@ -59,19 +60,20 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     let (mut reports, error) = match filter {
         Ok(filter) => {
             let filter = Filter { before: query.get("cursor").parse().ok().or(filter.before), ..filter };
-            (monitor.reader.reports(&filter, Direction::Desc, PAGE + 1).await?, None)
+            (monitor.reader.reports(&filter, Direction::Desc, PAGE_SIZE + 1).await?, None)
         }
         Err(error) => (Vec::new(), Some(error.to_string())),
     };
     render(Reports {
-        layout: Layout::admin(&app, &monitor, "Reports", "/admin/reports", &viewer),
+        layout: admin_layout(&app, &monitor, "Reports", "/admin/reports", &viewer),
         schema: &monitor.model().schema,
         name_filters: [("harm", "Harm"), ("product", "Product")]
             .into_iter()
             .filter(|(key, _)| monitor.model().screen.is_some() && monitor.model().schema.find(key).is_err())
             .collect(),
         filter_query: query.query_with(&[("cursor", "")]),
-        next: cut_page(&mut reports, PAGE, |report| report.seq).map(|cursor| query.query_with(&[("cursor", &cursor)])),
+        next: truncate_page(&mut reports, PAGE_SIZE, |report| report.seq)
+            .map(|cursor| query.query_with(&[("cursor", &cursor)])),
         may_retract: viewer.is_admin()
             && picks_some
             && reports.iter().any(|report| report.state == ReportState::Counted),
@@ -100,7 +102,7 @@ struct ReportPage<'a> {
 pub async fn show(viewer: Viewer, State(app): State<App>, Target(monitor): Target, Id { id }: Id<Seq>) -> Page {
     let (report, versions) = monitor.reader.report(id).await?.ok_or_else(|| Problem::no_report(id))?;
     render(ReportPage {
-        layout: Layout::admin(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer),
+        layout: admin_layout(&app, &monitor, &format!("Report {id}"), "/admin/reports", &viewer),
         schema: &monitor.model().schema,
         report,
         versions,
@@ -114,7 +116,7 @@ pub async fn erase(
     Target(monitor): Target,
     Id { id }: Id<Seq>,
 ) -> Result<Redirect> {
-    monitor.admin.erase_text(viewer.admin()?, id).await?.then_some(()).ok_or_else(|| Problem::no_report(id))?;
+    monitor.admin.erase_text(viewer.require_admin()?, id).await?.then_some(()).ok_or_else(|| Problem::no_report(id))?;
     Ok(Redirect::to(&format!("{}/admin/reports/{id}", base(&app, &monitor))))
 }
 
@@ -129,7 +131,7 @@ struct RetractionPage<'a> {
     confirm_query: String,
 }
 
-/// The filter is in the query. Unless the form confirms, this only previews.
+/// Previews retracting the reports that the query's filter matches, or retracts them if the form has `confirm`.
 pub async fn retract(
     viewer: Viewer,
     State(app): State<App>,
@@ -137,15 +139,17 @@ pub async fn retract(
     RawQuery(query): RawQuery,
     fields: Fields,
 ) -> Page {
-    let (query, reason, dry_run) = (Fields::of_query(query), fields.get("reason"), fields.get("confirm").is_empty());
+    let query = Fields::of_query(query);
+    let reason = fields.get("reason");
+    let dry_run = fields.get("confirm").is_empty();
     let retraction =
         NewRetraction { reason: reason.into(), reports: None, filter: Some(filter_in(&monitor, &query)?), dry_run };
-    let retraction = retraction.carry_out(&monitor, viewer.admin()?).await?;
-    // Reports that arrive after the preview are not part of what is confirmed.
+    let retraction = retraction.execute(&monitor, viewer.require_admin()?).await?;
+    // `through` keeps reports that arrive after the preview out of the confirmed retraction.
     let confirm_query = query.query_with(&[("through", &retraction.through.unwrap_or(0).to_string())]);
     let title = if dry_run { "Preview of the retraction" } else { "Reports retracted" };
     render(RetractionPage {
-        layout: Layout::admin(&app, &monitor, title, "/admin/reports", &viewer),
+        layout: admin_layout(&app, &monitor, title, "/admin/reports", &viewer),
         model: monitor.model(),
         filter: query,
         retraction,

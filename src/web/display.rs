@@ -1,4 +1,4 @@
-//! Evidence and reports as the pages word them.
+//! Dates, reports and groups formatted for the admin pages and `analyze --html`. Templates call the functions by path.
 
 use chrono::{DateTime, NaiveTime, Utc};
 
@@ -16,31 +16,31 @@ pub fn date(time: &DateTime<Utc>) -> String {
     time.format("%-d %b %Y").to_string()
 }
 
-/// A date that came without a time is stored as its midnight.
+/// Formats midnight as a date alone, because a date that came without a time is stored as its midnight.
 pub fn date_or_time(at: &DateTime<Utc>) -> String {
     if at.time() == NaiveTime::MIN { date(at) } else { time(at) }
 }
 
-/// An id stands for itself once its group has been redefined away.
+/// The title of the group with this id, or the id itself if a redefinition has removed the group.
 pub fn group_title(model: &Model, id: &str) -> String {
     model.find(id).map_or_else(|| id.into(), |group| findings::group_title(model, group))
 }
 
-/// The answers on one line.
-pub fn brief(schema: &Schema, cell: Cell) -> String {
+/// A report's answers on one line, such as `age 18-29, sex unknown`.
+pub fn answers(schema: &Schema, cell: Cell) -> String {
     let answers = schema.answers(cell).map(|(feature, level)| {
         format!("{} {}", feature.name, level.map_or("unknown", |level| &feature.levels[level]))
     });
     answers.collect::<Vec<_>>().join(", ")
 }
 
-/// The harms and the products that a report names, each kind that it has with its heading.
+/// A report's harms and its products, each as a heading and a list. An empty list is left out.
 pub fn names(names: &Names) -> Vec<(&'static str, String)> {
     let lists = ["Harms", "Products"].into_iter().zip(Kind::ALL.map(|kind| names.list(kind).join("; ")));
     lists.filter(|(_, list)| !list.is_empty()).collect()
 }
 
-/// What stands beside the evidence on a page.
+/// The caveats, warnings and notes that `notices.html` shows: the groups' and then the screen's, with none repeated.
 #[derive(Default)]
 pub struct Notices {
     pub caveats: Vec<Caveat>,
@@ -49,7 +49,6 @@ pub struct Notices {
 }
 
 impl Notices {
-    /// Those of the groups and those of the screen, each once.
     pub fn of_engine(engine: &Engine) -> Self {
         let mut notices = Self::default();
         let assessment = Assessment::of(engine);
@@ -80,17 +79,18 @@ impl Notices {
     }
 }
 
+/// One group's evidence, formatted for a table row or a summary.
 pub struct GroupView {
     pub id: String,
     pub title: String,
-    /// Empty where there is no page to link to.
+    /// The link to the group's page, or empty for no link.
     pub href: String,
     pub flagged: bool,
     pub holds_overall: Option<bool>,
     pub caveats: Vec<Caveat>,
     pub reports: String,
     pub share: String,
-    /// Where it is more than the share.
+    /// The share that the group is tested at, if that is above `share`.
     pub tested_share: Option<String>,
     pub ratio: String,
     pub bound: String,

@@ -1,21 +1,22 @@
-//! Reports a week.
+//! The chart of the number of reports in each week.
 
-use super::day;
+use super::format_day;
 use crate::chart::{Axis, Figure, Plot};
 use crate::engine::Calendar;
 use crate::text::{counted, thousands};
 
-/// A gap of this many days cuts off a few reports at either end, whose dates are likely mistyped.
-const GAP: i32 = 180;
+/// A gap of this many days splits the weeks into runs. Runs at either end with under 2% of the dated reports are not
+/// drawn, since their dates are probably mistyped.
+const GAP_DAYS: i32 = 180;
 
-/// `None` until two weeks have reports.
+/// The chart of reports a week, or `None` until two weeks have reports.
 pub fn reports_a_week(calendar: &Calendar) -> Option<Figure> {
     let all = Vec::from_iter(calendar.weeks());
     let count = |weeks: &[(i32, u64)]| weeks.iter().map(|(_, reports)| reports).sum::<u64>();
     let dated = count(&all);
-    let mut spells = all.chunk_by(|a, b| b.0 - a.0 < GAP).filter(|spell| 50 * count(spell) >= dated);
-    let first = spells.next()?;
-    let (start, end) = (first[0].0, spells.next_back().unwrap_or(first).last()?.0);
+    let mut runs = all.chunk_by(|a, b| b.0 - a.0 < GAP_DAYS).filter(|run| 50 * count(run) >= dated);
+    let first = runs.next()?;
+    let (start, end) = (first[0].0, runs.next_back().unwrap_or(first).last()?.0);
     let shown: Vec<_> = all.iter().copied().filter(|(monday, _)| (start..=end).contains(monday)).collect();
     let &(busiest, most) = shown.iter().max_by_key(|(_, reports)| reports).filter(|_| start < end)?;
 
@@ -26,7 +27,8 @@ pub fn reports_a_week(calendar: &Calendar) -> Option<Figure> {
         [(run[0].0, 0)].into_iter().chain(tops).chain([(run[run.len() - 1].0 + 7, 0)])
     });
     plot.line("area", "Reports in the week", outline.map(|(day, reports)| (day.into(), reports as f64)));
-    let mut description = format!("The busiest week, from {}, had {}.", day(busiest.into()), counted(most, "report"));
+    let mut description =
+        format!("The busiest week, from {}, had {}.", format_day(busiest.into()), counted(most, "report"));
     for (reports, why) in
         [(calendar.reports - dated, "with no date"), (dated - count(&shown), "dated far from the rest")]
     {
@@ -39,6 +41,6 @@ pub fn reports_a_week(calendar: &Calendar) -> Option<Figure> {
         description,
         plot,
         header: vec!["Week from".into(), "Reports".into()],
-        rows: all.iter().map(|&(monday, reports)| vec![day(monday.into()), thousands(reports)]).collect(),
+        rows: all.iter().map(|&(monday, reports)| vec![format_day(monday.into()), thousands(reports)]).collect(),
     })
 }

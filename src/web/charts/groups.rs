@@ -1,4 +1,5 @@
-//! Groups side by side. `href` gives the address of a group's page from its id, or nothing.
+//! Charts that compare groups. Each takes `href`, which maps a group's id to its page, or to an empty string for no
+//! link.
 
 use crate::chart::{HeatMap, Range, Ranges, Tile};
 use crate::engine::Engine;
@@ -7,20 +8,23 @@ use crate::stats::Basis;
 use crate::text::{at_least, counted, thousands};
 
 const MAX_RANGES: usize = 10;
-/// A heat map shows the first levels of a feature that has more.
+/// The most levels of one feature that a heat map shows.
 const MAX_LEVELS: usize = 60;
 /// A ratio that rests on fewer reports than this, seen or expected, is not shaded.
-const TELLING: f64 = 5.0;
+const MIN_SHADED_REPORTS: f64 = 5.0;
 
-/// The groups with the strongest evidence and then the highest ratios. `None` while none has a report.
+/// A chart of the groups with the strongest evidence, filled up with those that have the highest ratios. `None` without
+/// a population, or while no group has a report.
 pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<Ranges> {
-    let (model, detector) = (engine.model(), engine.detector());
+    let model = engine.model();
+    let detector = engine.detector();
     if !model.has_population() {
         return None;
     }
     let range = |group: u32| {
         let estimate = detector.ratio(group).filter(|_| detector.hits(group) > 0)?;
-        let (bound, flagged) = (detector.ratio_lower_bound(group), detector.flag(group).is_some());
+        let bound = detector.ratio_lower_bound(group);
+        let flagged = detector.flag(group).is_some();
         Some(Range {
             label: group_title(model, group),
             href: href(&model.group(group).id),
@@ -34,9 +38,9 @@ pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<
             flagged,
         })
     };
-    // Under some tests, groups with hardly any reports come next after the flagged ones.
     let first = |order| select_groups(engine, &Selection { order, limit: Some(MAX_RANGES), ..Selection::default() }).0;
     let mut groups = first(Order::Strength);
+    // Under some tests, groups with hardly any reports rank just below the flagged ones. Leave those out.
     groups.retain(|&group| detector.flag(group).is_some() || detector.ratio(group) > Some(1.0));
     if groups.len() < MAX_RANGES {
         let others: Vec<_> = first(Order::Ratio).into_iter().filter(|group| !groups.contains(group)).collect();
@@ -50,12 +54,15 @@ pub fn leading_groups(engine: &Engine, href: impl Fn(&str) -> String) -> Option<
     (!rows.is_empty()).then(|| Ranges::new("The leading groups", description, beta, rows))
 }
 
-/// Ratios over two different features, or without a population, numbers of reports. `None` while no group of both has one.
+/// A heat map of the groups formed from two features, given by index. It shows ratios, or without a population numbers
+/// of reports. `None` if the two are the same feature, if they form no group, or while there is no report.
 pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str) -> String) -> Option<HeatMap> {
-    let (model, detector) = (engine.model(), engine.detector());
-    let (schema, beta) = (&model.schema, detector.settings().beta);
-    let (features, mask) =
-        ([schema.features().get(down)?, schema.features().get(across)?], schema.masks()[down] | schema.masks()[across]);
+    let model = engine.model();
+    let detector = engine.detector();
+    let schema = &model.schema;
+    let beta = detector.settings().beta;
+    let features = [schema.features().get(down)?, schema.features().get(across)?];
+    let mask = schema.masks()[down] | schema.masks()[across];
     let [labels, columns] =
         features.map(|feature| Vec::from_iter(feature.labels.iter().take(MAX_LEVELS).map(ToString::to_string)));
     let mut rows: Vec<(_, Vec<_>)> =
@@ -68,13 +75,12 @@ pub fn heat_map(engine: &Engine, [down, across]: [usize; 2], href: impl Fn(&str)
         *tile = Some(match model.has_population() {
             true => {
                 let ratio = detector.ratio(index)?;
-                let is_telling = detector.expected(Basis::Estimated, index).max(reports as f64) >= TELLING;
-                let (text, flagged) = (format!("{ratio:.1}×"), detector.flag(index).is_some());
+                let is_shaded = detector.expected(Basis::Estimated, index).max(reports as f64) >= MIN_SHADED_REPORTS;
                 Tile {
-                    value: is_telling.then_some(ratio),
-                    text,
+                    value: is_shaded.then_some(ratio),
+                    text: format!("{ratio:.1}×"),
                     detail: counted(reports, "report"),
-                    flagged,
+                    flagged: detector.flag(index).is_some(),
                     href: href(&group.id),
                 }
             }

@@ -1,82 +1,91 @@
-//! Charts over the course of a log, by date or by report.
+//! Drawing line charts whose x axis is the log, by date or by the number of reports.
 
 use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
-use super::day;
+use super::format_day;
 use crate::chart::{Axis, Figure, Plot, Stroke};
 use crate::engine::{Calendar, Timeline, Turn};
 use crate::text::{counted, thousands};
 
 /// About how many rows a chart's table has.
 const ROWS: usize = 20;
-/// A report within this many days of the rest is always drawn.
-const STRAY_DAYS: f64 = 180.0;
+/// A report dated within this many days of the rest is never left out as an outlier.
+const MIN_OUTLIER_DAYS: f64 = 180.0;
 
+/// What the x axis measures, as `?by=` chooses it.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Along {
-    /// Where the log follows any dates.
+pub enum AxisUnit {
+    /// Dates, if the log is in the order of its dates, and otherwise the same as `Report`.
     #[default]
     Date,
     Report,
 }
 
-/// One line: its value after each of some reports, ascending.
+/// One line of a chart.
 pub struct Series {
     pub stroke: Stroke,
     pub label: String,
+    /// Each point's report number and value, in ascending order of report.
     pub values: Vec<(u64, f64)>,
 }
 
-/// What one chart shows.
-pub struct View<'a> {
+/// The content of one chart, which [`TimeAxis::draw`] turns into a figure.
+pub struct LineChart<'a> {
     pub title: &'a str,
     pub description: String,
+    /// The range of report numbers to draw.
     pub reports: RangeInclusive<u64>,
     pub y: Axis,
-    /// How its table writes a value.
-    pub figure: fn(f64) -> String,
-    /// The first has the reports that the table lists.
+    /// Formats a value for the table under the chart.
+    pub format_value: fn(f64) -> String,
+    /// The lines. The table's rows are a sample of the first line's points.
     pub series: Vec<Series>,
+    /// Vertical markers, each a stroke, a label and a report number. A marker without a report is not drawn.
     pub marks: &'a [(Stroke, &'a str, Option<u64>)],
 }
 
-/// The first and last report to draw. A few whose dates would take over half of the chart are left out, unless marked.
-fn without_strays(timeline: &Timeline, [first, last]: [u64; 2], marked: impl Iterator<Item = u64>) -> [u64; 2] {
+/// The first and last report to draw. Up to 2% of the reports at each end are left out, if their dates are so far from
+/// the rest that they would take over half of the chart. A marked report is always drawn.
+fn without_outliers(timeline: &Timeline, [first, last]: [u64; 2], marked: impl Iterator<Item = u64>) -> [u64; 2] {
     let few = (last - first) / 50;
     let (from, to) = marked.fold((first + few, last - few), |(from, to), mark| (from.min(mark), to.max(mark)));
     let day = |report| timeline.day_of(report);
-    let span = (day(to) - day(from)).max(STRAY_DAYS);
+    let span = (day(to) - day(from)).max(MIN_OUTLIER_DAYS);
     let is_near = |report: &u64| (day(from) - span..=day(to) + span).contains(&day(*report));
     [(first..from).find(is_near).unwrap_or(from), (to..=last).rfind(is_near).unwrap_or(to)]
 }
 
-pub struct Course<'a> {
+/// The x axis that the charts of one log share.
+pub struct TimeAxis<'a> {
     calendar: &'a Calendar,
+    /// The date that each report number corresponds to. `None` if the axis counts reports.
     timeline: Option<Timeline>,
+    /// Whether the axis could show dates, even if it now counts reports.
     pub has_dates: bool,
 }
 
-impl<'a> Course<'a> {
-    pub fn new(calendar: &'a Calendar, along: Along) -> Self {
+impl<'a> TimeAxis<'a> {
+    pub fn new(calendar: &'a Calendar, unit: AxisUnit) -> Self {
         let timeline = calendar.timeline();
-        Self { calendar, has_dates: timeline.is_some(), timeline: timeline.filter(|_| along == Along::Date) }
+        Self { calendar, has_dates: timeline.is_some(), timeline: timeline.filter(|_| unit == AxisUnit::Date) }
     }
 
     pub fn is_by_date(&self) -> bool {
         self.timeline.is_some()
     }
 
-    pub(super) fn draw(&self, view: View) -> Figure {
-        let View { title, mut description, reports, y, figure, series, marks } = view;
+    /// Draws a chart on this axis, with markers at baselines and redefinitions, and a table of its values.
+    pub(super) fn draw(&self, chart: LineChart) -> Figure {
+        let LineChart { title, mut description, reports, y, format_value, series, marks } = chart;
         let all = [*reports.start(), *reports.end()];
         let marked = marks.iter().filter_map(|mark| mark.2).filter(|report| reports.contains(report));
-        let ends = self.timeline.as_ref().map_or(all, |timeline| without_strays(timeline, all, marked));
+        let ends = self.timeline.as_ref().map_or(all, |timeline| without_outliers(timeline, all, marked));
         if ends != all {
-            let strays = counted(ends[0] - all[0] + all[1] - ends[1], "report");
-            description += &format!(" Not drawn: {strays} dated far from the rest.");
+            let outliers = counted(ends[0] - all[0] + all[1] - ends[1], "report");
+            description += &format!(" Not drawn: {outliers} dated far from the rest.");
         }
         // Within a day or two, dates tell the reports apart no better than their numbers.
         let timeline =
@@ -111,11 +120,11 @@ impl<'a> Course<'a> {
         };
         let row = |(_, &report): (usize, &u64)| {
             let value = |line: &Series| {
-                line.values.iter().find(|(at, _)| *at == report).map_or("–".into(), |&(_, value)| figure(value))
+                line.values.iter().find(|(at, _)| *at == report).map_or("–".into(), |&(_, value)| format_value(value))
             };
             [thousands(report)]
                 .into_iter()
-                .chain(timeline.map(|_| day(x(report))))
+                .chain(timeline.map(|_| format_day(x(report))))
                 .chain(series.iter().map(value))
                 .collect()
         };
@@ -132,10 +141,12 @@ impl<'a> Course<'a> {
         }
     }
 
-    /// Evidence and its threshold: close up around the `alarm` if there is one, and over the whole log.
+    /// Draws the evidence against its threshold: a close-up around the `alarm` if there is one, and then the whole log.
     ///
-    /// `near` and `whole` hold the two lines for each. `near` may cover only the first reports.
-    pub(super) fn evidence(
+    /// `near` has the points for the close-up and may cover only the first reports. `whole` has those for the whole
+    /// log.
+    /// Each is the evidence's line and then the threshold's.
+    pub(super) fn draw_evidence(
         &self,
         near: [Vec<(u64, f64)>; 2],
         whole: [Vec<(u64, f64)>; 2],
@@ -146,6 +157,7 @@ impl<'a> Course<'a> {
             return Vec::new();
         };
         let marks = [("onset", "Estimated onset", onset), ("alarm", "Alarm", alarm)];
+        // The y axis goes no further from zero than `reach` times the threshold.
         let draw = |title,
                     description,
                     reports: RangeInclusive<u64>,
@@ -162,27 +174,27 @@ impl<'a> Course<'a> {
                 Series { stroke: "main", label: "Evidence".into(), values: evidence },
                 Series { stroke: "limit", label: "Threshold".into(), values: threshold },
             ];
-            self.draw(View {
+            self.draw(LineChart {
                 title,
                 description,
                 reports,
                 y,
-                figure: |value| format!("{value:.2}"),
+                format_value: |value| format!("{value:.2}"),
                 series,
                 marks: &marks,
             })
         };
         let crossing = alarm.map(|alarm| {
             let before = near[0].partition_point(|&(report, _)| report < alarm);
-            // The climb starts where the evidence was last near nothing.
-            let foot = near[0][..before]
+            // The close-up covers the rise from the last point at or below zero, and at least eight points.
+            let rise_start = near[0][..before]
                 .iter()
                 .rposition(|&(_, value)| value <= 0.0)
                 .unwrap_or(0)
                 .min(before.saturating_sub(8));
             let report = |index: usize| near[0].get(index).or(near[0].last()).map_or(alarm, |&(report, _)| report);
-            let margin = (before - foot) / 2 + 2;
-            let reports = report(foot.saturating_sub(margin / 2))..=report(before + margin);
+            let margin = (before - rise_start) / 2 + 2;
+            let reports = report(rise_start.saturating_sub(margin / 2))..=report(before + margin);
             let description = format!("It first did at report {}, which raised the alarm.", thousands(alarm));
             draw("How the evidence reached the threshold", description, reports, near, 2.0)
         });

@@ -1,4 +1,4 @@
-//! What a receipt gives its holder.
+//! Finding and withdrawing a report by its receipt, for the API and the pages.
 
 use std::sync::Arc;
 
@@ -9,16 +9,18 @@ use crate::secret::Receipt;
 use crate::store::reports::{self, StoredReport};
 use crate::store::{Seq, monitors};
 
-pub struct Holding {
+/// A report as the holder of a receipt may see it.
+pub struct ReportByReceipt {
     pub monitor: Arc<Monitor>,
     pub report: StoredReport,
-    /// Whether the receipt is for follow-ups to a report that its withdrawal leaves standing.
+    /// True if the receipt is for follow-ups to another sender's report. Withdrawing them leaves that report in place.
     pub follow_up_only: bool,
+    /// The log entries that a withdrawal takes back.
     entries: Vec<Seq>,
 }
 
-impl Holding {
-    /// A receipt finds its own monitor, even one that has left the config, so the holder need keep nothing else.
+impl ReportByReceipt {
+    /// Searches every monitor, even those that have left the config, so a reporter needs nothing but the receipt.
     pub async fn find(service: &Service, receipt: &str) -> Result<Self> {
         let unknown = || Problem::not_found("no report has this receipt; check that it was copied whole");
         let hash = Receipt::parse(receipt).ok_or_else(unknown)?.hash();
@@ -35,7 +37,7 @@ impl Holding {
         Ok(Self { monitor, report, follow_up_only, entries })
     }
 
-    /// Says whether the evidence has dropped it yet.
+    /// Withdraws the report. Returns false if the withdrawal is stored but the evidence is still being recomputed.
     pub async fn withdraw(&self) -> Result<bool> {
         Ok(self.monitor.writer.withdraw(&self.entries).await?)
     }

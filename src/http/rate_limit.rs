@@ -1,4 +1,4 @@
-//! Who a request comes from, and how often they may ask.
+//! The rate limit for requests without a valid token, by client address.
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, SocketAddr};
@@ -13,21 +13,21 @@ use ipnet::IpNet;
 use super::problem::{Problem, Result};
 use crate::config::ServerConfig;
 
-/// Clients are hashed into this many allowances. That bounds memory however many addresses there
-/// are, and keeps the addresses themselves out of it.
+/// Client addresses are hashed into this many buckets, each with its own quota. That bounds the limiter's memory, and
+/// means that it holds no address.
 const BUCKETS: u64 = 1 << 20;
 
-/// The other end of the connection.
+/// The remote address of the connection, which may be a proxy's. The listener adds it to each request's extensions.
 #[derive(Clone, Copy)]
 pub struct Peer(pub IpAddr);
 
-pub struct Clients {
+pub struct RateLimiter {
     proxies: Vec<IpNet>,
     limiter: Option<DefaultKeyedRateLimiter<u32>>,
     hasher: RandomState,
 }
 
-impl Clients {
+impl RateLimiter {
     pub fn new(config: &ServerConfig) -> Self {
         let limit = config.rate_limit;
         let quota = NonZeroU32::new(limit.per_minute)
@@ -40,8 +40,8 @@ impl Clients {
         }
     }
 
-    /// Counts the request against its client's allowance.
-    pub fn admit(&self, parts: &Parts) -> Result<()> {
+    /// Counts the request against its client's quota, and fails with 429 if that is used up.
+    pub fn check(&self, parts: &Parts) -> Result<()> {
         let (Some(limiter), Some(&Peer(peer))) = (&self.limiter, parts.extensions.get()) else { return Ok(()) };
         let bucket = self.hasher.hash_one(self.client(peer, &parts.headers)) % BUCKETS;
         limiter.check_key(&(bucket as u32)).map_err(|refusal| {
@@ -61,8 +61,8 @@ impl Clients {
         }
     }
 
-    /// The nearest hop that is not one of our proxies: anything further left is the client's own
-    /// claim. An IPv6 client is its /56, since one subscriber can hold all of that.
+    /// The client's address: the nearest hop that is not a trusted proxy. Entries further left in `X-Forwarded-For`
+    /// could be forged. An IPv6 address is cut to its /56, since one subscriber can hold that whole range.
     fn client(&self, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
         let lines = headers.get_all("x-forwarded-for").iter().rev();
         let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|&byte| byte == b',')).map(|hop| {
@@ -87,10 +87,10 @@ mod tests {
 
     #[test]
     fn forwarded_addresses_count_only_from_proxies() {
-        let clients = Clients::new(&toml::from_str("trusted_proxies = ['127.0.0.1', '192.0.2.0/24']").unwrap());
+        let limiter = RateLimiter::new(&toml::from_str("trusted_proxies = ['127.0.0.1', '192.0.2.0/24']").unwrap());
         let client = |peer: &str, forwarded: &str| {
             let headers = HeaderMap::from_iter([("x-forwarded-for".parse().unwrap(), forwarded.parse().unwrap())]);
-            clients.client(peer.parse().unwrap(), &headers).to_string()
+            limiter.client(peer.parse().unwrap(), &headers).to_string()
         };
         assert_eq!(client("203.0.113.1", "198.51.100.1"), "203.0.113.1");
         assert_eq!(client("::ffff:127.0.0.1", "198.51.100.9, 198.51.100.1:443, 192.0.2.7"), "198.51.100.1");
