@@ -1,4 +1,4 @@
-//! What admins do beside the log. Each act is audited in its own transaction.
+//! Admins' actions that add no entry to the log. Each commits together with its record in the audit trail.
 
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ use crate::store::reviews::{self, ReviewState};
 use crate::store::search::{self, Filter};
 use crate::store::{Seq, alarms, codes, texts};
 
-/// A step in a finding's review. What it leaves out stays as it is.
+/// A step in a finding's review. A field that is `None` keeps its present value.
 pub struct Decision {
     pub state: Option<ReviewState>,
     /// `Some(None)` leaves the finding with no owner.
@@ -27,7 +27,8 @@ pub struct Decision {
     pub note: String,
 }
 
-/// Methods that return a `bool` say whether their subject exists.
+/// Admins' actions on one monitor. A method that returns a `bool` gives `false` if its report, alarm or delivery does
+/// not exist.
 pub struct AdminActions {
     log: Arc<Log>,
     endpoints: Arc<[String]>,
@@ -60,7 +61,9 @@ impl AdminActions {
         reviews::lock(&mut tx, self.log.id).await?;
         let last = reviews::of_findings(&mut tx, self.log.id, &[&finding.id]).await?.pop();
         let (was, owner) = last.map(|note| (note.state, note.owner)).unwrap_or_default();
-        let (state, owner, note) = (decision.state.unwrap_or(was), decision.owner.unwrap_or(owner), decision.note);
+        let state = decision.state.unwrap_or(was);
+        let owner = decision.owner.unwrap_or(owner);
+        let note = decision.note;
         reviews::add(&mut tx, self.log.id, finding, (state, owner.as_deref()), &note, actor).await?;
         let details = json!({"finding": finding.id, "title": finding.title, "was": was, "state": state, "owner": owner, "note": note});
         self.audited(tx, actor, "finding.review", details).await
@@ -82,7 +85,8 @@ impl AdminActions {
         self.audited(tx, actor, "delivery.redeliver", json!({"delivery": delivery})).await.map(|()| true)
     }
 
-    /// Hands waiting events from endpoints that have left the config to those that have come, and says how many.
+    /// Moves undelivered events from endpoints that are no longer in the config to those that are. Returns how many
+    /// moved.
     pub async fn adopt_deliveries(&self) -> Result<u64> {
         Ok(deliveries::adopt(&mut *self.log.db.bulk().await?, self.log.id, &self.endpoints).await?)
     }
@@ -118,6 +122,7 @@ impl AdminActions {
         self.audited(tx, actor, "codes.revoke", json!({"count": count})).await.map(|()| count)
     }
 
+    /// Records the action in the audit trail, and commits `tx`.
     async fn audited(
         &self,
         mut tx: Transaction<'_, Postgres>,

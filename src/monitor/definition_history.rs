@@ -1,4 +1,4 @@
-//! The definitions that a log has had, and how what was stored under the earlier ones reads now.
+//! A log's earlier definitions, and how to map what was stored under them to the present one.
 
 use std::ops::RangeInclusive;
 
@@ -9,70 +9,74 @@ use crate::population::{BaselineMapping, Cell, CellMapping};
 use crate::store::Seq;
 use crate::store::search::Filter;
 
-/// The stretch of the log that was written under one earlier definition.
+/// An earlier definition, and the range of the log that was written under it.
 pub struct PastDefinition {
-    /// The entry that made the definition, or 0, and the one that ended it.
+    /// From the redefinition that began this definition, or 0, to the one that ended it.
     pub entries: RangeInclusive<Seq>,
-    pub carry: CellMapping,
-    /// For its baselines. It takes the whole definition to work out, so it waits until one is met.
-    pub succession: OnceCell<BaselineMapping>,
+    pub cell_mapping: CellMapping,
+    /// Computed when a baseline first needs it, since that means loading the whole earlier definition.
+    pub baseline_mapping: OnceCell<BaselineMapping>,
 }
 
 #[derive(Default)]
 pub struct DefinitionHistory {
-    /// The entry that made the stored definition, or 0. Nothing may be done once the log has a later one.
+    /// The entry of the latest stored redefinition, or 0. Once the log's head names another, this process is outdated.
     pub defined_seq: Seq,
-    /// The tests start after this entry.
-    pub origin: Seq,
-    /// The entries at which they ever started afresh. From each, the config's population holds again.
+    /// The tests ignore all entries up to this one. It is 0 unless the latest redefinition was made with `--from now`.
+    pub tested_after: Seq,
+    /// Every redefinition that was made with `--from now`. At each, the population goes back to the config's.
     pub restarts: Vec<Seq>,
-    pub earlier: Vec<PastDefinition>,
+    /// Oldest first.
+    pub past: Vec<PastDefinition>,
 }
 
 impl DefinitionHistory {
-    /// `carries` has one for each definition before the last of the `redefinitions`.
-    pub fn new(defined_seq: Seq, redefinitions: &[(Seq, Redefinition)], carries: Vec<CellMapping>) -> Self {
+    /// `cell_mappings` has one mapping for each definition that the `redefinitions` ended.
+    pub fn new(defined_seq: Seq, redefinitions: &[(Seq, Redefinition)], cell_mappings: Vec<CellMapping>) -> Self {
         let ends = || redefinitions.iter().map(|&(seq, _)| seq);
-        let definitions = [0].into_iter().chain(ends()).zip(ends()).zip(carries);
-        let afresh = redefinitions.last().filter(|(_, change)| change.tests_from == TestsFrom::Now);
+        let ranges = [0].into_iter().chain(ends()).zip(ends()).zip(cell_mappings);
+        let last_restart = redefinitions.last().filter(|(_, change)| change.tests_from == TestsFrom::Now);
         Self {
             defined_seq,
-            origin: afresh.map_or(0, |&(seq, _)| seq),
+            tested_after: last_restart.map_or(0, |&(seq, _)| seq),
             restarts: redefinitions
                 .iter()
                 .filter(|(_, change)| change.tests_from == TestsFrom::Now)
                 .map(|&(seq, _)| seq)
                 .collect(),
-            earlier: definitions
-                .map(|((start, end), carry)| PastDefinition {
+            past: ranges
+                .map(|((start, end), cell_mapping)| PastDefinition {
                     entries: start..=end,
-                    carry,
-                    succession: OnceCell::new(),
+                    cell_mapping,
+                    baseline_mapping: OnceCell::new(),
                 })
                 .collect(),
         }
     }
 
-    /// `None` for an entry under the present definition.
+    /// The earlier definition under which `entry` was written; `None` if that is the present one.
     #[inline]
-    pub fn of(&self, entry: Seq) -> Option<&PastDefinition> {
-        self.earlier.iter().find(|era| entry <= *era.entries.end())
+    pub fn past_at(&self, entry: Seq) -> Option<&PastDefinition> {
+        self.past.iter().find(|past| entry <= *past.entries.end())
     }
 
-    /// An entry's cell under the present definition.
+    /// Maps the cell that is stored in `entry` to the present definition.
     #[inline]
     pub fn cell(&self, entry: Seq, stored: Cell) -> Cell {
-        self.of(entry).map_or(stored, |era| era.carry.cell(stored))
+        self.past_at(entry).map_or(stored, |past| past.cell_mapping.cell(stored))
     }
 
-    /// The filter, for cells as they are stored.
+    /// Extends the filter so that it also matches cells that were stored under earlier definitions.
     pub fn filter(&self, filter: &Filter) -> Filter {
-        let in_terms_of = |PastDefinition { entries, carry, .. }: &PastDefinition| {
+        let in_terms_of = |PastDefinition { entries, cell_mapping, .. }: &PastDefinition| {
             let answers = filter.answers.iter().map(|(mask, cells)| {
-                (carry.earlier_mask(*mask), cells.iter().flat_map(|&cell| carry.earlier_cells(*mask, cell)).collect())
+                (
+                    cell_mapping.earlier_mask(*mask),
+                    cells.iter().flat_map(|&cell| cell_mapping.earlier_cells(*mask, cell)).collect(),
+                )
             });
             (*entries.end(), answers.collect())
         };
-        Filter { earlier_answers: self.earlier.iter().map(in_terms_of).collect(), ..filter.clone() }
+        Filter { earlier_answers: self.past.iter().map(in_terms_of).collect(), ..filter.clone() }
     }
 }

@@ -7,7 +7,7 @@ use crate::invalid::Invalid;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// It can be cloned, because one failed commit is the answer to a whole batch of reports.
+/// An error of a monitor. It is `Clone` because one failed commit is the answer to a whole batch of reports.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
@@ -22,7 +22,7 @@ pub enum Error {
     Outdated,
     #[error("{0}")]
     NotFound(String),
-    /// What is asked cannot be done as things stand.
+    /// The request conflicts with the monitor's present state.
     #[error("{0}")]
     Conflict(String),
     #[error("{0}")]
@@ -52,7 +52,7 @@ impl Error {
     }
 }
 
-/// Waits for a turn or an answer. If none comes within `patience`, the monitor is overloaded.
-pub async fn in_time<T, E>(patience: Duration, wait: impl Future<Output = Result<T, E>>) -> Result<T> {
-    tokio::time::timeout(patience, wait).await.ok().and_then(Result::ok).ok_or(Error::Overloaded)
+/// Awaits a permit or a reply. Gives [`Error::Overloaded`] if `wait` fails or takes longer than `timeout`.
+pub async fn in_time<T, E>(timeout: Duration, wait: impl Future<Output = Result<T, E>>) -> Result<T> {
+    tokio::time::timeout(timeout, wait).await.ok().and_then(Result::ok).ok_or(Error::Overloaded)
 }

@@ -1,25 +1,49 @@
-//! A live monitor: the log in Postgres, and the evidence in memory that follows from it.
+//! A running monitor: its log in Postgres, and the evidence in memory that is computed from the log.
 //!
-//! `replay` turns the log into evidence, `write` adds to the log, and `read` answers questions.
-//! Writing and reading both use replay, and neither uses the other.
+//! A [`Monitor`] owns these parts, each of which holds the same [`Log`], a handle on the stored log under one
+//! definition:
+//!
+//! | part | module | job |
+//! |---|---|---|
+//! | [`Live`] | [`replay`] | turns the log into evidence, and holds this process's engines |
+//! | [`Writer`] | [`mod@write`] | appends to the log; its overview follows a report from request to commit |
+//! | [`Reader`] | [`read`] | answers questions about the evidence and the stored reports |
+//! | [`AdminActions`] | [`admin_actions`] | changes what lies outside the log: reviews, codes, deliveries and texts |
+//!
+//! The writer and the reader share the `Live`, and neither uses the other. [`lifecycle`] builds a monitor from its
+//! config, and [`background`] starts the tasks that a served monitor needs, including those that commit queued reports.
+//!
+//! What must stay true:
+//!
+//! - The log is the only source of truth. The evidence is a function of it, so any engine may be dropped and rebuilt.
+//! - The log has no gaps and is append-only, except that a withdrawal can erase its report's answers.
+//! - Several processes may serve one monitor. They coordinate only through Postgres.
+//! - A `Monitor` has one definition for life. Once the log is redefined or deleted, writing to it and reading its
+//!   evidence fail with [`Error::Outdated`], and a new `Monitor` has to be opened.
+//! - A stored cell is packed under the definition of its time, and must be mapped through [`Log::definitions`] when
+//!   read.
+
+// A new kind of change, entry or alarm must fail to compile wherever it needs a decision.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod admin_actions;
+mod background;
 mod definition_history;
 mod error;
+mod lifecycle;
 mod log;
-mod opening;
 mod read;
 mod replay;
-mod stored;
-mod upkeep;
+mod retention;
 mod write;
 
 use std::sync::Arc;
 
 pub use admin_actions::{AdminActions, Decision};
 pub use error::{Error, Result, in_time};
+pub use lifecycle::delete;
 pub use read::{Encoding, Features, Held, Listing, Reader, ReportRecord, Review, Search};
-pub use stored::{delete, enforce_retention};
+pub use retention::enforce_retention;
 pub use write::{
     BatchKey, Change, Changed, Draft, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally, UndoEffect,
     Undoable, Writer,
@@ -35,7 +59,7 @@ pub struct Monitor {
     pub config: MonitorConfig,
     pub id: MonitorId,
     pub db: Db,
-    /// The endpoints that get its alarms.
+    /// The ids of the endpoints that get this monitor's events.
     pub endpoints: Arc<[String]>,
     pub writer: Arc<Writer>,
     pub reader: Reader,
@@ -68,8 +92,9 @@ impl Monitor {
         self.live.checkpoint().await
     }
 
-    /// Replays the whole log with no checkpoint trusted, and compares what is stored beside it.
-    pub async fn verify(&self) -> Result<replay::Verdict> {
+    /// Replays the whole log with no checkpoint trusted, and compares the stored checkpoints and alarms with the
+    /// result.
+    pub async fn verify(&self) -> Result<replay::Verification> {
         replay::verify(&self.log).await
     }
 }

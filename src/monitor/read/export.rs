@@ -10,7 +10,7 @@ use super::{Reader, ReportRecord};
 use crate::input::{BASELINE_COLUMN, ExportedBaseline, PLACEMENT_COLUMN, SOURCE_COLUMN};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
-use crate::population::{Baseline, Outline};
+use crate::population::{Baseline, Outline, Schema};
 use crate::screen::Kind;
 use crate::store::search::{Direction, Filter};
 use crate::store::{Seq, placements, reports};
@@ -28,29 +28,32 @@ struct Export {
     log: Arc<Log>,
     filter: Filter,
     encoding: Encoding,
-    /// The places of those still to be written.
+    /// The entries of the baselines that are still to be written.
     baselines: VecDeque<Seq>,
-    /// The columns after the reports' own. Each is there only if some row can fill it.
+    /// The optional columns, which follow those of [`ReportRecord::header`]. Each is present only if some row can fill
+    /// it.
     extras: Vec<&'static str>,
     rows: u64,
     buffer: Vec<u8>,
 }
 
 impl Reader {
-    /// The matching reports up to the present end of the log. No connection is held between pages,
-    /// so a slow reader costs nothing. Baselines come along unless the filter picks among people or times.
+    /// Streams the matching reports up to the present end of the log. No connection is held between pages, so a slow
+    /// client costs nothing. Baselines are included unless the filter selects by people or times.
     pub async fn export(
         &self,
         filter: Filter,
         encoding: Encoding,
     ) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
         let last = self.log.head().await?.min(filter.before.map_or(Seq::MAX, |before| before.saturating_sub(1)));
-        let (monitor, mut conn, mut baselines) = (self.log.id, self.log.db.bulk().await?, VecDeque::new());
+        let monitor = self.log.id;
+        let mut conn = self.log.db.bulk().await?;
+        let mut baselines = VecDeque::new();
         if filter.is_about_the_whole_log() && self.log.model.has_population() {
-            let places = self.log.baseline_places(&mut conn, 1..=last, Seq::MAX).await?;
-            baselines.extend(places.into_iter().skip_while(|place| self.log.definitions.restarts.contains(place)));
+            let seqs = self.log.baseline_seqs(&mut conn, 1..=last, Seq::MAX).await?;
+            baselines.extend(seqs.into_iter().skip_while(|seq| self.log.definitions.restarts.contains(seq)));
         }
-        // A screen may have been taken away since.
+        // A redefinition may have removed the screen, leaving stored reports that have harms and products.
         let model = &self.log.model;
         let has_names = model.screen.is_some()
             || (!model.redefinitions.is_empty() && reports::any_names(&mut conn, monitor).await?);
@@ -86,9 +89,10 @@ impl Reader {
 }
 
 impl Export {
-    /// Writes reports up to the next baseline, and then that. Says whether there may be more.
+    /// Writes a page of reports, stopping at the next baseline and writing that too. Returns whether there may be more.
     async fn write_page(&mut self) -> Result<bool> {
-        let (log, baseline) = (self.log.clone(), self.baselines.front().copied());
+        let log = self.log.clone();
+        let baseline = self.baselines.front().copied();
         let filter = Filter { before: baseline.or(self.filter.before), ..self.filter.clone() };
         let mut conn = log.db.bulk().await?;
         let page = log.reports(&mut conn, &filter, Direction::Asc, PAGE).await?;
@@ -103,8 +107,8 @@ impl Export {
                     placement.into_iter().chain(report.source.as_ref().map(|source| (SOURCE_COLUMN, json!(source))));
                 let named = Kind::ALL.into_iter().filter(|kind| self.extras.contains(&kind.field()));
                 let names = named.map(|kind| (kind.field(), json!(report.names.list(kind))));
-                let (extras, record) =
-                    (Vec::from_iter(names.chain(extras)), ReportRecord::new(&log.model.schema, report));
+                let extras = Vec::from_iter(names.chain(extras));
+                let record = ReportRecord::new(&log.model.schema, report);
                 match self.encoding {
                     Encoding::Csv => self.write_row(record.into_row(), extras),
                     Encoding::Json => self.write_object(record.into_object(), extras),
@@ -113,8 +117,8 @@ impl Export {
         });
         match baseline {
             _ if is_full => {}
-            Some(place) => {
-                let baseline = log.baseline(&mut conn, place).await?;
+            Some(seq) => {
+                let baseline = log.baseline(&mut conn, seq).await?;
                 tokio::task::block_in_place(|| self.write_baseline(baseline));
                 self.filter.after = self.baselines.pop_front();
             }
@@ -146,5 +150,37 @@ impl Export {
         extras.into_iter().for_each(|(name, value)| object[name] = value);
         self.buffer.extend(format!("{}\n{object}", if self.rows == 0 { "" } else { "," }).bytes());
         self.rows += 1;
+    }
+}
+
+impl ReportRecord {
+    /// The names of the columns of [`Self::into_row`], which are those that `import` recognises.
+    pub fn header(schema: &Schema) -> impl Iterator<Item = Value> {
+        let features = schema.features().iter().map(|feature| feature.name.as_str());
+        ["report", "report_state", "external_id", "received_at", "occurred_at"]
+            .into_iter()
+            .chain(features)
+            .chain(["description"])
+            .map(Value::from)
+    }
+
+    /// The report as an object of a JSON export. No feature may be named like one of its keys.
+    pub fn into_object(self) -> Value {
+        let Self { id, state, external_id, received_at, occurred_at, features, description, .. } = self;
+        json!({
+            "report": id, "report_state": state, "external_id": external_id, "received_at": received_at,
+            "occurred_at": occurred_at, "features": features, "description": description,
+        })
+    }
+
+    pub fn into_row(self) -> impl Iterator<Item = Value> {
+        let leading = [
+            self.id.into(),
+            json!(self.state),
+            self.external_id.into(),
+            json!(self.received_at),
+            json!(self.occurred_at),
+        ];
+        leading.into_iter().chain(self.features.0.into_iter().map(|(_, level)| level)).chain([self.description.into()])
     }
 }

@@ -1,19 +1,22 @@
-//! Reports as admins, exports and holders see them.
+//! Stored reports, as admins, exports and the holders of receipts see them.
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::Reader;
+use crate::monitor::Result;
 use crate::population::{Cell, Schema};
 use crate::screen::Kind;
 use crate::store::Seq;
-use crate::store::reports::{ReportState, StoredReport};
+use crate::store::reports::{self, ReportState, StoredReport, Version};
+use crate::store::search::{Direction, Filter};
 
 /// Each feature's level, or null where it is unknown.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 #[schema(value_type = std::collections::HashMap<String, Option<String>>)]
-pub struct Features(Map<String, Value>);
+pub struct Features(pub(super) Map<String, Value>);
 
 impl Features {
     pub fn new(schema: &Schema, cell: Cell) -> Self {
@@ -31,24 +34,24 @@ impl Features {
 /// A report in its latest version.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct ReportRecord {
-    /// Its place in the monitor's log.
+    /// The report's place in the monitor's log.
     pub id: Seq,
     pub state: ReportState,
     pub external_id: Option<String>,
-    /// The source whose id that is.
+    /// The source to which `external_id` belongs.
     pub source: Option<String>,
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub features: Features,
-    /// What it names, for a monitor with a screen.
+    /// The harms that the report names, for a monitor with a screen.
     pub harms: Vec<String>,
     pub products: Vec<String>,
     pub description: Option<String>,
-    /// Whether its text has been erased.
+    /// Whether the report's text has been erased.
     pub erased: bool,
-    /// Whether its answers and its date have been erased too, by its withdrawal.
+    /// Whether a withdrawal has erased the report's answers and date too.
     pub answers_erased: bool,
-    /// Whether it has follow-ups.
+    /// Whether the report has follow-ups.
     pub amended: bool,
     pub retraction_reason: Option<String>,
 }
@@ -88,34 +91,31 @@ impl ReportRecord {
             answers_erased,
         }
     }
+}
 
-    /// The columns of [`Self::into_row`], under the names that the file reader knows.
-    pub fn header(schema: &Schema) -> impl Iterator<Item = Value> {
-        let features = schema.features().iter().map(|feature| feature.name.as_str());
-        ["report", "report_state", "external_id", "received_at", "occurred_at"]
-            .into_iter()
-            .chain(features)
-            .chain(["description"])
-            .map(Value::from)
+impl Reader {
+    /// Up to `limit` of the reports that match, each in its latest version.
+    pub async fn reports(&self, filter: &Filter, direction: Direction, limit: usize) -> Result<Vec<StoredReport>> {
+        self.log.reports(&mut *self.log.db.bulk().await?, filter, direction, limit).await
     }
 
-    /// The same under the same names as JSON, none of which a feature may have.
-    pub fn into_object(self) -> Value {
-        let Self { id, state, external_id, received_at, occurred_at, features, description, .. } = self;
-        json!({
-            "report": id, "report_state": state, "external_id": external_id, "received_at": received_at,
-            "occurred_at": occurred_at, "features": features, "description": description,
-        })
+    /// The ids of all the reports that match, ascending.
+    pub async fn report_ids(&self, filter: &Filter) -> Result<Vec<Seq>> {
+        self.log.report_ids(filter).await
     }
 
-    pub fn into_row(self) -> impl Iterator<Item = Value> {
-        let leading = [
-            self.id.into(),
-            json!(self.state),
-            self.external_id.into(),
-            json!(self.received_at),
-            json!(self.occurred_at),
-        ];
-        leading.into_iter().chain(self.features.0.into_iter().map(|(_, level)| level)).chain([self.description.into()])
+    /// A report in its latest version, and all its versions: as first sent, and each follow-up.
+    pub async fn report(&self, id: Seq) -> Result<Option<(StoredReport, Vec<Version>)>> {
+        let log = &*self.log;
+        let mut conn = self.log.db.quick().await?;
+        let mut versions = reports::versions(&mut conn, log.id, id).await?;
+        let report = log.reports(&mut conn, &Filter::only(id), Direction::Asc, 1).await?.pop();
+        for version in &mut versions {
+            version.cell = log.definitions.cell(version.seq, version.cell);
+            if version.answers_erased {
+                (version.cell, version.names, version.occurred_at) = Default::default();
+            }
+        }
+        Ok(report.map(|report| (report, versions)))
     }
 }

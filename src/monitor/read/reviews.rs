@@ -21,7 +21,7 @@ pub struct Review {
     /// A decision holds only for the id that it was made under, so a finding that has widened is new again.
     pub state: ReviewState,
     pub owner: Option<String>,
-    /// Oldest first, with those that were made while another of its members led it.
+    /// The finding's notes, oldest first, including those made while another of its members led it.
     pub notes: Vec<ReviewNote>,
 }
 
@@ -38,7 +38,7 @@ impl Review {
 
 #[derive(Debug, Clone, Default)]
 pub struct Search {
-    /// Each must be in the title or the owner's name.
+    /// Words that must all occur in the title or the owner's name. Only the first eight count.
     pub words: String,
     pub state: Option<ReviewState>,
     pub kind: Option<FindingKind>,
@@ -46,17 +46,18 @@ pub struct Search {
     pub limit: usize,
 }
 
+/// The result of a [`Search`].
 pub struct Listing {
-    /// One page, without notes.
+    /// One page of the matching findings, without their notes.
     pub reviews: Vec<Review>,
-    /// How many match on all pages.
+    /// The number of matching findings on all pages.
     pub total: usize,
-    /// How many findings stand in each of [`ReviewState::ALL`], whatever the search.
+    /// The number of current findings in each state of [`ReviewState::ALL`], whatever the search.
     pub standing: [usize; 5],
 }
 
 impl Search {
-    /// Open findings come first, then settled ones, and then the reviewed ones that have lapsed.
+    /// Lists open findings first, then settled ones, and then those that were reviewed but are no longer flagged.
     fn run(&self, engine: &Engine, latest: Vec<ReviewNote>) -> Listing {
         let mut latest: HashMap<_, _> = latest.into_iter().map(|note| (note.finding.clone(), note)).collect();
         let assessment = Assessment::of(engine);
@@ -123,10 +124,11 @@ impl Reader {
         Ok(())
     }
 
-    /// With its notes: the finding with this id, or the one that it is part of, or a reviewed one that has lapsed.
+    /// The review, with its notes, of the finding that has or contains this id, or else of a reviewed one that is no
+    /// longer flagged.
     pub async fn review(&self, id: &str) -> Result<Option<Review>> {
         let wanted = id.to_owned();
-        let standing = self
+        let current = self
             .live
             .read(move |engine| {
                 let assessment = Assessment::of(engine);
@@ -134,9 +136,9 @@ impl Reader {
             })
             .await?;
         let latest = reviews::latest(&mut *self.log.db.quick().await?, self.log.id).await?;
-        let id = standing.as_ref().map_or(id, |finding| &finding.id);
+        let id = current.as_ref().map_or(id, |finding| &finding.id);
         let last = latest.iter().find(|note| note.finding == id);
-        let mut review = standing.or_else(|| last.map(lapsed_finding)).map(|finding| Review::new(finding, last));
+        let mut review = current.or_else(|| last.map(lapsed_finding)).map(|finding| Review::new(finding, last));
         self.add_notes(review.as_mut_slice()).await?;
         Ok(review)
     }

@@ -1,4 +1,5 @@
-//! What one engine has done, written down so that a copy of it can do the same, apart from its screen.
+//! The steps that a replica has taken since it was last published, for the view's engine to repeat. The screen is left
+//! out.
 
 use chrono::{DateTime, Utc};
 
@@ -15,7 +16,7 @@ pub enum Step {
 }
 
 impl Step {
-    pub fn repeat(self, engine: &mut Engine) {
+    pub fn apply(self, engine: &mut Engine) {
         match self {
             Self::Take(entry) => engine.take(&entry, &mut Vec::new()).expect("the first engine took this entry"),
             Self::Date(flagged, date) => engine.date_flag(flagged, date),
@@ -24,23 +25,23 @@ impl Step {
 }
 
 pub enum Journal {
-    /// The steps since the view was last brought level, or since the `start` that is to replace it.
+    /// The steps to apply to the view's engine, or to `start` if that is to replace it.
     Kept { start: Option<Box<Engine>>, steps: Vec<Step> },
-    /// Only a copy of the whole engine will do.
+    /// No steps are recorded, so publishing must copy the whole engine.
     Dropped,
 }
 
 impl Journal {
-    /// For an engine that is level with the view.
+    /// The journal of an engine that is in the same state as the view.
     pub const EMPTY: Self = Self::Kept { start: None, steps: Vec::new() };
 
-    /// For an engine that is to replace the view's, with the copying done now.
+    /// The journal of an engine that is to replace the view's. Copies the engine now, so that publishing need not.
     pub fn starting_at(engine: &Engine) -> Self {
         Self::Kept { start: Some(Box::new(engine.clone())), steps: Vec::new() }
     }
 
     #[inline]
-    pub fn note(&mut self, step: Step) {
+    pub fn record(&mut self, step: Step) {
         match self {
             Self::Kept { steps, .. } if steps.len() < MAX_STEPS => steps.push(step),
             Self::Kept { .. } => *self = Self::Dropped,

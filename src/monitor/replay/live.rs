@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 
 use super::checkpoints;
 use super::replica::Replica;
-use super::session::Session;
+use super::session::WriterSession;
 use super::view::View;
 use crate::engine::Engine;
 use crate::monitor::log::Log;
@@ -18,72 +18,76 @@ use crate::monitor::{Result, in_time};
 use crate::store::checkpoints::{Place, usable};
 use crate::store::{Seq, bounded};
 
-/// How long a retest, history or preview waits for its turn.
-const REPLAY_PATIENCE: Duration = Duration::from_secs(20);
-/// So many entries change a good part of a screen.
+/// How long a retest, history or dry run waits for the replay permit.
+const PERMIT_TIMEOUT: Duration = Duration::from_secs(20);
+/// Catching up on more entries than this changes much of a screen, so the view drops its copy first.
 const FAR_BEHIND: Seq = 2_000;
+/// The least time between publications of a screen that no reader has asked for.
 const SCREEN_DELAY: Duration = Duration::from_secs(5);
 
 pub struct Live {
     log: Arc<Log>,
-    session: Mutex<Option<Session>>,
+    session: Mutex<Option<WriterSession>>,
     view: View,
     /// The latest checkpoint that this process knows of.
     checkpointed: AtomicI64,
     replays: Semaphore,
 }
 
-/// The sole right to change the evidence in this process.
+/// The exclusive right to change the evidence in this process.
 ///
-/// The session is taken out while in use and put back only on success. After an error, a
-/// cancellation or a panic it is gone, and the next use starts again from the log.
+/// The session is taken out of the guard while in use, and put back only on success. After an error, a cancellation or
+/// a panic it is gone, and the next user rebuilds it from the log.
 pub struct WriterGuard<'a> {
     live: &'a Live,
-    slot: MutexGuard<'a, Option<Session>>,
+    slot: MutexGuard<'a, Option<WriterSession>>,
 }
 
 impl WriterGuard<'_> {
-    pub async fn take(&mut self) -> Result<Session> {
+    /// Takes the session out, or opens one and replays the log if there is none.
+    pub async fn take_session(&mut self) -> Result<WriterSession> {
         if let Some(session) = self.slot.take() {
             return Ok(session);
         }
-        let mut session = Session::open(&self.live.log).await?;
+        let mut session = WriterSession::open(&self.live.log).await?;
         self.publish(&mut session);
         Ok(session)
     }
 
-    /// Shows readers the session's engine, which must hold nothing uncommitted.
-    pub fn publish(&self, session: &mut Session) {
+    /// Makes the session's engine visible to readers. It must hold nothing uncommitted.
+    pub fn publish(&self, session: &mut WriterSession) {
         self.live.view.publish(&mut session.replica);
-        session.published = Instant::now();
+        session.published_at = Instant::now();
     }
 
-    pub fn release(mut self, mut session: Session) {
+    /// Publishes the session's engine, puts the session back and unlocks.
+    pub fn release(mut self, mut session: WriterSession) {
         self.publish(&mut session);
         *self.slot = Some(session);
     }
 
-    /// The same for a stream of small commits. Showing a screen makes the writer copy each line that it
-    /// changes next, so that waits for [`SCREEN_DELAY`], or for a reader, who finds the view behind and syncs.
-    pub fn release_deferred(mut self, mut session: Session) {
-        if !session.replica.engine.is_screening() || session.published.elapsed() > SCREEN_DELAY {
+    /// Like [`Self::release`], but publishes a screen at most once in [`SCREEN_DELAY`], since the writer must then copy
+    /// each part of it that it next changes. A reader who finds the view behind publishes it through [`Live::sync`].
+    pub fn release_deferred(mut self, mut session: WriterSession) {
+        if !session.replica.engine.is_screening() || session.published_at.elapsed() > SCREEN_DELAY {
             self.publish(&mut session);
         }
         *self.slot = Some(session);
     }
 
-    /// Takes the session's engine back to the last commit that was published.
-    pub fn rewind(&self, session: &mut Session) {
+    /// Resets the session's engine to the published state, which may be several commits behind the log.
+    pub fn reset_engine(&self, session: &mut WriterSession) {
         session.replica = block_in_place(|| self.live.view.replica()).expect("a new session is published");
     }
 
-    /// Puts in the evidence of a revision that was committed on another connection.
+    /// Publishes the replica of a revision that was committed on another connection, makes it the session's, and
+    /// unlocks.
     pub fn replace(mut self, mut replica: Replica) {
         self.live.view.publish(&mut replica);
         if let Some(session) = &mut *self.slot {
             std::mem::swap(&mut session.replica, &mut replica);
         }
-        // Freeing large engines takes a while, which nobody need wait for.
+        // Unlock first, since freeing large engines takes a while.
         drop(self.slot);
         block_in_place(|| {
             self.live.view.refresh();
@@ -107,14 +111,14 @@ impl Live {
         WriterGuard { live: self, slot: self.session.lock().await }
     }
 
-    /// Admits one replay at a time for retests, histories and previews.
-    pub async fn replay_turn(&self) -> Result<SemaphorePermit<'_>> {
-        in_time(REPLAY_PATIENCE, self.replays.acquire()).await
+    /// Waits for the permit that limits retests, histories and dry runs to one replay at a time.
+    pub async fn replay_permit(&self) -> Result<SemaphorePermit<'_>> {
+        in_time(PERMIT_TIMEOUT, self.replays.acquire()).await
     }
 
     /// Whether another process has appended lately.
-    pub async fn has_rivals(&self) -> bool {
-        self.session.lock().await.as_ref().is_some_and(Session::has_rivals)
+    pub async fn is_contended(&self) -> bool {
+        self.session.lock().await.as_ref().is_some_and(WriterSession::is_contended)
     }
 
     /// The last entry that readers see; `None` before the first replay.
@@ -122,27 +126,29 @@ impl Live {
         self.view.seq()
     }
 
-    /// Lets the view repeat the writer's steps now, so that the next reader need not.
+    /// Applies the published steps to the view now, so that the next reader need not.
     pub fn refresh(&self) {
         self.view.refresh();
     }
 
-    /// Brings the writer to the end of the log, or with `needed`, the view at least to that entry. It goes on
-    /// if the caller goes away, as a client that hangs up does.
+    /// Brings the writer's engine to the end of the log. With `needed`, it also publishes, and does nothing if the view
+    /// has already reached that entry.
+    ///
+    /// The work runs in a task of its own, so that a caller that is cancelled does not lose the session.
     pub async fn sync(self: &Arc<Self>, needed: Option<Seq>) -> Result<()> {
         let live = self.clone();
         tokio::spawn(async move {
             let mut guard = live.lock_writer().await;
-            if needed.is_some_and(|seq| live.view.shows(seq)) {
+            if needed.is_some_and(|seq| live.view.has_reached(seq)) {
                 return Ok(());
             }
-            let mut session = guard.take().await?;
+            let mut session = guard.take_session().await?;
             let head = live.log.head_on(&mut session.conn).await?;
             let is_far_behind = session.replica.engine.is_screening() && head.seq - session.replica.seq > FAR_BEHIND;
             if is_far_behind {
-                block_in_place(|| live.view.give_up_screen());
+                block_in_place(|| live.view.drop_screen());
             }
-            session.follow_to(&live.log, head).await?;
+            session.catch_up_to(&live.log, head).await?;
             if needed.is_some() || is_far_behind {
                 guard.release(session)
             } else {
@@ -158,10 +164,11 @@ impl Live {
         self: &Arc<Self>,
         read: impl FnOnce(&Engine) -> T + Send + 'static,
     ) -> Result<T> {
-        let (head, mut read) = (self.log.head().await?, Some(read));
-        // The view can give up its screen between the two steps.
+        let head = self.log.head().await?;
+        let mut read = Some(read);
+        // Loop, because another task can drop the view's screen between the check and the read.
         loop {
-            if !self.view.shows(head) {
+            if !self.view.has_reached(head) {
                 self.sync(Some(head)).await?;
             }
             let live = self.clone();
@@ -175,7 +182,8 @@ impl Live {
     }
 
     pub async fn checkpoint_if_due(&self) -> Result<()> {
-        let (seq, interval) = (self.seq().unwrap_or(0), checkpoints::interval(&self.log, self.view.questions()));
+        let seq = self.seq().unwrap_or(0);
+        let interval = checkpoints::interval(&self.log, self.view.questions());
         if seq - self.checkpointed.load(Relaxed) < interval {
             return Ok(());
         }
@@ -186,7 +194,7 @@ impl Live {
         if seq - latest < interval { Ok(()) } else { self.checkpoint().await }
     }
 
-    /// Saves the view as it is now.
+    /// Saves the view's engine as a checkpoint.
     pub async fn checkpoint(&self) -> Result<()> {
         let saved = block_in_place(|| self.view.read(|engine, seq| (engine.save(), seq)));
         if let Some((state, seq)) = saved.filter(|&(_, seq)| seq > 0) {

@@ -1,11 +1,11 @@
-//! Checking what is stored beside the log against a fresh replay of it.
+//! Checks the stored checkpoints and alarms against a fresh replay of the log.
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::feed::Reading;
 use super::replica::Replica;
+use super::scan::Snapshot;
 use crate::engine::Engine;
 use crate::monitor::log::Log;
 use crate::monitor::{Error, Result};
@@ -13,8 +13,9 @@ use crate::store::alarms::AlarmKind;
 use crate::store::checkpoints::{self, Loaded};
 use crate::store::{Conn, Seq, alarms, log, replay};
 
+/// What [`verify`] counted, and a sentence for each problem that it found.
 #[derive(Debug, Default, Serialize)]
-pub struct Verdict {
+pub struct Verification {
     pub monitor: String,
     pub entries: Seq,
     pub reports: u64,
@@ -24,56 +25,62 @@ pub struct Verdict {
     pub problems: Vec<String>,
 }
 
-/// The evidence from the whole log, with no checkpoint trusted.
-pub async fn verify(log: &Log) -> Result<Verdict> {
+/// Replays the whole log with no checkpoint, and compares the stored checkpoints and alarms with the result.
+pub async fn verify(log: &Log) -> Result<Verification> {
     let mut conn = log.db.connect().await?;
-    // One snapshot, so that it can run beside a service that is writing.
+    // Read from one Postgres snapshot, so that a running service can go on writing.
     replay::begin_snapshot(&mut conn).await?;
     let head = log.head_on(&mut conn).await?.seq;
-    let mut verdict = Verdict { monitor: log.name().into(), entries: head, ..Verdict::default() };
+    let mut verification = Verification { monitor: log.name().into(), entries: head, ..Verification::default() };
     let last = replay::last_entry(&mut conn, log.id).await?;
     if last != head {
-        verdict.problems.push(format!("the head is at entry {head} but the last entry is {last}"));
+        verification.problems.push(format!("the head is at entry {head} but the last entry is {last}"));
     }
-    match compare(log, &mut conn, head, &mut verdict).await {
-        Err(Error::Internal(damage)) => verdict.problems.push(damage),
+    match compare(log, &mut conn, head, &mut verification).await {
+        Err(Error::Internal(damage)) => verification.problems.push(damage),
         compared => compared?,
     }
     log::rollback(&mut conn).await?;
-    Ok(verdict)
+    Ok(verification)
 }
 
-async fn compare(log: &Log, conn: &mut Conn, head: Seq, verdict: &mut Verdict) -> Result<()> {
-    let mut replica = Replica::blank(log);
-    // No later entry revises what precedes a usable checkpoint, so one pass meets them all.
+async fn compare(log: &Log, conn: &mut Conn, head: Seq, verification: &mut Verification) -> Result<()> {
+    let mut replica = Replica::empty(log);
+    // No later entry revises what precedes a usable checkpoint, so one pass passes through the state of each.
     for place in checkpoints::usable(conn, log.id, Engine::SAVED_VERSION).await?.1.into_iter().rev() {
         let seq = place.seq;
-        replica.advance(log, conn, seq, Reading::at(head)).await?;
-        verdict.checkpoints += 1;
+        replica.advance(log, conn, seq, Snapshot::at(head)).await?;
+        verification.checkpoints += 1;
         if !matches!(checkpoints::load(conn, log.id, place).await?, Loaded::Sound(state) if state == replica.engine.save())
         {
-            verdict.problems.push(format!("the checkpoint at entry {seq} is damaged or differs from the log; delete it from the table `checkpoints` and restart"));
+            verification.problems.push(format!("the checkpoint at entry {seq} is damaged or differs from the log; delete it from the table `checkpoints` and restart"));
         }
     }
-    replica.advance(log, conn, head, Reading::at(head)).await?;
+    replica.advance(log, conn, head, Snapshot::at(head)).await?;
 
     let engine = &replica.engine;
     let standing = alarms::standing(conn, log.id, 0).await?;
-    verdict.signals = standing.iter().filter(|alarm| alarm.kind == AlarmKind::Signal).count();
-    (verdict.reports, verdict.alarms) = (engine.detector().reports(), standing.len() - verdict.signals);
+    verification.reports = engine.detector().reports();
+    for alarm in &standing {
+        match alarm.kind {
+            AlarmKind::Group => verification.alarms += 1,
+            AlarmKind::Signal => verification.signals += 1,
+        }
+    }
     let mut stored =
         BTreeMap::from_iter(standing.into_iter().map(|alarm| (alarm.group_id, alarm.flagged_at_report as u64)));
     for flagged in engine.flagged() {
-        let (id, at) = (&log.model.id_of(flagged), engine.crossing(flagged).map_or(0, |(at, _)| at));
+        let id = &log.model.id_of(flagged);
+        let at = engine.crossing(flagged).map_or(0, |(at, _)| at);
         match stored.remove(id) {
-            None => verdict.problems.push(format!("the log flags {id} at report {at}, but no alarm is stored")),
+            None => verification.problems.push(format!("the log flags {id} at report {at}, but no alarm is stored")),
             Some(stored) if stored != at => {
-                verdict.problems.push(format!("the log flags {id} at report {at}, but its alarm says {stored}"))
+                verification.problems.push(format!("the log flags {id} at report {at}, but its alarm says {stored}"))
             }
             Some(_) => {}
         }
     }
-    verdict
+    verification
         .problems
         .extend(stored.into_keys().map(|id| format!("an alarm stands for {id}, which the log does not flag")));
     Ok(())

@@ -1,8 +1,8 @@
-//! The evidence that readers see: only what has been committed.
+//! The evidence that readers see, which holds only what has been committed.
 //!
-//! It is a second engine, which repeats the writer's steps after each commit. So no batch copies
-//! the state, and the writer never waits for a reader: it leaves its steps in an inbox. The screen is
-//! too large to keep twice, and cheap to copy, so the writer leaves a copy of that.
+//! The view is a second engine, which repeats the writer's steps after they are committed. The writer only leaves the
+//! steps in an inbox, so a commit neither copies the engine nor waits for a reader. The screen is too large to compute
+//! twice, but is copy-on-write, so the writer leaves a copy of it instead.
 
 use parking_lot::Mutex;
 
@@ -12,17 +12,19 @@ use crate::engine::Engine;
 use crate::screen::Screen;
 use crate::store::Seq;
 
+/// What the writer has published and the view's engine has not applied yet.
 #[derive(Default)]
 struct Inbox {
+    /// An engine that replaces the view's before `steps` are applied.
     replacement: Option<Box<Engine>>,
     steps: Vec<Step>,
     screen: Option<Screen>,
-    /// The entry that the engine reflects once it has taken them; `None` before the first replay.
+    /// The last entry that the engine reflects once the inbox is applied; `None` before the first replay.
     seq: Option<Seq>,
-    /// How many its screen has then.
+    /// The number of open questions in the screen that was last published.
     questions: u64,
-    /// Whether the screen has been given up until the writer next publishes.
-    is_blank: bool,
+    /// Set by [`View::drop_screen`]. The view cannot be read until the writer next publishes.
+    is_screen_dropped: bool,
 }
 
 #[derive(Default)]
@@ -36,20 +38,20 @@ impl View {
         self.inbox.lock().seq
     }
 
-    /// Whether it can show the evidence as of this entry or a later one.
-    pub fn shows(&self, seq: Seq) -> bool {
+    /// Whether the view can be read and reflects the log at least up to entry `seq`.
+    pub fn has_reached(&self, seq: Seq) -> bool {
         let inbox = self.inbox.lock();
-        !inbox.is_blank && inbox.seq >= Some(seq)
+        !inbox.is_screen_dropped && inbox.seq >= Some(seq)
     }
 
-    /// Lets go of a screen that is far behind, unless a reader is busy. Nobody can use it, and while it is
-    /// kept, the writer has to copy all that it changes.
-    pub fn give_up_screen(&self) {
+    /// Drops the view's screen, unless a reader is using it. Call this before a long catch-up: no new read can use so
+    /// old a screen, and while it exists the writer must copy every part that it changes.
+    pub fn drop_screen(&self) {
         if let Some(mut engine) = self.engine.try_lock()
             && self.drain(&mut engine).is_some()
             && let Some(engine) = engine.as_mut()
         {
-            self.inbox.lock().is_blank = true;
+            self.inbox.lock().is_screen_dropped = true;
             engine.adopt_screen(Screen::default());
         }
     }
@@ -58,7 +60,7 @@ impl View {
         self.inbox.lock().questions
     }
 
-    /// Shows readers a replica that holds nothing uncommitted.
+    /// Makes the replica's state visible to readers. The replica must hold nothing uncommitted.
     pub fn publish(&self, replica: &mut Replica) {
         let (replacement, steps) = match std::mem::replace(&mut replica.journal, Journal::EMPTY) {
             Journal::Kept { start, steps } => (start, steps),
@@ -69,46 +71,48 @@ impl View {
             *inbox = Inbox { replacement, ..Inbox::default() };
         }
         inbox.steps.extend(steps);
-        (inbox.questions, inbox.is_blank) = (replica.engine.questions(), false);
-        (inbox.screen, inbox.seq) = (replica.engine.share_screen(), Some(replica.seq));
+        inbox.questions = replica.engine.questions();
+        inbox.is_screen_dropped = false;
+        inbox.screen = replica.engine.share_screen();
+        inbox.seq = Some(replica.seq);
     }
 
-    /// A replica at the last commit, to take the place of one that ran ahead of a commit that failed.
+    /// A copy of the published state, to replace a replica that ran ahead of an append that failed.
     pub fn replica(&self) -> Option<Replica> {
         let mut replica = self.read(|engine, seq| Replica::new(engine.clone(), seq))?;
         replica.journal = Journal::EMPTY;
         Some(replica)
     }
 
-    /// Empties the inbox, unless a reader is busy, who leaves that to the next caller.
+    /// Applies the inbox to the engine. Does nothing while a reader holds the engine.
     pub fn refresh(&self) {
         if let Some(mut engine) = self.engine.try_lock() {
             self.drain(&mut engine);
         }
     }
 
-    /// Blocks while another reader is busy. `None` before the first replay, and while the screen is given up.
+    /// Applies the inbox and runs `read`, blocking while another reader holds the engine. Gives `None` before the first
+    /// replay, and while the screen is dropped.
     pub fn read<T>(&self, read: impl FnOnce(&Engine, Seq) -> T) -> Option<T> {
         let mut engine = self.engine.lock();
         let seq = self.drain(&mut engine)?;
         Some(read(engine.as_ref()?, seq))
     }
 
+    /// Applies the inbox, and returns the entry that the engine then reflects; `None` if the view cannot be read.
     fn drain(&self, engine: &mut Option<Box<Engine>>) -> Option<Seq> {
-        let (replacement, steps, screen, seq) = {
-            let mut inbox = self.inbox.lock();
-            (
-                inbox.replacement.take(),
-                std::mem::take(&mut inbox.steps),
-                inbox.screen.take(),
-                inbox.seq.filter(|_| !inbox.is_blank),
-            )
-        };
+        let mut inbox = self.inbox.lock();
+        let replacement = inbox.replacement.take();
+        let steps = std::mem::take(&mut inbox.steps);
+        let screen = inbox.screen.take();
+        let seq = inbox.seq.filter(|_| !inbox.is_screen_dropped);
+        // The writer must be able to publish while the steps are applied.
+        drop(inbox);
         if replacement.is_some() {
             *engine = replacement;
         }
         let engine = engine.as_mut()?;
-        steps.into_iter().for_each(|step| step.repeat(engine));
+        steps.into_iter().for_each(|step| step.apply(engine));
         if let Some(screen) = screen {
             engine.adopt_screen(screen);
         }

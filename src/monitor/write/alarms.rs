@@ -14,14 +14,16 @@ use crate::store::alarms::AlarmKind;
 use crate::store::deliveries::{self, Urgency};
 use crate::store::{Conn, Seq, alarms, bounded, reports};
 
-/// The entries before a crossing that are searched for a burst.
+/// How many entries before a crossing are searched for a burst.
 const BURST_LOOKBACK: Seq = 5_000;
 /// How many alarms one statement stores.
-const AT_ONCE: usize = 500;
+const ALARMS_PER_STATEMENT: usize = 500;
 
+/// An alarm that a change raises.
 pub struct Raised {
     pub flagged: Flagged,
-    /// The entry that crossed, unless that was before the checkpoint that the evidence came from.
+    /// The report at which the statistic crossed; `None` if that was before the checkpoint from which the replica was
+    /// loaded.
     pub report: Option<Seq>,
     pub evidence: AlarmEvidence,
 }
@@ -34,10 +36,11 @@ impl Raised {
     }
 }
 
+/// A stored alarm that a revision withdraws.
 pub struct Withdrawn {
     pub alarm: i64,
     pub kind: AlarmKind,
-    /// Of the group or the signal.
+    /// The id of the group or the signal.
     pub id: String,
     /// `None` if the monitor no longer has the group or the question.
     pub evidence: Option<AlarmEvidence>,
@@ -47,8 +50,8 @@ pub struct Withdrawn {
 struct EventBuilder<'a> {
     log: &'a Log,
     engine: &'a Engine,
-    of_groups: Guarantee,
-    of_screen: Option<Guarantee>,
+    groups_guarantee: Guarantee,
+    screen_guarantee: Option<Guarantee>,
     now: DateTime<Utc>,
 }
 
@@ -90,8 +93,8 @@ impl EventBuilder<'_> {
 
     fn header(&self, alarm_id: i64, kind: AlarmKind) -> AlarmHeader {
         let Guarantee { alpha_guaranteed, caveats } = match kind {
-            AlarmKind::Group => self.of_groups.clone(),
-            AlarmKind::Signal => self.of_screen.as_ref().unwrap_or(&self.of_groups).clone(),
+            AlarmKind::Group => self.groups_guarantee.clone(),
+            AlarmKind::Signal => self.screen_guarantee.as_ref().unwrap_or(&self.groups_guarantee).clone(),
         };
         AlarmHeader { monitor: self.log.name().into(), alarm_id, alpha_guaranteed, caveats }
     }
@@ -99,7 +102,7 @@ impl EventBuilder<'_> {
 
 #[derive(Default)]
 pub struct AlarmChanges {
-    /// In the order in which they crossed.
+    /// In the order in which their statistics crossed.
     pub raised: Vec<Raised>,
     pub withdrawn: Vec<Withdrawn>,
 }
@@ -116,7 +119,7 @@ impl AlarmChanges {
         )
     }
 
-    /// The entries that cause the changes must have been appended.
+    /// Stores the alarms and queues their events. The entries that cause them must have been appended on `conn`.
     pub async fn store(
         &self,
         log: &Log,
@@ -132,16 +135,16 @@ impl AlarmChanges {
             let assessment = Assessment::of(engine);
             (assessment.guarantee(), assessment.screen().map(|screen| screen.guarantee()))
         };
-        let (of_groups, of_screen) = tokio::task::block_in_place(guarantees);
-        let builder = EventBuilder { log, engine, of_groups, of_screen, now };
-        for withdrawn in self.withdrawn.chunks(AT_ONCE) {
+        let (groups_guarantee, screen_guarantee) = tokio::task::block_in_place(guarantees);
+        let builder = EventBuilder { log, engine, groups_guarantee, screen_guarantee, now };
+        for withdrawn in self.withdrawn.chunks(ALARMS_PER_STATEMENT) {
             let mut stored =
                 bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
             let events =
                 withdrawn.iter().map(|one| builder.withdrawn(one, stored.remove(&one.alarm).map(|signal| signal.0)));
             bounded(deliveries::enqueue(conn, log.id, endpoints, events, Urgency::InDigest)).await?;
         }
-        for raised in self.raised.chunks(AT_ONCE) {
+        for raised in self.raised.chunks(ALARMS_PER_STATEMENT) {
             let bursts = find_bursts(log, conn, raised).await?;
             let new: Vec<_> = raised
                 .iter()
@@ -156,14 +159,17 @@ impl AlarmChanges {
     }
 }
 
-/// Tells the log and the metrics of what a commit has changed.
+/// Logs the alarms that a commit has raised and withdrawn, and counts them in the metrics.
 pub fn announce(log: &Log, changed: &Changed) {
-    /// A revision can change thousands, and the lock is held until they are written out.
+    /// A revision can change thousands of alarms, and the writer's lock is held while they are logged.
     const MAX_LOGGED: usize = 100;
     for (kind, state, ids) in lists(changed).into_iter().filter(|(.., ids)| !ids.is_empty()) {
         let noun = kind.noun();
         for id in ids.iter().take(MAX_LOGGED) {
-            let (group, signal) = if kind == AlarmKind::Group { (Some(id), None) } else { (None, Some(id)) };
+            let (group, signal) = match kind {
+                AlarmKind::Group => (Some(id), None),
+                AlarmKind::Signal => (None, Some(id)),
+            };
             tracing::warn!(monitor = log.name(), group, signal, "{noun} {state}");
         }
         if ids.len() > MAX_LOGGED {
@@ -173,7 +179,7 @@ pub fn announce(log: &Log, changed: &Changed) {
     }
 }
 
-/// Prometheus sees no increase in a counter that begins at 1.
+/// Registers the alarm counters at 0, since Prometheus sees no increase in a counter that first appears at 1.
 pub fn start_counters(log: &Log) {
     lists(&Changed::default()).into_iter().for_each(|(kind, state, _)| counter(log, kind, state).increment(0));
 }
@@ -191,11 +197,13 @@ fn counter(log: &Log, kind: AlarmKind, state: &'static str) -> metrics::Counter 
     metrics::counter!(format!("groundswell_{}s_total", kind.noun()), "monitor" => log.name().to_owned(), "state" => state)
 }
 
+/// For each alarm, the burst that led up to it, if any. Only a group's alarm can have one.
 async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Vec<Option<Burst>>> {
-    if raised.iter().all(|one| matches!(one.flagged, Flagged::Signal(_))) {
+    if raised.iter().all(|one| one.flagged.group().is_none()) {
         return Ok(vec![None; raised.len()]);
     }
-    let (mut bursts, mut rest) = (Vec::new(), raised);
+    let mut bursts = Vec::new();
+    let mut rest = raised;
     while let Some(first) = rest.first() {
         // One fetch serves all the alarms that cross near each other.
         let start = first.report.unwrap_or(0);
@@ -203,12 +211,12 @@ async fn find_bursts(log: &Log, conn: &mut Conn, raised: &[Raised]) -> Result<Ve
         (near, rest) = rest.split_at(rest.partition_point(|one| one.report.unwrap_or(0) <= start + BURST_LOOKBACK));
         let end = near.last().and_then(|last| last.report).unwrap_or(0);
         let fetched = bounded(reports::arrivals(conn, log.id, start - BURST_LOOKBACK, end)).await?;
-        let carried = |(seq, version, arrival): (_, _, Arrival)| {
+        let mapped = |(seq, version, arrival): (_, _, Arrival)| {
             (seq, Arrival { cell: log.definitions.cell(version, arrival.cell), ..arrival })
         };
-        let (places, arrivals): (Vec<Seq>, Vec<_>) = fetched.into_iter().map(carried).unzip();
+        let (seqs, arrivals): (Vec<Seq>, Vec<_>) = fetched.into_iter().map(mapped).unzip();
         heartbeat::each(conn, near, |one| {
-            let up_to = |seq| places.partition_point(|&place| place <= seq);
+            let up_to = |seq| seqs.partition_point(|&arrived| arrived <= seq);
             let leading_up = one.report.map(|crossing| &arrivals[up_to(crossing - BURST_LOOKBACK)..up_to(crossing)]);
             bursts.push(match one.flagged {
                 Flagged::Group(group) => leading_up.and_then(|arrivals| Burst::find(log.model.group(group), arrivals)),

@@ -1,4 +1,4 @@
-//! What can be asked of a writer, and what it answers.
+//! The writer's input, a [`Change`], and its result, [`Committed`].
 
 use std::sync::Arc;
 
@@ -15,12 +15,13 @@ use crate::screen::Names;
 use crate::store::Seq;
 use crate::store::alarms::AlarmKind;
 use crate::store::audit::Act;
-use crate::store::imports::ImportedFile;
+use crate::store::deliveries::Urgency;
+use crate::store::imports::{ImportedFile, Taken};
 use crate::store::log::Origin;
 use crate::store::senders::Sender;
 use crate::text::counted;
 
-/// A checked report that is not stored yet.
+/// A validated report that is not stored yet.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Draft {
     pub cell: Cell,
@@ -29,17 +30,17 @@ pub struct Draft {
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
     pub external_id: Option<String>,
-    /// The space that the id belongs to.
+    /// The namespace of `external_id`.
     pub source: Option<String>,
-    /// Kept only for a report with an id.
+    /// Set only if the report has an `external_id`.
     #[serde(skip)]
     pub sender: Option<Arc<Sender>>,
     pub receipt_hash: Option<Uuid>,
     pub key_hash: Option<Uuid>,
     pub code_hash: Option<Uuid>,
-    /// Of the token that it came with, if that is still to be checked.
+    /// The hash of the sender's token, if the writer still has to check that the token is not revoked.
     pub token_hash: Option<Uuid>,
-    /// For a row of a file whose order is not that of time.
+    /// Set for a row of a file that is not in the order of time.
     pub placement: Option<Placement>,
 }
 
@@ -61,7 +62,8 @@ impl From<Report<'_>> for Draft {
 pub type SourcedId<'a> = (&'a str, &'a str);
 
 impl Draft {
-    /// An export's row keeps the source that it names.
+    /// Sets the sender of a report that has an external id. A source that is already set, as in an export's row, is
+    /// kept.
     pub fn sent_by(&mut self, sender: &Arc<Sender>) {
         if self.external_id.is_some() {
             self.source = self.source.take().or_else(|| sender.source.clone());
@@ -74,38 +76,38 @@ impl Draft {
     }
 }
 
-/// An entry with its row in a file, counted from 0.
+/// An entry with the number of its row in an import, counted from 0.
 pub type Row = (u64, Entry<Draft>);
 
-/// What keeps a repeated batch from counting twice.
+/// A batch's idempotency key, which keeps a repeated batch from counting twice.
 pub struct BatchKey {
     pub key_hash: Uuid,
     pub body_hash: Uuid,
 }
 
-/// What to do with follow-ups that change the evidence so far. Any number of them take one replay,
-/// so it pays to gather them.
+/// What to do with follow-ups that change a stored report's evidence. Any number of them share one replay, so it pays
+/// to collect them.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Revisions {
-    Make,
-    /// Leave them out, as [`Outcome::Deferred`].
+    Apply,
+    /// Store no such follow-up, and answer each with [`Outcome::Deferred`].
     Defer,
 }
 
 /// What one transaction does to a log.
 pub enum Change {
-    /// Reports that were each sent alone, and each have their own outcome.
+    /// Reports from separate requests, committed as a group.
     Reports {
         drafts: Vec<Draft>,
         revisions: Revisions,
     },
-    /// A file in one request.
+    /// A file that was sent to the API in one request.
     Batch {
         items: Vec<Entry<Draft>>,
         key: Option<BatchKey>,
         act: Act,
     },
-    /// Some rows of a file from the command line.
+    /// One part of an import from the command line.
     Import {
         files: Arc<[ImportedFile]>,
         rows: Vec<Row>,
@@ -123,11 +125,11 @@ pub enum Change {
         reason: String,
         act: Act,
     },
-    /// Reports, and follow-ups to others' reports, that their holders took back.
+    /// Reports, and follow-ups to other senders' reports, that were withdrawn with their receipts.
     Withdrawal {
         entries: Vec<Seq>,
     },
-    /// Of the baseline or retraction `target`, which starts to matter at the entry `rewinds_to`.
+    /// Undoes the baseline or retraction `target`. `rewinds_to` is the earliest entry that this affects.
     Undo {
         target: Seq,
         rewinds_to: Seq,
@@ -149,60 +151,81 @@ impl Entry<Draft> {
     }
 }
 
+/// How the steps that all changes share treat one kind of change.
+pub(super) struct Handling<'a> {
+    pub origin: Origin,
+    pub progress: Progress,
+    pub revisions: Revisions,
+    /// How soon to deliver the events for reports that name an urgent harm.
+    pub urgency: Urgency,
+    /// The record for the audit trail, which is written only if the change appends an entry.
+    pub act: Option<&'a Act>,
+    /// The warnings to store with the change's baseline.
+    pub baseline_warnings: &'a [String],
+}
+
 impl Change {
-    pub(super) fn drafts(&self) -> Vec<&Draft> {
+    /// The change's reports, without the rows of an import that are already `taken`.
+    pub(super) fn drafts(&self, taken: &Taken) -> Vec<&Draft> {
         match self {
             Self::Reports { drafts, .. } => drafts.iter().collect(),
             Self::Batch { items, .. } => items.iter().filter_map(Entry::report).collect(),
-            Self::Import { rows, .. } => rows.iter().filter_map(|(_, item)| item.report()).collect(),
-            _ => Vec::new(),
+            Self::Import { rows, .. } => {
+                rows.iter().filter(|(row, _)| !taken.contains(*row)).filter_map(|(_, item)| item.report()).collect()
+            }
+            Self::Baseline { .. }
+            | Self::Retraction { .. }
+            | Self::Withdrawal { .. }
+            | Self::Undo { .. }
+            | Self::Redefinition { .. } => Vec::new(),
         }
     }
 
-    pub(super) fn origin(&self) -> Origin {
-        if matches!(self, Self::Batch { .. } | Self::Import { .. }) { Origin::File } else { Origin::Alone }
-    }
-
-    pub(super) fn progress(&self) -> Progress {
-        if let Self::Import { progress, .. } = self { *progress } else { Progress::Whole }
-    }
-
-    pub(super) fn revisions(&self) -> Revisions {
+    pub(super) fn handling(&self) -> Handling<'_> {
+        let usual = Handling {
+            origin: Origin::Alone,
+            progress: Progress::Whole,
+            revisions: Revisions::Apply,
+            urgency: Urgency::AtOnce,
+            act: None,
+            baseline_warnings: &[],
+        };
         match self {
-            Self::Reports { revisions, .. } | Self::Import { revisions, .. } => *revisions,
-            _ => Revisions::Make,
-        }
-    }
-
-    /// What the audit trail says of it.
-    pub(super) fn act(&self) -> Option<&Act> {
-        match self {
-            Self::Batch { act, .. }
-            | Self::Import { act, .. }
-            | Self::Baseline { act, .. }
-            | Self::Retraction { act, .. }
-            | Self::Undo { act, .. }
-            | Self::Redefinition { act, .. } => Some(act),
-            Self::Reports { .. } | Self::Withdrawal { .. } => None,
+            Self::Reports { revisions, .. } => Handling { revisions: *revisions, ..usual },
+            Self::Batch { act, .. } => Handling { origin: Origin::File, act: Some(act), ..usual },
+            Self::Import { progress, revisions, act, .. } => Handling {
+                origin: Origin::File,
+                progress: *progress,
+                revisions: *revisions,
+                // Importing ten years of reports should send one message, and not thousands.
+                urgency: Urgency::InDigest,
+                act: Some(act),
+                ..usual
+            },
+            Self::Baseline { warnings, act, .. } => Handling { act: Some(act), baseline_warnings: warnings, ..usual },
+            Self::Retraction { act, .. } | Self::Undo { act, .. } | Self::Redefinition { act, .. } => {
+                Handling { act: Some(act), ..usual }
+            }
+            Self::Withdrawal { .. } => usual,
         }
     }
 }
 
-/// What became of one item.
+/// What became of one report or baseline of a change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
     Added,
     Amended,
-    /// It was stored before, by a request with the same key or from the same row.
+    /// The item was stored before, by a request with the same key or from the same row.
     Repeated,
-    /// The same, for a request that was a follow-up.
+    /// The request is a retry of one that was stored as a follow-up.
     RepeatedFollowUp,
     TokenRevoked,
-    /// Its key was used for another body.
+    /// The idempotency key was used before for another body.
     KeyReused,
-    /// Its code was never issued, or has been used.
+    /// The reporting code was never issued, or has been used.
     CodeRefused,
-    /// It revises a report, and the change was to defer that.
+    /// The follow-up needs a replay, and was left out because of [`Revisions::Defer`].
     Deferred,
 }
 
@@ -215,7 +238,7 @@ pub struct Tally {
     pub amended: u64,
     /// Rows that were stored already.
     pub unchanged: u64,
-    /// Those of the amended and unchanged rows whose reports are retracted.
+    /// How many of the amended and unchanged rows belong to retracted reports.
     #[serde(skip)]
     pub of_retracted: u64,
     #[serde(flatten)]
@@ -230,9 +253,10 @@ pub struct Changed {
     pub alarms_raised: Vec<String>,
     /// The ids of the groups that are flagged no longer.
     pub alarms_withdrawn: Vec<String>,
-    /// The same for the screen's signals; absent where there are none.
+    /// The ids of the signals that are flagged only afterwards; absent if there are none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub signals_raised: Vec<String>,
+    /// The ids of the signals that are flagged no longer; absent if there are none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub signals_withdrawn: Vec<String>,
 }
@@ -244,11 +268,16 @@ impl Changed {
     ) -> Self {
         let mut changed = Self::default();
         for (kind, id) in raised {
-            if kind == AlarmKind::Signal { &mut changed.signals_raised } else { &mut changed.alarms_raised }.push(id);
+            match kind {
+                AlarmKind::Group => changed.alarms_raised.push(id),
+                AlarmKind::Signal => changed.signals_raised.push(id),
+            }
         }
         for (kind, id) in withdrawn {
-            if kind == AlarmKind::Signal { &mut changed.signals_withdrawn } else { &mut changed.alarms_withdrawn }
-                .push(id);
+            match kind {
+                AlarmKind::Group => changed.alarms_withdrawn.push(id),
+                AlarmKind::Signal => changed.signals_withdrawn.push(id),
+            }
         }
         changed
     }
@@ -276,11 +305,13 @@ impl Tally {
     }
 }
 
+/// The result of a change that has been committed.
 pub struct Committed {
+    /// One for each of the change's reports, items or rows, in their order.
     pub outcomes: Vec<Outcome>,
     pub tally: Tally,
-    /// The last that it added, if any.
+    /// The last entry that the change appended, if any.
     pub last_entry: Option<Seq>,
-    /// The reports that count now.
+    /// The number of reports that count after the change.
     pub reports: u64,
 }

@@ -1,13 +1,13 @@
-//! The steps that every change takes once it is staged: through the engine, into the log, and out as events.
+//! The steps that every staged change takes on each of the write paths: evaluate, append, finish and announce.
 
 use chrono::{DateTime, SubsecRound, Utc};
 use serde_json::json;
 
 use super::alarms::{self, AlarmChanges, Raised};
-use super::change::{Change, Committed};
+use super::change::{Change, Committed, Handling};
 use super::staging::Staged;
 use super::{Writer, heartbeat};
-use crate::engine::{Entry, Flagged, Observation};
+use crate::engine::{Entry, Observation};
 use crate::findings::{AlarmEvidence, Assessment};
 use crate::monitor::Result;
 use crate::monitor::replay::Replica;
@@ -22,7 +22,7 @@ const WITHDRAWAL_REASON: &str = "Withdrawn by the reporter.";
 pub struct Commit<'a> {
     change: &'a Change,
     pub staged: Staged<'a>,
-    /// The alarms that the entries raise, each with its evidence at the entry that crossed.
+    /// The alarms that the change raises and withdraws. A raised one has its evidence as of the entry that crossed.
     pub alarms: AlarmChanges,
     now: DateTime<Utc>,
     /// Whether the engine has taken all the entries.
@@ -34,21 +34,30 @@ impl<'a> Commit<'a> {
         Self { change, staged, alarms: AlarmChanges::default(), now: Utc::now().trunc_subsecs(6), is_evaluated: false }
     }
 
-    /// Runs the entries through the engine. If this is not called first, [`Writer::append`] does it while Postgres works.
+    /// Runs the entries through the engine. If this is not called first, [`Writer::append`] does so while Postgres
+    /// stores them.
     pub async fn evaluate(&mut self, conn: &mut Conn, replica: &mut Replica) -> Result<()> {
         self.evaluate_after(0, conn, replica).await
     }
 
-    /// Runs all but the first `taken` entries through the engine. A file's alarms then get the caveats that hold at its end.
+    /// Runs all but the first `taken` entries through the engine. A file's alarms then get the caveats that hold at its
+    /// end.
     async fn evaluate_after(&mut self, taken: usize, conn: &mut Conn, replica: &mut Replica) -> Result<()> {
         let Self { change, staged, alarms, now, .. } = self;
-        heartbeat::each(conn, staged.numbered().skip(taken), |entry| take(replica, staged, entry, *now, alarms))
-            .await?;
-        if change.origin() == Origin::File {
+        heartbeat::each(conn, staged.numbered().skip(taken), |entry| {
+            evaluate_entry(replica, staged, entry, *now, alarms)
+        })
+        .await?;
+        let Handling { origin, progress, .. } = change.handling();
+        if origin == Origin::File {
             heartbeat::each(conn, &mut alarms.raised, |raised| {
-                if let (Flagged::Group(group), AlarmEvidence::Group(evidence)) = (raised.flagged, &mut raised.evidence)
-                {
-                    Assessment::of(&replica.engine).reassess(group, evidence, change.progress());
+                match &mut raised.evidence {
+                    AlarmEvidence::Group(evidence) => {
+                        if let Some(group) = raised.flagged.group() {
+                            Assessment::of(&replica.engine).reassess(group, evidence, progress);
+                        }
+                    }
+                    AlarmEvidence::Signal(_) => {}
                 }
                 Ok(())
             })
@@ -60,7 +69,7 @@ impl<'a> Commit<'a> {
 }
 
 /// Runs one staged entry through the engine, and notes the alarms that it raises.
-fn take(
+fn evaluate_entry(
     replica: &mut Replica,
     staged: &Staged,
     (seq, new): (Seq, &NewEntry),
@@ -77,7 +86,7 @@ fn take(
             Entry::Report(Observation { cell, names, date: occurred_at.or(Some(now)), placement: new.placement })
         }
         Kind::Baseline => Entry::Baseline(new.baseline.clone().expect("a baseline's entry holds it")),
-        // The replica has met these already, as the overlay that it was replayed through.
+        // A revision's replica was replayed through the overlay, so it reflects these entries already.
         Kind::Amendment | Kind::Retraction | Kind::Undo | Kind::Redefinition => return Ok(()),
     };
     let mut flagged = Vec::new();
@@ -87,19 +96,20 @@ fn take(
 }
 
 impl Writer {
-    /// Whether a commit is known to store nothing but its entries. That is one statement, which needs no transaction.
+    /// Whether the commit is known to store nothing but its entries. That is one statement, which needs no transaction.
     pub(super) fn is_one_statement(&self, commit: &Commit) -> bool {
         commit.is_evaluated
             && commit.alarms.is_empty()
             && commit.staged.spent_codes.is_empty()
-            && commit.staged.across_senders.is_empty()
+            && commit.staged.cross_sender_amendments.is_empty()
             && self.urgent.among(&commit.staged).is_empty()
     }
 
-    /// Appends the entries if the log still ends where they were staged and the precondition holds, and says whether it did.
+    /// Appends the entries if the log still ends at [`Staged::head`] and the precondition holds. Returns whether it
+    /// did.
     ///
-    /// An engine that has not taken them yet does so while Postgres stores them, which needs an open transaction.
-    /// If they were not appended, the engine may be ahead of the log.
+    /// If the commit has not been evaluated, the engine runs while Postgres stores the entries, and a transaction must
+    /// be open. After `false` or an error, the engine may be ahead of the log.
     pub(super) async fn append(
         &self,
         conn: &mut Conn,
@@ -110,7 +120,7 @@ impl Writer {
         let Commit { change, ref staged, ref mut alarms, now, is_evaluated } = *commit;
         let append = async {
             let monitor = self.log.id;
-            let origin = change.origin();
+            let origin = change.handling().origin;
             Result::<_>::Ok(
                 staged.entries.is_empty()
                     || log::append(conn, monitor, staged.head, &staged.entries, now, origin, precondition).await?,
@@ -120,7 +130,9 @@ impl Writer {
             return append.await;
         }
         let mut entries = staged.numbered().peekable();
-        let evaluate = async { heartbeat::for_a_beat(&mut entries, |entry| take(replica, staged, entry, now, alarms)) };
+        let evaluate = async {
+            heartbeat::until_ping_due(&mut entries, |entry| evaluate_entry(replica, staged, entry, now, alarms))
+        };
         let (appended, evaluated) = tokio::join!(biased; append, evaluate);
         let appended = evaluated.and(appended)?;
         if appended {
@@ -130,30 +142,39 @@ impl Writer {
         Ok(appended)
     }
 
-    /// Writes all that goes with the appended entries, and commits.
+    /// Stores the records, alarms and events that belong to the appended entries, and commits the transaction.
     pub(super) async fn finish(&self, conn: &mut Conn, commit: &mut Commit<'_>, replica: &Replica) -> Result<()> {
         if !commit.alarms.is_empty() {
             commit.staged.tally.changed = commit.alarms.ids();
         }
         self.store_records(conn, commit.change, &commit.staged).await?;
-        self.queue_urgent(conn, commit.change, &commit.staged, commit.now).await?;
+        let urgency = commit.change.handling().urgency;
+        self.urgent.queue_events(&self.log, &self.endpoints, conn, &commit.staged, urgency, commit.now).await?;
         commit.alarms.store(&self.log, &replica.engine, &self.endpoints, conn, commit.now).await?;
         Ok(bounded(log::commit(conn)).await?)
     }
 
+    /// Writes the change's rows in tables other than the log, including the audit trail.
     async fn store_records(&self, conn: &mut Conn, change: &Change, staged: &Staged<'_>) -> Result<()> {
-        let (monitor, retracted) = (self.log.id, &staged.overlay.retracted);
+        let monitor = self.log.id;
+        let retracted = &staged.overlay.retracted;
+        let Handling { progress, act, baseline_warnings, .. } = change.handling();
         match change {
             Change::Import { files, .. } => {
-                bounded(imports::save(conn, monitor, files, &staged.taken, change.progress())).await?
+                bounded(imports::save(conn, monitor, files, &staged.taken, progress)).await?
             }
             Change::Batch { key: Some(key), .. } => {
                 bounded(imports::save_batch(conn, monitor, key.key_hash, key.body_hash, &staged.tally)).await?
             }
-            _ if staged.entries.is_empty() => {}
             Change::Reports { .. } if !staged.spent_codes.is_empty() => {
                 bounded(codes::delete(conn, monitor, Some(&Vec::from_iter(staged.spent_codes.clone())))).await?;
             }
+            // A revision that had nothing left to do has no entry to describe.
+            Change::Retraction { .. }
+            | Change::Withdrawal { .. }
+            | Change::Undo { .. }
+            | Change::Redefinition { .. }
+                if staged.entries.is_empty() => {}
             Change::Retraction { reason, act, .. } => {
                 retractions::record(conn, monitor, staged.end(), Some(&act.actor), reason, retracted).await?
             }
@@ -164,21 +185,21 @@ impl Writer {
                 undos::record(conn, monitor, staged.end(), *target, &act.actor, reason).await?
             }
             Change::Redefinition { definition, change, .. } => {
-                let carries: Vec<_> = self.log.definitions.earlier.iter().map(|era| &era.carry).collect();
-                bounded(monitors::redefine(conn, monitor, staged.end(), definition, &carries, change)).await?;
+                let cell_mappings: Vec<_> = self.log.definitions.past.iter().map(|past| &past.cell_mapping).collect();
+                bounded(monitors::redefine(conn, monitor, staged.end(), definition, &cell_mappings, change)).await?;
                 bounded(monitors::promise(conn, monitor, self.retention)).await?;
             }
             Change::Reports { .. } | Change::Batch { .. } | Change::Baseline { .. } => {}
         }
-        if let Some(act) = change.act().filter(|_| staged.entries.iter().any(|entry| entry.baseline.is_some())) {
-            let warnings = if let Change::Baseline { warnings, .. } = change { &warnings[..] } else { &[] };
-            bounded(baselines::attribute(conn, monitor, staged.head + 1..=staged.end(), &act.actor, warnings)).await?;
+        if let Some(act) = act.filter(|_| staged.entries.iter().any(|entry| entry.baseline.is_some())) {
+            bounded(baselines::attribute(conn, monitor, staged.head + 1..=staged.end(), &act.actor, baseline_warnings))
+                .await?;
         }
-        for (&sender, reports) in &staged.across_senders {
+        for (&sender, reports) in &staged.cross_sender_amendments {
             let act = Act { actor: sender.into(), action: "reports.amend", details: json!({"reports": reports}) };
             bounded(audit::record(conn, Some(self.log.name()), &act)).await?;
         }
-        if let Some(mut act) = change.act().filter(|_| !staged.entries.is_empty()).cloned() {
+        if let Some(mut act) = act.filter(|_| !staged.entries.is_empty()).cloned() {
             act.details["first_entry"] = (staged.head + 1).into();
             act.details["entries"] = staged.entries.len().into();
             bounded(audit::record(conn, Some(self.log.name()), &act)).await?;
@@ -186,10 +207,10 @@ impl Writer {
         Ok(())
     }
 
-    /// Tells the log and the metrics of a change that has been committed.
+    /// Logs and counts the alarms of a change that has been committed, and returns its result.
     pub(super) fn announce(&self, commit: Commit, replica: &Replica) -> Committed {
         let Commit { staged, alarms, .. } = commit;
-        // A repeated batch has the tally of its first time, and changes no alarm.
+        // Test `alarms` and not the tally: a repeated batch has its first request's tally, but changes no alarm.
         if !alarms.is_empty() {
             alarms::announce(&self.log, &staged.tally.changed);
         }

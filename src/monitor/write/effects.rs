@@ -1,4 +1,4 @@
-//! Making a change that mends the log, or only finding out what it would do.
+//! Committing an admin's revision, or working out its effect in a dry run.
 
 use std::sync::Arc;
 
@@ -29,7 +29,7 @@ impl Mode {
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Effect {
     pub dry_run: bool,
-    /// Its place in the log. Null for a dry run, and where there was nothing to do.
+    /// The id of the change's entry in the log. Null for a dry run, and where there was nothing to do.
     pub id: Option<i64>,
     /// The number of reports that count afterwards.
     pub reports: u64,
@@ -39,7 +39,7 @@ pub struct Effect {
 }
 
 impl Writer {
-    pub(super) async fn mend(self: &Arc<Self>, change: Change, mode: Mode) -> Result<Effect> {
+    pub(super) async fn commit_or_preview(self: &Arc<Self>, change: Change, mode: Mode) -> Result<Effect> {
         if mode == Mode::DryRun {
             return self.preview(&change).await;
         }
@@ -53,7 +53,8 @@ impl Writer {
     }
 
     async fn preview(&self, change: &Change) -> Result<Effect> {
-        let (log, _turn) = (&*self.log, self.live.replay_turn().await?);
+        let log = &*self.log;
+        let _permit = self.live.replay_permit().await?;
         let mut conn = log.db.bulk().await?;
         let head = log.head_on(&mut conn).await?;
         let overlay = Staged::new(change, &Lookups::gather(&mut conn, log, change, head).await?).overlay;

@@ -1,6 +1,7 @@
-//! Showing Postgres that a process which holds a lock is at work.
+//! Keeps a transaction alive while this process computes or waits.
 //!
-//! Postgres takes a silent client's locks away, so that a frozen process cannot keep the others waiting.
+//! Postgres ends a transaction that is idle for too long, so that a frozen process cannot hold its locks for ever. Long
+//! work inside one must therefore ping the server between steps.
 
 use std::iter::Peekable;
 use std::time::{Duration, Instant};
@@ -9,29 +10,30 @@ use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::store::{Conn, bounded, log};
 
-const BEAT: Duration = Duration::from_millis(500);
+/// The time between pings.
+const PING_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Opens a transaction that may be silent for as long as the engine needs to be saved or copied.
+/// Opens a transaction whose idle timeout is long enough to save or copy the engine.
 pub async fn begin(log: &Log, conn: &mut Conn) -> Result<()> {
     let idle_seconds = 3 + u64::from(log.model.group_count()) / 50_000;
     Ok(bounded(log::begin(conn, idle_seconds)).await?)
 }
 
-/// Does `step` for each of the items, and breaks the silence between steps when it has lasted long.
+/// Runs `step` on each item, and pings the server about every [`PING_INTERVAL`].
 pub async fn each<T>(
     conn: &mut Conn,
     items: impl IntoIterator<Item = T>,
     mut step: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
     let mut items = items.into_iter().peekable();
-    while !for_a_beat(&mut items, &mut step)? {
+    while !until_ping_due(&mut items, &mut step)? {
         bounded(log::ping(conn)).await?;
     }
     Ok(())
 }
 
-/// Does `step` for as many of the items as one silence allows, and says whether that was all.
-pub fn for_a_beat<T>(
+/// Runs `step` on items until a ping is due. Returns whether it reached the last item.
+pub fn until_ping_due<T>(
     items: &mut Peekable<impl Iterator<Item = T>>,
     mut step: impl FnMut(T) -> Result<()>,
 ) -> Result<bool> {
@@ -42,16 +44,16 @@ pub fn for_a_beat<T>(
         }
         Result::<_>::Ok(items.peek().is_none())
     };
-    // Most work is too short to be worth handing the thread's other tasks away. Longer work must, or
-    // nothing may be reading from the network meanwhile.
-    Ok(work_until(Duration::from_micros(100))? || tokio::task::block_in_place(|| work_until(BEAT))?)
+    // Most work is too short to be worth `block_in_place`. Longer work needs it, or no thread may be left to poll the
+    // network.
+    Ok(work_until(Duration::from_micros(100))? || tokio::task::block_in_place(|| work_until(PING_INTERVAL))?)
 }
 
-/// Waits for something that needs no connection.
+/// Awaits a future that does not use the connection, and pings the server meanwhile.
 pub async fn during<T>(conn: &mut Conn, wait: impl Future<Output = T>) -> Result<T> {
     let mut wait = std::pin::pin!(wait);
     loop {
-        match tokio::time::timeout(BEAT, &mut wait).await {
+        match tokio::time::timeout(PING_INTERVAL, &mut wait).await {
             Ok(done) => return Ok(done),
             Err(_) => bounded(log::ping(conn)).await?,
         }

@@ -1,8 +1,7 @@
-//! A file's rows into the log, in parts.
+//! Writes an import's rows to the log, a part at a time.
 //!
-//! Each part commits together with a note of its rows, so running the same import again takes only
-//! those that are missing. Rows that correct stored reports are held back and committed together,
-//! since any number of them take one replay.
+//! Each part commits together with a record of its rows, so running the same import again stores only the missing ones.
+//! Follow-ups to stored reports are deferred and committed together, since any number of them share one replay.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -21,21 +20,21 @@ const PART_ROWS: usize = 20_000;
 /// A part has fewer rows where the engine would take longer than this over it.
 const PART_TIME: Duration = Duration::from_millis(200);
 /// While other processes are writing, a part is this many times smaller, so that they wait less.
-const COURTESY: usize = 20;
-/// Corrections are committed once they would fill this many parts, or hold this much text.
-const HELD_PARTS: usize = 5;
-const HELD_BYTES: usize = 16 << 20;
+const CONTENDED_DIVISOR: usize = 20;
+/// Deferred rows are committed once they would fill this many parts, or hold [`MAX_DEFERRED_BYTES`] of text.
+const MAX_DEFERRED_PARTS: usize = 5;
+const MAX_DEFERRED_BYTES: usize = 16 << 20;
 
-/// Corrections that wait, in the file's order.
+/// Follow-ups that wait for a shared replay, in the file's order.
 #[derive(Default)]
-struct HeldBack {
+struct DeferredRows {
     rows: Vec<Row>,
-    /// Whatever their source: a row that waits needlessly comes to no harm.
+    /// The rows' external ids, without their sources: deferring another source's row needlessly does no harm.
     ids: HashSet<String>,
     bytes: usize,
 }
 
-impl HeldBack {
+impl DeferredRows {
     fn add(&mut self, row: Row) {
         if let Some(draft) = row.1.report() {
             self.ids.extend(draft.external_id.clone());
@@ -44,7 +43,7 @@ impl HeldBack {
         self.rows.push(row);
     }
 
-    /// Versions of one report keep their order, so later ones wait with the first.
+    /// Moves here the rows of `part` whose report already has a deferred row, so that its versions keep their order.
     fn take_later_versions(&mut self, part: &mut Vec<Row>) {
         if !self.ids.is_empty() {
             let waits = |(_, item): &mut Row| {
@@ -56,7 +55,7 @@ impl HeldBack {
 }
 
 impl Writer {
-    /// Stores the rows that `next_part` gives, up to the number that it is asked for, until it gives none.
+    /// Stores rows until `next_part` returns none. Its argument is the most rows that it may return.
     pub async fn import(
         self: &Arc<Self>,
         files: Arc<[ImportedFile]>,
@@ -70,33 +69,39 @@ impl Writer {
             rows.iter_mut().filter_map(|(_, entry)| entry.report_mut()).for_each(|draft| draft.sent_by(&sender));
             anyhow::Ok(rows)
         };
-        let most = PART_ROWS.min(self.log.entries_in(PART_TIME) as usize);
-        let (mut tally, mut held, mut limit) = (Tally::default(), HeldBack::default(), most);
-        let (mut rows, mut next) = (next_part(limit)?, next_part(limit)?);
+        let max_rows = PART_ROWS.min(self.log.entries_in(PART_TIME) as usize);
+        let mut tally = Tally::default();
+        let mut deferred = DeferredRows::default();
+        let mut limit = max_rows;
+        let mut rows = next_part(limit)?;
+        let mut next = next_part(limit)?;
         while !rows.is_empty() {
-            let is_due = next.is_empty() || held.rows.len() >= HELD_PARTS * limit || held.bytes >= HELD_BYTES;
-            let revisions = if is_due { Revisions::Make } else { Revisions::Defer };
+            let is_due = next.is_empty()
+                || deferred.rows.len() >= MAX_DEFERRED_PARTS * limit
+                || deferred.bytes >= MAX_DEFERRED_BYTES;
+            let revisions = if is_due { Revisions::Apply } else { Revisions::Defer };
             match revisions {
-                Revisions::Make => drop(rows.splice(..0, std::mem::take(&mut held).rows)),
-                Revisions::Defer => held.take_later_versions(&mut rows),
+                Revisions::Apply => drop(rows.splice(..0, std::mem::take(&mut deferred).rows)),
+                Revisions::Defer => deferred.take_later_versions(&mut rows),
             }
             let progress = if next.is_empty() { Progress::Whole } else { Progress::Part };
             let change = Arc::new(Change::Import { files: files.clone(), rows, progress, revisions, act: act.clone() });
             let (committed, after) = tokio::join!(biased; self.commit(change.clone()), async { next_part(limit) });
             let committed =
                 committed.context("the import stopped part of the way; run it again to take the remaining rows")?;
-            if let Change::Import { rows, .. } = &*change {
-                let deferred = rows.iter().zip(&committed.outcomes).filter(|(_, done)| **done == Outcome::Deferred);
-                deferred.for_each(|(row, _)| held.add(row.clone()));
-            }
-            // Rows that are stored already keep nobody waiting, so only the others count.
+            let Change::Import { rows: sent, .. } = &*change else { unreachable!("the change was built above") };
+            let left_out = sent.iter().zip(&committed.outcomes).filter(|(_, outcome)| **outcome == Outcome::Deferred);
+            left_out.for_each(|(row, _)| deferred.add(row.clone()));
+            // Size the next part by the share of rows that were written, since unchanged rows keep no other process
+            // waiting.
             let written = (committed.tally.added + committed.tally.amended) as usize;
-            let courteous =
-                (committed.outcomes.len() * most / COURTESY / written.max(1)).clamp(most.div_ceil(COURTESY), most);
-            limit = if self.live.has_rivals().await { courteous } else { most };
+            let contended_limit = (committed.outcomes.len() * max_rows / CONTENDED_DIVISOR / written.max(1))
+                .clamp(max_rows.div_ceil(CONTENDED_DIVISOR), max_rows);
+            limit = if self.live.is_contended().await { contended_limit } else { max_rows };
             tally.absorb(committed.tally);
             self.live.checkpoint_if_due().await?;
-            (rows, next) = (next, after?);
+            rows = next;
+            next = after?;
         }
         if tally.added + tally.amended > 0 {
             self.live.checkpoint().await?;

@@ -1,4 +1,4 @@
-//! What the log already holds that bears on a change: its tokens, keys, codes, ids and rows.
+//! What staging needs to know from the database about a change's tokens, keys, codes, ids and rows.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -7,7 +7,7 @@ use uuid::Uuid;
 use super::change::{Change, Draft, SourcedId, Tally};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
-use crate::monitor::replay::{Content, Overlay};
+use crate::monitor::replay::{Overlay, ReportContent};
 use crate::store::imports::{self, Taken};
 use crate::store::log::{self, Head, UsedKey};
 use crate::store::reports::{self, Known};
@@ -15,25 +15,27 @@ use crate::store::withdrawals::Reverted;
 use crate::store::{Conn, bounded, codes, retractions, tokens, undos, withdrawals};
 
 pub struct Lookups {
-    /// The end of the log, read before the rest.
+    /// The log's head, read before the other fields.
     pub head: Head,
     pub live_tokens: Vec<Uuid>,
     pub unused_codes: HashSet<Uuid>,
     pub keys: HashMap<Uuid, UsedKey>,
-    /// By source and external id.
+    /// The stored reports that the change names, by source and then by external id.
     known: HashMap<String, HashMap<String, Known>>,
-    /// The rows of an imported file that are stored.
+    /// The rows of an import that are already stored.
     pub taken: Taken,
-    /// The hash of the body that a batch's key was used for, and what came of it.
+    /// If a batch's key has been used before, the hash of that request's body and its tally.
     pub earlier_batch: Option<(Uuid, Tally)>,
-    /// What is left to do of a withdrawal or an undo.
+    /// The part of a withdrawal or an undo that is not in the log yet.
     pub outstanding: Overlay,
 }
 
 impl Lookups {
-    /// What is nearly always so: every token is live, and every key and id is new. No code is known.
+    /// Assumes the usual case, with no query: every token is live, and every key and id is new. Staging would refuse
+    /// any reporting code, so a change that has one needs [`Self::gather`].
     pub fn assumed(change: &Change, head: Head) -> Self {
-        let mut live_tokens: Vec<_> = change.drafts().iter().filter_map(|draft| draft.token_hash).collect();
+        let taken = Taken::default();
+        let mut live_tokens: Vec<_> = change.drafts(&taken).iter().filter_map(|draft| draft.token_hash).collect();
         live_tokens.sort_unstable();
         live_tokens.dedup();
         Self {
@@ -42,7 +44,7 @@ impl Lookups {
             unused_codes: HashSet::new(),
             keys: HashMap::new(),
             known: HashMap::new(),
-            taken: Taken::default(),
+            taken,
             earlier_batch: None,
             outstanding: Overlay::default(),
         }
@@ -53,22 +55,18 @@ impl Lookups {
         if !lookups.live_tokens.is_empty() {
             lookups.live_tokens = bounded(tokens::live(conn, &lookups.live_tokens)).await?;
         }
-        lookups.find_repeats(conn, log, change).await?;
-        let mut drafts = change.drafts();
-        if let Change::Import { rows, .. } = change {
-            let fresh = rows.iter().filter(|(row, _)| !lookups.taken.contains(*row));
-            drafts = fresh.filter_map(|(_, item)| item.report()).collect();
-        }
-        let ids: Vec<_> = drafts.into_iter().filter_map(Draft::sourced_id).collect();
+        lookups.find_duplicates(conn, log, change).await?;
+        let ids: Vec<_> = change.drafts(&lookups.taken).into_iter().filter_map(Draft::sourced_id).collect();
         lookups.find_known(conn, log, &ids).await?;
         lookups.find_outstanding(conn, log, change).await?;
         Ok(lookups)
     }
 
-    /// Makes them hold at a later `head`. Of the ids, only the `written` ones are looked up again: a row
-    /// that changes nothing may as well have come at the earlier moment. So a file that is mostly
-    /// stored already holds the lock only for what is new in it.
-    pub async fn renew(
+    /// Brings the lookups up to a later `head`.
+    ///
+    /// Of the external ids, only the `written` ones are looked up again: a row that changed nothing can be treated as
+    /// having come at the earlier head. So a file that is mostly stored already holds the lock only for its new rows.
+    pub async fn refresh(
         &mut self,
         conn: &mut Conn,
         log: &Log,
@@ -77,7 +75,7 @@ impl Lookups {
         written: &[SourcedId<'_>],
     ) -> Result<()> {
         let earlier = std::mem::replace(&mut self.head, head);
-        self.find_repeats(conn, log, change).await?;
+        self.find_duplicates(conn, log, change).await?;
         if head.seq != earlier.seq {
             self.find_known(conn, log, written).await?;
             self.find_outstanding(conn, log, change).await?;
@@ -85,7 +83,8 @@ impl Lookups {
         Ok(())
     }
 
-    async fn find_repeats(&mut self, conn: &mut Conn, log: &Log, change: &Change) -> Result<()> {
+    /// Looks up what keeps a request from counting twice: reporting codes, idempotency keys and imported rows.
+    async fn find_duplicates(&mut self, conn: &mut Conn, log: &Log, change: &Change) -> Result<()> {
         match change {
             Change::Reports { drafts, .. } => {
                 let hashes = |hash: fn(&Draft) -> Option<Uuid>| Vec::from_iter(drafts.iter().filter_map(hash));
@@ -105,7 +104,12 @@ impl Lookups {
                     .map(|(body, tally)| (body, tally.0));
             }
             Change::Import { files, .. } => self.taken = bounded(imports::taken(conn, log.id, files)).await?,
-            _ => {}
+            Change::Batch { key: None, .. }
+            | Change::Baseline { .. }
+            | Change::Retraction { .. }
+            | Change::Withdrawal { .. }
+            | Change::Undo { .. }
+            | Change::Redefinition { .. } => {}
         }
         Ok(())
     }
@@ -120,11 +124,11 @@ impl Lookups {
         for (source, ids) in by_source {
             let found =
                 bounded(reports::known(conn, log.id, Some(source).filter(|source| !source.is_empty()), &ids)).await?;
-            let carried = |(id, mut known): (_, Known)| {
+            let mapped = |(id, mut known): (_, Known)| {
                 known.cell = log.definitions.cell(known.version_seq, known.cell);
                 (id, known)
             };
-            self.known.entry(source.into()).or_default().extend(found.map(carried));
+            self.known.entry(source.into()).or_default().extend(found.map(mapped));
         }
         Ok(())
     }
@@ -136,14 +140,22 @@ impl Lookups {
                 let retracted = bounded(retractions::not_for_good(conn, log.id, entries)).await?;
                 let reverted = bounded(withdrawals::reverted(conn, log.id, &retracted)).await?.into_iter();
                 let amended = reverted.map(|Reverted { report, version_seq, cell, names, occurred_at }| {
-                    (report, Content { cell: log.definitions.cell(version_seq, cell), names, occurred_at })
+                    (report, ReportContent { cell: log.definitions.cell(version_seq, cell), names, occurred_at })
                 });
                 self.outstanding = Overlay { amended: amended.collect(), retracted, ..Overlay::default() };
             }
-            Change::Undo { target, rewinds_to, .. } if !bounded(undos::exists(conn, log.id, *target)).await? => {
-                (self.outstanding.undone, self.outstanding.rewinds_to) = (Some(*target), Some(*rewinds_to));
+            Change::Undo { target, rewinds_to, .. } => {
+                if !bounded(undos::exists(conn, log.id, *target)).await? {
+                    self.outstanding.undone = Some(*target);
+                    self.outstanding.rewinds_to = Some(*rewinds_to);
+                }
             }
-            _ => {}
+            Change::Reports { .. }
+            | Change::Batch { .. }
+            | Change::Import { .. }
+            | Change::Baseline { .. }
+            | Change::Retraction { .. }
+            | Change::Redefinition { .. } => {}
         }
         Ok(())
     }

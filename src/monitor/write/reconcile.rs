@@ -1,4 +1,5 @@
-//! Which alarms a revision raises, withdraws and moves: the stored ones against the revised evidence.
+//! Compares the stored alarms with revised evidence, to find which a revision raises, withdraws, or moves to another
+//! report.
 
 use std::collections::{HashMap, HashSet};
 
@@ -12,43 +13,53 @@ use crate::findings::{AlarmEvidence, Assessment, ScreenAssessment};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::monitor::replay::Replica;
-use crate::store::alarms::{self, AlarmKind, Crossing, Standing};
+use crate::store::alarms::{self, AlarmKind, Crossing};
 use crate::store::{Conn, bounded};
 
-/// Works in rounds, so that the one under the lock sees only what has come since the one before.
+/// The state of the comparison. It runs in rounds, so that the last, under the head's lock, handles only what is new
+/// since the one before.
 #[derive(Default)]
 pub struct Reconciler {
     /// The highest id among the alarms read so far.
     last_alarm: i64,
-    /// What is flagged and has its alarm. Further reports cannot change that.
+    /// The groups and questions that are flagged and have a stored alarm. Further reports cannot change that.
     matched: HashSet<Flagged>,
-    /// Standing alarms whose groups or signals are not flagged, by the id of those.
-    unfounded: HashMap<String, Standing>,
-    /// For the alarms that are to be raised or withdrawn, as things stand.
+    /// The stored alarms whose group or signal is not flagged, by the id of the group or signal.
+    unflagged: HashMap<String, alarms::Standing>,
+    /// The evidence for the alarms that are so far to be raised or withdrawn, by the id of the group or signal.
     evidence: HashMap<String, AlarmEvidence>,
 }
 
 impl Reconciler {
-    /// What this evidence would raise and withdraw.
+    /// The alarms that would be raised and withdrawn if `engine` held the evidence. Writes nothing.
     pub async fn preview(log: &Log, conn: &mut Conn, engine: &Engine) -> Result<Changed> {
         let mut reconciler = Self::default();
         reconciler.compare(log, conn, engine).await?;
         let raised =
             reconciler.unmatched(engine).into_iter().map(|one| (AlarmKind::of(one), engine.model().id_of(one)));
-        Ok(Changed::new(raised, reconciler.unfounded().into_iter().map(|alarm| (alarm.kind, alarm.group_id.clone()))))
+        Ok(Changed::new(raised, reconciler.unflagged().into_iter().map(|alarm| (alarm.kind, alarm.group_id.clone()))))
     }
 
-    /// Moves the standing alarms to where they cross now. Other writers never touch those rows, so it needs no lock.
+    /// Runs one round: updates the stored alarms whose crossing has moved, and computes the evidence for those to be
+    /// raised or withdrawn. Only revisions move alarms, so this does not need the head's lock.
     pub async fn prepare(&mut self, log: &Log, conn: &mut Conn, replica: &Replica) -> Result<()> {
         let engine = &replica.engine;
         let moved = self.compare(log, conn, engine).await?;
         alarms::relocate(conn, &moved).await?;
 
         let is_described = |id: &str, flagged| self.evidence.get(id).is_some_and(|one| one.is_flagged() == flagged);
-        let (model, mut wanted) = (engine.model(), self.unmatched(engine));
+        let model = engine.model();
+        let mut wanted = self.unmatched(engine);
         wanted.retain(|&one| !is_described(&model.id_of(one), true));
-        let undescribed = self.unfounded.values().filter(|alarm| !is_described(&alarm.group_id, false));
-        let (signals, groups): (Vec<_>, Vec<_>) = undescribed.partition(|alarm| alarm.kind == AlarmKind::Signal);
+        let undescribed = self.unflagged.values().filter(|alarm| !is_described(&alarm.group_id, false));
+        let mut groups = Vec::new();
+        let mut signals = Vec::new();
+        for alarm in undescribed {
+            match alarm.kind {
+                AlarmKind::Group => groups.push(alarm),
+                AlarmKind::Signal => signals.push(alarm),
+            }
+        }
         if let Some(screen) = ScreenAssessment::of(engine).filter(|_| !signals.is_empty()) {
             wanted.extend(signals.iter().filter_map(|alarm| screen.find(&alarm.group_id)).map(Flagged::Signal));
         }
@@ -64,7 +75,7 @@ impl Reconciler {
         .await
     }
 
-    /// The last round, under the lock. `own` are the alarms that the change's own reports set off.
+    /// Runs the last round, under the head's lock. `own` holds the alarms that the change's own reports raised.
     pub async fn finish(
         mut self,
         log: &Log,
@@ -74,30 +85,32 @@ impl Reconciler {
     ) -> Result<AlarmChanges> {
         self.evidence.extend(own.raised.into_iter().map(|raised| (raised.evidence.id().into(), raised.evidence)));
         self.prepare(log, conn, replica).await?;
-        let (engine, mut changes) = (&replica.engine, AlarmChanges::default());
+        let engine = &replica.engine;
+        let mut changes = AlarmChanges::default();
         for flagged in self.unmatched(engine) {
             let evidence = self.evidence.remove(&engine.model().id_of(flagged)).expect("it has just been described");
             changes.raised.push(Raised { flagged, report: replica.crossings.get(&flagged).copied(), evidence });
         }
-        let unfounded: Vec<_> =
-            self.unfounded().into_iter().map(|alarm| (alarm.id, alarm.kind, alarm.group_id.clone())).collect();
-        for (alarm, kind, id) in unfounded {
+        let unflagged: Vec<_> =
+            self.unflagged().into_iter().map(|alarm| (alarm.id, alarm.kind, alarm.group_id.clone())).collect();
+        for (alarm, kind, id) in unflagged {
             changes.withdrawn.push(Withdrawn { alarm, kind, evidence: self.evidence.remove(&id), id });
         }
         Ok(changes)
     }
 
-    /// Reads the alarms raised since the last round, and gives those whose crossing has moved.
+    /// Reads the alarms stored since the last round, and matches alarms with what is flagged. Returns the crossings
+    /// that have moved.
     async fn compare(&mut self, log: &Log, conn: &mut Conn, engine: &Engine) -> Result<Vec<Crossing>> {
-        let standing = bounded(alarms::standing(conn, log.id, self.last_alarm)).await?;
+        let stored = bounded(alarms::standing(conn, log.id, self.last_alarm)).await?;
         let compare = || {
-            for alarm in standing {
+            for alarm in stored {
                 self.last_alarm = self.last_alarm.max(alarm.id);
-                self.unfounded.insert(alarm.group_id.clone(), alarm);
+                self.unflagged.insert(alarm.group_id.clone(), alarm);
             }
             let mut moved = Vec::new();
             for flagged in self.unmatched(engine) {
-                let Some(alarm) = self.unfounded.remove(&engine.model().id_of(flagged)) else { continue };
+                let Some(alarm) = self.unflagged.remove(&engine.model().id_of(flagged)) else { continue };
                 let (report, date) = engine.crossing(flagged).expect("it is flagged");
                 if (alarm.flagged_at_report, alarm.flagged_at) != (report as i64, date) {
                     moved.push(Crossing { alarm: alarm.id, report: report as i64, date });
@@ -109,16 +122,16 @@ impl Reconciler {
         Ok(block_in_place(compare))
     }
 
-    /// What is flagged and has no alarm, in the order in which it crossed.
+    /// The groups and questions that are flagged and have no stored alarm, in the order in which they crossed.
     fn unmatched(&self, engine: &Engine) -> Vec<Flagged> {
         let mut unmatched: Vec<_> = engine.flagged().filter(|flagged| !self.matched.contains(flagged)).collect();
         unmatched.sort_by_cached_key(|&flagged| engine.crossing(flagged).map(|(report, _)| report));
         unmatched
     }
 
-    /// Oldest first.
-    fn unfounded(&self) -> Vec<&Standing> {
-        let mut alarms: Vec<_> = self.unfounded.values().collect();
+    /// The alarms to withdraw, oldest first.
+    fn unflagged(&self) -> Vec<&alarms::Standing> {
+        let mut alarms: Vec<_> = self.unflagged.values().collect();
         alarms.sort_by_key(|alarm| alarm.id);
         alarms
     }

@@ -1,4 +1,4 @@
-//! Making the writer's own definition that of its log.
+//! Storing the writer's definition as the log's new one, and reporting what that does to stored answers and baselines.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::store::senders::COMMAND_LINE;
 use crate::store::{Seq, baselines, monitors, reports};
 use crate::text::{counted, listed};
 
-/// A stored answer that the new definition has no place for. It is read as unknown, and kept.
+/// A stored answer for which the new definition has no level. It stays in the log, and is read as unknown.
 #[derive(Debug, Serialize)]
 pub struct Unplaced {
     pub feature: String,
@@ -38,36 +38,41 @@ pub struct RedefinitionEffect {
 }
 
 impl Writer {
-    /// The last of the model's redefinitions is the one to be made.
+    /// Commits or previews the last of the model's redefinitions, which is not stored yet. `changes` lists the
+    /// differences.
     pub(in crate::monitor) async fn redefine(
         self: &Arc<Self>,
         changes: Vec<String>,
         mode: Mode,
     ) -> Result<RedefinitionEffect> {
         let change = self.log.model.redefinitions.last().expect("the model was made for this").clone();
-        let ((unplaced_reports, unplaced_answers), mut warnings) =
-            (self.unplaced().await?, self.baseline_warnings().await?);
+        let (unplaced_reports, unplaced_answers) = self.unplaced().await?;
+        let mut warnings = self.baseline_warnings().await?;
         warnings.extend(new_levels_caveat(&self.log.model));
         let is_screened = self.log.model.screen.is_some() && change.tests_from == TestsFrom::Start;
         if is_screened && !reports::any_names(&mut *self.log.db.bulk().await?, self.log.id).await? {
             warnings.push("No stored report names a harm, so the screen starts empty. To add the names in a file that was imported before, import it again with --as-new: rows with ids amend their reports. Rows without ids would count twice, so retract those first.".into());
         }
-        let (from, definition) = (change.tests_from, Box::new(Definition::of(&self.log.model)));
+        let from = change.tests_from;
+        let definition = Box::new(Definition::of(&self.log.model));
         let details =
             json!({"reason": change.reason, "from": from, "changes": changes, "unplaced_reports": unplaced_reports});
         let act = Act { actor: COMMAND_LINE.into(), action: "monitor.redefine", details };
-        let effect = self.mend(Change::Redefinition { definition, change, act }, mode).await?;
+        let effect = self.commit_or_preview(Change::Redefinition { definition, change, act }, mode).await?;
         Ok(RedefinitionEffect { effect, from, changes, unplaced_reports, unplaced_answers, warnings })
     }
 
+    /// The number of reports that have an answer with no level in the new definition, and those answers.
     async fn unplaced(&self) -> Result<(u64, Vec<Unplaced>)> {
-        let (log, mut conn) = (&*self.log, self.log.db.bulk().await?);
-        let (mut total, mut answers) = (0, BTreeMap::<_, u64>::new());
-        for era in &log.definitions.earlier {
-            let features = monitors::definition(&mut conn, log.id, *era.entries.start()).await?.features;
-            for (cell, count) in reports::count_cells(&mut conn, log.id, era.entries.clone()).await? {
-                total += era.carry.unplaced(cell).next().map_or(0, |_| count);
-                for (feature, level) in era.carry.unplaced(cell) {
+        let log = &*self.log;
+        let mut conn = self.log.db.bulk().await?;
+        let mut total = 0;
+        let mut answers = BTreeMap::<_, u64>::new();
+        for past in &log.definitions.past {
+            let features = monitors::definition(&mut conn, log.id, *past.entries.start()).await?.features;
+            for (cell, count) in reports::count_cells(&mut conn, log.id, past.entries.clone()).await? {
+                total += past.cell_mapping.unplaced(cell).next().map_or(0, |_| count);
+                for (feature, level) in past.cell_mapping.unplaced(cell) {
                     let feature = &features[feature];
                     *answers.entry((feature.name.clone(), feature.levels[level].clone())).or_default() += count;
                 }
@@ -79,20 +84,22 @@ impl Writer {
         ))
     }
 
-    /// About the baselines that go on holding, and do not give the share of every new group.
+    /// Warnings about stored baselines that still apply but lack a share for some group of the new definition.
     async fn baseline_warnings(&self) -> Result<Vec<String>> {
-        let (log, mut conn, mut warnings) = (&*self.log, self.log.db.bulk().await?, Vec::new());
-        for era in log.definitions.earlier.iter().filter(|_| log.definitions.origin == 0) {
-            let places = baselines::places(&mut conn, log.id, era.entries.clone(), Seq::MAX).await?;
-            if places.is_empty() {
+        let log = &*self.log;
+        let mut conn = self.log.db.bulk().await?;
+        let mut warnings = Vec::new();
+        for past in log.definitions.past.iter().filter(|_| log.definitions.tested_after == 0) {
+            let seqs = baselines::places(&mut conn, log.id, past.entries.clone(), Seq::MAX).await?;
+            if seqs.is_empty() {
                 continue;
             }
-            let unmatched = log.succession(&mut conn, era).await?.unmatched();
+            let unmatched = log.baseline_mapping(&mut conn, past).await?.unmatched();
             let count = unmatched.clone().count() as u64;
             warnings.extend((count > 0).then(|| {
                 format!(
                     "The baseline with the id {} gives no share for {} of this definition, such as {}. While it holds, they keep the share that the config's population gives them. If that is out of date, send a new baseline, or use --from now.",
-                    listed(places.iter().map(Seq::to_string)),
+                    listed(seqs.iter().map(Seq::to_string)),
                     counted(count, "group"),
                     listed(unmatched.take(3).map(|group| format!("[{}]", log.model.group(group).id)))
                 )

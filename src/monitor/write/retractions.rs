@@ -1,4 +1,4 @@
-//! Reports taken out by an admin.
+//! Retractions: an admin takes the reports that match a filter out of the evidence.
 
 use std::sync::Arc;
 
@@ -20,12 +20,13 @@ pub struct RetractionEffect {
     pub effect: Effect,
     /// The number of reports taken out.
     pub retracted: usize,
-    /// The highest id among those that matched. Pass it back as `through` to retract no later report.
+    /// The highest id among the reports that matched. Pass it back as `through` to retract no later report.
     pub through: Option<Seq>,
 }
 
 impl Writer {
-    /// It also covers matching reports that are retracted already, so that they stay out if the other retraction is undone.
+    /// Retracts the reports that match, except withdrawn ones. Reports that are already retracted are included, so that
+    /// they stay out if the earlier retraction is undone.
     pub async fn retract(
         self: &Arc<Self>,
         filter: Filter,
@@ -40,7 +41,7 @@ impl Writer {
         let through = reports.last().copied();
         act.details["reports"] = retracted.into();
         Ok(RetractionEffect {
-            effect: self.mend(Change::Retraction { reports, reason, act }, mode).await?,
+            effect: self.commit_or_preview(Change::Retraction { reports, reason, act }, mode).await?,
             retracted,
             through,
         })

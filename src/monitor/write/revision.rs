@@ -1,33 +1,31 @@
-//! Changes to what earlier entries mean: follow-ups, retractions, withdrawals, undos and redefinitions.
+//! The write path for changes to what earlier entries mean: follow-ups, retractions, withdrawals, undos and
+//! redefinitions.
 //!
-//! All that takes long is done before the head is locked: the replay, its checkpoints, and moving
-//! the standing alarms. Reports go on arriving meanwhile, and are caught up with at the end. Revisions
-//! take turns across all processes, so that none can undo another's replay.
+//! The slow work is done before the head is locked: the replay, its checkpoints, and updating where stored alarms
+//! cross. Reports keep arriving meanwhile, and the replica catches up with them at the end. An advisory lock admits one
+//! revision at a time across all processes, so that none invalidates another's replay.
 
 use std::time::{Duration, Instant};
 
-use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 
+use super::attempt::{Attempt, PendingChange};
 use super::commit::Commit;
 use super::reconcile::Reconciler;
-use super::{Attempt, Pending, Writer, heartbeat};
+use super::{Writer, heartbeat};
 use crate::monitor::log::Log;
-use crate::monitor::replay::{Overlay, Reading, Replica, checkpoints};
+use crate::monitor::replay::{Overlay, Replica, Snapshot, checkpoints};
 use crate::monitor::{Error, Result};
 use crate::store::log::{self, Head, Precondition};
 use crate::store::{self, Conn, bounded, is_usable};
 
-/// How long a revision waits for those before it.
-const TURN_PATIENCE: Duration = Duration::from_secs(600);
-
-/// The connection for revisions, taken out while in use and put back only on success.
-#[derive(Default)]
-pub struct Reviser(Mutex<Option<Conn>>);
+/// How long a revision waits for the revision lock.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(600);
 
 impl Writer {
-    pub(super) async fn revise(&self, pending: &mut Pending<'_>) -> Result<Attempt> {
-        let mut slot = self.reviser.0.lock().await;
+    /// Makes one attempt to commit a revision, on a connection of its own.
+    pub(super) async fn revise(&self, pending: &mut PendingChange<'_>) -> Result<Attempt> {
+        let mut slot = self.revision_conn.lock().await;
         let mut conn = match slot.take() {
             Some(mut kept) => {
                 if is_usable(&mut kept).await {
@@ -38,31 +36,32 @@ impl Writer {
             }
             None => self.log.db.connect().await?,
         };
-        take_turn(&self.log, &mut conn).await?;
-        let attempt = self.revise_in_turn(&mut conn, pending).await?;
-        if matches!(attempt, Attempt::Overtaken) {
+        lock_revisions(&self.log, &mut conn).await?;
+        let attempt = self.replay_and_commit(&mut conn, pending).await?;
+        if matches!(attempt, Attempt::Conflict) {
             bounded(log::rollback(&mut conn)).await?;
         }
         *slot = Some(conn);
         Ok(attempt)
     }
 
-    async fn revise_in_turn(&self, conn: &mut Conn, pending: &mut Pending<'_>) -> Result<Attempt> {
+    /// Replays and commits. `conn` must be in a transaction that holds the revision lock.
+    async fn replay_and_commit(&self, conn: &mut Conn, pending: &mut PendingChange<'_>) -> Result<Attempt> {
         let log = &*self.log;
         let head = log.head_on(conn).await?;
         let overlay = pending.restage(log, conn, head).await?.overlay;
         if overlay.earliest().is_none() {
-            return Ok(Attempt::Overtaken);
+            return Ok(Attempt::Conflict);
         }
         let mut replica = checkpoints::rebuild_revised(log, conn, &overlay).await?;
         let mut reconciler = Reconciler::default();
         reconciler.prepare(log, conn, &replica).await?;
         block_in_place(|| replica.prepare_to_publish());
-        // The second round covers only what came during the first, which leaves little for the lock.
+        // The second round reads only what arrived during the first, which leaves little to read under the head's lock.
         for _ in 0..2 {
             let head = log.head_on(conn).await?;
             if !catch_up(log, conn, &mut replica, head, &overlay).await? {
-                return Ok(Attempt::Overtaken);
+                return Ok(Attempt::Conflict);
             }
         }
 
@@ -70,7 +69,7 @@ impl Writer {
         let head = log.check(bounded(log::lock(conn, log.id)).await?)?;
         let staged = pending.restage(log, conn, head).await?;
         if staged.overlay != overlay || !catch_up(log, conn, &mut replica, head, &overlay).await? {
-            return Ok(Attempt::Overtaken);
+            return Ok(Attempt::Conflict);
         }
         let mut commit = Commit::new(pending.change, staged);
         commit.evaluate(conn, &mut replica).await?;
@@ -85,10 +84,10 @@ impl Writer {
     }
 }
 
-/// Opens a transaction that keeps other revisions waiting, and lets reports through.
-async fn take_turn(log: &Log, conn: &mut Conn) -> Result<()> {
+/// Opens a transaction that holds the revision lock. That blocks other revisions, but not reports.
+async fn lock_revisions(log: &Log, conn: &mut Conn) -> Result<()> {
     let start = Instant::now();
-    while start.elapsed() < TURN_PATIENCE {
+    while start.elapsed() < LOCK_TIMEOUT {
         heartbeat::begin(log, conn).await?;
         if bounded(log::take_turn(conn, log.id)).await? {
             return Ok(());
@@ -98,10 +97,11 @@ async fn take_turn(log: &Log, conn: &mut Conn) -> Result<()> {
     Err(Error::Overloaded)
 }
 
-/// Says whether the replica could reach `head`. Only a process that takes no turns can prevent that.
+/// Advances the replica to `head`. Returns `false` if the replica is outdated, which takes a process that revises
+/// without the revision lock.
 async fn catch_up(log: &Log, conn: &mut Conn, replica: &mut Replica, head: Head, overlay: &Overlay) -> Result<bool> {
     if replica.is_outdated(log, conn, head).await? {
         return Ok(false);
     }
-    replica.advance(log, conn, head.seq, Reading { head: head.seq, overlay }).await.map(|()| true)
+    replica.advance(log, conn, head.seq, Snapshot { head: head.seq, overlay }).await.map(|()| true)
 }

@@ -1,14 +1,15 @@
-//! From a change and the facts to the entries that it adds. Retries, follow-ups and codes are settled here, with no I/O.
+//! Works out, from a [`Change`] and its [`Lookups`], which entries to append. Retries, reporting codes and follow-ups
+//! are decided here, with no I/O.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::change::{Change, Draft, Outcome, Revisions, SourcedId, Tally};
+use super::change::{Change, Draft, Handling, Outcome, Revisions, SourcedId, Tally};
 use super::lookups::Lookups;
 use crate::engine::Entry;
-use crate::monitor::replay::{Content, Overlay};
+use crate::monitor::replay::{Overlay, ReportContent};
 use crate::population::Cell;
 use crate::screen::Names;
 use crate::store::Seq;
@@ -17,85 +18,80 @@ use crate::store::log::{Kind, NewEntry, Origin, UsedKey};
 use crate::store::reports::ReportState;
 use crate::store::senders::SenderId;
 
-/// Valid for as long as `head` is the end of the log.
+/// The entries and outcomes of a change. They are valid only while `head` is the end of the log.
 #[derive(Default)]
 pub struct Staged<'a> {
     pub head: Seq,
     pub entries: Vec<NewEntry<'a>>,
     pub outcomes: Vec<Outcome>,
     pub tally: Tally,
-    /// What it changes about reports that are stored already.
+    /// What the change revises among entries that are already stored.
     pub overlay: Overlay,
-    /// What it changes about reports that it adds itself.
+    /// The final content of reports that the change both adds and amends. The engine takes that content directly, so
+    /// they need no replay.
     pub own_overlay: Overlay,
-    /// The external ids of the reports that it adds or amends.
+    /// The external ids of the reports that the change adds or amends.
     pub written_ids: Vec<SourcedId<'a>>,
-    /// By each sender's name, the reports of other senders that it amends.
-    pub across_senders: BTreeMap<&'a str, Vec<Seq>>,
-    /// For each follow-up among the entries, what its report named until then.
+    /// For the audit trail: by sender's name, the reports of other senders that this sender amends.
+    pub cross_sender_amendments: BTreeMap<&'a str, Vec<Seq>>,
+    /// For each follow-up among the entries, in order, the harms and products that its report named before.
     pub replaced_names: Vec<Names>,
     pub spent_codes: HashSet<Uuid>,
-    /// The rows of an imported file that are stored once this is.
+    /// The rows of an import that will have been stored once the change commits.
     pub taken: Taken,
 }
 
 /// A report with an external id, as it will stand once the entries staged so far are stored.
 #[derive(Clone, Copy)]
-struct Standing<'f> {
+struct CurrentReport<'l> {
     seq: Seq,
     cell: Cell,
-    names: &'f Names,
+    names: &'l Names,
     occurred_at: Option<DateTime<Utc>>,
-    description: Option<&'f str>,
+    description: Option<&'l str>,
     state: ReportState,
     erased: bool,
     answers_erased: bool,
     sender: Option<SenderId>,
 }
 
-struct Stager<'a, 'f> {
+struct Stager<'a, 'l> {
     staged: Staged<'a>,
-    lookups: &'f Lookups,
+    lookups: &'l Lookups,
     origin: Origin,
     revisions: Revisions,
-    /// What the entries so far add to the facts.
+    /// The idempotency keys of the entries staged so far.
     keys: HashMap<Uuid, UsedKey>,
-    reports: HashMap<SourcedId<'a>, Standing<'f>>,
-    /// Versions of one report keep their order, so after one is deferred, all are.
+    /// The reports that the entries staged so far add or amend. These take precedence over `lookups`.
+    reports: HashMap<SourcedId<'a>, CurrentReport<'l>>,
+    /// The reports with a deferred follow-up. Their later follow-ups are deferred too, so that versions keep their
+    /// order.
     deferred: HashSet<SourcedId<'a>>,
 }
 
 impl<'a> Staged<'a> {
     pub fn new(change: &'a Change, lookups: &Lookups) -> Self {
-        let mut stager = Stager {
-            staged: Self { head: lookups.head.seq, taken: lookups.taken.clone(), ..Self::default() },
-            lookups,
-            origin: change.origin(),
-            revisions: change.revisions(),
-            keys: HashMap::new(),
-            reports: HashMap::new(),
-            deferred: HashSet::new(),
-        };
-        stager.change(change);
+        let mut stager = Stager::new(change, lookups);
+        stager.stage_change(change);
         stager.staged
     }
 
-    /// Whether it changes the evidence so far, which then has to be replayed.
+    /// Whether the change is a revision: it alters what stored entries mean, so they have to be replayed.
     pub fn revises(&self) -> bool {
         self.overlay.earliest().is_some()
     }
 
-    /// The entries with the places that they will have.
+    /// The entries, each with the `Seq` that it will have.
     pub fn numbered(&self) -> std::iter::Zip<std::ops::RangeFrom<Seq>, std::slice::Iter<'_, NewEntry<'a>>> {
         (self.head + 1..).zip(&self.entries)
     }
 
-    /// The end of the log once it is stored.
+    /// The end of the log once the entries are appended.
     pub fn end(&self) -> Seq {
         self.head + self.entries.len() as Seq
     }
 
-    fn settle(&mut self, outcome: Outcome) {
+    fn record_outcome(&mut self, outcome: Outcome) {
         match outcome {
             Outcome::Added => self.tally.added += 1,
             Outcome::Amended => self.tally.amended += 1,
@@ -106,22 +102,36 @@ impl<'a> Staged<'a> {
     }
 }
 
-impl<'a: 'f, 'f> Stager<'a, 'f> {
-    fn change(&mut self, change: &'a Change) {
+impl<'a: 'l, 'l> Stager<'a, 'l> {
+    fn new(change: &Change, lookups: &'l Lookups) -> Self {
+        let Handling { origin, revisions, .. } = change.handling();
+        Self {
+            staged: Staged { head: lookups.head.seq, taken: lookups.taken.clone(), ..Staged::default() },
+            lookups,
+            origin,
+            revisions,
+            keys: HashMap::new(),
+            reports: HashMap::new(),
+            deferred: HashSet::new(),
+        }
+    }
+
+    fn stage_change(&mut self, change: &'a Change) {
         match change {
-            Change::Reports { drafts, .. } => drafts.iter().for_each(|draft| self.report(draft)),
+            Change::Reports { drafts, .. } => drafts.iter().for_each(|draft| self.stage_report(draft)),
             Change::Batch { items, key, .. } => match (key, &self.lookups.earlier_batch) {
                 (Some(key), Some((body_hash, tally))) => {
                     let outcome = if key.body_hash == *body_hash { Outcome::Repeated } else { Outcome::KeyReused };
-                    (self.staged.outcomes, self.staged.tally) = (vec![outcome; items.len()], tally.clone());
+                    self.staged.outcomes = vec![outcome; items.len()];
+                    self.staged.tally = tally.clone();
                 }
-                _ => items.iter().for_each(|item| self.item(item)),
+                (None, _) | (_, None) => items.iter().for_each(|item| self.stage_item(item)),
             },
             Change::Import { rows, .. } => {
                 for (row, item) in rows {
                     match (self.lookups.taken.contains(*row), item) {
-                        (false, _) => self.item(item),
-                        (true, Entry::Report(_)) => self.staged.settle(Outcome::Repeated),
+                        (false, _) => self.stage_item(item),
+                        (true, Entry::Report(_)) => self.staged.record_outcome(Outcome::Repeated),
                         (true, Entry::Baseline(_)) => self.staged.outcomes.push(Outcome::Repeated),
                     }
                     if self.staged.outcomes.last() != Some(&Outcome::Deferred) {
@@ -131,26 +141,26 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             }
             Change::Baseline { baseline, .. } => self.staged.entries.push(NewEntry::baseline(baseline)),
             Change::Retraction { reports, .. } => {
-                self.revise(Kind::Retraction, Overlay { retracted: reports.clone(), ..Overlay::default() })
+                self.stage_revision(Kind::Retraction, Overlay { retracted: reports.clone(), ..Overlay::default() })
             }
-            Change::Withdrawal { .. } => self.revise(Kind::Retraction, self.lookups.outstanding.clone()),
-            Change::Undo { .. } => self.revise(Kind::Undo, self.lookups.outstanding.clone()),
+            Change::Withdrawal { .. } => self.stage_revision(Kind::Retraction, self.lookups.outstanding.clone()),
+            Change::Undo { .. } => self.stage_revision(Kind::Undo, self.lookups.outstanding.clone()),
             Change::Redefinition { .. } => {
-                self.revise(Kind::Redefinition, Overlay { rewinds_to: Some(1), ..Overlay::default() })
+                self.stage_revision(Kind::Redefinition, Overlay { rewinds_to: Some(1), ..Overlay::default() })
             }
         }
     }
 
-    /// One entry that does what the overlay says, if it says anything.
-    fn revise(&mut self, kind: Kind, overlay: Overlay) {
+    /// Stages one entry of this `kind` for the overlay, or none if the overlay is empty.
+    fn stage_revision(&mut self, kind: Kind, overlay: Overlay) {
         let rewinds_to = overlay.earliest();
         self.staged.entries.extend(rewinds_to.map(|_| NewEntry { kind, rewinds_to, ..NewEntry::default() }));
         self.staged.overlay = overlay;
     }
 
-    fn item(&mut self, item: &'a Entry<Draft>) {
+    fn stage_item(&mut self, item: &'a Entry<Draft>) {
         match item {
-            Entry::Report(draft) => self.report(draft),
+            Entry::Report(draft) => self.stage_report(draft),
             Entry::Baseline(baseline) => {
                 self.staged.entries.push(NewEntry::baseline(baseline));
                 self.staged.outcomes.push(Outcome::Added);
@@ -158,12 +168,12 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         }
     }
 
-    fn report(&mut self, draft: &'a Draft) {
-        let outcome = self.refusal(draft).unwrap_or_else(|| self.store(draft));
-        self.staged.settle(outcome);
+    fn stage_report(&mut self, draft: &'a Draft) {
+        let outcome = self.refusal(draft).unwrap_or_else(|| self.stage_accepted(draft));
+        self.staged.record_outcome(outcome);
     }
 
-    /// Why the report's token, key or code keeps it out.
+    /// The outcome of a report that its token, key or code keeps out of the log; `None` if it may go in.
     fn refusal(&self, draft: &Draft) -> Option<Outcome> {
         if draft.token_hash.is_some_and(|token| !self.lookups.live_tokens.contains(&token)) {
             return Some(Outcome::TokenRevoked);
@@ -180,7 +190,8 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         draft.code_hash.is_some_and(is_spent).then_some(Outcome::CodeRefused)
     }
 
-    fn store(&mut self, draft: &'a Draft) -> Outcome {
+    /// Stages a report that was not refused: as a follow-up if its external id is known, and otherwise as a new report.
+    fn stage_accepted(&mut self, draft: &'a Draft) -> Outcome {
         let mut entry = NewEntry {
             cell: Some(draft.cell),
             names: Some(&draft.names),
@@ -193,14 +204,15 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
             ..NewEntry::default()
         };
         if let Some(id) = draft.sourced_id() {
-            let standing = match self.standing(id) {
+            let current = match self.current_report(id) {
                 Some(earlier) => match self.amend(id, earlier, draft, &mut entry) {
                     Ok(amended) => amended,
                     Err(outcome) => return outcome,
                 },
                 None => {
-                    (entry.source, entry.external_id) = (draft.source.as_deref(), Some(id.1));
-                    Standing {
+                    entry.source = draft.source.as_deref();
+                    entry.external_id = Some(id.1);
+                    CurrentReport {
                         seq: self.staged.end() + 1,
                         cell: draft.cell,
                         names: &draft.names,
@@ -213,7 +225,7 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
                     }
                 }
             };
-            self.reports.insert(id, standing);
+            self.reports.insert(id, current);
             self.staged.written_ids.push(id);
         }
         let amended = entry.kind == Kind::Amendment;
@@ -225,9 +237,9 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         if amended { Outcome::Amended } else { Outcome::Added }
     }
 
-    fn standing(&self, id: SourcedId<'a>) -> Option<Standing<'f>> {
+    fn current_report(&self, id: SourcedId<'a>) -> Option<CurrentReport<'l>> {
         self.reports.get(&id).copied().or_else(|| {
-            self.lookups.known(id).map(|known| Standing {
+            self.lookups.known(id).map(|known| CurrentReport {
                 seq: known.seq,
                 cell: known.cell,
                 names: &known.names,
@@ -241,46 +253,54 @@ impl<'a: 'f, 'f> Stager<'a, 'f> {
         })
     }
 
-    /// Makes the entry a follow-up and gives the report as it then stands, or says why there is to be no entry.
+    /// Turns `entry` into a follow-up to `report`, and returns the amended report. `Err` is the outcome of a follow-up
+    /// that gets no entry.
     fn amend(
         &mut self,
         id: SourcedId<'a>,
-        report: Standing<'f>,
+        report: CurrentReport<'l>,
         draft: &'a Draft,
         entry: &mut NewEntry<'a>,
-    ) -> Result<Standing<'f>, Outcome> {
+    ) -> Result<CurrentReport<'l>, Outcome> {
         let from_file = self.origin == Origin::File;
-        // Erased text must not come back with an old file, nor a withdrawn report's at all.
+        // Importing an old file again must not restore an erased text, and nothing may restore a withdrawn report's.
         if report.state == ReportState::Withdrawn || (from_file && report.erased) {
             entry.description = None;
         }
         if report.answers_erased {
-            (entry.cell, entry.names, entry.occurred_at) = (Some(Cell::default()), None, None);
+            entry.cell = Some(Cell::default());
+            entry.names = None;
+            entry.occurred_at = None;
         }
-        let (cell, names, occurred_at) =
-            (entry.cell.unwrap_or_default(), entry.names.unwrap_or(Names::NONE), entry.occurred_at);
-        // That of a retracted report too, since the retraction may be undone.
-        let moved =
+        let cell = entry.cell.unwrap_or_default();
+        let names = entry.names.unwrap_or(Names::NONE);
+        let occurred_at = entry.occurred_at;
+        // A change to a retracted report counts too, since the retraction may be undone.
+        let changes_evidence =
             (report.cell, report.names, report.occurred_at) != (cell, names, occurred_at) && !report.answers_erased;
         let is_stored = report.seq <= self.staged.head;
-        if (moved && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(&id) {
+        if (changes_evidence && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(&id) {
             self.deferred.insert(id);
             return Err(Outcome::Deferred);
         }
         self.staged.tally.of_retracted += u64::from(report.state == ReportState::Retracted);
-        if from_file && !moved && entry.description.is_none_or(|text| report.description == Some(text)) {
+        if from_file && !changes_evidence && entry.description.is_none_or(|text| report.description == Some(text)) {
             return Err(Outcome::Repeated);
         }
-        (entry.kind, entry.report_seq) = (Kind::Amendment, Some(report.seq));
+        entry.kind = Kind::Amendment;
+        entry.report_seq = Some(report.seq);
         self.staged.replaced_names.push(report.names.clone());
         if let Some(sender) = draft.sender.as_ref().filter(|sender| report.sender != Some(sender.id)) {
-            self.staged.across_senders.entry(&sender.name).or_default().push(report.seq);
+            self.staged.cross_sender_amendments.entry(&sender.name).or_default().push(report.seq);
         }
-        if moved {
+        if changes_evidence {
             entry.rewinds_to = Some(report.seq);
             let overlay = if is_stored { &mut self.staged.overlay } else { &mut self.staged.own_overlay };
-            overlay.amended.insert(report.seq, Content { cell, names: names.clone(), occurred_at });
+            overlay.amended.insert(report.seq, ReportContent { cell, names: names.clone(), occurred_at });
         }
-        Ok(Standing { cell, names, occurred_at, description: entry.description.or(report.description), ..report })
+        Ok(CurrentReport { cell, names, occurred_at, description: entry.description.or(report.description), ..report })
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -21,7 +21,10 @@ pub enum Undoable {
 
 impl fmt::Display for Undoable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if *self == Self::Baseline { "baseline" } else { "retraction" })
+        f.write_str(match self {
+            Self::Baseline => "baseline",
+            Self::Retraction => "retraction",
+        })
     }
 }
 
@@ -46,7 +49,9 @@ impl Writer {
     ) -> Result<UndoEffect> {
         let missing = || Error::NotFound(format!("there is no {kind} {target}"));
         let repeated = || Error::Conflict(format!("{kind} {target} has already been undone"));
-        let (monitor, next, mut conn) = (self.log.id, target.saturating_add(1), self.log.db.bulk().await?);
+        let monitor = self.log.id;
+        let next = target.saturating_add(1);
+        let mut conn = self.log.db.bulk().await?;
         let (undone, action, (rewinds_to, restored)) = match kind {
             Undoable::Baseline => {
                 let found = baselines::list(&mut conn, monitor, next, 1).await?.pop();
@@ -68,8 +73,8 @@ impl Writer {
             return Err(repeated());
         }
         let act = Act { actor: actor.into(), action, details: json!({"id": target, "reason": reason}) };
-        let effect = self.mend(Change::Undo { target, rewinds_to, reason, act }, mode).await?;
-        // Another request came first.
+        let effect = self.commit_or_preview(Change::Undo { target, rewinds_to, reason, act }, mode).await?;
+        // Another request undid the target between the check above and the commit.
         if mode == Mode::Commit && effect.id.is_none() {
             return Err(repeated());
         }

@@ -1,18 +1,17 @@
-//! Notices of single reports that name an urgent harm, queued in the reports' transaction.
+//! Events for single reports that name an urgent harm, queued in the reports' transaction.
 
 use chrono::{DateTime, Utc};
 
-use super::Writer;
-use super::change::Change;
 use super::staging::Staged;
 use crate::engine::Model;
 use crate::events::{Event, UrgentReport};
 use crate::monitor::Result;
+use crate::monitor::log::Log;
 use crate::screen::{Key, Kind, Names};
 use crate::store::deliveries::{self, Urgency};
 use crate::store::{Conn, Seq, bounded};
 
-/// Each harm with the keys of all that it covers.
+/// The config's urgent harms, each with the keys of all the harms that it covers.
 pub struct UrgentHarms(Vec<(String, Vec<Key>)>);
 
 impl UrgentHarms {
@@ -22,13 +21,14 @@ impl UrgentHarms {
         Self(harms.iter().filter_map(covered).collect())
     }
 
-    /// Each report that comes to name any, with those. A follow-up counts only for what it adds.
+    /// The staged reports that name urgent harms, each with those harms. A follow-up counts only for the harms that it
+    /// adds.
     pub(super) fn among(&self, staged: &Staged) -> Vec<(Seq, Vec<&str>)> {
         if self.0.is_empty() {
             return Vec::new();
         }
         let mut replaced = staged.replaced_names.iter();
-        let named = (staged.head + 1..).zip(&staged.entries).map(|(seq, entry)| {
+        let named = staged.numbered().map(|(seq, entry)| {
             let before = entry.report_seq.and_then(|_| replaced.next()).unwrap_or(Names::NONE);
             let has = |names: &Names, keys: &[Key]| names.keys(Kind::Harm).any(|key| keys.contains(&key));
             let added = self
@@ -39,30 +39,25 @@ impl UrgentHarms {
         });
         named.filter(|(_, harms)| !harms.is_empty()).collect()
     }
-}
 
-impl Writer {
-    pub(super) async fn queue_urgent(
+    pub(super) async fn queue_events(
         &self,
+        log: &Log,
+        endpoints: &[String],
         conn: &mut Conn,
-        change: &Change,
         staged: &Staged<'_>,
+        urgency: Urgency,
         now: DateTime<Utc>,
     ) -> Result<()> {
-        let reports = self.urgent.among(staged);
+        let reports = self.among(staged);
         if reports.is_empty() {
             return Ok(());
         }
-        // Ten years of reports in one import are one message, and not thousands.
-        let urgency = if matches!(change, Change::Import { .. }) { Urgency::InDigest } else { Urgency::AtOnce };
         let event = |(report, harms): (Seq, Vec<&str>)| {
             let harms = harms.into_iter().map(String::from).collect();
-            Event::UrgentReport {
-                timestamp: now,
-                data: UrgentReport { monitor: self.log.name().into(), report, harms },
-            }
+            Event::UrgentReport { timestamp: now, data: UrgentReport { monitor: log.name().into(), report, harms } }
         };
         let events = Vec::from_iter(reports.into_iter().map(event));
-        Ok(bounded(deliveries::enqueue(conn, self.log.id, &self.endpoints, events, urgency)).await?)
+        Ok(bounded(deliveries::enqueue(conn, log.id, endpoints, events, urgency)).await?)
     }
 }

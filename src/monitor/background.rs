@@ -1,4 +1,4 @@
-//! What a served monitor does in the background.
+//! The background tasks of a monitor that is being served.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -6,20 +6,21 @@ use std::time::{Duration, Instant};
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
-use super::stored::expire_texts;
+use super::retention::expire_texts;
 use super::{Error, Monitor, Result};
 
 const TICK: Duration = Duration::from_secs(1);
 
 impl Monitor {
-    /// None of these tasks ever ends, so whoever owns `tasks` must treat one that does as fatal.
+    /// Starts the background tasks. None of them ever ends, so the owner of `tasks` must treat one that does as fatal.
     pub fn spawn_tasks(self: &Arc<Self>, tasks: &mut JoinSet<()>) {
-        let [reports, follow_ups] = [(); 2].map(|()| self.writer.clone());
-        tasks.spawn(async move { reports.take_reports().await });
-        tasks.spawn(async move { follow_ups.take_follow_ups().await });
+        let writer = self.writer.clone();
+        tasks.spawn(async move { writer.run_report_queue().await });
+        let writer = self.writer.clone();
+        tasks.spawn(async move { writer.run_follow_up_queue().await });
         tasks.spawn(self.clone().follow_log());
         self.repeat(tasks, "settling withdrawals", |monitor| async move {
-            monitor.writer.withdrawal_or(TICK).await;
+            monitor.writer.wait_for_withdrawal(TICK).await;
             monitor.writer.settle_withdrawals().await
         });
         self.repeat(tasks, "saving a checkpoint", |monitor| async move {
@@ -33,22 +34,22 @@ impl Monitor {
         });
         self.repeat(tasks, "indexing the log", |monitor| async move {
             sleep(TICK).await;
-            monitor.reader.keep_indexes().await
+            monitor.reader.update_caches().await
         });
     }
 
-    /// Does a chore for ever. A failure is logged once, and not again on every try.
+    /// Spawns a task that runs `job` in a loop. Of a series of failures, only the first is logged.
     fn repeat<F: Future<Output = Result<()>> + Send>(
         self: &Arc<Self>,
         tasks: &mut JoinSet<()>,
         doing: &'static str,
-        chore: impl Fn(Arc<Self>) -> F + Send + 'static,
+        job: impl Fn(Arc<Self>) -> F + Send + 'static,
     ) {
         let monitor = self.clone();
         tasks.spawn(async move {
             let mut was_failing = false;
             loop {
-                let failure = chore(monitor.clone()).await.err().filter(|error| !matches!(error, Error::Outdated));
+                let failure = job(monitor.clone()).await.err().filter(|error| !matches!(error, Error::Outdated));
                 if let Some(error) = failure.as_ref().filter(|_| !was_failing) {
                     tracing::error!(monitor = monitor.name(), %error, "{doing} failed; trying again");
                 }

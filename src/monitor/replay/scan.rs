@@ -1,4 +1,4 @@
-//! Feeding the log, as revised, to whatever takes a stream of entries.
+//! Reads a range of the log as a stream of reports and baselines, with follow-ups, retractions and undos applied.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -18,13 +18,13 @@ use crate::screen::Names;
 use crate::store::replay::{self, Detail, NOT_A_REPORT, Window};
 use crate::store::{Conn, Seq, bounded};
 
-/// A query asks for about as many entries as the engine gets through in this time, so that it
-/// stays far inside the limits on a statement and on a client that does not read.
+/// One query fetches about as many entries as the engine processes in this time. That keeps it well within the timeouts
+/// for a statement and for a client that does not read.
 const QUERY_TIME: Duration = Duration::from_millis(100);
 
-/// All of a report that the evidence depends on.
+/// The fields of a report that the evidence depends on, and that a follow-up can change.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Content {
+pub struct ReportContent {
     pub cell: Cell,
     pub names: Names,
     pub occurred_at: Option<DateTime<Utc>>,
@@ -33,31 +33,32 @@ pub struct Content {
 /// Revisions that are not in the log, to be replayed as if they were.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Overlay {
-    pub amended: BTreeMap<Seq, Content>,
-    /// Ascending.
+    /// The new content of reports, by the reports' `Seq`.
+    pub amended: BTreeMap<Seq, ReportContent>,
+    /// The entries to leave out, ascending.
     pub retracted: Vec<Seq>,
     /// A baseline or a retraction that is read as never made.
     pub undone: Option<Seq>,
-    /// Where an undo or a redefinition starts to matter.
+    /// The earliest entry that an undo or a redefinition affects.
     pub rewinds_to: Option<Seq>,
 }
 
 impl Overlay {
-    /// The first entry that it changes.
+    /// The earliest entry that the overlay affects; `None` if the overlay is empty.
     pub fn earliest(&self) -> Option<Seq> {
         self.amended.keys().next().into_iter().chain(self.retracted.first()).chain(&self.rewinds_to).min().copied()
     }
 }
 
-/// How earlier entries are read: as they stood when `head` ended the log, and then through the overlay.
+/// Which version of the log to read: that with the revisions up to entry `head`, and then those of the overlay.
 #[derive(Clone, Copy)]
-pub struct Reading<'a> {
+pub struct Snapshot<'a> {
     pub head: Seq,
     pub overlay: &'a Overlay,
 }
 
-impl Reading<'static> {
-    /// The log as it is stored.
+impl Snapshot<'static> {
+    /// The log as it is stored up to `head`, with no overlay.
     pub fn at(head: Seq) -> Self {
         static NONE: Overlay =
             Overlay { amended: BTreeMap::new(), retracted: Vec::new(), undone: None, rewinds_to: None };
@@ -65,46 +66,53 @@ impl Reading<'static> {
     }
 }
 
-/// Gives `sink` the reports and baselines that count among these entries, in order and with no dates. With less than
-/// [`Detail::Names`], the reports name no harm or product.
-pub async fn feed(
+/// Passes `sink` the reports and baselines that count among `entries`, in order. Reports have no dates, and have their
+/// harms and products only with [`Detail::Names`].
+pub async fn scan(
     log: &Log,
     conn: &mut Conn,
     entries: RangeInclusive<Seq>,
-    reading: Reading<'_>,
+    snapshot: Snapshot<'_>,
     detail: Detail,
     mut sink: impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid> + Send,
 ) -> Result<()> {
-    let mut next = (log.definitions.origin + 1).max(*entries.start());
+    let mut next = (log.definitions.tested_after + 1).max(*entries.start());
     let last = *entries.end();
     if next > last {
         return Ok(());
     }
-    // A baseline can be megabytes, so each is fetched alone, once its place is reached.
-    let places = log.baseline_places(conn, next..=last, reading.head).await?;
-    for place in places.into_iter().filter(|&place| reading.overlay.undone != Some(place)) {
-        feed_reports(log, conn, next..=place - 1, reading, detail, &mut sink).await?;
-        let baseline = Arc::new(log.baseline(conn, place).await?);
-        tokio::task::block_in_place(|| sink(place, &Entry::Baseline(baseline)))
+    // A baseline can be megabytes, so each is fetched alone when the scan reaches it.
+    let seqs = log.baseline_seqs(conn, next..=last, snapshot.head).await?;
+    for seq in seqs.into_iter().filter(|&seq| snapshot.overlay.undone != Some(seq)) {
+        scan_reports(log, conn, next..=seq - 1, snapshot, detail, &mut sink).await?;
+        let baseline = Arc::new(log.baseline(conn, seq).await?);
+        tokio::task::block_in_place(|| sink(seq, &Entry::Baseline(baseline)))
             .map_err(|error| Error::Internal(format!("a stored baseline does not fit its monitor: {error}")))?;
-        next = place + 1;
+        next = seq + 1;
     }
-    feed_reports(log, conn, next..=last, reading, detail, &mut sink).await
+    scan_reports(log, conn, next..=last, snapshot, detail, &mut sink).await
 }
 
-async fn feed_reports(
+async fn scan_reports(
     log: &Log,
     conn: &mut Conn,
     entries: RangeInclusive<Seq>,
-    reading: Reading<'_>,
+    snapshot: Snapshot<'_>,
     detail: Detail,
     sink: &mut (impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid> + Send),
 ) -> Result<()> {
     let last = *entries.end();
     let span = log.entries_in(QUERY_TIME);
     for after in (entries.start() - 1..last).step_by(span as usize) {
-        let mut windows =
-            replay::windows(conn, log.id, after, last.min(after + span), detail, reading.head, reading.overlay.undone);
+        let mut windows = replay::windows(
+            conn,
+            log.id,
+            after,
+            last.min(after + span),
+            detail,
+            snapshot.head,
+            snapshot.overlay.undone,
+        );
         while let Some(window) = bounded(windows.try_next()).await? {
             if window.cells.len() as Seq != window.through - window.after {
                 return Err(Error::Internal(format!(
@@ -114,39 +122,40 @@ async fn feed_reports(
                     window.through
                 )));
             }
-            log.compute(window.cells.len(), || feed_window(&log.definitions, window, reading.overlay, sink))?;
+            log.compute(window.cells.len(), || scan_window(&log.definitions, window, snapshot.overlay, sink))?;
         }
     }
     Ok(())
 }
 
-fn feed_window(
+/// Applies the stored revisions and then the overlay to one window of the log, and passes its reports to `sink`.
+fn scan_window(
     definitions: &DefinitionHistory,
     window: Window,
     overlay: &Overlay,
     sink: &mut impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid>,
 ) -> Result<(), Invalid> {
     let Window { after, through, mut cells, amendments, retracted, placements, names, amended_names } = window;
-    let places = after + 1..=through;
-    let carried = |entry, cell: i64| definitions.cell(entry, cell.into()).0 as i64;
-    if definitions.of(after + 1).is_some() {
-        let reports = places.clone().zip(&mut cells).filter(|(_, cell)| **cell != NOT_A_REPORT);
-        reports.for_each(|(seq, cell)| *cell = carried(seq, *cell));
+    let seqs = after + 1..=through;
+    let mapped = |entry, cell: i64| definitions.cell(entry, cell.into()).0 as i64;
+    if definitions.past_at(after + 1).is_some() {
+        let reports = seqs.clone().zip(&mut cells).filter(|(_, cell)| **cell != NOT_A_REPORT);
+        reports.for_each(|(seq, cell)| *cell = mapped(seq, *cell));
     }
-    let stored = amendments.as_chunks().0.iter().map(|&[seq, version, cell]| (seq, carried(version, cell)));
-    let planned = overlay.amended.range(places.clone()).map(|(&seq, content)| (seq, content.cell.0 as i64));
+    let stored = amendments.as_chunks().0.iter().map(|&[seq, version, cell]| (seq, mapped(version, cell)));
+    let overlaid = overlay.amended.range(seqs.clone()).map(|(&seq, content)| (seq, content.cell.0 as i64));
     let from = overlay.retracted.partition_point(|&seq| seq <= after);
-    let removed = retracted.iter().chain(overlay.retracted[from..].iter().take_while(|seq| places.contains(seq)));
-    for (seq, cell) in stored.chain(planned).chain(removed.map(|&seq| (seq, NOT_A_REPORT))) {
+    let removed = retracted.iter().chain(overlay.retracted[from..].iter().take_while(|seq| seqs.contains(seq)));
+    for (seq, cell) in stored.chain(overlaid).chain(removed.map(|&seq| (seq, NOT_A_REPORT))) {
         cells[(seq - after - 1) as usize] = cell;
     }
     let mut names = Vec::from_iter(names.into_iter().map(Names::from));
     if !names.is_empty() {
         let stored = amendments.iter().step_by(3).zip(amended_names.into_iter().map(Names::from));
-        let planned = overlay.amended.range(places.clone()).map(|(seq, content)| (seq, content.names.clone()));
-        stored.chain(planned).for_each(|(seq, amended)| names[(seq - after - 1) as usize] = amended);
+        let overlaid = overlay.amended.range(seqs.clone()).map(|(seq, content)| (seq, content.names.clone()));
+        stored.chain(overlaid).for_each(|(seq, amended)| names[(seq - after - 1) as usize] = amended);
     }
-    for (at, (seq, cell)) in places.zip(cells).enumerate().filter(|&(_, (_, cell))| cell != NOT_A_REPORT) {
+    for (at, (seq, cell)) in seqs.zip(cells).enumerate().filter(|&(_, (_, cell))| cell != NOT_A_REPORT) {
         let names = names.get(at).unwrap_or(Names::NONE);
         sink(seq, &Entry::Report(Observation { cell: cell.into(), names, date: None, placement: placements.of(seq) }))?;
     }

@@ -1,4 +1,5 @@
-//! What a receipt gives its holder: only what its own sender sent.
+//! What the holder of a receipt may see and withdraw: only the versions of a report that came from the receipt's own
+//! sender.
 
 use super::Reader;
 use crate::monitor::Result;
@@ -6,12 +7,14 @@ use crate::population::Cell;
 use crate::store::Seq;
 use crate::store::reports::{self, Receipted, ReportState, StoredReport};
 
+/// A report as the holder of a receipt sees it.
 pub struct Held {
-    /// As the sender's own versions tell it.
+    /// The report, built from the sender's own versions alone.
     pub report: StoredReport,
-    /// What a withdrawal takes back: the report, or if another sender's came first, the follow-ups to it.
+    /// The entries that a withdrawal takes back: the report, or if another sender sent that, this sender's follow-ups
+    /// to it.
     pub entries: Vec<Seq>,
-    /// Whether it is those follow-ups.
+    /// Whether `entries` are follow-ups to another sender's report.
     pub follow_up_only: bool,
 }
 
@@ -20,7 +23,7 @@ impl Reader {
         let Some((report, mut versions)) = self.report(receipted.report).await? else { return Ok(None) };
         let sender = versions.iter().find(|version| version.seq == receipted.entry).and_then(|version| version.sender);
         versions.retain(|version| version.seq == receipted.entry || (sender.is_some() && version.sender == sender));
-        // Follow-ups that were taken back are no part of those sent since.
+        // Withdrawn follow-ups and those sent since are kept apart: a receipt shows only the set that it belongs to.
         let is_withdrawn = versions.iter().any(|version| version.seq == receipted.entry && version.withdrawn);
         versions.retain(|version| version.withdrawn == is_withdrawn);
         let (Some(first), Some(last)) = (versions.first(), versions.last()) else { return Ok(None) };
@@ -43,13 +46,13 @@ impl Reader {
         }))
     }
 
-    /// For a key that was used under an earlier definition, with answers that agree with `cell` as far
-    /// as they can be carried: the cell as it was stored, from which the receipt was derived.
+    /// The cell that was stored with an idempotency key under an earlier definition, if its answers agree with `cell`
+    /// as far as they map to the present one. The receipt was derived from that stored cell, so a retry needs it.
     pub async fn earlier_cell(&self, key_hash: uuid::Uuid, cell: Cell) -> Result<Option<Cell>> {
         let found = reports::with_key(&mut *self.log.db.quick().await?, key_hash).await?;
         Ok(found.and_then(|(entry, stored)| {
-            let carried = self.log.definitions.of(entry)?.carry.cell(stored);
-            (cell.0 & self.log.model.schema.mask_of(carried) == carried.0).then_some(stored)
+            let mapped = self.log.definitions.past_at(entry)?.cell_mapping.cell(stored);
+            (cell.0 & self.log.model.schema.mask_of(mapped) == mapped.0).then_some(stored)
         }))
     }
 }
