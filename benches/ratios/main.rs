@@ -93,6 +93,7 @@ fn main() {
         ("pages", pages::run),
         ("screen", screen::engine),
         ("screened-intake", screen::intake),
+        ("adjusted-intake", screen::adjusted_intake),
         ("large-screen", screen::large),
     ];
     if let Some(unknown) = chosen.iter().find(|chosen| all.iter().all(|(name, _)| name != chosen)) {

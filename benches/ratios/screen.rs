@@ -64,16 +64,16 @@ impl Generated {
     }
 }
 
-/// A folder for a monitor of this shape, with a screen in place of its population.
-fn screened<const N: usize>(shape: Shape<N>) -> Folder {
+/// A folder for a monitor of this shape, with a screen in place of its population. `keys` are added to the screen's table.
+fn screened<const N: usize>(shape: Shape<N>, keys: &str) -> Folder {
     let folder = shape.folder("mixture");
-    let config = folder.read("groundswell.toml") + "[monitor.screen]\nbeta = 2\nseparator = '|'\n";
+    let config = folder.read("groundswell.toml") + "[monitor.screen]\nbeta = 2\nseparator = '|'\n" + keys;
     folder.write("groundswell.toml", config.replace("population = 'p.csv'\n", ""));
     folder
 }
 
 pub fn engine() {
-    let folder = screened(AGE_AND_SEX);
+    let folder = screened(AGE_AND_SEX, "");
     let fresh = Analysis::open(&folder.path().join("groundswell.toml"), None).unwrap();
     let stream = Vec::from_iter(reports(1_000, 40).take(1_000_000).map(|report| report.checked(&fresh)));
     let run = |analysis: &mut Analysis, part: &[(Answers, Named)]| {
@@ -109,8 +109,31 @@ pub fn engine() {
 }
 
 pub fn intake() {
+    intake_row("`POST /reports` with 3 harms and 2 products", "", 0.5);
+}
+
+pub fn adjusted_intake() {
+    intake_row("`POST /reports` with a screen that adjusts for 18 strata", "adjust_for = ['a', 'c']\n", 0.4);
+    let [with, without] = ["adjust_for = ['a', 'b']\n", ""].map(|keys| {
+        let postgres = Postgres::new();
+        let folder = screened(AGE_AND_SEX, keys);
+        let service = Service::on(&folder, &postgres.url());
+        let empty = resident_bytes(&service);
+        let questions = import_large_screen(&folder, &postgres, &service);
+        (resident_bytes(&service) - empty) / questions
+    });
+    row(
+        "the service's memory for each question with `adjust_for`, against without",
+        "bytes",
+        with,
+        without,
+        AtMost(2.0),
+    );
+}
+
+fn intake_row(work: &str, screen_keys: &str, target: f64) {
     let postgres = [(); 2].map(|()| Postgres::new());
-    let folders = [screened(GROUPS_115), GROUPS_115.folder("mixture")];
+    let folders = [screened(GROUPS_115, screen_keys), GROUPS_115.folder("mixture")];
     let services = [0, 1].map(|which| Service::on(&folders[which], &postgres[which].url()));
     let tokens = services
         .each_ref()
@@ -123,11 +146,11 @@ pub fn intake() {
     });
     let questions = services[0].get("/signals")["questions"].take();
     row(
-        &format!("`POST /reports` with 3 harms and 2 products ({questions} questions), against without a screen"),
+        &format!("{work} ({questions} questions), against without a screen"),
         "a second",
         with,
         without,
-        AtLeast(0.5),
+        AtLeast(target),
     );
 }
 
@@ -136,15 +159,9 @@ fn resident_bytes(service: &Service) -> f64 {
     1024.0 * status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<f64>().unwrap()
 }
 
-pub fn large() {
-    let postgres = Postgres::new();
-    let folder = screened(AGE_AND_SEX);
-    let service = Service::on(&folder, &postgres.url());
-    let mut people = AGE_AND_SEX.people();
-    let first =
-        people.by_ref().take(crate::rounds()).map(|person| service.report(Shape::report(person)["features"].take()));
-    let mut receipts = Vec::from_iter(first).into_iter();
-    let empty = resident_bytes(&service);
+/// Imports enough reports to open about a million questions, waits for the service's memory to settle, and returns
+/// the number of questions.
+fn import_large_screen(folder: &Folder, postgres: &Postgres, service: &Service) -> f64 {
     let line = |report: Generated| {
         let [a, b] = report.person;
         let [harms, products] = report.names().map(|names| names.join("|"));
@@ -154,10 +171,23 @@ pub fn large() {
         "named.csv",
         format!("a,b,harms,products\n{}", String::from_iter(reports(3_000, 200).take(150_000).map(line))),
     );
-    import(&folder, &postgres, "named.csv");
+    import(folder, postgres, "named.csv");
     let questions =
         eventually("the replay", || service.is_ready().then(|| service.get("/signals")["questions"].as_f64().unwrap()));
     std::thread::sleep(Duration::from_secs(5));
+    questions
+}
+
+pub fn large() {
+    let postgres = Postgres::new();
+    let folder = screened(AGE_AND_SEX, "");
+    let service = Service::on(&folder, &postgres.url());
+    let mut people = AGE_AND_SEX.people();
+    let first =
+        people.by_ref().take(crate::rounds()).map(|person| service.report(Shape::report(person)["features"].take()));
+    let mut receipts = Vec::from_iter(first).into_iter();
+    let empty = resident_bytes(&service);
+    let questions = import_large_screen(&folder, &postgres, &service);
     let work = format!("the service's resident memory for each of {questions} questions");
     row(&work, "bytes", (resident_bytes(&service) - empty) / questions, 400.0, AtMost(1.0));
     // Each withdrawal is of one of the first reports, so the whole screen is replayed, and saved on the way.
