@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::flaws::FlawArgs;
 use super::streams::StreamArgs;
 use crate::cli::output::Format;
-use crate::simulate::Among;
+use crate::simulate::{Among, Mix};
 use crate::stats::{Correction, Test};
 
 #[derive(clap::Args)]
@@ -68,6 +68,12 @@ pub struct ScreenArgs {
     /// Shuffle the harms among all of the file's reports, or only among those of the same month or day [default: all]
     #[arg(long, value_name = "AMONG", requires_all = ["screen", "file"])]
     pub shuffle_harms: Option<Among>,
+    /// Shuffle the harms only among reports with the same answers to these features, separated by commas. Groups then keep their harms, so no signal is counted as false: read the findings about products
+    #[arg(long, value_name = "FEATURES", value_delimiter = ',', requires_all = ["screen", "file"])]
+    pub shuffle_within: Vec<String>,
+    /// The kind of reports to generate. In none does a product cause a harm
+    #[arg(long, value_enum, default_value_t = Mix::Steady, requires = "screen", conflicts_with_all = ["file", "drift"])]
+    pub scenario: Mix,
     /// Vary over time how common each generated harm and product is, and each group if there is no population
     #[arg(long, requires = "screen", conflicts_with = "file")]
     pub drift: bool,

@@ -29,7 +29,7 @@ pub fn run(monitor: &MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Re
     let summaries = summaries.collect::<Result<Vec<_>, _>>()?;
     drop(bar);
 
-    const COLUMNS: [&str; 9] = [
+    const COLUMNS: [&str; 16] = [
         "scenario",
         "beta",
         "trials",
@@ -39,6 +39,13 @@ pub fn run(monitor: &MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Re
         "found",
         "median_reports",
         "median_cases",
+        "with_product_finding",
+        "mean_product_findings",
+        "with_wrong_product",
+        "mean_wrong_products",
+        "linked/questions",
+        "linked/crossed",
+        "linked/passed_adjusted",
     ];
     let mut out = output::stdout();
     match args.format {
@@ -48,25 +55,37 @@ pub fn run(monitor: &MonitorConfig, args: &Args, pool: &rayon::ThreadPool) -> Re
         ),
         Format::Csv => output::csv(&mut out, &COLUMNS, &summaries),
         Format::Table => {
-            let header =
-                ["scenario", "beta", "questions", "with a false signal", "found", "median reports", "median cases"];
-            output::table(&mut out, &header, 1, summaries.iter().map(row))
+            let header = Vec::from_iter(cells(&summaries[0]).map(|(heading, _)| heading));
+            let rows = summaries.iter().map(|summary| cells(summary).map(|(_, cell)| cell).collect());
+            output::table(&mut out, &header, 1, rows)
         }
     }
 }
 
-fn row(summary: &ScreenSummary) -> Vec<String> {
-    let trials = summary.trials;
-    let figure = |value: Option<u64>| value.map_or("-".into(), thousands);
-    vec![
-        summary.scenario.clone(),
-        summary.beta.to_string(),
-        thousands(summary.mean_questions.round() as u64),
-        format!("{}/{trials} ({})", summary.with_false_signal, percent(summary.false_signal_rate)),
-        summary.found.map_or("-".into(), |found| format!("{found}/{trials}")),
-        figure(summary.median_reports),
-        figure(summary.median_cases),
-    ]
+/// A row of the table, each cell with its heading. Figures that the experiment does not measure are left out, and those
+/// are the same for every beta.
+fn cells(summary: &ScreenSummary) -> impl Iterator<Item = (&'static str, String)> {
+    let share = |count: u64, of: u64| format!("{count}/{of} ({})", percent(count as f64 / of.max(1) as f64));
+    let of_trials = |count| share(count, summary.trials);
+    let mean = |mean: f64| format!("{mean:.2}");
+    let median = |value: Option<u64>| summary.found.map(|_| value.map_or("-".into(), thousands));
+    let linked = summary.linked.as_ref();
+    let cells = [
+        ("scenario", Some(summary.scenario.clone())),
+        ("beta", Some(summary.beta.to_string())),
+        ("questions", Some(thousands(summary.mean_questions.round() as u64))),
+        ("with a false signal", summary.with_false_signal.map(of_trials)),
+        ("with a product finding", Some(of_trials(summary.with_product_finding))),
+        ("mean product findings", Some(mean(summary.mean_product_findings))),
+        ("found", summary.found.map(|found| format!("{found}/{}", summary.trials))),
+        ("median reports", median(summary.median_reports)),
+        ("median cases", median(summary.median_cases)),
+        ("with a wrong product", summary.with_wrong_product.map(of_trials)),
+        ("mean wrong products", summary.mean_wrong_products.map(mean)),
+        ("linked: crossed", linked.map(|linked| share(linked.crossed, linked.questions))),
+        ("linked: passed adjusted", linked.and_then(|linked| Some(share(linked.passed_adjusted?, linked.questions)))),
+    ];
+    cells.into_iter().filter_map(|(heading, cell)| Some((heading, cell?)))
 }
 
 fn plant(monitor: &MonitorConfig, args: &ScreenArgs) -> Result<Option<Plant>> {
@@ -82,6 +101,11 @@ fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
     let streams = &args.streams;
     if streams.files.is_empty() {
         ensure!(streams.reading.conditions.is_empty(), "--where needs a report file");
+        let mix = if args.screen.drift { Mix::Drifting } else { args.screen.scenario };
+        ensure!(
+            mix != Mix::Confounded || model.schema.features().first().is_some_and(|feature| feature.levels.len() > 1),
+            "--scenario confounded: the monitor's first feature must have two levels or more"
+        );
         let people = || {
             let people =
                 monitor.population.population.people(&model.schema).map_err(|why| anyhow!("population: {why}"))?;
@@ -89,10 +113,13 @@ fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
         };
         return Ok(NamedStream::Generated {
             people: model.has_population().then(people).transpose()?,
-            mix: if args.screen.drift { Mix::Drifting } else { Mix::Steady },
+            mix,
             reports: streams.reports.unwrap_or(DEFAULT_REPORTS),
         });
     }
+    let feature =
+        |name: &String| model.schema.find(name).map_err(|error| anyhow!("--shuffle-within: {}", error.message()));
+    let within = args.screen.shuffle_within.iter().map(feature).collect::<Result<_>>()?;
     let file = streams.reading.open(&streams.files, monitor)?;
     let mut reports = Vec::new();
     let read = analyze_in_order(&file, model.order, &Engine::with_settings(model.clone(), model.settings)?, || ())?;
@@ -112,5 +139,5 @@ fn stream(monitor: &MonitorConfig, args: &Args) -> Result<NamedStream> {
         among == Among::All || reports.iter().any(|report| report.date.is_some()),
         "--shuffle-harms: the reports have no dates"
     );
-    Ok(NamedStream::Shuffled { reports, among })
+    Ok(NamedStream::Shuffled { reports, among, within })
 }

@@ -1,5 +1,7 @@
 //! The `simulate` command.
 
+mod screen;
+
 use serde_json::json;
 
 use crate::support::data::rows;
