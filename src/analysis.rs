@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::Invalid;
 use crate::config::Config;
 use crate::engine::{Engine, Observation};
-use crate::findings::Assessment;
+use crate::findings::{Assessment, FindingOrder};
 use crate::input::Naming;
 use crate::population::Cell;
 use crate::screen::{Choice, Kind, Names};
@@ -85,6 +85,6 @@ impl Analysis {
     /// The evidence document, as `groundswell analyze --format json` prints it. Its `caveats` say
     /// what is known to break the guarantee.
     pub fn evidence(&self) -> serde_json::Value {
-        serde_json::json!(Assessment::of(&self.engine).whole_evidence())
+        serde_json::json!(Assessment::of(&self.engine).whole_evidence(FindingOrder::Evidence))
     }
 }

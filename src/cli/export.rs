@@ -12,8 +12,7 @@ use super::database::{Location, stored_monitor};
 use super::evidence;
 use super::options::Global;
 use super::output::{self, Format};
-use super::signals;
-use crate::findings::Assessment;
+use crate::findings::{Assessment, FindingOrder};
 use crate::monitor::{Encoding, Monitor};
 use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::reports::ReportState;
@@ -74,12 +73,14 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 
 async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format: Format) -> Result<()> {
     match args.subject {
-        Subject::Evidence => {
-            evidence::print(out, format, &monitor.read(|engine| Assessment::of(engine).whole_evidence()).await?)
-        }
+        Subject::Evidence => evidence::print(
+            out,
+            format,
+            &monitor.read(|engine| Assessment::of(engine).whole_evidence(FindingOrder::Evidence)).await?,
+        ),
         Subject::Signals => {
-            let screen = monitor.reader.screen_at(None, |screen| screen.whole_evidence()).await?;
-            signals::print(out, format, monitor.name(), &screen.context(signals::NO_SCREEN)?)
+            let screen = monitor.reader.screen_at(None, |screen| screen.whole_evidence(FindingOrder::Evidence)).await?;
+            evidence::print_screen(out, format, monitor.name(), &screen.context(evidence::NO_SCREEN)?)
         }
         Subject::Alarms => write_alarms(
             out,

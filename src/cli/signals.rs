@@ -1,3 +1,3 @@
 //! The part of `evidence.rs` that prints the screen.
 
-pub use super::evidence::{NO_SCREEN, print_screen as print};
+pub use super::evidence::NO_SCREEN;

@@ -50,6 +50,8 @@ impl<R> Entry<R> {
 pub struct Observation<'a> {
     pub cell: Cell,
     pub names: &'a Names,
+    /// Whether the report says that it is serious. It is counted, and changes no test.
+    pub serious: bool,
     /// Dates whatever the report flags. A replay gives none, and looks up afterwards the few that it needs.
     pub date: Option<DateTime<Utc>>,
     /// Set if the report is not in the order of time.
@@ -60,6 +62,6 @@ impl Observation<'static> {
     /// An undated report in the order of time, with no harm or product.
     #[inline]
     pub fn of(cell: Cell) -> Self {
-        Self { cell, names: Names::NONE, date: None, placement: None }
+        Self { cell, names: Names::NONE, serious: false, date: None, placement: None }
     }
 }

@@ -31,6 +31,8 @@ pub struct Model {
     pub screen: Option<Arc<Plan>>,
     /// The wording of the screen's listed harms and products.
     pub labels: HashMap<Key, Translated>,
+    /// The harms that count as serious whatever their reports say.
+    pub serious_harms: HashSet<Key>,
     /// Finds the groups that hold a report.
     pub index: CellIndex,
     /// The same for the groups that were not formed because their population share is 0.
@@ -92,6 +94,7 @@ impl Model {
             new_levels: Vec::new(),
             screen: None,
             labels: HashMap::new(),
+            serious_harms: HashSet::new(),
             index: CellIndex::new(&groups.formed),
             empty_index: CellIndex::new(&groups.empty),
             feature_sets: groups.formed.iter().map(|group| group.mask).collect::<HashSet<_>>().len() as u64,

@@ -105,10 +105,17 @@ impl SignalRecorder {
         }
     }
 
-    fn observe(&mut self, &Observation { cell, names, .. }: &Observation) {
+    fn observe(&mut self, &Observation { cell, names, serious, .. }: &Observation) {
         self.reports += 1;
         let report = self.reports;
-        self.screen.observe(&self.plan, report, cell, self.model.index.members(cell, &mut self.scratch), names);
+        self.screen.observe(
+            &self.plan,
+            report,
+            cell,
+            self.model.index.members(cell, &mut self.scratch),
+            names,
+            serious,
+        );
         let opens = self.points.is_none() && self.screen.figures(&self.plan, self.question).is_some();
         if opens {
             self.points = Some(Thinned::after(report));

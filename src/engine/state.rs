@@ -24,6 +24,9 @@ pub(super) struct State {
     pub placements: Placements,
     /// For each feature, the reports that leave it unknown.
     pub unknown: Vec<u64>,
+    /// The reports that say that they are serious: in all, and for each group. The list is empty until the first.
+    serious_reports: u64,
+    serious_hits: Vec<u64>,
     /// Reports in groups that the population says are empty, in all and by the group's id.
     pub stray_reports: u64,
     pub strays: BTreeMap<String, u64>,
@@ -60,6 +63,8 @@ impl Engine {
             earlier: PastPopulations::default(),
             placements: Placements::default(),
             unknown: vec![0; model.schema.features().len()],
+            serious_reports: 0,
+            serious_hits: Vec::new(),
             stray_reports: 0,
             strays: BTreeMap::new(),
             flag_dates: BTreeMap::new(),
@@ -123,20 +128,41 @@ impl Engine {
     /// [`Self::take`] for a report.
     #[inline]
     pub fn take_report(&mut self, report: &Observation, flagged: &mut Vec<Flagged>) {
-        let &Observation { cell, names, date, placement } = report;
+        let &Observation { cell, names, serious, date, placement } = report;
         if let Some(placement) = placement {
             self.state.placements.place_next(&self.state.detector, placement);
+        }
+        if serious {
+            self.count_serious(cell);
         }
         let earlier = flagged.len();
         flagged.extend(self.observe(cell).iter().copied().map(Flagged::Group));
         if let Some(plan) = self.plan.as_deref().filter(|_| !names.is_empty()) {
             let groups = self.model.index.members(cell, &mut self.scratch);
-            let signals = self.state.screen.observe(plan, self.state.detector.reports(), cell, groups, names);
+            let signals = self.state.screen.observe(plan, self.state.detector.reports(), cell, groups, names, serious);
             flagged.extend(signals.iter().copied().map(Flagged::Signal));
         }
         if let Some(date) = date {
             flagged[earlier..].iter().for_each(|&one| self.date_flag(one, date));
         }
+    }
+
+    fn count_serious(&mut self, cell: Cell) {
+        self.state.serious_reports += 1;
+        self.state.serious_hits.resize(self.model.group_count() as usize, 0);
+        for &group in self.model.index.members(cell, &mut self.scratch) {
+            self.state.serious_hits[group as usize] += 1;
+        }
+    }
+
+    /// How many reports say that they are serious.
+    pub fn serious_reports(&self) -> u64 {
+        self.state.serious_reports
+    }
+
+    /// How many of a group's reports say that they are serious.
+    pub fn serious_reports_of(&self, group: u32) -> u64 {
+        self.state.serious_hits.get(group as usize).copied().unwrap_or(0)
     }
 
     /// The screen's plan and state; `None` while no screen runs.

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::nesting::Part;
 use super::wording::group_summary;
-use super::{Assessment, Caveat, Guarantee, ScreenEvidence, Selection, Signal, select_groups};
+use super::{Assessment, Caveat, FindingOrder, Guarantee, ScreenEvidence, Selection, Signal, select_groups};
 use crate::engine::Flagged;
 use crate::population::{ImputedShares, UnknownAnswers};
 use crate::stats::{Correction, Test};
@@ -26,6 +26,8 @@ pub struct Evidence {
     pub guarantee: Guarantee,
     /// The reports that count.
     pub reports: u64,
+    /// How many of them say that they are serious.
+    pub serious_reports: u64,
     /// Reasons why an excess could be missed or a figure could mislead. Some caveats are among them.
     pub warnings: Vec<String>,
     /// How the monitor's rules shape the figures, and what they assume.
@@ -53,6 +55,9 @@ pub struct GroupEvidence {
     #[serde(skip)]
     pub index: u32,
     pub reports: u64,
+    /// How many of them say that they are serious.
+    #[serde(default)]
+    pub serious_reports: u64,
     /// The reports that its test has seen: all of them, unless unknown answers are left out.
     #[serde(default)]
     pub out_of: u64,
@@ -183,6 +188,7 @@ impl Assessment<'_> {
             unknown_answers: rules.unknown_answers,
             guarantee: self.guarantee(),
             reports: self.detector.reports(),
+            serious_reports: self.engine.serious_reports(),
             warnings: self.warnings(),
             notes: self.notes(),
             total_groups,
@@ -193,9 +199,9 @@ impl Assessment<'_> {
         }
     }
 
-    /// The evidence document with every group and every signal.
-    pub fn whole_evidence(&self) -> Evidence {
-        let screen = self.screen().map(|screen| screen.whole_evidence());
+    /// The evidence document with every group, and the screen's findings in this order.
+    pub fn whole_evidence(&self, order: FindingOrder) -> Evidence {
+        let screen = self.screen().map(|screen| screen.whole_evidence(order));
         Evidence { screen, ..self.evidence(&Selection::default()) }
     }
 
@@ -234,6 +240,7 @@ impl Assessment<'_> {
             id: model.group(group).id.clone(),
             index: group,
             reports: detector.hits(group),
+            serious_reports: self.engine.serious_reports_of(group),
             out_of: detector.reports_seen(group),
             base_share: share(detector.share(group)),
             tested_share: share(detector.tested_share(group)),

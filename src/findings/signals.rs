@@ -1,15 +1,16 @@
 //! The screen's evidence document: its signals, and the findings that they form.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Finding, Guarantee, ScreenAssessment};
+use super::{Finding, FindingOrder, Guarantee, Priority, ScreenAssessment};
 use crate::engine::{Adjusted, Flagged, Model, SignalHistory, SignalRecorder};
 use crate::screen::{Against, Figures, FirstSignal, Key, Plan, Question};
+use crate::stats::{Counts, Interval};
 
 /// The state of a monitor's screen.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -58,6 +59,12 @@ pub struct Signal {
     pub against: Against,
     /// The reports that have the harm, and the product or the group or both.
     pub reports: u64,
+    /// How many of those say that they are serious.
+    #[serde(default)]
+    pub serious_reports: u64,
+    /// For a question about a product: its plain table, within its group if it has one.
+    pub counts: Option<Counts>,
+    pub measures: Option<Measures>,
     /// The Mantel-Haenszel estimate against other reports. Null if no report without the product or group had a control with it.
     pub odds_ratio: Option<f64>,
     /// Against the population: the group's reports of the harm, after its first, over the number that its share predicts.
@@ -109,6 +116,12 @@ pub struct ScreenFinding {
     pub summary: String,
     /// The reports that name the harm and the product; without a product, those of its leading signal.
     pub reports: u64,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub priority: Priority,
+    /// For a product: the plain table of the harm and the product among everyone.
+    pub counts: Option<Counts>,
+    pub measures: Option<Measures>,
     /// The ids of its signals. The leading one comes first: that among everyone, or else the strongest.
     pub signals: Vec<String>,
     /// The report that flagged its earliest signal.
@@ -126,6 +139,30 @@ pub struct ScreenFinding {
     #[serde(flatten)]
     #[schema(inline)]
     pub guarantee: Guarantee,
+}
+
+/// The usual measures of pharmacovigilance, from `counts`, each with its 95% interval.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Measures {
+    /// The reporting odds ratio; null if a count is 0.
+    pub ror: Option<Interval>,
+    /// The proportional reporting ratio; null if no other product is named with the harm.
+    pub prr: Option<Interval>,
+    /// The information component, in bits.
+    pub ic: Interval,
+    /// What these measures do not show.
+    pub note: String,
+}
+
+impl From<Counts> for Measures {
+    fn from(counts: Counts) -> Self {
+        Self {
+            ror: counts.reporting_odds_ratio(),
+            prr: counts.proportional_reporting_ratio(),
+            ic: counts.information_component(),
+            note: "These intervals hold for one look at one pair. They are not adjusted for anything, and raise no signal.".into(),
+        }
+    }
 }
 
 /// A product that is named together with another.
@@ -153,6 +190,8 @@ pub enum QuestionKind {
 #[derive(Debug, Clone, Default)]
 pub struct SignalSelection {
     pub kind: QuestionKind,
+    /// `None` is by evidence. Any other order is for signals, which go by their findings, and for held questions.
+    pub order: Option<FindingOrder>,
     pub harm: Option<Key>,
     pub product: Option<Key>,
     pub group: Option<u32>,
@@ -189,11 +228,12 @@ impl ScreenAssessment<'_> {
     /// The screen's evidence document with one page of questions.
     pub fn evidence(&self, selection: &SignalSelection) -> ScreenEvidence {
         let end = selection.offset.saturating_add(selection.limit.unwrap_or(usize::MAX));
+        let order = selection.order.filter(|&order| order != FindingOrder::Evidence);
         let mut kept = Vec::new();
         let mut total_signals = 0;
         let consider = |question| {
             // There can be millions of questions, so those that cannot reach the page are dropped on the way.
-            if kept.len() > end.saturating_mul(2).max(1_000) {
+            if order.is_none() && kept.len() > end.saturating_mul(2).max(1_000) {
                 rank(&mut kept);
                 kept.truncate(end);
             }
@@ -211,6 +251,9 @@ impl ScreenAssessment<'_> {
             }
         }
         rank(&mut kept);
+        if let Some(order) = order {
+            self.sort(&mut kept, order);
+        }
         let page = Vec::from_iter(kept.into_iter().take(end).skip(selection.offset));
         let mut seen = HashSet::new();
         let pairs = page.iter().filter(|(_, figures)| figures.flagged).map(|&(question, _)| pair(question));
@@ -234,10 +277,25 @@ impl ScreenAssessment<'_> {
         }
     }
 
+    /// Sorts questions, which are in the order of evidence, by the rank of their findings or else by their own.
+    fn sort(&self, questions: &mut [(Question, Figures)], order: FindingOrder) {
+        let findings = self.findings();
+        let of_findings: HashMap<_, _> =
+            findings.iter().filter_map(|finding| Some((pair(finding.lead().signal()?), self.rank(finding)))).collect();
+        let rank = |&(question, figures): &(Question, Figures)| {
+            let of_finding = of_findings.get(&pair(question)).copied().filter(|_| figures.flagged);
+            (of_finding.or_else(|| self.question_rank(question)).expect("it is open"), (question, figures))
+        };
+        let mut ranked = Vec::from_iter(questions.iter().map(rank));
+        ranked.sort_by(|a, b| a.0.compare(&b.0, order));
+        questions.iter_mut().zip(ranked).for_each(|(place, (_, question))| *place = question);
+    }
+
     /// The screen's evidence document with every signal and every held question.
-    pub fn whole_evidence(&self) -> ScreenEvidence {
-        let held = self.evidence(&SignalSelection { kind: QuestionKind::Held, ..SignalSelection::default() }).signals;
-        ScreenEvidence { held: Some(held), ..self.evidence(&SignalSelection::default()) }
+    pub fn whole_evidence(&self, order: FindingOrder) -> ScreenEvidence {
+        let all = SignalSelection { order: Some(order), ..SignalSelection::default() };
+        let held = self.evidence(&SignalSelection { kind: QuestionKind::Held, ..all }).signals;
+        ScreenEvidence { held: Some(held), ..self.evidence(&all) }
     }
 
     pub fn held_count(&self) -> usize {
@@ -277,8 +335,9 @@ impl ScreenAssessment<'_> {
         let (harm, product) = pair(lead);
         let first =
             finding.signals().filter_map(|question| self.screen.flag(question)).min_by_key(|flag| flag.at_report)?;
-        let among_everyone = product.and_then(|product| self.figures(Question::of_product(harm, product)));
-        let reports = among_everyone.unwrap_or(figures).reports;
+        let rank = self.rank(finding);
+        let reports = rank.reports;
+        let counts = product.and_then(|product| self.screen.counts(Question::of_product(harm, product)));
         let mut document = ScreenFinding {
             id: lead.finding_id(),
             harm: self.screen.spelling(harm).into(),
@@ -286,6 +345,9 @@ impl ScreenAssessment<'_> {
             headline: self.headline(lead),
             summary: String::new(),
             reports,
+            priority: rank.into(),
+            counts,
+            measures: counts.map(Measures::from),
             signals: finding.member_ids(self.monitor.model),
             flagged_at_report: first.at_report,
             flagged_at: first.date,
@@ -362,6 +424,7 @@ impl ScreenAssessment<'_> {
         let model = self.monitor.model;
         let flag = self.screen.flag(question);
         let caveats = self.caveats(question);
+        let counts = self.screen.counts(question);
         let (odds_ratio, ratio) = figures.estimates(question.against());
         Signal {
             id: question.id(&model.groups.formed),
@@ -370,6 +433,9 @@ impl ScreenAssessment<'_> {
             group: question.group().map(|group| model.group(group).id.clone()),
             against: question.against(),
             reports: figures.reports,
+            serious_reports: figures.serious_reports,
+            counts,
+            measures: counts.map(Measures::from),
             odds_ratio,
             ratio,
             statistic: figures.statistic,

@@ -15,7 +15,7 @@ use super::extract::deserialization_problem;
 use super::problem::{Problem, Result};
 use super::{App, Service};
 use crate::invalid::{Invalid, require};
-use crate::monitor::in_time;
+use crate::monitor::or_overloaded;
 
 pub const MAX_BODY_BYTES: usize = 128 << 10;
 const MAX_UPLOAD_BYTES: usize = 32 << 20;
@@ -98,7 +98,7 @@ pub async fn read_body(body: Body, limit: usize, timeout: Duration) -> Result<Ve
 
 /// Reads an uploaded file. Keep the permit for as long as the file is in memory: it limits concurrent uploads.
 pub async fn read_upload(service: &Service, body: Body) -> Result<(SemaphorePermit<'_>, Vec<u8>)> {
-    let permit = in_time(Duration::from_secs(10), service.uploads.acquire()).await?;
+    let permit = or_overloaded(Duration::from_secs(10), service.uploads.acquire()).await?;
     Ok((permit, read_body(body, MAX_UPLOAD_BYTES, Duration::from_secs(60)).await?))
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Service;
 use super::problem::{Problem, Result};
-use crate::monitor::{Held, Monitor};
+use crate::monitor::{Monitor, ReceiptView};
 use crate::secret::Receipt;
 use crate::store::reports::{self, StoredReport};
 use crate::store::{Seq, monitors};
@@ -33,7 +33,8 @@ impl ReportByReceipt {
                 Monitor::retired(&service.db, listed, &service.endpoints).await?
             }
         };
-        let Held { report, entries, follow_up_only } = monitor.reader.held(receipted).await?.ok_or_else(unknown)?;
+        let ReceiptView { report, entries, follow_up_only } =
+            monitor.reader.held(receipted).await?.ok_or_else(unknown)?;
         Ok(Self { monitor, report, follow_up_only, entries })
     }
 

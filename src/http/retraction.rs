@@ -50,7 +50,7 @@ impl NewRetraction {
             (None, Some(filter)) => {
                 let filter = filter.resolve(monitor.model()).map_err(|error| error.under("filter"))?;
                 require!(
-                    !filter.is_about_the_whole_log(),
+                    !filter.has_only_state_and_range(),
                     "filter",
                     "would match every report; give a time range, a group, features or a harm"
                 );

@@ -53,6 +53,6 @@ impl Error {
 }
 
 /// Awaits a permit or a reply. Gives [`Error::Overloaded`] if `wait` fails or takes longer than `timeout`.
-pub async fn in_time<T, E>(timeout: Duration, wait: impl Future<Output = Result<T, E>>) -> Result<T> {
+pub async fn or_overloaded<T, E>(timeout: Duration, wait: impl Future<Output = Result<T, E>>) -> Result<T> {
     tokio::time::timeout(timeout, wait).await.ok().and_then(Result::ok).ok_or(Error::Overloaded)
 }

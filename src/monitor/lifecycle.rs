@@ -35,7 +35,12 @@ impl StoredDefinition {
         let redefinitions = monitors::redefinitions(&mut conn, id).await?;
         let latest = redefinitions.last().map_or(0, |&(seq, _)| seq);
         let definition = monitors::definition(&mut conn, id, latest).await?;
-        Ok(Some(Self { id, definition, redefinitions, cell_mappings: monitors::carries(&mut conn, id, latest).await? }))
+        Ok(Some(Self {
+            id,
+            definition,
+            redefinitions,
+            cell_mappings: monitors::cell_mappings(&mut conn, id, latest).await?,
+        }))
     }
 
     fn defined_seq(&self) -> Seq {
@@ -101,7 +106,7 @@ impl Monitor {
         }
         let monitor =
             Self::find(db, config, endpoints).await?.context("the monitor was deleted while it was being stored")?;
-        monitors::promise(&mut *db.bulk().await?, monitor.id, retention(&monitor.config)).await?;
+        monitors::set_retention(&mut *db.bulk().await?, monitor.id, retention(&monitor.config)).await?;
         Ok(monitor)
     }
 
@@ -181,7 +186,7 @@ pub async fn delete(db: &Db, monitor: &StoredMonitor, reason: Option<&str>) -> R
     let mut conn = db.connect().await?;
     let mut tx = conn.begin().await?;
     // Take the revision lock before the head, in the same order as a revision, so that the two cannot deadlock.
-    if !log::take_turn(&mut tx, monitor.id).await? {
+    if !log::lock_revisions(&mut tx, monitor.id).await? {
         return Err(Error::Overloaded);
     }
     let head = log::lock(&mut tx, monitor.id).await?.ok_or(Error::Outdated)?;

@@ -40,9 +40,9 @@ mod write;
 use std::sync::Arc;
 
 pub use admin_actions::{AdminActions, Decision};
-pub use error::{Error, Result, in_time};
+pub use error::{Error, Result, or_overloaded};
 pub use lifecycle::delete;
-pub use read::{Encoding, Features, Held, Listing, Reader, ReportRecord, Review, Search};
+pub use read::{Encoding, Features, Listing, Reader, ReceiptView, ReportRecord, Review, Search};
 pub use retention::enforce_retention;
 pub use write::{
     BatchKey, Change, Changed, Draft, Mode, Outcome, RedefinitionEffect, RetractionEffect, Row, Tally, UndoEffect,

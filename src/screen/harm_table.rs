@@ -109,6 +109,8 @@ fn set_bits(mut mask: u64) -> impl Iterator<Item = u32> {
 pub(super) struct Row {
     /// The number in the scope of its last report that named the harm.
     last_report: u64,
+    /// How many of the scope's reports name the harm and any product.
+    pub reports_with_products: u64,
     /// An index from a subject's slot to its test. Blocks and tests are both in the order of the slots.
     blocks: Vec<OpenBlock>,
     pub tests: Vec<QuestionTest>,
@@ -119,7 +121,8 @@ pub(super) struct Row {
 impl Row {
     /// An empty row, for a harm that the scope's latest report names.
     pub fn new(scope: &Scope) -> Self {
-        Self { last_report: scope.reports, ..Self::default() }
+        let reports_with_products = scope.eligible(NAMES_A_PRODUCT).is_some().into();
+        Self { last_report: scope.reports, reports_with_products, ..Self::default() }
     }
 
     #[inline(always)]
@@ -144,6 +147,7 @@ impl Row {
         // N is 0, which means no bet, where the report itself is not eligible.
         let count_kept = |eligibility| scope.eligible(eligibility).map_or(0, |reports| reports.count_within(&span));
         let kept_for_products = count_kept(NAMES_A_PRODUCT);
+        self.reports_with_products += u64::from(kept_for_products > 0);
         let tests = &mut self.tests[..];
         for open in &self.blocks {
             let block = &scope.blocks[open.block as usize];
@@ -253,7 +257,7 @@ impl Row {
     }
 
     /// Opens a question on a subject that the latest report has. Its first test crosses when its e-value reaches `target`.
-    pub fn open(&mut self, plan: &Plan, slot: Slot, target: f64) {
+    pub fn open(&mut self, plan: &Plan, slot: Slot, target: f64, is_serious: bool) {
         let block = slot / BLOCK_SLOTS;
         let index = self.blocks.binary_search_by_key(&block, |open| open.block).unwrap_or_else(|index| {
             let first_test = self.blocks.get(index).map_or(self.tests.len() as u32, |next| next.first_test);
@@ -264,7 +268,7 @@ impl Row {
         self.blocks[index].open |= 1 << (slot % BLOCK_SLOTS);
         self.blocks[index + 1..].iter_mut().for_each(|later| later.first_test += 1);
         let test = self.blocks[index].test(slot % BLOCK_SLOTS) as usize;
-        self.tests.insert(test, QuestionTest::new(target));
+        self.tests.insert(test, QuestionTest::new(target, is_serious));
         if plan.adjusts() {
             self.adjusted_tests.insert(test, AdjustedTest::default());
         }

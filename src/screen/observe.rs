@@ -17,6 +17,7 @@ pub(super) struct Scratch {
     pub harms: Vec<Key>,
     pub products: Vec<Key>,
     groups: Vec<u32>,
+    is_serious: bool,
     /// In a screen that adjusts: for each scope, and in it for each harm, the first report of the matched set.
     pub first_matched_controls: Vec<u64>,
     bets: Vec<PlacedBet>,
@@ -83,9 +84,18 @@ fn place_and_settle(screen: &mut Screen, plan: &Plan, cell: Cell) {
 
 impl Screen {
     /// Takes the monitor's `report`-th report, which is in these of its `groups`, and returns the questions that it flags.
-    pub fn observe(&mut self, plan: &Plan, report: u64, cell: Cell, groups: &[u32], names: &Names) -> &[Question] {
+    pub fn observe(
+        &mut self,
+        plan: &Plan,
+        report: u64,
+        cell: Cell,
+        groups: &[u32],
+        names: &Names,
+        is_serious: bool,
+    ) -> &[Question] {
         let scratch = &mut *self.scratch;
         scratch.flagged.clear();
+        scratch.is_serious = is_serious;
         plan.widen(names, Kind::Harm, &mut scratch.harms);
         if scratch.harms.is_empty() {
             return &[];
@@ -190,7 +200,7 @@ impl Screen {
     /// Gives each placed bet to its question's e-process.
     #[inline(always)]
     fn settle_bets(&mut self, plan: &Plan) {
-        let Scratch { bets, rows, crossed, flagged, .. } = &mut *self.scratch;
+        let Scratch { bets, rows, crossed, flagged, is_serious, .. } = &mut *self.scratch;
         crossed.clear();
         let sizes = &*EFFECT_SIZES;
         let mut bets_start = 0;
@@ -204,7 +214,7 @@ impl Screen {
                         continue;
                     }
                     let test = &mut row.tests[test as usize];
-                    let crosses = test.settle(sizes, plan.rules.beta, bet);
+                    let crosses = test.settle(sizes, plan.rules.beta, bet, *is_serious);
                     if plan.adjusts() && subject.as_product().is_some() {
                         if bet.has_subject && test.has_crossed() {
                             crossed.push(Question { harm, scope, subject });
@@ -230,7 +240,12 @@ impl Screen {
             let (harm, ..) = of_harm[0];
             let table = entry(&mut self.harms, harm);
             for &(_, scope, slot) in of_harm {
-                table.row_or_insert(scope, || Row::new(&self.scopes[&scope])).open(plan, slot, target);
+                table.row_or_insert(scope, || Row::new(&self.scopes[&scope])).open(
+                    plan,
+                    slot,
+                    target,
+                    self.scratch.is_serious,
+                );
             }
         }
         self.questions += new.len() as u64;

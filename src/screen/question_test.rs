@@ -123,10 +123,11 @@ impl Tally {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Record {
     tally: Tally,
-    /// The e-value at which the test crosses: 1/δ.
+    /// The e-value at which the test crosses, 1/δ, negated once it has. A flag of its own would take the record from
+    /// 192 bytes into the allocator's next size.
     target: f64,
     reports: u32,
-    has_crossed: bool,
+    serious_reports: u32,
     /// Kept only for a question about a product among everyone.
     companions: Option<Arc<Companions>>,
 }
@@ -139,8 +140,14 @@ pub(super) struct QuestionTest {
 
 impl QuestionTest {
     /// The test of a question that one report has just opened.
-    pub fn new(target: f64) -> Self {
-        let record = Record { tally: Tally::default(), target, reports: 1, has_crossed: false, companions: None };
+    pub fn new(target: f64, is_serious: bool) -> Self {
+        let record = Record {
+            tally: Tally::default(),
+            target,
+            reports: 1,
+            serious_reports: is_serious.into(),
+            companions: None,
+        };
         Self { record: Shared::new(record), losses: PendingLosses::default() }
     }
 
@@ -151,32 +158,40 @@ impl QuestionTest {
 
     #[inline(always)]
     pub fn has_crossed(&self) -> bool {
-        self.record.has_crossed
+        self.record.target < 0.0
     }
 
     /// Takes a bet, and says whether the test crosses with it, for the first time.
     #[inline(always)]
-    pub fn settle(&mut self, sizes: &EffectSizes, beta: f64, bet: &Bet) -> bool {
+    pub fn settle(&mut self, sizes: &EffectSizes, beta: f64, bet: &Bet, is_serious: bool) -> bool {
         let record = Shared::make_mut(&mut self.record);
         record.tally.flush(sizes, beta, &mut self.losses);
         if bet.has_subject {
             record.companions.as_deref().map(prefetch);
             record.reports = record.reports.saturating_add(1);
+            record.serious_reports = record.serious_reports.saturating_add(is_serious.into());
         }
-        let crosses = record.tally.settle(sizes, bet, record.target) && !record.has_crossed;
-        record.has_crossed |= crosses;
+        let crosses = record.tally.settle(sizes, bet, record.target) && record.target > 0.0;
+        if crosses {
+            record.target = -record.target;
+        }
         crosses
+    }
+
+    pub fn reports(&self) -> u64 {
+        self.record.reports.into()
     }
 
     /// The figures of this test alone.
     pub fn figures(&self, beta: f64) -> Figures {
         let (estimate, statistic) = self.record.tally.read(beta, self.losses);
         Figures {
-            reports: self.record.reports.into(),
+            reports: self.reports(),
+            serious_reports: self.record.serious_reports.into(),
             estimate,
             statistic,
-            threshold: libm::log(self.record.target),
-            flagged: self.record.has_crossed,
+            threshold: libm::log(self.record.target.abs()),
+            flagged: self.has_crossed(),
             held_since: None,
             adjusted: None,
         }
@@ -246,6 +261,8 @@ pub struct AdjustedFigures {
 pub struct Figures {
     /// The reports that have the question's harm, and its product or group or both.
     pub reports: u64,
+    /// How many of those say that they are serious.
+    pub serious_reports: u64,
     /// The odds ratio against other reports, or the ratio against the population. `None` while it has no denominator.
     pub estimate: Option<f64>,
     /// The logarithm of the e-value.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Against;
 use super::bit_ring::{BitRing, CLEARED_AT_ONCE, RING_BITS};
 use super::persistent::Map;
-use super::plan::Eligibility;
+use super::plan::{Eligibility, NAMES_A_PRODUCT};
 use super::question::Subject;
 
 /// A subject's number within one scope.
@@ -34,6 +34,8 @@ pub(super) struct Block {
     pub reports: Vec<BitRing>,
     /// For each subject, the last report that has it. AVX2 compares only signed numbers.
     last_reports: Vec<i64>,
+    /// For each subject, the number of all reports that have it.
+    totals: Vec<u64>,
     /// The largest of `last_reports`.
     last_report: u64,
     /// A mask of the subjects that are tested against the population.
@@ -57,6 +59,8 @@ impl Block {
 pub(super) struct Scope {
     /// How many of the scope's reports name a harm. The others take no part, so this is also the latest one's number.
     pub reports: u64,
+    /// How many of those also name a product.
+    pub reports_with_products: u64,
     /// For each [`Eligibility`], the recent reports that meet it.
     eligible: Vec<BitRing>,
     slots: Map<Subject, Slot>,
@@ -87,6 +91,7 @@ impl Scope {
                 self.eligible.resize(eligibility + 1, BitRing::default());
             }
             self.eligible[eligibility].insert(now);
+            self.reports_with_products += u64::from(eligibility == NAMES_A_PRODUCT as usize);
         }
         self.latest_slots.clear();
         for subject in subjects {
@@ -95,6 +100,7 @@ impl Scope {
             let index = (slot % BLOCK_SLOTS) as usize;
             block.reports[index].insert(now);
             block.last_reports[index] = now as i64;
+            block.totals[index] += 1;
             block.last_report = now;
             self.latest_slots.push(slot);
         }
@@ -108,12 +114,18 @@ impl Scope {
         block.subjects.push(subject);
         block.reports.push(BitRing::default());
         block.last_reports.push(0);
+        block.totals.push(0);
         block.against_population |= u64::from(subject.against() == Against::Population) << (slot % BLOCK_SLOTS);
         slot
     }
 
     pub fn slot(&self, subject: Subject) -> Option<Slot> {
         self.slots.get(&subject).copied()
+    }
+
+    /// How many of the scope's reports have a subject.
+    pub fn reports_with(&self, slot: Slot) -> u64 {
+        self.blocks[(slot / BLOCK_SLOTS) as usize].totals[(slot % BLOCK_SLOTS) as usize]
     }
 
     pub fn subject(&self, slot: Slot) -> Subject {

@@ -14,6 +14,7 @@ use super::question::{ScopeId, Subject};
 use super::scope::Scope;
 use super::stratum::Stratum;
 use super::{Against, Figures, Key, Plan, Question};
+use crate::stats::Counts;
 
 /// The report at which a question became a signal.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -105,6 +106,22 @@ impl Screen {
     pub fn figures(&self, plan: &Plan, question: Question) -> Option<Figures> {
         let (row, index) = self.locate(question)?;
         Some(self.figures_at(plan, question, row, index))
+    }
+
+    /// The 2×2 table of a question's harm and product in its scope; `None` unless it is an open question about a product.
+    pub fn counts(&self, question: Question) -> Option<Counts> {
+        question.product()?;
+        let scope = self.scopes.get(&question.scope)?;
+        let (row, index) = self.locate(question)?;
+        let both = row.tests[index].reports();
+        let harm_only = row.reports_with_products - both;
+        let product_only = scope.reports_with(scope.slot(question.subject)?) - both;
+        Some(Counts {
+            both,
+            harm_only,
+            product_only,
+            neither: scope.reports_with_products - both - harm_only - product_only,
+        })
     }
 
     /// An open question's row, and the index of its test there.

@@ -51,6 +51,7 @@ impl Run {
                 Cell(report.ends_with(":1").into()),
                 &[],
                 &names,
+                false,
             ));
         }
         flagged
@@ -216,4 +217,12 @@ fn a_wider_name_does_not_hide_the_product_that_it_covers() {
     let mut run = Run::new(ScreenRules { wider_products, ..adjusting() });
     let flagged = run.take(&"cough:c fever:c cough:c fever:c rash:b ".repeat(60));
     assert!(flagged.contains(&question("rash", "all")) && flagged.contains(&question("rash", "b")), "{flagged:?}");
+}
+
+#[test]
+fn the_table_of_a_pair_counts_the_reports_that_name_a_harm_and_a_product() {
+    let mut run = Run::new(rules());
+    run.take("cough:a rash: rash:b :a rash,cough:a,b cough:b cough:b rash:a rash:c cough:c");
+    let counts = run.screen.counts(question("rash", "a")).unwrap();
+    assert_eq!((counts.both, counts.harm_only, counts.product_only, counts.neither), (2, 2, 1, 3));
 }

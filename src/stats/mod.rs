@@ -65,6 +65,7 @@
 mod betting;
 mod bound;
 mod detector;
+mod disproportionality;
 mod e_process;
 mod exposure;
 mod grid;
@@ -83,6 +84,7 @@ mod tests;
 mod z;
 
 pub use detector::Detector;
+pub(crate) use disproportionality::{Counts, Interval};
 pub(crate) use e_process::{EFFECT_SIZES, EProcess, EffectSizes};
 pub(crate) use exposure::{Basis, Shares};
 pub(crate) use harm::Assumptions;

@@ -208,7 +208,7 @@ pub async fn with_bursts(
 
 /// An alarm that has not been withdrawn.
 #[derive(sqlx::FromRow)]
-pub struct Standing {
+pub struct ActiveAlarm {
     pub id: i64,
     pub kind: AlarmKind,
     pub group_id: String,
@@ -220,7 +220,7 @@ pub struct Standing {
 /// lock.
 ///
 /// `coalesce` keeps the planner on the index by id, and off the partial index of all standing alarms.
-pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<Standing>> {
+pub async fn standing(conn: &mut Conn, monitor: MonitorId, after: i64) -> Result<Vec<ActiveAlarm>> {
     sqlx::query_as(
         "SELECT id, kind, group_id, flagged_at_report, flagged_at FROM current_alarms
          WHERE monitor_id = $1 AND id > $2 AND coalesce(withdrawn_at, 'infinity') = 'infinity'",

@@ -51,7 +51,7 @@ pub struct Restore<'a> {
 
 impl<'a> Restore<'a> {
     /// The table of applied migrations, whose rows [`Self::create_tables`] needs.
-    pub const LEDGER: &'static str = MIGRATIONS_TABLE;
+    pub const MIGRATIONS_TABLE: &'static str = MIGRATIONS_TABLE;
 
     pub async fn begin(conn: &'a mut Conn) -> Result<Self> {
         let target = Schema::find(conn).await?;
@@ -67,7 +67,7 @@ impl<'a> Restore<'a> {
         Ok(Self { tx, schema: target.schema })
     }
 
-    /// Makes the tables as they were when the backup was taken. `script` is what `pg_restore` prints of [`Self::LEDGER`].
+    /// Makes the tables as they were when the backup was taken. `script` is what `pg_restore` prints of [`Self::MIGRATIONS_TABLE`].
     pub async fn create_tables(&mut self, script: &str) -> Result<()> {
         let versions = script.lines().filter_map(|row| row.split_once('\t')?.0.parse::<i64>().ok());
         let version = versions.max().context("it does not say which release made it")?;

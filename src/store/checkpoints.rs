@@ -101,7 +101,7 @@ pub async fn usable(conn: &mut Conn, monitor: MonitorId, version: i32) -> Result
 
 pub enum Loaded {
     /// The saved state, which matches its checksum.
-    Sound(Vec<u8>),
+    Intact(Vec<u8>),
     Damaged,
     /// The checkpoint has been deleted or replaced since it was listed.
     Gone,
@@ -116,7 +116,7 @@ pub async fn load(conn: &mut Conn, monitor: MonitorId, place: Place) -> Result<L
             .fetch_optional(conn)
             .await?;
     Ok(match row {
-        Some((stored, state)) if stored == checksum(monitor, place.seq, &state) => Loaded::Sound(state),
+        Some((stored, state)) if stored == checksum(monitor, place.seq, &state) => Loaded::Intact(state),
         Some(_) => Loaded::Damaged,
         None => Loaded::Gone,
     })

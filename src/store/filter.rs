@@ -40,7 +40,7 @@ impl Filter {
     }
 
     /// Whether the filter has no condition other than `state`, `after` and `before`.
-    pub fn is_about_the_whole_log(&self) -> bool {
+    pub fn has_only_state_and_range(&self) -> bool {
         !self.has_ids() && !self.is_about_content() && self.source.is_none()
     }
 

@@ -21,7 +21,7 @@ pub struct Extent {
 }
 
 /// A row of the history cache: the points at one report.
-pub struct Mark {
+pub struct CacheRow {
     /// The group whose alarm the point is at, or `None` for an evenly spaced row of all groups, which is stored as -1.
     pub group: Option<u32>,
     /// The report's position among those that count. `seq` is its entry.
@@ -69,7 +69,7 @@ pub async fn extend(
     version: i32,
     was: Extent,
     now: Extent,
-    rows: &[Mark],
+    rows: &[CacheRow],
 ) -> Result<bool> {
     let mut tx = conn.begin().await?;
     let claim = sqlx::query(
@@ -87,8 +87,8 @@ pub async fn extend(
         .execute(&mut *tx)
         .await?;
     // The points of a row are padded to one width, so that `of_group` can read one without the rest.
-    let width = |row: &Mark| row.points.iter().map(Vec::len).max().unwrap_or(0);
-    let padded = |row: &Mark| {
+    let width = |row: &CacheRow| row.points.iter().map(Vec::len).max().unwrap_or(0);
+    let padded = |row: &CacheRow| {
         let width = width(row);
         let mut bytes = Vec::new();
         for (index, point) in (1..).zip(&row.points) {

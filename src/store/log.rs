@@ -134,7 +134,7 @@ pub async fn ping(conn: &mut Conn) -> Result<()> {
 
 /// Takes the monitor's revision lock until the transaction ends. Returns false if the wait timed out, after which the
 /// transaction can only be rolled back.
-pub async fn take_turn(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+pub async fn lock_revisions(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     const LOCK_NOT_AVAILABLE: &str = "55P03";
     match sqlx::query("SELECT pg_advisory_xact_lock($1, $2)").bind(REVISION_LOCK).bind(monitor).execute(conn).await {
         Err(sqlx::Error::Database(error)) if error.code().is_some_and(|code| code == LOCK_NOT_AVAILABLE) => Ok(false),

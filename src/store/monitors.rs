@@ -60,7 +60,7 @@ pub async fn create(conn: &mut Conn, name: &str, definition: &Definition) -> Res
 }
 
 /// Stores the monitor's retention policy, so that it is still applied once the monitor has left the config.
-pub async fn promise(conn: &mut Conn, monitor: MonitorId, retention: RetentionPolicy) -> Result<()> {
+pub async fn set_retention(conn: &mut Conn, monitor: MonitorId, retention: RetentionPolicy) -> Result<()> {
     sqlx::query(
         "UPDATE monitors SET text_retention_days = $2, erase_withdrawn_answers = $3, promises_known = true
          WHERE id = $1 AND (text_retention_days, erase_withdrawn_answers, promises_known) IS DISTINCT FROM ($2, $3, true)",
@@ -98,7 +98,7 @@ pub async fn redefinitions(conn: &mut Conn, monitor: MonitorId) -> Result<Vec<(S
 
 /// The mappings of cells from each earlier definition, oldest first, to the one that entry `seq` brought in. The column
 /// `carries` stores them.
-pub async fn carries(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Vec<CellMapping>> {
+pub async fn cell_mappings(conn: &mut Conn, monitor: MonitorId, seq: Seq) -> Result<Vec<CellMapping>> {
     let query = sqlx::query_scalar("SELECT carries FROM redefinitions WHERE monitor_id = $1 AND seq = $2");
     Ok(query.bind(monitor).bind(seq).fetch_optional(conn).await?.map(|Json(mappings)| mappings).unwrap_or_default())
 }

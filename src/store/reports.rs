@@ -108,14 +108,14 @@ pub async fn known(
 
 /// The entry that a receipt was given for, in whichever monitor.
 #[derive(Clone, Copy, sqlx::FromRow)]
-pub struct Receipted {
+pub struct ReceiptEntry {
     pub monitor_id: MonitorId,
     pub report: Seq,
     /// The report itself, or a follow-up to it.
     pub entry: Seq,
 }
 
-pub async fn with_receipt(conn: &mut Conn, receipt_hash: Uuid) -> Result<Option<Receipted>> {
+pub async fn with_receipt(conn: &mut Conn, receipt_hash: Uuid) -> Result<Option<ReceiptEntry>> {
     sqlx::query_as(
         "SELECT monitor_id, coalesce(report_seq, seq) AS report, seq AS entry FROM entries WHERE receipt_hash = $1",
     )

@@ -16,7 +16,7 @@ const CHUNK_LENGTH: usize = 200_000;
 
 /// Whose retractions to list. `Anyone` includes those that settle withdrawals.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Makers {
+pub enum MadeBy {
     Anyone,
     Admins,
 }
@@ -40,7 +40,7 @@ pub struct RetractionRecord {
 pub async fn list(
     conn: &mut Conn,
     monitor: MonitorId,
-    makers: Makers,
+    makers: MadeBy,
     before: Seq,
     limit: usize,
 ) -> Result<Vec<RetractionRecord>> {
@@ -51,7 +51,7 @@ pub async fn list(
     ))
     .bind(monitor)
     .bind(before)
-    .bind(makers == Makers::Anyone)
+    .bind(makers == MadeBy::Anyone)
     .bind(limit as i64)
     .fetch_all(conn)
     .await
@@ -70,7 +70,7 @@ pub async fn count_standing(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]
 }
 
 /// The entries among `entries` that are not yet permanently retracted, ascending.
-pub async fn not_for_good(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Seq>> {
+pub async fn not_permanently_retracted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Seq>> {
     let query = sqlx::query_scalar(
         "SELECT unnest($2::int8[]) EXCEPT SELECT report_seq FROM retracted WHERE monitor_id = $1 AND report_seq = ANY($2) AND for_good ORDER BY 1",
     );

@@ -13,7 +13,7 @@ use crate::population::Cell;
 use crate::screen::Names;
 
 /// Erases the texts of these entries, each a report or a follow-up, and queues them for retraction.
-pub async fn note(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], retention: RetentionPolicy) -> Result<()> {
+pub async fn request(conn: &mut Conn, monitor: MonitorId, entries: &[Seq], retention: RetentionPolicy) -> Result<()> {
     let mut tx = conn.begin().await?;
     erase_texts(&mut tx, monitor, entries).await?;
     sqlx::query(

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// The folders and top-level files of `src`. Each may use only those before it.
 const LAYERS: &str = "text invalid secret environment seeded language chart stats population screen engine findings \
-                      table input config simulate store events monitor import notify http api web service cli analysis";
+                      table input config simulate events store monitor import notify http api web service cli analysis";
 
 /// Modules, each with one that it must not use although the order of `LAYERS` allows it.
 const KEPT_APART: [(&str, &str); 5] = [
@@ -265,7 +265,6 @@ fn each_layer_uses_only_what_it_may() {
 }
 
 #[test]
-#[ignore = "store and web still have circles"]
 fn no_files_of_store_or_web_import_each_other_in_a_circle() {
     let source = Crate::read();
     let uses = ["crate::store", "crate::web"].map(|folder| source.circular_uses(folder));

@@ -10,7 +10,7 @@ use crate::http::problem::Result;
 use crate::http::retraction::NewRetraction;
 use crate::monitor::{Mode, RetractionEffect};
 use crate::store::Seq;
-use crate::store::retractions::{self, Makers, RetractionRecord};
+use crate::store::retractions::{self, MadeBy, RetractionRecord};
 
 /// The query of a retraction or an undo. Unknown parameters are refused, so that a mistyped `?dryrun=` cannot make the
 /// change for real.
@@ -59,6 +59,6 @@ pub async fn list_retractions(
     let limit = paging.limit()?;
     let before = paging.cursor.unwrap_or(Seq::MAX);
     let mut retractions =
-        retractions::list(&mut *monitor.db.bulk().await?, monitor.id, Makers::Anyone, before, limit + 1).await?;
+        retractions::list(&mut *monitor.db.bulk().await?, monitor.id, MadeBy::Anyone, before, limit + 1).await?;
     Ok(axum::Json(RetractionPage { next_cursor: truncate_page(&mut retractions, limit, |one| one.id), retractions }))
 }

@@ -6,7 +6,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::groups::{Caveated, Retest};
 use crate::engine::SignalHistory;
-use crate::findings::{QuestionKind, ScreenEvidence, Signal, SignalSelection};
+use crate::findings::{FindingOrder, QuestionKind, ScreenEvidence, Signal, SignalSelection};
 use crate::http::auth::Reader;
 use crate::http::extract::{Id, Query, Target};
 use crate::http::paging::page_size;
@@ -24,12 +24,15 @@ pub struct Listing {
     flagged: Option<bool>,
     /// True gives the held questions, whose first test has crossed and whose adjusted test has not let them pass.
     held: Option<bool>,
+    /// The order of the findings, and of their signals with them; by evidence unless given.
+    #[param(inline)]
+    sort: Option<FindingOrder>,
     /// A harm's name, in any spelling.
     harm: Option<String>,
     product: Option<String>,
     /// A group's id.
     group: Option<String>,
-    /// Screen the whole log again at this beta. It raises no signal.
+    /// Screen the whole log again at this beta. A retest raises no signal.
     #[param(minimum = 1, maximum = 1_000_000)]
     beta: Option<f64>,
     /// The most signals on a page; 1,000 by default.
@@ -54,7 +57,7 @@ fn no_screen() -> Problem {
 
 /// The screen's signals and findings
 ///
-/// Strongest first. The order can shift between pages while reports arrive. 404 unless the monitor has a screen.
+/// Strongest first, unless `sort` says otherwise. The order can shift between pages while reports arrive. 404 unless the monitor has a screen.
 #[utoipa::path(get, path = "/signals", tag = "evidence", security(("token" = [])), params(Listing),
     responses((status = 200, description = "The screen's evidence.", body = Signals)))]
 pub async fn list_signals(_: Reader, Target(monitor): Target, Query(listing): Query<Listing>) -> Result<Json<Signals>> {
@@ -70,8 +73,17 @@ pub async fn list_signals(_: Reader, Target(monitor): Target, Query(listing): Qu
             Err(Invalid::new("held", "a held question is not flagged; leave out flagged=true"))?
         }
     };
+    if matches!(kind, QuestionKind::NotFlagged | QuestionKind::NotCrossed)
+        && listing.sort.is_some_and(|sort| sort != FindingOrder::Evidence)
+    {
+        Err(Invalid::new(
+            "sort",
+            "questions that are not flagged come only by evidence; leave out sort, or ask for held=true",
+        ))?;
+    }
     let selection = SignalSelection {
         kind,
+        order: listing.sort,
         harm: listing.harm.map(|name| Key::of(Kind::Harm, &name)),
         product: listing.product.map(|name| Key::of(Kind::Product, &name)),
         group: listing.group.map(find).transpose()?,
@@ -90,7 +102,7 @@ async fn find(monitor: &Monitor, id: String, beta: Option<f64>) -> Result<Signal
 
 /// The evidence for one question of the screen
 ///
-/// It need not be flagged.
+/// The question need not be flagged.
 #[utoipa::path(get, path = "/signals/{id}", tag = "evidence", security(("token" = [])), params(("id" = String, Path), Retest),
     responses((status = 200, description = "The signal.", body = Signal)))]
 pub async fn get_signal(

@@ -13,7 +13,7 @@ use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
 use super::{evidence, progress};
 use crate::engine::{Engine, RowOrder};
-use crate::findings::Assessment;
+use crate::findings::{Assessment, FindingOrder};
 use crate::input::{Analyzed, analyze_in_order};
 use crate::screen::ScreenRules;
 use crate::stats::{Correction, Settings, Test};
@@ -46,6 +46,9 @@ pub struct Args {
     /// Print only the screen's signals
     #[arg(long)]
     signals: bool,
+    /// The order of the screen's findings [default: priority for a table, else evidence]
+    #[arg(long)]
+    sort: Option<FindingOrder>,
     /// Also write the evidence, with charts, as one self-contained page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -86,7 +89,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Ok(()) => {}
     }
     output::note(&notes);
-    let mut evidence = Assessment::of(&engine).whole_evidence();
+    let mut evidence = Assessment::of(&engine).whole_evidence(args.sort.unwrap_or(if args.format == Format::Table {
+        FindingOrder::Priority
+    } else {
+        FindingOrder::Evidence
+    }));
     evidence.warnings.extend(doubts.into_iter().chain(arrangement.warning("The report file")));
     if let Some(path) = &args.html {
         let input = html::Input { file: &file, arrangement: &arrangement, notes: &notes };

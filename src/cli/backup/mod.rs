@@ -79,7 +79,7 @@ async fn load(archive: &Archive, address: &Address) -> Result<()> {
     let mut conn = Server::reach_primary(address).await?;
     let mut restore = Restore::begin(&mut conn).await?;
     let schema = archive.schema(&restore.schema)?;
-    restore.create_tables(&archive.script_of_table(schema, Restore::LEDGER)?).await?;
+    restore.create_tables(&archive.script_of_table(schema, Restore::MIGRATIONS_TABLE)?).await?;
     let mut reader = archive.script(schema)?.spawn()?;
     let loaded = restore.load(BufReader::new(reader.stdout.take().expect("it is piped"))).await;
     // Wait for pg_restore even if loading failed.

@@ -120,7 +120,7 @@ impl Assessment<'_> {
         let caveats = self.group_caveats(group);
         let Extent { reports, population, share_of_reports, share, tested } = self.extent(group);
         let bound = at_least(detector.ratio_lower_bound(group));
-        let (headline, mut certainty) = match (detector.ratio(group), self.engine.holds_overall(group)) {
+        let (headline, own_certainty) = match (detector.ratio(group), self.engine.holds_overall(group)) {
             (Some(ratio), true) => (
                 format!("{ratio:.1} times their share of the reports"),
                 match self.engine.holds_at_upper_bound(group).filter(|_| self.engine.rests_on_product(group)) {
@@ -150,16 +150,14 @@ impl Assessment<'_> {
                 ),
             ),
         };
-        if caveats.is_empty() {
-            certainty += &format!(
-                " If no group were above {beta} times, the chance of any alarm would be at most {}.",
-                chance(alpha)
-            );
-        }
+        let promise = caveats.is_empty().then(|| {
+            format!("If no group were above {beta} times, the chance of any alarm would be at most {}.", chance(alpha))
+        });
         Wording {
             headline,
             extent: format!("They are {population}, and made {reports}."),
-            certainty,
+            own_certainty,
+            common_cautions: Vec::from_iter(promise),
             caveats,
             flagged_at: self.engine.flag_date(group),
             bars: [("Of the population", share), ("Of the reports", share_of_reports)]

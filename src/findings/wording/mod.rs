@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 pub(super) use groups::group_summary;
 pub use groups::group_title;
 
-use super::{Assessment, Caveat, Finding, FindingKind};
+use super::{Assessment, Caveat, Finding, FindingKind, Priority};
 use crate::engine::Flagged;
 use crate::text::thousands;
 
@@ -32,6 +32,17 @@ pub struct Wording {
     pub extent: String,
     /// What chance can and cannot explain.
     pub certainty: String,
+    /// The sentences of `certainty` that other findings have too, so that a list can say them once.
+    #[serde(skip)]
+    pub common_cautions: Vec<String>,
+    /// The rest of `certainty`, which is about this finding alone.
+    #[serde(skip)]
+    pub own_certainty: String,
+    /// The number of reports that the finding rests on.
+    pub reports: u64,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub priority: Priority,
     pub caveats: Vec<Caveat>,
     /// The date of the report that crossed.
     pub flagged_at: Option<DateTime<Utc>>,
@@ -52,6 +63,10 @@ impl Wording {
             headline: "no longer a finding".into(),
             extent: "Its alarm has been withdrawn, or is now part of another finding.".into(),
             certainty: String::new(),
+            common_cautions: Vec::new(),
+            own_certainty: String::new(),
+            reports: 0,
+            priority: Priority::default(),
             caveats: Vec::new(),
             flagged_at: None,
             members: Vec::new(),
@@ -80,12 +95,16 @@ impl Assessment<'_> {
 
     pub fn wording(&self, finding: &Finding) -> Wording {
         let blank = Wording::lapsed(finding.id(self.model), finding.kind(), self.title(finding));
-        let named = Wording { members: finding.member_ids(self.model), ..blank };
-        match (finding.lead(), self.screen()) {
+        let rank = self.rank(finding);
+        let named =
+            Wording { members: finding.member_ids(self.model), reports: rank.reports, priority: rank.into(), ..blank };
+        let wording = match (finding.lead(), self.screen()) {
             (Flagged::Group(group), _) => self.word_group(group, named),
             (Flagged::Signal(_), Some(screen)) => screen.word_signals(finding, named),
             (Flagged::Signal(_), None) => named,
-        }
+        };
+        let sentences = [&wording.own_certainty].into_iter().chain(&wording.common_cautions);
+        Wording { certainty: Vec::from_iter(sentences.map(String::as_str)).join(" ").trim_start().into(), ..wording }
     }
 }
 

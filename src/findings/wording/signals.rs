@@ -243,17 +243,29 @@ impl ScreenAssessment<'_> {
         };
         let has_faded = figures.has_faded(beta);
         let among = figures.adjusted.map(|_| format!(" among {}", self.like_people())).unwrap_or_default();
-        let (headline, when) = match figures.leading_estimate() {
+        let whence = match (lead.against(), figures.adjusted) {
+            (Against::Population, _) => "from their share of the population",
+            (Against::OtherReports, Some(_)) => "among similar reports",
+            (Against::OtherReports, None) => "from the reports of other harms",
+        };
+        let (headline, size) = match figures.leading_estimate() {
             Some(estimate) if has_faded => (
-                format!("over {beta} times {usual}{among}, in one period"),
-                format!(" in that period, but over all reports it is {estimate:.1} times"),
+                format!("{reports}, with an excess in one period"),
+                format!(
+                    ": over {beta} times {usual}{among} in that period, but over all reports it is {estimate:.1} times"
+                ),
             ),
-            Some(estimate) => (format!("about {} times {usual}{among}", roughly(estimate)), String::new()),
-            None => ("too one-sided to put a number on".into(), String::new()),
+            Some(estimate) => (
+                format!("{reports}, where {} expected {whence}", expected(figures.reports as f64 / estimate)),
+                format!(": about {} times {usual}{among}", roughly(estimate)),
+            ),
+            None => (
+                format!("{reports}, too one-sided to say how many were expected"),
+                figures.adjusted.map(|_| format!(", also{among}")).unwrap_or_default(),
+            ),
         };
         let mostly = self.mostly_from(finding, lead).unwrap_or_default();
-        let also = figures.adjusted.map(|_| format!(", also{among}")).unwrap_or_default();
-        let mut extent = format!("{pattern} more often than {than}{also}{when}. It rests on {reports}{mostly}.");
+        let mut extent = format!("{pattern} more often than {than}{size}. It rests on {reports}{mostly}.");
         if let Some(plain) = figures.estimate.filter(|_| figures.adjusted.is_some()) {
             extent += &format!(" Unadjusted, it is {} times the odds.", roughly(plain));
         }
@@ -299,7 +311,7 @@ impl ScreenAssessment<'_> {
         Wording {
             headline,
             extent,
-            certainty: certainty.join(" "),
+            common_cautions: certainty,
             caveats: document.guarantee.caveats,
             flagged_at: document.flagged_at,
             bars: bars.map(|(label, size)| (label.into(), size, format!("{}×", roughly(size)))).collect(),
@@ -311,4 +323,13 @@ impl ScreenAssessment<'_> {
 /// An estimate with no more digits than it deserves.
 fn roughly(estimate: f64) -> String {
     format!("{estimate:.*}", usize::from(estimate < 10.0))
+}
+
+/// An estimated number of reports with its verb, such as `about 1 was`.
+fn expected(reports: f64) -> String {
+    match reports.round() as u64 {
+        0 => "fewer than 1 was".into(),
+        1 => "about 1 was".into(),
+        many => format!("about {} were", thousands(many)),
+    }
 }

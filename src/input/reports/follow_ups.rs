@@ -68,5 +68,5 @@ pub fn visit_in_effect(
 }
 
 fn entry(cell: Cell, date: Option<DateTime<Utc>>, names: &Names) -> Entry<Observation<'_>> {
-    Entry::Report(Observation { cell, names, date, placement: None })
+    Entry::Report(Observation { cell, names, serious: false, date, placement: None })
 }

@@ -49,7 +49,7 @@ impl Reader {
         let monitor = self.log.id;
         let mut conn = self.log.db.bulk().await?;
         let mut baselines = VecDeque::new();
-        if filter.is_about_the_whole_log() && self.log.model.has_population() {
+        if filter.has_only_state_and_range() && self.log.model.has_population() {
             let seqs = self.log.baseline_seqs(&mut conn, 1..=last, Seq::MAX).await?;
             baselines.extend(seqs.into_iter().skip_while(|seq| self.log.definitions.restarts.contains(seq)));
         }

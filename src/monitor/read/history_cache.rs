@@ -11,7 +11,7 @@ use crate::engine::{Engine, Entry, History, Observation, Point, stride};
 use crate::invalid::Invalid;
 use crate::monitor::Result;
 use crate::monitor::replay::{Snapshot, checkpoints, scan};
-use crate::store::history_cache::{self, Extent, Mark};
+use crate::store::history_cache::{self, CacheRow, Extent};
 use crate::store::replay::Detail;
 use crate::store::{Seq, bounded};
 
@@ -148,7 +148,7 @@ impl Reader {
     }
 }
 
-fn cache_row((seq, group, points): (Seq, Option<u32>, Vec<Point>)) -> Mark {
+fn cache_row((seq, group, points): (Seq, Option<u32>, Vec<Point>)) -> CacheRow {
     let encode = |point| postcard::to_stdvec(point).expect("a point holds only numbers");
-    Mark { group, report: points[0].report, seq, points: points.iter().map(encode).collect() }
+    CacheRow { group, report: points[0].report, seq, points: points.iter().map(encode).collect() }
 }

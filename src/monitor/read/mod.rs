@@ -29,7 +29,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use export::Encoding;
-pub use receipts::Held;
+pub use receipts::ReceiptView;
 pub use records::{Features, ReportRecord};
 pub use reviews::{Listing, Review, Search};
 

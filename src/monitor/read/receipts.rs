@@ -5,10 +5,10 @@ use super::Reader;
 use crate::monitor::Result;
 use crate::population::Cell;
 use crate::store::Seq;
-use crate::store::reports::{self, Receipted, ReportState, StoredReport};
+use crate::store::reports::{self, ReceiptEntry, ReportState, StoredReport};
 
 /// A report as the holder of a receipt sees it.
-pub struct Held {
+pub struct ReceiptView {
     /// The report, built from the sender's own versions alone.
     pub report: StoredReport,
     /// The entries that a withdrawal takes back: the report, or if another sender sent that, this sender's follow-ups
@@ -19,7 +19,7 @@ pub struct Held {
 }
 
 impl Reader {
-    pub async fn held(&self, receipted: Receipted) -> Result<Option<Held>> {
+    pub async fn held(&self, receipted: ReceiptEntry) -> Result<Option<ReceiptView>> {
         let Some((report, mut versions)) = self.report(receipted.report).await? else { return Ok(None) };
         let sender = versions.iter().find(|version| version.seq == receipted.entry).and_then(|version| version.sender);
         versions.retain(|version| version.seq == receipted.entry || (sender.is_some() && version.sender == sender));
@@ -29,7 +29,7 @@ impl Reader {
         let (Some(first), Some(last)) = (versions.first(), versions.last()) else { return Ok(None) };
         let text = versions.iter().rfind(|version| version.description.is_some() || version.erased);
         let follow_up_only = first.seq != report.seq;
-        Ok(Some(Held {
+        Ok(Some(ReceiptView {
             entries: if follow_up_only { versions.iter().map(|one| one.seq).collect() } else { vec![report.seq] },
             follow_up_only,
             report: StoredReport {

@@ -64,7 +64,7 @@ impl Search {
         let mut standing = [0; 5];
         let mut all: Vec<(Option<Finding>, Option<ReviewNote>)> = Vec::new();
         let state = |last: &Option<ReviewNote>| last.as_ref().map(|note| note.state).unwrap_or_default();
-        for finding in assessment.findings() {
+        for (finding, _) in assessment.ranked_findings(crate::findings::FindingOrder::Evidence) {
             let last = if latest.is_empty() { None } else { latest.remove(&finding.id(engine.model())) };
             standing[state(&last) as usize] += 1;
             all.push((Some(finding), last));

@@ -41,7 +41,7 @@ pub async fn latest(log: &Log, conn: &mut Conn, mut limit: Option<Seq>) -> Resul
         let loaded = bounded(checkpoints::load(conn, log.id, place)).await?;
         conn.shrink_buffers();
         let engine = match loaded {
-            Loaded::Sound(state) => block_in_place(|| Engine::restore(log.model.clone(), &state)),
+            Loaded::Intact(state) => block_in_place(|| Engine::restore(log.model.clone(), &state)),
             Loaded::Damaged => None,
             Loaded::Gone => continue,
         };

@@ -14,7 +14,7 @@ use super::session::WriterSession;
 use super::view::View;
 use crate::engine::Engine;
 use crate::monitor::log::Log;
-use crate::monitor::{Result, in_time};
+use crate::monitor::{Result, or_overloaded};
 use crate::store::checkpoints::{Place, usable};
 use crate::store::{Seq, bounded};
 
@@ -113,7 +113,7 @@ impl Live {
 
     /// Waits for the permit that limits retests, histories and dry runs to one replay at a time.
     pub async fn replay_permit(&self) -> Result<SemaphorePermit<'_>> {
-        in_time(PERMIT_TIMEOUT, self.replays.acquire()).await
+        or_overloaded(PERMIT_TIMEOUT, self.replays.acquire()).await
     }
 
     /// Whether another process has appended lately.

@@ -84,6 +84,7 @@ impl Replica {
         self.journal.record(Step::Take(entry.clone().map(|report| Observation {
             cell: report.cell,
             names: Names::NONE,
+            serious: report.serious,
             date: report.date,
             placement: report.placement,
         })));

@@ -157,7 +157,16 @@ fn scan_window(
     }
     for (at, (seq, cell)) in seqs.zip(cells).enumerate().filter(|&(_, (_, cell))| cell != NOT_A_REPORT) {
         let names = names.get(at).unwrap_or(Names::NONE);
-        sink(seq, &Entry::Report(Observation { cell: cell.into(), names, date: None, placement: placements.of(seq) }))?;
+        sink(
+            seq,
+            &Entry::Report(Observation {
+                cell: cell.into(),
+                names,
+                serious: false,
+                date: None,
+                placement: placements.of(seq),
+            }),
+        )?;
     }
     Ok(())
 }

@@ -51,7 +51,7 @@ async fn compare(log: &Log, conn: &mut Conn, head: Seq, verification: &mut Verif
         let seq = place.seq;
         replica.advance(log, conn, seq, Snapshot::at(head)).await?;
         verification.checkpoints += 1;
-        if !matches!(checkpoints::load(conn, log.id, place).await?, Loaded::Sound(state) if state == replica.engine.save())
+        if !matches!(checkpoints::load(conn, log.id, place).await?, Loaded::Intact(state) if state == replica.engine.save())
         {
             verification.problems.push(format!("the checkpoint at entry {seq} is damaged or differs from the log; delete it from the table `checkpoints` and restart"));
         }

@@ -83,7 +83,13 @@ fn evaluate_entry(
                 Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
                 None => (new.cell.unwrap_or_default(), new.names.unwrap_or(Names::NONE), new.occurred_at),
             };
-            Entry::Report(Observation { cell, names, date: occurred_at.or(Some(now)), placement: new.placement })
+            Entry::Report(Observation {
+                cell,
+                names,
+                serious: false,
+                date: occurred_at.or(Some(now)),
+                placement: new.placement,
+            })
         }
         Kind::Baseline => Entry::Baseline(new.baseline.clone().expect("a baseline's entry holds it")),
         // A revision's replica was replayed through the overlay, so it reflects these entries already.
@@ -187,7 +193,7 @@ impl Writer {
             Change::Redefinition { definition, change, .. } => {
                 let cell_mappings: Vec<_> = self.log.definitions.past.iter().map(|past| &past.cell_mapping).collect();
                 bounded(monitors::redefine(conn, monitor, staged.end(), definition, &cell_mappings, change)).await?;
-                bounded(monitors::promise(conn, monitor, self.retention)).await?;
+                bounded(monitors::set_retention(conn, monitor, self.retention)).await?;
             }
             Change::Reports { .. } | Change::Batch { .. } | Change::Baseline { .. } => {}
         }

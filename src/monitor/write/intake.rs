@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use super::change::{Change, Draft, Outcome, Revisions};
 use super::paths::LookupMode;
 use super::{Writer, alarms, queue};
-use crate::monitor::{Error, Result, in_time};
+use crate::monitor::{Error, Result, or_overloaded};
 
 /// How long `submit` waits for the first queue before it gives [`Error::Overloaded`]. A report that is still queued by
 /// then is dropped.
@@ -26,7 +26,7 @@ impl Writer {
         let follow_up = draft.external_id.is_some().then(|| draft.clone());
         let (reply, answer) = oneshot::channel();
         self.reports.push(draft, reply);
-        let outcome = in_time(SUBMIT_TIMEOUT, answer).await??;
+        let outcome = or_overloaded(SUBMIT_TIMEOUT, answer).await??;
         let Some(draft) = follow_up.filter(|_| outcome == Outcome::Deferred) else { return Ok(outcome) };
         let (reply, answer) = oneshot::channel();
         self.follow_ups.push(draft, reply);

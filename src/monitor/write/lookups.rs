@@ -137,7 +137,7 @@ impl Lookups {
         self.outstanding = Overlay::default();
         match change {
             Change::Withdrawal { entries } => {
-                let retracted = bounded(retractions::not_for_good(conn, log.id, entries)).await?;
+                let retracted = bounded(retractions::not_permanently_retracted(conn, log.id, entries)).await?;
                 let reverted = bounded(withdrawals::reverted(conn, log.id, &retracted)).await?.into_iter();
                 let amended = reverted.map(|Reverted { report, version_seq, cell, names, occurred_at }| {
                     (report, ReportContent { cell: log.definitions.cell(version_seq, cell), names, occurred_at })

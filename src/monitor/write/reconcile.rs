@@ -25,7 +25,7 @@ pub struct Reconciler {
     /// The groups and questions that are flagged and have a stored alarm. Further reports cannot change that.
     matched: HashSet<Flagged>,
     /// The stored alarms whose group or signal is not flagged, by the id of the group or signal.
-    unflagged: HashMap<String, alarms::Standing>,
+    unflagged: HashMap<String, alarms::ActiveAlarm>,
     /// The evidence for the alarms that are so far to be raised or withdrawn, by the id of the group or signal.
     evidence: HashMap<String, AlarmEvidence>,
 }
@@ -130,7 +130,7 @@ impl Reconciler {
     }
 
     /// The alarms to withdraw, oldest first.
-    fn unflagged(&self) -> Vec<&alarms::Standing> {
+    fn unflagged(&self) -> Vec<&alarms::ActiveAlarm> {
         let mut alarms: Vec<_> = self.unflagged.values().collect();
         alarms.sort_by_key(|alarm| alarm.id);
         alarms

@@ -89,7 +89,7 @@ async fn lock_revisions(log: &Log, conn: &mut Conn) -> Result<()> {
     let start = Instant::now();
     while start.elapsed() < LOCK_TIMEOUT {
         heartbeat::begin(log, conn).await?;
-        if bounded(log::take_turn(conn, log.id)).await? {
+        if bounded(log::lock_revisions(conn, log.id)).await? {
             return Ok(());
         }
         bounded(log::rollback(conn)).await?;

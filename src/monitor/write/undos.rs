@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::{Change, Effect, Mode, Writer};
 use crate::monitor::{Error, Result};
 use crate::store::audit::Act;
-use crate::store::retractions::Makers;
+use crate::store::retractions::MadeBy;
 use crate::store::{Seq, baselines, retractions};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -58,7 +58,7 @@ impl Writer {
                 (found.filter(|found| found.id == target).ok_or_else(missing)?.undone, "baseline.undo", (target, 0))
             }
             Undoable::Retraction => {
-                let found = retractions::list(&mut conn, monitor, Makers::Anyone, next, 1).await?.pop();
+                let found = retractions::list(&mut conn, monitor, MadeBy::Anyone, next, 1).await?.pop();
                 let found = found.filter(|found| found.id == target).ok_or_else(missing)?;
                 if found.by.is_none() {
                     return Err(Error::Conflict(format!(

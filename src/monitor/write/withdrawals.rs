@@ -20,7 +20,7 @@ impl Writer {
     pub async fn withdraw(&self, entries: &[Seq]) -> Result<bool> {
         let log = &*self.log;
         let mut settled = self.withdrawals_settled.subscribe();
-        withdrawals::note(&mut *log.db.quick().await?, log.id, entries, self.retention).await?;
+        withdrawals::request(&mut *log.db.quick().await?, log.id, entries, self.retention).await?;
         self.withdrawal_recorded.notify_one();
         let start = Instant::now();
         while !withdrawals::are_settled(&mut *log.db.quick().await?, log.id, entries).await? {

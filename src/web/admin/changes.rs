@@ -13,7 +13,7 @@ use crate::http::paging::truncate_page;
 use crate::monitor::{Mode, Monitor, UndoEffect, Undoable};
 use crate::store::Seq;
 use crate::store::baselines::{self, BaselineRecord};
-use crate::store::retractions::{self, Makers, RetractionRecord};
+use crate::store::retractions::{self, MadeBy, RetractionRecord};
 use crate::web::display;
 use crate::web::fields::Fields;
 use crate::web::layout::{Layout, Page, render};
@@ -50,7 +50,7 @@ pub async fn list(
     let start = |cursor: Option<Seq>| cursor.unwrap_or(Seq::MAX);
     let mut baselines = baselines::list(&mut conn, monitor.id, start(cursors.baselines), PAGE_SIZE + 1).await?;
     let mut retractions =
-        retractions::list(&mut conn, monitor.id, Makers::Admins, start(cursors.retractions), PAGE_SIZE + 1).await?;
+        retractions::list(&mut conn, monitor.id, MadeBy::Admins, start(cursors.retractions), PAGE_SIZE + 1).await?;
     render(Changes {
         layout: admin_layout(&app, &monitor, "Changes", HERE, &viewer),
         may_change: viewer.is_admin(),

@@ -1,7 +1,9 @@
 //! The searchable list of findings.
 
 use askama::Template;
+use axum::Router;
 use axum::extract::{RawQuery, State};
+use axum::routing::get;
 use serde::Deserialize;
 
 use super::navigation::admin_layout;
@@ -37,7 +39,11 @@ struct Findings {
     pager: Pager,
 }
 
-pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
+pub fn router() -> Router<App> {
+    Router::new().route("/admin/findings", get(list))
+}
+
+async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Target, RawQuery(query): RawQuery) -> Page {
     let query = Fields::of_query(query);
     let Options { q, state, kind, offset } = from_pairs(query.0.clone())?;
     let Listing { reviews, total, .. } =

@@ -27,7 +27,7 @@ use crate::http::App;
 pub fn router() -> Router<App> {
     Router::new()
         .route("/admin", get(overview::show))
-        .route("/admin/findings", get(findings::list))
+        .merge(findings::router())
         .route("/admin/findings/{id}", get(dossier::show).post(dossier::review))
         .route("/admin/groups", get(groups::list))
         .route("/admin/groups/{id}", get(group::show))

@@ -56,7 +56,7 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     let query = Fields::of_query(query);
     let chosen = filter_in(&monitor, &query)?;
     let filter = chosen.resolve(monitor.model());
-    let picks_some = filter.as_ref().is_ok_and(|filter| !filter.is_about_the_whole_log());
+    let picks_some = filter.as_ref().is_ok_and(|filter| !filter.has_only_state_and_range());
     let (mut reports, error) = match filter {
         Ok(filter) => {
             let filter = Filter { before: query.get("cursor").parse().ok().or(filter.before), ..filter };

@@ -97,6 +97,7 @@ impl Arrangement {
             visit(Entry::Report(Observation {
                 cell: Cell(cell),
                 names,
+                serious: false,
                 date,
                 placement: self.placement(index, date),
             }))?;

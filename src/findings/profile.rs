@@ -1,0 +1,1 @@
+//! All that the screen knows about one product or one harm.

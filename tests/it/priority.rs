@@ -1,0 +1,1 @@
+//! Findings as people work through them: their order, size and measures.

@@ -1,0 +1,1 @@
+//! Reports that say whether they are serious.
