@@ -60,15 +60,17 @@ impl Clients {
 
     /// Sends a report to each of these processes in turn until it is acknowledged. The over-represented group changes
     /// as the run goes, and so does the lot that comes with one harm, so that alarms and signals are raised throughout.
+    /// Those who give no age have a harm and a lot of their own, which makes questions that stay held.
     fn send(&self, processes: &[usize]) {
         let n = self.next.fetch_add(1, SeqCst);
         let name = format!("report-{n}");
         let turn = n / 300;
-        let age = [10, 25, 40, 55, 70][turn % 5];
+        let age = (!n.is_multiple_of(7)).then_some([10, 25, 40, 55, 70][turn % 5]);
         let sex = ["F", "M"][turn % 2];
         let region = ["north", "south", "west"][turn % 3];
-        let harm = format!("harm {}", n % 5);
-        let product = format!("lot {}", if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 });
+        let lot = if n.is_multiple_of(5) { 3 + n / 500 } else { n % 3 };
+        let harm = age.map_or("another harm".into(), |_| format!("harm {}", n % 5));
+        let product = age.map_or("another lot".into(), |_| format!("lot {lot}"));
         let features = json!({"age": age, "sex": sex, "region": region});
         let body = json!({"features": features, "description": name, "harms": [harm], "products": [product]});
         let mut attempts = n..;
@@ -128,7 +130,8 @@ fn no_acknowledged_report_or_alarm_is_lost() {
     let mut postgres = Postgres::new();
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(setting("FAULT_SEED", 1));
     let mut standby = postgres.standby();
-    let folder = starter::folder("", &format!("[monitor.screen]\nmax_depth = 1\n{}", receiver.config("local")));
+    let screen = "[monitor.screen]\nmax_depth = 1\nadjust_for = ['age', 'sex']";
+    let folder = starter::folder("", &format!("{screen}\n{}", receiver.config("local")));
     let proxy = Proxy::to(postgres.port);
     let start = || {
         (0..5)
@@ -208,7 +211,11 @@ fn no_acknowledged_report_or_alarm_is_lost() {
     postgres.query("DELETE FROM checkpoints");
     let mut replayed = run(&["export", "evidence", "--format", "json"]).json();
     let screen = replayed.as_object_mut().unwrap().remove("screen").unwrap();
-    assert!(services.iter().all(|service| service.get("/signals?limit=10000")["signals"] == screen["signals"]));
+    for (list, query) in [("signals", "flagged=true"), ("held", "held=true")] {
+        let path = format!("/signals?{query}&limit=10000");
+        assert!(services.iter().all(|service| service.get(&path)["signals"] == screen[list]));
+        assert!(screen[list].as_array().unwrap().iter().any(|question| question["adjusted"].is_object()), "{list}");
+    }
     assert!(services.iter().all(|service| service.get("/groups") == replayed));
     println!(
         "{} reports acknowledged, {events} events delivered, {standing} alarms stand, of which {signals} signals",

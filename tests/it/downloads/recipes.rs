@@ -35,7 +35,7 @@ fn vaers_joins_symptoms_and_vaccines_across_padded_ids() {
     assert_eq!(row["fields"].as_array().unwrap()[8..], ["a|b|c|d|e|f", "AA|BB"]);
     assert_eq!(row["read_as"]["occurred_at"], "2030-01-02T00:00:00Z");
     let evidence = folder.result("analyze 2030.zip");
-    assert_eq!((&evidence["reports"], figures(&evidence["groups"], "base_share", ["age=0-1"])), (&json!(2), [0.025]));
+    assert_eq!((&evidence["reports"], figures(&evidence["groups"], "base_share", ["age=0"])), (&json!(2), [0.0125]));
 }
 
 #[test]
@@ -52,12 +52,19 @@ fn vaers_reads_ten_real_years() {
             .json()
     };
     let all = analyze(&[]);
-    let ids = ["age=0-1", "age=2-11", "age=12-17", "age=18-49", "age=50-64", "age=65+", "sex=F", "sex=M"];
+    let reports = |ids: &[&str]| ids.iter().flat_map(|&id| figures(&all["groups"], "reports", [id])).sum::<f64>();
+    let ids: [&[&str]; 8] = [
+        &["age=0", "age=1"],
+        &["age=2-11"],
+        &["age=12-17"],
+        &["age=18-29", "age=30-49"],
+        &["age=50-64"],
+        &["age=65-79", "age=80+"],
+        &["sex=F"],
+        &["sex=M"],
+    ];
     assert_eq!(all["reports"], 97_064);
-    assert_eq!(
-        figures(&all["groups"], "reports", ids),
-        [31_796, 14_493, 4_188, 25_208, 6_667, 4_644, 53_813, 36_388].map(f64::from)
-    );
+    assert_eq!(ids.map(reports), [31_796, 14_493, 4_188, 25_208, 6_667, 4_644, 53_813, 36_388].map(f64::from));
     assert_eq!(analyze(&["--where", "products has RV", "--where", "harms has Intussusception"])["reports"], 112);
 }
 
@@ -92,7 +99,7 @@ fn faers_takes_each_cases_last_version_with_its_age_in_years() {
     );
     for files in ["30Q1.zip 30Q2.zip", "30Q2.zip 30Q1.zip"] {
         let evidence = folder.result(&format!("analyze {files}"));
-        assert_eq!(figures(&evidence["groups"], "reports", ["age=2-11", "age=18-49", "age=65+"]), [1.0, 1.0, 0.0]);
+        assert_eq!(figures(&evidence["groups"], "reports", ["age=2-11", "age=30-49", "age=65-79"]), [1.0, 1.0, 0.0]);
         assert_eq!(folder.result(&format!("analyze {files} --where harms~rash"))["reports"], 1);
     }
 }

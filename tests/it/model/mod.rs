@@ -12,6 +12,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::support::command::{Folder, Ran};
+use crate::support::plain_screen::Question;
 use crate::support::postgres::Postgres;
 use crate::support::service::{Ask, Service, eventually};
 use crate::support::small;
@@ -28,7 +29,7 @@ struct Run<'a> {
     tokens: Vec<String>,
     log: Log,
     rng: ChaCha8Rng,
-    /// The kinds of step that have been taken.
+    /// The kinds of step that have been taken, and the outcomes of adjusted tests that have been met.
     seen: &'a mut BTreeSet<&'static str>,
 }
 
@@ -45,11 +46,12 @@ impl Run<'_> {
             definition.iter().filter_map(|(level, _, alias)| Some(format!("{level} = [{}]", (*alias)?))).collect();
         self.folder.write("p.csv", population(definition.iter().map(|&(level, share, _)| (level, share))));
         let erases = test.starts_with('z');
+        let adjust_for = if self.log.is_adjusted { "adjust_for = ['kind']" } else { "" };
         self.folder.write(
             "groundswell.toml",
             format!(
                 "[[monitor]]\nname = '{test}'\nalpha = 0.1\nbeta = {beta}\ntest = '{test}'\npopulation = 'p.csv'\nerase_withdrawn_answers = {erases}\n\
-                 [[monitor.feature]]\nname = 'kind'\nlevels = {levels:?}\naliases = {{ {aliases} }}\n[monitor.screen]\nalpha = {SCREEN_ALPHA}"
+                 [[monitor.feature]]\nname = 'kind'\nlevels = {levels:?}\naliases = {{ {aliases} }}\n[monitor.screen]\nalpha = {SCREEN_ALPHA}\n{adjust_for}"
             ),
         );
     }
@@ -71,10 +73,14 @@ impl Run<'_> {
         }
     }
 
-    fn compare_screen(&self, service: &Service) {
-        let pages = ["/signals", "/signals?flagged=false"].map(|path| service.get(path));
+    fn compare_screen(&mut self, which: usize) {
+        let pages = ["/signals", "/signals?flagged=false"].map(|path| self.services[which].get(path));
         let groups = Vec::from_iter(self.log.definition.iter().map(|(level, ..)| format!("kind={level}")));
-        self.log.screen().assert_equals(&[&pages[0], &pages[1]], &groups);
+        let plain = self.log.screen();
+        plain.assert_equals(&[&pages[0], &pages[1]], &groups);
+        let was_held = |question: &Question| question.flagged_at > question.crossed_at;
+        self.seen.extend((plain.count(Question::is_held) > 0).then_some("held question"));
+        self.seen.extend((plain.count(was_held) > 0).then_some("signal that was held"));
     }
 
     fn compare_alarms(&self, service: &Service) {
@@ -108,10 +114,16 @@ impl Run<'_> {
         let sender = self.rng.random_range(0..SOURCES.len());
         let level = self.level();
         // Each harm nearly always comes with the product of its number.
-        let harms = Vec::from_iter([self.rng.random_range(0..3)].into_iter().filter(|_| self.rng.random_bool(0.95)));
-        let products = Vec::from_iter(
+        let mut harms =
+            Vec::from_iter([self.rng.random_range(0..3)].into_iter().filter(|_| self.rng.random_bool(0.95)));
+        let mut products = Vec::from_iter(
             (0..4).filter(|product| self.rng.random_bool(if harms.contains(product) { 0.95 } else { 0.05 })),
         );
+        // Only the reporter's answer links h3 and p4.
+        if level != Some(self.log.definition[0].0) {
+            harms.push(3);
+            products.push(4);
+        }
         let names = |kind, all: &[u32]| Vec::from_iter(all.iter().map(|one| format!("{kind}{one}")));
         let body = json!({"features": {"kind": level}, "external_id": id, "harms": names('h', &harms), "products": names('p', &products)});
         let reply = self.send(which, sender, &key, &body);
@@ -258,7 +270,7 @@ impl Run<'_> {
         };
         self.seen.extend(taken);
         self.compare(&self.services[1 - which], self.log.beta);
-        self.compare_screen(&self.services[1 - which]);
+        self.compare_screen(1 - which);
         self.compare_alarms(&self.services[which]);
     }
 }
@@ -275,7 +287,13 @@ fn any_history_equals_the_plain_model() {
             folder: Folder::new(),
             services: Vec::new(),
             tokens: Vec::new(),
-            log: Log { entries: Vec::new(), definition: DEFINITIONS[0], beta: 1.2, origin: 0 },
+            log: Log {
+                entries: Vec::new(),
+                definition: DEFINITIONS[0],
+                beta: 1.2,
+                is_adjusted: seed % 2 == 0,
+                origin: 0,
+            },
             rng: ChaCha8Rng::seed_from_u64(seed),
             seen: &mut seen,
         };
@@ -297,6 +315,6 @@ fn any_history_equals_the_plain_model() {
         assert!(last.is_none_or(|last| last["reports"] == one.get("/groups/kind=1")["reports"]));
         run.command(&["verify"]).ok();
     }
-    assert_eq!(seen.len(), 13, "{seen:?}");
+    assert_eq!(seen.len(), 15, "{seen:?}");
     assert_eq!(postgres.query("SELECT count(DISTINCT kind) FROM alarms WHERE withdrawn_at IS NOT NULL"), "2");
 }

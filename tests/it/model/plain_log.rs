@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::support::plain::Plain;
-use crate::support::plain_screen::{self, PlainScreen};
+use crate::support::plain_screen::{self, Adjustment, PlainScreen};
 
 /// The levels of the one feature, each with its share in the config and the level, if any, that is its alias.
 pub type Definition = &'static [(u8, f64, Option<u8>)];
@@ -56,6 +56,8 @@ pub struct Log {
     pub entries: Vec<Entry>,
     pub definition: Definition,
     pub beta: f64,
+    /// Whether the screen has `adjust_for`.
+    pub is_adjusted: bool,
     /// How many of the entries came before the tests last started afresh.
     pub origin: usize,
 }
@@ -122,6 +124,8 @@ impl Log {
     pub fn screen(&self) -> PlainScreen {
         let groups = self.definition.iter().map(|&(level, share, _)| (level, share));
         let mut screen = PlainScreen::new(SCREEN_ALPHA, self.beta, groups.clone().map(|(_, share)| share).collect());
+        let levels = Vec::from_iter(0..self.definition.len());
+        screen.adjustment = self.is_adjusted.then_some(Adjustment { groups: levels, covers: Vec::new() });
         for entry in &self.entries[self.origin..] {
             match entry {
                 Entry::Report(report) if report.counts() => {

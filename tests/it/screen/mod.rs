@@ -1,5 +1,6 @@
 //! The screen, on generated reports and on ten years of VAERS.
 
+mod adjusted;
 mod files;
 mod notices;
 mod pages;
