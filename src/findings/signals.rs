@@ -208,12 +208,12 @@ impl SignalSelection {
 }
 
 /// Sorts questions so that the one furthest towards, or past, its threshold comes first.
-fn rank(questions: &mut [(Question, Figures)]) {
+pub(super) fn rank(questions: &mut [(Question, Figures)]) {
     questions.sort_unstable_by(|a, b| b.1.margin().total_cmp(&a.1.margin()).then(a.0.cmp(&b.0)));
 }
 
 /// The harm and the product that the signals of one finding share.
-fn pair(question: Question) -> (Key, Option<Key>) {
+pub(super) fn pair(question: Question) -> (Key, Option<Key>) {
     (question.harm, question.product())
 }
 
@@ -364,7 +364,10 @@ impl ScreenAssessment<'_> {
         self.screen.figures(self.plan, question)
     }
 
-    fn with_figures(&self, questions: impl Iterator<Item = Question>) -> impl Iterator<Item = (Question, Figures)> {
+    pub(super) fn with_figures(
+        &self,
+        questions: impl Iterator<Item = Question>,
+    ) -> impl Iterator<Item = (Question, Figures)> {
         questions.filter_map(|question| Some((question, self.figures(question)?)))
     }
 

@@ -1,7 +1,7 @@
 //! The section “What was tested” of a dossier and of `analyze --html`.
 
 use crate::engine::Engine;
-use crate::screen::ScreenRules;
+use crate::screen::{ADJUSTED_TARGET, ScreenRules};
 use crate::stats::Settings;
 use crate::text::{counted, listed};
 
@@ -27,10 +27,14 @@ pub fn definition(engine: &Engine) -> Vec<(&'static str, String)> {
         ]);
     }
     if let Some((plan, _)) = engine.screen() {
-        let ScreenRules { alpha, beta, max_depth, wider_harms, wider_products, .. } = &plan.rules;
+        let ScreenRules { alpha, beta, max_depth, adjust_for, wider_harms, wider_products, .. } = &plan.rules;
         let questions = counted(engine.questions(), "question");
         definition
             .push(("Screen", format!("α = {alpha}, β = {beta}, groups of up to {max_depth} features, {questions}")));
+        definition.extend((!adjust_for.is_empty()).then(|| {
+            let test = format!("adjust_for = {adjust_for:?}: a product must also reach an e-value of {ADJUSTED_TARGET} among reports with the same answers to these");
+            ("Adjusted test", test)
+        }));
         let wider = wider_harms.iter().chain(wider_products);
         definition.extend(wider.map(|(name, parts)| ("Wider name", format!("{name}: {}", listed(parts)))));
     }

@@ -123,6 +123,10 @@ impl Layout {
         format!("{}/admin/findings/{}", self.base, in_path(id))
     }
 
+    pub fn question_href(&self, id: &str) -> String {
+        format!("{}/admin/questions/{}", self.base, in_path(id))
+    }
+
     pub fn group_href(&self, id: &str) -> String {
         format!("{}/admin/groups/{}", self.base, in_path(id))
     }

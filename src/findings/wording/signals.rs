@@ -1,6 +1,6 @@
 //! The sentences about the screen's signals. None claims a cause.
 
-use super::{Wording, chance, summary};
+use super::{Wording, caveat_clauses, chance, summary};
 use crate::findings::{Caveat, Finding, ScreenAssessment, ScreenFinding};
 use crate::language::Language;
 use crate::screen::{ADJUSTED_TARGET, Against, Figures, Key, Kind, Question, ScreenRules};
@@ -11,11 +11,81 @@ const LIMIT: &str = "this is a pattern in unverified reports, and does not show 
 const HELD_LIMIT: &str =
     "the question is unsettled: this neither shows that the product is to blame nor that it is safe";
 
+/// How a sentence names products and features.
+#[derive(Clone, Copy, PartialEq)]
+enum Naming {
+    Stored,
+    /// By the config's labels and titles.
+    Labelled,
+}
+
 /// What both the summaries and the wording say about the comparison.
 impl ScreenAssessment<'_> {
     /// Whom the adjusted test compares, such as `people of the same age and sex`.
     pub fn like_people(&self) -> String {
-        format!("people of the same {}", in_words(&self.plan.rules.adjust_for))
+        format!("people of the same {}", self.adjusted_features(Naming::Stored))
+    }
+
+    /// [`Self::like_people`], with the features' titles.
+    pub fn labelled_like_people(&self) -> String {
+        format!("people of the same {}", self.adjusted_features(Naming::Labelled))
+    }
+
+    /// The features in `adjust_for`, such as `age and sex`.
+    fn adjusted_features(&self, naming: Naming) -> String {
+        let features = self.monitor.model.schema.features().iter();
+        let adjusted = features.filter(|feature| self.plan.rules.adjust_for.contains(&feature.name));
+        in_words(&Vec::from_iter(adjusted.map(|feature| match naming {
+            Naming::Stored => feature.name.as_str(),
+            Naming::Labelled => Language::english().pick(&feature.title),
+        })))
+    }
+
+    /// A clause with a held question's odds ratios, and then one for each thing that may explain them.
+    fn held_clauses(&self, question: Question, figures: Figures, naming: Naming) -> Vec<String> {
+        let beta = self.plan.rules.beta;
+        let features = self.adjusted_features(naming);
+        let like_people = format!("people of the same {features}");
+        let everyone = match (question.group(), naming) {
+            (None, _) => "everyone",
+            (Some(_), Naming::Stored) => "all of them",
+            (Some(_), Naming::Labelled) => "everyone in this group",
+        };
+        let adjusted = figures.leading_estimate();
+        let mut clauses = vec![match (figures.estimate, adjusted) {
+            (Some(plain), Some(adjusted)) => {
+                format!("{plain:.1} times the odds among {everyone}, {adjusted:.1} among {like_people}")
+            }
+            (Some(plain), None) => {
+                format!("{plain:.1} times the odds among {everyone}, with no estimate among {like_people}")
+            }
+            (None, Some(adjusted)) => format!("{adjusted:.1} times the odds among {like_people}"),
+            (None, None) => "too one-sided for an estimate".into(),
+        }];
+        let earlier = self.earlier_companion(question);
+        clauses.extend(earlier.iter().map(|(other, reports)| match naming {
+            Naming::Stored => format!(
+                "{} has a signal for this harm and may explain it, since at least {} of all {} with both also name it, and such reports are left out of the second comparison",
+                other.product,
+                thousands(other.reports),
+                counted(*reports, "report")
+            ),
+            Naming::Labelled => format!(
+                "at least {} of all {} with both also name {}, which has a signal for this harm and may explain it; the adjusted test has left such reports out since that signal",
+                thousands(other.reports),
+                counted(*reports, "report"),
+                self.label(Key::of(Kind::Product, &other.product))
+            ),
+        }));
+        let is_lower =
+            adjusted.is_some_and(|adjusted| adjusted <= beta && figures.estimate.is_none_or(|plain| adjusted < plain));
+        if is_lower {
+            let too = if earlier.is_some() { " too" } else { "" };
+            clauses.push(format!("the {features} of those who get it may explain it{too}"));
+        } else if earlier.is_none() {
+            clauses.push(format!("the evidence among such people is not yet enough to show more than {beta} times"));
+        }
+        clauses
     }
 
     /// For a question about a product with no adjusted test, in a monitor whose features would allow one.
@@ -62,51 +132,18 @@ impl ScreenAssessment<'_> {
 
     /// What a held question's figures say, and what may explain them, as the start of its summary.
     fn held_claim(&self, question: Question, figures: Figures, crossed_at_report: u64) -> String {
-        let beta = self.plan.rules.beta;
-        let like_people = self.like_people();
-        let (opening, everyone) = match self.people(question) {
-            Some(people) => (format!("Among people with {people}, reports"), "all of them"),
-            None => ("Reports".into(), "everyone"),
-        };
+        let opening =
+            self.people(question).map_or("Reports".into(), |people| format!("Among people with {people}, reports"));
         let mut claim = format!(
             "{opening} of {} named {} more often than reports of other harms did",
             self.screen.spelling(question.harm),
             question.product().map_or("", |product| self.screen.spelling(product))
         );
-        if figures.estimate.is_some_and(|estimate| estimate <= beta) {
+        if figures.estimate.is_some_and(|estimate| estimate <= self.plan.rules.beta) {
             claim += &format!(" over a stretch that ends at report {}", thousands(crossed_at_report));
         }
-        let adjusted = figures.leading_estimate();
-        let sizes = match (figures.estimate, adjusted) {
-            (Some(plain), Some(adjusted)) => {
-                format!("{plain:.1} times the odds among {everyone}, {adjusted:.1} among {like_people}")
-            }
-            (Some(plain), None) => {
-                format!("{plain:.1} times the odds among {everyone}, with no estimate among {like_people}")
-            }
-            (None, Some(adjusted)) => format!("{adjusted:.1} times the odds among {like_people}"),
-            (None, None) => "too one-sided for an estimate".into(),
-        };
-        claim += &format!(" ({}): {sizes}", counted(figures.reports, "report"));
-        let earlier = self.earlier_companion(question);
-        if let Some((other, reports)) = &earlier {
-            claim += &format!(
-                "; {} has a signal for this harm and may explain it, since at least {} of all {} with both also name it, and such reports are left out of the second comparison",
-                other.product,
-                thousands(other.reports),
-                counted(*reports, "report")
-            );
-        }
-        let is_lower =
-            adjusted.is_some_and(|adjusted| adjusted <= beta && figures.estimate.is_none_or(|plain| adjusted < plain));
-        if is_lower {
-            let too = if earlier.is_some() { " too" } else { "" };
-            claim +=
-                &format!("; the {} of those who get it may explain it{too}", in_words(&self.plan.rules.adjust_for));
-        } else if earlier.is_none() {
-            claim += &format!("; the evidence among such people is not yet enough to show more than {beta} times");
-        }
-        claim
+        let clauses = self.held_clauses(question, figures, Naming::Stored).join("; ");
+        format!("{claim} ({}): {clauses}", counted(figures.reports, "report"))
     }
 
     /// The summary of the leading signal, with a clause on the product that may explain it.
@@ -191,7 +228,7 @@ impl ScreenAssessment<'_> {
 /// A finding's [`Wording`], with the config's labels.
 impl ScreenAssessment<'_> {
     /// A harm or a product, by the config's label if it has one.
-    fn label(&self, key: Key) -> &str {
+    pub fn label(&self, key: Key) -> &str {
         self.monitor.model.labels.get(&key).map_or(self.screen.spelling(key), |label| Language::english().pick(label))
     }
 
@@ -212,10 +249,24 @@ impl ScreenAssessment<'_> {
         Some(format!(", {} of them from {people}", thousands(part)))
     }
 
-    pub(super) fn title(&self, lead: Question) -> String {
+    /// A question's name, such as `Fever with vaccine-a in people with age 0-1`.
+    pub fn title(&self, lead: Question) -> String {
         let product = lead.product().map(|product| format!(" with {}", self.label(product)));
         let people = self.labelled_people(lead).map(|people| format!(" in {people}"));
         capitalized(self.label(lead.harm)) + &product.unwrap_or_default() + &people.unwrap_or_default()
+    }
+
+    /// A held question's odds ratios, what may explain them, and its caveats; `None` unless the question is held.
+    pub(in crate::findings) fn held_explanation(&self, question: Question, figures: Figures) -> Option<String> {
+        let crossed_at_report = figures.held_since?;
+        let mut clauses = self.held_clauses(question, figures, Naming::Labelled);
+        if figures.estimate.is_some_and(|estimate| estimate <= self.plan.rules.beta) {
+            let stretch = format!("the excess was in a stretch that ends at report {}", thousands(crossed_at_report));
+            clauses.insert(1, stretch);
+        }
+        let doubts = caveat_clauses(&self.caveats(question));
+        clauses.extend((!doubts.is_empty()).then(|| format!("caveat: {}", doubts.join("; "))));
+        Some(Vec::from_iter(clauses.iter().map(|clause| capitalized(clause) + ".")).join(" "))
     }
 
     /// Fills in the wording of one of the screen's findings.
@@ -242,7 +293,7 @@ impl ScreenAssessment<'_> {
             ),
         };
         let has_faded = figures.has_faded(beta);
-        let among = figures.adjusted.map(|_| format!(" among {}", self.like_people())).unwrap_or_default();
+        let among = figures.adjusted.map(|_| format!(" among {}", self.labelled_like_people())).unwrap_or_default();
         let whence = match (lead.against(), figures.adjusted) {
             (Against::Population, _) => "from their share of the population",
             (Against::OtherReports, Some(_)) => "among similar reports",
@@ -294,7 +345,7 @@ impl ScreenAssessment<'_> {
             certainty.extend(figures.adjusted.map(|_| {
                 format!(
                     "It also passed a second test, which a product that comes with a harm only through {}, or through a product flagged before it, passes in at most {} tries.",
-                    in_words(&self.plan.rules.adjust_for),
+                    self.adjusted_features(Naming::Labelled),
                     chance(1.0 / ADJUSTED_TARGET)
                 )
             }));

@@ -22,13 +22,13 @@ use crate::store::alarms;
 use crate::store::reports::{ReportState, StoredReport};
 use crate::store::reviews::ReviewState;
 use crate::store::search::Direction;
-use crate::web::charts::{self, AxisUnit, ChartHistory};
+use crate::web::charts::AxisUnit;
 use crate::web::definition;
 use crate::web::display::{self, GroupView, Notices};
 use crate::web::fields::Fields;
 use crate::web::layout::{Layout, Page, render};
 use crate::web::session::Viewer;
-use crate::web::signals::SignalEvidence;
+use crate::web::signals::{Comparison, SignalEvidence, reports_query};
 
 /// The most groups of a finding that are listed, and the most of its members that are checked for a burst.
 const MAX_MEMBERS: usize = 50;
@@ -37,6 +37,7 @@ const MAX_MEMBERS: usize = 50;
 struct Details {
     /// The section “Evidence”, already rendered as HTML.
     evidence: String,
+    comparison: Option<Comparison>,
     charts: Charts,
     reports: Vec<StoredReport>,
     /// The query string with which `/admin/reports` lists the reports of the leading group or signal.
@@ -62,6 +63,7 @@ async fn group_details(monitor: &Monitor, layout: &Layout, members: &[String], u
         evidence.iter().map(|group| GroupView::new(monitor.model(), group, layout.group_href(&group.id))).collect();
     Ok(Details {
         evidence: GroupEvidence { rows, members: members.len() }.render()?,
+        comparison: None,
         charts: Charts::of_group(monitor, evidence[0].index, unit).await?,
         reports: latest_reports(monitor, evidence[0].index, evidence[0].reports).await?,
         reports_query: Fields::default().query_with(&[("group", &members[0])]),
@@ -69,25 +71,23 @@ async fn group_details(monitor: &Monitor, layout: &Layout, members: &[String], u
 }
 
 /// The details of one of the screen's findings. `None` if it has lapsed since its review was read.
-async fn screen_details(monitor: &Monitor, id: &str, unit: AxisUnit) -> Result<Option<Details>> {
+async fn screen_details(monitor: &Monitor, layout: &Layout, id: &str, unit: AxisUnit) -> Result<Option<Details>> {
     let id = id.to_owned();
-    let Some(evidence) = monitor.read(move |engine| SignalEvidence::new(engine, &id)).await? else { return Ok(None) };
+    let links = layout.clone();
+    let read = move |engine: &Engine| SignalEvidence::new(engine, &id, |id| links.question_href(id));
+    let Some(evidence) = monitor.read(read).await? else { return Ok(None) };
     let signal = &evidence.leading;
-    let whole = monitor.reader.signal_history(signal.clone(), None).await?;
-    let history = ChartHistory { close_up: monitor.reader.signal_close_up(signal.clone(), &whole).await?, whole };
     let harm = Some(signal.harm.clone());
     let product = signal.product.clone();
     let group = signal.group.clone();
-    let query = [("harm", &harm), ("product", &product), ("group", &group)]
-        .map(|(key, name)| (key, name.as_deref().unwrap_or_default()));
-    let reports_query = Fields::default().query_with(&query);
     let filter = ReportFilter { harm, product, group, state: Some(ReportState::Counted), ..ReportFilter::default() };
     let limit = signal.reports.min(LATEST_REPORTS) as usize;
     Ok(Some(Details {
         evidence: evidence.render()?,
-        charts: Charts::new(monitor, unit, |axis| charts::signal_charts(axis, &history)).await?,
+        charts: Charts::of_signal(monitor, signal, unit).await?,
         reports: monitor.reader.reports(&filter.resolve(monitor.model())?, Direction::Desc, limit).await?,
-        reports_query,
+        reports_query: reports_query(signal),
+        comparison: evidence.comparison,
     }))
 }
 
@@ -135,7 +135,7 @@ async fn page(
     let details = match finding.kind {
         _ if !finding.stands() => None,
         FindingKind::Group => Some(group_details(monitor, &layout, &finding.members, unit).await?),
-        FindingKind::Screen => screen_details(monitor, &finding.id, unit).await?,
+        FindingKind::Screen => screen_details(monitor, &layout, &finding.id, unit).await?,
     };
     let members: Vec<_> = finding.members.iter().take(MAX_MEMBERS).collect();
     let mut bursts = alarms::with_bursts(&mut *monitor.db.quick().await?, monitor.id, &members).await?;

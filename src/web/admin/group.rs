@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::navigation::admin_layout;
 use crate::chart::Figure;
-use crate::findings::{Assessment, group_title};
+use crate::findings::{Assessment, Signal, group_title};
 use crate::http::App;
 use crate::http::extract::{Id, Query, Target, find_group};
 use crate::http::problem::Result;
@@ -38,7 +38,7 @@ pub struct Charts {
 }
 
 impl Charts {
-    pub async fn new(monitor: &Monitor, unit: AxisUnit, draw: impl FnOnce(&TimeAxis) -> Vec<Figure>) -> Result<Self> {
+    async fn new(monitor: &Monitor, unit: AxisUnit, draw: impl FnOnce(&TimeAxis) -> Vec<Figure>) -> Result<Self> {
         let calendar = monitor.reader.calendar().await?;
         let axis = TimeAxis::new(&calendar, unit);
         Ok(Self { charts: draw(&axis), has_dates: axis.has_dates, by_date: axis.is_by_date() })
@@ -48,6 +48,12 @@ impl Charts {
         let whole = monitor.reader.history(group, None).await?;
         let history = ChartHistory { close_up: monitor.reader.close_up(group, &whole).await?, whole };
         Self::new(monitor, unit, |axis| charts::group_charts(axis, &history, monitor.model().settings.beta)).await
+    }
+
+    pub async fn of_signal(monitor: &Monitor, signal: &Signal, unit: AxisUnit) -> Result<Self> {
+        let whole = monitor.reader.signal_history(signal.clone(), None).await?;
+        let history = ChartHistory { close_up: monitor.reader.signal_close_up(signal.clone(), &whole).await?, whole };
+        Self::new(monitor, unit, |axis| charts::signal_charts(axis, &history)).await
     }
 }
 

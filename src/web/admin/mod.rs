@@ -15,8 +15,10 @@ mod dossier;
 mod findings;
 mod group;
 mod groups;
+mod held;
 mod navigation;
 mod overview;
+mod question;
 mod reports;
 
 use axum::Router;
@@ -29,6 +31,8 @@ pub fn router() -> Router<App> {
         .route("/admin", get(overview::show))
         .merge(findings::router())
         .route("/admin/findings/{id}", get(dossier::show).post(dossier::review))
+        .route("/admin/held", get(held::list))
+        .route("/admin/questions/{id}", get(question::show))
         .route("/admin/groups", get(groups::list))
         .route("/admin/groups/{id}", get(group::show))
         .route("/admin/alarms", get(alarms::list))

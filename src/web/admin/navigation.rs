@@ -9,6 +9,8 @@ use crate::web::session::Viewer;
 
 /// The path of the link “Access”, which only admins see.
 pub const ACCESS: &str = "/admin/tokens";
+/// The path of the link “Held”, which only a monitor with an adjusted test has.
+pub const HELD: &str = "/admin/held";
 
 /// The layout of an admin page. `here` is the path of the link to mark as current.
 pub fn admin_layout(service: &Service, monitor: &Monitor, title: &str, here: &str, viewer: &Viewer) -> Layout {
@@ -22,6 +24,7 @@ pub fn admin_layout(service: &Service, monitor: &Monitor, title: &str, here: &st
     let links = [
         ("Overview", "/admin"),
         ("Findings", "/admin/findings"),
+        ("Held", HELD),
         ("Groups", "/admin/groups"),
         ("Alarms", "/admin/alarms"),
         ("Reports", "/admin/reports"),
@@ -29,10 +32,12 @@ pub fn admin_layout(service: &Service, monitor: &Monitor, title: &str, here: &st
         ("Access", ACCESS),
         ("Form", ""),
     ];
-    let links = links
-        .into_iter()
-        .filter(|&(_, path)| path != ACCESS || viewer.is_admin())
-        .map(|(text, path)| (text.to_owned(), path));
+    let is_shown = |path| match path {
+        ACCESS => viewer.is_admin(),
+        HELD => monitor.model().screen.as_ref().is_some_and(|plan| plan.adjusts()),
+        _ => true,
+    };
+    let links = links.into_iter().filter(|&(_, path)| is_shown(path)).map(|(text, path)| (text.to_owned(), path));
     Layout { monitors, signed_in_as: Some(viewer.name.clone()), ..Layout::bare(title) }
         .with_navigation(service, monitor, here, links)
 }

@@ -1,9 +1,9 @@
 //! Charts of one group's or one signal's history.
 
-use super::time_axis::{LineChart, Series, TimeAxis};
+use super::time_axis::{LineChart, Mark, Series, TestLines, TimeAxis};
 use crate::chart::{Axis, Figure};
 use crate::engine::{History, Point, SignalHistory, SignalPoint};
-use crate::text::{counted, percent};
+use crate::text::{counted, percent, thousands};
 
 /// The history of a group or a signal, at the two scales that its charts need.
 pub struct ChartHistory<H> {
@@ -45,6 +45,7 @@ pub fn group_charts(
     ];
     // A share swings wildly over the first reports, which must not set the scale.
     let settled = series.iter().flat_map(|line| &line.values[whole.points.len() / 20..]);
+    let marks = [("onset", "Estimated onset", whole.onset_report), ("alarm", "Alarm", whole.flagged_at_report)];
     let shares = axis.draw(LineChart {
         title: "Their share of the reports so far",
         description: format!(
@@ -56,24 +57,63 @@ pub fn group_charts(
         y: Axis::linear("", 0.0, (1.15 * settled.map(|&(_, value)| value).fold(1e-6, f64::max)).min(100.0), "%"),
         format_value: |value| percent(value / 100.0),
         series,
-        marks: &[("onset", "Estimated onset", whole.onset_report), ("alarm", "Alarm", whole.flagged_at_report)],
+        marks: &marks,
     });
-    let lines =
-        |history| [group_values(history, |point| point.statistic), group_values(history, |point| point.threshold)];
+    let lines = |history| TestLines {
+        evidence: group_values(history, |point| point.statistic),
+        threshold: group_values(history, |point| point.threshold),
+    };
     let near = lines(close_up.as_ref().unwrap_or(whole));
-    [shares]
-        .into_iter()
-        .chain(axis.draw_evidence(near, lines(whole), whole.onset_report, whole.flagged_at_report))
-        .collect()
+    [shares].into_iter().chain(only_test_charts(axis, near, lines(whole), whole.flagged_at_report, &marks)).collect()
 }
 
-fn signal_values(history: &SignalHistory, value: impl Fn(&SignalPoint) -> f64) -> Vec<(u64, f64)> {
-    history.points.iter().map(|point| (point.report, value(point))).collect()
+/// The charts of a test that raises an alarm by itself: a close-up around the `alarm` if there is one, and the whole log.
+fn only_test_charts(
+    axis: &TimeAxis,
+    near: TestLines,
+    whole: TestLines,
+    alarm: Option<u64>,
+    marks: &[Mark],
+) -> Vec<Figure> {
+    let Some(whole) = axis.draw_evidence("Evidence so far", whole, marks) else { return Vec::new() };
+    let crossing = alarm.map(|alarm| {
+        let description = format!("It first did at report {}, which raised the alarm.", thousands(alarm));
+        axis.draw_crossing("How the evidence reached the threshold", description, near, alarm, marks)
+    });
+    crossing.into_iter().chain([whole]).collect()
 }
 
-/// A signal's charts: its number of reports, and its evidence against the threshold.
+fn signal_values(history: &SignalHistory, value: impl Fn(&SignalPoint) -> Option<f64>) -> Vec<(u64, f64)> {
+    history.points.iter().filter_map(|point| Some((point.report, value(point)?))).collect()
+}
+
+fn first_test(history: &SignalHistory) -> TestLines {
+    TestLines {
+        evidence: signal_values(history, |point| Some(point.statistic)),
+        threshold: signal_values(history, |_| Some(history.threshold)),
+    }
+}
+
+fn adjusted_test(history: &SignalHistory) -> TestLines {
+    TestLines {
+        evidence: signal_values(history, |point| Some(point.adjusted?.statistic)),
+        threshold: signal_values(history, |point| Some(point.adjusted?.threshold)),
+    }
+}
+
+/// A question's charts: its number of reports, and the evidence of each of its tests against that test's threshold.
 pub fn signal_charts(axis: &TimeAxis, ChartHistory { whole, close_up }: &ChartHistory<SignalHistory>) -> Vec<Figure> {
     let (Some(first), Some(last)) = (whole.points.first(), whole.points.last()) else { return Vec::new() };
+    let SignalHistory { crossed_at_report, flagged_at_report, .. } = *whole;
+    let marks = match last.adjusted {
+        None => vec![("alarm", "Alarm", flagged_at_report)],
+        Some(_) if crossed_at_report == flagged_at_report => {
+            vec![("alarm", "First test crossed, and it became a signal", flagged_at_report)]
+        }
+        Some(_) => {
+            vec![("crossed", "First test crossed", crossed_at_report), ("alarm", "Became a signal", flagged_at_report)]
+        }
+    };
     let reports = axis.draw(LineChart {
         title: "Its reports so far",
         description: format!("It rests on {}.", counted(last.reports, "report")),
@@ -83,12 +123,36 @@ pub fn signal_charts(axis: &TimeAxis, ChartHistory { whole, close_up }: &ChartHi
         series: vec![Series {
             stroke: "main",
             label: "Its reports".into(),
-            values: signal_values(whole, |point| point.reports as f64),
+            values: signal_values(whole, |point| Some(point.reports as f64)),
         }],
-        marks: &[("alarm", "Alarm", whole.flagged_at_report)],
+        marks: &marks,
     });
-    let lines =
-        |history| [signal_values(history, |point| point.statistic), signal_values(history, |_| whole.threshold)];
-    let near = lines(close_up.as_ref().unwrap_or(whole));
-    [reports].into_iter().chain(axis.draw_evidence(near, lines(whole), None, whole.flagged_at_report)).collect()
+    let near = close_up.as_ref().unwrap_or(whole);
+    if last.adjusted.is_none() {
+        let evidence = only_test_charts(axis, first_test(near), first_test(whole), flagged_at_report, &marks);
+        return [reports].into_iter().chain(evidence).collect();
+    }
+    // The close-up is of whichever test reached its threshold last.
+    let crossing = crossed_at_report.zip(flagged_at_report).map(|(crossed, flagged)| {
+        let (test, description) = if crossed < flagged {
+            let description = format!(
+                "This is the adjusted test. It reached its threshold at report {}, which raised the alarm. The question had been held since the first test crossed, at report {}.",
+                thousands(flagged),
+                thousands(crossed)
+            );
+            (adjusted_test(near), description)
+        } else {
+            let description = format!(
+                "This is the first test. It crossed at report {}, which raised the alarm, since the adjusted test had reached its own threshold by then.",
+                thousands(flagged)
+            );
+            (first_test(near), description)
+        };
+        axis.draw_crossing("How it became a signal", description, test, flagged, &marks)
+    });
+    let tests = [
+        axis.draw_evidence("The first test, unadjusted", first_test(whole), &marks),
+        axis.draw_evidence("The adjusted test, among like people", adjusted_test(whole), &marks),
+    ];
+    tests.into_iter().flatten().chain(crossing).chain([reports]).collect()
 }

@@ -32,6 +32,9 @@ pub struct Series {
     pub values: Vec<(u64, f64)>,
 }
 
+/// A vertical marker: a stroke, a label and a report number. A marker without a report is not drawn.
+pub type Mark<'a> = (Stroke, &'a str, Option<u64>);
+
 /// The content of one chart, which [`TimeAxis::draw`] turns into a figure.
 pub struct LineChart<'a> {
     pub title: &'a str,
@@ -43,8 +46,7 @@ pub struct LineChart<'a> {
     pub format_value: fn(f64) -> String,
     /// The lines. The table's rows are a sample of the first line's points.
     pub series: Vec<Series>,
-    /// Vertical markers, each a stroke, a label and a report number. A marker without a report is not drawn.
-    pub marks: &'a [(Stroke, &'a str, Option<u64>)],
+    pub marks: &'a [Mark<'a>],
 }
 
 /// The first and last report to draw. Up to 2% of the reports at each end are left out, if their dates are so far from
@@ -141,67 +143,63 @@ impl<'a> TimeAxis<'a> {
         }
     }
 
-    /// Draws the evidence against its threshold: a close-up around the `alarm` if there is one, and then the whole log.
-    ///
-    /// `near` has the points for the close-up and may cover only the first reports. `whole` has those for the whole
-    /// log.
-    /// Each is the evidence's line and then the threshold's.
-    pub(super) fn draw_evidence(
-        &self,
-        near: [Vec<(u64, f64)>; 2],
-        whole: [Vec<(u64, f64)>; 2],
-        onset: Option<u64>,
-        alarm: Option<u64>,
-    ) -> Vec<Figure> {
-        let (Some(&(end, statistic)), Some(&(_, threshold))) = (whole[0].last(), whole[1].last()) else {
-            return Vec::new();
-        };
-        let marks = [("onset", "Estimated onset", onset), ("alarm", "Alarm", alarm)];
-        // The y axis goes no further from zero than `reach` times the threshold.
-        let draw = |title,
-                    description,
-                    reports: RangeInclusive<u64>,
-                    [evidence, threshold]: [Vec<(u64, f64)>; 2],
-                    reach: f64| {
-            let shown = |values: &[(u64, f64)]| {
-                Vec::from_iter(values.iter().filter(|(at, _)| reports.contains(at)).map(|&(_, value)| value))
-            };
-            let limit = shown(&threshold).into_iter().fold(1e-6, f64::max);
-            let (low, high) =
-                shown(&evidence).into_iter().fold((0.0, limit), |(low, high), value| (value.min(low), value.max(high)));
-            let y = Axis::linear("", low.max(-reach * limit), 1.08 * high.min(reach * limit), "");
-            let series = vec![
-                Series { stroke: "main", label: "Evidence".into(), values: evidence },
-                Series { stroke: "limit", label: "Threshold".into(), values: threshold },
-            ];
-            self.draw(LineChart {
-                title,
-                description,
-                reports,
-                y,
-                format_value: |value| format!("{value:.2}"),
-                series,
-                marks: &marks,
-            })
-        };
-        let crossing = alarm.map(|alarm| {
-            let before = near[0].partition_point(|&(report, _)| report < alarm);
-            // The close-up covers the rise from the last point at or below zero, and at least eight points.
-            let rise_start = near[0][..before]
-                .iter()
-                .rposition(|&(_, value)| value <= 0.0)
-                .unwrap_or(0)
-                .min(before.saturating_sub(8));
-            let report = |index: usize| near[0].get(index).or(near[0].last()).map_or(alarm, |&(report, _)| report);
-            let margin = (before - rise_start) / 2 + 2;
-            let reports = report(rise_start.saturating_sub(margin / 2))..=report(before + margin);
-            let description = format!("It first did at report {}, which raised the alarm.", thousands(alarm));
-            draw("How the evidence reached the threshold", description, reports, near, 2.0)
-        });
+    /// Draws a test's evidence against its threshold over the whole log. `None` if the test has no points.
+    pub(super) fn draw_evidence(&self, title: &str, test: TestLines, marks: &[Mark]) -> Option<Figure> {
+        let &(end, statistic) = test.evidence.last()?;
+        let &(_, threshold) = test.threshold.last()?;
         let description = format!("The evidence stands at {statistic:.1}, against a threshold of {threshold:.1}.");
-        crossing
+        Some(self.draw(test.chart(title, description, test.evidence[0].0..=end, f64::INFINITY, marks)))
+    }
+
+    /// Draws a test's evidence around the report at which it `crossed`. `test` may cover only the log's first reports.
+    pub(super) fn draw_crossing(
+        &self,
+        title: &str,
+        description: String,
+        test: TestLines,
+        crossed: u64,
+        marks: &[Mark],
+    ) -> Figure {
+        let points = &test.evidence;
+        let before = points.partition_point(|&(report, _)| report < crossed);
+        // The close-up covers the rise from the last point at or below zero, and at least eight points.
+        let rise_start =
+            points[..before].iter().rposition(|&(_, value)| value <= 0.0).unwrap_or(0).min(before.saturating_sub(8));
+        let report = |index: usize| points.get(index).or(points.last()).map_or(crossed, |&(report, _)| report);
+        let margin = (before - rise_start) / 2 + 2;
+        let reports = report(rise_start.saturating_sub(margin / 2))..=report(before + margin);
+        self.draw(test.chart(title, description, reports, 2.0, marks))
+    }
+}
+
+/// One test's statistic and threshold, each as [`Series::values`].
+pub(super) struct TestLines {
+    pub evidence: Vec<(u64, f64)>,
+    pub threshold: Vec<(u64, f64)>,
+}
+
+impl TestLines {
+    /// A chart of these `reports`, whose y axis goes no further from zero than `reach` times the threshold.
+    fn chart<'a>(
+        &self,
+        title: &'a str,
+        description: String,
+        reports: RangeInclusive<u64>,
+        reach: f64,
+        marks: &'a [Mark<'a>],
+    ) -> LineChart<'a> {
+        let shown = |values: &[(u64, f64)]| {
+            Vec::from_iter(values.iter().filter(|(at, _)| reports.contains(at)).map(|&(_, value)| value))
+        };
+        let limit = shown(&self.threshold).into_iter().fold(1e-6, f64::max);
+        let (low, high) = shown(&self.evidence)
             .into_iter()
-            .chain([draw("Evidence so far", description, whole[0][0].0..=end, whole, f64::INFINITY)])
-            .collect()
+            .fold((0.0, limit), |(low, high), value| (value.min(low), value.max(high)));
+        let y = Axis::linear("", low.max(-reach * limit), 1.08 * high.min(reach * limit), "");
+        let series = vec![
+            Series { stroke: "main", label: "Evidence".into(), values: self.evidence.clone() },
+            Series { stroke: "limit", label: "Threshold".into(), values: self.threshold.clone() },
+        ];
+        LineChart { title, description, reports, y, format_value: |value| format!("{value:.2}"), series, marks }
     }
 }

@@ -1,1 +1,0 @@
-//! All that the screen knows about one product or one harm.
