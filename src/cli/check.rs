@@ -15,7 +15,7 @@ use crate::notify::Endpoint;
 use crate::population::{ImputedShares, Sample, UnknownAnswers, Weights};
 use crate::screen::{Kind, ScreenRules};
 use crate::stats::{Settings, lowest_ratio};
-use crate::text::{counted, in_words, listed, percent, printable, thousands};
+use crate::text::{counted, in_words, listed, percent, printable, quoted, thousands};
 
 const MAX_TABLE_ROWS: usize = 200;
 
@@ -35,6 +35,8 @@ struct Checked<'a> {
     imputed_shares: ImputedShares,
     unknown_answers: UnknownAnswers,
     order: RowOrder,
+    ask_serious: bool,
+    serious_column: Option<&'a str>,
     #[serde(flatten)]
     guarantee: Guarantee,
     notes: Vec<String>,
@@ -67,6 +69,8 @@ struct Screen<'a> {
     groups: usize,
     harms: &'a [String],
     products: &'a [String],
+    serious_harms: &'a [String],
+    urgent_harms: &'a [String],
 }
 
 impl Screen<'_> {
@@ -86,6 +90,10 @@ impl Screen<'_> {
             let names =
                 if names.is_empty() { "none; only files and tokens can name any".into() } else { listed(names) };
             lines.push(format!("{kind} on the form: {names}"));
+        }
+        for (kind, names) in [("serious harms", self.serious_harms), ("urgent harms, also serious", self.urgent_harms)]
+        {
+            lines.extend((!names.is_empty()).then(|| format!("{kind}: {}", listed(names))));
         }
         lines.extend(
             wider_harms.iter().chain(wider_products).map(|(name, parts)| format!("{name} covers: {}", listed(parts))),
@@ -220,6 +228,8 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
         imputed_shares: model.groups.rules.imputed_shares,
         unknown_answers: model.groups.rules.unknown_answers,
         order: model.order,
+        ask_serious: monitor.ask_serious,
+        serious_column: monitor.layout.serious_column.as_deref(),
         guarantee: assessment.guarantee(),
         notes: assessment.notes(),
         screen: model.screen.as_ref().map(|plan| Screen {
@@ -227,6 +237,8 @@ fn check(monitor: &MonitorConfig) -> Checked<'_> {
             groups: plan.groups(),
             harms: monitor.listed(Kind::Harm),
             products: monitor.listed(Kind::Product),
+            serious_harms: &monitor.serious_harms,
+            urgent_harms: &monitor.urgent_harms,
         }),
         population: monitor.population_path.as_ref().map(|path| Population {
             file: path.display().to_string(),
@@ -278,6 +290,11 @@ fn table(out: &mut dyn Write, checked: &Checked) -> Result<()> {
         let unknown = unknown.map(|share| format!(" (unknown for {} of the population)", percent(share)));
         format!("feature {}: {}{}", feature.name, listed(feature.levels), unknown.unwrap_or_default())
     }));
+    lines.extend(checked.ask_serious.then(|| "the form asks whether a report is serious".into()));
+    let serious_column = checked.serious_column.filter(|name| !name.is_empty());
+    lines.extend(
+        serious_column.map(|name| format!("files say whether a report is serious in the column {}", quoted(name))),
+    );
     let imputed = count(|group| group.imputed);
     let untestable = count(|group| !group.testable);
     lines.extend(population.as_ref().map(|_| format!("groups: {imputed} imputed, {untestable} not testable")));

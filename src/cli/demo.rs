@@ -53,6 +53,7 @@ pub fn run(args: Args) -> Result<()> {
     std::fs::write(folder.path().join("population.csv"), STARTER_POPULATION)?;
     let mut config = Config::load(&config_path)?;
     config.monitors[0].title = "Demo: side effects (simulated reports)".to_owned().into();
+    config.monitors[0].ask_serious = true;
 
     let token = admin_token::from_environment()?.unwrap_or_else(auth::new_token);
     let database = Database::Private(PrivatePostgres::start(folder.path(), IfRunning::Refuse)?);
@@ -96,7 +97,9 @@ async fn stream(monitor: Arc<Monitor>) -> Result<()> {
         };
         let names = naming.names([(Kind::Harm, complaint), (Kind::Product, LOTS[lot])], Choice::Listed)?;
         let description = Some(format!("Simulated report of {complaint}."));
-        monitor.writer.submit(Draft { cell, names, description, ..Draft::default() }).await?;
+        // Two in three chest pains are serious.
+        let serious = Some(complaint == RARE_HARMS[0] && report % 3 != 0);
+        monitor.writer.submit(Draft { cell, names, serious, description, ..Draft::default() }).await?;
         let findings =
             |engine: &Engine| Some(ScreenAssessment::of(engine)?.evidence(&SignalSelection::default()).findings);
         for finding in

@@ -162,6 +162,7 @@ fn sentence(meaning: &Meaning) -> String {
     let others = [
         named("harms", &meaning.harms),
         named("products", &meaning.products),
+        meaning.serious.map(|serious| if serious { "serious" } else { "not serious" }.into()),
         meaning.occurred_at.map(|date| format!("dated {}", date.format("%F"))),
         meaning.external_id.as_ref().map(|id| format!("id {id}")),
         (weight != 1.0).then(|| format!("weight {weight}")),

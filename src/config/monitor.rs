@@ -65,6 +65,7 @@ pub(super) struct Section {
     date_order: Option<DateOrder>,
     id_column: Option<String>,
     description_column: Option<String>,
+    serious_column: Option<String>,
     count_column: Option<String>,
     version_column: Option<String>,
     #[serde(default)]
@@ -75,6 +76,8 @@ pub(super) struct Section {
     tables: BTreeMap<String, String>,
     query_seconds: Option<u64>,
     query_disk_mib: Option<u64>,
+    #[serde(default)]
+    ask_serious: bool,
     #[serde(default)]
     require_codes: bool,
     text_retention_days: Option<f64>,
@@ -114,6 +117,10 @@ pub struct MonitorConfig {
     pub help: Option<Translated>,
     pub languages: Languages,
     pub urgent_harms: Vec<String>,
+    /// The key `serious_harms` as written. [`Model::serious_harms`] has all the harms that count as serious.
+    pub serious_harms: Vec<String>,
+    /// Whether the form asks if the harm was serious.
+    pub ask_serious: bool,
     pub layout: Layout,
     pub population: Arc<PopulationFile>,
     pub population_layout: PopulationLayout,
@@ -133,6 +140,8 @@ impl MonitorConfig {
             title: model.name.clone().into(),
             languages: Languages::default(),
             urgent_harms: Vec::new(),
+            serious_harms: Vec::new(),
+            ask_serious: false,
             model: Arc::new(model),
             help: None,
             layout: Layout::default(),
@@ -229,6 +238,7 @@ impl Section {
                 date_column: self.date_column.clone(),
                 id_column: self.id_column.clone(),
                 description_column: self.description_column.clone(),
+                serious_column: self.serious_column.clone(),
                 count_column: self.count_column.clone(),
                 version_column: self.version_column.clone(),
                 columns: self.columns.clone(),
@@ -330,12 +340,19 @@ impl Section {
         };
         model.screen = screen.map(|rules| model.plan(rules)).transpose().map_err(|error| error.under("screen"))?;
         model.order = self.order;
-        let wording = self.screen.as_ref().map(|screen| Ok((screen.labels()?, screen.urgent_harms()?)));
-        let (labels, urgent_harms) =
+        let wording =
+            self.screen.as_ref().map(|screen| Ok((screen.labels()?, screen.urgent_harms()?, screen.serious_harms()?)));
+        let (labels, urgent_harms, serious_harms) =
             wording.transpose().map_err(|error: Invalid| error.under("screen"))?.unwrap_or_default();
         model.labels = labels;
+        if let Some(plan) = &model.screen {
+            let listed = serious_harms.iter().chain(&urgent_harms);
+            model.serious_harms = listed.flat_map(|harm| plan.covered_by(Key::of(Kind::Harm, harm))).collect();
+        }
         Ok(MonitorConfig {
             urgent_harms,
+            serious_harms,
+            ask_serious: self.ask_serious,
             title,
             model: Arc::new(model),
             help: self.help,

@@ -38,6 +38,8 @@ pub(super) struct Section {
     labels: BTreeMap<String, Translated>,
     #[serde(default)]
     urgent_harms: Vec<Scalar>,
+    #[serde(default)]
+    serious_harms: Vec<Scalar>,
 }
 
 impl Section {
@@ -71,9 +73,11 @@ impl Section {
     }
 
     pub fn urgent_harms(&self) -> Result<Vec<String>, Invalid> {
-        let names = Vec::from_iter(self.urgent_harms.iter().map(|name| name.0.clone()));
-        let checked = Lists::new(&names, &[]).map_err(|error| Invalid::new("urgent_harms", error.message()))?;
-        Ok(checked.of(Kind::Harm).to_vec())
+        checked_harms("urgent_harms", &self.urgent_harms)
+    }
+
+    pub fn serious_harms(&self) -> Result<Vec<String>, Invalid> {
+        checked_harms("serious_harms", &self.serious_harms)
     }
 
     /// The screen's rules. Alpha and beta default to those of the `monitor`.
@@ -88,4 +92,10 @@ impl Section {
             adjust_for: self.adjust_for.clone(),
         }
     }
+}
+
+fn checked_harms(key: &str, names: &[Scalar]) -> Result<Vec<String>, Invalid> {
+    let names = Vec::from_iter(names.iter().map(|name| name.0.clone()));
+    let checked = Lists::new(&names, &[]).map_err(|error| Invalid::new(key, error.message()))?;
+    Ok(checked.of(Kind::Harm).to_vec())
 }

@@ -42,6 +42,9 @@ pub struct ReportFilter {
     /// A product that a report must name. A wider name from the config matches every product that it covers.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub product: Option<String>,
+    /// Whether a report must say that it is serious, or that it is not. One that does not say matches neither.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub serious: Option<bool>,
     /// One report's id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<i64>,
@@ -69,10 +72,10 @@ impl ReportFilter {
     /// Removes a filter's pairs from a query or form, and leaves the other pairs. An answer is written
     /// `features.age=18-29`, or `age=18-29` where the name is not otherwise taken.
     pub fn take(model: &Model, pairs: &mut Vec<(String, String)>) -> Result<Self> {
-        // If a feature is named `source`, `harm` or `product`, that key means the feature.
+        // If a feature is named `source`, `harm`, `product` or `serious`, that key means the feature.
         let is_own = |key: &str| {
             Self::KEYS.contains(&key)
-                || (["source", "harm", "product"].contains(&key) && model.schema.find(key).is_err())
+                || (["source", "harm", "product", "serious"].contains(&key) && model.schema.find(key).is_err())
         };
         let mut filter: Self = from_pairs(pairs.extract_if(.., |(key, _)| is_own(key)).collect())?;
         let is_answer = |key: &str| {
@@ -120,6 +123,7 @@ impl ReportFilter {
         }
         Ok(Filter {
             names,
+            serious: self.serious,
             ids: self.id.map(|id| vec![id]),
             external_id,
             source: self.source.clone(),

@@ -152,6 +152,7 @@ impl Submission<'_> {
         let mut content = content.expect("numbers and text");
         // Harms and products go in by their keys, because a name's spelling can change when the config lists it.
         content.extend(self.draft.names.iter().flat_map(|(key, _)| key.bytes()));
+        content.extend(self.draft.serious.map(u8::from));
         Receipt::derived(&key.secret, &content)
     }
 }

@@ -16,6 +16,8 @@ pub struct Layout {
     pub date_column: Option<String>,
     pub id_column: Option<String>,
     pub description_column: Option<String>,
+    /// The empty string means that only exports and the API's JSON say whether a report is serious.
+    pub serious_column: Option<String>,
     /// The empty string means that each row is one report.
     pub count_column: Option<String>,
     pub version_column: Option<String>,
@@ -40,8 +42,14 @@ impl Layout {
 
     /// What `table` needs to find the sheet and the header. `wanted` are the columns that must be there.
     pub fn read_options(&self, wanted: Vec<Wanted>) -> ReadOptions {
-        let named =
-            [&self.date_column, &self.id_column, &self.description_column, &self.count_column, &self.version_column];
+        let named = [
+            &self.date_column,
+            &self.id_column,
+            &self.description_column,
+            &self.serious_column,
+            &self.count_column,
+            &self.version_column,
+        ];
         let hints = named
             .into_iter()
             .flatten()

@@ -32,6 +32,7 @@ mod values;
 
 pub use columns::answers::Rows;
 pub use columns::naming::Naming;
+pub use columns::serious::serious_column;
 pub use layout::{Layout, PopulationLayout};
 pub use population::file::{PopulationFile, read_population};
 pub use preview::{Meaning, Preview, Shown};
@@ -48,4 +49,6 @@ pub use spill_file::SpillFile;
 pub use values::condition::Condition;
 pub use values::date_column::DateOrder;
 pub use values::dates::parse_time;
-pub use values::report_fields::{MAX_DESCRIPTION_CHARS, check_description, check_external_id, read_date, read_id};
+pub use values::report_fields::{
+    MAX_DESCRIPTION_CHARS, check_description, check_external_id, read_date, read_id, read_serious,
+};

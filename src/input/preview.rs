@@ -31,6 +31,8 @@ pub struct Meaning {
     pub harms: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub products: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub serious: Option<bool>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub external_id: Option<String>,
     /// The reports or people that the row stands for, or its share.
@@ -70,6 +72,7 @@ impl Preview {
                 Parsed::Entry(Entry::Report(report)) => Some(Meaning {
                     harms: report.names.list(Kind::Harm),
                     products: report.names.list(Kind::Product),
+                    serious: report.serious,
                     occurred_at: report.occurred_at,
                     external_id: report.external_id.map(String::from),
                     ..Meaning::of(schema, report.cell, u64::MAX, columns.count(row)?.unwrap_or(1) as f64)

@@ -14,6 +14,8 @@ const BUFFER_BYTES: usize = if cfg!(test) { 256 } else { 1 << 20 };
 const READ_AHEAD_BYTES: usize = 1 << 16;
 /// The length in the handle of a record of this many bytes or more. Its true length is in the 8 bytes before it.
 const LONG: usize = u16::MAX as usize;
+/// The bit that marks a serious report's details. A handle would need an offset of 128 TiB to reach it.
+const SERIOUS: u64 = 1 << 63;
 
 /// Records, each known by a handle: one word that can stand for it in a [`Sorter`](super::sorter::Sorter).
 ///
@@ -56,12 +58,14 @@ impl SpillFile {
         self.read(offset, len)
     }
 
-    pub fn push_names(&mut self, names: &Names) -> Result<u64> {
-        names.stored().map_or(Ok(0), |bytes| self.push(bytes))
+    /// Returns one word for a report's names and whether it is serious, which only [`Self::details`] can read.
+    pub fn push_details(&mut self, names: &Names, serious: bool) -> Result<u64> {
+        let handle = names.stored().map_or(Ok(0), |bytes| self.push(bytes))?;
+        Ok(if serious { handle | SERIOUS } else { handle })
     }
 
-    pub fn names(&mut self, handle: u64) -> Result<Names> {
-        Ok(Names::from_stored(self.get(handle)?.to_vec()))
+    pub fn details(&mut self, word: u64) -> Result<(Names, bool)> {
+        Ok((Names::from_stored(self.get(word & !SERIOUS)?.to_vec()), word & SERIOUS != 0))
     }
 
     /// Turns on reading ahead, which pays only if records are read in the order in which they were pushed.
@@ -99,18 +103,18 @@ mod tests {
     use crate::screen::Kind;
 
     #[test]
-    fn names_come_back_from_memory_and_from_disk() {
+    fn details_come_back_from_memory_and_from_disk() {
         let all = (0..100).map(|report| {
             let mut names = Names::default();
             let harms = (0..report % 4).map(|harm| format!("harm {report} {harm}"));
             harms.for_each(|harm| names.add(crate::screen::Key::of(Kind::Harm, &harm), &harm).unwrap());
-            names
+            (names, report % 3 == 0)
         });
         let all = Vec::from_iter(all);
         let mut spill = SpillFile::default();
-        let numbers = Vec::from_iter(all.iter().map(|names| spill.push_names(names).unwrap()));
+        let numbers = Vec::from_iter(all.iter().map(|(names, serious)| spill.push_details(names, *serious).unwrap()));
         assert!(spill.file_len > 0);
-        assert_eq!(Vec::from_iter(numbers.iter().map(|&number| spill.names(number).unwrap())), all);
+        assert_eq!(Vec::from_iter(numbers.iter().map(|&number| spill.details(number).unwrap())), all);
     }
 
     #[test]

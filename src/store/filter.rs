@@ -24,6 +24,8 @@ pub struct Filter {
     pub earlier_answers: Vec<(Seq, Answers)>,
     /// Lists of harms or products. A report must name at least one from each list.
     pub names: Vec<Vec<Key>>,
+    /// A report that does not say whether it is serious matches neither value.
+    pub serious: Option<bool>,
     pub from: Option<DateTime<Utc>>,
     pub to: Option<DateTime<Utc>>,
     /// Which of a report's times `from` and `to` apply to. Both bounds are inclusive.
@@ -49,7 +51,11 @@ impl Filter {
     }
 
     pub(super) fn is_about_content(&self) -> bool {
-        !self.answers.is_empty() || !self.names.is_empty() || self.from.is_some() || self.to.is_some()
+        !self.answers.is_empty()
+            || !self.names.is_empty()
+            || self.serious.is_some()
+            || self.from.is_some()
+            || self.to.is_some()
     }
 
     /// Pushes the `WHERE` clause for a query on the view `reports`, aliased as `r`.
@@ -68,12 +74,15 @@ impl Filter {
             query.push(" AND r.state = ").push_bind(state);
         }
         self.push_seq_range(query, "r.seq");
-        self.push_content(query, ["r.cell", "r.names", "r.occurred_at", "r.version_seq"]);
+        self.push_content(query, ["r.cell", "r.names", "r.serious", "r.occurred_at", "r.version_seq"]);
         // This condition is implied by those above: either the first version matches, or the report has a follow-up.
         // Postgres can check it before it looks up a report's versions, and so skips most lookups.
         if self.is_about_content() && !self.has_ids() {
             query.push(" AND (true");
-            self.push_content(query, ["r.first_cell", "r.first_names", "r.first_occurred_at", "r.seq"]);
+            self.push_content(
+                query,
+                ["r.first_cell", "r.first_names", "r.first_serious", "r.first_occurred_at", "r.seq"],
+            );
             query.push(" OR r.seq IN (SELECT report_seq FROM entries WHERE monitor_id = ").push_bind(monitor);
             query.push(" AND report_seq > 0");
             self.push_seq_range(query, "report_seq");
@@ -89,10 +98,13 @@ impl Filter {
         }
     }
 
-    fn push_content(&self, query: &mut QueryBuilder<Postgres>, [cell, names, occurred_at, entry]: [&str; 4]) {
+    fn push_content(&self, query: &mut QueryBuilder<Postgres>, [cell, names, serious, occurred_at, entry]: [&str; 5]) {
         let time = if self.by == Clock::ReceivedAt { "r.received_at" } else { occurred_at };
         self.push_times(query, time, time);
         self.push_answers(query, cell, Some(entry));
+        if let Some(wanted) = self.serious {
+            query.push(format_args!(" AND {serious} = ")).push_bind(wanted);
+        }
         for keys in &self.names {
             query
                 .push(" AND EXISTS (SELECT FROM unnest(")

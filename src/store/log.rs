@@ -81,6 +81,7 @@ pub struct NewEntry<'a> {
     pub kind: Kind,
     pub cell: Option<Cell>,
     pub names: Option<&'a Names>,
+    pub serious: Option<bool>,
     pub occurred_at: Option<DateTime<Utc>>,
     /// The report that a follow-up replaces.
     pub report_seq: Option<Seq>,
@@ -249,6 +250,7 @@ fn append_statement(
     logged.add(&mut values, "kind", all().map(|entry| Some(entry.kind as i16)))?;
     logged.add(&mut values, "cell", all().map(|entry| entry.cell.map(|cell| cell.0 as i64)))?;
     logged.add(&mut values, "names", all().map(|entry| entry.names?.stored()))?;
+    logged.add(&mut values, "serious", all().map(|entry| entry.serious))?;
     logged.add(&mut values, "occurred_at", all().map(|entry| entry.occurred_at))?;
     logged.add(&mut values, "report_seq", all().map(|entry| entry.report_seq))?;
     logged.add(&mut values, "rewinds_to", all().map(|entry| entry.rewinds_to))?;
@@ -258,9 +260,10 @@ fn append_statement(
     logged.add(&mut values, "source", all().map(|entry| entry.source))?;
     logged.add(&mut values, "sender", all().map(|entry| entry.sender))?;
     let Columns { names, arrays } = logged;
+    let any_serious = if all().any(|entry| entry.serious.is_some()) { ", any_serious = true" } else { "" };
     let mut sql = format!(
         "WITH moved AS (
-             UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq) WHERE monitor_id = $1 AND seq = $2{checks} RETURNING 1
+             UPDATE heads SET seq = $3, revised_seq = coalesce($4, revised_seq){any_serious} WHERE monitor_id = $1 AND seq = $2{checks} RETURNING 1
          ), logged AS (INSERT INTO entries (monitor_id, received_at, from_file{names}) SELECT $1, $5, $6{arrays} FROM moved)"
     );
 

@@ -19,8 +19,10 @@ pub struct Window {
     /// For each entry in order: a report's cell, or [`NOT_A_REPORT`]. The log has no gaps, so the index gives the
     /// entry.
     pub cells: Vec<i64>,
-    /// Three numbers for each report with follow-ups: the report's entry, its latest follow-up's entry, and that
-    /// follow-up's cell.
+    /// The entries that say that they are serious, in no set order.
+    pub serious: Vec<Seq>,
+    /// Four numbers for each report with follow-ups: the report's entry, its latest follow-up's entry, that follow-up's
+    /// cell, and 1 if it says that it is serious or else 0.
     pub amendments: Vec<i64>,
     pub retracted: Vec<Seq>,
     pub placements: Runs,
@@ -60,12 +62,14 @@ pub fn windows(
     sqlx::query_as(
         concat!("SELECT *, ARRAY(SELECT names FROM entries WHERE $7 AND monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS names,
                 ARRAY(SELECT (SELECT names FROM entries WHERE monitor_id = $1 AND seq = amendments[at])
-                      FROM generate_series(2, cardinality(amendments), 3) at WHERE $7) AS amended_names
+                      FROM generate_series(2, cardinality(amendments), 4) at WHERE $7) AS amended_names
          FROM (SELECT after, through,
                 ARRAY(SELECT CASE kind WHEN ", kind!(Report), " THEN cell ELSE -1 END FROM entries
                       WHERE monitor_id = $1 AND seq > after AND seq <= through ORDER BY seq) AS cells,
-                ARRAY(SELECT unnest(ARRAY[report_seq, seq, cell]) FROM (
-                          SELECT DISTINCT ON (report_seq) report_seq, seq, cell FROM entries f
+                ARRAY(SELECT seq FROM entries WHERE (SELECT any_serious FROM heads WHERE monitor_id = $1)
+                        AND monitor_id = $1 AND seq > after AND seq <= through AND serious) AS serious,
+                ARRAY(SELECT unnest(ARRAY[report_seq, seq, cell, (serious IS TRUE)::int]) FROM (
+                          SELECT DISTINCT ON (report_seq) report_seq, seq, cell, serious FROM entries f
                           WHERE monitor_id = $1 AND report_seq > after AND report_seq <= through AND seq + 0 <= $5
                             AND (SELECT seq FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq AND seq + 0 <= $5 LIMIT 1) IS NULL
                           ORDER BY report_seq DESC, seq DESC

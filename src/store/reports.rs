@@ -48,6 +48,7 @@ pub struct StoredReport {
     pub cell: Cell,
     #[sqlx(try_from = "Option<Vec<u8>>")]
     pub names: Names,
+    pub serious: Option<bool>,
     pub external_id: Option<String>,
     pub source: Option<String>,
     pub received_at: DateTime<Utc>,
@@ -75,6 +76,7 @@ pub struct Known {
     pub cell: Cell,
     #[sqlx(try_from = "Option<Vec<u8>>")]
     pub names: Names,
+    pub serious: Option<bool>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub state: ReportState,
     pub description: Option<String>,
@@ -92,7 +94,7 @@ pub async fn known(
     let found: Vec<Known> = sqlx::query_as(
         "SELECT wanted.id, r.*, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased
          FROM unnest($2::text[]) AS wanted (id),
-         LATERAL (SELECT monitor_id, source, seq, version_seq, sender, cell, names, occurred_at, state, answers_erased FROM reports
+         LATERAL (SELECT monitor_id, source, seq, version_seq, sender, cell, names, serious, occurred_at, state, answers_erased FROM reports
                   WHERE external_id = wanted.id OFFSET 0) r
          LEFT JOIN LATERAL (SELECT seq, description FROM texts
                             WHERE monitor_id = $1 AND report_seq = r.seq ORDER BY seq DESC LIMIT 1) t ON true
@@ -139,6 +141,7 @@ pub struct Version {
     pub cell: Cell,
     #[sqlx(try_from = "Option<Vec<u8>>")]
     pub names: Names,
+    pub serious: Option<bool>,
     pub received_at: DateTime<Utc>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
@@ -152,7 +155,7 @@ pub struct Version {
 /// A report as first sent, then each follow-up.
 pub async fn versions(conn: &mut Conn, monitor: MonitorId, report: Seq) -> Result<Vec<Version>> {
     sqlx::query_as(
-        concat!("SELECT e.seq, e.sender, e.cell, e.names, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
+        concat!("SELECT e.seq, e.sender, e.cell, e.names, e.serious, e.received_at, e.occurred_at, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased,
                 e.kind = ", kind!(Amendment), " AND EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq = e.seq) AS withdrawn,
                 EXISTS (SELECT FROM withdrawals WHERE monitor_id = $1 AND report_seq IN (e.seq, $2) AND erases_answers) AS answers_erased
          FROM (SELECT * FROM entries WHERE monitor_id = $1 AND seq = $2
@@ -206,5 +209,11 @@ pub async fn any_source(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
 /// Whether any of the monitor's entries names a harm or a product. No index covers this, so it may read the whole log.
 pub async fn any_names(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
     let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM entries WHERE monitor_id = $1 AND names IS NOT NULL)");
+    query.bind(monitor).fetch_one(conn).await
+}
+
+/// Whether any of the monitor's entries has ever said whether it is serious.
+pub async fn any_serious(conn: &mut Conn, monitor: MonitorId) -> Result<bool> {
+    let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM heads WHERE monitor_id = $1 AND any_serious)");
     query.bind(monitor).fetch_one(conn).await
 }

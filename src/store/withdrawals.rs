@@ -68,16 +68,17 @@ pub struct Reverted {
     pub cell: Cell,
     #[sqlx(try_from = "Option<Vec<u8>>")]
     pub names: Names,
+    pub serious: Option<bool>,
     pub occurred_at: Option<DateTime<Utc>>,
 }
 
 /// The reports that have follow-ups among these entries, as they stand without those follow-ups.
 pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<Vec<Reverted>> {
     sqlx::query_as(
-        concat!("SELECT report, v.seq AS version_seq, v.cell, v.names, v.occurred_at
+        concat!("SELECT report, v.seq AS version_seq, v.cell, v.names, v.serious, v.occurred_at
          FROM (SELECT DISTINCT report_seq AS report FROM entries WHERE monitor_id = $1 AND seq = ANY($2) AND kind = ", kind!(Amendment), ") amended,
-         LATERAL (SELECT * FROM (SELECT seq, cell, names, occurred_at FROM entries WHERE monitor_id = $1 AND seq = report
-                                 UNION ALL SELECT seq, cell, names, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq = report OFFSET 0) f
+         LATERAL (SELECT * FROM (SELECT seq, cell, names, serious, occurred_at FROM entries WHERE monitor_id = $1 AND seq = report
+                                 UNION ALL SELECT seq, cell, names, serious, occurred_at FROM entries WHERE monitor_id = $1 AND report_seq = report OFFSET 0) f
                   WHERE seq = report OR seq <> ALL($2) AND NOT EXISTS (SELECT FROM retracted WHERE monitor_id = $1 AND report_seq = f.seq)
                   ORDER BY seq DESC LIMIT 1) v")
     )
@@ -96,7 +97,7 @@ pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Res
         "WITH settled AS (
              UPDATE withdrawals SET settled = true WHERE monitor_id = $1 AND report_seq = ANY($2) RETURNING report_seq, erases_answers
          ), chosen AS (SELECT ARRAY(SELECT report_seq FROM settled WHERE erases_answers) AS places)
-         UPDATE entries SET cell = 0, names = NULL, occurred_at = NULL
+         UPDATE entries SET cell = 0, names = NULL, serious = NULL, occurred_at = NULL
          WHERE monitor_id = $1 AND seq = ANY((SELECT places || ARRAY(
              SELECT seq FROM entries WHERE monitor_id = $1 AND report_seq = ANY(places)) FROM chosen)::int8[])
          RETURNING coalesce(report_seq, seq)",

@@ -16,7 +16,7 @@ use crate::http::language::LanguagePreference;
 use crate::http::problem::{Problem, Result};
 use crate::http::submission::{self, IdempotencyKey, KEY_HEADER, Submission};
 use crate::http::{App, Service};
-use crate::input::MAX_DESCRIPTION_CHARS;
+use crate::input::{MAX_DESCRIPTION_CHARS, read_serious};
 use crate::language::Language;
 use crate::monitor::{Draft, Monitor};
 use crate::screen::Kind;
@@ -176,6 +176,12 @@ fn parse(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draf
         Err(error) => {
             let kind = if error.field() == Kind::Harm.field() { Kind::Harm } else { Kind::Product };
             errors.push((kind.field().into(), language.message_with("error-names", "limit", kind.limit())));
+        }
+    }
+    if monitor.config.ask_serious && fields.get("serious") != "*" {
+        match read_serious(fields.get("serious")) {
+            Ok(serious) => draft.serious = serious,
+            Err(_) => errors.push(("serious".into(), language.message("error-serious"))),
         }
     }
     match submission::description(Some(fields.get("description").replace("\r\n", "\n"))) {

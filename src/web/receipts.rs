@@ -92,9 +92,15 @@ pub async fn show_receipt(
         let labels: Vec<_> = names.iter().map(|name| monitor.config.label(kind, name, language)).collect();
         (!labels.is_empty()).then(|| (language.message(&format!("receipt-{}", kind.field())), labels.join(" · ")))
     });
+    let serious = match report.serious {
+        Some(true) => Some("form-yes"),
+        Some(false) => Some("form-no"),
+        None => monitor.config.ask_serious.then_some("receipt-not-given"),
+    };
+    let serious = serious.map(|answer| (language.message("receipt-serious"), language.message(answer)));
     render(ReceiptPage {
         receipt: canonical(&id),
-        answers: answers.chain(named).collect(),
+        answers: answers.chain(named).chain(serious).collect(),
         findings: PublishedFinding::all(&monitor, language, Some(report.cell)).await?,
         follow_up_only,
         erases_answers: monitor.config.erase_withdrawn_answers,

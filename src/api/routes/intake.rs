@@ -33,6 +33,9 @@ pub struct NewReport {
     /// named.
     #[schema(value_type = Option<Vec<String>>, max_items = 100)]
     products: Option<Vec<Scalar>>,
+    /// Whether the harm was serious, such as a death, a stay in hospital or lasting harm. Null or absent is unknown, in
+    /// a follow-up too. It changes no test, but serious findings are listed first.
+    serious: Option<bool>,
     #[schema(max_length = 32_000)]
     description: Option<String>,
     /// When the harm occurred, in RFC 3339 or as a date, from the year 1900 to 2100.
@@ -83,6 +86,7 @@ async fn store(monitor: &Monitor, reporter: &Reporter, headers: &HeaderMap, repo
         draft: Draft {
             cell: monitor.model().schema.cell(answers).map_err(|error| error.under("features"))?,
             names: submission::names(monitor, reporter, names)?,
+            serious: report.serious,
             occurred_at: submission::date(report.occurred_at.as_deref().unwrap_or_default())?,
             description: submission::description(report.description)?,
             ..Draft::default()

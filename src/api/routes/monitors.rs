@@ -62,6 +62,10 @@ pub struct FormSchema {
     harm_labels: Vec<String>,
     /// The text to show for each of `products`, in the same order.
     product_labels: Vec<String>,
+    /// Whether the form asks if the harm was serious. A report may give `serious` either way.
+    ask_serious: bool,
+    /// The question to show for `serious`.
+    serious_label: String,
     require_codes: bool,
     text_retention_days: Option<f64>,
     /// Whether a withdrawal erases the answers and the date as well as the text.
@@ -88,6 +92,8 @@ pub async fn get_schema(_: Anyone, Target(monitor): Target, preference: Language
         products: config.listed(Kind::Product).to_vec(),
         harm_labels: labels(Kind::Harm),
         product_labels: labels(Kind::Product),
+        ask_serious: config.ask_serious,
+        serious_label: language.message("form-serious"),
         require_codes: config.require_codes,
         text_retention_days: config.text_retention_days,
         erase_withdrawn_answers: config.erase_withdrawn_answers,

@@ -30,6 +30,8 @@ pub struct HeldReport {
     features: Features,
     harms: Vec<String>,
     products: Vec<String>,
+    /// Whether the report says that it is serious. Null if it does not say.
+    serious: Option<bool>,
     description: Option<String>,
     /// Whether the report's text has been erased.
     erased: bool,
@@ -50,6 +52,7 @@ async fn show(ReportByReceipt { monitor, report, follow_up_only, .. }: ReportByR
         features: Features::new(&monitor.model().schema, report.cell),
         harms: report.names.list(Kind::Harm),
         products: report.names.list(Kind::Product),
+        serious: report.serious,
         description: report.description,
         erased: report.erased,
         answers_erased: report.answers_erased,

@@ -18,7 +18,7 @@ use crate::monitor::{Features, ReportRecord};
 use crate::screen::Kind;
 use crate::store::Seq;
 use crate::store::search::Direction;
-use crate::table::write_csv_row;
+use crate::table::{Value, write_csv_row};
 
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -86,8 +86,13 @@ pub async fn list_reports(
         return Ok(axum::Json(ReportPage { reports: records.collect(), next_cursor }).into_response());
     }
     let mut body = Vec::new();
-    let written = write_csv_row(&mut body, ReportRecord::header(schema))
-        .and_then(|()| records.try_for_each(|record| write_csv_row(&mut body, record.into_row())));
+    let serious_column = monitor.reader.serious_column().await?;
+    let row = |record: ReportRecord| {
+        let serious = serious_column.map(|_| Value::from(record.serious));
+        record.into_row().chain(serious)
+    };
+    let written = write_csv_row(&mut body, ReportRecord::header(schema).chain(serious_column.map(Value::from)))
+        .and_then(|()| records.try_for_each(|record| write_csv_row(&mut body, row(record))));
     written.expect("writing to memory cannot fail");
     Ok((next_cursor.map(|cursor| [("x-next-cursor", cursor)]), [(CONTENT_TYPE, CSV)], body).into_response())
 }
@@ -99,6 +104,8 @@ pub struct ReportVersion {
     features: Features,
     harms: Vec<String>,
     products: Vec<String>,
+    /// Whether this version says that it is serious. Null if it does not say.
+    serious: Option<bool>,
     description: Option<String>,
     /// Whether this version is a follow-up that its sender withdrew.
     withdrawn: bool,
@@ -129,6 +136,7 @@ pub async fn get_report(
         features: Features::new(schema, version.cell),
         harms: version.names.list(Kind::Harm),
         products: version.names.list(Kind::Product),
+        serious: version.serious,
         description: version.description,
     });
     Ok(axum::Json(ReportWithVersions { report: ReportRecord::new(schema, report), versions: versions.collect() }))

@@ -105,6 +105,7 @@ impl ReportFile {
         remarks.absorb(repeated_ids.remarks(&columns));
         remarks.doubts.extend(columns.answers.doubts());
         remarks.doubts.extend(columns.names.iter().flat_map(|names| names.doubts()));
+        remarks.doubts.extend(columns.serious.doubt.clone());
         remarks.doubts.extend(ignored_columns(&columns, &self.layout, &excerpt));
         Ok(remarks)
     }

@@ -23,13 +23,13 @@ pub fn visit_in_effect(
     file: &ReportFile,
     mut visit: impl FnMut(Entry<Observation>) -> Result<()>,
 ) -> Result<(Remarks, Rejects)> {
-    // A record for each follow-up and each amended report: its row, and its final cell, date and names.
+    // A record for each follow-up and each amended report: its row, and its final cell, date and details.
     let mut changes = Sorter::default();
     let mut spill = SpillFile::default();
     file.scan_ids(Some(&mut spill), |versions| {
         let [first, .., last] = versions else { return Ok(()) };
         versions[1..].iter().try_for_each(|version| changes.push([version.row, FOLLOW_UP, 0, 0]))?;
-        changes.push([first.row, last.cell, last.date, last.names])
+        changes.push([first.row, last.cell, last.date, last.details])
     })?;
     let mut changes = changes.finish()?;
     let mut change = changes.next()?;
@@ -42,12 +42,15 @@ pub fn visit_in_effect(
             Parsed::Entry(Entry::Report(report)) => {
                 match change.take_if(|[changed, ..]| *changed == rows - 1) {
                     None => {
-                        return report
-                            .times(count)
-                            .try_for_each(|one| visit(entry(one.cell, one.occurred_at, &one.names)));
+                        return report.times(count).try_for_each(|one| {
+                            visit(entry(one.cell, one.occurred_at, &one.names, one.serious == Some(true)))
+                        });
                     }
                     Some([_, FOLLOW_UP, ..]) => follow_ups += 1,
-                    Some([_, cell, date, names]) => visit(entry(Cell(cell), unpack_date(date), &spill.names(names)?))?,
+                    Some([_, cell, date, details]) => {
+                        let (names, serious) = spill.details(details)?;
+                        visit(entry(Cell(cell), unpack_date(date), &names, serious))?;
+                    }
                 }
                 change = changes.next()?;
             }
@@ -67,6 +70,6 @@ pub fn visit_in_effect(
     Ok((remarks, rejects))
 }
 
-fn entry(cell: Cell, date: Option<DateTime<Utc>>, names: &Names) -> Entry<Observation<'_>> {
-    Entry::Report(Observation { cell, names, serious: false, date, placement: None })
+fn entry(cell: Cell, date: Option<DateTime<Utc>>, names: &Names, serious: bool) -> Entry<Observation<'_>> {
+    Entry::Report(Observation { cell, names, serious, date, placement: None })
 }

@@ -28,8 +28,8 @@ pub struct IdRow {
     pub row: u64,
     pub cell: u64,
     pub date: u64,
-    /// The handle of the row's names in the [`SpillFile`], or 0 if the scan was given none.
-    pub names: u64,
+    /// The word from [`SpillFile::push_details`], or 0 if the scan was given no spill file.
+    pub details: u64,
     version: f64,
 }
 
@@ -71,10 +71,11 @@ impl RepeatedIds {
         let is_upload = table.sources().any(Source::is_upload);
         table.rows_and_annotations(&columns.used(), |row| {
             rows += 1;
-            let mut names = 0;
+            let mut details = 0;
             let (id, cell, date) = match columns.parse(row)? {
                 Parsed::Entry(Entry::Report(report)) => {
-                    names = spill.as_mut().map_or(Ok(0), |spill| spill.push_names(&report.names))?;
+                    let serious = report.serious == Some(true);
+                    details = spill.as_mut().map_or(Ok(0), |spill| spill.push_details(&report.names, serious))?;
                     (report.external_id, report.cell.0, report.occurred_at)
                 }
                 Parsed::Excluded if !row.is_annotation => {
@@ -90,7 +91,7 @@ impl RepeatedIds {
             let [high, low] = fingerprint(columns.source(row), digits);
             let version = columns.version(row)?.unwrap_or(f64::NEG_INFINITY).to_bits();
             let date = pack_date(date);
-            by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, names, version])
+            by_id.push([high, low << 9 | (id.len() - digits.len()) as u64, rows - 1, cell, date, details, version])
         })?;
 
         found.rows = rows;
@@ -100,8 +101,8 @@ impl RepeatedIds {
         let mut next = by_id.next()?;
         while let Some([high, low, ..]) = next {
             let mut latest = None::<IdRow>;
-            while let Some([.., row, cell, date, names, version]) = next.filter(|record| record[..2] == [high, low]) {
-                let this = IdRow { row, cell, date, names, version: f64::from_bits(version) };
+            while let Some([.., row, cell, date, details, version]) = next.filter(|record| record[..2] == [high, low]) {
+                let this = IdRow { row, cell, date, details, version: f64::from_bits(version) };
                 let is_older = latest.is_some_and(|earlier| this.version < earlier.version);
                 if is_older && by_version {
                     found.outdated += u64::from(cell != EXCLUDED);

@@ -12,13 +12,14 @@ use crate::engine::{Entry, Model};
 use crate::input::columns::answers::{AnswerColumns, Rows};
 use crate::input::columns::filter::{Filter, FilterContext};
 use crate::input::columns::naming::NameColumns;
+use crate::input::columns::serious::SeriousColumn;
 use crate::input::layout::Layout;
 use crate::input::rejects::Fault;
 use crate::input::values::date_column::DateColumn;
 use crate::input::values::dates::part_of_a_date;
 use crate::input::values::markers::is_missing;
 use crate::input::values::number_column::{NumberColumn, Quantity};
-use crate::input::values::report_fields::{check_date, check_description, read_id};
+use crate::input::values::report_fields::{check_date, check_description, read_id, read_serious};
 use crate::population::{Cell, Schema};
 use crate::screen::Names;
 use crate::table::{Row, Table};
@@ -38,6 +39,7 @@ enum Dated {
 pub struct Report<'a> {
     pub cell: Cell,
     pub names: Names,
+    pub serious: Option<bool>,
     pub occurred_at: Option<DateTime<Utc>>,
     pub external_id: Option<&'a str>,
     /// The source that `external_id` belongs to. Only an export has it.
@@ -75,6 +77,7 @@ pub struct ReportColumns<'a> {
     layout: &'a Layout,
     pub answers: AnswerColumns<'a>,
     pub names: Option<NameColumns<'a>>,
+    pub serious: SeriousColumn,
     filter: Filter<'a>,
     /// The date columns. The first that a row fills gives the report's date.
     dates: Vec<DateColumn<'a>>,
@@ -120,6 +123,7 @@ impl<'a> ReportColumns<'a> {
             layout,
             answers: AnswerColumns::new(table, schema, rows)?,
             names: layout.naming.as_deref().map(|naming| NameColumns::new(table, naming)).transpose()?,
+            serious: SeriousColumn::find(table, schema, layout.serious_column.as_deref(), is_api || state.is_some())?,
             filter: context.filter(&layout.conditions)?,
             dates: dates.into_iter().flatten().map(dated).collect(),
             id: optional(&layout.id_column, "external_id")?,
@@ -143,6 +147,7 @@ impl<'a> ReportColumns<'a> {
             self.configured_version(),
             self.count_column(),
             self.description,
+            self.serious.column,
             self.state,
             self.source,
             self.baseline,
@@ -221,6 +226,10 @@ impl<'a> ReportColumns<'a> {
         let mut refuse = |column, cause: &str| faults.push(Fault::of_value(table, row, column, cause));
         let external_id =
             self.id.and_then(|column| read_id(row.get(column)).inspect_err(|cause| refuse(column, cause)).ok()?);
+        let serious = self
+            .serious
+            .column
+            .and_then(|column| read_serious(row.get(column)).inspect_err(|cause| refuse(column, cause)).ok()?);
         let description = filled(self.description);
         if let Some((column, Err(cause))) = description.map(|(column, text)| (column, check_description(text))) {
             refuse(column, cause);
@@ -244,8 +253,15 @@ impl<'a> ReportColumns<'a> {
         {
             faults.push(Fault::of_value(table, row, column, "is not a number or a date, which a version must be"));
         }
-        let report =
-            Report { cell, names, occurred_at, external_id, source, description: description.map(|(_, text)| text) };
+        let report = Report {
+            cell,
+            names,
+            serious,
+            occurred_at,
+            external_id,
+            source,
+            description: description.map(|(_, text)| text),
+        };
         Ok(if faults.is_empty() { Parsed::Entry(Entry::Report(report)) } else { Parsed::Bad(faults) })
     }
 
@@ -321,10 +337,12 @@ impl<'a> ReportColumns<'a> {
     /// Notes on the columns and the rows parsed so far. Each is a sentence's end, to follow the table's name.
     pub fn notes(&self) -> Vec<String> {
         let layout = self.layout;
+        let serious_column = layout.serious_column.clone().filter(|name| !name.is_empty());
         let configured = [
             ("date_column", &layout.date_column, self.dates.first().map(|dates| dates.column)),
             ("id_column", &layout.id_column, self.id),
             ("description_column", &layout.description_column, self.description),
+            ("serious_column", &serious_column, self.serious.column),
             ("version_column", &layout.version_column, self.configured_version()),
         ];
         let mut notes = Vec::new();

@@ -1,4 +1,4 @@
-//! What a report's date, description and external id must be, whether it comes in a file or a request.
+//! What a report's date, description, seriousness and external id must be, whether it comes in a file or a request.
 
 use std::ops::RangeInclusive;
 
@@ -34,6 +34,23 @@ pub fn read_date(text: &str) -> Result<Option<DateTime<Utc>>, &'static str> {
     let time = parse_time(text).or_else(|| Some(part_of_a_date(text)?.start));
     let time = time.ok_or("is not a time such as 2021-03-23T14:00:00Z or a date such as 2021-03-23")?;
     check_date(time).map(|()| Some(time))
+}
+
+/// Whether a field says that a report is serious. A blank, or a marker such as `NA`, does not say.
+pub fn read_serious(field: &str) -> Result<Option<bool>, &'static str> {
+    const YES: [&str; 7] = ["yes", "y", "true", "t", "1", "1.0", "serious"];
+    const NO: [&str; 9] = ["no", "n", "false", "f", "0", "0.0", "not serious", "non-serious", "nonserious"];
+    let field = field.trim();
+    let is_among = |spellings: &[&str]| spellings.iter().any(|spelling| field.eq_ignore_ascii_case(spelling));
+    if is_among(&YES) {
+        Ok(Some(true))
+    } else if is_among(&NO) {
+        Ok(Some(false))
+    } else if is_missing(field) {
+        Ok(None)
+    } else {
+        Err("does not say whether the report is serious; write yes or no, true or false, 1 or 0, or leave it blank")
+    }
 }
 
 pub fn check_external_id(id: &str) -> Result<(), &'static str> {

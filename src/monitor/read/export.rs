@@ -7,13 +7,13 @@ use futures_util::{Stream, stream};
 use serde_json::{Value, json};
 
 use super::{Reader, ReportRecord};
-use crate::input::{BASELINE_COLUMN, ExportedBaseline, PLACEMENT_COLUMN, SOURCE_COLUMN};
+use crate::input::{BASELINE_COLUMN, ExportedBaseline, PLACEMENT_COLUMN, SOURCE_COLUMN, serious_column};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
 use crate::population::{Baseline, Outline, Schema};
 use crate::screen::Kind;
 use crate::store::search::{Direction, Filter};
-use crate::store::{Seq, placements, reports};
+use crate::store::{Conn, Seq, placements, reports};
 use crate::table::write_csv_row;
 
 const PAGE: usize = 2_000;
@@ -38,6 +38,15 @@ struct Export {
 }
 
 impl Reader {
+    /// The name of the exported column for `serious`, or `None` if no report has ever given it.
+    pub async fn serious_column(&self) -> Result<Option<&'static str>> {
+        self.serious_column_on(&mut *self.log.db.bulk().await?).await
+    }
+
+    async fn serious_column_on(&self, conn: &mut Conn) -> Result<Option<&'static str>> {
+        Ok(reports::any_serious(conn, self.log.id).await?.then(|| serious_column(&self.log.model.schema)))
+    }
+
     /// Streams the matching reports up to the present end of the log. No connection is held between pages, so a slow
     /// client costs nothing. Baselines are included unless the filter selects by people or times.
     pub async fn export(
@@ -60,6 +69,7 @@ impl Reader {
         let extras = [
             has_names.then_some(Kind::Harm.field()),
             has_names.then_some(Kind::Product.field()),
+            self.serious_column_on(&mut conn).await?,
             (!baselines.is_empty()).then_some(BASELINE_COLUMN),
             placements::any(&mut conn, monitor).await?.then_some(PLACEMENT_COLUMN),
             reports::any_source(&mut conn, monitor).await?.then_some(SOURCE_COLUMN),
@@ -99,6 +109,7 @@ impl Export {
         let is_full = page.len() == PAGE;
         let [first, last] = [page.first(), page.last()].map(|report| report.map_or(0, |report| report.seq));
         let runs = placements::among(&mut conn, log.id, first..=last).await?;
+        let serious_column = Some(serious_column(&log.model.schema)).filter(|name| self.extras.contains(name));
         tokio::task::block_in_place(|| {
             for report in page {
                 self.filter.after = Some(report.seq);
@@ -107,7 +118,8 @@ impl Export {
                     placement.into_iter().chain(report.source.as_ref().map(|source| (SOURCE_COLUMN, json!(source))));
                 let named = Kind::ALL.into_iter().filter(|kind| self.extras.contains(&kind.field()));
                 let names = named.map(|kind| (kind.field(), json!(report.names.list(kind))));
-                let extras = Vec::from_iter(names.chain(extras));
+                let serious = serious_column.map(|name| (name, json!(report.serious)));
+                let extras = Vec::from_iter(names.chain(serious).chain(extras));
                 let record = ReportRecord::new(&log.model.schema, report);
                 match self.encoding {
                     Encoding::Csv => self.write_row(record.into_row(), extras),

@@ -35,6 +35,7 @@ impl Reader {
             report: StoredReport {
                 cell: last.cell,
                 names: last.names.clone(),
+                serious: last.serious,
                 received_at: first.received_at,
                 occurred_at: last.occurred_at,
                 state: if is_withdrawn { ReportState::Withdrawn } else { report.state },

@@ -46,6 +46,8 @@ pub struct ReportRecord {
     /// The harms that the report names, for a monitor with a screen.
     pub harms: Vec<String>,
     pub products: Vec<String>,
+    /// Whether the report says that it is serious. Null if it does not say.
+    pub serious: Option<bool>,
     pub description: Option<String>,
     /// Whether the report's text has been erased.
     pub erased: bool,
@@ -62,6 +64,7 @@ impl ReportRecord {
             seq,
             cell,
             names,
+            serious,
             external_id,
             received_at,
             occurred_at,
@@ -83,6 +86,7 @@ impl ReportRecord {
             features: Features::new(schema, cell),
             harms: names.list(Kind::Harm),
             products: names.list(Kind::Product),
+            serious,
             description,
             erased,
             amended,
@@ -113,7 +117,7 @@ impl Reader {
         for version in &mut versions {
             version.cell = log.definitions.cell(version.seq, version.cell);
             if version.answers_erased {
-                (version.cell, version.names, version.occurred_at) = Default::default();
+                (version.cell, version.names, version.serious, version.occurred_at) = Default::default();
             }
         }
         Ok(report.map(|report| (report, versions)))

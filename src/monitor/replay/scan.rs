@@ -27,6 +27,7 @@ const QUERY_TIME: Duration = Duration::from_millis(100);
 pub struct ReportContent {
     pub cell: Cell,
     pub names: Names,
+    pub serious: Option<bool>,
     pub occurred_at: Option<DateTime<Utc>>,
 }
 
@@ -135,14 +136,15 @@ fn scan_window(
     overlay: &Overlay,
     sink: &mut impl FnMut(Seq, &Entry<Observation>) -> Result<(), Invalid>,
 ) -> Result<(), Invalid> {
-    let Window { after, through, mut cells, amendments, retracted, placements, names, amended_names } = window;
+    let Window { after, through, mut cells, serious, amendments, retracted, placements, names, amended_names } = window;
+    let amendments: &[[i64; 4]] = amendments.as_chunks().0;
     let seqs = after + 1..=through;
     let mapped = |entry, cell: i64| definitions.cell(entry, cell.into()).0 as i64;
     if definitions.past_at(after + 1).is_some() {
         let reports = seqs.clone().zip(&mut cells).filter(|(_, cell)| **cell != NOT_A_REPORT);
         reports.for_each(|(seq, cell)| *cell = mapped(seq, *cell));
     }
-    let stored = amendments.as_chunks().0.iter().map(|&[seq, version, cell]| (seq, mapped(version, cell)));
+    let stored = amendments.iter().map(|&[seq, version, cell, _]| (seq, mapped(version, cell)));
     let overlaid = overlay.amended.range(seqs.clone()).map(|(&seq, content)| (seq, content.cell.0 as i64));
     let from = overlay.retracted.partition_point(|&seq| seq <= after);
     let removed = retracted.iter().chain(overlay.retracted[from..].iter().take_while(|seq| seqs.contains(seq)));
@@ -151,9 +153,15 @@ fn scan_window(
     }
     let mut names = Vec::from_iter(names.into_iter().map(Names::from));
     if !names.is_empty() {
-        let stored = amendments.iter().step_by(3).zip(amended_names.into_iter().map(Names::from));
+        let stored = amendments.iter().map(|[seq, ..]| seq).zip(amended_names.into_iter().map(Names::from));
         let overlaid = overlay.amended.range(seqs.clone()).map(|(seq, content)| (seq, content.names.clone()));
         stored.chain(overlaid).for_each(|(seq, amended)| names[(seq - after - 1) as usize] = amended);
+    }
+    let mut is_serious = vec![false; cells.len()];
+    let stored = amendments.iter().map(|&[seq, .., serious]| (seq, serious == 1));
+    let overlaid = overlay.amended.range(seqs.clone()).map(|(&seq, content)| (seq, content.serious == Some(true)));
+    for (seq, serious) in serious.into_iter().map(|seq| (seq, true)).chain(stored).chain(overlaid) {
+        is_serious[(seq - after - 1) as usize] = serious;
     }
     for (at, (seq, cell)) in seqs.zip(cells).enumerate().filter(|&(_, (_, cell))| cell != NOT_A_REPORT) {
         let names = names.get(at).unwrap_or(Names::NONE);
@@ -162,7 +170,7 @@ fn scan_window(
             &Entry::Report(Observation {
                 cell: cell.into(),
                 names,
-                serious: false,
+                serious: is_serious[at],
                 date: None,
                 placement: placements.of(seq),
             }),

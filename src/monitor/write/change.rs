@@ -26,6 +26,7 @@ use crate::text::counted;
 pub struct Draft {
     pub cell: Cell,
     pub names: Names,
+    pub serious: Option<bool>,
     #[serde(with = "chrono::serde::ts_microseconds_option")]
     pub occurred_at: Option<DateTime<Utc>>,
     pub description: Option<String>,
@@ -49,6 +50,7 @@ impl From<Report<'_>> for Draft {
         Self {
             cell: report.cell,
             names: report.names,
+            serious: report.serious,
             occurred_at: report.occurred_at,
             description: report.description.map(str::to_owned),
             external_id: report.external_id.map(str::to_owned),

@@ -79,14 +79,14 @@ fn evaluate_entry(
     replica.seq = seq;
     let entry = match new.kind {
         Kind::Report => {
-            let (cell, names, occurred_at) = match staged.own_overlay.amended.get(&seq) {
-                Some(amended) => (amended.cell, &amended.names, amended.occurred_at),
-                None => (new.cell.unwrap_or_default(), new.names.unwrap_or(Names::NONE), new.occurred_at),
+            let (cell, names, serious, occurred_at) = match staged.own_overlay.amended.get(&seq) {
+                Some(amended) => (amended.cell, &amended.names, amended.serious, amended.occurred_at),
+                None => (new.cell.unwrap_or_default(), new.names.unwrap_or(Names::NONE), new.serious, new.occurred_at),
             };
             Entry::Report(Observation {
                 cell,
                 names,
-                serious: false,
+                serious: serious == Some(true),
                 date: occurred_at.or(Some(now)),
                 placement: new.placement,
             })

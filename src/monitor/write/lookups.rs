@@ -139,8 +139,11 @@ impl Lookups {
             Change::Withdrawal { entries } => {
                 let retracted = bounded(retractions::not_permanently_retracted(conn, log.id, entries)).await?;
                 let reverted = bounded(withdrawals::reverted(conn, log.id, &retracted)).await?.into_iter();
-                let amended = reverted.map(|Reverted { report, version_seq, cell, names, occurred_at }| {
-                    (report, ReportContent { cell: log.definitions.cell(version_seq, cell), names, occurred_at })
+                let amended = reverted.map(|Reverted { report, version_seq, cell, names, serious, occurred_at }| {
+                    (
+                        report,
+                        ReportContent { cell: log.definitions.cell(version_seq, cell), names, serious, occurred_at },
+                    )
                 });
                 self.outstanding = Overlay { amended: amended.collect(), retracted, ..Overlay::default() };
             }

@@ -47,6 +47,7 @@ struct CurrentReport<'l> {
     seq: Seq,
     cell: Cell,
     names: &'l Names,
+    serious: Option<bool>,
     occurred_at: Option<DateTime<Utc>>,
     description: Option<&'l str>,
     state: ReportState,
@@ -195,6 +196,7 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
         let mut entry = NewEntry {
             cell: Some(draft.cell),
             names: Some(&draft.names),
+            serious: draft.serious,
             occurred_at: draft.occurred_at,
             receipt_hash: draft.receipt_hash,
             key_hash: draft.key_hash,
@@ -216,6 +218,7 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
                         seq: self.staged.end() + 1,
                         cell: draft.cell,
                         names: &draft.names,
+                        serious: draft.serious,
                         occurred_at: draft.occurred_at,
                         description: entry.description,
                         state: ReportState::Counted,
@@ -243,6 +246,7 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
                 seq: known.seq,
                 cell: known.cell,
                 names: &known.names,
+                serious: known.serious,
                 occurred_at: known.occurred_at,
                 description: known.description.as_deref(),
                 state: known.state,
@@ -270,14 +274,17 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
         if report.answers_erased {
             entry.cell = Some(Cell::default());
             entry.names = None;
+            entry.serious = None;
             entry.occurred_at = None;
         }
         let cell = entry.cell.unwrap_or_default();
         let names = entry.names.unwrap_or(Names::NONE);
+        let serious = entry.serious;
         let occurred_at = entry.occurred_at;
         // A change to a retracted report counts too, since the retraction may be undone.
-        let changes_evidence =
-            (report.cell, report.names, report.occurred_at) != (cell, names, occurred_at) && !report.answers_erased;
+        let changes_evidence = (report.cell, report.names, report.serious, report.occurred_at)
+            != (cell, names, serious, occurred_at)
+            && !report.answers_erased;
         let is_stored = report.seq <= self.staged.head;
         if (changes_evidence && is_stored && self.revisions == Revisions::Defer) || self.deferred.contains(&id) {
             self.deferred.insert(id);
@@ -296,9 +303,16 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
         if changes_evidence {
             entry.rewinds_to = Some(report.seq);
             let overlay = if is_stored { &mut self.staged.overlay } else { &mut self.staged.own_overlay };
-            overlay.amended.insert(report.seq, ReportContent { cell, names: names.clone(), occurred_at });
+            overlay.amended.insert(report.seq, ReportContent { cell, names: names.clone(), serious, occurred_at });
         }
-        Ok(CurrentReport { cell, names, occurred_at, description: entry.description.or(report.description), ..report })
+        Ok(CurrentReport {
+            cell,
+            names,
+            serious,
+            occurred_at,
+            description: entry.description.or(report.description),
+            ..report
+        })
     }
 }
 

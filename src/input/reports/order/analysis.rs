@@ -68,7 +68,7 @@ impl Arrangement {
         let mut spill = SpillFile::default();
         let mut reports = 0..;
         let read = visit_in_effect(file, |entry| {
-            let Entry::Report(report @ Observation { cell, date, names, .. }) = entry else {
+            let Entry::Report(report @ Observation { cell, date, names, serious, .. }) = entry else {
                 self.visit_sorted(std::mem::take(&mut waiting), &mut spill, &mut visit)?;
                 return visit(entry);
             };
@@ -77,13 +77,13 @@ impl Arrangement {
                 return visit(Entry::Report(Observation { placement: self.placement(index, date), ..report }));
             }
             let [first, second] = self.key(index, date);
-            waiting.push([first, second, index, cell.0, pack_date(date), spill.push_names(names)?])
+            waiting.push([first, second, index, cell.0, pack_date(date), spill.push_details(names, serious)?])
         })?;
         self.visit_sorted(waiting, &mut spill, &mut visit)?;
         Ok(read)
     }
 
-    /// Each record is two words of sort key, and then a report's index, cell, date and handle of names.
+    /// Each record is two words of sort key, and then a report's index, cell, date and details.
     fn visit_sorted(
         &self,
         reports: Sorter<6>,
@@ -91,13 +91,13 @@ impl Arrangement {
         visit: &mut impl FnMut(Entry<Observation>) -> Result<()>,
     ) -> Result<()> {
         let mut reports = reports.finish()?;
-        while let Some([.., index, cell, date, names]) = reports.next()? {
+        while let Some([.., index, cell, date, details]) = reports.next()? {
             let date = unpack_date(date);
-            let names = &spill.names(names)?;
+            let (names, serious) = spill.details(details)?;
             visit(Entry::Report(Observation {
                 cell: Cell(cell),
-                names,
-                serious: false,
+                names: &names,
+                serious,
                 date,
                 placement: self.placement(index, date),
             }))?;

@@ -63,6 +63,7 @@ fn stored() -> CurrentReport<'static> {
         seq: STORED,
         cell: Cell(1),
         names: Names::NONE,
+        serious: None,
         occurred_at: None,
         description: Some("first"),
         state: ReportState::Counted,
@@ -155,20 +156,26 @@ fn follow_ups_to_a_report_of_the_same_change_need_no_replay() {
     let follow_up = (Kind::Amendment, Some(11), Some(11));
     assert_eq!(entries(&staged), [(Kind::Report, None, None), follow_up, follow_up]);
     assert_eq!(staged.entries[1].external_id, None);
-    let last = ReportContent { cell: Cell(3), names: harm("cough"), occurred_at: None };
+    let last = ReportContent { cell: Cell(3), names: harm("cough"), serious: None, occurred_at: None };
     assert_eq!(staged.own_overlay.amended, BTreeMap::from([(11, last)]));
     assert_eq!(staged.replaced_names, [harm("fever"), harm("rash")]);
     assert!(!staged.revises());
 }
 
 #[test]
-fn a_new_cell_name_or_date_revises_a_stored_report() {
+fn a_new_cell_name_seriousness_or_date_revises_a_stored_report() {
     for draft in [
         with_id("a", 2),
         Draft { names: harm("fever"), ..with_id("a", 1) },
+        Draft { serious: Some(true), ..with_id("a", 1) },
         Draft { occurred_at: Some(DateTime::UNIX_EPOCH), ..with_id("a", 1) },
     ] {
-        let content = ReportContent { cell: draft.cell, names: draft.names.clone(), occurred_at: draft.occurred_at };
+        let content = ReportContent {
+            cell: draft.cell,
+            names: draft.names.clone(),
+            serious: draft.serious,
+            occurred_at: draft.occurred_at,
+        };
         let change = reports(Revisions::Apply, [draft]);
         let staged = stage_over(stored(), &change);
         assert_eq!(entries(&staged), [(Kind::Amendment, Some(STORED), Some(STORED))]);
