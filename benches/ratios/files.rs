@@ -12,7 +12,7 @@ use crate::{medians, row, seconds};
 fn download(reports: u64) -> Folder {
     let folder = Folder::new();
     folder.run(&["init", "--recipe", "vaers"]).ok();
-    let mut data = String::from("VAERS_ID,RECVDATE,STATE,AGE_YRS,SEX,SYMPTOM_TEXT,DIED,HOSPITAL\n");
+    let mut data = String::from("VAERS_ID,RECVDATE,STATE,AGE_YRS,SEX,SYMPTOM_TEXT,DIED,HOSPITAL,L_THREAT,X_STAY,DISABLE\n");
     let mut symptoms = String::from("VAERS_ID,SYMPTOM1,SYMPTOM2,SYMPTOM3,SYMPTOM4,SYMPTOM5\n");
     let mut vaccines = String::from("VAERS_ID,VAX_TYPE\n");
     for n in 0..reports {
@@ -20,7 +20,7 @@ fn download(reports: u64) -> Folder {
         let year = 2000 + n * 20 / reports;
         let age = n * 37 % 90;
         let sex = ["F", "M"][(first % 7 % 2) as usize];
-        writeln!(data, "{first},01/01/{year},TX,{age},{sex},Generated text of report {n}.,,").unwrap();
+        writeln!(data, "{first},01/01/{year},TX,{age},{sex},Generated text of report {n}.,,,,,").unwrap();
         writeln!(symptoms, "{second:07},Symptom {},Symptom {},,,", n % 997, n % 101).unwrap();
         writeln!(vaccines, "{third:07},V{}\n{second:07},V{}", n % 43, n % 7).unwrap();
     }

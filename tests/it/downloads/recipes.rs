@@ -27,12 +27,12 @@ fn vaers_joins_symptoms_and_vaccines_across_padded_ids() {
         ),
         (
             "2030VAERSDATA.csv",
-            "VAERS_ID,RECVDATE,STATE,AGE_YRS,SEX,SYMPTOM_TEXT,DIED,HOSPITAL\n900001,01/02/2030,,0.5,F,Ill.,,\n900002,01/03/2030,,,U,,,\n",
+            "VAERS_ID,RECVDATE,STATE,AGE_YRS,SEX,SYMPTOM_TEXT,DIED,HOSPITAL,L_THREAT,X_STAY,DISABLE\n900001,01/02/2030,,0.5,F,Ill.,,,,,\n900002,01/03/2030,,,U,,,,,,\n",
         ),
     ];
     folder.write("2030.zip", zip(&members));
     let row = &folder.result("preview 2030.zip")["rows"][0];
-    assert_eq!(row["fields"].as_array().unwrap()[8..], ["a|b|c|d|e|f", "AA|BB"]);
+    assert_eq!(row["fields"].as_array().unwrap()[8..], ["a|b|c|d|e|f", "AA|BB", "no"]);
     assert_eq!(row["read_as"]["occurred_at"], "2030-01-02T00:00:00Z");
     let evidence = folder.result("analyze 2030.zip");
     assert_eq!((&evidence["reports"], figures(&evidence["groups"], "base_share", ["age=0"])), (&json!(2), [0.0125]));
@@ -78,6 +78,7 @@ fn faers_takes_each_cases_last_version_with_its_age_in_years() {
         let files = [
             file("DEMO", "caseversion$init_fda_dt$lit_ref$age$age_cod$sex$occr_country", demo),
             file("DRUG", "role_cod$drugname$prod_ai", drugs),
+            file("OUTC", "outc_cod", "11$1$HO\n"),
             file("REAC", "pt$drug_rec_act", reactions),
             (format!("ASCII/DEMO{tag}.pdf"), "%PDF".into()),
         ];
@@ -95,7 +96,7 @@ fn faers_takes_each_cases_last_version_with_its_age_in_years() {
     quarter("30Q2", "22$2$2$20300106$$40$YR$M$\n", "22$2$PS$Brand$one\n", "22$2$Itch$\n22$2$Cough$\n");
     assert_eq!(
         folder.result("preview 30Q1.zip")["rows"][0]["fields"],
-        json!(["1", "1", "20300105", "2.5", "F", "US", "Rash", "one|two"])
+        json!(["1", "1", "20300105", "2.5", "F", "US", "Rash", "one|two", "yes"])
     );
     for files in ["30Q1.zip 30Q2.zip", "30Q2.zip 30Q1.zip"] {
         let evidence = folder.result(&format!("analyze {files}"));
