@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use futures_util::TryStreamExt;
 
 use super::atomic_file::AtomicFile;
@@ -12,7 +12,9 @@ use super::database::{Location, stored_monitor};
 use super::evidence;
 use super::options::Global;
 use super::output::{self, Format};
-use crate::findings::{Assessment, FindingOrder};
+use super::signals::{self, Listing};
+use crate::engine::{Engine, Model};
+use crate::findings::Assessment;
 use crate::monitor::{Encoding, Monitor};
 use crate::store::alarms::{self, Alarm, AlarmKind};
 use crate::store::reports::ReportState;
@@ -49,6 +51,8 @@ pub struct Args {
     #[arg(long, value_enum, default_value_t)]
     kind: AlarmKind,
     #[command(flatten)]
+    listing: Listing,
+    #[command(flatten)]
     location: Location,
 }
 
@@ -59,6 +63,11 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     ensure!(
         (args.subject, format) != (Subject::Reports, Format::Table),
         "--format: reports are exported as csv or json"
+    );
+    ensure!(
+        matches!(args.subject, Subject::Evidence | Subject::Signals)
+            || args.listing.sort.is_none() && !args.listing.held,
+        "--sort and --held are for `export signals` and `export evidence`"
     );
     let config = global.load()?;
     let chosen = config.monitor(global.monitor.as_deref())?;
@@ -73,18 +82,23 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
 
 async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format: Format) -> Result<()> {
     match args.subject {
-        Subject::Evidence => evidence::print(
-            out,
-            format,
-            &monitor.read(|engine| Assessment::of(engine).whole_evidence(FindingOrder::Evidence)).await?,
-        ),
-        Subject::Signals => {
-            let screen = monitor.reader.screen_at(None, |screen| screen.whole_evidence(FindingOrder::Evidence)).await?;
-            evidence::print_screen(out, format, monitor.name(), &screen.context(evidence::NO_SCREEN)?)
+        Subject::Evidence | Subject::Signals => {
+            let listing = args.listing;
+            let order = listing.order(format);
+            let read = move |engine: &Engine| {
+                (Assessment::of(engine).whole_evidence(order), listing.held_questions(engine, format))
+            };
+            let (evidence, held) = monitor.read(read).await?;
+            match held? {
+                Some(held) => signals::print_held(out, format, &evidence, &held),
+                None if args.subject == Subject::Signals => signals::print(out, format, &evidence, order),
+                None => evidence::print(out, format, &evidence, order),
+            }
         }
         Subject::Alarms => write_alarms(
             out,
             format,
+            monitor.model(),
             alarms::list(
                 &mut *monitor.db.bulk().await?,
                 monitor.id,
@@ -109,7 +123,7 @@ async fn write(out: &mut dyn Write, monitor: &Arc<Monitor>, args: &Args, format:
     }
 }
 
-fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Result<()> {
+fn write_alarms(out: &mut dyn Write, format: Format, model: &Model, alarms: Vec<Alarm>) -> Result<()> {
     const COLUMNS: [&str; 17] = [
         "id",
         "group_id",
@@ -132,7 +146,7 @@ fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Resu
     let row = |alarm: Alarm| {
         let state = if alarm.withdrawn_at.is_some() { "withdrawn" } else { "raised" };
         vec![
-            alarm.group_id,
+            if alarm.kind == AlarmKind::Signal { alarm.title(Some(model)) } else { alarm.group_id },
             state.into(),
             alarm.flagged_at.map(|date| date.date_naive().to_string()).unwrap_or_default(),
             alarm.flagged_at_report.to_string(),
@@ -154,7 +168,8 @@ fn write_alarms(out: &mut dyn Write, format: Format, alarms: Vec<Alarm>) -> Resu
         }
         Format::Csv => output::csv(out, &COLUMNS, alarms),
         Format::Table => {
-            output::table(out, &["group", "state", "date", "flagged at report"], 3, alarms.into_iter().map(row))
+            let subject = if alarms.iter().any(|alarm| alarm.kind == AlarmKind::Signal) { "signal" } else { "group" };
+            output::table(out, &[subject, "state", "date", "flagged at report"], 3, alarms.into_iter().map(row))
         }
     }
 }

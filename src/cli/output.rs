@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anyhow::Result;
+use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table};
 use serde::Serialize;
 
 use super::terminal::{EscapingWriter, printable_lines};
@@ -39,6 +40,23 @@ pub fn warn_with_caveats(guarantee: &Guarantee, warnings: &[String]) {
     warn(warnings);
     let others = guarantee.caveats.iter().filter(|caveat| !warnings.contains(&caveat.message));
     others.for_each(|other| eprintln!("{}", caveat(other)));
+}
+
+/// Prints the warnings to standard error. The caveats go there too, except for a table, which ends with them.
+pub fn print_warnings(format: Format, guarantee: &Guarantee, warnings: &[String]) {
+    match format {
+        Format::Table => warn(&guarantee.other_warnings(warnings)),
+        Format::Json | Format::Csv => warn_with_caveats(guarantee, warnings),
+    }
+}
+
+/// Writes the caveats that end a table, if there are any. `subject` is `monitor` or `screen`.
+pub fn write_caveats(out: &mut dyn Write, subject: &str, guarantee: &Guarantee) -> Result<()> {
+    if !guarantee.alpha_guaranteed {
+        writeln!(out, "\nalpha is not guaranteed for this {subject}:")?;
+        guarantee.caveats.iter().try_for_each(|shared| writeln!(out, "  {}", caveat(shared)))?;
+    }
+    Ok(())
 }
 
 pub fn caveat(Caveat { kind, message }: &Caveat) -> String {
@@ -82,13 +100,35 @@ pub fn table(
     text_columns: usize,
     rows: impl IntoIterator<Item = Vec<String>>,
 ) -> Result<()> {
-    let mut table = comfy_table::Table::new();
+    write_table(out, Table::new(), header, text_columns, rows)
+}
+
+/// Writes a [`table`] of at most 130 characters a line, wrapping the cells of its text columns where needed.
+pub fn wrapped_table(
+    out: &mut dyn Write,
+    header: &[&str],
+    text_columns: usize,
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> Result<()> {
+    let mut table = Table::new();
+    table.set_content_arrangement(ContentArrangement::Dynamic).set_width(130);
+    write_table(out, table, header, text_columns, rows)
+}
+
+fn write_table(
+    out: &mut dyn Write,
+    mut table: Table,
+    header: &[&str],
+    text_columns: usize,
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> Result<()> {
     table.load_style(comfy_table::presets::NOTHING).set_header(header);
     table.add_rows(rows.into_iter().map(|row| row.iter().map(|cell| printable(cell)).collect::<Vec<_>>()));
     for (index, column) in table.column_iter_mut().enumerate() {
         column.set_padding((0, 2));
         if index >= text_columns {
-            column.set_cell_alignment(comfy_table::CellAlignment::Right);
+            column.set_cell_alignment(CellAlignment::Right);
+            column.set_constraint(ColumnConstraint::ContentWidth);
         }
     }
     writeln!(out, "{}", table.trim_fmt())?;

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::deliveries::{self, Delivery};
 use super::search::Direction;
 use super::{Conn, MonitorId, bounded};
-use crate::engine::{Burst, Flagged};
+use crate::engine::{Burst, Flagged, Model};
 use crate::findings::{AlarmEvidence, GroupEvidence, Signal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
@@ -78,6 +78,26 @@ pub struct Alarm {
     #[sqlx(skip)]
     pub deliveries: Vec<Delivery>,
 }
+
+impl Alarm {
+    /// The evidence that the alarm was raised with. The fields hold it as JSON so that the API returns what was stored,
+    /// without the defaults of fields that came later. `None` if it cannot be read.
+    pub fn evidence(&self) -> Option<AlarmEvidence> {
+        match &self.signal {
+            Some(signal) => Deserialize::deserialize(signal).map(AlarmEvidence::Signal).ok(),
+            None => Deserialize::deserialize(&self.group).map(AlarmEvidence::Group).ok(),
+        }
+    }
+
+    pub fn title(&self, model: Option<&Model>) -> String {
+        self.evidence().map_or_else(|| self.group_id.clone(), |evidence| evidence.subject().title(model))
+    }
+}
+
+const SELECT_ALARMS: &str = r#"
+    SELECT *, CASE kind WHEN 'group' THEN evidence ELSE 'null' END AS "group", CASE kind WHEN 'signal' THEN evidence END AS signal,
+           CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state
+    FROM current_alarms"#;
 
 /// Raises an alarm for each group or signal, and returns their ids in the same order.
 pub async fn raise(
@@ -163,11 +183,8 @@ pub async fn list(
     direction: Direction,
     limit: usize,
 ) -> Result<Vec<Alarm>> {
-    let mut query = sqlx::QueryBuilder::new(
-        r#"SELECT *, CASE kind WHEN 'group' THEN evidence ELSE 'null' END AS "group", CASE kind WHEN 'signal' THEN evidence END AS signal,
-                  CASE WHEN withdrawn_at IS NULL THEN 'raised' ELSE 'withdrawn' END AS state FROM current_alarms WHERE monitor_id = "#,
-    );
-    query.push_bind(monitor).push(" AND kind = ").push_bind(kind);
+    let mut query = sqlx::QueryBuilder::new(SELECT_ALARMS);
+    query.push(" WHERE monitor_id = ").push_bind(monitor).push(" AND kind = ").push_bind(kind);
     if direction == Direction::Desc {
         query.push(" AND id < ").push_bind(cursor.unwrap_or(i64::MAX)).push(" ORDER BY id DESC");
     } else {
@@ -184,6 +201,12 @@ pub async fn list(
         }
     }
     Ok(alarms)
+}
+
+/// The alarms with these ids, of any monitor, without their deliveries.
+pub async fn with_ids(conn: &mut Conn, ids: &[i64]) -> Result<Vec<Alarm>> {
+    let mut query = sqlx::QueryBuilder::new(SELECT_ALARMS);
+    query.push(" WHERE id = ANY(").push_bind(ids).push(")").build_query_as().fetch_all(conn).await
 }
 
 /// When the standing alarms of these groups were raised.

@@ -1,7 +1,8 @@
 //! `analyze`: runs a monitor's tests on report files, with no database, and prints the evidence.
 //!
 //! [`run`] applies the flags to the config's settings and feeds the rows to an [`Engine`]. The result is printed by
-//! `cli/evidence.rs`, as it is for `export`, so the two commands keep one format. [`html`] also writes it as a page.
+//! [`evidence`] and [`signals`], as it is for `export`, so the two commands keep one format. [`html`] also writes it as
+//! a page.
 
 mod html;
 
@@ -11,9 +12,10 @@ use anyhow::{Result, bail, ensure};
 
 use super::options::{FILE_FORMATS, Global, Reading};
 use super::output::{self, Format};
+use super::signals::{self, Listing};
 use super::{evidence, progress};
 use crate::engine::{Engine, RowOrder};
-use crate::findings::{Assessment, FindingOrder};
+use crate::findings::Assessment;
 use crate::input::{Analyzed, analyze_in_order};
 use crate::screen::ScreenRules;
 use crate::stats::{Correction, Settings, Test};
@@ -46,9 +48,8 @@ pub struct Args {
     /// Print only the screen's signals
     #[arg(long)]
     signals: bool,
-    /// The order of the screen's findings [default: priority for a table, else evidence]
-    #[arg(long)]
-    sort: Option<FindingOrder>,
+    #[command(flatten)]
+    listing: Listing,
     /// Also write the evidence, with charts, as one self-contained page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -73,8 +74,10 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         beta: args.beta.unwrap_or(plan.rules.beta),
         ..plan.rules.clone()
     });
-    ensure!(rules.is_some() || !args.signals, "--signals: {}", evidence::NO_SCREEN);
+    ensure!(rules.is_some() || !args.signals, "--signals: {}", signals::NO_SCREEN);
     let fresh = fresh.screening(rules.map(|rules| monitor.model.plan(rules)).transpose()?);
+    // Asking the empty engine refuses a useless `--held` before the files are read.
+    args.listing.held_questions(&fresh, args.format)?;
     let file = args.reading.open(&args.files, &monitor)?;
 
     let order = args.order.unwrap_or(monitor.model.order);
@@ -89,19 +92,21 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         Ok(()) => {}
     }
     output::note(&notes);
-    let mut evidence = Assessment::of(&engine).whole_evidence(args.sort.unwrap_or(if args.format == Format::Table {
-        FindingOrder::Priority
-    } else {
-        FindingOrder::Evidence
-    }));
+    let finding_order = args.listing.order(args.format);
+    let mut evidence = Assessment::of(&engine).whole_evidence(finding_order);
     evidence.warnings.extend(doubts.into_iter().chain(arrangement.warning("The report file")));
     if let Some(path) = &args.html {
         let input = html::Input { file: &file, arrangement: &arrangement, notes: &notes };
         html::write(path, &monitor, input, &engine, &evidence)?;
     }
-    if let Some(screen) = evidence.screen.as_ref().filter(|_| args.signals) {
-        output::warn(&evidence.warnings);
-        return evidence::print_screen(&mut output::stdout(), args.format, &evidence.monitor, screen);
+    let out = &mut output::stdout();
+    let held = args.listing.held_questions(&engine, args.format)?;
+    if held.is_none() && !args.signals {
+        return evidence::print(out, args.format, &evidence, finding_order);
     }
-    evidence::print(&mut output::stdout(), args.format, &evidence)
+    output::warn(&evidence.warnings);
+    match held {
+        Some(held) => signals::print_held(out, args.format, &evidence, &held),
+        None => signals::print(out, args.format, &evidence, finding_order),
+    }
 }

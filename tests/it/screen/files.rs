@@ -46,10 +46,7 @@ fn a_finding_claims_no_cause_and_names_the_product_that_it_is_given_with() {
     );
     assert_eq!(finding(screen, "h2", None)["headline"], "h2 in people with age young");
 
-    assert_says(
-        folder.run(&["analyze", "r.csv", "--html", "page.html"]).ok().stdout,
-        "Reports of h1 named p1 more often",
-    );
+    assert_says(folder.run(&["analyze", "r.csv", "--html", "page.html"]).ok().stdout, "p2 (mostly with p1)");
     assert_says(folder.read("page.html"), "Reports of “h1” name p1");
     let csv = folder.run(&["analyze", "r.csv", "--format", "csv"]).ok().stdout;
     assert_eq!(csv.lines().count(), 1 + screen["signals"].as_array().unwrap().len());
