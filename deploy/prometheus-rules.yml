@@ -30,11 +30,12 @@ groups:
         annotations:
           summary: "Reports for {{ $labels.monitor }} arrive faster than they are stored."
 
+      # The gauge counts from when an event is due, so a daily digest does not set this off.
       - alert: GroundswellDeliveryStuck
         expr: max by (endpoint) (groundswell_delivery_oldest_seconds) > 3600
         labels: { severity: critical }
         annotations:
-          summary: "An event has waited over an hour for {{ $labels.endpoint }}; /admin/alarms says why."
+          summary: "An event for {{ $labels.endpoint }} is over an hour late; /admin/alarms says why."
 
       # The gauges also see what `import` and `redefine` raise, which no counter of the service does.
       - alert: GroundswellAlarmRaised

@@ -211,6 +211,7 @@ pub struct EmailConfig {
     pub username: Option<String>,
     /// The environment variable that holds the password.
     pub password_env: Option<String>,
+    timeout_seconds: Option<u64>,
     from: String,
     to: Vec<String>,
     monitors: Option<Vec<String>>,
@@ -229,6 +230,11 @@ impl EmailConfig {
             Security::Implicit => 465,
             Security::None => 25,
         })
+    }
+
+    /// How long to wait for each answer of the server. RFC 5321, 4.5.3.2, asks for at least 5 minutes.
+    pub fn timeout(&self) -> Duration {
+        Duration::from_secs(self.timeout_seconds.unwrap_or(300))
     }
 
     pub fn from(&self) -> Result<Mailbox, Invalid> {
@@ -254,6 +260,7 @@ impl EmailConfig {
             "password_env",
             "and `username` go together; name the environment variable that holds the password"
         );
+        require!((1..=3_600).contains(&self.timeout().as_secs()), "timeout_seconds", "use 1 to 3600, which is an hour");
         require!(!self.to.is_empty(), "to", "is empty; list who gets the messages");
         self.from()?;
         self.ca_file = self.ca_file.map(|path| builder.folder.join(path));

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::engine::Burst;
+use crate::findings::alarms::AlarmSubject;
 use crate::findings::{Caveat, GroupEvidence, ScreenFinding, Signal};
 use crate::screen::Against;
 
@@ -98,6 +99,17 @@ pub enum AlarmedSignal {
     Gone(SignalName),
 }
 
+impl AlarmedSignal {
+    pub fn subject(&self) -> AlarmSubject<'_> {
+        match self {
+            Self::Evidence(signal) => signal.subject(),
+            Self::Gone(SignalName { harm, product, group, .. }) => {
+                AlarmSubject::Signal { harm, product: product.as_deref(), group: group.as_deref() }
+            }
+        }
+    }
+}
+
 /// The fields of a signal that say which it is.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -128,6 +140,19 @@ pub struct UrgentReport {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct TestEvent {
     pub monitor: String,
+}
+
+/// An event's [`type`](Event::kind) as people are shown it, or the type itself if it is not known.
+pub fn kind_in_words(kind: &str) -> &str {
+    match kind {
+        "alarm.raised" => "Notice of the alarm",
+        "alarm.withdrawn" => "Notice of the alarm's withdrawal",
+        "signal.raised" => "Notice of the signal",
+        "signal.withdrawn" => "Notice of the signal's withdrawal",
+        "report.urgent" => "Urgent notice",
+        "webhook.test" => "Test event",
+        unknown => unknown,
+    }
 }
 
 impl Event {

@@ -31,6 +31,7 @@ fn released_events_of_every_type_are_read_whole() {
     for (stored, event) in released() {
         assert_eq!(stored["type"], event.kind());
         assert!(extends(&serde_json::from_str(&event.to_json()).unwrap(), &stored), "{stored}");
+        assert_ne!(kind_in_words(event.kind()), event.kind());
         kinds.insert(event.kind());
     }
     assert_eq!(kinds.len(), 6, "{kinds:?}");

@@ -35,7 +35,7 @@ pub fn install() -> anyhow::Result<PrometheusHandle> {
     describe_gauge!("groundswell_delivery_backlog", "Events that an endpoint has yet to get.");
     describe_gauge!(
         "groundswell_delivery_oldest_seconds",
-        "The age of the oldest event that an endpoint has yet to get."
+        "How long an endpoint's most overdue event has been due. Waiting for a digest does not count."
     );
     Ok(handle)
 }

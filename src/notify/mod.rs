@@ -10,18 +10,19 @@
 //! - An event is retried until it arrives, so it may arrive twice. A repeated message has the same id, by which a
 //!   receiver can drop it.
 //! - Events about one group or signal reach an endpoint in order. The claims in [`deliveries`] ensure that.
-//! - Several processes may serve one endpoint. A claim is a lease and not a lock, so an attempt must end within
-//!   [`LEASE`]. No database connection is held while a message is sent.
+//! - Several processes may serve one endpoint. A claim is a lease and not a lock, and is renewed for as long as its
+//!   attempt lasts. No database connection is held while a message is sent.
+//! - Anyone can cause an urgent notice, so no number of those may hold up an alarm, or flood a person with messages.
 //! - A failure's cause is stored and shown to readers, so it must hold no secret. A URL may be one.
 //!
 //! # Adding a channel
 //!
 //! 1. In `config/endpoint.rs`, add a variant to [`Channel`], and build it from the config's keys.
-//! 2. Add a file here that sends one message. It takes the message's id, gives up after [`retry::ATTEMPT_TIMEOUT`],
+//! 2. Add a file here that sends one message. It takes the message's id, gives up in a bounded time,
 //!    and returns `Result<(), Failure>`; `email.rs` is an example. A channel that posts JSON to a URL needs only a
 //!    function that makes the body, as in `slack.rs`, and can leave the rest to [`Webhook`].
 //! 3. Add a variant to [`Sender`]. The compiler then asks for an arm in each `match` of this file: how to build the
-//!    sender, whether it claims single events or digests, how it sends, and its longest wait between attempts.
+//!    sender, whether it gets single events or digests, and how it sends.
 //!
 //! The outbox knows an endpoint only by its id, so a new channel needs no SQL.
 
@@ -32,6 +33,7 @@ mod signing;
 mod slack;
 mod webhook;
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -42,16 +44,19 @@ use crate::config::{Channel, EndpointConfig};
 use crate::events::Event;
 use crate::monitor::Monitor;
 use crate::secret;
-use crate::store::deliveries::{self, Claim};
-use crate::store::{Conn, Db, MonitorId, bounded, is_outage};
+use crate::store::deliveries::{self, Claim, Gathering};
+use crate::store::{Db, MonitorId, bounded, is_outage};
 use digest::Digest;
 use email::Mailer;
 use retry::Failure;
 use webhook::Webhook;
 
-/// How long other processes leave a claimed delivery alone. It must exceed the time to build a digest and make one
-/// attempt.
+/// How long other processes leave a claimed delivery alone, from the claim or its last renewal.
 const LEASE: Duration = Duration::from_secs(20);
+const RENEWAL_INTERVAL: Duration = Duration::from_secs(5);
+const WEBHOOK_TIMEOUT: Duration = Duration::from_secs(15);
+/// Slack is given longer than a webhook, since it cannot drop a message that it gets twice.
+const SLACK_TIMEOUT: Duration = Duration::from_secs(120);
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// The longest backoff for a digest. It is short because new events wait behind a digest that has failed.
 const LONGEST_DIGEST_WAIT: Duration = Duration::from_secs(300);
@@ -63,12 +68,22 @@ enum Sender {
     Email(Box<Mailer>),
 }
 
+/// How an endpoint gathers events into messages; `None` if it gets each event by itself, at once.
+pub fn gathering(config: &EndpointConfig) -> Option<Gathering> {
+    let digest = config.digest;
+    // Urgent notices cannot wait for a daily digest, and must not be a message each where digests do not wait.
+    let urgent = digest.clamp(Duration::from_secs(10), Duration::from_secs(60));
+    match config.channel {
+        Channel::Webhook(_) => None,
+        Channel::Slack(_) | Channel::Email(..) => Some(Gathering { digest, urgent }),
+    }
+}
+
 /// One destination of events: a URL or an email address.
 pub struct Endpoint {
     id: String,
     sender: Sender,
-    /// How long a digest waits for more events to include.
-    digest_window: Duration,
+    gathering: Option<Gathering>,
     public_url: Option<String>,
 }
 
@@ -79,56 +94,79 @@ impl Endpoint {
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but sqlx and our hashes already use it")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let id = config.id();
-        let webhook = |config| Webhook::new(&id, config).with_context(|| format!("webhook {id}"));
+        let webhook = |config, timeout| Webhook::new(&id, config, timeout).with_context(|| format!("webhook {id}"));
         let sender = match &config.channel {
-            Channel::Webhook(config) => Sender::Webhook(webhook(config)?),
-            Channel::Slack(config) => Sender::Slack(webhook(config)?),
+            Channel::Webhook(config) => Sender::Webhook(webhook(config, WEBHOOK_TIMEOUT)?),
+            Channel::Slack(config) => Sender::Slack(webhook(config, SLACK_TIMEOUT)?),
             Channel::Email(config, to) => {
-                Sender::Email(Mailer::new(config, to).with_context(|| format!("email {id}"))?.into())
+                Sender::Email(Mailer::new(&id, config, to).with_context(|| format!("email {id}"))?.into())
             }
         };
-        Ok(Self { id, sender, digest_window: config.digest, public_url: config.public_url.clone() })
+        Ok(Self { id, sender, gathering: gathering(config), public_url: config.public_url.clone() })
     }
 
     /// Delivers the endpoint's events until the task is dropped. `served` looks up a running monitor, whose findings
     /// give a digest its headings.
     pub async fn run(self, db: Db, served: impl Fn(MonitorId) -> Option<Arc<Monitor>> + Sync) {
         ["delivered", "failed"].into_iter().for_each(|outcome| self.attempts(outcome).increment(0));
+        let mut reports_first = true;
+        let mut is_cut_off = false;
         loop {
-            match bounded(self.deliver_next(&db, &served)).await {
+            let delivered = async {
+                let claims = bounded(self.claim(&db, reports_first)).await?;
+                let Some(first) = claims.first() else { return Ok(false) };
+                reports_first = first.report_seq.is_none();
+                self.deliver(&db, &claims, served(first.monitor_id).as_deref()).await.map(|()| true)
+            };
+            let delivered = delivered.await;
+            let was_cut_off = std::mem::replace(&mut is_cut_off, delivered.as_ref().is_err_and(is_outage));
+            match delivered {
                 Ok(true) => continue,
-                Err(error) if !is_outage(&error) => {
-                    tracing::error!(webhook = self.id, %error, "reading the outbox failed")
+                Ok(false) => {}
+                Err(_) if is_cut_off && was_cut_off => {}
+                Err(error) if is_cut_off => {
+                    tracing::warn!(webhook = self.id, %error, "deliveries wait until the database answers")
                 }
-                _ => {}
+                Err(error) => tracing::error!(webhook = self.id, %error, "reading the outbox failed"),
             }
             tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
 
-    /// Makes one attempt, and returns whether anything was due. If the outcome cannot be recorded, the message is sent
-    /// again once its lease ends.
-    async fn deliver_next(&self, db: &Db, served: impl Fn(MonitorId) -> Option<Arc<Monitor>>) -> sqlx::Result<bool> {
-        let claims = self.claim(&mut *db.quick().await?).await?;
-        let Some(first) = claims.first() else { return Ok(false) };
+    /// Makes one attempt at a message. If the outcome cannot be recorded, the message is sent again once its lease ends.
+    async fn deliver(&self, db: &Db, claims: &[Claim], monitor: Option<&Monitor>) -> sqlx::Result<()> {
         let ids: Vec<_> = claims.iter().map(|claim| claim.id).collect();
-        let monitor = served(first.monitor_id);
-        let result = self.send(&claims, &ids, monitor.as_deref()).await;
-        let longest_wait = match self.sender {
-            Sender::Webhook(_) => Duration::MAX,
-            Sender::Slack(_) | Sender::Email(_) => LONGEST_DIGEST_WAIT,
+        let result = tokio::select! {
+            result = self.send(claims, &ids, monitor) => result,
+            never = keep_leased(db, &ids) => match never {},
         };
         self.attempts(if result.is_ok() { "delivered" } else { "failed" }).increment(1);
+        let first = &claims[0];
+        if let Err(Failure { cause, .. }) = &result {
+            tracing::warn!(
+                webhook = self.id,
+                monitor = monitor.map(Monitor::name),
+                event = first.event,
+                delivery = %first.id,
+                attempt = first.attempts,
+                cause,
+                "a delivery failed"
+            );
+        }
+        bounded(self.record(db, &ids, first.attempts, result)).await
+    }
+
+    async fn record(&self, db: &Db, ids: &[Uuid], attempts: i32, result: Result<(), Failure>) -> sqlx::Result<()> {
         let mut conn = db.quick().await?;
         let Err(Failure { cause, gone, retry_after }) = result else {
-            return deliveries::succeed(&mut conn, &ids).await.map(|()| true);
+            return deliveries::succeed(&mut conn, ids).await;
         };
-        tracing::warn!(webhook = self.id, delivery = %first.id, attempt = first.attempts, cause, "a delivery failed");
         if gone || retry_after.is_some() {
             deliveries::pause(&mut conn, &self.id, retry_after.filter(|_| !gone)).await?;
         }
-        let wait = retry_after.unwrap_or_else(|| retry::backoff(first.attempts, rand::random()).min(longest_wait));
-        deliveries::fail(&mut conn, &ids, &cause, wait).await.map(|()| true)
+        let longest_wait = if self.gathering.is_some() { LONGEST_DIGEST_WAIT } else { Duration::MAX };
+        let wait = retry_after.unwrap_or_else(|| retry::backoff(attempts, rand::random()).min(longest_wait));
+        deliveries::fail(&mut conn, ids, &cause, wait).await
     }
 
     /// Sends a webhook the stored bytes of its one event, and any other endpoint a digest of all of them.
@@ -150,13 +188,21 @@ impl Endpoint {
         metrics::counter!("groundswell_delivery_attempts_total", "endpoint" => self.id.clone(), "outcome" => outcome)
     }
 
-    async fn claim(&self, conn: &mut Conn) -> sqlx::Result<Vec<Claim>> {
-        match self.sender {
-            Sender::Webhook(_) => deliveries::claim(conn, &self.id, LEASE).await.map(Vec::from_iter),
-            Sender::Slack(_) | Sender::Email(_) => {
-                deliveries::claim_digest(conn, &self.id, self.digest_window, LEASE).await
-            }
+    async fn claim(&self, db: &Db, reports_first: bool) -> sqlx::Result<Vec<Claim>> {
+        let mut conn = db.quick().await?;
+        match self.gathering {
+            None => deliveries::claim(&mut conn, &self.id, reports_first, LEASE).await.map(Vec::from_iter),
+            Some(gathering) => deliveries::claim_digest(&mut conn, &self.id, gathering, LEASE).await,
         }
+    }
+}
+
+/// Renews the deliveries' lease until it is dropped.
+async fn keep_leased(db: &Db, ids: &[Uuid]) -> Infallible {
+    loop {
+        tokio::time::sleep(RENEWAL_INTERVAL).await;
+        // A renewal that fails is no reason to break off the attempt. At worst, another process repeats the message.
+        let _ = bounded(async { deliveries::renew(&mut *db.quick().await?, ids, LEASE).await }).await;
     }
 }
 

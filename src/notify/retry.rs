@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-pub const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(15);
-pub const TIMED_OUT: &str = "no answer in 15 seconds";
+/// How long to wait for a TCP connection. Nothing has been sent by then, so giving up early repeats no message.
+pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
 const DAY: u64 = 86_400;
 const BACKOFF_SECONDS: [u64; 9] = [5, 15, 60, 300, 1_800, 7_200, 21_600, 43_200, DAY];

@@ -1,14 +1,16 @@
 //! Posting JSON to a URL, with the headers of Standard Webhooks. Slack messages are sent this way too.
 
+use std::time::Duration;
+
 use chrono::Utc;
 use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{Response, StatusCode, Url};
 use uuid::Uuid;
 
-use super::retry::{self, ATTEMPT_TIMEOUT, Failure, TIMED_OUT};
+use super::retry::{self, CONNECT_TIMEOUT, Failure};
 use super::signing::Signer;
 use crate::config::{WebhookConfig, is_loopback};
-use crate::text::printable;
+use crate::text::{counted, printable};
 
 const MAX_REASON_BYTES: usize = 200;
 
@@ -16,14 +18,16 @@ pub struct Webhook {
     url: Url,
     signer: Option<Signer>,
     client: reqwest::Client,
+    timeout: Duration,
 }
 
 impl Webhook {
-    pub fn new(id: &str, config: &WebhookConfig) -> anyhow::Result<Self> {
+    pub fn new(id: &str, config: &WebhookConfig, timeout: Duration) -> anyhow::Result<Self> {
         let url = config.url()?;
         let signer = config.secret_env.as_deref().map(Signer::from_env).transpose()?;
         let mut client = reqwest::Client::builder()
-            .timeout(ATTEMPT_TIMEOUT)
+            .connect_timeout(CONNECT_TIMEOUT)
+            .timeout(timeout)
             .redirect(reqwest::redirect::Policy::none())
             .user_agent(concat!("groundswell/", env!("CARGO_PKG_VERSION")));
         if url.host_str().is_some_and(is_loopback) {
@@ -31,7 +35,7 @@ impl Webhook {
         } else if url.scheme() == "http" {
             tracing::warn!(webhook = id, "alarms go to this endpoint unencrypted; use https");
         }
-        Ok(Self { url, signer, client: client.build()? })
+        Ok(Self { url, signer, client: client.build()?, timeout })
     }
 
     pub async fn post(&self, id: Uuid, body: String) -> Result<(), Failure> {
@@ -49,7 +53,8 @@ impl Webhook {
         let response = request.body(body).send().await.map_err(|error| {
             // The URL may hold a secret, and the root cause says all that matters.
             let cause = if error.is_timeout() {
-                TIMED_OUT.into()
+                let waited = if error.is_connect() { CONNECT_TIMEOUT } else { self.timeout };
+                format!("no answer in {}", counted(waited.as_secs(), "second"))
             } else {
                 anyhow::Error::new(error.without_url()).root_cause().to_string()
             };

@@ -69,6 +69,7 @@ macro_rules! select_deliveries {
 /// How an event about one report is sent to endpoints that get digests.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Urgency {
+    /// Without waiting for the next digest, though soon after another such message it waits for [`Gathering::urgent`].
     AtOnce,
     /// With the next digest, as events about alarms always are.
     InDigest,
@@ -136,6 +137,10 @@ pub async fn of_alarms(conn: &mut Conn, alarms: &[i64]) -> Result<Vec<Delivery>>
     sqlx::query_as(select_deliveries!("WHERE alarm_id = ANY($1) ORDER BY position")).bind(alarms).fetch_all(conn).await
 }
 
+pub async fn with_ids(conn: &mut Conn, ids: &[Uuid]) -> Result<Vec<Delivery>> {
+    sqlx::query_as(select_deliveries!("WHERE id = ANY($1)")).bind(ids).fetch_all(conn).await
+}
+
 /// The deliveries of the latest test events, newest first.
 pub async fn of_tests(conn: &mut Conn, monitor: MonitorId, limit: usize) -> Result<Vec<Delivery>> {
     sqlx::query_as(select_deliveries!(
@@ -181,62 +186,128 @@ pub(super) async fn erase_answers(conn: &mut Conn, monitor: MonitorId, reports: 
 pub struct Claim {
     pub id: Uuid,
     pub monitor_id: MonitorId,
+    /// The event's `type`.
+    pub event: String,
+    pub report_seq: Option<Seq>,
     pub body: String,
     /// The number of attempts, including the one that is about to be made.
     pub attempts: i32,
 }
 
-/// Claims the endpoint's oldest due delivery for `lease`. No lock is held meanwhile, so a process that dies or freezes
-/// delays the delivery by no more than that. Events with one subject keep their order.
-pub async fn claim(conn: &mut Conn, endpoint: &str, lease: Duration) -> Result<Option<Claim>> {
-    sqlx::query_as(
-        "UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $2 * interval '1 second'
-         WHERE id = (
-             SELECT id FROM deliveries d
-             WHERE endpoint = $1 AND delivered_at IS NULL AND next_attempt_at <= now()
-               AND NOT EXISTS (SELECT FROM paused_endpoints WHERE endpoint = $1 AND until > now())
-               AND NOT EXISTS (SELECT FROM deliveries WHERE endpoint = $1 AND monitor_id = d.monitor_id AND md5(subject) = md5(d.subject)
-                               AND position < d.position AND delivered_at IS NULL)
-             ORDER BY position LIMIT 1 FOR UPDATE SKIP LOCKED)
-         RETURNING id, monitor_id, body, attempts",
-    )
+/// The id of the oldest due delivery to the endpoint `$1` among those that are about one report, or are not, as
+/// `$about_report` says.
+macro_rules! oldest_due {
+    ($about_report:literal) => {
+        concat!(
+            "(SELECT id FROM deliveries d
+              WHERE endpoint = $1 AND delivered_at IS NULL AND (report_seq IS NOT NULL) = ",
+            $about_report,
+            " AND next_attempt_at <= now()
+                AND NOT EXISTS (SELECT FROM paused_endpoints WHERE endpoint = $1 AND until > now())
+                AND NOT EXISTS (SELECT FROM deliveries WHERE endpoint = $1 AND monitor_id = d.monitor_id AND md5(subject) = md5(d.subject)
+                                AND position < d.position AND delivered_at IS NULL)
+              ORDER BY position LIMIT 1 FOR UPDATE SKIP LOCKED)"
+        )
+    };
+}
+
+/// Claims one due delivery for `lease`. No lock is held meanwhile, so a process that dies or freezes delays the delivery
+/// by no more than that. Events with one subject keep their order.
+///
+/// Anyone can cause events about single reports, so those are a lane of their own, and the caller lets the two lanes
+/// take turns with `reports_first`. Within a lane the oldest goes first.
+pub async fn claim(conn: &mut Conn, endpoint: &str, reports_first: bool, lease: Duration) -> Result<Option<Claim>> {
+    sqlx::query_as(concat!(
+        "UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $3 * interval '1 second', due_at = coalesce(due_at, created_at)
+         WHERE id = coalesce(",
+        oldest_due!("$2"),
+        ", ",
+        oldest_due!("(NOT $2)"),
+        ") RETURNING id, monitor_id, event, report_seq, body, attempts"
+    ))
     .bind(endpoint)
+    .bind(reports_first)
     .bind(lease.as_secs_f64())
     .fetch_optional(conn)
     .await
 }
 
-/// Claims up to 10,000 of one monitor's events that wait for the endpoint, in order, to be sent as one message.
+/// How long an endpoint that gets digests gathers events into one message.
+#[derive(Debug, Clone, Copy)]
+pub struct Gathering {
+    /// How long the first event of a digest waits for more.
+    pub digest: Duration,
+    /// The least time between two messages of urgent notices.
+    pub urgent: Duration,
+}
+
+/// The start of a query on the events that wait for the endpoint `$1`, with `$2` and `$3` the seconds of its [`Gathering`].
 ///
-/// Events with a subject go together, once the first has waited for `window` and no import is under way. Events without
-/// one go at once, with others of the same type. The SQL calls each such set a lane. A lane is due only when its first
-/// event is, which keeps messages in order.
-pub async fn claim_digest(conn: &mut Conn, endpoint: &str, window: Duration, lease: Duration) -> Result<Vec<Claim>> {
-    sqlx::query_as(
-        "WITH waiting AS (
-             SELECT id, position, monitor_id, CASE WHEN subject IS NULL THEN event ELSE '' END AS lane
-             FROM deliveries WHERE endpoint = $1 AND delivered_at IS NULL
+/// A lane is the events that go into one message: those of a monitor that have a subject, or else those of a monitor
+/// and a type. The first kind is due once its first event has waited for the digest, and no import is under way. Events
+/// about single reports are due once enough time has passed since the last such message, and test events at once.
+macro_rules! with_lanes {
+    ($rest:literal) => {
+        concat!(
+            "WITH waiting AS (
+                 SELECT id, position, monitor_id, report_seq, created_at, due_at, CASE WHEN subject IS NULL THEN event ELSE '' END AS lane
+                 FROM deliveries WHERE endpoint = $1 AND delivered_at IS NULL
+             ), lanes AS (
+                 SELECT monitor_id, lane, min(position) AS position, coalesce(min(due_at), greatest(min(created_at), CASE
+                     WHEN lane = '' THEN greatest(min(created_at) + $2 * interval '1 second', (
+                         SELECT max(CASE WHEN finished THEN saved_at ELSE saved_at + interval '1 minute' END)
+                         FROM imports WHERE monitor_id = waiting.monitor_id))
+                     WHEN count(report_seq) > 0 THEN $3 * interval '1 second' + (
+                         SELECT max(d.delivered_at) FROM deliveries d
+                         WHERE d.endpoint = $1 AND d.monitor_id = waiting.monitor_id AND d.subject IS NULL AND d.report_seq IS NOT NULL)
+                     END)) AS due_at
+                 FROM waiting GROUP BY monitor_id, lane
+             )",
+            $rest
+        )
+    };
+}
+
+/// Claims up to 10,000 events of one lane, in order, to be sent as one message.
+///
+/// The lane that has been ready for longest goes first, so a busy or failing one cannot starve another. A lane is ready
+/// only when its first event is, which keeps messages in order.
+pub async fn claim_digest(
+    conn: &mut Conn,
+    endpoint: &str,
+    gathering: Gathering,
+    lease: Duration,
+) -> Result<Vec<Claim>> {
+    sqlx::query_as(with_lanes!(
+        ", chosen AS (
+             SELECT lanes.* FROM lanes JOIN waiting USING (position) JOIN deliveries d USING (id)
+             WHERE d.delivered_at IS NULL AND greatest(lanes.due_at, d.next_attempt_at) <= now()
                AND NOT EXISTS (SELECT FROM paused_endpoints WHERE endpoint = $1 AND until > now())
-         ), first AS (
-             SELECT d.monitor_id, lane
-             FROM (SELECT DISTINCT ON (monitor_id, lane) id, lane FROM waiting ORDER BY monitor_id, lane, position) f
-             JOIN deliveries d USING (id)
-             WHERE delivered_at IS NULL AND next_attempt_at <= now()
-               AND (lane <> '' OR attempts > 0 OR created_at <= now() - $2 * interval '1 second' AND NOT EXISTS (
-                   SELECT FROM imports WHERE monitor_id = d.monitor_id AND NOT finished AND saved_at > now() - interval '1 minute'))
-             ORDER BY lane = '', position LIMIT 1 FOR UPDATE OF d SKIP LOCKED
+             ORDER BY greatest(lanes.due_at, d.next_attempt_at), lanes.position LIMIT 1 FOR UPDATE OF d SKIP LOCKED
          ), claimed AS (
-             UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $3 * interval '1 second'
-             WHERE id IN (SELECT id FROM waiting JOIN first USING (monitor_id, lane) ORDER BY position LIMIT 10000)
-             RETURNING id, position, monitor_id, body, attempts
+             UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + $4 * interval '1 second',
+                                   due_at = coalesce(due_at, greatest(created_at, (SELECT due_at FROM chosen)))
+             WHERE id IN (SELECT id FROM waiting JOIN chosen USING (monitor_id, lane) ORDER BY waiting.position LIMIT 10000)
+             RETURNING id, position, monitor_id, event, report_seq, body, attempts
          )
-         SELECT * FROM claimed ORDER BY position",
-    )
+         SELECT * FROM claimed ORDER BY position"
+    ))
     .bind(endpoint)
-    .bind(window.as_secs_f64())
+    .bind(gathering.digest.as_secs_f64())
+    .bind(gathering.urgent.as_secs_f64())
     .bind(lease.as_secs_f64())
     .fetch_all(conn)
     .await
+}
+
+/// Extends the lease of deliveries whose attempt is still under way.
+pub async fn renew(conn: &mut Conn, ids: &[Uuid], lease: Duration) -> Result<()> {
+    sqlx::query("UPDATE deliveries SET next_attempt_at = now() + $2 * interval '1 second' WHERE id = ANY($1) AND delivered_at IS NULL")
+        .bind(ids)
+        .bind(lease.as_secs_f64())
+        .execute(conn)
+        .await
+        .map(drop)
 }
 
 pub async fn succeed(conn: &mut Conn, ids: &[Uuid]) -> Result<()> {
@@ -284,16 +355,37 @@ pub async fn resume(conn: &mut Conn, endpoints: &[String]) -> Result<()> {
 
 /// Makes a delivery due again under the same id, and returns its endpoint.
 pub async fn reopen(conn: &mut Conn, monitor: MonitorId, id: Uuid) -> Result<Option<String>> {
-    sqlx::query_scalar("UPDATE deliveries SET delivered_at = NULL, next_attempt_at = now() WHERE monitor_id = $1 AND id = $2 RETURNING endpoint")
+    sqlx::query_scalar("UPDATE deliveries SET delivered_at = NULL, next_attempt_at = now(), due_at = CASE WHEN delivered_at IS NULL THEN coalesce(due_at, now()) ELSE now() END WHERE monitor_id = $1 AND id = $2 RETURNING endpoint")
         .bind(monitor)
         .bind(id)
         .fetch_optional(conn)
         .await
 }
 
-/// Each endpoint that has undelivered events, with their number and the age of the oldest in seconds.
-pub async fn backlog(conn: &mut Conn) -> Result<Vec<(String, i64, f64)>> {
-    sqlx::query_as("SELECT endpoint, count(*), extract(epoch FROM now() - min(created_at))::float8 FROM deliveries WHERE delivered_at IS NULL GROUP BY endpoint")
-        .fetch_all(conn)
-        .await
+/// The events that an endpoint has yet to get.
+#[derive(sqlx::FromRow)]
+pub struct Backlog {
+    pub endpoint: String,
+    pub events: i64,
+    /// How long the most overdue of them has been due; 0 while all still wait for their digest.
+    pub overdue_seconds: f64,
+}
+
+/// The backlog of each endpoint that has one. `gathering` gives `None` for an endpoint whose events are due at once.
+pub async fn backlog(conn: &mut Conn, gathering: impl Fn(&str) -> Option<Gathering>) -> Result<Vec<Backlog>> {
+    let query = sqlx::query_as(
+        "SELECT endpoint, count(*) AS events, extract(epoch FROM now() - min(coalesce(due_at, created_at)))::float8 AS overdue_seconds
+         FROM deliveries WHERE delivered_at IS NULL GROUP BY endpoint",
+    );
+    let mut backlogs: Vec<Backlog> = query.fetch_all(&mut *conn).await?;
+    for backlog in &mut backlogs {
+        if let Some(Gathering { digest, urgent }) = gathering(&backlog.endpoint) {
+            let query = sqlx::query_scalar(with_lanes!(
+                "SELECT greatest(extract(epoch FROM now() - min(due_at)), 0)::float8 FROM lanes"
+            ));
+            let query = query.bind(&backlog.endpoint).bind(digest.as_secs_f64()).bind(urgent.as_secs_f64());
+            backlog.overdue_seconds = query.fetch_one(&mut *conn).await?;
+        }
+    }
+    Ok(backlogs)
 }

@@ -4,6 +4,7 @@ use nix::sys::signal::Signal;
 use reqwest::Method;
 use serde_json::{Value, json};
 
+use crate::support::command::Ran;
 use crate::support::postgres::Postgres;
 use crate::support::receiver::{Receiver, SECRET};
 use crate::support::service::{Ask, Service, eventually};
@@ -169,4 +170,24 @@ fn an_endpoint_that_has_heard_of_a_withdrawal_is_not_handed_the_alarm_afterwards
     start(down.config("down") + &up.config("up")).post("/retractions", &retraction).expect(201);
     let _service = start(up.config("up"));
     assert_eq!(postgres.query("SELECT event FROM deliveries WHERE endpoint = 'up'"), "alarm.withdrawn");
+}
+
+#[test]
+fn alarms_take_turns_with_a_flood_of_urgent_reports() {
+    let receiver = Receiver::new("200 OK");
+    let postgres = Postgres::new();
+    let folder = small::folder(
+        &format!("order = 'file'\n[monitor.screen]\nurgent_harms = ['death']\n{}", receiver.config("pager")),
+        small::CELLS,
+    );
+    folder.write("reports.csv", format!("age,sex,harms\n{}", ",,death\n".repeat(50)));
+    folder.write("later.csv", small::undated(&[["young", "M"]; 100]));
+    for file in ["reports.csv", "later.csv"] {
+        Ran::of(folder.command(&["import", file]).env("DATABASE_URL", postgres.url())).ok();
+    }
+    let service = Service::on(&folder, &postgres.url());
+    let alarms = service.flagged().len();
+    let kinds = Vec::from_iter(receiver.wait_for(50 + alarms).iter().map(|hook| hook.verified(SECRET)["type"].take()));
+    assert!(alarms > 1);
+    assert_eq!(kinds[..2 * alarms], ["report.urgent", "alarm.raised"].repeat(alarms));
 }

@@ -14,6 +14,7 @@ pub struct MailServer {
     folder: Folder,
     port: u16,
     tls: &'static str,
+    login: &'static str,
     child: Option<Child>,
 }
 
@@ -25,13 +26,30 @@ impl MailServer {
                        -subj /CN=localhost -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
         Ran::of(Command::new("openssl").args(request.split(' ')).current_dir(folder.path())).ok();
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        Self { folder, port, tls, child: None }
+        Self { folder, port, tls, login: "password", child: None }
+    }
+
+    /// The same server with another login: only `oauth`, a password that is `disabled`, or `open` to all.
+    pub fn with_login(mut self, login: &'static str) -> Self {
+        self.login = login;
+        self
+    }
+
+    /// Keeps back the answer to `DATA` or `QUIT` until it is released. The message has arrived by then.
+    pub fn hold(&self, command: &str) {
+        self.folder.write(&format!("hold-{command}"), "");
+    }
+
+    pub fn release(&self, command: &str) {
+        std::fs::remove_file(self.folder.path().join(format!("hold-{command}"))).unwrap();
     }
 
     pub fn start(&mut self) {
         let mut command = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/target/tools/bin/python"));
         command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/support/mail_server.py"));
-        command.args([&self.port.to_string(), self.tls, "cert.pem", "key.pem"]).current_dir(self.folder.path());
+        command
+            .args([&self.port.to_string(), self.tls, "cert.pem", "key.pem", self.login])
+            .current_dir(self.folder.path());
         let [out, errors] =
             ["mail", "errors"].map(|name| std::fs::File::create(self.folder.path().join(name)).unwrap());
         let child = self.child.insert(command.stdin(Stdio::piped()).stdout(out).stderr(errors).spawn().unwrap());

@@ -13,6 +13,7 @@ use crate::engine::Engine;
 use crate::http::auth::Scraper;
 use crate::http::problem::Result;
 use crate::http::{App, Service};
+use crate::notify;
 use crate::store::deliveries;
 
 /// Every endpoint that this process has set the delivery gauges for.
@@ -30,7 +31,8 @@ pub async fn get_metrics(scraper: Scraper, State(app): State<App>) -> impl IntoR
 
 /// Sets the gauges, once for each scrape. While the database is down they keep their last values.
 async fn update_gauges(service: &Service) -> Result<()> {
-    let backlog = deliveries::backlog(&mut *service.db.quick().await?).await?;
+    let gathering = |id: &str| notify::gathering(service.endpoints.iter().find(|endpoint| endpoint.id() == id)?);
+    let backlog = deliveries::backlog(&mut *service.db.quick().await?, gathering).await?;
     let monitors = service.monitors.all();
     // Events may also wait for endpoints that have left the config, and a gauge that was set once must come back to 0.
     let mut shown = SHOWN_ENDPOINTS.lock().clone();
@@ -38,11 +40,11 @@ async fn update_gauges(service: &Service) -> Result<()> {
         monitors
             .iter()
             .flat_map(|monitor| monitor.endpoints.to_vec())
-            .chain(backlog.iter().map(|(name, ..)| name.clone())),
+            .chain(backlog.iter().map(|backlog| backlog.endpoint.clone())),
     );
     for endpoint in &shown {
-        let (count, age) =
-            backlog.iter().find(|(name, ..)| name == endpoint).map_or((0, 0.0), |&(_, count, age)| (count, age));
+        let own = backlog.iter().find(|backlog| backlog.endpoint == *endpoint);
+        let (count, age) = own.map_or((0, 0.0), |own| (own.events, own.overdue_seconds));
         gauge!("groundswell_delivery_backlog", "endpoint" => endpoint.clone()).set(count as f64);
         gauge!("groundswell_delivery_oldest_seconds", "endpoint" => endpoint.clone()).set(age);
     }

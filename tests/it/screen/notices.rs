@@ -87,5 +87,5 @@ fn an_import_with_signals_and_urgent_reports_is_one_message_by_finding() {
         assert_eq!(text.lines().filter(|line| review["title"] == *line).count(), 1, "{text}");
     }
     service.post("/retractions", &json!({"filter": {"harm": "h1"}, "reason": "A script."})).expect(201);
-    assert_says(&slack.wait_for(2)[1].body, "[h1, p1]");
+    assert_says(&slack.wait_for(2)[1].body, r"\nH1 with p1\n");
 }
