@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use super::navigation::admin_layout;
 use crate::engine::{Burst, Clock, Engine, Model};
-use crate::findings::{Assessment, Caveat};
+use crate::findings::{AlarmEvidence, Assessment, Caveat};
 use crate::http::App;
 use crate::http::body::{MAX_NOTE_CHARS, free_text};
 use crate::http::extract::{Id, Query, Target};
@@ -55,15 +55,11 @@ struct Alarms<'a> {
 
 impl Alarms<'_> {
     fn title(&self, alarm: &Alarm) -> String {
-        let group = |id: &str| display::group_title(self.model, id);
-        let Some(signal) = &alarm.signal else { return group(&alarm.group_id) };
-        let [harm, product, among] = ["harm", "product", "group"].map(|key| signal[key].as_str());
-        let rest = [product.map(|product| format!(" with {product}")), among.map(|id| format!(": {}", group(id)))];
-        rest.into_iter().flatten().fold(harm.unwrap_or_default().into(), |title, part| title + &part)
+        alarm.title(Some(self.model))
     }
 
-    fn summary<'a>(&self, alarm: &'a Alarm) -> &'a str {
-        alarm.signal.as_ref().unwrap_or(&alarm.group)["summary"].as_str().unwrap_or_default()
+    fn summary(&self, alarm: &Alarm) -> String {
+        alarm.evidence().as_ref().and_then(AlarmEvidence::summary).unwrap_or_default().into()
     }
 
     fn caveats_of(&self, alarm: &Alarm) -> &[Caveat] {
