@@ -1,5 +1,7 @@
 //! Recording alarms, and queueing their events, in the transaction that causes them.
 
+use std::collections::HashMap;
+
 use chrono::{DateTime, Utc};
 
 use super::change::Changed;
@@ -160,17 +162,21 @@ impl AlarmChanges {
 }
 
 /// Logs the alarms that a commit has raised and withdrawn, and counts them in the metrics.
-pub fn announce(log: &Log, changed: &Changed) {
+pub fn announce(log: &Log, alarms: &AlarmChanges) {
     /// A revision can change thousands of alarms, and the writer's lock is held while they are logged.
     const MAX_LOGGED: usize = 100;
-    for (kind, state, ids) in lists(changed).into_iter().filter(|(.., ids)| !ids.is_empty()) {
+    let raised = alarms.raised.iter().map(|one| (one.evidence.id(), &one.evidence));
+    let withdrawn = alarms.withdrawn.iter().filter_map(|one| Some((one.id.as_str(), one.evidence.as_ref()?)));
+    let evidence: HashMap<_, _> = raised.chain(withdrawn).collect();
+    for (kind, state, ids) in lists(&alarms.ids()).into_iter().filter(|(.., ids)| !ids.is_empty()) {
         let noun = kind.noun();
         for id in ids.iter().take(MAX_LOGGED) {
             let (group, signal) = match kind {
                 AlarmKind::Group => (Some(id), None),
                 AlarmKind::Signal => (None, Some(id)),
             };
-            tracing::warn!(monitor = log.name(), group, signal, "{noun} {state}");
+            let title = evidence.get(id.as_str()).map(|evidence| evidence.subject().title(Some(&log.model)));
+            tracing::warn!(monitor = log.name(), title, group, signal, "{noun} {state}");
         }
         if ids.len() > MAX_LOGGED {
             tracing::warn!(monitor = log.name(), "{} more {noun}s {state}", ids.len() - MAX_LOGGED);

@@ -216,10 +216,7 @@ impl Writer {
     /// Logs and counts the alarms of a change that has been committed, and returns its result.
     pub(super) fn announce(&self, commit: Commit, replica: &Replica) -> Committed {
         let Commit { staged, alarms, .. } = commit;
-        // Test `alarms` and not the tally: a repeated batch has its first request's tally, but changes no alarm.
-        if !alarms.is_empty() {
-            alarms::announce(&self.log, &staged.tally.changed);
-        }
+        alarms::announce(&self.log, &alarms);
         Committed {
             last_entry: (!staged.entries.is_empty()).then(|| staged.end()),
             outcomes: staged.outcomes,

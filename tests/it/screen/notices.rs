@@ -88,4 +88,5 @@ fn an_import_with_signals_and_urgent_reports_is_one_message_by_finding() {
     }
     service.post("/retractions", &json!({"filter": {"harm": "h1"}, "reason": "A script."})).expect(201);
     assert_says(&slack.wait_for(2)[1].body, r"\nH1 with p1\n");
+    assert_says(service.log(), r#"signal withdrawn monitor="small" title="H1 with p1""#);
 }
