@@ -1,5 +1,5 @@
 // @ts-check
-// Every page works without this script. It adds live refresh, a print button, a search of long lists, and the demo's sign-in link.
+// Every page works without this script. It adds live refresh, a print button, a search of long lists, a count of ticked findings, and the demo's sign-in link.
 
 const REFRESH_MILLISECONDS = 2000;
 
@@ -63,6 +63,18 @@ for (const search of document.querySelectorAll("label.search")) {
       choice.toggleAttribute("hidden", !isMatch && !choice.querySelector(":checked"));
     }
     list?.querySelector(".no-match")?.toggleAttribute("hidden", matches > 0);
+  });
+}
+
+const tickAll = document.getElementById("all");
+if (tickAll instanceof HTMLInputElement) {
+  const rows = [...document.getElementsByName("finding")].filter((row) => row instanceof HTMLInputElement);
+  tickAll.form?.addEventListener("change", (event) => {
+    if (event.target === tickAll) for (const row of rows) row.checked = tickAll.checked;
+    else if (!rows.some((row) => row === event.target)) return;
+    const ticked = rows.filter((row) => row.checked).length;
+    tickAll.checked = ticked === rows.length;
+    document.getElementById("ticked")?.replaceChildren(`${ticked} of ${rows.length} ticked`);
   });
 }
 

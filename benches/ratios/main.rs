@@ -91,6 +91,7 @@ fn main() {
         ("corrections", revisions::corrections),
         ("growth", growth::run),
         ("pages", pages::run),
+        ("many-findings", pages::many_findings),
         ("screen", screen::engine),
         ("screened-intake", screen::intake),
         ("adjusted-intake", screen::adjusted_intake),

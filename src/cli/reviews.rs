@@ -9,7 +9,7 @@ use super::output::{self, Format};
 use crate::monitor::{Monitor, Review, Search};
 
 /// The CSV has a row for each note of a review, in the `step` columns, and one row for a finding without notes.
-const COLUMNS: [&str; 13] = [
+const COLUMNS: [&str; 19] = [
     "id",
     "kind",
     "title",
@@ -23,6 +23,12 @@ const COLUMNS: [&str; 13] = [
     "step/owner",
     "step/finding",
     "step/note",
+    "step/headline",
+    "step/figures/reports",
+    "step/figures/serious_reports",
+    "step/figures/excess_reports",
+    "reopened/reason",
+    "reopened/detail",
 ];
 
 pub async fn write(out: &mut dyn Write, format: Format, monitor: &Monitor) -> Result<()> {
@@ -31,18 +37,19 @@ pub async fn write(out: &mut dyn Write, format: Format, monitor: &Monitor) -> Re
     match format {
         Format::Json => output::json(out, &json!({"reviews": reviews})),
         Format::Csv => {
-            let rows = reviews.iter().flat_map(|Review { finding, state, owner, notes }| {
+            let rows = reviews.iter().flat_map(|Review { finding, state, reopened, owner, notes, .. }| {
                 (0..notes.len().max(1)).map(move |step| {
                     json!({
                         "id": finding.id, "kind": finding.kind, "title": finding.title, "headline": finding.headline,
                         "standing": finding.stands(), "state": state, "owner": owner, "step": notes.get(step),
+                        "reopened": reopened,
                     })
                 })
             });
             output::csv(out, &COLUMNS, rows)
         }
         Format::Table => {
-            let row = |Review { finding, state, owner, notes }| {
+            let row = |Review { finding, state, owner, notes, .. }| {
                 vec![
                     finding.title,
                     finding.headline,

@@ -6,7 +6,7 @@
 //!   the findings. [`ScreenAssessment`] does the same for the screen, and gives [`ScreenEvidence`].
 //! - A [`Finding`] is the flagged groups, or the signals, that say the same thing. It holds only their indices, so
 //!   listing thousands is cheap. Its [`Wording`] is worked out when it is shown.
-//! - A finding's `Rank` is its size and seriousness, by which a [`FindingOrder`] sorts it. [`Priority`] is the same for readers.
+//! - A finding's [`Rank`] is its size and seriousness, by which a [`FindingOrder`] sorts it. [`Priority`] is the same for readers.
 //! - A [`Guarantee`] says whether alpha holds, with a [`Caveat`] for each known reason why not.
 //!
 //! What must stay true:
@@ -37,9 +37,9 @@ mod wording;
 pub use assessment::{Assessment, ScreenAssessment};
 pub use caveats::new_levels_caveat;
 pub use evidence::{AlarmEvidence, Evidence, GroupEvidence, Progress};
-pub use finding::{Finding, FindingKind};
+pub use finding::{About, Finding, FindingKind};
 pub use guarantee::{Caveat, Guarantee};
-pub use priority::{FindingOrder, Priority};
+pub use priority::{FindingOrder, Priority, Rank};
 pub use published::PublishedGroup;
 pub use ranking::{Order, Selection, select_groups};
 pub use screen_caveats::adjustment_warning;

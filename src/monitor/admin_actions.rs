@@ -1,5 +1,6 @@
 //! Admins' actions that add no entry to the log. Each commits together with its record in the audit trail.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use chrono::Utc;
@@ -8,18 +9,18 @@ use sqlx::{Postgres, Transaction};
 use uuid::Uuid;
 
 use super::log::Log;
+use super::read::Review;
 use super::{Error, Result};
 use crate::events::{Event, TestEvent};
-use crate::findings::Wording;
 use crate::invalid::require;
 use crate::secret::Code;
 use crate::store::audit::{self, Act};
 use crate::store::deliveries::{self, Delivery, Urgency};
-use crate::store::reviews::{self, ReviewState};
+use crate::store::reviews::{self, NoteDraft, ReviewState};
 use crate::store::search::{self, Filter};
 use crate::store::{Seq, alarms, codes, texts};
 
-/// A step in a finding's review. A field that is `None` keeps its present value.
+/// A step in the reviews of one or more findings. A field that is `None` keeps each finding's present value.
 pub struct Decision {
     pub state: Option<ReviewState>,
     /// `Some(None)` leaves the finding with no owner.
@@ -56,17 +57,47 @@ impl AdminActions {
         self.audited(tx, actor, "alarm.acknowledge", json!({"alarm": alarm, "note": note})).await.map(|()| true)
     }
 
-    pub async fn review(&self, actor: &str, finding: &Wording, decision: Decision) -> Result<()> {
+    /// Records one decision about all of these findings or none, with a note and an audit record for each.
+    pub async fn review(&self, actor: &str, findings: &[Review], decision: Decision) -> Result<()> {
         let mut tx = self.log.db.begin().await?;
-        reviews::lock(&mut tx, self.log.id).await?;
-        let last = reviews::of_findings(&mut tx, self.log.id, &[&finding.id]).await?.pop();
-        let (was, owner) = last.map(|note| (note.state, note.owner)).unwrap_or_default();
-        let state = decision.state.unwrap_or(was);
-        let owner = decision.owner.unwrap_or(owner);
-        let note = decision.note;
-        reviews::add(&mut tx, self.log.id, finding, (state, owner.as_deref()), &note, actor).await?;
-        let details = json!({"finding": finding.id, "title": finding.title, "was": was, "state": state, "owner": owner, "note": note});
-        self.audited(tx, actor, "finding.review", details).await
+        reviews::begin_change(&mut tx, self.log.id).await?;
+        let ids = Vec::from_iter(findings.iter().map(|review| review.finding.id.as_str()));
+        let notes = reviews::of_findings(&mut tx, self.log.id, &ids).await?;
+        let last_notes: HashMap<_, _> = notes.iter().map(|note| (&note.finding, note)).collect();
+        for review in findings {
+            let finding = &review.finding;
+            let last = last_notes.get(&finding.id);
+            // Someone else may have decided since the finding was read.
+            let (was, owner, reopened) = match last.filter(|note| note.id > review.last_note) {
+                Some(note) if note.reopened.is_some() => (ReviewState::New, &note.owner, &note.reopened),
+                Some(note) => (note.state, &note.owner, &None),
+                None => (review.state, &review.owner, &review.reopened),
+            };
+            let state = decision.state.unwrap_or(was);
+            let owner = decision.owner.as_ref().unwrap_or(owner).as_deref();
+            // A note that gives no state is not a new judgement, so it does not put off a reopening.
+            let kept = last.and_then(|note| note.fewest_reports).filter(|_| decision.state.is_none());
+            let reports = review.figures.as_ref().map(|figures| figures.reports as i64);
+            let draft = NoteDraft {
+                finding,
+                state,
+                owner,
+                note: &decision.note,
+                by: actor,
+                figures: review.figures.as_ref(),
+                reopened: reopened.as_ref().filter(|_| state == ReviewState::New),
+                last_alarm: review.last_alarm,
+                fewest_reports: kept.or(reports).filter(|_| state.is_settled()),
+            };
+            reviews::add(&mut tx, self.log.id, &draft).await?;
+            let details = json!({
+                "finding": finding.id, "title": finding.title, "was": was, "state": state, "owner": owner,
+                "note": decision.note, "findings_decided": findings.len(),
+            });
+            let act = Act { actor: actor.into(), action: "finding.review", details };
+            audit::record(&mut tx, Some(self.log.name()), &act).await?;
+        }
+        Ok(tx.commit().await?)
     }
 
     pub async fn redeliver(&self, actor: &str, delivery: Uuid) -> Result<bool> {

@@ -134,7 +134,10 @@ for (const kind of ["baseline", "retraction"]) {
 }
 await inspect("changes-undone");
 await page.goto(`${url}/admin`);
-await page.locator("#findings .tag", { hasText: "Confirmed" }).waitFor();
+await page.locator("#findings .tag", { hasText: "New again" }).waitFor();
+await see("has been raised anew since the decision");
+await inspect("dossier-reopened", new URL(dossier).pathname);
+await see("This decision stopped holding");
 
 await page.getByRole("link", { name: "Access" }).click();
 await page.getByLabel("Name").fill("not a name");

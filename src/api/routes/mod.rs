@@ -49,7 +49,7 @@ pub fn per_monitor() -> OpenApiRouter<App> {
         .routes(routes!(signals::get_signal_history))
         .routes(routes!(alarms::list_alarms))
         .routes(routes!(alarms::acknowledge_alarm))
-        .routes(routes!(reviews::list_reviews))
+        .routes(routes!(reviews::list_reviews, reviews::review_findings))
         .routes(routes!(reviews::get_review, reviews::review_finding))
         .routes(routes!(alarms::redeliver))
         .routes(routes!(alarms::send_test_event))

@@ -2,34 +2,37 @@
 
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 
-use crate::findings::FindingKind;
 use crate::http::auth::{Admin, Reader};
 use crate::http::body::Json;
 use crate::http::extract::{Id, Query, Target};
-use crate::http::paging::page_size;
 use crate::http::problem::Result;
-use crate::http::review::{self, NewNote};
-use crate::monitor::{Listing, Review, Search};
+use crate::http::review::{self, NewNote, ReviewQuery};
+use crate::monitor::{Listing, Review};
 use crate::store::reviews::ReviewState;
 
-#[derive(Deserialize, IntoParams)]
+/// One decision about several findings.
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub struct ReviewQuery {
-    /// Words that the title or the owner must contain.
-    q: Option<String>,
-    #[param(inline)]
+pub struct NewDecision {
+    /// The findings' ids. One that is repeated counts once.
+    #[schema(min_items = 1, max_items = 1_000)]
+    findings: Vec<String>,
+    /// The new state of each. If absent, each keeps its own.
     state: Option<ReviewState>,
-    #[param(inline)]
-    kind: Option<FindingKind>,
-    /// The most items on a page: 1,000 by default, and never more.
-    #[param(minimum = 1)]
-    limit: Option<u64>,
-    /// The previous page's `next_cursor`.
-    #[param(value_type = Option<String>, pattern = "^[0-9]{1,18}$")]
-    cursor: Option<usize>,
+    /// The person responsible for them. If absent, each keeps its owner; an empty string removes the owners.
+    #[schema(max_length = 100)]
+    owner: Option<String>,
+    /// The reason for the decision. Each finding keeps it permanently, so it must not quote a report.
+    #[schema(max_length = 2_000)]
+    note: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct DecidedFindings {
+    /// In the order of the request.
+    reviews: Vec<Review>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -42,7 +45,8 @@ pub struct ReviewPage {
 
 /// Every finding, with its review
 ///
-/// Open findings come first, then refuted and closed ones, and then reviewed ones that no longer stand.
+/// Open findings come first, then refuted and closed ones, and then reviewed ones that no longer stand. `sort`
+/// orders the first two parts.
 #[utoipa::path(get, path = "/reviews", tag = "alarms", security(("token" = [])), params(ReviewQuery),
     responses((status = 200, description = "The findings.", body = ReviewPage)))]
 pub async fn list_reviews(
@@ -50,13 +54,30 @@ pub async fn list_reviews(
     Target(monitor): Target,
     Query(query): Query<ReviewQuery>,
 ) -> Result<axum::Json<ReviewPage>> {
-    let ReviewQuery { q, state, kind, limit, cursor } = query;
-    let offset = cursor.unwrap_or(0);
-    let search = Search { words: q.unwrap_or_default(), state, kind, offset, limit: page_size(limit, 1_000)? };
+    let search = query.resolve(monitor.model())?;
+    let offset = search.offset;
     let Listing { mut reviews, total, .. } = monitor.reader.reviews(search).await?;
     monitor.reader.add_notes(&mut reviews).await?;
     let end = offset + reviews.len();
     Ok(axum::Json(ReviewPage { reviews, total, next_cursor: (end < total).then(|| end.to_string()) }))
+}
+
+/// Review several findings at once
+///
+/// Adds the same note to each, and may change their state and owner. If any id is unknown (422) or is only part of a
+/// finding (409), nothing is recorded.
+#[utoipa::path(post, path = "/reviews", tag = "alarms", security(("token" = [])),
+    request_body = NewDecision, responses((status = 201, description = "Recorded.", body = DecidedFindings)))]
+pub async fn review_findings(
+    Admin(caller): Admin,
+    Target(monitor): Target,
+    Json(decision): Json<NewDecision>,
+) -> Result<(StatusCode, axum::Json<DecidedFindings>)> {
+    let NewDecision { findings, state, owner, note } = decision;
+    let ids = NewNote { state, owner, note }.add_to_all(&monitor, findings, &caller.sender.name).await?;
+    let mut reviews = Vec::from_iter(monitor.reader.reviews_by_id(ids).await?.into_iter().flatten());
+    monitor.reader.add_notes(&mut reviews).await?;
+    Ok((StatusCode::CREATED, axum::Json(DecidedFindings { reviews })))
 }
 
 /// One finding, with its review

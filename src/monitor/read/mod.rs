@@ -6,8 +6,9 @@
 //! - a replay of its own, for a retest at another β or a [`history`];
 //! - or Postgres, for [`records`] of reports, [`receipts`] and an [`export`].
 //!
-//! The reader owns only the [`calendar`] cache. It also extends two caches in Postgres, the [`history_cache`] and the
-//! zone maps.
+//! The reader owns the [`calendar`] cache and the [`memo`] of values computed from the present evidence, chief of which
+//! is the [`finding_index`]. It also extends two caches in Postgres, the [`history_cache`] and the zone maps. All else
+//! that it writes is the [`reopening`] of a decision.
 //!
 //! What must stay true:
 //!
@@ -19,10 +20,13 @@
 mod calendar;
 mod evidence;
 mod export;
+mod finding_index;
 mod history;
 mod history_cache;
+mod memo;
 mod receipts;
 mod records;
+mod reopening;
 mod reviews;
 
 use std::sync::Arc;
@@ -45,11 +49,20 @@ pub struct Reader {
     live: Arc<Live>,
     publish: Option<Publish>,
     calendar_cache: tokio::sync::Mutex<calendar::CalendarCache>,
+    memo: Arc<parking_lot::Mutex<memo::Memo>>,
+    stored: tokio::sync::Mutex<finding_index::Stored>,
 }
 
 impl Reader {
     pub(super) fn new(log: Arc<Log>, live: Arc<Live>, publish: Option<Publish>) -> Self {
-        Self { log, live, publish, calendar_cache: Default::default() }
+        Self {
+            log,
+            live,
+            publish,
+            calendar_cache: Default::default(),
+            memo: Arc::default(),
+            stored: Default::default(),
+        }
     }
 
     /// How many entries the view is behind the log; `None` before the first replay.

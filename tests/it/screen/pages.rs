@@ -97,7 +97,8 @@ fn confounded_reports() -> String {
     "age,sex,harms,products\n".to_owned() + &String::from_iter((0..5_000).map(row))
 }
 
-const ADJUSTED: &str = "adjust_for = ['age', 'sex']\nproducts = ['shot/5', 'unused']\nlabels.'shot/5' = 'the <five> shot'";
+const ADJUSTED: &str =
+    "adjust_for = ['age', 'sex']\nproducts = ['shot/5', 'unused']\nlabels.'shot/5' = 'the <five> shot'";
 
 #[track_caller]
 fn open(service: &Service, path: &str) -> String {
