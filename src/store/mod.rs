@@ -45,6 +45,7 @@ pub mod log;
 pub mod monitors;
 pub mod placements;
 pub mod private;
+pub mod profile;
 pub mod programs;
 pub mod replay;
 pub mod reports;
