@@ -12,7 +12,8 @@ use crate::{medians, row, seconds};
 fn download(reports: u64) -> Folder {
     let folder = Folder::new();
     folder.run(&["init", "--recipe", "vaers"]).ok();
-    let mut data = String::from("VAERS_ID,RECVDATE,STATE,AGE_YRS,SEX,SYMPTOM_TEXT,DIED,HOSPITAL,L_THREAT,X_STAY,DISABLE\n");
+    let mut data =
+        String::from("VAERS_ID,RECVDATE,STATE,AGE_YRS,SEX,SYMPTOM_TEXT,DIED,HOSPITAL,L_THREAT,X_STAY,DISABLE\n");
     let mut symptoms = String::from("VAERS_ID,SYMPTOM1,SYMPTOM2,SYMPTOM3,SYMPTOM4,SYMPTOM5\n");
     let mut vaccines = String::from("VAERS_ID,VAX_TYPE\n");
     for n in 0..reports {

@@ -10,6 +10,7 @@ use crate::http::language::LanguagePreference;
 use crate::http::problem::Result;
 use crate::language::Language;
 use crate::monitor::Monitor;
+use crate::screen::Kind;
 use crate::text::in_path;
 
 #[derive(Clone)]
@@ -121,6 +122,13 @@ impl Layout {
 
     pub fn finding_href(&self, id: &str) -> String {
         format!("{}/admin/findings/{}", self.base, in_path(id))
+    }
+
+    /// The address of a harm's or a product's page.
+    pub fn name_href(&self, kind: Kind, name: &str) -> String {
+        // Browsers drop the segments `.` and `..` even if they are encoded. A space at the end is no part of a name.
+        let padding = if matches!(name, "." | "..") { "%20" } else { "" };
+        format!("{}/admin/{}/{}{padding}", self.base, kind.field(), in_path(name))
     }
 
     pub fn question_href(&self, id: &str) -> String {

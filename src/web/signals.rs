@@ -6,8 +6,10 @@ use super::display;
 use super::fields::Fields;
 use crate::chart::{Range, Ranges};
 use crate::engine::Engine;
-use crate::findings::{ScreenAssessment, Signal, group_title};
+use crate::findings::profile::Name;
+use crate::findings::{ScreenAssessment, ScreenFinding, Signal, group_title};
 use crate::screen::{Against, Question};
+use crate::stats::Interval;
 use crate::text::{counted, listed, thousands};
 
 /// The most questions that a table lists.
@@ -87,6 +89,21 @@ impl QuestionTable {
         Self { name, corner: "Who", rows, total: questions.len() }
     }
 
+    /// A table of questions about different harms or products. `href` is as for [`Self::by_group`].
+    pub fn by_title(
+        screen: &ScreenAssessment,
+        name: &'static str,
+        questions: &[Question],
+        href: impl Fn(&str) -> String,
+    ) -> Self {
+        let row = |&question: &Question| {
+            let signal = screen.signal(question)?;
+            Some(QuestionRow { label: screen.title(question), href: href(&signal.id), signal })
+        };
+        let rows = questions.iter().take(MAX_ROWS).filter_map(row).collect();
+        Self { name, corner: "Question", rows, total: questions.len() }
+    }
+
     fn is_adjusted(&self) -> bool {
         self.rows.first().is_some_and(|row| row.signal.adjusted.is_some())
     }
@@ -131,13 +148,27 @@ pub struct SignalEvidence {
     pub leading: Signal,
     /// The leading signal's comparison, which a page places apart from the rest.
     pub comparison: Option<Comparison>,
-    summary: String,
+    /// The finding's harm, and its product if it has one.
+    pub names: Vec<Name>,
+    document: ScreenFinding,
     signals: QuestionTable,
     held: QuestionTable,
     ranges: Option<Ranges>,
 }
 
 impl SignalEvidence {
+    /// The name and value of each of the usual measures; none for a finding without a product.
+    fn measure_rows(&self) -> Vec<(&'static str, Option<Interval>)> {
+        let rows = self.document.measures.iter().flat_map(|measures| {
+            [
+                ("Reporting odds ratio (ROR)", measures.ror),
+                ("Proportional reporting ratio (PRR)", measures.prr),
+                ("Information component (IC)", Some(measures.ic)),
+            ]
+        });
+        rows.collect()
+    }
+
     /// The evidence of the finding with this id; `None` if the screen has no such finding now. `href` is as for
     /// [`QuestionTable::by_group`].
     pub fn new(engine: &Engine, id: &str, href: impl Fn(&str) -> String) -> Option<Self> {
@@ -149,7 +180,8 @@ impl SignalEvidence {
         let signals = QuestionTable::by_group(engine, "Its signals", &questions, &href);
         Some(Self {
             comparison: Comparison::new(&screen, &leading),
-            summary: screen.document(&finding)?.summary,
+            names: screen.names_in(&leading),
+            document: screen.document(&finding)?,
             ranges: signal_ranges(&signals, screen.plan.rules.beta),
             held: QuestionTable::by_group(engine, "Where it is held", &screen.held_with(questions[0]), &href),
             leading,

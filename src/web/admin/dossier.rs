@@ -6,10 +6,12 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use chrono::{DateTime, Utc};
 
-use super::group::{ChartOptions, Charts, LATEST_REPORTS, latest_reports};
+use super::group::{ChartOptions, Charts, group_filter, latest_reports};
 use super::navigation::admin_layout;
+use super::report_summary::summarize;
 use crate::chart::Bars;
 use crate::engine::{Burst, Engine};
+use crate::findings::profile::{Name, ReportSummary};
 use crate::findings::{Assessment, FindingKind};
 use crate::http::App;
 use crate::http::extract::{Id, Query, Target, find_group, from_pairs};
@@ -21,7 +23,7 @@ use crate::population::Schema;
 use crate::store::alarms;
 use crate::store::reports::{ReportState, StoredReport};
 use crate::store::reviews::ReviewState;
-use crate::store::search::Direction;
+use crate::text::thousands;
 use crate::web::charts::AxisUnit;
 use crate::web::definition;
 use crate::web::display::{self, GroupView, Notices};
@@ -38,6 +40,11 @@ struct Details {
     /// The section “Evidence”, already rendered as HTML.
     evidence: String,
     comparison: Option<Comparison>,
+    /// The finding's harm and product; none for a finding about groups.
+    names: Vec<Name>,
+    /// The number of the leading group's or signal's reports, of which `summary` may cover only the latest.
+    total_reports: u64,
+    summary: ReportSummary,
     charts: Charts,
     reports: Vec<StoredReport>,
     /// The query string with which `/admin/reports` lists the reports of the leading group or signal.
@@ -61,11 +68,16 @@ async fn group_details(monitor: &Monitor, layout: &Layout, members: &[String], u
     let evidence = monitor.read(read).await?;
     let rows =
         evidence.iter().map(|group| GroupView::new(monitor.model(), group, layout.group_href(&group.id))).collect();
+    let filter = group_filter(monitor, evidence[0].index);
+    let total_reports = evidence[0].reports;
     Ok(Details {
         evidence: GroupEvidence { rows, members: members.len() }.render()?,
         comparison: None,
         charts: Charts::of_group(monitor, evidence[0].index, unit).await?,
-        reports: latest_reports(monitor, evidence[0].index, evidence[0].reports).await?,
+        reports: latest_reports(monitor, &filter, total_reports).await?,
+        names: Vec::new(),
+        total_reports,
+        summary: summarize(monitor, filter, total_reports, &[]).await?,
         reports_query: Fields::default().query_with(&[("group", &members[0])]),
     })
 }
@@ -81,13 +93,17 @@ async fn screen_details(monitor: &Monitor, layout: &Layout, id: &str, unit: Axis
     let product = signal.product.clone();
     let group = signal.group.clone();
     let filter = ReportFilter { harm, product, group, state: Some(ReportState::Counted), ..ReportFilter::default() };
-    let limit = signal.reports.min(LATEST_REPORTS) as usize;
+    let filter = filter.resolve(monitor.model())?;
+    let subjects = Vec::from_iter(evidence.names.iter().map(Name::key));
     Ok(Some(Details {
         evidence: evidence.render()?,
         charts: Charts::of_signal(monitor, signal, unit).await?,
-        reports: monitor.reader.reports(&filter.resolve(monitor.model())?, Direction::Desc, limit).await?,
+        reports: latest_reports(monitor, &filter, signal.reports).await?,
+        total_reports: signal.reports,
+        summary: summarize(monitor, filter, signal.reports, &subjects).await?,
         reports_query: reports_query(signal),
         comparison: evidence.comparison,
+        names: evidence.names,
     }))
 }
 
@@ -110,6 +126,10 @@ struct Dossier<'a> {
 }
 
 impl Dossier<'_> {
+    fn excess_reports(&self) -> String {
+        thousands(self.review.finding.priority.excess_reports.round() as u64)
+    }
+
     /// The initial value of a field in the review form.
     fn value(&self, field: &str) -> String {
         match (self.refused, field) {

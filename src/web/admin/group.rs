@@ -20,7 +20,7 @@ use crate::web::fields::Fields;
 use crate::web::layout::{Layout, Page, render};
 use crate::web::session::Viewer;
 
-pub const LATEST_REPORTS: u64 = 10;
+const LATEST_REPORTS: u64 = 10;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -57,16 +57,16 @@ impl Charts {
     }
 }
 
-/// A group's latest counted reports. `reports` is how many the group has in all.
-pub async fn latest_reports(monitor: &Monitor, group: u32, reports: u64) -> Result<Vec<StoredReport>> {
+/// The filter for a group's counted reports.
+pub fn group_filter(monitor: &Monitor, group: u32) -> Filter {
     let group = monitor.model().group(group);
-    let filter = Filter {
-        answers: vec![(group.mask, group.cells.clone())],
-        state: Some(ReportState::Counted),
-        ..Filter::default()
-    };
+    Filter { answers: vec![(group.mask, group.cells.clone())], state: Some(ReportState::Counted), ..Filter::default() }
+}
+
+/// The latest reports that match. `reports` is how many match in all.
+pub async fn latest_reports(monitor: &Monitor, filter: &Filter, reports: u64) -> Result<Vec<StoredReport>> {
     // Asking for no more than there are lets the scan stop at the last one.
-    Ok(monitor.reader.reports(&filter, Direction::Desc, reports.min(LATEST_REPORTS) as usize).await?)
+    Ok(monitor.reader.reports(filter, Direction::Desc, reports.min(LATEST_REPORTS) as usize).await?)
 }
 
 #[derive(Template)]
@@ -100,7 +100,7 @@ pub async fn show(
         notices: Notices { caveats: Vec::new(), ..notices },
         charts,
         schema: &model.schema,
-        reports: latest_reports(&monitor, index, evidence.reports).await?,
+        reports: latest_reports(&monitor, &group_filter(&monitor, index), evidence.reports).await?,
         reports_query: Fields::default().query_with(&[("group", &id)]),
     })
 }

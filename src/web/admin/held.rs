@@ -31,6 +31,8 @@ struct HeldList {
     adjusts: bool,
     query: Fields,
     held: Vec<HeldPair>,
+    /// The number of held questions, whatever the search, including those of findings.
+    questions: u64,
     pager: Pager,
 }
 
@@ -41,14 +43,15 @@ pub async fn list(viewer: Viewer, State(app): State<App>, Target(monitor): Targe
     let read = move |screen: &ScreenAssessment| {
         let pairs = screen.held_pairs(|&question| words.is_empty() || screen.has_words(question, &words));
         let page = pairs.iter().skip(offset).take(PAGE_SIZE).filter_map(|questions| screen.held_pair(questions));
-        (Vec::from_iter(page), pairs.len())
+        (Vec::from_iter(page), pairs.len(), screen.held_count() as u64)
     };
-    let (held, total) = monitor.reader.screen_at(None, read).await?.unwrap_or_default();
+    let (held, total, questions) = monitor.reader.screen_at(None, read).await?.unwrap_or_default();
     render(HeldList {
         layout: admin_layout(&app, &monitor, "Held questions", HELD, &viewer),
         adjusts: monitor.model().screen.as_ref().is_some_and(|plan| plan.adjusts()),
         pager: Pager::new(&query, offset, PAGE_SIZE, total),
         query,
         held,
+        questions,
     })
 }

@@ -16,9 +16,11 @@ mod findings;
 mod group;
 mod groups;
 mod held;
+mod names;
 mod navigation;
 mod overview;
 mod question;
+mod report_summary;
 mod reports;
 
 use axum::Router;
@@ -33,6 +35,9 @@ pub fn router() -> Router<App> {
         .route("/admin/findings/{id}", get(dossier::show).post(dossier::review))
         .route("/admin/held", get(held::list))
         .route("/admin/questions/{id}", get(question::show))
+        .route("/admin/names", get(names::list))
+        .route("/admin/products/{*id}", get(names::show_product))
+        .route("/admin/harms/{*id}", get(names::show_harm))
         .route("/admin/groups", get(groups::list))
         .route("/admin/groups/{id}", get(group::show))
         .route("/admin/alarms", get(alarms::list))

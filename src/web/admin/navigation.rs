@@ -11,6 +11,8 @@ use crate::web::session::Viewer;
 pub const ACCESS: &str = "/admin/tokens";
 /// The path of the link “Held”, which only a monitor with an adjusted test has.
 pub const HELD: &str = "/admin/held";
+/// The path of the link “Products and harms”, which only a monitor with a screen has.
+pub const NAMES: &str = "/admin/names";
 
 /// The layout of an admin page. `here` is the path of the link to mark as current.
 pub fn admin_layout(service: &Service, monitor: &Monitor, title: &str, here: &str, viewer: &Viewer) -> Layout {
@@ -25,6 +27,7 @@ pub fn admin_layout(service: &Service, monitor: &Monitor, title: &str, here: &st
         ("Overview", "/admin"),
         ("Findings", "/admin/findings"),
         ("Held", HELD),
+        ("Products and harms", NAMES),
         ("Groups", "/admin/groups"),
         ("Alarms", "/admin/alarms"),
         ("Reports", "/admin/reports"),
@@ -35,6 +38,7 @@ pub fn admin_layout(service: &Service, monitor: &Monitor, title: &str, here: &st
     let is_shown = |path| match path {
         ACCESS => viewer.is_admin(),
         HELD => monitor.model().screen.as_ref().is_some_and(|plan| plan.adjusts()),
+        NAMES => monitor.model().screen.is_some(),
         _ => true,
     };
     let links = links.into_iter().filter(|&(_, path)| is_shown(path)).map(|(text, path)| (text.to_owned(), path));

@@ -6,7 +6,7 @@ use axum::extract::State;
 use super::group::{ChartOptions, Charts};
 use super::navigation::{HELD, admin_layout};
 use crate::engine::Engine;
-use crate::findings::profile::HeldPair;
+use crate::findings::profile::{HeldPair, Name};
 use crate::findings::{ScreenAssessment, Signal};
 use crate::http::App;
 use crate::http::extract::{Id, Query, Target};
@@ -19,6 +19,7 @@ use crate::web::signals::{Comparison, QuestionTable, reports_query};
 struct Evidence {
     title: String,
     signal: Signal,
+    names: Vec<Name>,
     /// Whether the question's harm and product have a finding, through this question or another.
     has_finding: bool,
     /// `None` unless this question is held.
@@ -41,6 +42,7 @@ impl Evidence {
             title: screen.title(question),
             has_finding: screen.finding(question.harm, question.product()).is_some(),
             held: screen.held_pair(&[question]),
+            names: screen.names_in(&signal),
             comparison: Comparison::new(&screen, &signal),
             table: QuestionTable::by_group(engine, "Its figures", &questions, |id| layout.question_href(id)),
             signal,

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{file, finding, generate, with_population, without_population};
 use crate::support::command::Ran;
 use crate::support::service::{ADMIN_TOKEN, Ask, Service};
-use crate::support::small::assert_says;
+use crate::support::small::{self, assert_says};
 
 #[test]
 fn people_name_harms_and_an_admin_reviews_a_signal() {
@@ -97,8 +97,7 @@ fn confounded_reports() -> String {
     "age,sex,harms,products\n".to_owned() + &String::from_iter((0..5_000).map(row))
 }
 
-const ADJUSTED: &str =
-    "adjust_for = ['age', 'sex']\nproducts = ['shot/5', 'unused']\nlabels.'shot/5' = 'the <five> shot'";
+const ADJUSTED: &str = "adjust_for = ['age', 'sex']\nserious_harms = ['collapse']\nproducts = ['shot/5', 'unused']\nlabels.'shot/5' = 'the <five> shot'";
 
 #[track_caller]
 fn open(service: &Service, path: &str) -> String {
@@ -134,7 +133,7 @@ fn held_questions_are_listed_apart_from_findings_and_both_chart_their_two_tests(
         assert_says(page, "neither shows that the product is to blame nor that it is safe");
         let rows = page.split_once("<b>Held means unsettled").unwrap().1;
         assert_eq!(["Collapse with", "Crying with", "Fever with"].map(|row| rows.matches(row).count()), [1, 1, 0]);
-        assert!(!page.contains("NaN"));
+        assert!(rows.find("Collapse with") < rows.find("Crying with") && !page.contains("NaN"));
     }
     assert!(!printed.contains("<five>"));
     assert_says(open(&service, "/admin/held?q=FIVE+cry"), "1 to 1 of 1.");
@@ -169,4 +168,122 @@ fn held_questions_are_listed_apart_from_findings_and_both_chart_their_two_tests(
     let among_women = held("fever", Some("sex=F"))["id"].as_str().unwrap().replace('-', "%2D");
     assert_says(&dossier, &among_women);
     assert_says(open(&service, &format!("/admin/questions/{among_women}")), "This question is not a signal");
+}
+
+#[test]
+fn every_product_and_harm_has_a_page_that_never_claims_safety() {
+    let folder = without_population(&format!("{ADJUSTED}\nwider_harms.upset = ['crying', 'collapse']"));
+    let service = Service::start(&folder);
+    let twitches = ("old,F,ache,pill\n".repeat(10) + "old,F,twitch,rare\n").repeat(4);
+    let reports = confounded_reports() + "old,F,ache,..\n" + &twitches;
+    let naming = |names: &[&str]| reports.lines().filter(|row| names.iter().any(|name| row.contains(name))).count();
+    service.admin(Method::POST, "/reports/batch?order=file").body(reports.clone()).reply().expect(201);
+    let named_in = |count: usize| format!("It is named in {} reports.", indicatif::HumanCount(count as u64));
+
+    for spelling in ["shot%2F5", "shot/5", "%20SHOT/5", "the%20%3Cfive%3E%20shot"] {
+        let page = open(&service, &format!("/monitors/small/admin/products/{spelling}"));
+        assert_says(&page, "<h1>the <five> shot</h1>");
+        assert_says(&page, "1 finding; held questions about 3 harms");
+        assert_says(&page, &named_in(naming(&["shot/5"])));
+        assert_says(&page, "Whether any is serious is not known.");
+        assert_eq!(page.matches("Fever with the <five> shot").count(), 1);
+    }
+    let wider = open(&service, "/admin/harms/UPSET");
+    assert_says(&wider, &named_in(naming(&["crying", "collapse"])));
+    assert_says(&wider, "/admin/harms/crying");
+    assert_says(open(&service, "/admin/harms/crying"), "also count under <a href=\"/admin/harms/upset\">");
+    for (path, answer) in [("pill", "No finding so far"), ("unused", "No report names"), ("nothing", "No report names")]
+    {
+        let page = open(&service, &format!("/admin/products/{path}"));
+        assert_says(&page, answer);
+        assert_says(&page, "does not show that this product is safe");
+    }
+
+    let rare = open(&service, "/admin/products/rare");
+    assert_says(&rare, "No finding so far");
+    assert_eq!(rare.split_once("Nearest their threshold").unwrap().1.matches("Twitch with rare").count(), 1);
+
+    let names = open(&service, "/admin/names");
+    for link in ["products/shot%2F5", "products/unused", "products/%2E%2E%20", "harms/upset", "harms/ache"] {
+        assert_eq!(names.matches(&format!("\"/admin/{link}\"")).count(), 1, "{link}");
+    }
+    assert_says(open(&service, "/admin/products/%2E%2E%20"), "It is named in 1 report.");
+    assert_says(open(&service, "/admin/names?q=Five"), "1 to 1 of 1.");
+    assert_says(open(&service, "/admin/names?q=fevver"), "The nearest spelling is <a href=\"/admin/harms/fever\">");
+}
+
+#[test]
+fn a_dossier_shows_one_batch_from_one_sender_and_claims_no_sender_that_was_not_recorded() {
+    let folder = with_population("");
+    let service = Service::start(&folder);
+    let batch = |rows: String| service.admin(Method::POST, "/reports/batch?order=file").body(rows).reply().expect(201);
+    batch(file(&generate(1, 3_000)));
+    let token = service.post("/tokens", &json!({"name": "clinic", "role": "submit", "source": "north"})).expect(201);
+    let flood = |harm: &str, product: &str, has_ids: bool| {
+        let report = |n: usize| {
+            let is_flood = n.is_multiple_of(2);
+            json!({
+                "external_id": has_ids.then(|| n.to_string()),
+                "features": {"age": "old", "sex": if n < 20 { "M" } else { "F" }},
+                "harms": if is_flood { vec![harm, "h5"] } else { vec!["h0"] },
+                "products": [if is_flood { product } else { "p0" }],
+                "serious": (n < 40).then_some(n < 10),
+                "occurred_at": if n < 60 { "2024-03-01" } else { "2024-03-02" },
+                "description": "A private story.",
+            })
+        };
+        // Each report of the flood needs controls after the one before it.
+        let rows = (0..100).flat_map(|n| {
+            if n % 2 == 0 { vec![report(n)] } else { (0..4).map(|k| report(1_001 + 8 * n + 2 * k)).collect() }
+        });
+        let request =
+            service.public(Method::POST, "/reports/batch?order=file").bearer_auth(token["token"].as_str().unwrap());
+        request.body(Value::from_iter(rows).to_string()).reply().expect(201);
+        let id = finding(&service.get(&format!("/signals?harm={harm}")), harm, Some(product))["id"].clone();
+        let page = open(&service, &format!("/admin/findings/{}", id.as_str().unwrap()));
+        let (printed, on_screen) = page.split_once("<h2>Latest reports").unwrap();
+        assert!(!printed.contains("A private story") && on_screen.contains("A private story"));
+        printed.to_owned()
+    };
+
+    let named = flood("rash", "lot-1", true);
+    for part in [
+        "Mostly one upload",
+        "50 (100%) arrived together in one upload, from “clinic”.",
+        "with 200 other reports",
+        "“clinic” (source “north”): 50 (100%)",
+        "Marked as serious: 5 (10%). Not known for 30 (60%).",
+        "sex F: 40 (80%); sex M: 10 (20%)",
+        "<dt>Other harms</dt><dd>h5: 50 (100%)</dd><dt>Other products</dt><dd>none</dd>",
+        "30 (60%) on 1 Mar 2024",
+        "under half of its reports are known to be serious",
+        "/admin/products/lot%2D1",
+    ] {
+        assert_says(&named, part);
+    }
+    let unnamed = flood("itch", "lot-2", false);
+    assert_says(&unnamed, "50 (100%) arrived together in one upload, whose sender is not recorded.");
+    assert!(!unnamed.contains("clinic"));
+
+    let usual = finding(&service.get("/signals?harm=h1"), "h1", Some("p1")).clone();
+    let page = open(&service, &format!("/admin/findings/{}", usual["id"].as_str().unwrap()));
+    assert!(!page.contains("Mostly one upload"));
+    assert_says(&page, &format!("<td>{}</td><td>{}</td>", usual["counts"]["both"], usual["counts"]["harm_only"]));
+    for measure in ["ror", "prr", "ic"] {
+        let [lower, upper] = ["lower", "upper"].map(|end| usual["measures"][measure][end].as_f64().unwrap());
+        assert_says(&page, &format!("{lower:.2} to {upper:.2}"));
+    }
+    assert_says(&page, usual["measures"]["note"].as_str().unwrap());
+}
+
+#[test]
+fn the_dossier_of_a_large_group_says_that_it_sums_up_only_the_latest_reports() {
+    let folder = small::folder("", small::CELLS);
+    let service = Service::start(&folder);
+    let rows = "age,sex\n".to_owned() + &"young,M\nyoung,M\nyoung,F\nold,F\n".repeat(2_600);
+    service.admin(Method::POST, "/reports/batch?order=file").body(rows).reply().expect(201);
+    let page = open(&service, "/admin/findings/age=young,sex=M");
+    assert_says(&page, "The latest 5,000 of its 7,800 reports");
+    assert_says(&page, "<dt>Age</dt><dd>age young: 5,000 (100%)</dd>");
+    assert_says(open(&service, "/admin/names"), "has no screen");
 }
