@@ -19,7 +19,7 @@ await see("Colic in people with age young");
 await follow("About products (60)");
 await follow("Newest");
 await see("The last to be raised is first");
-assert.match(await rows.first().innerText(), /H59 with[^]*report of 1 Jun 1999/);
+assert.match(await rows.first().innerText(), /H59 with.*report of 1 Jun 1999/s);
 
 await page.getByText("Filters", { exact: true }).click();
 await page.getByLabel("Product", { exact: true }).fill("lot 12/a");
@@ -46,6 +46,14 @@ await see("1 to 39 of 39.");
 await inspect("many-findings-closed", "/admin/findings?state=closed");
 await rows.first().getByRole("link").first().click();
 await see(MARKUP);
+await page.goBack();
+await follow("lot 59/a");
+await page.getByRole("heading", { name: "lot 59/a", exact: true }).waitFor();
+await see("H59 with lot 59/a");
+await inspect("many-product");
+await inspect("many-findings-none", "/admin/findings?harm=h1&product=lot+2/a");
+await follow("What the reports say about lot 2/a");
+await see("H2 with lot 2/a");
 
 const context = await browser.newContext({ javaScriptEnabled: false, storageState: await page.context().storageState() });
 const plain = await context.newPage();

@@ -16,7 +16,7 @@ use crate::http::review::{NewNote, ReviewQuery};
 use crate::monitor::{Listing, Monitor, Review, Search};
 use crate::screen::Kind;
 use crate::store::reviews::ReviewState;
-use crate::text::{in_path, thousands};
+use crate::text::thousands;
 use crate::web::display;
 use crate::web::fields::Fields;
 use crate::web::layout::{Layout, Link, base, render};
@@ -103,11 +103,6 @@ impl Findings<'_> {
 
     fn is_filtered(&self) -> bool {
         FILTERS.iter().any(|filter| !self.query.get(filter).is_empty())
-    }
-
-    fn name_href(&self, kind: &Kind, name: &str) -> String {
-        let pages = if *kind == Kind::Harm { "harms" } else { "products" };
-        format!("{}/admin/{pages}/{}", self.layout.base, in_path(name))
     }
 
     fn excess(&self, review: &Review) -> String {
