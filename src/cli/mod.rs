@@ -2,7 +2,7 @@
 //!
 //! [`Cli`] is the parsed command line: the [`Global`] flags and one [`Command`]. Each command has a file or folder of
 //! its name, with its `Args` and a `run`; `restore` is in `backup`. The other files are shared. `options` and
-//! `database` hold common flags, `output` prints tables, JSON and CSV, and `evidence`, `signals` and `reviews` print
+//! `database` hold common flags, `output` prints tables, JSON and CSV, and `evidence` and `reviews` print
 //! what a monitor has found. The service that `serve` and `demo` start is in `crate::service`.
 //!
 //! What must stay true:

@@ -1,4 +1,4 @@
-//! When a log's reports came, by the day, which turns a place in the log into a date. No test depends on it.
+//! Counts a log's reports by day, so that charts can show a position in the log as a date. No statistic uses them.
 
 use std::collections::BTreeMap;
 
@@ -56,7 +56,7 @@ impl Days {
     /// The timeline of these days; `None` unless nearly all the reports have a day, over several days, in about the order of the log.
     fn timeline(&self, title: &'static str, all: u64) -> Option<Timeline> {
         let all = all as f64;
-        // One mistyped year would press all the rest against an axis.
+        // Leave out days that are far out of order: one mistyped year would squeeze the rest into the chart's edge.
         let days: Vec<_> =
             self.displacement(all).filter(|&(.., displacement)| displacement <= 5.0 * IN_ORDER * all).collect();
         let (dated, displacement) = days

@@ -52,7 +52,8 @@ pub struct Observation<'a> {
     pub names: &'a Names,
     /// Whether the report says that it is serious. It is counted, and changes no test.
     pub serious: bool,
-    /// Dates whatever the report flags. A replay gives none, and looks up afterwards the few that it needs.
+    /// The report's date, which is recorded on any flag that it raises. A replay passes `None`, and looks up the dates
+    /// of the flags afterwards.
     pub date: Option<DateTime<Utc>>,
     /// Set if the report is not in the order of time.
     pub placement: Option<Placement>,

@@ -22,15 +22,16 @@ impl Engine {
         self.detector().ratio_lower_bound(group) >= self.detector().settings().beta
     }
 
-    /// For a flagged group that was tested at a product of wider shares: [`Self::holds_overall`], were its share the
-    /// most that it can be.
+    /// Whether [`Self::holds_overall`] would be true at the upper bound on the group's share. `None` unless the group
+    /// is flagged, and its share was imputed by multiplying those of wider groups.
     pub fn holds_at_upper_bound(&self, group: u32) -> Option<bool> {
         let detector = self.detector();
         detector.flag(group)?;
         Some(self.product_over_bound(group)? * detector.ratio_lower_bound(group) >= detector.settings().beta)
     }
 
-    /// Whether the group's alarm holds only for a stretch of a file whose order no dates vouch for.
+    /// Whether the order of a file's rows could explain the group's alarm: rows of an undated file came between its
+    /// onset and its crossing, and its lower bound over all reports is below beta.
     pub fn may_come_from_order(&self, group: u32) -> bool {
         self.state.placements.is_behind_alarm(group, Placement::Undated) && !self.holds_overall(group)
     }

@@ -37,7 +37,9 @@ impl Bounds<'_> {
     /// A bound that holds however the features depend on each other.
     pub fn assuming_nothing(&mut self, group: u32) -> f64 {
         let share = match self.baseline.imputed.binary_search(&group) {
-            Ok(place) => self.baseline.ceilings.get(place).copied().unwrap_or_else(|| self.smallest_around(group)),
+            Ok(place) => {
+                self.baseline.ceilings.get(place).copied().unwrap_or_else(|| self.smallest_containing_share(group))
+            }
             Err(_) => self.baseline.shares[group as usize],
         };
         self.allow_for_sample(group, share)
@@ -45,7 +47,7 @@ impl Bounds<'_> {
 
     /// The smallest given share of a group that contains this one. It bounds an imputed share in a baseline that was
     /// stored without such bounds.
-    fn smallest_around(&self, group: u32) -> f64 {
+    fn smallest_containing_share(&self, group: u32) -> f64 {
         let model = self.model;
         let mut scratch = Vec::new();
         let others = model.index.members(model.group(group).cells[0], &mut scratch).iter();

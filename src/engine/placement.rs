@@ -67,7 +67,7 @@ impl Placements {
         self.behind_alarms.values_mut().for_each(|placements| placements[placement as usize] = true);
     }
 
-    /// To be called after a report that flags any group.
+    /// Records which placements lie behind each group that the last report flagged. Call this after any such report.
     #[cold]
     pub fn note_alarms(&mut self, detector: &Detector) {
         for &group in detector.crossed() {
@@ -87,7 +87,7 @@ impl Placements {
         self.behind_alarms.get(&group).is_some_and(|placements| placements[placement as usize])
     }
 
-    /// A flagged group's onset, unless it would point into a shuffle.
+    /// A flagged group's onset; `None` if shuffled rows came between it and the alarm, since their order means nothing.
     pub fn onset(&self, detector: &Detector, group: u32) -> Option<u64> {
         Some(detector.flag(group).filter(|_| !self.is_behind_alarm(group, Placement::Shuffled))?.onset_report)
     }

@@ -28,8 +28,8 @@ pub(super) struct State {
     serious_reports: u64,
     serious_hits: Vec<u64>,
     /// Reports in groups that the population says are empty, in all and by the group's id.
-    pub stray_reports: u64,
-    pub strays: BTreeMap<String, u64>,
+    pub reports_in_empty_groups: u64,
+    pub hits_of_empty_groups: BTreeMap<String, u64>,
     pub flag_dates: BTreeMap<u32, DateTime<Utc>>,
     pub screen: Screen,
 }
@@ -65,8 +65,8 @@ impl Engine {
             unknown: vec![0; model.schema.features().len()],
             serious_reports: 0,
             serious_hits: Vec::new(),
-            stray_reports: 0,
-            strays: BTreeMap::new(),
+            reports_in_empty_groups: 0,
+            hits_of_empty_groups: BTreeMap::new(),
             flag_dates: BTreeMap::new(),
             screen: Screen::default(),
         };
@@ -100,7 +100,7 @@ impl Engine {
             *count += u64::from(cell.0 & mask == 0);
         }
         if !self.model.groups.empty.is_empty() {
-            self.count_stray(cell);
+            self.count_in_empty_groups(cell);
         }
         let State { detector, placements, .. } = &mut self.state;
         let members = self.model.index.members(cell, &mut self.scratch);
@@ -176,10 +176,11 @@ impl Engine {
 
     /// The reports that fell in groups whose population share is 0: how many in all, and by each group's id.
     pub fn reports_in_empty_groups(&self) -> (u64, &BTreeMap<String, u64>) {
-        (self.state.stray_reports, &self.state.strays)
+        (self.state.reports_in_empty_groups, &self.state.hits_of_empty_groups)
     }
 
-    /// A copy of the screen's state, which takes no time, for an engine that has seen the same reports without their names.
+    /// A copy-on-write clone of the screen's state, for [`Self::adopt_screen`]. The readers' engine repeats only the
+    /// groups' tests, and gets its screen this way.
     pub fn share_screen(&self) -> Option<Screen> {
         self.plan.as_ref().map(|_| self.state.screen.clone())
     }
@@ -231,15 +232,15 @@ impl Engine {
         fits.then(|| Self { plan: model.screen.clone(), model, state, scratch: Vec::new() })
     }
 
-    fn count_stray(&mut self, cell: Cell) {
-        let mut stray = false;
+    fn count_in_empty_groups(&mut self, cell: Cell) {
+        let mut is_in_any = false;
         for &index in self.model.empty_index.members(cell, &mut self.scratch) {
             let id = &self.model.groups.empty[index as usize].id;
             if self.state.baseline.filled.binary_search(id).is_err() {
-                *self.state.strays.entry(id.clone()).or_default() += 1;
-                stray = true;
+                *self.state.hits_of_empty_groups.entry(id.clone()).or_default() += 1;
+                is_in_any = true;
             }
         }
-        self.state.stray_reports += u64::from(stray);
+        self.state.reports_in_empty_groups += u64::from(is_in_any);
     }
 }

@@ -8,7 +8,8 @@ pub fn stride(reports: u64) -> u64 {
     reports.div_ceil(MAX_POINTS).next_power_of_two()
 }
 
-/// For an alarm so early that few points lead up to it: how many of the first reports a closer look needs.
+/// How many of the first reports a zoomed-in chart of an early alarm should cover. `None` if there is no alarm, or if
+/// the full history has enough points before it.
 pub fn close_up_length(alarm: Option<u64>, reports: u64) -> Option<u64> {
     let length = 2 * alarm? + 10;
     (stride(length) * 8 <= stride(reports)).then_some(length)

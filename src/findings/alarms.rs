@@ -90,8 +90,7 @@ impl ScreenAssessment<'_> {
         let figures = self.figures(question)?;
         let rules = &self.plan.rules;
         let product = self.earlier_companion(question).map(|(other, _)| format!("given with {}", other.product));
-        let is_lower = |adjusted| adjusted <= rules.beta && figures.estimate.is_none_or(|plain| adjusted < plain);
-        let features = figures.leading_estimate().is_some_and(is_lower).then(|| in_words(&rules.adjust_for));
+        let features = figures.fades_when_adjusted(rules.beta).then(|| in_words(&rules.adjust_for));
         product.into_iter().chain(features).reduce(|first, second| format!("{first}; {second}"))
     }
 }

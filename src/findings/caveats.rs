@@ -29,7 +29,7 @@ impl Assessment<'_> {
             );
             caveats.push(Caveat { kind: CaveatKind::Order, message });
         }
-        Guarantee::despite(caveats)
+        Guarantee::from_caveats(caveats)
     }
 
     /// The caveat for a monitor that tests any group at a product of wider shares.
@@ -44,7 +44,7 @@ impl Assessment<'_> {
     }
 
     pub fn group_guarantee(&self, group: u32) -> Guarantee {
-        Guarantee::despite(self.group_caveats(group))
+        Guarantee::from_caveats(self.group_caveats(group))
     }
 
     /// Whether alpha is guaranteed for each group.
@@ -182,9 +182,9 @@ impl Assessment<'_> {
 
     fn reports_in_empty_groups(&self) -> Option<String> {
         let (reports, by_group) = self.engine.reports_in_empty_groups();
-        let mut strays = Vec::from_iter(by_group);
-        strays.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-        let largest = strays.iter().take(5).map(|(id, count)| format!("{id} ({count})"));
+        let mut by_count = Vec::from_iter(by_group);
+        by_count.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        let largest = by_count.iter().take(5).map(|(id, count)| format!("{id} ({count})"));
         (reports > 0).then(|| {
             format!(
                 "{} fell in groups whose population share is 0, such as {}. Those groups are not tested, and the population is a sample or is wrong there. Correct it, or set population_is_sample or population_sample_size.",

@@ -61,7 +61,7 @@ pub struct Guarantee {
 }
 
 impl Guarantee {
-    pub(super) fn despite(caveats: Vec<Caveat>) -> Self {
+    pub(super) fn from_caveats(caveats: Vec<Caveat>) -> Self {
         Self { alpha_guaranteed: caveats.is_empty(), caveats }
     }
 
@@ -73,7 +73,7 @@ impl Guarantee {
         };
         let mut caveats: Vec<_> = self.caveats.iter().map(general).collect();
         caveats.dedup();
-        Self::despite(caveats)
+        Self::from_caveats(caveats)
     }
 
     /// The `warnings` that are not also among the caveats.

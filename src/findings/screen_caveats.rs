@@ -41,13 +41,13 @@ impl ScreenAssessment<'_> {
     /// The guarantee for all questions together.
     pub fn guarantee(&self) -> Guarantee {
         if !self.monitor.model.has_population() || self.plan.groups() == 0 {
-            return Guarantee::despite(self.against_other_reports());
+            return Guarantee::from_caveats(self.against_other_reports());
         }
         let shared = self.monitor.monitor_caveats(ALL_FEATURES).filter(|caveat| applies_to_screen(caveat)).cloned();
         let is_doubted = self.screen.flagged().any(|question| self.unvouched_order(question).is_some());
         let order = is_doubted.then(order_caveat);
         let of_shares = self.monitor.imputed_caveat().into_iter().chain(self.unknown_answer_caveats(ALL_FEATURES));
-        Guarantee::despite(shared.chain(of_shares).chain(order).chain(self.shuffled()).collect())
+        Guarantee::from_caveats(shared.chain(of_shares).chain(order).chain(self.shuffled()).collect())
     }
 
     pub(super) fn caveats(&self, question: Question) -> Vec<Caveat> {

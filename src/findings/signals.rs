@@ -50,7 +50,7 @@ pub struct ScreenEvidence {
 /// The evidence about one question of the screen.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct Signal {
-    /// It depends only on the names and the group, so it is the same in every run.
+    /// The question's id, which depends only on the names and the group, so it is the same in every run.
     pub id: String,
     pub harm: String,
     pub product: Option<String>,
@@ -354,7 +354,7 @@ impl ScreenAssessment<'_> {
             given_with: product.and_then(|product| self.stronger_companion(harm, product, reports)),
             inseparable_from: product.and_then(|product| self.inseparable_companion(harm, product, reports)),
             adjusted_for: figures.adjusted.map(|_| self.plan.rules.adjust_for.clone()).unwrap_or_default(),
-            guarantee: Guarantee::despite(self.caveats(lead)),
+            guarantee: Guarantee::from_caveats(self.caveats(lead)),
         };
         document.summary = self.finding_summary(lead, figures, &document);
         Some(document)
@@ -407,7 +407,8 @@ impl ScreenAssessment<'_> {
     /// Of the products with an earlier signal for a question's harm, the one that most of the reports of its harm and
     /// product name, if at least a quarter do. It comes with the number of those reports.
     pub(super) fn earlier_companion(&self, question: Question) -> Option<(Companion, u64)> {
-        let (harm, product) = (question.harm, question.product()?);
+        let harm = question.harm;
+        let product = question.product()?;
         let reports = self.figures(Question::of_product(harm, product))?.reports;
         let signalled = self.screen.first_signals(harm).iter().map(|first| first.product);
         let earlier =
@@ -451,7 +452,7 @@ impl ScreenAssessment<'_> {
             finding: question.finding_id(),
             summary: self.question_summary(question, figures, &caveats),
             first_signals: self.screen.first_signals(question.harm).into(),
-            guarantee: Guarantee::despite(caveats),
+            guarantee: Guarantee::from_caveats(caveats),
         }
     }
 }

@@ -79,7 +79,8 @@ pub(super) fn deserialization_problem<E: std::fmt::Display>(
     error: serde_path_to_error::Error<E>,
 ) -> Problem {
     let short = |text: &str| printable(text).chars().take(400).collect::<String>();
-    let (path, message) = (error.path().to_string(), short(&error.inner().to_string()));
+    let path = error.path().to_string();
+    let message = short(&error.inner().to_string());
     // For a missing or repeated field the path is that of its parent, and the message has its name.
     let field = if path == "." { message.split('`').nth(1).unwrap_or("body").to_owned() } else { short(&path) };
     Problem::of_field(status, &field, &message)

@@ -32,7 +32,7 @@ pub(super) struct ProductCounts {
 
 impl Screen {
     /// Makes the report the latest one of its stratum in each of its scopes, and finds where its matched sets begin.
-    /// It must have entered those scopes.
+    /// Call `enter_scopes` for the report first.
     pub(super) fn enter_strata(&mut self, plan: &Plan, cell: Cell) {
         let mut firsts = std::mem::take(&mut self.scratch.first_matched_controls);
         firsts.clear();
@@ -95,8 +95,8 @@ impl Screen {
         }
     }
 
-    /// Some of the evidence for other products was really this one's. So each product that has no signal for the harm
-    /// starts its adjusted tests afresh, wherever they are ahead.
+    /// Records a product's first signal for a harm. Other products may owe their evidence to being named with it, so
+    /// each that has no signal for the harm, and that it does not cover, has its adjusted e-values above 1 reset to 1.
     fn note_first_signal(&mut self, plan: &Plan, harm: Key, first: FirstSignal) {
         let table = entry(&mut self.harms, harm);
         table.first_signals.push(first);

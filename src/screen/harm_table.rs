@@ -151,7 +151,7 @@ impl Row {
         let tests = &mut self.tests[..];
         for open in &self.blocks {
             let block = &scope.blocks[open.block as usize];
-            // A subject that no report in the set has gives m = 0, and so no bet.
+            // The set is the controls and the report itself. A subject that none of them has gives m = 0, and no bet.
             for bit in set_bits(block.subjects_since(first) & open.open & !block.against_population) {
                 let subject = block.subjects[bit as usize];
                 let with_subject = &block.reports[bit as usize];
@@ -217,7 +217,7 @@ impl Row {
         }
     }
 
-    /// Restarts the adjusted tests that are ahead, for the products that are `wanted`.
+    /// Resets to 1 each adjusted e-value that is above 1, for the products that are `wanted`.
     pub fn restart_adjusted_tests(&mut self, beta: f64, scope: &Scope, wanted: impl Fn(Key) -> bool) {
         for (index, slot) in Vec::from_iter(self.slots()).into_iter().enumerate() {
             if scope.subject(slot).as_product().is_some_and(&wanted) {

@@ -4,14 +4,20 @@
 //!
 //! A [`Question`] asks whether a *subject* (a product or a group) comes with a harm too often, within a *scope*
 //! (everyone, or one group). A report that names the harm is compared with its *controls*: the scope's reports since
-//! the last one that named that harm, at most the latest 200. If c of these N reports have the subject, then under the
-//! null the report itself has it with chance at most m = βc/(βc + N − c). The question's e-process bets that it does,
-//! and the question is flagged when the e-value reaches 1/δ, where δ is the question's share of alpha.
+//! the last one that named that harm, at most the latest 200. Only reports that name some harm take part, and of those
+//! only the ones that name a product or, for a group, answer its features. Let N count the controls *and the report
+//! itself*, and let c of these have the subject. Under the null the report has it with chance at most
+//! m = βc/(βc + N − c). The question's e-process bets that it does, and the question is flagged when the e-value
+//! reaches 1/δ, where δ is the question's share of alpha. If c is 0 or N, there is no bet.
+//!
+//! Where there is a population, each group also has a question against it, among everyone. That needs no controls: m is
+//! β times the group's tested share.
 //!
 //! With `adjust_for`, a question about a product has a second, *adjusted* test, and needs both to become a signal. It
 //! makes the same bet on *matched controls*: those of the report's own *stratum* (its answers to those features), less
 //! the reports that name a product which got a signal for the harm earlier. A question whose first test has crossed is
-//! *held* until its adjusted e-value reaches 100.
+//! *held* until a report with its harm and product leaves the adjusted e-value at 100 or more. A product's first signal
+//! for a harm sets the adjusted e-values of the products that have none back to 1, wherever they are above it.
 //!
 //! # The types
 //!

@@ -123,8 +123,8 @@ impl Tally {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Record {
     tally: Tally,
-    /// The e-value at which the test crosses, 1/δ, negated once it has. A flag of its own would take the record from
-    /// 192 bytes into the allocator's next size.
+    /// The e-value at which the test crosses, 1/δ, negated once it has crossed. A separate `bool` would take the
+    /// record from 192 bytes into the allocator's next size class.
     target: f64,
     reports: u32,
     serious_reports: u32,
@@ -291,6 +291,11 @@ impl Figures {
     /// Whether the leading estimate, which is over all reports, is no longer above beta.
     pub fn has_faded(&self, beta: f64) -> bool {
         self.leading_estimate().is_some_and(|estimate| estimate <= beta)
+    }
+
+    /// Whether the estimate has faded, and adjusting is what lowered it.
+    pub fn fades_when_adjusted(&self, beta: f64) -> bool {
+        self.has_faded(beta) && self.estimate.is_none_or(|plain| self.leading_estimate() < Some(plain))
     }
 
     /// The estimate as the API's two fields, `odds_ratio` and `ratio`, of which at most one is set.

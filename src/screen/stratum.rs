@@ -16,7 +16,8 @@ pub(super) struct RecentProduct {
     pub reports: BitRing,
 }
 
-/// It forgets a name once no set of controls can hold it, so its size does not grow with the log.
+/// The recent reports of one scope that have the same answers to the features in `adjust_for`. A harm or product is
+/// dropped once no set of controls can hold it, so a stratum's size does not grow with the log.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Stratum {
     /// How many of the stratum's reports name a harm, which is also the latest one's number.

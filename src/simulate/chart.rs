@@ -35,7 +35,8 @@ fn stroke(arm: &Summary) -> Stroke {
 /// Plots one line for each arm. The axis of reports is logarithmic, since the tests differ by orders of magnitude.
 fn panel(arms: &[Summary]) -> Plot {
     let times = || arms.iter().flat_map(|arm| arm.stopping_times.iter().copied());
-    let (first, last) = (times().min().unwrap_or(1) as f64, times().max().map_or(1_000, |time| time + 1) as f64);
+    let first = times().min().unwrap_or(1) as f64;
+    let last = times().max().map_or(1_000, |time| time + 1) as f64;
     let mut plot =
         Plot::new(Axis::logarithmic("Reports", first, last, ""), Axis::linear("Trials stopped", 0.0, 100.0, "%"));
     for arm in arms {

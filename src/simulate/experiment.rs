@@ -29,7 +29,8 @@ impl Experiment<'_> {
     /// Runs the trials in parallel, and returns one summary for each arm. `finished_one` is called after each trial.
     pub fn run(&self, scenario: &Scenario, finished_one: impl Fn() + Sync) -> Result<Vec<Summary>, Invalid> {
         let first = Setup::new(self, scenario, 0)?;
-        let is_sampled = scenario.flaws.glimpse.as_ref().is_some_and(|glimpse| glimpse.sample.is_some());
+        let is_sampled =
+            scenario.flaws.population_view.as_ref().is_some_and(|population_view| population_view.sample.is_some());
         let run = |number: usize| {
             let resampled = is_sampled.then(|| Setup::new(self, scenario, number as u64)).transpose()?;
             let trial = run_trial(self, scenario, resampled.as_ref().unwrap_or(&first), number as u64);
@@ -158,10 +159,10 @@ struct Setup {
 
 impl Setup {
     fn new(experiment: &Experiment, scenario: &Scenario, trial: u64) -> Result<Self, Invalid> {
-        let model = match &scenario.flaws.glimpse {
-            Some(glimpse) => {
-                Arc::new(glimpse.model(experiment.model, &mut RandomStream::Sample.generator(experiment, trial))?)
-            }
+        let model = match &scenario.flaws.population_view {
+            Some(population_view) => Arc::new(
+                population_view.model(experiment.model, &mut RandomStream::Sample.generator(experiment, trial))?,
+            ),
             None => experiment.model.clone(),
         };
         let initial = experiment.arms.iter().map(|&settings| model.detector(settings, model.all_groups()));

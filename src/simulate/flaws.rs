@@ -13,7 +13,7 @@ use crate::population::{Cell, PopulationBuilder, Rules, Sampling, Schema, Weight
 
 #[derive(Default)]
 pub struct Flaws {
-    pub glimpse: Option<PopulationView>,
+    pub population_view: Option<PopulationView>,
     /// The chance that each answer of each report is left blank.
     pub blank: f64,
     pub sorting: Option<Sorting>,

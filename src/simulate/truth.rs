@@ -36,8 +36,8 @@ impl Truth {
     pub fn new(model: Arc<Model>, scenario: &Scenario) -> Self {
         let rates = scenario.phases.iter().map(|phase| Rates {
             start: phase.start,
-            shares: match &scenario.flaws.glimpse {
-                Some(glimpse) => group_shares(&model, &glimpse.people),
+            shares: match &scenario.flaws.population_view {
+                Some(population_view) => group_shares(&model, &population_view.people),
                 None => phase.baseline.shares.clone(),
             },
             chances: group_shares(&model, &phase.people),

@@ -24,10 +24,10 @@
 //! | t | `t`, `reports` | the number of reports so far; the first is report 1 |
 //! | x | | 1 if a report belongs to the group (a *hit*), and 0 if not (a *miss*) |
 //! | n | `hits` | the number of the group's hits so far |
-//! | μ₀ | `share` | the group's share of the population |
+//! | μ₀ | `share` | the group's share of the population, or an upper bound on it if it is sampled or imputed |
 //! | β | `beta` | the factor by which a group must exceed μ₀ |
 //! | m | `m`, `null` | β·μ₀. The *null* hypothesis is that each report is a hit with chance at most m |
-//! | δ | | one group's significance level: α/K for K groups, under the Bonferroni correction |
+//! | δ | | one group's significance level: α/K for K groups under Bonferroni, and half that if the population is a sample |
 //! | 1/δ | `inverse_level`, `target` | the e-value at which a group is flagged |
 //!
 //! A *stretch* is a run of reports over which the shares do not change.
@@ -51,6 +51,7 @@
 //! | `e_process.rs` | the screen's form of `mixture`, in which m changes with every bet |
 //! | `bound.rs`, `onset.rs`, `harm.rs` | how large an excess is, when it began, and what it implies about harm |
 //! | `sample.rs`, `planning.rs` | an upper bound on a sampled share; how many reports a test needs |
+//! | `disproportionality.rs` | the usual measures of a 2×2 table, which no test uses |
 //! | `math.rs`, `prefetch.rs` | fast arithmetic and cache hints |
 //!
 //! # What must stay true

@@ -86,12 +86,13 @@ impl FlawArgs {
         });
         let people =
             (self.marginals || self.sample.is_some()).then(|| monitor.population.population.people(&model.schema));
-        let glimpse = people.transpose().map_err(|why| anyhow!("population: {why}"))?.map(|people| PopulationView {
-            people,
-            marginals: self.marginals,
-            sample: self.sample,
-            sampling: self.sample.filter(|_| !self.undeclared).map(Sampling::Of),
-        });
-        Ok(Scenario { flaws: Flaws { glimpse, blank: self.blank, sorting }, ..scenario })
+        let population_view =
+            people.transpose().map_err(|why| anyhow!("population: {why}"))?.map(|people| PopulationView {
+                people,
+                marginals: self.marginals,
+                sample: self.sample,
+                sampling: self.sample.filter(|_| !self.undeclared).map(Sampling::Of),
+            });
+        Ok(Scenario { flaws: Flaws { population_view, blank: self.blank, sorting }, ..scenario })
     }
 }

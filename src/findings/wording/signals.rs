@@ -77,9 +77,7 @@ impl ScreenAssessment<'_> {
                 self.label(Key::of(Kind::Product, &other.product))
             ),
         }));
-        let is_lower =
-            adjusted.is_some_and(|adjusted| adjusted <= beta && figures.estimate.is_none_or(|plain| adjusted < plain));
-        if is_lower {
+        if figures.fades_when_adjusted(beta) {
             let too = if earlier.is_some() { " too" } else { "" };
             clauses.push(format!("the {features} of those who get it may explain it{too}"));
         } else if earlier.is_none() {

@@ -174,9 +174,8 @@ impl<'a> AnswerColumns<'a> {
             Rows::Population => ("The population file has", "`any` for a total, or `unknown`"),
             _ => ("The reports have", "`unknown`"),
         };
-        let doubt = |column: &Column| {
-            column.outliers.as_ref()?.warn_with_caveats(&self.schema.features()[column.feature], whose, key)
-        };
+        let doubt =
+            |column: &Column| column.outliers.as_ref()?.warning(&self.schema.features()[column.feature], whose, key);
         self.columns.iter().filter_map(doubt).collect()
     }
 }

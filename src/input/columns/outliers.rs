@@ -47,7 +47,7 @@ impl Outliers {
     }
 
     /// The doubt, if any. `whose` starts its sentence, and `code_key` is the config key under which to list a code.
-    pub fn warn_with_caveats(&self, feature: &Feature, whose: &str, code_key: &str) -> Option<String> {
+    pub fn warning(&self, feature: &Feature, whose: &str, code_key: &str) -> Option<String> {
         let far: Vec<_> = self
             .suspects
             .iter()

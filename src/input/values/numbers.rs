@@ -39,7 +39,8 @@ impl NumberText {
     pub fn decimal(&self) -> Decimal {
         let Some(at) = self.digits.rfind(['.', ',']) else { return Decimal::NoSeparator };
         let last = char::from(self.digits.as_bytes()[at]);
-        let (whole, fraction) = (self.digits[..at].trim_start_matches(['+', '-']), &self.digits[at + 1..]);
+        let whole = self.digits[..at].trim_start_matches(['+', '-']);
+        let fraction = &self.digits[at + 1..];
         if whole.contains(last) {
             Decimal::Is(other_separator(last))
         } else if is_three_digits(fraction) && (1..=3).contains(&whole.len()) && !whole.starts_with('0') {

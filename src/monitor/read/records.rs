@@ -117,7 +117,10 @@ impl Reader {
         for version in &mut versions {
             version.cell = log.definitions.cell(version.seq, version.cell);
             if version.answers_erased {
-                (version.cell, version.names, version.serious, version.occurred_at) = Default::default();
+                version.cell = Cell::default();
+                version.names = Default::default();
+                version.serious = None;
+                version.occurred_at = None;
             }
         }
         Ok(report.map(|report| (report, versions)))

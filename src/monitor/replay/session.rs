@@ -27,7 +27,8 @@ impl WriterSession {
         Ok(Self { conn, replica, last_contended: None, published_at: Instant::now() })
     }
 
-    /// Whether another process has appended lately, and so will probably do so again.
+    /// Whether the replica was found behind the head lately. That usually means that another process has appended, and
+    /// will probably do so again. It also follows a reset of the engine to an older published state.
     pub fn is_contended(&self) -> bool {
         self.last_contended.is_some_and(|seen| seen.elapsed() <= CONTENTION_PERIOD)
     }

@@ -16,7 +16,8 @@ pub fn reports_a_week(calendar: &Calendar) -> Option<Figure> {
     let dated = count(&all);
     let mut runs = all.chunk_by(|a, b| b.0 - a.0 < GAP_DAYS).filter(|run| 50 * count(run) >= dated);
     let first = runs.next()?;
-    let (start, end) = (first[0].0, runs.next_back().unwrap_or(first).last()?.0);
+    let start = first[0].0;
+    let end = runs.next_back().unwrap_or(first).last()?.0;
     let shown: Vec<_> = all.iter().copied().filter(|(monday, _)| (start..=end).contains(monday)).collect();
     let &(busiest, most) = shown.iter().max_by_key(|(_, reports)| reports).filter(|_| start < end)?;
 
