@@ -6,7 +6,8 @@
 //!
 //! - The log: [`log`] appends entries and [`replay`] reads them back. An entry is known by a [`MonitorId`] and a
 //!   [`Seq`]. [`baselines`], [`retractions`], [`undos`], [`placements`] and the redefinitions in [`monitors`] hold what
-//!   does not fit in an entry's row. [`reports`], [`search`] and [`calendar`] read reports as they stand now.
+//!   does not fit in an entry's row. [`reports`], [`search`], [`calendar`] and [`profile`] read reports as they
+//!   stand now.
 //! - Erasure: [`texts`] and [`withdrawals`].
 //! - Caches of the log: [`checkpoints`], [`history_cache`] (the tables `marks` and `marked`) and [`zone_maps`] (the
 //!   table `blocks`).

@@ -37,6 +37,7 @@ const ROUTES: &[(&str, Access)] = &[
     ("GET /alarms", Read),
     ("GET /reviews", Read),
     ("GET /reviews/{id}", Read),
+    ("POST /reviews", Admin),
     ("POST /reviews/{id}", Admin),
     ("GET /reports", Read),
     ("GET /reports/{id}", Read),
@@ -75,6 +76,12 @@ const PAGES: &[(&str, Access)] = &[
     ("GET /assets/site.js", Anyone),
     ("GET /admin", Read),
     ("GET /admin/findings", Read),
+    ("POST /admin/findings", Admin),
+    ("GET /admin/held", Read),
+    ("GET /admin/questions/{id}", Read),
+    ("GET /admin/names", Read),
+    ("GET /admin/products/{*id}", Read),
+    ("GET /admin/harms/{*id}", Read),
     ("GET /admin/findings/{id}", Read),
     ("POST /admin/findings/{id}", Admin),
     ("GET /admin/tokens", Admin),
@@ -114,7 +121,8 @@ fn requests(route: &str) -> Vec<(Method, String)> {
     let (method, path) = route.split_once(' ').unwrap();
     let id = if path.contains("deliveries") { "00000000-0000-0000-0000-000000000000" } else { "99" };
     let paths = ["", "/monitors/example"].into_iter().filter(|prefix| prefix.is_empty() || !is_global(path));
-    let path = if path == "/" { "" } else { path }.replace("{id}", id).replace("{receipt}", "none");
+    let path =
+        if path == "/" { "" } else { path }.replace("{id}", id).replace("{*id}", id).replace("{receipt}", "none");
     paths.map(|prefix| (method.parse().unwrap(), format!("{prefix}{path}"))).collect()
 }
 

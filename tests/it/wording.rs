@@ -83,6 +83,9 @@ fn the_terminal_and_the_reviews_word_findings_as_recorded() {
                 writeln!(stdout, "{part}: {}", review[part]).unwrap();
             }
         }
+        for finding in service.get("/signals")["findings"].as_array().unwrap() {
+            writeln!(stdout, "\n{}", finding["summary"].as_str().unwrap()).unwrap();
+        }
         insta::assert_snapshot!(name, stdout);
     }
 }

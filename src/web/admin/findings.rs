@@ -1,10 +1,8 @@
 //! The list of findings: a table that is filtered and sorted, with a form for one decision about many of its rows.
 
 use askama::Template;
-use axum::Router;
 use axum::extract::{RawQuery, State};
 use axum::response::{IntoResponse, Redirect, Response};
-use axum::routing::get;
 use serde::Deserialize;
 
 use super::navigation::admin_layout;
@@ -119,10 +117,6 @@ impl Findings<'_> {
     }
 }
 
-pub fn router() -> Router<App> {
-    Router::new().route("/admin/findings", get(list).post(decide))
-}
-
 /// The search that the page's query asks for. The page has one choice for both the state and `reopened`.
 fn search(monitor: &Monitor, query: &Fields, offset: usize) -> Result<Search> {
     let is_known = |key: &str| FILTERS.contains(&key) || ["q", "by", "about", "sort"].contains(&key);
@@ -168,7 +162,7 @@ async fn page(
     Ok(response)
 }
 
-async fn list(
+pub async fn list(
     viewer: Viewer,
     State(app): State<App>,
     Target(monitor): Target,
@@ -179,7 +173,7 @@ async fn list(
 
 /// Records one decision about the ticked rows. With `all`, that is every row that the page showed, which the form
 /// lists, since the same search may find others by now.
-async fn decide(
+pub async fn decide(
     viewer: Viewer,
     State(app): State<App>,
     Target(monitor): Target,

@@ -31,7 +31,7 @@ use crate::http::App;
 pub fn router() -> Router<App> {
     Router::new()
         .route("/admin", get(overview::show))
-        .merge(findings::router())
+        .route("/admin/findings", get(findings::list).post(findings::decide))
         .route("/admin/findings/{id}", get(dossier::show).post(dossier::review))
         .route("/admin/held", get(held::list))
         .route("/admin/questions/{id}", get(question::show))
