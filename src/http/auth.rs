@@ -36,7 +36,8 @@ pub struct Caller {
     pub role: Role,
     /// `None` for the admin token.
     pub token_id: Option<i32>,
-    /// A second hash of the token, which is never stored. It makes a short idempotency key impossible to guess.
+    /// A second hash of the token, which is never stored. It goes into receipts, so that guessing an
+    /// idempotency key and a body is not enough to compute one.
     pub pepper: Uuid,
 }
 

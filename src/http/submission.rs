@@ -2,6 +2,7 @@
 
 use axum::http::{HeaderMap, StatusCode};
 use chrono::{DateTime, Utc};
+use uuid::Uuid;
 
 use super::auth::{Caller, Reporter, wrong_token};
 use super::problem::{Problem, Result};
@@ -11,6 +12,7 @@ use crate::monitor::{Draft, Monitor, Outcome};
 use crate::population::Cell;
 use crate::screen::{Choice, Kind, Names};
 use crate::secret::{self, Code, Receipt};
+use crate::store::log;
 use crate::store::tokens::Role;
 use crate::text::quoted;
 
@@ -19,40 +21,55 @@ pub const KEY_HEADER: &str = "Idempotency-Key";
 /// receipt, and a body can be guessed.
 const MIN_PUBLIC_KEY_LENGTH: usize = 16;
 
-/// Two hashes of the idempotency key that a client sent.
-pub struct IdempotencyKey {
+/// The idempotency key that a client sent.
+pub struct IdempotencyKey<'a> {
     /// The hash that is stored, to recognize a retry.
-    pub hash: uuid::Uuid,
-    /// The hash that receipts are derived from. It is never stored.
-    pub secret: Vec<u8>,
+    pub hash: Uuid,
+    /// The monitor's name, the caller's name and the key. The names keep callers' keys from colliding.
+    parts: [&'a [u8]; 3],
+    /// The token's [pepper](Caller::pepper), or nil without a token.
+    pepper: Uuid,
 }
 
-impl IdempotencyKey {
+impl<'a> IdempotencyKey<'a> {
     pub fn from_header(
-        headers: &HeaderMap,
-        monitor: &Monitor,
-        caller: Option<&Caller>,
+        headers: &'a HeaderMap,
+        monitor: &'a Monitor,
+        caller: Option<&'a Caller>,
     ) -> Result<Option<Self>, Invalid> {
         let Some(value) = headers.get(KEY_HEADER) else { return Ok(None) };
         let key = value.to_str().map_err(|_| Invalid::new(KEY_HEADER, "must be printable ASCII"))?;
         Self::new(key.trim().trim_matches('"'), monitor, caller).map(Some)
     }
 
-    /// Hashes a key with the monitor's and the caller's names, so that callers' keys cannot collide. A short key needs
-    /// a token, whose [pepper](Caller::pepper) goes into the secret.
-    pub fn new(key: &str, monitor: &Monitor, caller: Option<&Caller>) -> Result<Self, Invalid> {
+    pub fn new(key: &'a str, monitor: &'a Monitor, caller: Option<&'a Caller>) -> Result<Self, Invalid> {
         require!((1..=255).contains(&key.len()), KEY_HEADER, "must have 1 to 255 characters");
-        let short = key.len() < MIN_PUBLIC_KEY_LENGTH;
         require!(
-            !short || caller.is_some(),
+            key.len() >= MIN_PUBLIC_KEY_LENGTH || caller.is_some(),
             KEY_HEADER,
             "could be guessed, and with it the receipt; use at least {MIN_PUBLIC_KEY_LENGTH} random characters, such as a UUID"
         );
         let owner = caller.map_or("", |caller| &caller.sender.name);
-        let pepper = caller.filter(|_| short).map(|caller| caller.pepper).unwrap_or_default();
         let parts = [monitor.name().as_bytes(), owner.as_bytes(), key.as_bytes()];
-        let secret = secret::hash(&[b"key secret", parts[0], parts[1], parts[2], pepper.as_bytes()]);
-        Ok(Self { hash: secret::hash(&parts), secret: secret.as_bytes().to_vec() })
+        Ok(Self { hash: secret::hash(&parts), parts, pepper: caller.map(|caller| caller.pepper).unwrap_or_default() })
+    }
+
+    /// The secret that a receipt is derived from. It is never stored, and cannot be computed without the caller's
+    /// token, however easy the key is to guess.
+    fn receipt_secret(&self) -> Uuid {
+        self.secret_with(self.pepper)
+    }
+
+    /// The secret that keys the hash of a batch. The token goes into it only for a short key. Releases up to 0.2.0
+    /// derived receipts from it too.
+    pub fn batch_secret(&self) -> Uuid {
+        let [.., key] = self.parts;
+        self.secret_with(if key.len() < MIN_PUBLIC_KEY_LENGTH { self.pepper } else { Uuid::nil() })
+    }
+
+    fn secret_with(&self, pepper: Uuid) -> Uuid {
+        let [monitor, owner, key] = self.parts;
+        secret::hash(&[b"key secret", monitor, owner, key, pepper.as_bytes()])
     }
 
     pub fn reused() -> Problem {
@@ -95,7 +112,7 @@ pub struct Submission<'a> {
     /// The external id as the client wrote it, not yet validated.
     pub external_id: Option<&'a str>,
     pub code: Option<&'a str>,
-    pub key: Option<IdempotencyKey>,
+    pub key: Option<IdempotencyKey<'a>>,
 }
 
 impl Submission<'_> {
@@ -120,39 +137,67 @@ impl Submission<'_> {
         self.draft.key_hash = self.key.as_ref().map(|key| key.hash);
         self.draft.token_hash = reporter.unchecked_token;
 
-        let mut receipt = self.receipt(self.draft.cell);
-        // A redefinition can change the cell that the same answers pack into, and with it the derived receipt. A retry
-        // then looks like a reused key, so it is submitted again with the receipt of its earlier cell.
-        let may_be_repacked = self.key.is_some() && !monitor.model().redefinitions.is_empty();
-        let draft = if may_be_repacked { self.draft.clone() } else { std::mem::take(&mut self.draft) };
-        let mut outcome = monitor.writer.submit(Draft { receipt_hash: Some(receipt.hash()), ..draft }).await?;
-        if let (Outcome::KeyReused, Some(key), true) = (outcome, &self.key, may_be_repacked)
-            && let Some(cell) = monitor.reader.earlier_cell(key.hash, self.draft.cell).await?
-        {
-            receipt = self.receipt(cell);
-            outcome = monitor.writer.submit(Draft { receipt_hash: Some(receipt.hash()), ..self.draft }).await?;
-        }
-        match outcome {
+        // With a key, the receipt is derived from it and the content. So a retry gets the same receipt from any
+        // process, although only the receipt's hash is stored.
+        let keyed = self.key.as_ref().map(|key| (key, Content::of(&self.draft, self.external_id)));
+        let receipt =
+            keyed.as_ref().map_or_else(Receipt::random, |(key, content)| content.receipt(key.receipt_secret()));
+        match monitor.writer.submit(Draft { receipt_hash: Some(receipt.hash()), ..self.draft }).await? {
             Outcome::Added | Outcome::Repeated => Ok((receipt, false)),
             Outcome::Amended | Outcome::RepeatedFollowUp => Ok((receipt, true)),
             Outcome::TokenRevoked => Err(wrong_token()),
-            Outcome::KeyReused => Err(IdempotencyKey::reused()),
+            Outcome::KeyReused => {
+                let (key, content) = keyed.expect("only a report with a key can reuse one");
+                earlier_receipt(monitor, key, content).await?.ok_or_else(IdempotencyKey::reused)
+            }
             Outcome::CodeRefused => Err(not_valid()),
             Outcome::Deferred => unreachable!("a submission settles its own follow-up"),
         }
     }
+}
 
-    /// The report's receipt: random, or with an idempotency key, derived from the key and the content. So a retry gets
-    /// the same receipt from any process, although only the receipt's hash is stored.
-    fn receipt(&self, cell: Cell) -> Receipt {
-        let Some(key) = &self.key else { return Receipt::random() };
-        // This encoding must not change, or a retry that spans an upgrade would be refused.
-        let time = self.draft.occurred_at.map(|time| time.timestamp_micros());
-        let content = serde_json::to_vec(&(cell, time, &self.draft.description, self.external_id.map(str::trim)));
-        let mut content = content.expect("numbers and text");
+/// What a report says, encoded for deriving its receipt. The encoding must not change, or a retry that spans an upgrade
+/// would be refused.
+struct Content {
+    cell: Cell,
+    /// A JSON array that starts with the cell, and after it the names and `serious`.
+    bytes: Vec<u8>,
+}
+
+impl Content {
+    fn of(draft: &Draft, external_id: Option<&str>) -> Self {
+        let time = draft.occurred_at.map(|time| time.timestamp_micros());
+        let array = serde_json::to_vec(&(draft.cell, time, &draft.description, external_id.map(str::trim)));
+        let mut bytes = array.expect("numbers and text");
         // Harms and products go in by their keys, because a name's spelling can change when the config lists it.
-        content.extend(self.draft.names.iter().flat_map(|(key, _)| key.bytes()));
-        content.extend(self.draft.serious.map(u8::from));
-        Receipt::derived(&key.secret, &content)
+        bytes.extend(draft.names.iter().flat_map(|(key, _)| key.bytes()));
+        bytes.extend(draft.serious.map(u8::from));
+        Self { cell: draft.cell, bytes }
     }
+
+    fn with_cell(&self, cell: Cell) -> Self {
+        let start = |cell: Cell| format!("[{}", cell.0);
+        Self { cell, bytes: [start(cell).as_bytes(), &self.bytes[start(self.cell).len()..]].concat() }
+    }
+
+    fn receipt(&self, secret: Uuid) -> Receipt {
+        Receipt::derived(secret.as_bytes(), &self.bytes)
+    }
+}
+
+/// Recognizes a retry whose first try was given another receipt than it would get now, so that its key looks reused.
+/// Returns that receipt, and whether the first try amended a report.
+///
+/// A redefinition can change the cell that the same answers pack into, and releases up to 0.2.0 used another secret.
+async fn earlier_receipt(
+    monitor: &Monitor,
+    key: &IdempotencyKey<'_>,
+    content: Content,
+) -> Result<Option<(Receipt, bool)>> {
+    let Some(used) = log::find_keys(&mut *monitor.db.quick().await?, &[key.hash]).await?.pop() else { return Ok(None) };
+    let repacked = monitor.reader.earlier_cell(key.hash, content.cell).await?.map(|cell| content.with_cell(cell));
+    let secrets = [key.receipt_secret(), key.batch_secret()];
+    let mut receipts =
+        repacked.iter().chain([&content]).flat_map(|content| secrets.map(|secret| content.receipt(secret)));
+    Ok(receipts.find(|receipt| used.receipt_hash == Some(receipt.hash())).map(|receipt| (receipt, used.amended)))
 }

@@ -118,7 +118,7 @@ pub async fn save(
     .map(drop)
 }
 
-/// The hash of the body and the tally of the batch that came with this idempotency key, if any did.
+/// The hash of the request and the tally of the batch that came with this idempotency key, if any did.
 pub async fn find_batch<T: DeserializeOwned + Send + Unpin + 'static>(
     conn: &mut Conn,
     monitor: MonitorId,

@@ -3,8 +3,9 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
+use crate::support::command::Ran;
 use crate::support::postgres::Postgres;
-use crate::support::service::{Ask, Reply, Service};
+use crate::support::service::{Ask, Reply, Service, eventually};
 use crate::support::small::{self, CELLS};
 
 fn token(service: &Service, mut request: Value) -> String {
@@ -192,4 +193,38 @@ fn equal_files_from_two_sources_both_count_and_ids_of_retracted_reports_are_warn
         &folder.result("import b.csv --source south --as-new")["warnings"],
         "2 rows are those of retracted reports",
     );
+}
+
+#[test]
+fn the_receipt_of_a_long_key_depends_on_the_token_and_a_released_one_can_be_retried() {
+    const KEY: &str = "north-clinic-case-1042";
+    /// The receipt that release 0.2.0 gives the request below, whatever the token.
+    const RELEASED: &str = "5Y1S-FD2Q-CXQ7-8J17-7J4Z-1MZB-1GR6-1G4X";
+    /// What release 0.2.0 stores for that receipt.
+    const RELEASED_HASH: &str = "05085efd-70d7-441e-7cd8-316e84f71520";
+    let folder = small::folder("", CELLS);
+    let body = report("F", "Generated.");
+    let [(postgres, service, token, receipt), (.., other_receipt)] = [(); 2].map(|()| {
+        let postgres = Postgres::new();
+        let service = Service::on(&folder, &postgres.url());
+        let token = token(&service, json!({"name": "north"}));
+        let receipt = send(&service, &token, KEY, &body).expect(201)["receipt"].take();
+        assert_eq!(send(&service, &token, KEY, &body).expect(201)["receipt"], receipt);
+        (postgres, service, token, receipt)
+    });
+    assert_ne!(receipt, other_receipt);
+    service.public(Method::GET, &format!("/receipts/{RELEASED}")).reply().expect(404);
+
+    postgres.query(&format!("UPDATE entries SET receipt_hash = '{RELEASED_HASH}'"));
+    let retry = || {
+        assert_eq!(send(&service, &token, KEY, &body).expect(201), json!({"receipt": RELEASED, "amended": false}));
+        send(&service, &token, KEY, &report("F", "Other.")).refused(422, "another body");
+    };
+    retry();
+    folder.write("groundswell.toml", small::config("").replace("'F', 'M'", "'M', 'F'"));
+    Ran::of(folder.command(&["redefine", "--reason", "Reordered."]).env("DATABASE_URL", postgres.url())).ok();
+    eventually("the reload", || service.is_ready().then_some(()));
+    retry();
+    assert_eq!(service.get(&format!("/receipts/{RELEASED}"))["features"]["sex"], "F");
+    assert_eq!(service.get("/groups")["reports"], 1);
 }

@@ -40,6 +40,23 @@ pub struct BatchOptions {
     order: Option<RowOrder>,
 }
 
+impl BatchOptions {
+    /// The options that were given, as an idempotency key covers them. A hash of this is stored, so the encoding must
+    /// not change, and an option that is absent must add nothing.
+    fn encoded(&self) -> String {
+        // Every field is named, so that a new option does not compile until the key covers it.
+        let Self { r#where, date_order, sheet, order } = self;
+        let is_day_first = date_order.map(|order| order == DateOrder::DayFirst);
+        let all = [
+            ("where", json!(r#where)),
+            ("day_first", json!(is_day_first)),
+            ("sheet", json!(sheet)),
+            ("order", json!(order)),
+        ];
+        all.iter().filter(|(_, value)| !value.is_null()).map(|(name, value)| format!("{name}={value};")).collect()
+    }
+}
+
 #[derive(Serialize, ToSchema)]
 pub struct BatchResult {
     #[serde(flatten)]
@@ -62,7 +79,7 @@ struct Rows {
 /// The body is a report file in any format that `import` reads except xls, of up to 32 MiB and 100,000 rows.
 /// Its reports get no receipts. A `submit` token is told only of alarms that the monitor publishes.
 #[utoipa::path(post, path = "/reports/batch", tag = "reports", security(("token" = [])),
-    params(BatchOptions, ("Idempotency-Key" = Option<String>, Header, description = "A retry gets the same answer and counts once.")),
+    params(BatchOptions, ("Idempotency-Key" = Option<String>, Header, description = "A retry, with the same body and options, gets the same answer and counts once.")),
     request_body(content((Vec<super::intake::NewReport> = "application/json"), (String = "text/csv"))),
     responses((status = 201, description = "Stored.", body = BatchResult)))]
 pub async fn add_batch(
@@ -76,6 +93,7 @@ pub async fn add_batch(
     let key = IdempotencyKey::from_header(&headers, &monitor, Some(&caller))?;
     let condition =
         options.r#where.as_deref().map(str::parse).transpose().map_err(|why: &str| Invalid::new("where", why))?;
+    let sent_options = options.encoded();
     let layout = monitor.config.layout.with(Vec::from_iter(condition), options.date_order, options.sheet);
     let (_permit, body) = read_upload(&app, body).await?;
     let order = options.order.unwrap_or(monitor.model().order);
@@ -84,8 +102,11 @@ pub async fn add_batch(
 
     items.iter_mut().filter_map(Entry::report_mut).for_each(|draft| draft.sent_by(&caller.sender));
     let filter = options.r#where.unwrap_or_default();
-    let key = key
-        .map(|key| BatchKey { key_hash: key.hash, body_hash: secret::hash(&[&key.secret, filter.as_bytes(), &body]) });
+    let key = key.map(|key| {
+        let released_hash = secret::hash(&[key.batch_secret().as_bytes(), filter.as_bytes(), &body]);
+        let request_hash = secret::hash(&[released_hash.as_bytes(), sent_options.as_bytes()]);
+        BatchKey { key_hash: key.hash, request_hash, released_hash }
+    });
     let act = caller.act("reports.batch", json!({"rows": items.len()}));
     let committed = monitor.writer.commit(Change::Batch { items, key, act }).await?;
     if committed.outcomes.contains(&Outcome::KeyReused) {

@@ -84,7 +84,10 @@ pub type Row = (u64, Entry<Draft>);
 /// A batch's idempotency key, which keeps a repeated batch from counting twice.
 pub struct BatchKey {
     pub key_hash: Uuid,
-    pub body_hash: Uuid,
+    /// The hash of the body and all the options, which is stored with the key.
+    pub request_hash: Uuid,
+    /// The hash that releases up to 0.2.0 stored, which covers only the body and `where`.
+    pub released_hash: Uuid,
 }
 
 /// What to do with follow-ups that change a stored report's evidence. Any number of them share one replay, so it pays
@@ -309,7 +312,7 @@ impl Tally {
 
 /// The result of a change that has been committed.
 pub struct Committed {
-    /// One for each of the change's reports, items or rows, in their order.
+    /// One for each of the change's reports, items or rows, in their order. A batch with a used key has at least one.
     pub outcomes: Vec<Outcome>,
     pub tally: Tally,
     /// The last entry that the change appended, if any.

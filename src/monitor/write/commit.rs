@@ -170,7 +170,7 @@ impl Writer {
                 bounded(imports::save(conn, monitor, files, &staged.taken, progress)).await?
             }
             Change::Batch { key: Some(key), .. } => {
-                bounded(imports::save_batch(conn, monitor, key.key_hash, key.body_hash, &staged.tally)).await?
+                bounded(imports::save_batch(conn, monitor, key.key_hash, key.request_hash, &staged.tally)).await?
             }
             Change::Reports { .. } if !staged.spent_codes.is_empty() => {
                 bounded(codes::delete(conn, monitor, Some(&Vec::from_iter(staged.spent_codes.clone())))).await?;

@@ -24,7 +24,7 @@ pub struct Lookups {
     known: HashMap<String, HashMap<String, Known>>,
     /// The rows of an import that are already stored.
     pub taken: Taken,
-    /// If a batch's key has been used before, the hash of that request's body and its tally.
+    /// If a batch's key has been used before, that request's hash and its tally.
     pub earlier_batch: Option<(Uuid, Tally)>,
     /// The part of a withdrawal or an undo that is not in the log yet.
     pub outstanding: Overlay,

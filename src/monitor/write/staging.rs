@@ -121,9 +121,11 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
         match change {
             Change::Reports { drafts, .. } => drafts.iter().for_each(|draft| self.stage_report(draft)),
             Change::Batch { items, key, .. } => match (key, &self.lookups.earlier_batch) {
-                (Some(key), Some((body_hash, tally))) => {
-                    let outcome = if key.body_hash == *body_hash { Outcome::Repeated } else { Outcome::KeyReused };
-                    self.staged.outcomes = vec![outcome; items.len()];
+                (Some(key), Some((stored_hash, tally))) => {
+                    let is_retry = [key.request_hash, key.released_hash].contains(stored_hash);
+                    let outcome = if is_retry { Outcome::Repeated } else { Outcome::KeyReused };
+                    // A batch of no rows must be refused too, and not get another request's tally.
+                    self.staged.outcomes = vec![outcome; items.len().max(1)];
                     self.staged.tally = tally.clone();
                 }
                 (None, _) | (_, None) => items.iter().for_each(|item| self.stage_item(item)),

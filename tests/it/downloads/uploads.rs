@@ -69,3 +69,35 @@ fn a_body_may_be_an_archive_and_no_query_runs_on_it() {
         .expect(201);
     assert!(reply["added"] == 2 && reply["warnings"].to_string().contains("far above the rest"), "{reply}");
 }
+
+#[test]
+fn a_key_covers_every_option_that_changes_what_is_read() {
+    let folder = monitor("", "", "");
+    let service = Service::start(&folder);
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    for (month, sex) in [("January", "F"), ("February", "M")] {
+        let sheet = workbook.add_worksheet().set_name(month).unwrap();
+        sheet
+            .write_row(0, 0, ["age", "sex", "occurred_at"])
+            .unwrap()
+            .write_row(1, 0, ["9", sex, "01/02/2021"])
+            .unwrap();
+    }
+    let body = workbook.save_to_buffer().unwrap();
+    let send = |key: &str, query: &str| {
+        let request = service.admin(Method::POST, &format!("/reports/batch?{query}"));
+        request.header("idempotency-key", key).body(body.clone()).reply()
+    };
+    let first = send("1", "sheet=January&date_order=day-first").expect(201);
+    assert_eq!(send("1", "date_order=dmy&sheet=January").expect(201), first);
+    for other in [
+        "sheet=February&date_order=day-first",
+        "sheet=January&date_order=month-first",
+        "sheet=January&date_order=day-first&order=shuffle",
+        "sheet=January&date_order=day-first&where=sex=F",
+    ] {
+        send("1", other).refused(422, "use a new key");
+    }
+    assert_eq!(send("2", "sheet=February&date_order=day-first").expect(201)["added"], 1);
+    assert_eq!(service.get("/groups")["reports"], 2);
+}

@@ -283,10 +283,11 @@ fn a_deferred_row_is_not_taken() {
 
 #[test]
 fn a_batch_with_a_used_key_adds_nothing_and_gets_the_first_tally() {
-    let change = batch(Some(BatchKey { key_hash: hash(1), body_hash: hash(2) }), [Draft::default(), Draft::default()]);
+    let key = BatchKey { key_hash: hash(1), request_hash: hash(2), released_hash: hash(4) };
+    let change = batch(Some(key), [Draft::default(), Draft::default()]);
     let mut lookups = lookups(&change);
     assert_eq!(Staged::new(&change, &lookups).outcomes, [Added; 2]);
-    for (body, outcome) in [(2, Repeated), (3, KeyReused)] {
+    for (body, outcome) in [(2, Repeated), (3, KeyReused), (4, Repeated)] {
         lookups.earlier_batch = Some((hash(body), Tally { added: 1, amended: 1, ..Tally::default() }));
         let staged = Staged::new(&change, &lookups);
         assert_eq!(staged.outcomes, [outcome; 2]);
