@@ -80,7 +80,8 @@ pub struct Known {
     pub occurred_at: Option<DateTime<Utc>>,
     pub state: ReportState,
     pub description: Option<String>,
-    pub erased: bool,
+    /// The [fingerprint](super::texts::fingerprint) of each of the report's erased texts, where it has one.
+    pub erased_texts: Vec<Option<i32>>,
 }
 
 /// The reports that have these external ids in `source`, each with its external id.
@@ -91,8 +92,12 @@ pub async fn known(
     external_ids: &[&str],
 ) -> Result<impl Iterator<Item = (String, Known)> + use<>> {
     // `LATERAL` with `OFFSET 0` forces one index lookup for each id, even if the statistics lag behind a growing table.
+    // Erased texts are not looked for in the usual case, where a report has no text but its first, and that one stands.
     let found: Vec<Known> = sqlx::query_as(
-        "SELECT wanted.id, r.*, t.description, t.seq IS NOT NULL AND t.description IS NULL AS erased
+        "SELECT wanted.id, r.*, t.description,
+                CASE WHEN t.seq > r.seq OR t.seq = r.seq AND t.description IS NULL
+                     THEN ARRAY(SELECT fingerprint FROM texts WHERE monitor_id = $1 AND report_seq = r.seq AND description IS NULL)
+                     ELSE '{}' END AS erased_texts
          FROM unnest($2::text[]) AS wanted (id),
          LATERAL (SELECT monitor_id, source, seq, version_seq, sender, cell, names, serious, occurred_at, state, answers_erased FROM reports
                   WHERE external_id = wanted.id OFFSET 0) r

@@ -41,7 +41,7 @@ async fn erase_texts(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Re
     .bind(entries)
     .execute(&mut *conn)
     .await?;
-    super::texts::erase(conn, monitor, entries).await
+    super::texts::erase_withdrawn(conn, monitor, entries).await
 }
 
 /// The entries whose withdrawal is not yet settled, in no set order, up to as many as one retraction should cover.

@@ -148,3 +148,49 @@ fn an_exported_baseline_goes_to_the_groups_that_it_was_for() {
     other.write("people.csv", CELLS.replace("old,M,0.4", "old,M,0.3\nold,X,0.1"));
     other.analyze(exported.to_string(), &[]).fails_with(&["not a baseline for this monitor's groups"]);
 }
+
+#[test]
+fn an_erased_text_never_comes_back_and_a_new_one_is_stored() {
+    let postgres = Postgres::new();
+    let folder = small::folder("text_retention_days = 1", CELLS);
+    let service = Service::on(&folder, &postgres.url());
+    let file = |text: &str| format!("external_id,age,sex,description\nx,old,F,\"{text}\"\n");
+    let batch = |text: &str| service.admin(Method::POST, "/reports/batch").body(file(text)).reply().expect(201);
+    let alone = |text: &str| {
+        let report = json!({"features": {"age": "old", "sex": "F"}, "external_id": "x", "description": text});
+        service.post("/reports", &report).expect(201)
+    };
+    let shown = || service.get("/reports/1")["description"].take();
+    let named = "Zoë Generated\nfainted.";
+    let receipt = alone(named)["receipt"].take();
+    service.admin(Method::DELETE, "/reports/1/description").reply().expect(204);
+    assert_eq!(batch(named)["unchanged"], 1);
+    assert_eq!(batch("[Name] fainted.")["amended"], 1);
+    assert_eq!(batch(&named.replace('\n', "\r\n"))["unchanged"], 1);
+    folder.write("old.csv", file(named));
+    let imported =
+        Ran::of(folder.command(&["import", "old.csv", "--format", "json"]).env("DATABASE_URL", postgres.url()));
+    assert_eq!(imported.json()["unchanged"], 1);
+    alone(named);
+    assert_eq!(shown(), "[Name] fainted.");
+    assert_eq!(postgres.query("SELECT count(*) FROM texts WHERE description LIKE '%Generated%'"), "0");
+
+    postgres.query("UPDATE texts SET received_at = now() - interval '2 days'");
+    eventually("the text to expire", || shown().is_null().then_some(()));
+    assert_eq!(batch("[Name] fainted.")["unchanged"], 1);
+    assert_eq!(batch("Recovered.")["amended"], 1);
+    assert_eq!(shown(), "Recovered.");
+
+    // Releases up to 0.2.0 kept no fingerprint.
+    postgres.query("UPDATE texts SET fingerprint = NULL");
+    assert_says(&batch(named)["warnings"], "The text in 1 row was not stored");
+    assert!(!batch("Recovered.").to_string().contains("not stored"));
+    assert_eq!(shown(), "Recovered.");
+
+    service.post("/reports", &json!({"features": {}, "description": "Without an id."})).expect(201);
+    postgres.query("UPDATE texts SET received_at = now() - interval '2 days'");
+    let counts = || postgres.query("SELECT count(description), count(fingerprint) FROM texts");
+    eventually("the texts to expire", || (counts() == "0|1").then_some(()));
+    service.public(Method::DELETE, &format!("/receipts/{}", receipt.as_str().unwrap())).reply().expect(200);
+    assert_eq!(counts(), "0|0");
+}

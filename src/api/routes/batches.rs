@@ -122,6 +122,7 @@ pub async fn add_batch(
             alarms_raised.retain(|id| published.iter().any(|finding| finding.id == *id));
         }
         tally.changed = Changed { alarms_raised, ..Changed::default() };
+        warnings.extend(tally.withheld_warning());
     } else {
         warnings.extend(tally.warning());
     }

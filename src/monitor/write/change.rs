@@ -246,6 +246,9 @@ pub struct Tally {
     /// How many of the amended and unchanged rows belong to retracted reports.
     #[serde(skip)]
     pub of_retracted: u64,
+    /// How many rows had their text left out, since it cannot be told from one that was erased.
+    #[serde(skip)]
+    pub texts_withheld: u64,
     #[serde(flatten)]
     #[schema(inline)]
     pub changed: Changed,
@@ -289,7 +292,22 @@ impl Changed {
 }
 
 impl Tally {
+    /// All that an admin should know about the rows.
     pub fn warning(&self) -> Option<String> {
+        let warnings = self.retracted_warning().into_iter().chain(self.withheld_warning());
+        warnings.reduce(|first, second| format!("{first} {second}"))
+    }
+
+    pub fn withheld_warning(&self) -> Option<String> {
+        (self.texts_withheld > 0).then(|| {
+            format!(
+                "The text in {} was not stored, since it cannot be told from one that release 0.2.0 or earlier erased from the same report. If it is new, send it alone, to POST /reports.",
+                counted(self.texts_withheld, "row")
+            )
+        })
+    }
+
+    fn retracted_warning(&self) -> Option<String> {
         (self.of_retracted > 0).then(|| {
             format!(
                 "The ids in {} are those of retracted reports, which stay out of the evidence. Undo the retraction, or to count the rows afresh, send them under another source.",
@@ -303,6 +321,7 @@ impl Tally {
         self.amended += other.amended;
         self.unchanged += other.unchanged;
         self.of_retracted += other.of_retracted;
+        self.texts_withheld += other.texts_withheld;
         self.changed.alarms_raised.extend(other.changed.alarms_raised);
         self.changed.alarms_withdrawn.extend(other.changed.alarms_withdrawn);
         self.changed.signals_raised.extend(other.changed.signals_raised);

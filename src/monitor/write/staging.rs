@@ -12,11 +12,11 @@ use crate::engine::Entry;
 use crate::monitor::replay::{Overlay, ReportContent};
 use crate::population::Cell;
 use crate::screen::Names;
-use crate::store::Seq;
 use crate::store::imports::Taken;
 use crate::store::log::{Kind, NewEntry, Origin, UsedKey};
 use crate::store::reports::ReportState;
 use crate::store::senders::SenderId;
+use crate::store::{Seq, texts};
 
 /// The entries and outcomes of a change. They are valid only while `head` is the end of the log.
 #[derive(Default)]
@@ -51,9 +51,16 @@ struct CurrentReport<'l> {
     occurred_at: Option<DateTime<Utc>>,
     description: Option<&'l str>,
     state: ReportState,
-    erased: bool,
+    /// The fingerprints of the report's erased texts. One that a release up to 0.2.0 erased has none.
+    erased_texts: &'l [Option<i32>],
     answers_erased: bool,
     sender: Option<SenderId>,
+}
+
+impl CurrentReport<'_> {
+    fn has_erased(&self, text: &str) -> bool {
+        !self.erased_texts.is_empty() && self.erased_texts.contains(&Some(texts::fingerprint(self.seq, text)))
+    }
 }
 
 struct Stager<'a, 'l> {
@@ -224,7 +231,7 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
                         occurred_at: draft.occurred_at,
                         description: entry.description,
                         state: ReportState::Counted,
-                        erased: false,
+                        erased_texts: &[],
                         answers_erased: false,
                         sender: entry.sender,
                     }
@@ -252,7 +259,7 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
                 occurred_at: known.occurred_at,
                 description: known.description.as_deref(),
                 state: known.state,
-                erased: known.erased,
+                erased_texts: &known.erased_texts,
                 answers_erased: known.answers_erased,
                 sender: known.sender,
             })
@@ -269,10 +276,11 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
         entry: &mut NewEntry<'a>,
     ) -> Result<CurrentReport<'l>, Outcome> {
         let from_file = self.origin == Origin::File;
-        // Importing an old file again must not restore an erased text, and nothing may restore a withdrawn report's.
-        if report.state == ReportState::Withdrawn || (from_file && report.erased) {
-            entry.description = None;
-        }
+        // No follow-up may restore an erased text, or give a withdrawn report any.
+        entry.description.take_if(|text| report.state == ReportState::Withdrawn || report.has_erased(text));
+        // Where an erased text has no fingerprint, any other text in a file may be that one, from an old file.
+        let may_be_erased = from_file && report.erased_texts.contains(&None);
+        let withheld = entry.description.take_if(|text| may_be_erased && report.description != Some(*text));
         if report.answers_erased {
             entry.cell = Some(Cell::default());
             entry.names = None;
@@ -293,6 +301,7 @@ impl<'a: 'l, 'l> Stager<'a, 'l> {
             return Err(Outcome::Deferred);
         }
         self.staged.tally.of_retracted += u64::from(report.state == ReportState::Retracted);
+        self.staged.tally.texts_withheld += u64::from(withheld.is_some());
         if from_file && !changes_evidence && entry.description.is_none_or(|text| report.description == Some(text)) {
             return Err(Outcome::Repeated);
         }

@@ -67,7 +67,7 @@ fn stored() -> CurrentReport<'static> {
         occurred_at: None,
         description: Some("first"),
         state: ReportState::Counted,
-        erased: false,
+        erased_texts: &[],
         answers_erased: false,
         sender: None,
     }
@@ -215,8 +215,8 @@ fn a_row_that_adds_nothing_is_unchanged_but_a_single_report_is_a_follow_up() {
 }
 
 #[test]
-fn a_file_cannot_restore_an_erased_text_but_a_single_report_can_bring_one() {
-    let erased = CurrentReport { description: None, erased: true, ..stored() };
+fn after_an_erasure_that_left_no_fingerprint_only_a_single_report_can_bring_a_text() {
+    let erased = CurrentReport { description: None, erased_texts: &[None], ..stored() };
     let file = batch(None, [1, 2].map(|cell| with_text("first", with_id("a", cell))));
     let staged = stage_over(erased, &file);
     assert_eq!(staged.outcomes, [Repeated, Amended]);
@@ -230,7 +230,8 @@ fn a_file_cannot_restore_an_erased_text_but_a_single_report_can_bring_one() {
 fn a_follow_up_to_a_withdrawn_report_stores_nothing_that_was_erased() {
     let draft = Draft { names: harm("fever"), occurred_at: Some(DateTime::UNIX_EPOCH), ..with_id("a", 2) };
     let change = reports(Revisions::Apply, [with_text("second", draft)]);
-    let withdrawn = CurrentReport { state: ReportState::Withdrawn, description: None, erased: true, ..stored() };
+    let withdrawn =
+        CurrentReport { state: ReportState::Withdrawn, description: None, erased_texts: &[None], ..stored() };
     let staged = stage_over(withdrawn, &change);
     assert_eq!((staged.entries[0].cell, staged.entries[0].description), (Some(Cell(2)), None));
 
