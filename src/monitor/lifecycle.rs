@@ -86,6 +86,7 @@ impl StoredDefinition {
             endpoints,
             log,
             live,
+            moved_a_feature: Default::default(),
         })
     }
 }

@@ -51,7 +51,7 @@ pub use write::{
 
 use crate::config::MonitorConfig;
 use crate::engine::{Engine, Model};
-use crate::store::{Db, MonitorId};
+use crate::store::{Db, MonitorId, monitors};
 use log::Log;
 use replay::Live;
 
@@ -66,6 +66,8 @@ pub struct Monitor {
     pub admin: AdminActions,
     log: Arc<Log>,
     live: Arc<Live>,
+    /// Found on first use, since that means loading every earlier definition.
+    moved_a_feature: tokio::sync::OnceCell<bool>,
 }
 
 impl Monitor {
@@ -85,6 +87,22 @@ impl Monitor {
     /// Whether the log has been given another definition, or has been deleted.
     pub async fn is_outdated(&self) -> bool {
         matches!(self.log.head().await, Err(Error::Outdated))
+    }
+
+    /// Whether an earlier definition had another feature in the position of a present one.
+    pub async fn has_moved_a_feature(&self) -> Result<bool> {
+        let find = async || {
+            for past in &self.log.definitions.past {
+                let earlier =
+                    monitors::definition(&mut *self.db.quick().await?, self.id, *past.entries.start()).await?;
+                if earlier.features.iter().zip(self.model().schema.features()).any(|(then, now)| then.name != now.name)
+                {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
+        };
+        self.moved_a_feature.get_or_try_init(find).await.copied()
     }
 
     /// Saves the evidence, so that the next start need not replay the log.

@@ -20,7 +20,7 @@ use crate::input::{MAX_DESCRIPTION_CHARS, read_serious};
 use crate::language::Language;
 use crate::monitor::{Draft, Monitor};
 use crate::screen::Kind;
-use crate::secret::random_token;
+use crate::secret::{self, random_token};
 use crate::text::thousands;
 
 /// A list with more checkboxes than this scrolls, and can be searched.
@@ -76,6 +76,8 @@ struct Form<'a> {
     fields: &'a Fields,
     /// The idempotency key, in a hidden field, so that a form that is sent twice counts once.
     key: String,
+    /// The [`questions_id`], in a hidden field.
+    questions: String,
     /// Each error's field and message. The field is empty for an error about the whole form.
     errors: Vec<(String, String)>,
 }
@@ -95,8 +97,30 @@ impl Form<'_> {
     }
 
     fn question_name(&self, index: &usize) -> String {
-        format!("q{index}")
+        question_name(*index)
     }
+}
+
+/// The name of the field that holds the answer for the feature at this position.
+fn question_name(index: usize) -> String {
+    format!("q{index}")
+}
+
+/// Identifies a form's monitor, its features in order, and the levels that each offers. Answers go by position, and mean
+/// something only beside the levels on offer, so they are taken only from a form that asked the present questions.
+fn questions_id(monitor: &Monitor) -> String {
+    let features = monitor.model().schema.features().iter().map(|feature| (&feature.name, &feature.levels));
+    let questions = serde_json::to_vec(&(monitor.name(), Vec::from_iter(features))).expect("text");
+    secret::hash(&[&questions]).simple().to_string()
+}
+
+/// Whether a posted form asked the monitor's present questions. A form from a release up to 0.2.0 does not say what it
+/// asked, and passes unless a redefinition has moved a feature.
+async fn is_current(monitor: &Monitor, fields: &Fields) -> Result<bool> {
+    Ok(match fields.get("questions") {
+        "" => !monitor.has_moved_a_feature().await?,
+        asked => asked == questions_id(monitor),
+    })
 }
 
 fn page(
@@ -113,6 +137,7 @@ fn page(
         config: &monitor.config,
         fields,
         key,
+        questions: questions_id(monitor),
         errors,
     })
 }
@@ -121,11 +146,24 @@ pub async fn show(State(app): State<App>, Target(monitor): Target, preference: L
     page(&app, &monitor, &preference, &Fields::default(), random_token(), Vec::new())
 }
 
-pub async fn send(State(app): State<App>, Target(monitor): Target, parts: Parts, fields: Fields) -> Result<Response> {
+pub async fn send(
+    State(app): State<App>,
+    Target(monitor): Target,
+    parts: Parts,
+    mut fields: Fields,
+) -> Result<Response> {
     let mut key = fields.get("key").to_owned();
     let preference = LanguagePreference::of(&parts);
     let language = preference.negotiate(&monitor.config.languages);
-    let (problem, errors) = match parse(&monitor, language, &fields) {
+    let parsed = if is_current(&monitor, &fields).await? {
+        parse(&monitor, language, &fields)
+    } else {
+        // The page that is sent back asks the present questions, so it must hold no answers to others.
+        let positional = Vec::from_iter((0..monitor.model().schema.features().len()).map(question_name));
+        fields.0.retain(|(name, _)| !positional.contains(name));
+        Err(vec![(String::new(), language.message("error-changed"))])
+    };
+    let (problem, errors) = match parsed {
         Err(errors) => (Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "the form has errors"), errors),
         Ok(draft) => {
             let submitted = async {
@@ -160,7 +198,7 @@ fn parse(monitor: &Monitor, language: &Language, fields: &Fields) -> Result<Draf
     let mut draft = Draft::default();
     let mut errors = Vec::new();
     for (index, feature) in schema.features().iter().enumerate() {
-        let name = format!("q{index}");
+        let name = question_name(index);
         // No level can be `*`, so it is free to stand for "prefer not to say".
         match (fields.get(&name), feature.level(fields.get(&name))) {
             ("*", _) => {}

@@ -76,6 +76,7 @@ error-names = Choose only from the list, and at most { $limit }.
 error-serious = Choose one of the answers, or leave the question unanswered.
 error-date = Enter a date such as 2025-03-23, or leave it empty.
 error-code = Enter the reporting code you were given. Each code works once.
+error-changed = The questions have changed since you opened this form, so nothing was stored this time. What you wrote is still here. Please choose your answers again, and send the form.
 error-sent = This form has already been sent with other answers. Send it again only if this is a different person's report.
 error-busy = We cannot take your report just now. Your answers are still here: wait a moment, then send them again. They will count once.
 error-receipt = No report has this receipt. Check that it was copied whole.

@@ -75,6 +75,7 @@ error-names = Elija solo de la lista, y { $limit } como máximo.
 error-serious = Elija una de las respuestas, o deje la pregunta sin responder.
 error-date = Escriba una fecha como 2025-03-23, o deje el campo vacío.
 error-code = Escriba el código que le dieron. Cada código sirve una sola vez.
+error-changed = Las preguntas han cambiado desde que abrió este formulario, así que esta vez no se guardó nada. Lo que escribió sigue aquí. Vuelva a elegir sus respuestas y envíe el formulario.
 error-sent = Este formulario ya se envió con otras respuestas. Envíelo de nuevo solo si es el informe de otra persona.
 error-busy = Ahora mismo no podemos recibir su informe. Sus respuestas siguen aquí: espere un momento y vuelva a enviarlas. Contarán una sola vez.
 error-receipt = Ningún informe tiene este comprobante. Compruebe que lo copió entero.

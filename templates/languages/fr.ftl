@@ -75,6 +75,7 @@ error-names = Choisissez uniquement dans la liste, et { $limit } au maximum.
 error-serious = Choisissez l’une des réponses, ou laissez la question sans réponse.
 error-date = Saisissez une date comme 2025-03-23, ou laissez le champ vide.
 error-code = Saisissez le code qui vous a été remis. Chaque code ne sert qu’une fois.
+error-changed = Les questions ont changé depuis l’ouverture de ce formulaire ; rien n’a donc été enregistré cette fois. Ce que vous avez écrit est toujours là. Choisissez de nouveau vos réponses, puis envoyez le formulaire.
 error-sent = Ce formulaire a déjà été envoyé avec d’autres réponses. Ne le renvoyez que s’il s’agit du signalement d’une autre personne.
 error-busy = Nous ne pouvons pas recevoir votre signalement pour le moment. Vos réponses sont toujours là : patientez un instant, puis renvoyez-les. Elles ne compteront qu’une fois.
 error-receipt = Aucun signalement ne correspond à ce reçu. Vérifiez qu’il a été copié en entier.

@@ -237,3 +237,57 @@ fn a_service_drops_a_deleted_monitor_and_is_never_migrated_under() {
     postgres.query("DELETE FROM _sqlx_migrations WHERE version = (SELECT max(version) FROM _sqlx_migrations)");
     run(&["verify"]).fails_with(&["an older one is still connected"]);
 }
+
+#[test]
+fn a_form_that_was_left_open_is_asked_again_if_its_questions_have_changed() {
+    let folder = Folder::new();
+    let define = |beta: f64, features: [&str; 2], levels: &str| {
+        let features = features.map(|name| format!("{{ name = '{name}', levels = [{levels}] }}")).join(", ");
+        let monitor = format!("name = 'a'\nalpha = 0.1\nbeta = {beta}\npopulation = 'people.csv'");
+        folder.write("groundswell.toml", format!("[[monitor]]\n{monitor}\nfeature = [{features}]"));
+    };
+    let people = "pregnant,smoker,count\nyes,yes,1\nyes,no,1\nno,yes,1\nno,no,1\n";
+    folder.write("people.csv", people);
+    define(1.5, ["pregnant", "smoker"], "'yes', 'no'");
+    let service = Service::start(&folder);
+    let redefine = || {
+        folder.run(&["redefine", "--reason", "A test."]).ok();
+        wait_for_reload(&service);
+    };
+    let hidden_fields = |page: &str| {
+        let inputs = page.split(r#"<input type="hidden" name=""#).skip(1).map(|rest| rest.split('"'));
+        String::from_iter(inputs.map(|mut parts| format!("&{}={}", parts.next().unwrap(), parts.nth(1).unwrap())))
+    };
+    let open = || hidden_fields(&service.public(Method::GET, "/").reply().text);
+    let send = |answers: &str, hidden: &str| {
+        service.public(Method::POST, "/").body(format!("{answers}&description=Generated.{hidden}")).reply()
+    };
+    let [sent, left_open] = [open(), open()];
+
+    define(2.0, ["pregnant", "smoker"], "'yes', 'no'");
+    redefine();
+    let receipt = send("q0=yes&q1=no", &sent).headers["location"].clone();
+    // A form from release 0.2.0 does not say what it asked.
+    send("q0=yes&q1=no", "").expect(303);
+
+    define(2.0, ["smoker", "pregnant"], "'yes', 'no'");
+    redefine();
+    let [left_open, _, sent] = [&left_open, "", &sent].map(|hidden| {
+        let page = send("q0=yes&q1=no", hidden);
+        page.expect(422);
+        assert_says(&page.text, "The questions have changed");
+        assert!(page.text.contains("Generated.") && !page.text.contains(" checked>"), "{}", page.text);
+        hidden_fields(&page.text)
+    });
+    send("q0=no&q1=yes", &left_open).expect(303);
+    assert_eq!(send("q0=no&q1=yes", &sent).headers["location"], receipt);
+    let stored = service.get("/reports")["reports"].take();
+    let answers = Value::from_iter(stored.as_array().unwrap().iter().map(|report| report["features"].clone()));
+    assert_eq!(answers, Value::from(vec![json!({"pregnant": "yes", "smoker": "no"}); 3]));
+
+    let left_open = open();
+    define(2.0, ["smoker", "pregnant"], "'yes', 'no', 'once'");
+    folder.write("people.csv", format!("{people}once,once,1\nonce,yes,1\nonce,no,1\nyes,once,1\nno,once,1\n"));
+    redefine();
+    assert_says(send("q0=no&q1=no", &left_open).text, "The questions have changed");
+}
