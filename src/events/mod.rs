@@ -168,6 +168,18 @@ impl Event {
         }
     }
 
+    /// When the event came about. For an event about one report, that is when the version that caused it was received.
+    pub fn timestamp(&self) -> DateTime<Utc> {
+        match self {
+            Self::AlarmRaised { timestamp, .. }
+            | Self::AlarmWithdrawn { timestamp, .. }
+            | Self::SignalRaised { timestamp, .. }
+            | Self::SignalWithdrawn { timestamp, .. }
+            | Self::UrgentReport { timestamp, .. }
+            | Self::Test { timestamp, .. } => *timestamp,
+        }
+    }
+
     pub fn monitor(&self) -> &str {
         match self {
             Self::AlarmRaised { data, .. } | Self::AlarmWithdrawn { data, .. } => &data.header.monitor,

@@ -15,6 +15,10 @@ pub struct ReportByReceipt {
     pub report: StoredReport,
     /// True if the receipt is for follow-ups to another sender's report. Withdrawing them leaves that report in place.
     pub follow_up_only: bool,
+    /// True if `report` leaves out the answers, names and date, so as not to show what became of another sender's report.
+    pub answers_hidden: bool,
+    /// True if `report` leaves out any text, for the same reason.
+    pub text_hidden: bool,
     /// The log entries that a withdrawal takes back.
     entries: Vec<Seq>,
 }
@@ -33,9 +37,9 @@ impl ReportByReceipt {
                 Monitor::retired(&service.db, listed, &service.endpoints).await?
             }
         };
-        let ReceiptView { report, entries, follow_up_only } =
-            monitor.reader.held(receipted).await?.ok_or_else(unknown)?;
-        Ok(Self { monitor, report, follow_up_only, entries })
+        let ReceiptView { report, entries, follow_up_only, answers_hidden, text_hidden } =
+            monitor.reader.held(receipted, monitor.config.erase_withdrawn_answers).await?.ok_or_else(unknown)?;
+        Ok(Self { monitor, report, follow_up_only, answers_hidden, text_hidden, entries })
     }
 
     /// Withdraws the report. Returns false if the withdrawal is stored but the evidence is still being recomputed.

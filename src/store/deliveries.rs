@@ -160,18 +160,34 @@ pub async fn of_urgent_reports(conn: &mut Conn, monitor: MonitorId, limit: usize
     query.bind(monitor).bind(limit as i64).fetch_all(conn).await
 }
 
-/// Erases the answers of these reports from the events about them, delivered or not. Call this in a transaction. An
-/// event that cannot be read is an error, so that no erasure is skipped in silence.
-pub(super) async fn erase_answers(conn: &mut Conn, monitor: MonitorId, reports: &[Seq]) -> Result<()> {
-    let query =
-        sqlx::query_as("SELECT id, body FROM deliveries WHERE monitor_id = $1 AND report_seq = ANY($2) FOR UPDATE");
-    let stored: Vec<(Uuid, String)> = query.bind(monitor).bind(reports).fetch_all(&mut *conn).await?;
+/// Erases the answers of some `versions` of these `reports` from the events about them, delivered or not. Call this in
+/// a transaction. An event that cannot be read is an error, so that no erasure is skipped in silence.
+///
+/// An event has the time at which the version that caused it was received. It keeps its answers only if some version
+/// has that time, and none of those that do is among `versions`.
+pub(super) async fn erase_answers(
+    conn: &mut Conn,
+    monitor: MonitorId,
+    reports: &[Seq],
+    versions: &[Seq],
+) -> Result<()> {
+    let query = sqlx::query_as(
+        "SELECT id, body, ARRAY(
+             SELECT received_at FROM (SELECT seq, received_at FROM entries WHERE monitor_id = $1 AND seq = d.report_seq
+                                      UNION ALL SELECT seq, received_at FROM entries WHERE monitor_id = $1 AND report_seq = d.report_seq) v
+             GROUP BY received_at HAVING NOT bool_or(seq = ANY($3)))
+         FROM deliveries d WHERE monitor_id = $1 AND report_seq = ANY($2) FOR UPDATE OF d",
+    );
+    let stored: Vec<(Uuid, String, Vec<DateTime<Utc>>)> =
+        query.bind(monitor).bind(reports).bind(versions).fetch_all(&mut *conn).await?;
     if stored.is_empty() {
         return Ok(());
     }
-    let erase = |(id, body): (Uuid, String)| {
+    let erase = |(id, body, kept_times): (Uuid, String, Vec<DateTime<Utc>>)| {
         let mut event: Event = serde_json::from_str(&body).map_err(sqlx::Error::decode)?;
-        event.erase_answers();
+        if !kept_times.contains(&event.timestamp()) {
+            event.erase_answers();
+        }
         Ok((id, event.to_json()))
     };
     let (ids, bodies): (Vec<_>, Vec<_>) = stored.into_iter().map(erase).collect::<Result<_>>()?;

@@ -93,20 +93,21 @@ pub async fn reverted(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> R
 pub async fn settle(conn: &mut Conn, monitor: MonitorId, entries: &[Seq]) -> Result<()> {
     let mut tx = conn.begin().await?;
     erase_texts(&mut tx, monitor, entries).await?;
-    let erased: Vec<Seq> = sqlx::query_scalar(
+    let erased: Vec<(Seq, Seq)> = sqlx::query_as(
         "WITH settled AS (
              UPDATE withdrawals SET settled = true WHERE monitor_id = $1 AND report_seq = ANY($2) RETURNING report_seq, erases_answers
          ), chosen AS (SELECT ARRAY(SELECT report_seq FROM settled WHERE erases_answers) AS places)
          UPDATE entries SET cell = 0, names = NULL, serious = NULL, occurred_at = NULL
          WHERE monitor_id = $1 AND seq = ANY((SELECT places || ARRAY(
              SELECT seq FROM entries WHERE monitor_id = $1 AND report_seq = ANY(places)) FROM chosen)::int8[])
-         RETURNING coalesce(report_seq, seq)",
+         RETURNING coalesce(report_seq, seq), seq",
     )
     .bind(monitor)
     .bind(entries)
     .fetch_all(&mut *tx)
     .await?;
-    super::deliveries::erase_answers(&mut tx, monitor, &erased).await?;
-    zone_maps::recompute(&mut tx, monitor, &erased).await?;
+    let (reports, versions): (Vec<_>, Vec<_>) = erased.into_iter().unzip();
+    super::deliveries::erase_answers(&mut tx, monitor, &reports, &versions).await?;
+    zone_maps::recompute(&mut tx, monitor, &reports).await?;
     tx.commit().await
 }

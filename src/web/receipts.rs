@@ -70,6 +70,8 @@ struct ReceiptPage {
     answers: Vec<(String, String)>,
     report: StoredReport,
     follow_up_only: bool,
+    answers_hidden: bool,
+    text_hidden: bool,
     erases_answers: bool,
     findings: Option<Vec<PublishedFinding>>,
 }
@@ -80,7 +82,8 @@ pub async fn show_receipt(
     Id { id }: Id<String>,
     preference: LanguagePreference,
 ) -> Page {
-    let ReportByReceipt { monitor, report, follow_up_only, .. } = ReportByReceipt::find(&app, &id).await?;
+    let ReportByReceipt { monitor, report, follow_up_only, answers_hidden, text_hidden, .. } =
+        ReportByReceipt::find(&app, &id).await?;
     let layout = Layout::public(&app, &monitor, &preference, "receipt-report", "/receipt");
     let language = &layout.language;
     let answers = monitor.model().schema.answers(report.cell).map(|(feature, level)| {
@@ -101,8 +104,14 @@ pub async fn show_receipt(
     render(ReceiptPage {
         receipt: canonical(&id),
         answers: answers.chain(named).chain(serious).collect(),
-        findings: PublishedFinding::all(&monitor, language, Some(report.cell)).await?,
+        findings: if answers_hidden {
+            None
+        } else {
+            PublishedFinding::all(&monitor, language, Some(report.cell)).await?
+        },
         follow_up_only,
+        answers_hidden,
+        text_hidden,
         erases_answers: monitor.config.erase_withdrawn_answers,
         report,
         layout,

@@ -101,6 +101,7 @@ receipt-counted = Your report has been received
 receipt-withdrawn = Your report is withdrawn
 receipt-withdrawn-text = It no longer counts, and what you wrote has been erased.
 receipt-withdrawn-all = It no longer counts, and what you wrote has been erased, with your answers and the date.
+receipt-follow-up-hidden = This is a follow-up to a report that someone else sent. To keep that report private, this page leaves out some of what you added, and does not say whether the report still counts.
 receipt-follow-up = Your follow-up is withdrawn
 receipt-follow-up-why = What you added no longer counts, and what you wrote has been erased. The earlier report that it followed up stays.
 receipt-retracted = Your report does not count

@@ -100,6 +100,7 @@ receipt-counted = Hemos recibido su informe
 receipt-withdrawn = Su informe está retirado
 receipt-withdrawn-text = Ya no cuenta, y lo que escribió se ha borrado.
 receipt-withdrawn-all = Ya no cuenta, y lo que escribió se ha borrado, junto con sus respuestas y la fecha.
+receipt-follow-up-hidden = Esta es una actualización de un informe que envió otra persona. Para proteger ese informe, esta página omite parte de lo que usted añadió y no indica si el informe sigue contando.
 receipt-follow-up = Su actualización está retirada
 receipt-follow-up-why = Lo que añadió ya no cuenta, y lo que escribió se ha borrado. El informe anterior que actualizaba se mantiene.
 receipt-retracted = Su informe no cuenta

@@ -100,6 +100,7 @@ receipt-counted = Votre signalement a bien été reçu
 receipt-withdrawn = Votre signalement est retiré
 receipt-withdrawn-text = Il ne compte plus, et ce que vous avez écrit a été effacé.
 receipt-withdrawn-all = Il ne compte plus, et ce que vous avez écrit a été effacé, ainsi que vos réponses et la date.
+receipt-follow-up-hidden = Il s’agit d’un complément à un signalement envoyé par quelqu’un d’autre. Pour protéger ce signalement, cette page omet une partie de ce que vous avez ajouté et n’indique pas s’il compte toujours.
 receipt-follow-up = Votre complément est retiré
 receipt-follow-up-why = Ce que vous avez ajouté ne compte plus, et ce que vous avez écrit a été effacé. Le signalement antérieur qu’il complétait demeure.
 receipt-retracted = Votre signalement ne compte pas

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use crate::support::command::Ran;
 use crate::support::postgres::Postgres;
+use crate::support::receiver::Receiver;
 use crate::support::service::{Ask, Reply, Service, eventually};
 use crate::support::small::{self, CELLS};
 
@@ -227,4 +228,53 @@ fn the_receipt_of_a_long_key_depends_on_the_token_and_a_released_one_can_be_retr
     retry();
     assert_eq!(service.get(&format!("/receipts/{RELEASED}"))["features"]["sex"], "F");
     assert_eq!(service.get("/groups")["reports"], 1);
+}
+
+#[test]
+fn the_receipt_of_a_follow_up_does_not_show_what_became_of_the_report_of_another() {
+    for erases_answers in [false, true] {
+        let folder = small::folder(&format!("erase_withdrawn_answers = {erases_answers}"), CELLS);
+        let service = Service::start(&folder);
+        let [one, two] = ["one", "two"].map(|name| token(&service, json!({"name": name})));
+        let first = receipt_path(&send(&service, &one, "1", &report("F", "The first's.")).expect(201));
+        let second = receipt_path(&send(&service, &two, "1", &report("M", "The second's.")).expect(201));
+        let shown = || {
+            [second.clone(), second.replace("receipts", "receipt")]
+                .map(|path| service.public(Method::GET, &path).reply().text)
+        };
+        let before = shown();
+        small::assert_says(&before[1], "does not say whether the report still counts");
+        let held = service.get(&second);
+        assert_eq!(held["answers_hidden"], erases_answers);
+        assert_eq!(held["features"]["sex"], json!((!erases_answers).then_some("M")));
+
+        service.admin(Method::DELETE, "/reports/1/description").reply().expect(204);
+        assert_eq!(shown(), before);
+        service.post("/retractions", &json!({"reports": [1], "reason": "Spam."})).expect(201);
+        assert_eq!(shown(), before);
+        service.public(Method::DELETE, &first).reply().expect(200);
+        assert_eq!(shown(), before);
+        let withdrawn = service.public(Method::DELETE, &second).reply().expect(200);
+        assert_eq!((&withdrawn["state"], &withdrawn["answers_erased"]), (&json!("withdrawn"), &json!(erases_answers)));
+    }
+}
+
+#[test]
+fn withdrawing_a_follow_up_takes_the_harms_out_of_its_own_urgent_notice_alone() {
+    let receiver = Receiver::new("200 OK");
+    let postgres = Postgres::new();
+    let keys = "erase_withdrawn_answers = true\n[monitor.screen]\nurgent_harms = ['death', 'shock', 'stroke']\n";
+    let folder = small::folder(&format!("{keys}{}", receiver.config("pager")), CELLS);
+    let service = Service::on(&folder, &postgres.url());
+    let [first, second, _] = ["death", "shock", "stroke"].map(|harm| {
+        let sender = token(&service, json!({"name": format!("sender-of-{harm}")}));
+        let report = json!({"features": {}, "external_id": 1001, "harms": [harm]});
+        receipt_path(&send(&service, &sender, "1", &report).expect(201))
+    });
+    let told =
+        || postgres.query("SELECT string_agg(body::jsonb #>> '{data,harms}', ' ' ORDER BY position) FROM deliveries");
+    service.public(Method::DELETE, &second).reply().expect(200);
+    assert_eq!(told(), r#"["death"] [] ["stroke"]"#);
+    service.public(Method::DELETE, &first).reply().expect(200);
+    assert_eq!(told(), "[] [] []");
 }

@@ -23,8 +23,12 @@ pub struct HeldReport {
     monitor: String,
     state: ReportState,
     /// Whether this is a follow-up to a report that another sender, or an unknown one, sent. Withdrawing it leaves that
-    /// report.
+    /// report. Nothing here says what has become of another sender's report: `state` is `counted` until the follow-up
+    /// itself is withdrawn, and the follow-up's text is not shown.
     follow_up_only: bool,
+    /// Whether the answers, harms, products, `serious` and date are left out. They are for a follow-up to another sender's
+    /// report, if withdrawing that report would erase them.
+    answers_hidden: bool,
     received_at: DateTime<Utc>,
     occurred_at: Option<DateTime<Utc>>,
     features: Features,
@@ -37,16 +41,18 @@ pub struct HeldReport {
     erased: bool,
     /// Whether the report's answers and date have been erased too.
     answers_erased: bool,
-    /// The published groups that the report belongs to. Absent unless the monitor publishes.
+    /// The published groups that the report belongs to. Absent unless the monitor publishes, and with `answers_hidden`.
     #[serde(skip_serializing_if = "Option::is_none")]
     flagged_groups: Option<Vec<PublishedGroup>>,
 }
 
-async fn show(ReportByReceipt { monitor, report, follow_up_only, .. }: ReportByReceipt) -> Result<Json<HeldReport>> {
+async fn show(found: ReportByReceipt) -> Result<Json<HeldReport>> {
+    let ReportByReceipt { monitor, report, follow_up_only, answers_hidden, .. } = found;
     Ok(Json(HeldReport {
         monitor: monitor.name().into(),
         state: report.state,
         follow_up_only,
+        answers_hidden,
         received_at: report.received_at,
         occurred_at: report.occurred_at,
         features: Features::new(&monitor.model().schema, report.cell),
@@ -56,7 +62,7 @@ async fn show(ReportByReceipt { monitor, report, follow_up_only, .. }: ReportByR
         description: report.description,
         erased: report.erased,
         answers_erased: report.answers_erased,
-        flagged_groups: monitor.reader.published(Some(report.cell)).await?,
+        flagged_groups: if answers_hidden { None } else { monitor.reader.published(Some(report.cell)).await? },
     }))
 }
 

@@ -16,10 +16,32 @@ pub struct ReceiptView {
     pub entries: Vec<Seq>,
     /// Whether `entries` are follow-ups to another sender's report.
     pub follow_up_only: bool,
+    /// Whether the answers, names and date of `report` have been left out.
+    pub answers_hidden: bool,
+    /// Whether the text of `report`, if it has one, has been left out.
+    pub text_hidden: bool,
+}
+
+impl ReceiptView {
+    /// Hides what has become of another sender's report. Withdrawing that report erases the texts of its follow-ups, and
+    /// with `erases_answers` their answers. Their going would give the withdrawal away, so they are never shown.
+    fn hide_fate_of_report(&mut self, is_withdrawn: bool, erases_answers: bool) {
+        let report = &mut self.report;
+        report.state = if is_withdrawn { ReportState::Withdrawn } else { ReportState::Counted };
+        report.description = None;
+        report.erased = is_withdrawn;
+        self.text_hidden = !is_withdrawn;
+        self.answers_hidden = !is_withdrawn && (erases_answers || report.answers_erased);
+        report.answers_erased &= is_withdrawn;
+        if self.answers_hidden {
+            (report.cell, report.names, report.serious, report.occurred_at) = Default::default();
+        }
+    }
 }
 
 impl Reader {
-    pub async fn held(&self, receipted: ReceiptEntry) -> Result<Option<ReceiptView>> {
+    /// `erases_answers` is the monitor's `erase_withdrawn_answers`.
+    pub async fn held(&self, receipted: ReceiptEntry, erases_answers: bool) -> Result<Option<ReceiptView>> {
         let Some((report, mut versions)) = self.report(receipted.report).await? else { return Ok(None) };
         let sender = versions.iter().find(|version| version.seq == receipted.entry).and_then(|version| version.sender);
         versions.retain(|version| version.seq == receipted.entry || (sender.is_some() && version.sender == sender));
@@ -29,9 +51,11 @@ impl Reader {
         let (Some(first), Some(last)) = (versions.first(), versions.last()) else { return Ok(None) };
         let text = versions.iter().rfind(|version| version.description.is_some() || version.erased);
         let follow_up_only = first.seq != report.seq;
-        Ok(Some(ReceiptView {
+        let mut view = ReceiptView {
             entries: if follow_up_only { versions.iter().map(|one| one.seq).collect() } else { vec![report.seq] },
             follow_up_only,
+            answers_hidden: false,
+            text_hidden: false,
             report: StoredReport {
                 cell: last.cell,
                 names: last.names.clone(),
@@ -44,7 +68,12 @@ impl Reader {
                 answers_erased: last.answers_erased,
                 ..report
             },
-        }))
+        };
+        // A follow-up that release 0.1.0 stored may have no sender, and its receipt was issued to show the report.
+        if follow_up_only && sender.is_some() {
+            view.hide_fate_of_report(is_withdrawn, erases_answers);
+        }
+        Ok(Some(view))
     }
 
     /// The cell that was stored with an idempotency key under an earlier definition, if its answers agree with `cell`
