@@ -6,8 +6,8 @@ use super::Service;
 use super::problem::{Problem, Result};
 use crate::monitor::{Monitor, ReceiptView};
 use crate::secret::Receipt;
+use crate::store::Seq;
 use crate::store::reports::{self, StoredReport};
-use crate::store::{Seq, monitors};
 
 /// A report as the holder of a receipt may see it.
 pub struct ReportByReceipt {
@@ -31,11 +31,11 @@ impl ReportByReceipt {
         let receipted = reports::with_receipt(&mut *service.db.quick().await?, hash).await?.ok_or_else(unknown)?;
         let monitor = match service.monitors.find(|monitor| monitor.id == receipted.monitor_id) {
             Some(served) => served,
-            None => {
-                let stored = monitors::list(&mut *service.db.quick().await?).await?;
-                let listed = stored.iter().find(|listed| listed.id == receipted.monitor_id).ok_or_else(unknown)?;
-                Monitor::retired(&service.db, listed, &service.endpoints).await?
-            }
+            None => service
+                .monitors
+                .retired(&service.db, &service.endpoints, receipted.monitor_id)
+                .await?
+                .ok_or_else(unknown)?,
         };
         let ReceiptView { report, entries, follow_up_only, answers_hidden, text_hidden } =
             monitor.reader.held(receipted, monitor.config.erase_withdrawn_answers).await?.ok_or_else(unknown)?;

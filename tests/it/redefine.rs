@@ -291,3 +291,25 @@ fn a_form_that_was_left_open_is_asked_again_if_its_questions_have_changed() {
     redefine();
     assert_says(send("q0=no&q1=no", &left_open).text, "The questions have changed");
 }
+
+#[test]
+fn a_retired_monitor_is_opened_once_and_again_only_when_it_changes() {
+    let postgres = Postgres::new();
+    let retired = small::folder("", CELLS);
+    let receipt = format!("/receipts/{}", Service::on(&retired, &postgres.url()).report(json!({"age": "young"})));
+    let folder = small::folder("", CELLS);
+    folder.write("groundswell.toml", small::config("").replace("'small'", "'renamed'"));
+    let service = Service::on(&folder, &postgres.url());
+    let held = service.get(&receipt);
+    // Opening the monitor again would now fail.
+    postgres.query("UPDATE monitors SET definition = jsonb_build_array(definition) WHERE name = 'small'");
+    assert_eq!(service.get(&receipt), held);
+    postgres.query("UPDATE monitors SET definition = definition -> 0 WHERE name = 'small'");
+
+    second_definition(&retired, "");
+    Ran::of(retired.command(&["redefine", "--reason", "Finer."]).env("DATABASE_URL", postgres.url())).ok();
+    assert_eq!(service.get(&receipt)["features"]["age"], "youth");
+    second_definition(&retired, "erase_withdrawn_answers = true");
+    drop(Service::on(&retired, &postgres.url()));
+    assert_eq!(service.public(Method::DELETE, &receipt).reply().expect(200)["answers_erased"], true);
+}
