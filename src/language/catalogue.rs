@@ -6,9 +6,10 @@ use chrono::{DateTime, Datelike, NaiveDate, Utc};
 use fluent_bundle::concurrent::FluentBundle;
 use fluent_bundle::{FluentArgs, FluentResource, FluentValue};
 use fluent_syntax::ast::Entry;
-use unic_langid::{CharacterDirection, LanguageIdentifier};
+use unic_langid::LanguageIdentifier;
 
-use super::translated::{Translated, parse_tag};
+use super::tag::{Locale, parse_tag};
+use super::translated::Translated;
 use crate::text::{nearest, quoted};
 
 const ENGLISH: &str = include_str!("../../templates/languages/en.ftl");
@@ -25,6 +26,7 @@ const NAME_ID: &str = "language-name";
 /// One language of a monitor, with its messages.
 pub struct Language {
     pub(super) tag: LanguageIdentifier,
+    pub(super) locale: Locale,
     /// The monitor's first language. A config's text that has no version for `tag` is shown in this language.
     first: LanguageIdentifier,
     bundle: FluentBundle<FluentResource>,
@@ -42,13 +44,14 @@ impl Language {
 
     /// The language `tag` with the messages that Groundswell ships for it, if any.
     pub(super) fn shipped(tag: LanguageIdentifier, first: LanguageIdentifier) -> Self {
+        let locale = Locale::of(&tag);
         let mut bundle = FluentBundle::new_concurrent(vec![tag.clone()]);
         // Unicode isolation marks keep a number or a Latin word in its place within right-to-left text.
-        bundle.set_use_isolating(tag.character_direction() == CharacterDirection::RTL);
-        for (_, source) in SHIPPED.iter().filter(|(language, _)| tag.language == *language) {
+        bundle.set_use_isolating(locale.is_right_to_left());
+        for (_, source) in SHIPPED.iter().filter(|(language, _)| locale.language == *language) {
             bundle.add_resource_overriding(parse(source).expect("a test reads every shipped file"));
         }
-        Self { tag, first, bundle }
+        Self { tag, locale, first, bundle }
     }
 
     /// Adds and checks an operator's messages, which override the shipped ones.
@@ -97,20 +100,22 @@ impl Language {
 
     /// The value of HTML's `dir` attribute for this language.
     pub fn direction(&self) -> &'static str {
-        if self.tag.character_direction() == CharacterDirection::RTL { "rtl" } else { "ltr" }
+        if self.locale.is_right_to_left() { "rtl" } else { "ltr" }
     }
 
     /// The version of a config's text for this language, or else for the monitor's first language, or else
     /// [`Translated::as_str`].
     pub fn pick<'a>(&self, text: &'a Translated) -> &'a str {
-        text.written_for(&self.tag).or_else(|| text.written_for(&self.first)).unwrap_or(text)
+        text.nearest_to(&self.tag).or_else(|| text.nearest_to(&self.first)).unwrap_or(text)
     }
 
     /// Whether the config has this text in this language. A plain text with no letters, such as `18-29`, counts as
     /// being in every language.
     pub(super) fn has(&self, text: &Translated) -> bool {
         match text {
-            Translated::Plain(text) => self.tag.language == self.first.language || !text.contains(char::is_alphabetic),
+            Translated::Plain(text) => {
+                self.locale.is_written_like(Locale::of(&self.first)) || !text.contains(char::is_alphabetic)
+            }
             Translated::Table(_) => text.written_for(&self.tag).is_some(),
         }
     }

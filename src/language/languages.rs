@@ -6,7 +6,8 @@ use std::sync::Arc;
 use unic_langid::LanguageIdentifier;
 
 use super::catalogue::Language;
-use super::translated::{Translated, parse_tag};
+use super::tag::{Locale, parse_tag};
+use super::translated::Translated;
 use crate::invalid::{Invalid, require};
 use crate::text::listed;
 
@@ -69,7 +70,8 @@ impl Languages {
         &self.0
     }
 
-    /// The offered language that best matches `accepted`, which is an `Accept-Language` value or a single tag.
+    /// The offered language that best matches `accepted`, which is an `Accept-Language` value or a single tag. A
+    /// language in a script that the reader did not ask for is the last resort.
     pub fn best_for(&self, accepted: &str) -> Option<&Arc<Language>> {
         let parse_weighted = |item: &str| {
             let (tag, weight) = item.split_once(';').unwrap_or((item, "q=1"));
@@ -78,10 +80,15 @@ impl Languages {
         };
         let mut wanted: Vec<_> = accepted.split(',').take(32).filter_map(parse_weighted).collect();
         wanted.sort_by(|a, b| b.1.total_cmp(&a.1));
-        wanted.iter().find_map(|(tag, _)| {
-            let same_language = self.0.iter().filter(|offered| offered.tag.language == tag.language);
-            same_language.min_by_key(|offered| (offered.tag != *tag, !offered.tag.matches(tag, true, false)))
-        })
+        let first_match = |suits: fn(Locale, Locale) -> bool| {
+            wanted.iter().find_map(|(tag, _)| {
+                let locale = Locale::of(tag);
+                let suitable = self.0.iter().filter(|offered| suits(offered.locale, locale));
+                suitable.min_by_key(|offered| (offered.tag != *tag, offered.locale.distance_from(locale)))
+            })
+        };
+        first_match(Locale::is_written_like)
+            .or_else(|| first_match(|offered, asked| offered.language == asked.language))
     }
 
     /// Lists what each language lacks among the messages and `texts`, which come with their config keys. Complete

@@ -9,6 +9,7 @@
 
 mod catalogue;
 mod languages;
+mod tag;
 mod translated;
 
 pub use catalogue::Language;

@@ -5,15 +5,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, Visitor};
 use unic_langid::LanguageIdentifier;
 
-use crate::text::quoted;
-
-/// Parses a language tag from the config, such as `es` or `pt-BR`.
-pub(super) fn parse_tag(tag: &str) -> Result<LanguageIdentifier, String> {
-    let parsed = tag.parse().ok().filter(|tag: &LanguageIdentifier| tag.language.as_str().len() <= 3);
-    parsed
-        .filter(|tag| !tag.language.is_empty())
-        .ok_or_else(|| format!("{} is not a language tag; write one like \"es\" or \"pt-BR\"", quoted(tag)))
-}
+use super::tag::{Locale, parse_tag};
 
 /// A text from the config. It dereferences to the version that admins see: the English one, or else the first.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,11 +24,26 @@ impl Translated {
         }
     }
 
-    /// The version for `wanted`, or else for a less specific tag, as `es` is for `es-MX`. `None` for a plain text.
+    /// The version for `wanted`, or else for a less specific tag in the same script, as `es` is for `es-MX` and
+    /// `zh-Hant` for `zh-TW`. `None` for a plain text.
     pub(super) fn written_for(&self, wanted: &LanguageIdentifier) -> Option<&str> {
         let Self::Table(texts) = self else { return None };
-        let wider = || texts.iter().find(|(tag, _)| tag.matches(wanted, true, false));
-        texts.iter().find(|(tag, _)| tag == wanted).or_else(wider).map(|(_, text)| text.as_str())
+        let wider = || {
+            let wanted = Locale::of(wanted);
+            let versions = texts.iter().map(|(tag, text)| (Locale::of(tag), text));
+            versions
+                .filter(|(own, _)| own.is_written_like(wanted) && (own.region.is_none() || own.region == wanted.region))
+                .min_by_key(|(own, _)| own.distance_from(wanted))
+                .map(|(_, text)| text)
+        };
+        texts.iter().find(|(tag, _)| tag == wanted).map(|(_, text)| text).or_else(wider).map(String::as_str)
+    }
+
+    /// Like [`Self::written_for`], but falls back to a less specific tag in another script, as `zh` is for `zh-TW`.
+    pub(super) fn nearest_to(&self, wanted: &LanguageIdentifier) -> Option<&str> {
+        let Self::Table(texts) = self else { return None };
+        let wider = || texts.iter().find(|(tag, _)| tag.matches(wanted, true, false)).map(|(_, text)| text.as_str());
+        self.written_for(wanted).or_else(wider)
     }
 }
 

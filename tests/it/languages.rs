@@ -108,3 +108,38 @@ fn an_operator_adds_and_corrects_languages_and_check_lists_the_rest() {
         starter::folder(keys, "").run(&["check"]).fails_with(&[error]);
     }
 }
+
+#[test]
+fn direction_and_choice_follow_the_script_that_a_tag_implies() {
+    let left_to_right = ["en", "pa", "ms", "uz", "az", "ha", "ku", "zh", "zh-Hant", "zh-HK", "sr", "sr-Latn", "fil"];
+    let right_to_left = ["prs", "fa", "uz-AF", "ha-Arab", "ckb", "dv", "syr", "rhg", "ff-Adlm", "he", "ur"];
+    let folder = starter::folder(&format!("languages = {:?}", [&left_to_right[..], &right_to_left].concat()), "");
+    let title = "{ en = 'Report', zh = '报告', zh-Hant = '報告', sr = 'Пријава' }";
+    folder.write("groundswell.toml", folder.read("groundswell.toml").replace("\"Report a side effect\"", title));
+    let service = Service::start(&folder);
+    for (tags, direction) in [(&left_to_right[..], "ltr"), (&right_to_left, "rtl")] {
+        for tag in tags {
+            assert_says(read(&service, "/", tag).text, &format!(r#"<html lang="{tag}" dir="{direction}">"#));
+        }
+    }
+    for (accepted, language, title) in [
+        ("zh-TW,zh;q=0.9", "zh-Hant", "報告"),
+        ("zh-Hant-HK", "zh-HK", "報告"),
+        ("zh-SG", "zh", "报告"),
+        ("sr-ME", "sr-Latn", "Пријава"),
+        ("fa-AF", "prs", "Report"),
+        ("iw", "he", "Report"),
+        ("tl-PH", "fil", "Report"),
+        ("pa-PK, ur;q=0.5", "ur", "Report"),
+        ("pa-PK", "pa", "Report"),
+    ] {
+        let page = read(&service, "/", accepted).text;
+        [&format!(r#"<html lang="{language}""#), title].into_iter().for_each(|part| assert_says(&page, part));
+    }
+    let checked = folder.result("check").to_string();
+    let lacks_title = |tag: &str| {
+        let (_, lacks) = checked.split_once(&format!(r#""language":"{tag}","texts":["#)).unwrap();
+        lacks.split(['[', ']']).next().unwrap().split(',').any(|key| key == "\"title\"")
+    };
+    assert_eq!(["sr", "sr-Latn", "zh-HK"].map(lacks_title), [false, true, false], "{checked}");
+}
