@@ -13,6 +13,8 @@ use super::schema::{self, MIGRATIONS_TABLE, MIGRATOR, Schema};
 
 /// The tables whose rows a backup leaves out: a cache, and sign-ins.
 const TRANSIENT: [&str; 2] = ["checkpoints", "sessions"];
+/// The encoding in which a backup is written.
+pub const ENCODING: &str = "UTF8";
 /// About how many bytes of a table's rows go to the server at a time.
 const CHUNK_BYTES: usize = 1 << 20;
 
@@ -40,6 +42,23 @@ pub async fn selection(conn: &mut Conn) -> Result<Vec<String>> {
 /// Whether a schema with these tables is one of Groundswell's.
 pub fn is_ours(tables: &[&str]) -> bool {
     [MIGRATIONS_TABLE, "heads", "entries"].iter().all(|needed| tables.contains(needed))
+}
+
+/// Reads a script from `pg_restore` to its end as a restore would, and fails unless every table is whole and in UTF-8.
+pub fn check_script(mut script: impl BufRead) -> Result<()> {
+    let mut line = Vec::new();
+    while script.read_until(b'\n', &mut line)? > 0 {
+        if let Some(Statement::Copy { table, .. }) = Statement::parse(&String::from_utf8_lossy(&line)) {
+            let mut has_more = true;
+            while has_more {
+                let mut rows = Vec::new();
+                has_more = read_rows(&mut script, &mut rows)?;
+                ensure!(str::from_utf8(&rows).is_ok(), "the table {table} has text that is not UTF-8");
+            }
+        }
+        line.clear();
+    }
+    Ok(())
 }
 
 /// A restore in one transaction. If it is dropped before [`Self::commit`], it leaves nothing behind.
@@ -82,6 +101,8 @@ impl<'a> Restore<'a> {
     pub async fn load(&mut self, mut script: impl BufRead) -> Result<Vec<String>> {
         let ours = schema::relations();
         let mut others = Vec::new();
+        // Release 0.2.0 and earlier wrote a backup in whichever encoding the environment asked for.
+        let mut encoding = ENCODING.to_owned();
         let mut line = Vec::new();
         // The script does not order tables by their foreign keys, so those are dropped now and added back at the end.
         let foreign_keys = sqlx::query_as(
@@ -95,7 +116,7 @@ impl<'a> Restore<'a> {
         while script.read_until(b'\n', &mut line)? > 0 {
             match Statement::parse(&String::from_utf8_lossy(&line)) {
                 Some(Statement::Copy { table, columns }) if ours.contains(&table) => {
-                    self.copy(table, columns, &mut script).await.with_context(|| format!("table {table}"))?
+                    self.copy(table, columns, &encoding, &mut script).await.with_context(|| format!("table {table}"))?
                 }
                 Some(Statement::Copy { table, .. }) => {
                     others.push(table.to_owned());
@@ -108,6 +129,7 @@ impl<'a> Restore<'a> {
                     );
                     query.bind(name).bind(value).bind(is_used).bind(&ours).execute(&mut *self.tx).await?;
                 }
+                Some(Statement::Encoding(name)) => encoding = name.into(),
                 None => {}
             }
             line.clear();
@@ -116,10 +138,11 @@ impl<'a> Restore<'a> {
         Ok(others)
     }
 
-    async fn copy(&mut self, table: &str, columns: &str, script: &mut impl BufRead) -> Result<()> {
+    async fn copy(&mut self, table: &str, columns: &str, encoding: &str, script: &mut impl BufRead) -> Result<()> {
         let is_plain = columns.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_\", ".contains(&byte));
         ensure!(is_plain, "its columns are not Groundswell's");
-        let mut copy = self.tx.copy_in_raw(&format!("COPY {table} ({columns}) FROM STDIN")).await?;
+        let statement = format!("COPY {table} ({columns}) FROM STDIN (ENCODING '{encoding}')");
+        let mut copy = self.tx.copy_in_raw(&statement).await?;
         let mut rows = Vec::new();
         let mut has_more = true;
         while has_more {
@@ -148,10 +171,19 @@ fn read_rows(script: &mut impl BufRead, rows: &mut Vec<u8>) -> Result<bool> {
     Ok(true)
 }
 
-/// A line of `pg_restore`'s script that carries data. Names are without their schema.
+/// A line of `pg_restore`'s script that a restore acts on. Names are without their schema.
 enum Statement<'a> {
-    Copy { table: &'a str, columns: &'a str },
-    Sequence { name: &'a str, value: i64, is_used: bool },
+    Copy {
+        table: &'a str,
+        columns: &'a str,
+    },
+    Sequence {
+        name: &'a str,
+        value: i64,
+        is_used: bool,
+    },
+    /// The encoding of the rows that follow. Its name is safe to put in SQL.
+    Encoding(&'a str),
 }
 
 impl<'a> Statement<'a> {
@@ -161,6 +193,13 @@ impl<'a> Statement<'a> {
             let head = copy.strip_suffix(" FROM stdin;\n")?;
             let (table, columns) = head.rsplit_once(" (").unwrap_or((head, ""));
             return Some(Self::Copy { table: bare(table)?, columns: columns.trim_end_matches(')') });
+        }
+        if let Some(name) = line.strip_prefix("SET client_encoding = '") {
+            let name = name.strip_suffix("';\n")?;
+            return name
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+                .then_some(Self::Encoding(name));
         }
         let arguments = line.strip_prefix("SELECT pg_catalog.setval('")?.strip_suffix(");\n")?;
         let (name, numbers) = arguments.rsplit_once("', ")?;

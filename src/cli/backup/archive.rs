@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, Seek};
+use std::io::{self, BufReader, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::store::backup::is_ours;
+use crate::store::backup::{check_script, is_ours};
 use crate::store::programs;
 use crate::text::listed;
 
@@ -29,6 +29,10 @@ impl Archive {
             io::copy(&mut file, &mut copy).with_context(|| format!("cannot read {}", path.display()))?;
             file = copy;
         }
+        Self::from_file(file)
+    }
+
+    pub fn from_file(file: File) -> Result<Self> {
         let mut refusal = "pg_restore was not found; install the Postgres client programs".to_owned();
         for program in programs::installed("pg_restore") {
             let listing = Command::new(&program.path).arg("--list").stdin(from_start(&file)?).output()?;
@@ -64,6 +68,17 @@ impl Archive {
         command.args(["--data-only", "--file=-", "--schema", schema]);
         command.stdin(from_start(&self.file)?).stdout(Stdio::piped()).stderr(Stdio::inherit());
         Ok(command)
+    }
+
+    /// Reads every row of a backup that has one schema, as a restore would.
+    pub fn check(&self) -> Result<()> {
+        let mut reader = self.script(self.schema("")?)?.spawn()?;
+        let checked = check_script(BufReader::new(reader.stdout.take().expect("it is piped")));
+        // Wait for pg_restore even if the check failed.
+        let status = reader.wait()?;
+        checked?;
+        ensure!(status.success(), "the file is cut short or damaged");
+        Ok(())
     }
 
     pub fn script_of_table(&self, schema: &str, table: &str) -> Result<String> {

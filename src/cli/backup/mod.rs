@@ -1,8 +1,9 @@
 //! `backup` and `restore`, on an external or the private Postgres.
 //!
-//! `backup` runs `pg_dump`. `restore` reads the file as an [`Archive`], which has `pg_restore` print its rows, and
-//! loads them through the store's [`Restore`]. Neither command migrates the database to this release's schema, and
-//! one that fails leaves no partial file and no partial tables.
+//! `backup` runs `pg_dump`, and reads the file back before it gives it its name. Both commands read a file as an
+//! [`Archive`], which has `pg_restore` print its rows. `restore` loads them through the store's [`Restore`].
+//! Neither command migrates the database to this release's schema, and one that fails leaves no partial file and no
+//! partial tables.
 
 mod archive;
 
@@ -14,7 +15,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::atomic_file::AtomicFile;
 use super::database::Location;
-use crate::store::backup::{Restore, selection};
+use crate::store::backup::{ENCODING, Restore, selection};
 use crate::store::private::IfRunning;
 use crate::store::{Address, Server, programs};
 use crate::text::listed;
@@ -40,7 +41,11 @@ pub fn backup(args: Args) -> Result<()> {
     // The temporary file of CA certificates must exist until pg_dump has ended.
     let _ca_file = address.direct(&mut dump)?;
     dump.args(["--format=custom", "--no-blobs", "--no-password"]).args(flags).stdin(Stdio::null());
+    // The environment or the role's settings could otherwise choose an encoding that cannot hold every text.
+    dump.args(["--encoding", ENCODING]).env_remove("PGCLIENTENCODING");
     ensure!(dump.stdout(file.handle()?).status()?.success(), "pg_dump failed, and nothing was written");
+    let read_back = Archive::from_file(file.handle()?).and_then(|archive| archive.check());
+    read_back.context("the backup could not be read back, and nothing was written")?;
     file.finish()?;
     eprintln!("wrote {}", args.file.display());
     Ok(())

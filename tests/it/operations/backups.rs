@@ -75,7 +75,7 @@ fn a_backup_holds_only_our_tables_and_restores_into_any_schema() {
     run_on(&folder, &within("fourth"), "restore all.dump").fails_with(&["later release"]);
 }
 
-/// A folder with only a `pg_dump`, which claims this version, notes its arguments, and runs the real one.
+/// A folder with the real `pg_restore`, and a `pg_dump` that claims this version, notes its arguments, and runs the real one.
 fn client_programs(folder: &Folder, version: u32) -> std::path::PathBuf {
     let real = program("pg_dump").get_program().display().to_string();
     let script = format!(
@@ -83,6 +83,7 @@ fn client_programs(folder: &Folder, version: u32) -> std::path::PathBuf {
     );
     let programs = folder.path().join(version.to_string());
     Ran::of(Command::new("install").arg("-D").arg(folder.write("script", script)).arg(programs.join("pg_dump"))).ok();
+    std::os::unix::fs::symlink(program("pg_restore").get_program(), programs.join("pg_restore")).unwrap();
     programs
 }
 
@@ -114,5 +115,39 @@ fn backup_takes_the_servers_version_of_pg_dump_and_shows_it_no_password() {
     for url in [in_query, url.replace("desk@", "desk:p%40ss%20word@")] {
         Ran::of(&mut backup(&url, only, &same)).ok();
         assert!(!folder.read(&format!("ran-{version}")).contains("40ss"));
+    }
+}
+
+#[test]
+fn a_backup_is_utf8_whatever_is_asked_for_and_is_kept_only_if_it_reads_back() {
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
+    let url = postgres.url();
+    let expected = populate(&folder, &url);
+    let restores_whole = |file: &str| {
+        postgres.query(&format!("CREATE DATABASE {file}"));
+        let copy = format!("{url}?dbname={file}");
+        run_on(&folder, &copy, &format!("restore {file}")).ok();
+        assert_eq!(exports(&folder, &copy), expected);
+    };
+    let backup = |file: &str, variable: &str, value: &str| {
+        Ran::of(folder.command(&["backup", file]).env("DATABASE_URL", &url).env(variable, value))
+    };
+    backup("latin", "PGCLIENTENCODING", "LATIN1").ok();
+    restores_whole("latin");
+    // This encoding has no letter é.
+    backup("cyrillic", "PGOPTIONS", "-cclient_encoding=KOI8R").ok();
+    restores_whole("cyrillic");
+    // Release 0.2.0 wrote such files.
+    Ran::of(program("pg_dump").current_dir(folder.path()).args(["-Fc", "-ELATIN1", "-f", "released", &url])).ok();
+    restores_whole("released");
+
+    let programs = client_programs(&folder, 99);
+    let script = folder.read("99/pg_dump");
+    let earlier = std::fs::read(folder.path().join("latin")).unwrap();
+    for (fault, words) in [(" | head -c -300", "cut short"), (" -ELATIN1", "not UTF-8")] {
+        folder.write("99/pg_dump", format!("{}{fault}\n", script.trim_end()));
+        backup("latin", "GROUNDSWELL_POSTGRES_BIN", programs.to_str().unwrap()).fails_with(&["read back", words]);
+        assert_eq!(std::fs::read(folder.path().join("latin")).unwrap(), earlier);
     }
 }
