@@ -6,11 +6,17 @@ services:
     depends_on:
       postgres:
         condition: service_healthy
+    # The config can name any variable as a secret, so everything in .env is passed on.
+    env_file:
+      - path: .env
+        required: false
     environment:
       DATABASE_URL: postgres://groundswell@postgres/groundswell
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD to a random secret}
       GROUNDSWELL_ADMIN_TOKEN: ${GROUNDSWELL_ADMIN_TOKEN:?set GROUNDSWELL_ADMIN_TOKEN to a random secret}
       ALARM_WEBHOOK_SECRET: ${ALARM_WEBHOOK_SECRET:-}
+      SLACK_URL: ${SLACK_URL:-}
+      SMTP_PASSWORD: ${SMTP_PASSWORD:-}
     ports:
       - "127.0.0.1:8080:8080"
     volumes:

@@ -60,3 +60,14 @@ fn every_secret_comes_from_a_file_and_slacks_reason_is_kept() {
     folder.write("groundswell.toml", folder.read("groundswell.toml").replace("SLACK_URL", "https://example.org/x"));
     folder.run(&["check"]).fails_with(&["url_env", "variable's name"]);
 }
+
+#[test]
+fn compose_passes_on_every_secret_that_the_manual_names() {
+    let compose = include_str!("../../../docker-compose.yml");
+    let pages = [include_str!("../../../docs/service/email.md"), include_str!("../../../docs/service/webhooks.md")];
+    let names = pages.iter().flat_map(|page| page.split("_env = \"").skip(1)).filter_map(|rest| rest.split('"').next());
+    let names = Vec::from_iter(names);
+    assert!(names.len() >= 3, "{names:?}");
+    names.iter().for_each(|name| assert_says(compose, &format!("{name}: ${{{name}:-}}")));
+    assert_says(compose, "env_file:\n      - path: .env");
+}
