@@ -22,6 +22,7 @@ use super::digest::Digest;
 use super::retry::{CONNECT_TIMEOUT, Failure};
 use crate::config::{EmailConfig, Security};
 use crate::environment;
+use crate::store::Address;
 use crate::text::{counted, printable};
 
 /// How long a server may be silent before the log says what is being waited for.
@@ -88,7 +89,11 @@ impl Mailer {
             tokio::spawn(async move { timeout(QUIT_TIMEOUT, connection.abort()).await });
             sent
         };
-        sent.await.map_err(|error| Failure::transient(printable(&error.to_string()).chars().take(400).collect()))
+        sent.await.map_err(|error| {
+            let cause: String = printable(&error.to_string()).chars().take(400).collect();
+            let advice = Address::certificate_advice(&cause, &self.host).map(|advice| format!(". {advice}"));
+            Failure::transient(cause + &advice.unwrap_or_default())
+        })
     }
 
     fn message(&self, id: Uuid, digest: Digest) -> Result<Vec<u8>> {

@@ -1,12 +1,14 @@
 //! Connecting to Postgres: the checks on a [`Server`] at the start, the pools of a [`Db`], and the settings and
 //! timeouts of their connections.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, ensure};
+use parking_lot::Mutex;
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, PgPool, Postgres, Result, Row, Transaction};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgPool, Postgres, Result, Row, Transaction};
 
 use super::schema::{mark_schema_in_use, migrate};
 use super::{Address, Conn};
@@ -18,6 +20,9 @@ const STARTUP_TIMEOUT: Duration = Duration::from_secs(10);
 /// A pooled connection that has been idle for this long is checked before it is used.
 const CHECK_AFTER_IDLE: Duration = Duration::from_millis(200);
 const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
+/// The longest wait for a pooled connection, however long `connect_timeout` is.
+const LONGEST_POOL_WAIT: Duration = Duration::from_secs(60);
+const IS_WRITABLE: &str = "SELECT NOT current_setting('transaction_read_only')::bool";
 /// The limit of [`bounded`]. It exceeds `lock_timeout`, so that the server ends a wait for a lock first.
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -46,6 +51,8 @@ pub struct Db {
     connect_timeout: Duration,
     quick: PgPool,
     bulk: PgPool,
+    /// A pooled connection that has been idle since before this time is checked before it is used.
+    recheck_before: Arc<Mutex<Instant>>,
 }
 
 impl Db {
@@ -53,28 +60,42 @@ impl Db {
     pub async fn open(address: &Address) -> anyhow::Result<Self> {
         migrate(Server::reach_primary(address).await?).await?;
         let options = address.options();
-        let pool = |size, wait| {
+        let recheck_before = Arc::new(Mutex::new(Instant::now()));
+        let pool = |size, shortest_wait: Duration| {
+            let on_acquire = recheck_before.clone();
+            let on_connect = recheck_before.clone();
             PgPoolOptions::new()
                 .max_connections(size)
-                .acquire_timeout(wait)
+                // The wait includes the time to open a connection.
+                .acquire_timeout(address.connect_timeout.clamp(shortest_wait, LONGEST_POOL_WAIT))
+                .acquire_slow_threshold(LONGEST_POOL_WAIT)
                 .test_before_acquire(false)
-                .before_acquire(|conn, meta| {
+                .before_acquire(move |conn, meta| {
                     // A connection in constant use is checked too, each time its age passes a whole second.
-                    let is_due = meta.idle_for > CHECK_AFTER_IDLE
+                    let is_due = meta.idle_for > CHECK_AFTER_IDLE.min(on_acquire.lock().elapsed())
                         || meta.age.as_secs() > meta.age.saturating_sub(meta.idle_for).as_secs();
                     Box::pin(async move { Ok(!is_due || is_usable(conn).await) })
                 })
-                .after_connect(|conn, _| Box::pin(configure(conn)))
+                .after_connect(move |conn, _| {
+                    // A new connection may replace one that was cut, and connections are seldom cut alone.
+                    *on_connect.lock() = Instant::now();
+                    Box::pin(configure(conn))
+                })
                 .connect_lazy_with(options.clone())
         };
         let quick = pool(8, Duration::from_secs(2));
         let bulk = pool(4, Duration::from_secs(5));
-        Ok(Self { options, connect_timeout: address.connect_timeout, quick, bulk })
+        Ok(Self { options, connect_timeout: address.connect_timeout, quick, bulk, recheck_before })
+    }
+
+    /// Has each idle connection checked before its next use, so that none that has been cut by now is handed out.
+    pub fn recheck_idle_connections(&self) {
+        *self.recheck_before.lock() = Instant::now();
     }
 
     /// A connection for a lookup that takes milliseconds.
     pub async fn quick(&self) -> Result<PoolConnection<Postgres>> {
-        self.quick.acquire().await
+        acquire(&self.quick).await
     }
 
     /// Begins a short transaction, on the pool for lookups.
@@ -84,7 +105,7 @@ impl Db {
 
     /// A connection for a scan. Scans have their own pool, so that they cannot hold up lookups.
     pub async fn bulk(&self) -> Result<PoolConnection<Postgres>> {
-        self.bulk.acquire().await
+        acquire(&self.bulk).await
     }
 
     /// A connection outside the pools, for a writer.
@@ -98,13 +119,23 @@ impl Db {
     }
 }
 
+/// Takes a connection from `pool`. A new one is opened in a task of its own, so that it joins the pool even if the
+/// caller gives up. On a slow link, a caller with a short time limit would otherwise start afresh each time.
+async fn acquire(pool: &PgPool) -> Result<PoolConnection<Postgres>> {
+    if pool.num_idle() > 0 || pool.size() >= pool.options().get_max_connections() {
+        return pool.acquire().await;
+    }
+    tokio::spawn(pool.acquire()).await.unwrap_or(Err(sqlx::Error::PoolClosed))
+}
+
 /// Applies our settings to a new connection, and refuses one to a standby. During a failover the address can lead to a
 /// standby for a while, and a connection that stayed there would go on failing.
 async fn configure(conn: &mut Conn) -> Result<()> {
-    sqlx::raw_sql(SESSION_SETTINGS).execute(&mut *conn).await?;
-    mark_schema_in_use(conn).await?;
+    // One script takes one round trip.
+    let script = format!("{SESSION_SETTINGS} {}; {IS_WRITABLE}", mark_schema_in_use());
+    let rows = conn.fetch_all(AssertSqlSafe(script)).await?;
     let refusal = || std::io::Error::other("the server takes no writes; it may be a standby").into();
-    is_writable(conn).await?.then_some(()).ok_or_else(refusal)
+    rows.last().is_some_and(|row| row.get(0)).then_some(()).ok_or_else(refusal)
 }
 
 /// A connection without our session settings, to a server that Groundswell supports. The server may be a standby.
@@ -120,7 +151,8 @@ impl Server {
         let connect = || with_timeout(address.connect_timeout, Conn::connect_with(&options));
         let unreachable = |error: sqlx::Error| {
             let cause = error.as_database_error().map_or_else(|| error.to_string(), |refusal| refusal.message().into());
-            anyhow!("cannot connect to Postgres at {address}: {cause}")
+            let advice = address.advice(&error).map(|advice| format!(". {advice}")).unwrap_or_default();
+            anyhow!("cannot connect to Postgres at {address}: {cause}{advice}")
         };
         // A server that was started together with this process may not be listening yet.
         let start = Instant::now();
@@ -194,7 +226,7 @@ fn is_starting(error: &sqlx::Error) -> bool {
 
 /// Whether the server takes writes, which a standby does not.
 pub async fn is_writable(conn: &mut Conn) -> Result<bool> {
-    sqlx::query_scalar("SELECT NOT current_setting('transaction_read_only')::bool").fetch_one(conn).await
+    conn.fetch_one(IS_WRITABLE).await?.try_get(0)
 }
 
 /// Whether a connection that was kept still leads to the primary.

@@ -101,11 +101,11 @@ pub(super) fn too_new_message(version: i64) -> String {
     format!("has migration {version}, from a later release of Groundswell; run that release or a newer one")
 }
 
-/// Takes [`IN_USE_LOCK`], by which a later release can tell which schema of the database this connection uses.
-pub(super) async fn mark_schema_in_use(conn: &mut Conn) -> sqlx::Result<()> {
-    let lock =
-        sqlx::query("SELECT pg_advisory_lock_shared($1, oid::int) FROM pg_namespace WHERE nspname = current_schema()");
-    lock.bind(IN_USE_LOCK).execute(conn).await.map(drop)
+/// The statement that takes [`IN_USE_LOCK`], by which a later release can tell which schema a connection uses.
+pub(super) fn mark_schema_in_use() -> String {
+    format!(
+        "SELECT pg_advisory_lock_shared({IN_USE_LOCK}, oid::int) FROM pg_namespace WHERE nspname = current_schema()"
+    )
 }
 
 /// Waits about three seconds for processes of an older release to disconnect, and fails if any remain. A process that

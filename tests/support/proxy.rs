@@ -1,9 +1,10 @@
-//! A loopback proxy to Postgres that cuts connections.
+//! A loopback proxy to Postgres that cuts connections, or slows them down.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU16, Ordering::SeqCst};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
@@ -13,6 +14,14 @@ pub struct Proxy {
     upstream: Arc<AtomicU16>,
     clients: Arc<Mutex<Vec<TcpStream>>>,
     trigger: Arc<Mutex<Option<Vec<u8>>>>,
+    latency: Arc<Mutex<Latency>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Latency {
+    pub round_trip: Duration,
+    /// What opening a connection takes beyond its round trips, as for a name lookup, TLS and a password.
+    pub setup: Duration,
 }
 
 impl Proxy {
@@ -23,6 +32,7 @@ impl Proxy {
             upstream: Arc::new(upstream.into()),
             clients: Arc::default(),
             trigger: Arc::default(),
+            latency: Arc::default(),
         };
         let shared = proxy.clone();
         std::thread::spawn(move || {
@@ -42,7 +52,11 @@ impl Proxy {
         let must_cut_reply = must_cut.clone();
         self.clients.lock().push(copy(&client));
         forward(copy(&server), copy(&client), move |_| !must_cut_reply.load(SeqCst));
+        let latency = self.latency.clone();
+        let mut setup = latency.lock().setup;
         forward(client, server, move |bytes| {
+            let delay = latency.lock().round_trip + std::mem::take(&mut setup);
+            std::thread::sleep(delay);
             must_cut.fetch_or(
                 trigger.lock().take_if(|text| bytes.windows(text.len()).any(|window| window == text)).is_some(),
                 SeqCst,
@@ -54,6 +68,10 @@ impl Proxy {
     /// Sends new connections to this port, and leaves open ones as they are.
     pub fn point_to(&self, upstream: u16) {
         self.upstream.store(upstream, SeqCst);
+    }
+
+    pub fn set_latency(&self, latency: Latency) {
+        *self.latency.lock() = latency;
     }
 
     pub fn cut_all(&self) {
@@ -72,7 +90,7 @@ impl Proxy {
 }
 
 /// Copies bytes on a thread of its own, and closes both streams once either ends or `passes` refuses a read.
-fn forward(mut from: TcpStream, mut to: TcpStream, passes: impl Fn(&[u8]) -> bool + Send + 'static) {
+fn forward(mut from: TcpStream, mut to: TcpStream, mut passes: impl FnMut(&[u8]) -> bool + Send + 'static) {
     std::thread::spawn(move || {
         let mut buffer = vec![0; 1 << 16];
         let _ = to.set_nodelay(true);

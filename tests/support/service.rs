@@ -93,10 +93,8 @@ impl Service {
         self.public(Method::GET, "/readyz").send().is_ok_and(|response| response.status() == 200)
     }
 
-    /// Waits until the service is ready after its database connections were cut. The pool hands out a connection
-    /// unchecked if it was used in the last 200 ms, so until then a single request can still get 503.
+    /// Waits until the service is ready after its database connections were cut.
     pub fn wait_for_recovery(&self) {
-        std::thread::sleep(Duration::from_millis(250));
         eventually("readiness", || self.is_ready().then_some(()));
     }
 

@@ -28,5 +28,7 @@ pub async fn check_ready(State(app): State<App>) -> Result<Json<Health>> {
             return Err(Problem::unavailable("a log is still being replayed, or the database cannot be written to"));
         }
     }
+    // The checks above used only some of the connections, and the requests that follow may get any.
+    app.db.recheck_idle_connections();
     Ok(Json(Health { status: "ok" }))
 }

@@ -28,6 +28,8 @@ use settings::Settings;
 use trust::Trust;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+const ESCAPING: &str =
+    "In a password or a name, write / as %2F, ? as %3F and @ as %40; or put the password in PGPASSWORD";
 
 #[derive(Clone)]
 pub struct Address {
@@ -45,16 +47,22 @@ impl Address {
         let one_host = "it may name only one host; use a name or a proxy that follows the primary";
         let (scheme, rest) = url.trim().split_once("://").context(form)?;
         ensure!(matches!(scheme, "postgres" | "postgresql"), form);
-        let (authority, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-        let (login, host) = authority.rsplit_once('@').unwrap_or(("", authority));
+        // libpq's URLs have no fragment, so `#` is an ordinary character anywhere.
+        let rest = rest.replace('#', "%23");
+        let (login, host, rest) = split_authority(&rest);
+        let login = login.replace('?', "%3F");
+        let has_slash_in_password =
+            login.is_empty() && host.contains(':') && rest.split('?').next().is_some_and(|path| path.contains('@'));
+        ensure!(!has_slash_in_password, "{form}. {ESCAPING}");
         ensure!(!host.contains(','), one_host);
         // libpq lets a URL leave out the host and keep the login and the port. sqlx does not, so those move to the
         // query string.
         let has_no_host = host.is_empty() || host.starts_with(':');
-        let url = Url::parse(&format!("{scheme}://{}{rest}", if has_no_host { "" } else { authority }));
-        let mut url = url.map_err(|error| anyhow!("{form} ({error})"))?;
+        let authority = if has_no_host { String::new() } else { format!("{login}@{host}") };
+        let url = Url::parse(&format!("{scheme}://{authority}{rest}"));
+        let mut url = url.map_err(|error| anyhow!("{form} ({error}). {ESCAPING}"))?;
         if has_no_host {
-            let (user, password) = login.split_once(':').unwrap_or((login, ""));
+            let (user, password) = login.split_once(':').unwrap_or((&login, ""));
             let parts = [("user", user), ("password", password), ("port", host.trim_start_matches(':'))];
             let parts = parts.into_iter().filter(|(_, value)| !value.is_empty());
             url.query_pairs_mut()
@@ -100,8 +108,8 @@ impl Address {
         }
     }
 
-    /// Builds the runtime that connections run on. It must be the process's first, since this may change the
-    /// environment: see [`Trust::hide_system_authorities`].
+    /// Builds the runtime that connections run on. No other thread may be looking up names yet, since this may change
+    /// the environment: see [`Trust::hide_system_authorities`].
     pub fn runtime(&self) -> Result<tokio::runtime::Runtime> {
         self.trust.hide_system_authorities();
         Ok(tokio::runtime::Runtime::new()?)
@@ -135,10 +143,57 @@ impl Address {
         Ok(authorities)
     }
 
+    /// What to do about a failure to connect, where the driver's message does not say.
+    pub(super) fn advice(&self, error: &sqlx::Error) -> Option<String> {
+        match error {
+            sqlx::Error::Io(cause) if cause.kind() == std::io::ErrorKind::TimedOut => {
+                Some("If the server is only slow to reach, raise connect_timeout in DATABASE_URL".into())
+            }
+            sqlx::Error::Io(cause) => Self::certificate_advice(&cause.to_string(), &self.host()),
+            // The driver reads the client's own certificate before the handshake, whose errors are `Io`.
+            sqlx::Error::Tls(cause) if cause.to_string().contains("UnsupportedCertVersion") => Some(
+                "The certificate in sslcert is X.509 version 1. Have it signed again with an extension, such as basicConstraints=CA:FALSE"
+                    .into(),
+            ),
+            _ => None,
+        }
+    }
+
+    /// How to replace the certificate of any server at `host`, if `error` is rustls refusing a kind that OpenSSL accepts.
+    /// Neither sqlx nor lettre lets us accept those kinds and still check the rest.
+    pub fn certificate_advice(error: &str, host: &str) -> Option<String> {
+        let faults = [
+            ("UnsupportedCertVersion", "is X.509 version 1, and version 3 is needed"),
+            ("CaUsedAsEndEntity", "is marked as a certificate authority's"),
+            ("not valid for any names", "names no host in subjectAltName"),
+        ];
+        let (_, fault) = faults.iter().find(|(sign, _)| error.contains(sign))?;
+        let kind = if host.parse::<std::net::IpAddr>().is_ok() { "IP" } else { "DNS" };
+        Some(format!(
+            "The server's certificate {fault}. Make one that works with `openssl req -x509 -nodes -days 365 -keyout server.key \
+             -out server.crt -subj /CN={host} -addext subjectAltName={kind}:{host} -addext basicConstraints=CA:FALSE`, \
+             and add `-CA root.crt -CAkey root.key` if an authority of yours is to sign it"
+        ))
+    }
+
     fn host(&self) -> String {
         let name = || self.options.get_host().trim_matches(['[', ']']).into();
         self.options.get_socket().map_or_else(name, |folder| folder.display().to_string())
     }
+}
+
+/// Splits what follows `://` into the login, the host with its port, and the rest. A `?` before the last `@` belongs to
+/// the password, unless an option's name and `=` follow it.
+fn split_authority(text: &str) -> (&str, &str, &str) {
+    let starts_with_option = |query: &str| {
+        let is_name = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphabetic() || b"_-[]".contains(&byte));
+        query.split_once('=').is_some_and(|(name, _)| !name.is_empty() && is_name(name))
+    };
+    let end = text.match_indices(['/', '?']).find(|&(at, mark)| mark == "/" || starts_with_option(&text[at + 1..]));
+    let at_sign = text[..end.map_or(text.len(), |(at, _)| at)].rfind('@');
+    let (login, rest) = at_sign.map_or(("", text), |at| (&text[..at], &text[at + 1..]));
+    let (host, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+    (login, host, rest)
 }
 
 impl std::fmt::Display for Address {

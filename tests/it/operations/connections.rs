@@ -156,3 +156,28 @@ fn a_signal_to_every_process_stops_the_private_postgres_for_good() {
     assert_eq!(folder.read("groundswell-data/postgres/postgres.log").matches("starting PostgreSQL").count(), 1);
     assert_eq!(Service::start(&folder).get("/groups")["reports"], 1);
 }
+
+#[test]
+fn a_password_may_hold_the_marks_of_a_url() {
+    let folder = starter::folder("", "");
+    let mut postgres = Postgres::new();
+    postgres.query("CREATE ROLE desk LOGIN SUPERUSER");
+    postgres.folder.write("data/pg_hba.conf", "host all test all trust\nhost all desk all scram-sha-256\n");
+    postgres.crash();
+    postgres.start(&[]);
+    let with_login = |login: &str| postgres.url().replace("test@", &format!("{login}@"));
+    for password in ["a#b", "a?b", "12#3?4", "?", "a@b?c:d"] {
+        postgres.query(&format!("ALTER ROLE desk PASSWORD '{password}'"));
+        let url = with_login(&format!("desk:{password}"));
+        run_on(&folder, &url, "monitors").ok();
+        run_on(&folder, &url.replace("/postgres", "?dbname=postgres"), "backup copy.dump").ok();
+        let in_query = format!("{}?password={password}", with_login("desk"));
+        run_on(&folder, &in_query, "monitors").ok();
+        run_on(&folder, &format!("{in_query}&sslmode=require"), "monitors").fails_with(&["does not support TLS"]);
+    }
+    for password in ["hidden/word", "1234/hidden", "hidden?word=1"] {
+        let refused = run_on(&folder, &with_login(&format!("desk:{password}")), "monitors");
+        assert!(!refused.stderr.contains("hidden") && !refused.stderr.contains("1234"), "{refused:?}");
+        refused.fails_with(&["write / as %2F", "PGPASSWORD"]);
+    }
+}

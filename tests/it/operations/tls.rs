@@ -1,10 +1,15 @@
-//! TLS to Postgres.
+//! TLS to Postgres and to a mail server.
 
 use std::process::Command;
 
+use serde_json::json;
+
+use super::run_on;
 use crate::support::command::Ran;
+use crate::support::mail::MailServer;
 use crate::support::postgres::Postgres;
-use crate::support::service::Service;
+use crate::support::service::{Service, eventually};
+use crate::support::small::assert_says;
 use crate::support::starter::{self, young_man};
 
 #[test]
@@ -74,4 +79,91 @@ fn every_option_is_honoured_or_refused_by_name() {
     service.report(young_man());
     let encrypted = "SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'groundswell'";
     assert_eq!(postgres.query(encrypted), "t");
+}
+
+/// The ways to make `server.crt` in Postgres's manual, each with the file to trust and the fault that we must name.
+const USUAL_CERTIFICATES: [(&str, &str, &str); 2] = [
+    (
+        "openssl req -new -x509 -nodes -text -subj /CN=127.0.0.1 -keyout server.key -out server.crt",
+        "server.crt",
+        "marked as a certificate authority's",
+    ),
+    (
+        "openssl req -new -nodes -text -subj /CN=root -keyout root.key -out root.csr
+         openssl x509 -req -text -in root.csr -signkey root.key -extfile /etc/ssl/openssl.cnf -extensions v3_ca -out root.crt
+         openssl req -new -nodes -text -subj /CN=127.0.0.1 -keyout server.key -out server.csr
+         openssl x509 -req -text -in server.csr -CA root.crt -CAkey root.key -CAcreateserial -out server.crt",
+        "root.crt",
+        // From version 3.2 on, OpenSSL writes version 3 here, which still lacks the host's name.
+        "The server's certificate",
+    ),
+];
+
+/// The command that an error recommends, with its flags for an authority if `trusted` is one.
+fn recommended(error: &str, trusted: &str) -> String {
+    let quoted = Vec::from_iter(error.split('`').skip(1).step_by(2));
+    assert_eq!(quoted.len(), 2, "{error}");
+    quoted[..if trusted == "root.crt" { 2 } else { 1 }].join(" ")
+}
+
+/// Runs a script in the data folder of `postgres`, as the server's user.
+fn in_data_folder(postgres: &Postgres, script: &str) {
+    Ran::of(postgres.as_owner(Command::new("sh")).args(["-ec", &format!("cd data; umask 077; {script}")])).ok();
+}
+
+#[test]
+fn a_database_certificate_that_is_refused_comes_with_a_command_that_makes_a_good_one() {
+    let folder = starter::folder("", "");
+    let mut postgres = Postgres::new();
+    let url = postgres.url();
+    for (script, trusted, fault) in USUAL_CERTIFICATES {
+        let mut install = |script: &str| {
+            in_data_folder(&postgres, script);
+            folder.write(trusted, postgres.folder.read(&format!("data/{trusted}")));
+            postgres.crash();
+            postgres.start(&["ssl=on"]);
+        };
+        install(script);
+        let verified = format!("{url}?sslmode=verify-full&sslrootcert={trusted}");
+        let refused = run_on(&folder, &verified, "monitors");
+        let command = recommended(&refused.stderr, trusted);
+        refused.fails_with(&[fault]);
+        let unverified = run_on(&folder, &url, "monitors");
+        if !unverified.success {
+            unverified.fails_with(&["version 3 is needed", "openssl req"]);
+        }
+        install(&command);
+        run_on(&folder, &url, "monitors").ok();
+        run_on(&folder, &verified, "backup copy.dump").ok();
+    }
+}
+
+#[test]
+fn a_mail_certificate_that_is_refused_comes_with_a_command_that_makes_a_good_one() {
+    for (script, trusted, fault) in USUAL_CERTIFICATES {
+        let postgres = Postgres::new();
+        let send_with = |script: &str| {
+            in_data_folder(&postgres, script);
+            let mut mail = MailServer::new("starttls");
+            let table = mail.config("desk", &["safety@example.org"]);
+            let certificate = std::path::Path::new(table.split('"').nth(1).unwrap());
+            for (from, to) in [("server.crt", "cert.pem"), ("server.key", "key.pem"), (trusted, "trusted.pem")] {
+                std::fs::write(certificate.with_file_name(to), postgres.folder.read(&format!("data/{from}"))).unwrap();
+            }
+            mail.start();
+            let folder = starter::folder("", &table.replace("cert.pem", "trusted.pem"));
+            let service = Service::on(&folder, &postgres.url());
+            service.post("/webhooks/test", &json!({})).expect(202);
+            (service, mail, folder)
+        };
+        let refused = send_with(script);
+        let errors = "SELECT last_error FROM deliveries";
+        let error = eventually("a refusal", || Some(postgres.query(errors)).filter(|error| !error.is_empty()));
+        assert_says(&error, fault);
+        assert!(refused.1.wait_for(0).is_empty());
+        drop(refused);
+        postgres.query("DELETE FROM deliveries");
+        let accepted = send_with(&recommended(&error, trusted));
+        assert_says(&accepted.1.wait_for(1)[0]["headers"]["subject"], "Test event");
+    }
 }
