@@ -6,7 +6,7 @@ use super::admin_token;
 use super::database::Location;
 use super::options::{Global, Listen};
 use crate::notify::Endpoint;
-use crate::service::Supervisor;
+use crate::service::{StartupServer, Supervisor};
 use crate::store::private::IfRunning;
 
 #[derive(clap::Args)]
@@ -28,6 +28,7 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
     let listener = args.listen.bind()?;
     let admin_token =
         admin_token::from_environment()?.map_or_else(|| admin_token::from_file(&args.location.data_dir), Ok)?;
+    let startup_server = StartupServer::spawn(&listener)?;
     Supervisor {
         database: args.location.start(IfRunning::Refuse)?,
         config,
@@ -36,5 +37,5 @@ pub fn run(global: &Global, args: Args) -> Result<()> {
         listener,
         admin_token,
     }
-    .run(|_, _| {})
+    .run(|_, _| drop(startup_server))
 }

@@ -38,7 +38,7 @@ pub struct Supervisor {
 
 impl Supervisor {
     /// Serves until SIGTERM or SIGINT, then answers the open requests and saves a checkpoint of each monitor.
-    /// `started` is called, inside the runtime, once requests are being accepted.
+    /// `started` is called, inside the runtime, just before the first connection is accepted.
     pub fn run(self, started: impl FnOnce(&App, SocketAddr)) -> Result<()> {
         let Self { database, config, config_path, endpoints, listener, admin_token } = self;
         // A service manager sends SIGTERM to a private Postgres too, which must then not be restarted.
@@ -75,9 +75,9 @@ impl Supervisor {
             };
             let address = listener.local_addr()?;
             let site = http::site(app.clone(), api::router(&app).merge(web::router(&app)));
+            started(&app, address);
             let server = tokio::spawn(http::serve(listener.try_into()?, site, config.server.idle_timeout(), stop));
             tracing::info!("listening on http://{address}");
-            started(&app, address);
             until_stopped(server, &mut tasks).await?;
 
             for monitor in app.monitors.all() {

@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::process::Stdio;
+use std::time::Duration;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
@@ -10,9 +11,11 @@ use reqwest::Method;
 use serde_json::json;
 
 use crate::support::command::Ran;
+use crate::support::helper::free_port;
 use crate::support::postgres::{Postgres, program, url_at};
-use crate::support::proxy::Proxy;
-use crate::support::service::{Ask, Service, eventually};
+use crate::support::proxy::{Latency, Proxy};
+use crate::support::receiver::Receiver;
+use crate::support::service::{Ask, CLIENT, Service, eventually};
 use crate::support::starter::{self, ordinary, young_man};
 
 #[test]
@@ -41,6 +44,83 @@ fn an_outage_and_a_lost_reply_give_503_and_heal_without_a_restart() {
     eventually("readiness", || service.is_ready().then_some(()));
     assert_eq!(service.get("/groups")["reports"], 1);
     send("while down").expect(201);
+}
+
+#[test]
+fn once_the_service_is_ready_no_request_gets_a_connection_that_was_cut() {
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
+    let proxy = Proxy::to(postgres.port);
+    let service = Service::on(&folder, &url_at(proxy.port));
+    let read_from_both_pools = || {
+        std::thread::scope(|scope| {
+            for path in ["/tokens", "/retractions"].repeat(4) {
+                scope.spawn(|| service.get(path));
+            }
+        })
+    };
+    read_from_both_pools();
+    for _ in 0..10 {
+        proxy.cut_all();
+        service.wait_for_recovery();
+        read_from_both_pools();
+    }
+    // A single connection is cut, so readiness can pass on the others.
+    for _ in 0..10 {
+        postgres.query(
+            "SELECT pg_terminate_backend(pid, 60000) FROM (SELECT pid FROM pg_stat_activity
+             WHERE application_name = 'groundswell' ORDER BY query LIKE '%FROM tokens%' DESC LIMIT 1) AS one",
+        );
+        service.wait_for_recovery();
+        read_from_both_pools();
+    }
+}
+
+#[test]
+fn a_slow_link_carries_reads_reports_and_deliveries_within_connect_timeout() {
+    let receiver = Receiver::new("200 OK");
+    let folder = starter::folder("", &receiver.config("local"));
+    let postgres = Postgres::new();
+    let proxy = Proxy::to(postgres.port);
+    let service = Service::on(&folder, &format!("{}?connect_timeout=30", url_at(proxy.port)));
+    proxy.set_latency(Latency { round_trip: Duration::from_millis(220), setup: Duration::from_millis(2_500) });
+    proxy.cut_all();
+    service.wait_for_recovery();
+    service.report(young_man());
+    assert_eq!(service.get("/groups")["reports"], 1);
+    service.get("/retractions");
+    service.post("/webhooks/test", &json!({})).expect(202);
+    assert_eq!(receiver.wait_for(1).len(), 1);
+    proxy.set_latency(Latency { setup: Duration::from_secs(2), ..Latency::default() });
+    let impatient = format!("{}?connect_timeout=1", url_at(proxy.port));
+    Ran::of(folder.command(&["monitors"]).env("DATABASE_URL", impatient)).fails_with(&["raise connect_timeout"]);
+}
+
+#[test]
+fn the_process_is_alive_and_not_ready_while_a_migration_runs() {
+    let folder = starter::folder("", "");
+    let postgres = Postgres::new();
+    let address = format!("127.0.0.1:{}", free_port());
+    let get = |path: &str| CLIENT.get(format!("http://{address}{path}")).reply();
+    let mut serve = Service::command(&folder);
+    serve.env("DATABASE_URL", postgres.url()).env("GROUNDSWELL_LISTEN", &address);
+    std::thread::scope(|scope| {
+        // The migration waits to learn whether this table will exist.
+        let obstacle = postgres.session("BEGIN; CREATE TABLE _sqlx_migrations (); SELECT 1");
+        let starting = scope.spawn(|| Service::spawn(&folder, &mut serve));
+        let waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted";
+        eventually("the migration", || (postgres.query(waiting) == "1").then_some(()));
+        let alive = get("/healthz").expect(200);
+        for path in ["/readyz", "/schema"] {
+            let refused = get(path);
+            refused.refused(503, "starting");
+            assert!(refused.headers.contains_key("retry-after"));
+        }
+        obstacle.end_with("ROLLBACK");
+        let _service = starting.join().unwrap();
+        assert_eq!(get("/healthz").expect(200), alive);
+        (0..20).for_each(|_| drop(get("/schema").expect(200)));
+    });
 }
 
 #[test]
