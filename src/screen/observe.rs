@@ -6,6 +6,7 @@ use super::plan::NAMES_A_PRODUCT;
 use super::question::{ScopeId, Subject};
 use super::scope::{Scope, Slot};
 use super::state::Flag;
+use super::stratum::Stratum;
 use super::{Against, Key, Kind, Names, Plan, Question, Screen};
 use crate::population::Cell;
 use crate::stats::{EFFECT_SIZES, prefetch};
@@ -73,6 +74,9 @@ impl Clone for Scratch {
 /// The hot path. It is compiled twice, with and without AVX2, and so its loops over questions are inlined into it.
 #[multiversion::multiversion(targets("x86_64+avx2+popcnt"))]
 fn place_and_settle(screen: &mut Screen, plan: &Plan, cell: Cell) {
+    if plan.adjusts() {
+        screen.prefetch_strata(plan, cell);
+    }
     screen.prefetch_rows(plan);
     screen.enter_scopes(plan, cell);
     if plan.adjusts() {
@@ -136,6 +140,12 @@ impl Screen {
         }
         rows.iter().copied().for_each(prefetch);
         rows.into_iter().for_each(Row::prefetch);
+    }
+
+    #[inline(always)]
+    fn prefetch_strata(&self, plan: &Plan, cell: Cell) {
+        let strata = self.scratch.scopes(plan).filter_map(|scope| self.strata.get(&(scope, plan.stratum(cell))));
+        strata.for_each(Stratum::prefetch);
     }
 
     /// Makes the report the latest one of each scope that holds it.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Key;
 use super::bit_ring::{BitRing, CLEARED_AT_ONCE, MAX_CONTROLS, first_control};
 use super::scope::Slot;
+use crate::stats::prefetch;
 
 /// A product that one of a stratum's recent reports names.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -30,6 +31,13 @@ pub(super) struct Stratum {
 }
 
 impl Stratum {
+    /// A stratum is seldom in the processor's cache, and a binary search of it would wait for memory at each step.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        self.products.iter().take(64).for_each(prefetch);
+        self.harms.iter().step_by(4).take(128).for_each(prefetch);
+    }
+
     /// Takes the next report. `products` are those of its products that have a slot, which all do until the screen is full.
     pub fn push(&mut self, names_a_product: bool, products: impl Iterator<Item = (Key, Slot)>) {
         self.reports += 1;

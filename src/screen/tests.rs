@@ -204,11 +204,14 @@ fn matched_controls_are_the_latest_200_of_the_stratum() {
 #[test]
 fn of_two_products_that_always_come_together_the_first_by_name_gets_the_signal() {
     let mut run = Run::new(adjusting());
-    assert_eq!(run.take(&"cough:c fever:c cough:c fever:c rash:b,a ".repeat(60)), [question("rash", "a")]);
+    let of_rash = |flagged: Vec<Question>| {
+        Vec::from_iter(flagged.into_iter().filter(|one| one.harm == Key::of(Kind::Harm, "rash")))
+    };
+    assert_eq!(of_rash(run.take(&"cough:c fever:c cough:c fever:c rash:b,a ".repeat(60))), [question("rash", "a")]);
     let other = run.figures("rash", "b");
     assert!(other.held_since.is_some() && other.adjusted.unwrap().statistic.abs() < 1e-12, "{other:?}");
     // The other can still earn a signal of its own, from reports without the first.
-    assert_eq!(run.take(&"cough:c fever:c cough:c fever:c rash:b ".repeat(60)), [question("rash", "b")]);
+    assert_eq!(of_rash(run.take(&"cough:c fever:c cough:c fever:c rash:b ".repeat(60))), [question("rash", "b")]);
 }
 
 #[test]

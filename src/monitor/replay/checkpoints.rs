@@ -25,7 +25,9 @@ const MAX_BYTES: usize = 512 << 20;
 
 /// The least number of entries between checkpoints: enough that replaying them costs more than saving the state.
 pub fn interval(log: &Log, questions: u64) -> Seq {
-    let saving = SAVING_A_GROUP * log.model.group_count() + SAVING_A_QUESTION * questions as u32;
+    // With `adjust_for`, a question has two tests to save.
+    let tests = questions << u32::from(log.model.screen.as_ref().is_some_and(|plan| plan.adjusts()));
+    let saving = SAVING_A_GROUP * log.model.group_count() + SAVING_A_QUESTION * tests as u32;
     log.entries_in(Duration::from_millis(4) + saving).max(5_000)
 }
 
