@@ -69,7 +69,10 @@ impl Log {
             report.cell = self.definitions.cell(report.version_seq, report.cell);
             // The answers stay in the log until the withdrawal is settled, and must be hidden meanwhile.
             if report.answers_erased {
-                (report.cell, report.names, report.serious, report.occurred_at) = Default::default();
+                report.cell = Default::default();
+                report.names = Default::default();
+                report.serious = None;
+                report.occurred_at = None;
             }
         }
         Ok(reports)

@@ -20,6 +20,7 @@
 //!   `heads`, so that row's lock orders all writers.
 //! - An entry never changes, except that [`withdrawals::settle`] can erase its answers. An entry that changes the
 //!   meaning of earlier ones names the first of them in `rewinds_to`, which is how a cache knows that it is stale.
+//!   Zone maps do not read `rewinds_to`: they are widened by each follow-up, and recomputed after an erasure.
 //! - No answer depends on whether a cache is filled.
 //! - Tokens, sessions, receipts, reporting codes and idempotency keys are stored only as hashes.
 //! - A released migration is never edited, so tables and columns keep their names when the code's names change. A new

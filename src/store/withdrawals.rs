@@ -1,7 +1,8 @@
 //! Withdrawals: holders of receipts taking back a whole report, or their own follow-up to another sender's.
 //!
-//! A withdrawal takes three steps. [`note`] erases the text at once and queues the withdrawal. A writer later appends
-//! one retraction for many of them. Then [`settle`] marks them as done, and erases answers if the policy asks for that.
+//! A withdrawal takes three steps. [`request`] erases the text at once and queues the withdrawal. A writer later
+//! appends one retraction for many of them. Then [`settle`] marks them as done, and erases answers if the policy asks
+//! for that.
 
 use chrono::{DateTime, Utc};
 use sqlx::{Connection, Result};

@@ -170,7 +170,7 @@ await page.getByText("Cancel all unused codes").click();
 await press("Cancel them");
 await see("0 unused codes");
 await page.getByRole("link", { name: "Audit trail" }).click();
-for (const action of ["finding.review", "token.revoke", "codes.issue"]) await see(action);
+for (const action of ["Decision on a finding recorded", "Token revoked", "Reporting codes issued"]) await see(action);
 await inspect("audit");
 
 await page.goto(url);

@@ -26,15 +26,16 @@
 //!    reset, and the change takes the locked path.
 //! 2. **The locked path** ([`paths`]) locks the head, advances the engine over other processes' entries, does the
 //!    lookups and stages again. The append then cannot conflict. Batches, imports and baselines, which come through
-//!    [`Writer::commit`], start here.
+//!    [`Writer::commit`], start here, unless they hold a follow-up that needs the next path.
 //! 3. **The revision path** ([`revision`]) is for a change to what stored entries mean, which needs a replay. A
-//!    follow-up that changes a stored report's answers, names or date is one: the paths above leave it out as
+//!    follow-up that changes a stored report's answers, names, `serious` or date is one: the paths above mark it
 //!    [`Outcome::Deferred`], and `submit` puts it in a second queue, whose drafts share a revision. A revision takes an
 //!    advisory lock, and replays from a checkpoint on its own connection and engine while reports keep committing. Only
 //!    then does it lock the mutex and the head, catch up, and commit. Its engine replaces the writer's.
 //!
 //! After the commit, the writer publishes its engine's steps to readers and unlocks, and each waiting `submit` gets its
-//! outcome. The HTTP layer answers 201 for a report that was stored now or by an earlier try, and 4xx for a refusal.
+//! outcome. A monitor with a screen publishes only every few seconds, or when a reader asks. The HTTP layer answers 201
+//! for a report that was stored now or by an earlier try, 4xx for a refusal, and 503 if the queue is full or too slow.
 //!
 //! Retractions, withdrawals, undos and redefinitions are revisions too. Each has a file that builds its `Change`.
 //!

@@ -97,8 +97,8 @@ async fn lock_revisions(log: &Log, conn: &mut Conn) -> Result<()> {
     Err(Error::Overloaded)
 }
 
-/// Advances the replica to `head`. Returns `false` if the replica is outdated, which takes a process that revises
-/// without the revision lock.
+/// Advances the replica to `head`. Returns `false` if the replica is outdated, which can happen only if another
+/// process has revised the log without the revision lock.
 async fn catch_up(log: &Log, conn: &mut Conn, replica: &mut Replica, head: Head, overlay: &Overlay) -> Result<bool> {
     if replica.is_outdated(log, conn, head).await? {
         return Ok(false);
