@@ -8,6 +8,7 @@ use super::change::Changed;
 use super::heartbeat;
 use crate::engine::{Arrival, Burst, Engine, Flagged};
 use crate::events::{AlarmHeader, AlarmedGroup, AlarmedSignal, Event, GroupAlarm, GroupName, SignalAlarm};
+use crate::findings::alarms::AlarmSubject;
 use crate::findings::{AlarmEvidence, Assessment, Guarantee, ScreenAssessment, Signal};
 use crate::monitor::Result;
 use crate::monitor::log::Log;
@@ -46,6 +47,8 @@ pub struct Withdrawn {
     pub id: String,
     /// `None` if the monitor no longer has the group or the question.
     pub evidence: Option<AlarmEvidence>,
+    /// For a signal, the evidence that it was raised with, which still names it. [`AlarmChanges::store`] reads it.
+    pub as_raised: Option<Box<Signal>>,
 }
 
 /// Builds the events of one transaction.
@@ -77,18 +80,17 @@ impl EventBuilder<'_> {
         }
     }
 
-    /// `as_raised` is the evidence that a signal's alarm was stored with, and `None` for a group's.
-    fn withdrawn(&self, withdrawn: &Withdrawn, as_raised: Option<Signal>) -> Event {
+    fn withdrawn(&self, withdrawn: &Withdrawn) -> Event {
         let timestamp = self.now;
         let header = self.header(withdrawn.alarm, withdrawn.kind);
         let of_group =
             |header, group| Event::AlarmWithdrawn { timestamp, data: GroupAlarm { header, group, burst: None } };
         let of_signal =
             |header, signal| Event::SignalWithdrawn { timestamp, data: SignalAlarm { header, signal, finding: None } };
-        match (withdrawn.evidence.clone(), as_raised) {
+        match (withdrawn.evidence.clone(), withdrawn.as_raised.clone()) {
             (Some(AlarmEvidence::Group(evidence)), _) => of_group(header, AlarmedGroup::Evidence(evidence)),
             (Some(AlarmEvidence::Signal(evidence)), _) => of_signal(header, AlarmedSignal::Evidence(evidence)),
-            (None, Some(signal)) => of_signal(header, AlarmedSignal::Gone(signal.into())),
+            (None, Some(signal)) => of_signal(header, AlarmedSignal::Gone((*signal).into())),
             (None, None) => of_group(header, AlarmedGroup::Gone(GroupName { id: withdrawn.id.clone() })),
         }
     }
@@ -123,7 +125,7 @@ impl AlarmChanges {
 
     /// Stores the alarms and queues their events. The entries that cause them must have been appended on `conn`.
     pub async fn store(
-        &self,
+        &mut self,
         log: &Log,
         engine: &Engine,
         endpoints: &[String],
@@ -139,11 +141,13 @@ impl AlarmChanges {
         };
         let (groups_guarantee, screen_guarantee) = tokio::task::block_in_place(guarantees);
         let builder = EventBuilder { log, engine, groups_guarantee, screen_guarantee, now };
-        for withdrawn in self.withdrawn.chunks(ALARMS_PER_STATEMENT) {
+        for withdrawn in self.withdrawn.chunks_mut(ALARMS_PER_STATEMENT) {
             let mut stored =
                 bounded(alarms::withdraw(conn, &Vec::from_iter(withdrawn.iter().map(|one| one.alarm)), now)).await?;
-            let events =
-                withdrawn.iter().map(|one| builder.withdrawn(one, stored.remove(&one.alarm).map(|signal| signal.0)));
+            withdrawn
+                .iter_mut()
+                .for_each(|one| one.as_raised = stored.remove(&one.alarm).map(|signal| signal.0.into()));
+            let events = withdrawn.iter().map(|one| builder.withdrawn(one));
             bounded(deliveries::enqueue(conn, log.id, endpoints, events, Urgency::InDigest)).await?;
         }
         for raised in self.raised.chunks(ALARMS_PER_STATEMENT) {
@@ -165,9 +169,12 @@ impl AlarmChanges {
 pub fn announce(log: &Log, alarms: &AlarmChanges) {
     /// A revision can change thousands of alarms, and the writer's lock is held while they are logged.
     const MAX_LOGGED: usize = 100;
-    let raised = alarms.raised.iter().map(|one| (one.evidence.id(), &one.evidence));
-    let withdrawn = alarms.withdrawn.iter().filter_map(|one| Some((one.id.as_str(), one.evidence.as_ref()?)));
-    let evidence: HashMap<_, _> = raised.chain(withdrawn).collect();
+    let raised = alarms.raised.iter().map(|one| (one.evidence.id(), one.evidence.subject()));
+    let withdrawn = alarms.withdrawn.iter().map(|one| {
+        let subject = one.as_raised.as_ref().map_or(AlarmSubject::Group { id: &one.id }, |signal| signal.subject());
+        (one.id.as_str(), subject)
+    });
+    let subjects: HashMap<_, _> = raised.chain(withdrawn).collect();
     for (kind, state, ids) in lists(&alarms.ids()).into_iter().filter(|(.., ids)| !ids.is_empty()) {
         let noun = kind.noun();
         for id in ids.iter().take(MAX_LOGGED) {
@@ -175,7 +182,7 @@ pub fn announce(log: &Log, alarms: &AlarmChanges) {
                 AlarmKind::Group => (Some(id), None),
                 AlarmKind::Signal => (None, Some(id)),
             };
-            let title = evidence.get(id.as_str()).map(|evidence| evidence.subject().title(Some(&log.model)));
+            let title = subjects[id.as_str()].title(Some(&log.model));
             tracing::warn!(monitor = log.name(), title, group, signal, "{noun} {state}");
         }
         if ids.len() > MAX_LOGGED {

@@ -94,7 +94,7 @@ impl Reconciler {
         let unflagged: Vec<_> =
             self.unflagged().into_iter().map(|alarm| (alarm.id, alarm.kind, alarm.group_id.clone())).collect();
         for (alarm, kind, id) in unflagged {
-            changes.withdrawn.push(Withdrawn { alarm, kind, evidence: self.evidence.remove(&id), id });
+            changes.withdrawn.push(Withdrawn { alarm, kind, evidence: self.evidence.remove(&id), id, as_raised: None });
         }
         Ok(changes)
     }
